@@ -1,0 +1,1 @@
+"""The control law: no ROS, no clock, no files, seeded randomness."""

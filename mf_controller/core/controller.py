@@ -1,0 +1,210 @@
+"""The one entry point to the control law."""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mf_controller.core import state as saved
+from mf_controller.core.arrays import Array
+from mf_controller.core.declarations import CONTROLLER, MAX_AXES
+from mf_controller.core.errors import InputError, ParameterError
+from mf_controller.core.parameters import AUTO
+from mf_controller.core.predictive.law import PredictiveLaw
+from mf_controller.core.projection_law import ProjectionLaw
+from mf_controller.core.settings import GAIN_NAMES, PID_NAMES, Settings
+from mf_controller.core.shaping import wrap
+from mf_controller.core.status import AxisStatus, Event
+
+LARGEST_SIGNAL = 1e50  # its square, and sums of those, must stay finite
+
+
+class Controller:
+    """Makes measured outputs follow references. Call `step` once per period of `rate_hz`.
+
+    >>> controller = Controller({"rate_hz": 50, "command.min": -1, "command.max": 1})
+    >>> controller.step(0.0, 1.0)
+    array([0.])
+    >>> controller.phase
+    'commissioning'
+    """
+
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        self._events: deque[Event] = deque(maxlen=256)
+        self._steps = 0
+        self._paused = False
+        settings = Settings(CONTROLLER.complete(parameters))
+        for initial, limits in zip(settings.each("command.initial"), settings.limits, strict=True):
+            if initial not in (None, limits.initial):
+                raise ParameterError(
+                    f"command.initial ({initial:g}) must lie within the limits, {limits.low:g} to {limits.high:g}"
+                )
+        self._build(settings)
+
+    def step(
+        self, measured: ArrayLike, reference: ArrayLike, *, feedforward: ArrayLike | None = None, fresh: bool = True
+    ) -> Array:
+        """Return the next command, one entry per input.
+
+        Pass `fresh=False` where `measured` only repeats an earlier sample: it is acted on, but not learned from.
+        """
+        settings = self._settings
+        outputs = _signal("measured", measured, settings.outputs if settings.sized else None)
+        size = len(outputs)
+        references = _signal("reference", reference, size)
+        inputs = settings.inputs if settings.sized else size
+        offsets = [0.0] * inputs if feedforward is None else _signal("feedforward", feedforward, inputs)
+        if not settings.sized:
+            self._size(size)
+        if self._paused:
+            return self.safe_command
+        for axis in self._angular_axes:
+            # Both laws see one continuous angle, and the reference the short way round from it.
+            last = self._angles.get(axis, outputs[axis])
+            angle = self._angles[axis] = last + wrap(outputs[axis] - last)
+            outputs[axis], references[axis] = angle, angle + wrap(references[axis] - angle)
+        self._signals = (outputs, references)
+        command = self._law.step(outputs, references, offsets, fresh)
+        self._steps += 1
+        return np.array(command)
+
+    def set_parameters(self, parameters: Mapping[str, Any]) -> None:
+        """Change settings while running, without a jump in the command. All are taken, or none."""
+        present = self._settings.as_dict()
+        changes = CONTROLLER.changes(present, parameters)
+        given = {name for name, value in CONTROLLER.check(parameters).items() if name in GAIN_NAMES and value != AUTO}
+        new_gains = bool(given & changes.keys())
+        if new_gains:
+            # The gains given now replace those given before, in whichever form.
+            present.update({name: AUTO for name in GAIN_NAMES if name not in given})
+            if given.intersection(PID_NAMES):
+                for name in set(PID_NAMES) - given:
+                    gains = [getattr(axis, name.removeprefix("actor.")) for axis in self.status]
+                    present[name] = gains if len(gains) > 1 else gains[0]
+        values = {**present, **changes}
+        if self._settings.sized:
+            self._settings = Settings(values, shape=(self._settings.inputs, self._settings.outputs))
+            self._law.configure(self._settings, new_gains)
+        else:
+            self._build(Settings(values))
+
+    def pause(self) -> Array:
+        """Stop controlling and learning, as for an e-stop. Returns the safe command, as `step` does until `resume`."""
+        self._paused = True
+        return self.safe_command
+
+    def resume(self, applied: ArrayLike | None = None) -> None:
+        """Take over without a bump from the command that is being applied: by default, the safe command."""
+        if applied is not None:
+            command = _signal("applied", applied, self._settings.inputs if self._settings.sized else None)
+            if not self._settings.sized:
+                self._size(len(command))
+        elif self._paused:
+            command = self.safe_command.tolist()
+        else:
+            return
+        self._paused = False
+        self._law.resume(command, from_safe=applied is None)
+
+    def retune(self) -> None:
+        """Probe and learn afresh. A closed loop stays closed; an axis that failed tries again."""
+        self._law.retune()
+
+    def rollback(self) -> bool:
+        """Return to the gains before the last change. False where there are none."""
+        return self._law.rollback()
+
+    def export_state(self) -> dict[str, Any] | None:
+        """What was learned, as plain data for JSON; None while there is nothing."""
+        learned = self._law.export_state()
+        return None if learned is None else saved.enclose(learned, self._settings)
+
+    def restore_state(self, state: Mapping[str, Any]) -> None:
+        """Continue from an exported state, without commissioning. Raises StateError where it does not fit."""
+        settings, size = self._settings, saved.stored_setup(state).get("measurement.size")
+        if settings.sized:
+            self._law.restore_state(saved.disclose(state, settings))
+            return
+        size = size if isinstance(size, int) and 1 <= size <= MAX_AXES else 1
+        settings = Settings(settings.as_dict(), shape=(size, size))
+        law = self._make_law(settings)
+        law.restore_state(saved.disclose(state, settings))
+        self._build(settings, law)
+
+    def take_events(self) -> list[Event]:
+        """What happened since the last call; at most the latest 256 events are kept."""
+        events = list(self._events)
+        self._events.clear()
+        return events
+
+    @property
+    def actor_weights(self) -> Array:
+        """Omega, t x (r+1)p, in the user's units."""
+        return np.array(self._law.actor_weights)
+
+    @property
+    def critic_weights(self) -> Array:
+        """Theta, the symmetric matrix over [E, mu]."""
+        return np.array(self._law.critic_weights)
+
+    @property
+    def phase(self) -> str:
+        """What it is doing now, as a word."""
+        return "paused" if self._paused else self._law.phase
+
+    @property
+    def status(self) -> list[AxisStatus]:
+        """Each command's phase, gains as kp, ki and kd, estimated margin and saturation."""
+        return self._law.status()
+
+    @property
+    def error(self) -> Array:
+        """Reference minus measurement at the last step, wrapped on angular axes."""
+        return np.subtract(self._signals[1], self._signals[0])
+
+    @property
+    def safe_command(self) -> Array:
+        return np.array([limits.safe for limits in self._settings.limits])
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Every parameter by its dotted name."""
+        return self._settings.as_dict()
+
+    def _size(self, axes: int) -> None:
+        self._build(Settings(self._settings.as_dict(), shape=(axes, axes)))
+
+    def _make_law(self, settings: Settings) -> PredictiveLaw | ProjectionLaw:
+        return (PredictiveLaw if settings.predictive else ProjectionLaw)(settings, self._report)
+
+    def _build(self, settings: Settings, law: PredictiveLaw | ProjectionLaw | None = None) -> None:
+        self._law = law or self._make_law(settings)
+        self._settings = settings
+        self._angular_axes = [axis for axis, angular in enumerate(settings.angular) if angular]
+        self._angles: dict[int, float] = {}
+        self._signals = ([0.0] * settings.outputs, [0.0] * settings.outputs)
+
+    def _report(self, axis: int | None, kind: str, message: str) -> None:
+        self._events.append(Event(self._steps, axis, kind, message))
+
+
+def _signal(name: str, value: Any, size: int | None) -> list[float]:
+    """A checked list of `size` numbers; with no size, of as many as there may be axes."""
+    if isinstance(value, float):
+        values = [float(value)]
+    else:
+        try:
+            array = np.asarray(value)
+            if array.dtype.kind not in "fiu" or array.ndim > 1:
+                raise ValueError
+        except ValueError:
+            raise InputError(f"{name} must be a number or a flat sequence of numbers") from None
+        values = array.astype(float).ravel().tolist()
+    if len(values) != size and (size is not None or not 1 <= len(values) <= MAX_AXES):
+        raise InputError(f"{name} has {len(values)} entries; expected {size or f'1 to {MAX_AXES}'}")
+    for number in values:
+        if not -LARGEST_SIGNAL < number < LARGEST_SIGNAL:
+            raise InputError(f"{name} must be finite and below {LARGEST_SIGNAL:g} in size; got {number}")
+    return values

@@ -1,0 +1,27 @@
+"""A running estimate of sensor noise that slow movement and occasional jumps do not disturb."""
+
+
+_WARM_UP = 100  # samples
+
+
+class NoiseMeter:
+    """Tracks the median size of the signal's second difference, quickly at first and then slowly."""
+
+    def __init__(self) -> None:
+        self.deviation = 0.0  # of the white noise that would be this rough
+        self._last: float | None = None
+        self._slope = 0.0
+        self._count = 0
+
+    def add(self, value: float, may_rise: bool = True) -> None:
+        slope = 0.0 if self._last is None else value - self._last
+        bend = abs(slope - self._slope) / 1.65
+        self._last, self._slope = value, slope
+        if not bend:  # a quantised sensor at rest says nothing about its noise
+            return
+        self._count += 1
+        factor = max(1 + 3 / (self._count + 4), 1.005)
+        if bend < self.deviation:
+            self.deviation /= factor
+        elif may_rise or self._count < _WARM_UP:
+            self.deviation = self.deviation * factor or bend

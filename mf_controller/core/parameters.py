@@ -1,0 +1,155 @@
+"""How a parameter is declared, and how values are checked against their declarations."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mf_controller.core.errors import ParameterError
+
+# ROS parameter files have no null and no empty list, so "not given" is a word.
+AUTO = "auto"
+
+_NOUNS = {
+    "number": "a number",
+    "integer": "an integer",
+    "flag": "true or false",
+    "text": "text",
+    "numbers": "a number or a list of numbers",
+    "flags": "true, false or a list of them",
+    "texts": "a name or a list of names",
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One setting. Validation, the ROS descriptor and the reference page all come from this."""
+
+    name: str
+    kind: str  # a key of _NOUNS; the plural kinds take one value or a list
+    default: Any  # None means required
+    description: str
+    above: float | None = None
+    least: float | None = None
+    below: float | None = None
+    most: float | None = None
+    choices: tuple[str, ...] = ()
+    live: bool = False
+
+    @property
+    def allowed(self) -> str:
+        """What this parameter takes, in words."""
+        bounds = {"above": self.above, "at least": self.least, "below": self.below, "at most": self.most}
+        limits = " and ".join(f"{word} {bound:g}" for word, bound in bounds.items() if bound is not None)
+        text = "one of " + ", ".join(self.choices) if self.choices else _NOUNS[self.kind]
+        return text + (f", {limits}" if limits else "") + (f", or {AUTO}" if self.default == AUTO else "")
+
+    def check(self, value: Any) -> Any:
+        """Return the value in its canonical type, or raise ParameterError."""
+        if self.default == AUTO and (value is None or (isinstance(value, str) and value == AUTO)):
+            return AUTO
+        try:
+            if self.kind.endswith("s") and _is_list(value):
+                items = [self._check_one(item) for item in _flat(value)]
+                if not items and self.default != AUTO:
+                    raise ValueError
+                return items or AUTO
+            return self._check_one(value)
+        except (TypeError, ValueError, OverflowError):
+            shown = " ".join(repr(value).split())
+            shown = shown if len(shown) <= 80 else shown[:77] + "..."
+            raise ParameterError(f"{self.name} must be {self.allowed}; got {shown}") from None
+
+    def _check_one(self, value: Any) -> Any:
+        if self.kind.startswith("flag"):
+            if isinstance(value, str) and value.lower() in ("true", "false"):
+                return value.lower() == "true"
+            if not isinstance(value, (bool, np.bool_)):
+                raise TypeError
+            return bool(value)
+        if self.kind.startswith("text"):
+            if not isinstance(value, str) or (self.choices and value not in self.choices):
+                raise ValueError
+            return value
+        if isinstance(value, bool) or not isinstance(value, (Real, str)):
+            raise TypeError
+        number = float(value)  # YAML 1.1 reads 5e-06 as a string
+        if (
+            not math.isfinite(number)
+            or (self.kind == "integer" and not number.is_integer())
+            or (self.above is not None and number <= self.above)
+            or (self.least is not None and number < self.least)
+            or (self.below is not None and number >= self.below)
+            or (self.most is not None and number > self.most)
+        ):
+            raise ValueError
+        return int(number) if self.kind == "integer" else number
+
+
+def _is_list(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return True
+    return isinstance(value, Iterable) and not isinstance(value, (str, bytes, Mapping))
+
+
+def _flat(values: Any) -> list[Any]:
+    if isinstance(values, np.ndarray):
+        return list(values.ravel().tolist())
+    return [item for value in values for item in (_flat(value) if _is_list(value) else [value])]
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Turn nested mappings into dotted names."""
+    if not isinstance(values, Mapping):
+        raise ParameterError(f"parameters must be a mapping of names to values; got {type(values).__name__}")
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        name = f"{prefix}{key}"
+        found = flatten(value, name + ".") if isinstance(value, Mapping) else {name: value}
+        for repeated in found.keys() & flat.keys():
+            raise ParameterError(f"{repeated} is given twice, once dotted and once nested")
+        flat.update(found)
+    return flat
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """The known name that was most likely meant."""
+    names = list(known)
+    same_ending = [other for other in names if other.endswith("." + name)]
+    return (same_ending or difflib.get_close_matches(name, names, n=1, cutoff=0))[0]
+
+
+class Schema:
+    """A set of declared parameters."""
+
+    def __init__(self, *parameters: Parameter) -> None:
+        self.parameters = {parameter.name: parameter for parameter in parameters}
+
+    def check(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Check the given values alone."""
+        checked = {}
+        for name, value in flatten(values).items():
+            if name not in self.parameters:
+                raise ParameterError(f"unknown parameter {name!r}; did you mean {nearest(name, self.parameters)!r}?")
+            checked[name] = self.parameters[name].check(value)
+        return checked
+
+    def complete(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Check the given values and fill in the defaults."""
+        checked = self.check(values)
+        for name, parameter in self.parameters.items():
+            if checked.setdefault(name, parameter.default) is None:
+                raise ParameterError(f"{name} is required: {parameter.allowed}")
+        return checked
+
+    def changes(self, present: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+        """The given values that differ from the present ones; all must be changeable while running."""
+        changed = {name: value for name, value in self.check(values).items() if value != present[name]}
+        for name in changed:
+            if not self.parameters[name].live:
+                raise ParameterError(f"{name} cannot change while running; restart with the new value")
+        return changed

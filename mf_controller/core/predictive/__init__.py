@@ -1,0 +1,1 @@
+"""The self-tuning law: an actor-critic whose policies are judged on a learned predictor."""

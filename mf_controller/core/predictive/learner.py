@@ -1,0 +1,128 @@
+"""Collects one axis's data, and spreads the planner's work on it over the ticks."""
+
+import math
+
+import numpy as np
+
+from mf_controller.core.arrays import Job
+from mf_controller.core.predictive.excitation import ExcitationWatch, is_clear, is_rich
+from mf_controller.core.predictive.history import REFERENCE, Episode, History
+from mf_controller.core.predictive.identification import stride_for
+from mf_controller.core.predictive.planner import Planner, Proposal
+from mf_controller.core.predictive.survey import Survey
+
+_REST = 1.6  # idle ticks for each tick of work on an episode, so that most ticks do none
+
+
+class Learner:
+    def __init__(self, planner: Planner, others: int) -> None:
+        self.survey: Survey | None = None
+        self.band = 0.0  # the frequency around which episodes are fitted
+        self.disappointed = False  # the last episode taught nothing
+        self._planner = planner
+        self._history = History(others)
+        self._job: Job[Proposal | None] | None = None
+        self._watch: ExcitationWatch | None = None
+        self._waiting: Episode | None = None
+        self._approaching = False
+        self._rest = 0.0
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._job or self._waiting or (self._watch and self._watch.open_steps))
+
+    def begin_survey(self, survey: Survey) -> None:
+        self.interrupt()
+        self.survey = survey
+        self._history.set_stride(stride_for(math.pi / (2 * survey.pulse)))
+
+    def interrupt(self) -> None:
+        """Drop the work in hand: the signals have a gap, or the settings changed."""
+        self.survey = self._job = self._waiting = None
+        self.disappointed = self._approaching = False
+        self._history.clear()
+        if self._watch:
+            self._watch.open_steps = 0
+
+    def reconsider(self) -> None:
+        """Improve the policy for a new goal, on the predictor in hand."""
+        planner = self._planner
+        if planner.loop is not None and self.survey is None:
+            self._job = planner.improve_on(planner.loop.predictor, self.band)
+
+    def follow(self, band: float) -> None:
+        """Watch for the reference to shake the live policy's loop around `band`."""
+        planner, earlier, self.band = self._planner, self._watch, band
+        assert planner.policy is not None
+        ki, kp, kd, _ = np.abs(planner.policy)
+        noticeable = 0.01 * planner.goal.limits.span / (math.hypot(kp, kd * band - ki / band) + 1e-300)
+        predictor = planner.loop.predictor if planner.loop else None
+        self._watch = earlier or ExcitationWatch()
+        self._watch.tune(band, predictor.dead_time if predictor else 0.0,
+                         max(noticeable, 8 * predictor.noise if predictor else 0.0))  # fmt: skip
+        self._history.set_stride(max(stride_for(band) // 2, 1))
+
+    def expect_approach(self) -> None:
+        """The loop has just closed far from the reference, which shakes it as a step would."""
+        if self._watch:
+            self._watch.open_steps, self._approaching = 1, True
+
+    def audible_command(self) -> float:
+        """The size of probe whose response should stand well clear of the noise."""
+        if self._planner.loop is None:
+            return math.inf
+        predictor = self._planner.loop.predictor
+        response = predictor.response(np.array([min(self.band, predictor.top_frequency)]))[0][0]
+        return 30 * self._history.sensor.noise / (float(abs(response)) + 1e-300)
+
+    def observe(self, row: list[float], fresh: bool) -> None:
+        history, survey, watch = self._history, self.survey, self._watch
+        history.add(row, fresh)
+        if survey is not None:
+            history.needed = survey.steps
+            if survey.resting and self._job is None:
+                episode = history.episode(survey.useful_steps, survey.steps - survey.useful_steps)
+                episode.probed = True
+                self._job = self._planner.judge_survey(survey, episode, history.sensor)
+        elif watch is not None:
+            length = watch.step(row[REFERENCE])
+            history.needed = 2 * watch.before + watch.open_steps
+            if length and history.steps > length - watch.before:
+                self._waiting = history.episode(length, math.ceil(self._longest_delay()))
+            if self._job is None:
+                self._rest -= 1
+                if self._waiting is not None and self._rest <= 0:
+                    self._job, self._waiting, self._rest = self._learn_from(self._waiting), None, 0.0
+
+    def work(self) -> Proposal | None:
+        """Do one slice of the work in hand."""
+        if self._job is None:
+            return None
+        self._rest += _REST
+        try:
+            with np.errstate(all="ignore"):  # degenerate data gives non-finite scores, which never win
+                next(self._job)
+        except StopIteration as done:
+            proposal: Proposal | None = done.value
+            if proposal is not None and self.survey is not None:
+                self.survey, self._rest = None, 0.0
+            self._job = None
+            return proposal
+        except (ArithmeticError, ValueError):  # numpy's word for singular or empty data; a tick must survive it
+            self._job = None
+            if self.survey is not None:
+                self.survey.go_longer()
+        return None
+
+    def _longest_delay(self) -> float:
+        loop = self._planner.loop
+        return max(1.5 / self.band, 1.5 * loop.predictor.dead_time if loop else 0.0)
+
+    def _learn_from(self, episode: Episode) -> Job[Proposal | None]:
+        approach, self._approaching, self.disappointed = self._approaching, False, True
+        if not approach and not (is_rich(episode, self.band) and is_clear(episode, self.band)):
+            return None
+        yield
+        proposal = yield from self._planner.learn_from(episode, self.band, self._longest_delay(), self._history.sensor)
+        self.disappointed = proposal is None
+        return proposal

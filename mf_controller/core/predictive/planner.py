@@ -1,0 +1,179 @@
+"""From episodes to a proposal: which predictor to believe, and whether the gains should change."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mf_controller.core.arrays import Array, Job
+from mf_controller.core.predictive.evaluation import Loop
+from mf_controller.core.predictive.history import COMMAND, Episode, Sensor
+from mf_controller.core.predictive.identification import LARGEST_DOUBT, identify
+from mf_controller.core.predictive.improvement import Ceiling, Goal, Problem, critic, improve, reference_model
+from mf_controller.core.predictive.predictor import Predictor
+from mf_controller.core.predictive.survey import Survey
+from mf_controller.core.shaping import Shape
+
+_KEPT_EPISODES = 5
+FIRST_CAUTION = 1.6  # an open-loop probe sees the plant at one operating point, often inside its dead band
+_LARGEST_NONLINEAR_CAUTION = 1.25
+_LARGEST_CHANGE = 0.4  # of the response around the crossover, between a survey's last two predictors
+_WORTH_A_CHANGE = 0.02  # of the predicted cost
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A critic and shape for the actor to move to, and the loop on which each move is to be checked."""
+
+    loop: Loop
+    theta: Array
+    shape: Shape
+    peak_sensitivity: float  # the largest with which gains on the way may go live
+
+    @classmethod
+    def of(cls, loop: Loop, policy: Array, goal: Goal) -> "Proposal":
+        peak = max(goal.peak_sensitivity, float(loop.judge(policy[None]).robust_peak[0]))
+        return cls(loop, critic(loop, policy, goal.costs), reference_model(loop, policy, goal.fixed), 1.03 * peak)
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What is known about the plant besides the present predictor."""
+
+    episodes: tuple[Episode, ...] = ()
+    confirmed: bool = False  # the predictor has seen the closed loop
+    small_signal: Loop | None = None  # from the last survey
+    surveyed: tuple[float, float] = (0.0, 0.0)  # the commands between which that probed
+    ceiling: Ceiling | None = None
+
+
+class Planner:
+    def __init__(self, goal: Goal, random: np.random.Generator) -> None:
+        self.goal = goal
+        self.memory = Memory()
+        self.loop: Loop | None = None  # the predictor on which the live policy was checked
+        self.policy: Array | None = None  # the live one; None while the loop is open
+        self._random = random
+        self._last_found: Array | None = None
+
+    def judge_survey(self, survey: Survey, episode: Episode, sensor: Sensor) -> Job[Proposal | None]:
+        """Propose gains if the survey has shown enough, and otherwise tell it how to go on."""
+        band = math.pi / (2 * survey.pulse)
+        longest_delay = 0.6 * survey.useful_steps
+        if survey.predictor is not None:
+            longest_delay = min(longest_delay, max(2 * survey.predictor.dead_time, 3 / band))
+        fits = yield from identify([episode], band, longest_delay, sensor)
+        earlier, survey.predictor = survey.predictor, fits[0].predictor if fits else None
+        if survey.predictor is None:
+            survey.go_on_unanswered()
+            return None
+        survey.answered = True
+        if earlier is None:
+            survey.go_longer()
+            return None
+        loop = Loop(survey.predictor, FIRST_CAUTION if self.policy is None else 1.0)
+        yield
+        large_signal = self.loop if self.memory.episodes and self.loop and self.loop.sign == loop.sign else None
+        policy = yield from self._search(Problem(loop, self.goal, large_signal, self.memory.ceiling))
+
+        crossover = loop.crossover(policy) * loop.caution
+        near = np.minimum(crossover * np.geomspace(0.7, 2.5, 12), loop.frequencies[-1])
+        change = np.abs(earlier.response(near)[0] / survey.predictor.response(near)[0] - 1).mean()
+        slack = 2 if policy is self.policy else 1  # a rougher predictor will do to leave the gains as they are
+        vague = survey.predictor.doubt(near) > slack * LARGEST_DOUBT or change > slack * _LARGEST_CHANGE
+        if self._is_refuted(loop, episode):
+            survey.go_stronger()
+        elif band > 3 * crossover or not self._is_acceptable(loop, policy) or (vague and band > crossover):
+            survey.go_longer()
+        elif vague:
+            survey.go_stronger()
+        else:
+            yield
+            commands = episode.rows[:, COMMAND]
+            self.memory = Memory(
+                episodes=(*self.memory.episodes, episode)[-_KEPT_EPISODES:],
+                confirmed=self.policy is not None,
+                small_signal=Loop(survey.predictor),
+                surveyed=(float(commands.min()), float(commands.max())),
+                ceiling=self.memory.ceiling,
+            )
+            yield
+            return Proposal.of(loop, policy, self.goal)
+        return None
+
+    def learn_from(self, episode: Episode, band: float, longest_delay: float, sensor: Sensor) -> Job[Proposal | None]:
+        """Refit with one more episode of ordinary running."""
+        assert self.policy is not None
+        episodes = (*self.memory.episodes, episode)[-_KEPT_EPISODES:]
+        fits = yield from identify(list(episodes), band, longest_delay, sensor)
+        for fit in fits:
+            loop = Loop(fit.predictor)
+            yield
+            # The loop ran calmly through this episode, which refutes a predictor on which it is unstable.
+            if fit.doubt < 2 * LARGEST_DOUBT and loop.is_stable(self.policy):
+                break
+        else:
+            # Unless that predictor is beyond doubt: then the loop was ringing, and the guard has not yet spoken.
+            if not fits or fits[0].doubt > LARGEST_DOUBT / 2:
+                return None
+            loop = Loop(fits[0].predictor)
+            if loop.sign * self.policy[0] < 0:
+                return None
+        ceiling = self.memory.ceiling
+        if ceiling is not None and len(episodes) > 3:
+            ceiling = replace(ceiling, lift=min(1.4 * ceiling.lift, 1e6))
+        self.memory = replace(self.memory, episodes=episodes, confirmed=True, ceiling=ceiling)
+        return (yield from self.improve_on(loop.predictor, band))
+
+    def improve_on(self, predictor: Predictor, band: float) -> Job[Proposal | None]:
+        problem = self._problem(predictor, band)
+        yield
+        policy = yield from self._search(problem)
+        return Proposal.of(problem.loop, policy, self.goal) if self._is_acceptable(problem.loop, policy) else None
+
+    def _search(self, problem: Problem) -> Job[Array]:
+        """The best policy, which is the live one itself unless a change has a clear profit or restores the margin."""
+        seeds = [policy for policy in (self.policy, self._last_found) if policy is not None]
+        found = self._last_found = yield from improve(problem, seeds, self._random)
+        yield
+        if self.policy is None:
+            return found
+        both = np.array([self.policy, found])
+        (present_cost, found_cost), (present_excess, _) = problem.assess(both, trusting=True)
+        present_score, found_score = problem.score(both)
+        yield
+        # Vaguer data alone must not lower gains that this predictor, taken at its word, finds sound.
+        sound = present_cost < found_cost and present_excess < 0.02
+        return self.policy if sound or present_score < found_score + _WORTH_A_CHANGE else found
+
+    def _problem(self, predictor: Predictor, band: float) -> Problem:
+        """Dead bands and square laws make a plant weaker and less damped near rest than in a large step.
+
+        Where the last survey shows that, the gains must suit its predictor too, and allow for the gain to go on rising
+        with the amplitude. A survey made elsewhere, or one that shows a stronger plant, is out of date.
+        """
+        memory = self.memory
+        low, high = memory.surveyed
+        rests = [np.median(episode.rows[:, COMMAND]) for episode in memory.episodes[-3:] if not episode.probed]
+        if memory.small_signal is not None and any(low <= rest <= high for rest in rests):
+            small = memory.small_signal.predictor
+            at = np.array([1 / 1.5, 2]) * min(band, small.top_frequency / 2)
+            ratio, fast_ratio = small.response(at)[0] / predictor.response(at)[0]
+            if abs(ratio - 1) > 0.2 and abs(ratio) < 1.2 and ratio.real > 0:
+                caution = min(max(float(abs(fast_ratio)) ** -0.3, 1.0), _LARGEST_NONLINEAR_CAUTION)
+                return Problem(Loop(predictor, caution), self.goal, memory.small_signal, memory.ceiling)
+        return Problem(Loop(predictor), self.goal, None, memory.ceiling)
+
+    def _is_acceptable(self, loop: Loop, policy: Array) -> bool:
+        """Some plants, unstable ones above all, allow no PID the margin asked for. Then any gain in margin counts."""
+        peak = loop.judge(policy[None]).robust_peak[0]
+        present = 0.0 if self.policy is None else loop.judge(self.policy[None]).robust_peak[0]
+        return bool(peak <= max(1.15 * self.goal.peak_sensitivity, min(present * 1.001, 4.0)))
+
+    def _is_refuted(self, loop: Loop, episode: Episode) -> bool:
+        """A loop that is really unstable ends at a limit. One that did not refutes a predictor that says it is."""
+        if self.policy is None or loop.is_stable(self.policy):
+            return False
+        limits = self.goal.limits
+        commands = episode.rows[episode.lead // episode.stride :, COMMAND]
+        return bool(np.mean(np.minimum(commands - limits.low, limits.high - commands) < 0.1 * limits.span) < 0.3)

@@ -1,0 +1,94 @@
+"""The probing experiment: symmetric doublets that lengthen until the plant is known where it matters."""
+
+from dataclasses import dataclass
+
+from mf_controller.core.predictive.predictor import Predictor
+from mf_controller.core.settings import Settings
+
+_LISTENING = 16  # steps before the first doublet
+
+
+@dataclass(frozen=True)
+class Amplitudes:
+    """`given` is the user's largest probe, and `span` the command range."""
+
+    first: float
+    largest: float
+
+    @classmethod
+    def open_loop(cls, given: float | None, span: float) -> "Amplitudes":
+        return cls(0.08 * span, 0.25 * span) if given is None else cls(given, given)
+
+    @classmethod
+    def closed_loop(cls, given: float | None, span: float, audible: float) -> "Amplitudes":
+        largest = 0.08 * span if given is None else given
+        return cls(min(max(audible, 0.0075 * span), 0.03 * span, largest), largest)
+
+
+class Survey:
+    """One doublet is +, -, -, + in equal pulses, which brings even a free mass back to where it started.
+
+    After each doublet the probe rests until the learner has judged the data and calls one of the `go_` methods.
+    """
+
+    def __init__(self, amplitudes: Amplitudes, pulse: int = 2) -> None:
+        self.amplitudes = amplitudes
+        self.amplitude = amplitudes.first
+        self.pulse = self._first_pulse = pulse
+        self.steps = 0
+        self.useful_steps = 0  # since the amplitude last proved too small to matter
+        self._patience = max(64, 4 * pulse)  # the longest pulse to try unanswered before raising the amplitude
+        self.answered = False  # a response has been seen
+        self.predictor: Predictor | None = None  # from the doublets so far
+        self._position = -_LISTENING
+        self._sign = 1.0
+
+    @property
+    def resting(self) -> bool:
+        return self._position >= 4 * self.pulse
+
+    def step(self) -> float:
+        position = self._position
+        self._position += 1
+        self.steps += 1
+        self.useful_steps += 1
+        if not 0 <= position < 4 * self.pulse:
+            return 0.0
+        amplitude = self.amplitude
+        return -self._sign * amplitude if self.pulse <= position < 3 * self.pulse else self._sign * amplitude
+
+    def cause_to_stop(self, measured: float, settings: Settings, axis: int) -> str | None:
+        low, high = settings.bands[axis]
+        timeout = settings.get("commissioning.timeout", max(120.0, 6000 / settings.rate_hz))
+        if not low <= measured <= high:
+            return f"the output ({measured:.4g}) left the band {low:g} to {high:g}"
+        if self.steps < timeout * settings.rate_hz:
+            return None
+        if self.answered:
+            return f"the response stayed too unclear to tune on for {timeout:g} s"
+        return f"the plant did not respond to probes of {self.amplitude:.3g} within {timeout:g} s"
+
+    def go_longer(self) -> None:
+        self._begin(2 * self.pulse)
+
+    def go_stronger(self) -> None:
+        """The response is seen, but too faintly."""
+        if self.amplitude >= self.amplitudes.largest:
+            self.go_longer()
+        else:
+            self.amplitude = min(1.6 * self.amplitude, self.amplitudes.largest)
+            self._begin(self.pulse)
+
+    def go_on_unanswered(self) -> None:
+        """Nothing is seen: a long delay, or a dead band. A larger probe starts short again, in case it is the latter."""
+        if self.pulse < self._patience or self.amplitude >= self.amplitudes.largest:
+            self.go_longer()
+        else:
+            self.amplitude = min(1.8 * self.amplitude, self.amplitudes.largest)
+            self._patience *= 2
+            self.useful_steps = 0
+            self._begin(4 * self._first_pulse)
+            self._position = -_LISTENING
+
+    def _begin(self, pulse: int) -> None:
+        self.pulse, self._position, self._sign = pulse, 0, -self._sign

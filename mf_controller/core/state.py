@@ -1,0 +1,66 @@
+"""The versioned form in which learned state leaves and re-enters a controller."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.errors import StateError
+from mf_controller.core.settings import Settings
+
+FORMAT = "mf_controller state"
+VERSION = 1
+
+
+def _setup(settings: Settings) -> dict[str, Any]:
+    """What must be the same for learned gains to mean the same."""
+    return {
+        "critic.kind": settings["critic.kind"],
+        "rate_hz": settings.rate_hz,
+        "actor.order": settings.order,
+        "command.size": settings.inputs,
+        "measurement.size": settings.outputs,
+        "measurement.fields": settings.each("measurement.fields", "data"),
+        "command.fields": settings.each("command.fields", "data"),
+    }
+
+
+def enclose(learned: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
+    return {"format": FORMAT, "version": VERSION, "setup": _setup(settings), "learned": dict(learned)}
+
+
+def stored_setup(state: Any) -> Mapping[str, Any]:
+    if not isinstance(state, Mapping) or state.get("format") != FORMAT:
+        raise StateError(f"it is not marked as {FORMAT!r}")
+    if state.get("version") != VERSION:
+        raise StateError(f"it has format version {state.get('version')!r}; this release reads version {VERSION}")
+    return section(state, "setup")
+
+
+def disclose(state: Any, settings: Settings) -> Mapping[str, Any]:
+    """The learned part of a state that was saved with the same set-up."""
+    stored = stored_setup(state)
+    for name, value in _setup(settings).items():
+        if stored.get(name) != value:
+            raise StateError(f"it was saved with {name} = {stored.get(name)!r}, not {value!r}")
+    return section(state, "learned")
+
+
+def section(state: Any, name: str) -> Mapping[str, Any]:
+    found = state.get(name) if isinstance(state, Mapping) else None
+    if not isinstance(found, Mapping):
+        raise StateError(f"its {name!r} section is missing or damaged")
+    return found
+
+
+def stored_array(state: Any, name: str, shape: tuple[int, ...] | None, least: float = -1e100) -> Array:
+    """A finite entry of that shape; with no shape, a short list."""
+    try:
+        array = np.array(state[name], dtype=float)
+        fits = array.ndim == 1 and 0 < len(array) <= 16 if shape is None else array.shape == shape
+        if fits and ((array >= least) & (array <= 1e100)).all():
+            return array
+    except (KeyError, TypeError, ValueError, OverflowError):
+        pass
+    raise StateError(f"its {name!r} entry is missing or damaged")

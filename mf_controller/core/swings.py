@@ -1,0 +1,124 @@
+"""Splits an error into swings between its turning points, and tells when they form an oscillation."""
+
+import math
+from collections import deque
+from itertools import pairwise
+from typing import NamedTuple
+
+VIOLENT = 0.5  # a command swing, over its range, that no disturbance is assumed to explain
+_SURGE = 1.35  # growth from one swing to the next that cannot wait
+_FAST = 4  # steps in a swing
+
+
+class Swing(NamedTuple):
+    size: float
+    steps: int
+    lowest: float  # the command, over its range
+    highest: float
+
+
+class Oscillation(NamedTuple):
+    size: float
+    half_period: float
+    centre: float  # of the command, over its range
+    command_swing: float
+    growing: bool
+
+
+class _Pattern(NamedTuple):
+    swings: int
+    growth: float  # at least, over a whole period
+    spread: float  # at most, between the longest and the shortest swing
+    command_swing: float  # at least
+
+
+# The less harm a pattern does, the longer and more regular it must be: waves and gusts swing the error too.
+_SURGING = _Pattern(3, _SURGE**2, 1.3, 0.013)
+_PATTERNS = (_Pattern(4, 0.85, 1.5, VIOLENT), _Pattern(6, 1.2, 1.25, 0.02), _Pattern(9, 0.85, 1.25, 0.04))
+
+
+class SwingWatch:
+    def __init__(self, reversal: float) -> None:
+        """A swing ends once the error has come back by the share `reversal` of it, and by more than noise."""
+        self._reversal = reversal
+        self._swings: deque[Swing] = deque(maxlen=9)
+        self._direction = 1.0
+        self._turn = self._extreme = self._travel = self._bend = 0.0
+        self._lowest, self._highest = math.inf, -math.inf
+        self._steps = self._turn_step = self._extreme_step = 0
+        self._surging = False
+        self.ended = 0.0  # the size of a swing that ended at this sample, unless the reference explains it
+
+    def command_swing(self, half_period: float) -> float:
+        """The share of its range over which the command is swinging at about that pace, if it is."""
+        recent = list(self._swings)[-2:]
+        if len(recent) < 2 or any(abs(swing.steps - half_period) > 0.4 * half_period + 1 for swing in recent):
+            return 0.0
+        return max(swing.highest for swing in recent) - min(swing.lowest for swing in recent)
+
+    def add(
+        self, error: float, reference_slope: float, reference_bend: float, command: float, noise: float
+    ) -> Oscillation | None:
+        if not self._steps:
+            self._turn = self._extreme = error
+        self._steps += 1
+        self._travel += reference_slope
+        self._bend += reference_bend
+        self.ended = 0.0
+        if command < self._lowest:
+            self._lowest = command
+        if command > self._highest:
+            self._highest = command
+        retreat = (self._extreme - error) * self._direction
+        if retreat < 0:
+            self._extreme, self._extreme_step = error, self._steps
+        elif retreat > 6 * noise and retreat > self._reversal * abs(self._extreme - self._turn):
+            self._end_swing(error, command)
+            for pattern in _PATTERNS:
+                if found := _match([*self._swings], pattern, noise):
+                    return found
+        if self._surging:  # the third of three fast, growing swings counts before it ends
+            swing = self._swing()
+            if swing is not None and swing.size > _SURGE * self._swings[-1].size:
+                return _match([*self._swings, swing], _SURGING, noise)
+        return None
+
+    def _swing(self) -> Swing | None:
+        """The swing under way, unless the reference's own movement explains it."""
+        size, steps = abs(self._extreme - self._turn), max(self._extreme_step - self._turn_step, 1)
+        if min(self._travel, self._bend * steps) > size / 2:
+            return None
+        return Swing(size, steps, self._lowest, self._highest)
+
+    def _end_swing(self, error: float, command: float) -> None:
+        swing, swings = self._swing(), self._swings
+        if swing is None:
+            swings.clear()
+        else:
+            swings.append(swing)
+            self.ended = swing.size
+        self._surging = len(swings) > 1 and swings[-1].steps <= _FAST and swings[-1].size > _SURGE * swings[-2].size
+        self._turn, self._turn_step = self._extreme, self._extreme_step
+        self._extreme, self._extreme_step = error, self._steps
+        self._direction = -self._direction
+        self._lowest = self._highest = command
+        self._travel = self._bend = 0.0
+
+
+def _match(swings: list[Swing], pattern: _Pattern, noise: float) -> Oscillation | None:
+    swings = swings[-pattern.swings :]
+    if len(swings) < pattern.swings or swings[-1].size < 12 * noise:
+        return None
+    lowest, highest = min(swing.lowest for swing in swings[-2:]), max(swing.highest for swing in swings[-2:])
+    if highest - lowest < pattern.command_swing:
+        return None
+    steps, sizes = [swing.steps for swing in swings], [swing.size for swing in swings]
+    periods = [first + second for first, second in pairwise(steps)]  # saturation makes the two halves unequal
+    if (
+        max(periods) > pattern.spread * min(periods) + 1
+        or max(steps) > 3 * min(steps) + 1
+        or any(late < pattern.growth * early for early, late in zip(sizes, sizes[2:], strict=False))
+        or any(late < 0.7 * pattern.growth * early for early, late in pairwise(sizes))
+    ):
+        return None
+    return Oscillation(sizes[-1], sum(steps) / len(steps), (lowest + highest) / 2, highest - lowest, pattern.growth > 1)

@@ -1,0 +1,72 @@
+"""Named experiments: a plant, its reference, and the controller parameters that go with them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.simulation import paper_cases, robots
+
+
+class Plant(Protocol):
+    @property
+    def output(self) -> Array: ...
+
+    def advance(self, command: Array) -> None: ...
+
+
+@dataclass(frozen=True)
+class Scenario:
+    plant: Callable[[], Plant]
+    reference: Callable[[int], Array]
+    steps: int
+    settle_steps: int  # figures count from here
+    parameters: Mapping[str, Any]  # all that the self-tuning controller is told
+    start: Sequence[float] | None = None  # stable actor weights for the paper's law
+    published: Sequence[float] | None = None  # the paper's final weights
+
+    @property
+    def rate_hz(self) -> float:
+        return float(self.parameters["rate_hz"])
+
+
+def _set_points(hold: int, *axes: Sequence[float]) -> Callable[[int], Array]:
+    """Each axis cycles through its levels; the axes take turns to step."""
+
+    def reference(step: int) -> Array:
+        turns = [max(step - index * hold // len(axes), 0) // hold for index in range(len(axes))]
+        return np.array([levels[turn % len(levels)] for levels, turn in zip(axes, turns, strict=True)], dtype=float)
+
+    return reference
+
+
+def _told(rate_hz: float, limit: float | list[float], angular: bool | list[bool] | None = None) -> dict[str, Any]:
+    told = {"rate_hz": rate_hz, "command.min": np.negative(limit).tolist(), "command.max": limit}
+    return told if angular is None else {**told, "measurement.angular": angular}
+
+
+SCENARIOS = {
+    "auv": Scenario(
+        paper_cases.Auv, paper_cases.auv_reference, 4000, 400, _told(100.0, 10.0),
+        start=[3.3, -3.0, 0.0], published=[4.0168, -0.2670, -2.7488],
+    ),
+    "nonlinear": Scenario(
+        paper_cases.SwitchingPlant, paper_cases.switching_reference, 4000, 400, _told(100.0, 2.0),
+        start=[0.5, 0.0, 0.0], published=[0.9786, -0.1755, 0.2834],
+    ),
+    "wheel": Scenario(robots.Wheel, _set_points(200, [8, 16, 10, 20]), 3000, 1400, _told(robots.Wheel.rate_hz, 12.0)),
+    "heading": Scenario(
+        robots.Boat, _set_points(300, [2.8, -2.9, 2.5, -2.6]), 3000, 1200, _told(robots.Boat.rate_hz, 1.5, True)
+    ),
+    "vehicle": Scenario(
+        robots.Vehicle,
+        _set_points(600, [0.3, 0.6, 0.4, 0.7], [-5.0, -5.5, -4.8, -5.3], [0.0, 0.6, -0.4, 0.3]),
+        6000, 3000, _told(robots.Vehicle.rate_hz, [40.0, 40.0, 5.0], [False, False, True]),
+    ),
+    "coupled": Scenario(
+        robots.CoupledPair, _set_points(400, [0.0, 0.3, -0.2, 0.2], [0.0, -0.3, 0.2, -0.1]),
+        4800, 2400, _told(robots.CoupledPair.rate_hz, [1.0, 1.0]),
+    ),
+}  # fmt: skip
