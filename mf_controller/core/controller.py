@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from mf_controller.core import state as saved
 from mf_controller.core.arrays import Array
-from mf_controller.core.declarations import CONTROLLER, MAX_AXES
+from mf_controller.core.declarations import CONTROLLER, MAX_AXES, NODE_NAME
 from mf_controller.core.errors import InputError, ParameterError
-from mf_controller.core.parameters import AUTO
+from mf_controller.core.parameters import AUTO, node_section
 from mf_controller.core.predictive.law import PredictiveLaw
 from mf_controller.core.projection_law import ProjectionLaw
 from mf_controller.core.settings import GAIN_NAMES, PID_NAMES, Settings
@@ -32,10 +32,11 @@ class Controller:
     """
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
+        """`parameters` are dotted or nested names, or the contents of a ROS parameter file."""
         self._events: deque[Event] = deque(maxlen=256)
         self._steps = 0
         self._paused = False
-        settings = Settings(CONTROLLER.complete(parameters))
+        settings = Settings(CONTROLLER.complete(node_section(parameters, NODE_NAME)))
         for initial, limits in zip(settings.each("command.initial"), settings.limits, strict=True):
             if initial not in (None, limits.initial):
                 raise ParameterError(
@@ -72,7 +73,7 @@ class Controller:
 
     def set_parameters(self, parameters: Mapping[str, Any]) -> None:
         """Change settings while running, without a jump in the command. All are taken, or none."""
-        present = self._settings.as_dict()
+        present, parameters = self._settings.as_dict(), node_section(parameters, NODE_NAME)
         changes = CONTROLLER.changes(present, parameters)
         given = {name for name, value in CONTROLLER.check(parameters).items() if name in GAIN_NAMES and value != AUTO}
         new_gains = bool(given & changes.keys())

@@ -2,14 +2,16 @@
 
 from mf_controller.core.parameters import AUTO, Parameter, Schema
 
+NODE_NAME = "mf_controller"
 MAX_AXES = 12
 MAX_ORDER = 10
 MULTI_ARRAY = "std_msgs/msg/Float64MultiArray"
 
 
-def message_parameters(signal: str, subject: str) -> tuple[Parameter, Parameter]:
-    """The two parameters that say where a signal lies in a ROS message."""
+def message_parameters(signal: str, topic: str, subject: str) -> tuple[Parameter, ...]:
+    """The parameters that say where a signal lies in ROS."""
     return (
+        Parameter(f"{signal}.topic", "text", topic, f"Topic of {subject}."),
         Parameter(f"{signal}.type", "text", MULTI_ARRAY, f"Message type of {subject}."),
         Parameter(f"{signal}.fields", "texts", AUTO,
                   "One field path per axis, such as twist.twist.linear.x, velocity[left_wheel] or "
@@ -36,12 +38,12 @@ CONTROLLER = Schema(
     Parameter("command.size", "integer", AUTO,
               "Number of commands. auto: from the other parameters, or else the first measurement.",
               least=1, most=MAX_AXES),
-    *message_parameters("command", "the command"),
+    *message_parameters("command", "command", "the command"),
     Parameter("command.frame_id", "text", "base_link", "Frame put in stamped commands."),
 
     Parameter("measurement.size", "integer", AUTO, "Number of measured outputs. auto: as for command.size.",
               least=1, most=MAX_AXES),
-    *message_parameters("measurement", "the measured output"),
+    *message_parameters("measurement", "measured_output", "the measured output"),
     Parameter("measurement.timeout", "number", AUTO,
               "Seconds without a valid measurement before the safe command. 0: never. "
               "auto: 0.5 s or five periods, whichever is longer.", least=0, live=True),
@@ -51,7 +53,7 @@ CONTROLLER = Schema(
               "Time constant, in seconds, of each of the filter's two stages. auto: none until learned.",
               least=0, live=True),
 
-    *message_parameters("reference", "the reference"),
+    *message_parameters("reference", "reference", "the reference"),
     Parameter("reference.timeout", "number", 0.0,
               "Seconds without a valid reference before the safe command. 0: never.", least=0, live=True),
     Parameter("reference.step_weight", "numbers", AUTO,
@@ -62,9 +64,10 @@ CONTROLLER = Schema(
               least=0, live=True),
 
     Parameter("feedforward.enabled", "flag", False, "Add the feedforward topic to the command, inside the limits."),
-    *message_parameters("feedforward", "the feed-forward"),
+    *message_parameters("feedforward", "feedforward", "the feed-forward"),
     Parameter("applied_command.enabled", "flag", False,
               "On enabling, start from the applied_command topic, which has the command's type and fields."),
+    Parameter("applied_command.topic", "text", "applied_command", "Topic of the command that is really applied."),
 
     Parameter("actor.order", "integer", 2,
               "r: the actor sees the last r + 1 errors. The predictive critic needs 2.", least=0, most=MAX_ORDER),

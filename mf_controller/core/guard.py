@@ -38,7 +38,7 @@ class Guard:
     def __init__(self, response_time: float) -> None:
         self.response_time = response_time  # steps in which feedback should start to tell
         self.tolerated = 0.0  # errors up to this size are known to come from outside
-        self._noise = NoiseMeter()
+        self.noise = NoiseMeter()
         self._overload_told = False
         self.restart()
 
@@ -67,9 +67,9 @@ class Guard:
         error, slope = reference - measured, reference - last_reference
         self._last = (reference, slope, command)
         # A fast oscillation must not pass for noise, so the estimate does not rise while the command leaps.
-        self._noise.add(measured, abs(command - last_command) < 0.025)
+        self.noise.add(measured, abs(command - last_command) < 0.025)
         for watch in self._watches:
-            found = watch.add(error, abs(slope), abs(slope - last_slope), command, self._noise.deviation)
+            found = watch.add(error, abs(slope), abs(slope - last_slope), command, self.noise.deviation)
             if found and (found.size > self.tolerated or found.command_swing > 0.95):
                 return Alarm("oscillation", *found)
         if self._suspect is not None and self._is_from_outside(self._suspect):
@@ -101,7 +101,7 @@ class Guard:
     def _runaway(self) -> Alarm | None:
         points = self._checkpoints
         measured, error, command = points[-1]
-        side, floor = math.copysign(1.0, error), 6 * self._noise.deviation
+        side, floor = math.copysign(1.0, error), 6 * self.noise.deviation
         if abs(error) <= max(4 * floor, self.tolerated):
             self._overload_told = False
             return None

@@ -1,6 +1,5 @@
 """A running estimate of sensor noise that slow movement and occasional jumps do not disturb."""
 
-
 _WARM_UP = 100  # samples
 
 

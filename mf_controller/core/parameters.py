@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -53,6 +54,8 @@ class Parameter:
         if self.default == AUTO and (value is None or (isinstance(value, str) and value == AUTO)):
             return AUTO
         try:
+            if self.kind == "numbers" and isinstance(value, str) and value[:1] + value[-1:] == "[]":
+                value = value[1:-1].split(",")  # `ros2 param set` sends a list of mixed number types as text
             if self.kind.endswith("s") and _is_list(value):
                 items = [self._check_one(item) for item in _flat(value)]
                 if not items and self.default != AUTO:
@@ -114,6 +117,27 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
             raise ParameterError(f"{repeated} is given twice, once dotted and once nested")
         flat.update(found)
     return flat
+
+
+def is_ros_parameter(name: str) -> bool:
+    """One that rclpy itself gives to every node."""
+    return name in ("use_sim_time", "start_type_description_service") or name.startswith("qos_overrides.")
+
+
+def node_section(values: Mapping[str, Any], node: str) -> dict[str, Any]:
+    """Dotted parameters from a plain mapping, or from a ROS parameter file's contents: those meant for `node`."""
+    flat = flatten(values)
+    sections: dict[str, dict[str, Any]] = {}
+    for name, value in flat.items():
+        owner, marker, rest = name.partition(".ros__parameters.")
+        sections.setdefault(owner if marker else "", {})[rest or name] = value
+    if "" in sections and len(sections) > 1:
+        raise ParameterError(f"{next(iter(sections['']))} stands outside the ros__parameters section")
+    ours = [owner for owner in sections if re.split("[./]", owner)[-1] in ("**", "*", node)]
+    if not ours and len(sections) > 1:
+        raise ParameterError(f"there is no section for /** or {node}, only for {', '.join(sections)}")
+    merged = {name: value for owner in ours or sections for name, value in sections[owner].items()}
+    return {name: value for name, value in merged.items() if not is_ros_parameter(name)}
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -1,7 +1,7 @@
 """The paper's Algorithm 1: policy iteration on a batch of recorded transitions.
 
-    evaluate:  V(E, mu) - V(E', Omega E') = (E' Q E + mu' R mu) / 2,  by least squares over the batch
-    improve:   Omega = -inv(Theta_mumu) Theta_muE
+evaluate:  V(E, mu) - V(E', Omega E') = (E' Q E + mu' R mu) / 2,  by least squares over the batch
+improve:   Omega = -inv(Theta_mumu) Theta_muE
 """
 
 from dataclasses import dataclass

@@ -10,6 +10,7 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.declarations import MAX_AXES
 from mf_controller.core.errors import ParameterError
+from mf_controller.core.fields import ANGLES
 from mf_controller.core.parameters import AUTO
 from mf_controller.core.weights import actor_from_pid, critic_for, greedy_actor, is_positive_definite
 
@@ -154,7 +155,7 @@ class Settings:
     def _angular(self) -> list[bool]:
         if self.get("measurement.angular") is not None:
             return self.each("measurement.angular")
-        return [field.rpartition(".")[2] in ("roll", "pitch", "yaw") for field in self.each("measurement.fields", "")]
+        return [field.rpartition(".")[2] in ANGLES for field in self.each("measurement.fields", "")]
 
     def _weights(self) -> tuple[Array, Array] | None:
         """Omega and Theta at the start, either following from the other; None where neither is given."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+# Step records store a phase by its position here.
 # From the most to the least urgent: the controller's phase is the first that any of its axes is in.
 PHASES = ("paused", "failed", "commissioning", "recovering", "probing", "learning", "tracking", "converged", "frozen")
 

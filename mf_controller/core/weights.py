@@ -1,8 +1,8 @@
 """The actor's and the critic's weights, and the ways between them.
 
-    E       the error window [e_k, e_k-1, ..., e_k-r], (r+1)p entries
-    mu      the move, t entries:  mu = Omega E
-    Theta   the critic:  V = [E, mu]' Theta [E, mu] / 2
+E       the error window [e_k, e_k-1, ..., e_k-r], (r+1)p entries
+mu      the move, t entries:  mu = Omega E
+Theta   the critic:  V = [E, mu]' Theta [E, mu] / 2
 """
 
 import numpy as np

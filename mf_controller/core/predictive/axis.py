@@ -181,7 +181,9 @@ class Axis:
             self._go_live(plan.tuning)
             if plan.too_much_gain:  # lower gains would otherwise keep the swing's present extreme as an offset
                 command.rescale_excess(0.0)
-                command.ease((BACK_OFF - 1) * (command.value - alarm.centre * command.limits.span), alarm.half_period / 2)
+                command.ease(
+                    (BACK_OFF - 1) * (command.value - alarm.centre * command.limits.span), alarm.half_period / 2
+                )
             planner.memory, action = plan.memory, plan.action
             self._previous, self._peak, self._recovering = None, None, True
             self._survey_due = max(3 * alarm.half_period, _GENTLE_STEPS)
@@ -246,7 +248,7 @@ class Axis:
     def _amplitudes(self) -> Amplitudes:
         given, span = self._settings.each("learning.probe_amplitude")[self._index], self.command.limits.span
         if self.closed:
-            return Amplitudes.closed_loop(given, span, self._learner.audible_command())
+            return Amplitudes.closed_loop(given, span, self._learner.audible_command(self._guard.noise.deviation))
         return Amplitudes.open_loop(given, span)
 
     def _give_up(self, cause: str) -> None:

@@ -57,7 +57,10 @@ def is_clear(episode: Episode, band: float) -> bool:
     signals = episode.rows[:, [OUTPUT, REFERENCE]]
     pole = math.exp(-band * episode.stride)
     in_band = lfilter([1.0, -2.0, 1.0], np.poly([pole] * 3), signals - signals[0], axis=0)
-    parts = np.array_split(in_band[episode.lead // episode.stride :], 4)
+    lead = episode.lead // episode.stride
+    parts = [in_band[: lead + 1], *np.array_split(in_band[lead:], 4)]
     output, reference = np.array([np.mean(part**2, axis=0) for part in parts]).T
-    resting = output[reference < 0.1 * reference.max()]
-    return not len(resting) or bool(reference.max() > 40 * resting.min())
+    # The output may still be answering what the reference did in the part before.
+    resting = np.maximum(reference[1:], reference[:-1]) < 0.1 * reference.max()
+    # The first part can hold the tail of an earlier step, so it is no evidence by itself.
+    return not resting[1:].any() or bool(reference.max() > 40 * output[1:][resting].min())

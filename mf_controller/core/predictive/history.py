@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.noise import NoiseMeter
 
 OUTPUT, REFERENCE, COMMAND, OTHERS = 0, 1, 2, 3  # columns; the other axes' commands fill the rest
 _CAPACITY = 2048
@@ -34,7 +33,7 @@ class Episode:
 @dataclass(frozen=True)
 class Sensor:
     period: float  # steps between fresh measurements
-    noise: float  # standard deviation
+    noise: float  # standard deviation, at most: fast movement counts too
 
 
 class History:
@@ -44,7 +43,8 @@ class History:
         self._rows = np.zeros((_CAPACITY, OTHERS + others))
         self.stride = 1
         self._period = 1.0
-        self._noise = NoiseMeter()
+        self._roughness = 0.0  # mean square of the output's second difference
+        self._samples = 0
         self.clear()
 
     def clear(self) -> None:
@@ -53,6 +53,7 @@ class History:
         self._block: list[list[float]] = []
         self._repeats: list[list[float]] = []
         self._last_output: float | None = None
+        self._slope = 0.0
 
     @property
     def steps(self) -> int:
@@ -60,7 +61,7 @@ class History:
 
     @property
     def sensor(self) -> Sensor:
-        return Sensor(self._period, self._noise.deviation)
+        return Sensor(self._period, (self._roughness / 6) ** 0.5)
 
     def add(self, row: list[float], fresh: bool) -> None:
         """A repeated sample is never stored: the line between the fresh ones around it takes its place."""
@@ -69,12 +70,15 @@ class History:
             if len(self._repeats) > _LONGEST_GAP:
                 self.clear()
             return
-        self._noise.add(row[OUTPUT])
         period = len(self._repeats) + 1
         if self._last_output is not None:
             self._period += 0.05 * (period - self._period)
+            slope = row[OUTPUT] - self._last_output
+            self._samples += 1
+            self._roughness += ((slope - self._slope) ** 2 - self._roughness) / min(self._samples, 500)
+            self._slope = slope
             for index, repeat in enumerate(self._repeats, 1):
-                repeat[OUTPUT] = self._last_output + (row[OUTPUT] - self._last_output) * index / period
+                repeat[OUTPUT] = self._last_output + slope * index / period
                 self._store(repeat)
         if period > 1:
             self._repeats = []

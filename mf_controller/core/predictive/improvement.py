@@ -52,7 +52,7 @@ class Ceiling:
         """Above 1 where a policy is over the bound. It also holds lower down, or a filter could slip under it."""
         ratios = [
             gain_at(policies, self.frequency / divisor) / (share * gain_at(self.policy, self.frequency / divisor))
-            for divisor, share in ((1, 0.45), (2, 0.7), (4, 1.0))
+            for divisor, share in ((1, 0.45), (2, 0.7), (4, 1.0), (8, 1.0))
         ]
         ratio: Array = np.max(ratios, axis=0) / self.lift
         return ratio

@@ -67,13 +67,13 @@ class Learner:
         if self._watch:
             self._watch.open_steps, self._approaching = 1, True
 
-    def audible_command(self) -> float:
+    def audible_command(self, noise: float) -> float:
         """The size of probe whose response should stand well clear of the noise."""
         if self._planner.loop is None:
             return math.inf
         predictor = self._planner.loop.predictor
         response = predictor.response(np.array([min(self.band, predictor.top_frequency)]))[0][0]
-        return 30 * self._history.sensor.noise / (float(abs(response)) + 1e-300)
+        return 30 * noise / (float(abs(response)) + 1e-300)
 
     def observe(self, row: list[float], fresh: bool) -> None:
         history, survey, watch = self._history, self.survey, self._watch
@@ -119,10 +119,10 @@ class Learner:
         return max(1.5 / self.band, 1.5 * loop.predictor.dead_time if loop else 0.0)
 
     def _learn_from(self, episode: Episode) -> Job[Proposal | None]:
-        approach, self._approaching, self.disappointed = self._approaching, False, True
-        if not approach and not (is_rich(episode, self.band) and is_clear(episode, self.band)):
-            return None
-        yield
-        proposal = yield from self._planner.learn_from(episode, self.band, self._longest_delay(), self._history.sensor)
+        approach, self._approaching, proposal = self._approaching, False, None
+        if approach or (is_rich(episode, self.band) and is_clear(episode, self.band)):
+            yield
+            sensor = self._history.sensor
+            proposal = yield from self._planner.learn_from(episode, self.band, self._longest_delay(), sensor)
         self.disappointed = proposal is None
         return proposal

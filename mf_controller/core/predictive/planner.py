@@ -89,14 +89,11 @@ class Planner:
             survey.go_stronger()
         else:
             yield
-            commands = episode.rows[:, COMMAND]
-            self.memory = Memory(
-                episodes=(*self.memory.episodes, episode)[-_KEPT_EPISODES:],
-                confirmed=self.policy is not None,
-                small_signal=Loop(survey.predictor),
-                surveyed=(float(commands.min()), float(commands.max())),
-                ceiling=self.memory.ceiling,
-            )
+            episodes = (*self.memory.episodes, episode)[-_KEPT_EPISODES:]
+            self.memory = replace(self.memory, episodes=episodes, confirmed=self.policy is not None)
+            low, high = float(episode.rows[:, COMMAND].min()), float(episode.rows[:, COMMAND].max())
+            if high - low < 5 * survey.amplitude:  # or else a step of the reference made it a large-signal test
+                self.memory = replace(self.memory, small_signal=Loop(survey.predictor), surveyed=(low, high))
             yield
             return Proposal.of(loop, policy, self.goal)
         return None

@@ -1,9 +1,9 @@
 """The learned predictor of one output from its own past and past commands.
 
-    A(q) y = q^-delay B(q) u,   A = D^n + sum_i a_i q^-1 D^i,   B = sum_j b_j q^-j
+A(q) y = q^-delay B(q) u,   A = D^n + sum_i a_i q^-1 D^i,   B = sum_j b_j q^-j
 
-    q^-1    one row of the history: `stride` steps
-    D       the difference 1 - q^-1. Slow poles crowd at q = 1; in differences their coefficients stay distinct.
+q^-1    one row of the history: `stride` steps
+D       the difference 1 - q^-1. Slow poles crowd at q = 1; in differences their coefficients stay distinct.
 """
 
 from dataclasses import dataclass

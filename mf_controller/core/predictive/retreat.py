@@ -18,7 +18,9 @@ class Retreat:
     too_much_gain: bool
 
 
-def retreat(alarm: Alarm, tuning: Tuning, last_good: Tuning | None, memory: Memory, band: float, tuned: bool) -> Retreat:
+def retreat(
+    alarm: Alarm, tuning: Tuning, last_good: Tuning | None, memory: Memory, band: float, tuned: bool
+) -> Retreat:
     """`band` lies a little above the crossover where the gains were `tuned` on a predictor."""
     frequency = alarm.frequency or band
     ki, kp, _ = np.abs(tuning.gains)

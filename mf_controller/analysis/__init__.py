@@ -1,0 +1,1 @@
+"""Logs in, figures and reports out. Needs the `analysis` extra, and no ROS."""

@@ -1,0 +1,81 @@
+"""Numbers and times as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import datetime, timezone
+
+_GAPS = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_TRUTHS = {"true": 1.0, "false": 0.0}
+_NUMERIC = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?")
+_PLAIN = str.maketrans(
+    {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u200b": None, "\ufeff": None}
+)
+_CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
+_DATE = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(Z|[-+]\d\d:?\d\d)?")
+
+
+def tidy(cell: str) -> str:
+    return cell.translate(_PLAIN).strip()
+
+
+def is_gap(cell: str) -> bool:
+    return cell.lower() in _GAPS
+
+
+def is_value(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell) or _CLOCK.fullmatch(cell) or _DATE.fullmatch(cell))
+
+
+def _could_be_grouped(cell: str, mark: str) -> bool:
+    return bool(re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", cell))
+
+
+def decimal_evidence(cells: Iterable[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """For each of point and comma, a cell that proves it to be the decimal mark; and one that could go either way."""
+    proofs: dict[str, str] = {}
+    doubts: dict[str, str] = {}
+    for cell in filter(_NUMERIC.fullmatch, cells):
+        marks = re.findall("[.,]", cell)
+        if not marks:
+            continue
+        if not _could_be_grouped(cell, marks[-1]):
+            proofs.setdefault(marks[-1], cell)
+        elif len(marks) == 1:
+            doubts.setdefault(marks[0], cell)
+        else:
+            proofs.setdefault("," if marks[0] == "." else ".", cell)
+    return proofs, doubts
+
+
+def number(cell: str, decimal: str) -> float:
+    """NaN for a gap. Raises ValueError for anything else that is not a number."""
+    if "_" not in cell and (decimal == "." or "." not in cell):
+        try:
+            return float(cell.replace(decimal, "."))
+        except ValueError:
+            pass
+    cell = tidy(cell)
+    if is_gap(cell):
+        return math.nan
+    if cell.lower() in _TRUTHS:
+        return _TRUTHS[cell.lower()]
+    whole, mark, rest = cell.partition(decimal)
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,' ]\d{3})+", whole):
+        whole = re.sub("[.,' ]", "", whole)
+    if not re.fullmatch(r"[-+]?\d*([eE][-+]?\d+)?", whole) or "_" in rest:
+        raise ValueError(cell)
+    return float(whole + "." * bool(mark) + rest)
+
+
+def clock_seconds(cell: str) -> float | None:
+    """Seconds from 12:03:04.5 or 2026-01-31T12:03:04.5; None for any other form."""
+    if match := _CLOCK.fullmatch(cell):
+        return 3600 * int(match[1] or 0) + 60 * int(match[2]) + float(match[3].replace(",", "."))
+    if match := _DATE.fullmatch(cell):
+        year, month, day, hour, minute = map(int, match.groups()[:5])
+        zone = (match[7] or "Z").replace(":", "")
+        offset = 0 if zone == "Z" else int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[3:]))
+        start = datetime(year, month, day, hour, minute, tzinfo=timezone.utc).timestamp()
+        return start - offset + float(match[6].replace(",", "."))
+    return None

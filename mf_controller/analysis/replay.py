@@ -1,0 +1,80 @@
+"""Feeds a recording's inputs through the controller again, and compares the results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from mf_controller.analysis.journal import NodeRun
+from mf_controller.analysis.log import LogError
+from mf_controller.core import journal
+from mf_controller.core.arrays import Array
+from mf_controller.core.controller import Controller
+
+_CALLS = ("set_parameters", "pause", "resume", "retune", "rollback")
+
+
+@dataclass(frozen=True)
+class Difference:
+    name: str
+    sizes: Array  # the largest absolute difference at each step
+
+    @property
+    def first_step(self) -> int | None:
+        differing = np.flatnonzero(self.sizes)
+        return int(differing[0]) if len(differing) else None
+
+
+@dataclass(frozen=True)
+class Replay:
+    rate_hz: float
+    recorded_commands: Array
+    commands: Array
+    differences: list[Difference]
+    notes: list[str]
+
+    @property
+    def exact(self) -> bool:
+        return all(difference.first_step is None for difference in self.differences)
+
+
+def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None) -> Replay:
+    """The inputs are the recorded ones, so the plant does not answer to a command that differs."""
+    steps, layout, notes = run.steps, run.layout, []
+    if run.setup is None:
+        raise LogError("the node's setup message, which has its parameters, is not in the recording")
+    if steps[0, journal.INDEX]:
+        raise LogError(
+            f"the recording starts at step {steps[0, journal.INDEX]:.0f}, and what was learned before is unknown; "
+            "start the recorder with the node"
+        )
+    if len(gaps := np.flatnonzero(steps[:, journal.INDEX] != np.arange(len(steps)))):
+        notes.append(f"step {gaps[0]} is missing from the recording, so the replay ends there")
+        steps = steps[: gaps[0]]
+    if sorted(run.events) != list(range(len(run.events))):
+        notes.append("some events are missing from the recording; a missed call would make the replay differ")
+    calls: dict[int, list[dict[str, Any]]] = {}
+    for _, event in sorted(run.events.items()):
+        if event["kind"] == "call" and event.get("method") in _CALLS:
+            calls.setdefault(event["step"], []).append(event)
+
+    controller = Controller({**run.setup["parameters"], **(overrides or {})})
+    if run.setup.get("state") is not None:
+        controller.restore_state(run.setup["state"])
+    commands, weights = np.empty((len(steps), layout.inputs)), np.empty((len(steps), 2))
+    for index, step in enumerate(tqdm(steps, unit=" steps", leave=False, disable=None, desc="replaying")):
+        for call in calls.get(index, ()):
+            getattr(controller, call["method"])(*call["arguments"])
+        commands[index] = controller.step(step[layout.measured], step[layout.reference],
+                                          feedforward=step[layout.feedforward], fresh=bool(step[journal.FRESH]))  # fmt: skip
+        actor, recorded = controller.actor_weights.ravel(), step[layout.actor_weights]
+        weights[index, 0] = np.abs(actor - recorded).max() if len(actor) == len(recorded) else np.inf
+        weights[index, 1] = abs(np.linalg.norm(controller.critic_weights) - step[journal.CRITIC_NORM])
+    differences = [
+        Difference("command", np.abs(commands - steps[:, layout.command]).max(1)),
+        Difference("actor weights", weights[:, 0]),
+        Difference("critic weights (norm)", weights[:, 1]),
+    ]
+    return Replay(controller.parameters["rate_hz"], steps[:, layout.command], commands, differences, notes)

@@ -1,0 +1,40 @@
+"""`mfctl`: simulate without ROS, and study or learn from logs."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from mf_controller.commands import inspect, replay, report, simulate, tune
+from mf_controller.commands.common import printable
+
+_EXTRA = ("matplotlib", "plotly", "rosbags", "mcap", "zstandard", "lz4", "tqdm")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="mfctl", description=__doc__)
+    verbs = parser.add_subparsers(dest="verb", required=True)
+    for module in (simulate, inspect, report, tune, replay):
+        verb = verbs.add_parser(module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__)
+        module.add_arguments(verb)
+        verb.set_defaults(run=module.run)
+    arguments = parser.parse_args(argv)
+    try:
+        return int(arguments.run(arguments))
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in _EXTRA:
+            raise
+        reason = f"this needs the analysis extra ({error.name} is missing); in a checkout: pip install '.[analysis]'"
+    except BrokenPipeError:
+        return 0
+    except OSError as error:
+        reason = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except ValueError as error:  # the base of every error that bad input raises here
+        reason = str(error)
+    except KeyboardInterrupt:
+        return 130
+    print(f"mfctl {arguments.verb}: {printable(reason)}", file=sys.stderr)
+    return 2
+
+
+if __name__ == "__main__":
+    sys.exit(main())

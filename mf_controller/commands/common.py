@@ -1,0 +1,126 @@
+"""Options and output handling that several verbs share."""
+
+import argparse
+import math
+import os
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mf_controller.commands.parameter_file import parse_value, read_parameter_file
+from mf_controller.core.errors import ParameterError
+
+if TYPE_CHECKING:
+    from mf_controller.analysis.bag import Bag
+    from mf_controller.analysis.table import Table
+
+
+def printable(text: str) -> str:
+    """Text from a log must not steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
+
+
+def finite(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise argparse.ArgumentTypeError("must be finite")
+    return value
+
+
+def positive(text: str) -> float:
+    if (value := finite(text)) <= 0:
+        raise argparse.ArgumentTypeError("must be above 0")
+    return value
+
+
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace output files that exist")
+
+
+def add_limits(parser: argparse.ArgumentParser, required: bool) -> None:
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # older Pythons take -1e3 for an option
+    parser.add_argument(
+        "--limits", nargs=2, type=finite, metavar=("LOW", "HIGH"), required=required, help="of the command"
+    )
+    parser.add_argument("--angular", action="store_true", help="the measurement is an angle in radians that wraps")
+
+
+def checked_limits(arguments: argparse.Namespace) -> tuple[float, float] | None:
+    if arguments.limits is None:
+        return None
+    low, high = arguments.limits
+    if low >= high:
+        raise ParameterError(f"--limits takes the lower one first; got {low:g} {high:g}")
+    return low, high
+
+
+def add_table_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("for CSV and TSV")
+    group.add_argument("--time", metavar="COLUMN", help="the time column; found by its name if not given")
+    group.add_argument(
+        "--time-unit", choices=("ns", "us", "ms", "s", "min", "h"), help="if its name does not say; default s"
+    )
+    group.add_argument("--rate", type=positive, metavar="HZ", help="the rows' rate where there is no time column")
+    group.add_argument("--encoding", help="such as cp1251, where it is not UTF or Windows-1252")
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help=". or , where the numbers leave it open")
+
+
+def opened(path: Path, arguments: argparse.Namespace) -> "Bag | Table":
+    from mf_controller.analysis.opening import open_log
+    from mf_controller.analysis.table import TableOptions
+
+    return open_log(
+        path, TableOptions(arguments.time, arguments.time_unit, arguments.rate, arguments.encoding, arguments.decimal)
+    )
+
+
+def add_parameter_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--params-file", type=Path, metavar="FILE", help="a ROS parameter file for the controller")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="one controller parameter")
+
+
+def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
+    values = read_parameter_file(arguments.params_file) if arguments.params_file else {}
+    for setting in arguments.set:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise ParameterError(f"--set takes NAME=VALUE; got {setting!r}")
+        values[name.rstrip(":")] = parse_value(name, value)
+    return values
+
+
+def check_outputs(paths: Sequence[Path | None], force: bool, inputs: Sequence[Path] = ()) -> None:
+    """Refuse before the work starts."""
+    taken = [path.resolve() for path in inputs]
+    for path in filter(None, paths):
+        if path.resolve() in taken:
+            raise ParameterError(f"{path} is also an input or another output; choose another name")
+        if path.is_dir() or (os.path.lexists(path) and not force):
+            raise ParameterError(
+                f"{path} exists; choose another name{'' if path.is_dir() else ', or replace it with --force'}"
+            )
+        taken.append(path.resolve())
+
+
+def write_output(path: Path, content: bytes | str) -> None:
+    """The file appears whole or not at all."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    print(f"wrote {path}")
+
+
+def write_figure(path: Path, figure: Any) -> None:
+    from mf_controller.analysis.pictures import image_bytes
+
+    write_output(path, image_bytes(figure, path.suffix[1:] if path.suffix in (".svg", ".pdf") else "png"))

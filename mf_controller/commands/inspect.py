@@ -1,0 +1,33 @@
+"""List a log's topics or columns, with their numeric fields, counts and rates."""
+
+import argparse
+import textwrap
+from pathlib import Path
+
+from mf_controller.commands import common
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("log", type=Path, metavar="LOG", help="a bag folder, a storage file, or a CSV or TSV file")
+    common.add_table_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    log = common.opened(arguments.log, arguments)
+    streams = log.streams()
+    rows = [("name", "type", "count", "rate (Hz)")] + [
+        (
+            common.printable(each.name),
+            common.printable(each.type),
+            str(each.count),
+            f"{each.rate_hz:.4g}" if each.rate_hz else "-",
+        )
+        for each in streams
+    ]
+    widths = [max(len(row[column]) for row in rows) for column in range(4)]
+    for (name, kind, count, rate), stream in zip(rows, [None, *streams], strict=True):
+        print(f"{name:{widths[0]}}  {kind:{widths[1]}}  {count:>{widths[2]}}  {rate:>{widths[3]}}")
+        if stream and (detail := "; ".join(filter(None, [stream.problem, " ".join(stream.fields)]))):
+            print(textwrap.fill(common.printable(detail), 100, initial_indent="    ", subsequent_indent="    "))
+    common.print_notes(note for note in log.notes if "undecodable" not in note)
+    return 0

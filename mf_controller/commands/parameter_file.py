@@ -1,0 +1,75 @@
+"""Reads and writes ROS parameter files."""
+
+import codecs
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mf_controller.core.declarations import NODE_NAME
+from mf_controller.core.errors import ParameterError
+from mf_controller.core.parameters import node_section
+
+_LARGEST_FILE = 4 << 20  # bytes
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses what plain YAML would silently misread."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        if self.check_event(yaml.AliasEvent):
+            raise yaml.MarkedYAMLError(problem="ROS parameter files cannot have aliases", problem_mark=self.get_mark())
+        return super().compose_node(parent, index)
+
+    def construct_yaml_int(self, node: Any) -> Any:
+        if re.fullmatch(r"[-+]?0\d+|.*:.*", node.value):
+            problem = f"{node.value} would be read as octal or base 60; write a plain number"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+        return super().construct_yaml_int(node)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_yaml_int)
+
+
+def _load(text: str, source: str) -> Any:
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise ParameterError(f"{source}{line}: {error.problem}") from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise ParameterError(f"{source} is not YAML: {' '.join(str(error).split())}") from None
+
+
+def parse_value(name: str, text: str) -> Any:
+    return _load(text, f"the value of {name}")
+
+
+def read_parameter_file(path: Path) -> dict[str, Any]:
+    """The controller's parameters, by their dotted names."""
+    if path.stat().st_size > _LARGEST_FILE:
+        raise ParameterError(f"{path} is over {_LARGEST_FILE >> 20} MiB, too large for a parameter file")
+    data = path.read_bytes()
+    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        content = _load(data.decode(encoding), str(path))
+    except UnicodeDecodeError as error:
+        raise ParameterError(f"{path}, line {data[: error.start].count(10) + 1}: not UTF-8; save it as UTF-8") from None
+    if not isinstance(content, Mapping) or not content:
+        raise ParameterError(f"{path} holds no parameters")
+    return node_section(content, NODE_NAME)
+
+
+def parameter_file_text(parameters: Mapping[str, Any], comments: Sequence[str]) -> str:
+    body = yaml.safe_dump({"/**": {"ros__parameters": dict(parameters)}}, sort_keys=False)
+    return "".join(f"# {comment}\n" for comment in comments) + body

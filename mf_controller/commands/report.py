@@ -1,0 +1,68 @@
+"""Write a log's plots, figures and findings as one HTML page; with two logs, side by side."""
+
+import argparse
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from mf_controller.commands import common
+
+JSON_VERSION = 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("log", type=Path, metavar="LOG")
+    parser.add_argument("other", type=Path, metavar="OTHER", nargs="?", help="a second log to compare with")
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: the log's name with .html, here")
+    parser.add_argument("--png", type=Path, metavar="FILE", help="also write the plots as a picture")
+    parser.add_argument("--json", type=Path, metavar="FILE", help="also write the figures, findings and events")
+    parser.add_argument("--node", help="which controller, where a bag has several")
+    for signal in ("measurement", "reference", "command"):
+        parser.add_argument(f"--{signal}", action="append", default=[], metavar="SIGNAL",
+                            help="a column, TOPIC or TOPIC:FIELD of another controller's log; repeat it for more axes")  # fmt: skip
+    common.add_limits(parser, required=False)
+    common.add_table_options(parser)
+    common.add_force(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from mf_controller.analysis import metrics
+    from mf_controller.analysis.page import page
+    from mf_controller.analysis.recording import Choice, load
+
+    paths = [path for path in (arguments.log, arguments.other) if path]
+    output = arguments.output or Path(arguments.log.resolve().stem + ".html")
+    common.check_outputs([output, arguments.png, arguments.json], arguments.force, paths)
+    choice = Choice(arguments.measurement, arguments.reference, arguments.command, common.checked_limits(arguments),
+                    arguments.angular, arguments.node)  # fmt: skip
+    names = [path.resolve().name for path in paths]
+    names = names if len(set(names)) == len(names) else [str(path) for path in paths]
+    recordings = [
+        load(common.opened(path, arguments), name, choice, prefer_journal=len(paths) > 1)
+        for path, name in zip(paths, names, strict=True)
+    ]
+    measured = [metrics.figures(recording) for recording in recordings]
+    summaries = []
+    for recording, figures in zip(recordings, measured, strict=True):
+        findings = metrics.findings(recording, figures)
+        print(common.printable(recording.name))
+        print(
+            "\n".join(
+                [f"  {name}: {value:.4g}" for name, value in figures.rows().items()]
+                + [f"  {each}" for each in findings]
+            )
+        )
+        common.print_notes(recording.notes)
+        summaries.append({
+            "name": recording.name, **asdict(figures), "findings": findings, "notes": recording.notes,
+            "phases": [{"time": each.time, "phase": each.text} for each in recording.phases],
+            "events": [asdict(event) for event in recording.events],
+        })  # fmt: skip
+    common.write_output(output, page(recordings, measured))
+    if arguments.json:
+        common.write_output(arguments.json, json.dumps({"version": JSON_VERSION, "logs": summaries}, indent=1) + "\n")
+    if arguments.png:
+        from mf_controller.analysis.pictures import recording_figure
+
+        common.write_figure(arguments.png, recording_figure(recordings))
+    return 0

@@ -1,0 +1,1 @@
+"""Thin rclpy shells around the core: messages, time and parameters."""

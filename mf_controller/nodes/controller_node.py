@@ -1,0 +1,186 @@
+"""The controller as a managed lifecycle node."""
+
+import gc
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.task import Future
+from std_srvs.srv import SetBool, Trigger
+
+from mf_controller.core.controller import Controller
+from mf_controller.core.declarations import CONTROLLER, NODE_NAME
+from mf_controller.core.errors import ParameterError, StateError
+from mf_controller.nodes import parameters, state_file
+from mf_controller.nodes.control_loop import ControlLoop
+from mf_controller.nodes.diagnostics import Diagnostics
+from mf_controller.nodes.running import run, steady_clock
+from mf_controller.nodes.saver import Saver
+from mf_controller.nodes.wiring import Wiring
+
+_CHORE_PERIOD = 0.2  # seconds, at most
+_NOT_CONFIGURED = "the node is not configured"
+
+
+class ControllerNode(LifecycleNode):
+    def __init__(self) -> None:
+        super().__init__(NODE_NAME, **parameters.NODE_OPTIONS)
+        self.finished = False
+        self._loop: ControlLoop | None = None
+        self._saver: Saver | None = None
+        self._active, self._enabled, self._parameters_changed = False, True, False
+        self._refusal: Exception | None = None
+        self._values = parameters.declare(self, CONTROLLER, self._apply)
+        Controller(self._values)
+        Wiring(self._values)
+        self._diagnostics = Diagnostics(self)
+        self._diagnostics_due = 0.0
+        self._chores = self.create_timer(self._chore_period(), self._do_chores, clock=steady_clock())
+        self.create_service(SetBool, "~/enable", self._enable)
+        self.create_service(Trigger, "~/retune", self._retune)
+        self.create_service(Trigger, "~/rollback", self._rollback)
+        # In a group of its own: its group stays blocked while it waits for the disk.
+        self.create_service(Trigger, "~/save", self._save, callback_group=MutuallyExclusiveCallbackGroup())
+        for service in self.services:
+            if service.srv_name.endswith("change_state"):
+                service.callback = _refusing_invalid_transitions(service.callback)
+        if self._values["autostart"]:
+            self.trigger_configure()
+            if self._refusal is not None:
+                raise self._refusal
+            self.trigger_activate()
+        gc.freeze()  # a full collection over everything imported would cost several ticks
+
+    def on_configure(self, state: Any) -> TransitionCallbackReturn:
+        saver = Saver(self._values["state.file"], self.get_fully_qualified_name())
+        try:
+            controller = Controller(self._values)
+            restored = state_file.restore(saver.path, controller) if saver.configured else None
+            self._loop, self._saver = ControlLoop(self, controller, restored), saver
+        except (ParameterError, StateError) as error:
+            self._refusal = error
+            if not self._values["autostart"]:
+                self.get_logger().error(str(error))
+            return TransitionCallbackReturn.FAILURE
+        self._loop.journal.relay_events()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: Any) -> TransitionCallbackReturn:
+        self._set_state(active=True, enabled=self._enabled)
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
+        self._set_state(active=False, enabled=self._enabled)
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
+        self.stop()
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def stop(self) -> None:
+        loop, saver = self._loop, self._saver
+        self._loop, self._saver, self._active = None, None, False
+        if loop is not None and saver is not None:
+            loop.close()
+            saver.close(loop.controller)
+            if saver.problem:
+                self.get_logger().error(saver.problem)
+
+    def _set_state(self, active: bool, enabled: bool) -> None:
+        self._active, self._enabled = active, enabled
+        if self._loop is not None:
+            self._loop.set_running(active and enabled)
+
+    def _apply(self, changes: dict[str, Any]) -> None:
+        if all(self._values[name] == value for name, value in changes.items()):
+            return
+        if self._loop is None:
+            values = Controller({**self._values, **changes}).parameters
+            Wiring(values)
+        else:
+            self._loop.set_parameters(changes)
+            values = self._loop.values
+        self._values, self._parameters_changed = values, True
+
+    def _chore_period(self) -> float:
+        return float(min(_CHORE_PERIOD, 1 / self._values["diagnostics.rate_hz"]))
+
+    def _do_chores(self) -> None:
+        if self._parameters_changed:
+            self._parameters_changed = False
+            parameters.show(self, CONTROLLER, self._values)
+            self._chores.timer_period_ns = round(1e9 * self._chore_period())
+            self._diagnostics_due = 0.0
+        loop, saver, now = self._loop, self._saver, time.monotonic()
+        if loop is not None and saver is not None:
+            loop.follow_clock()
+            for each in loop.inputs:
+                each.meet_publishers()
+            saver.save_if_due(loop.controller, self._values["state.save_period"])
+        if now >= self._diagnostics_due:
+            self._diagnostics_due = now + 1 / self._values["diagnostics.rate_hz"] - self._chore_period() / 2
+            idle = (
+                "unconfigured" if loop is None else "inactive" if not self._active else "disabled" * (not self._enabled)
+            )
+            self._diagnostics.publish(loop, idle, saver.problem if saver else "")
+
+    def _enable(self, request: Any, response: Any) -> Any:
+        word = "enabled" if request.data else "disabled"
+        if self._loop is not None and request.data != self._enabled:
+            self._loop.journal.notice("operator", word)
+        self._set_state(self._active, request.data)
+        return _reply(response, True, word if self._active else f"{word}, but the node is not active")
+
+    def _retune(self, request: Any, response: Any) -> Any:
+        if self._loop is None:
+            return _reply(response, False, _NOT_CONFIGURED)
+        if not self._values["learning.enabled"]:
+            return _reply(response, False, "learning.enabled is false")
+        self._loop.journal.call("retune")
+        return _reply(response, True, "probing and learning afresh")
+
+    def _rollback(self, request: Any, response: Any) -> Any:
+        if self._loop is None:
+            return _reply(response, False, _NOT_CONFIGURED)
+        done = self._loop.journal.call("rollback")
+        self._loop.journal.relay_events()
+        return _reply(response, done, "returned to the earlier gains" if done else "there are no earlier gains")
+
+    async def _save(self, request: Any, response: Any) -> Any:
+        if self._loop is None or self._saver is None:
+            return _reply(response, False, _NOT_CONFIGURED)
+        saving, written = self._saver.save(self._loop.controller), Future(executor=self.executor)
+        saving.add_done_callback(lambda _: written.set_result(True))
+        await written
+        return _reply(response, *saving.result())
+
+
+def _reply(response: Any, success: bool, message: str) -> Any:
+    response.success, response.message = success, message
+    return response
+
+
+def _refusing_invalid_transitions(change_state: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """rclpy raises on a transition that the present state lacks, which would end the process."""
+
+    def callback(request: Any, response: Any) -> Any:
+        try:
+            return change_state(request, response)
+        except RuntimeError:
+            response.success = False
+            return response
+
+    return callback
+
+
+def main(args: list[str] | None = None) -> int:
+    return run("controller_node", ControllerNode, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,102 @@
+"""Tells the operator how the controller is doing: /diagnostics, the weight topics and the log."""
+
+import time
+from array import array
+from collections.abc import Mapping
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+
+from mf_controller.core.arrays import Array
+from mf_controller.nodes.control_loop import ControlLoop
+
+_OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+_LEVELS = {"failed": _ERROR, "recovering": _WARN}
+_PATIENCE = 1.0  # seconds before something that is missing is worth a line in the log
+
+
+class Diagnostics:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._actor = node.create_publisher(Float64MultiArray, "~/actor_weights", 10)
+        self._critic = node.create_publisher(Float64MultiArray, "~/critic_weights", 10)
+        self._ticks = (0, time.monotonic())  # the count, and when it last changed
+        self._complaint = ("", 0.0, False)  # its text, since when, and whether it was logged
+
+    def publish(self, loop: ControlLoop | None, idle: str, save_problem: str) -> None:
+        """`idle` is the node's own reason for not controlling, or empty."""
+        if loop is None:
+            level, phase, text, values = _WARN, idle, idle, {}
+        else:
+            level, phase, text = self._summary(loop, idle)
+            values = _values(loop)
+            self._actor.publish(_matrix(loop.controller.actor_weights, "command", "error_window"))
+            self._critic.publish(_matrix(loop.controller.critic_weights, "row_of_e_mu", "column_of_e_mu"))
+        if save_problem:
+            level, text = max(level, _WARN), f"{text}; {save_problem}"
+        self._log(text if phase == "waiting" or save_problem else "")
+        name = self._node.get_fully_qualified_name()
+        status = DiagnosticStatus(level=level, name=f"{name.lstrip('/')}: control", message=text, hardware_id=name)
+        status.values = [KeyValue(key=key, value=_text(value)) for key, value in {"Phase": phase, **values}.items()]
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+    def _summary(self, loop: ControlLoop, idle: str) -> tuple[Any, str, str]:
+        if loop.timing.ticks != self._ticks[0]:
+            self._ticks = (loop.timing.ticks, time.monotonic())
+        if idle:
+            return _WARN, idle, idle
+        if loop.fault is not None:
+            silence = f"no valid {loop.fault.name} for over {loop.timeout(loop.fault):g} s"
+            return _ERROR, "fault", f"safe command: {silence}; {loop.fault.explain()}"
+        if loop.missing:
+            return _WARN, "waiting", "; ".join(f"waiting for {each.name}: {each.explain()}" for each in loop.missing)
+        sizes = [len(each.value or []) for each in (loop.measurement, loop.reference)]
+        if sizes[0] != sizes[1]:
+            return _WARN, "waiting", f"waiting: measured_output has {sizes[0]} values, but reference has {sizes[1]}"
+        stalled = time.monotonic() - self._ticks[1] > max(_PATIENCE, 10 / loop.values["rate_hz"])
+        if stalled and loop.values["trigger"] == "timer":
+            return _WARN, "waiting", "waiting for /clock: use_sim_time is on, and simulated time stands still"
+        phase, axes = loop.controller.phase, loop.controller.status
+        note = next((axis.message for axis in axes if axis.phase == phase and axis.message), "")
+        level = _LEVELS.get(phase, _WARN if "positive definite" in note else _OK)
+        return level, phase, f"{phase}: {note}" if note else phase
+
+    def _log(self, complaint: str) -> None:
+        text, since, logged = self._complaint
+        if complaint != text:
+            self._complaint = (complaint, time.monotonic(), False)
+        elif text and not logged and time.monotonic() - since > _PATIENCE:
+            self._node.get_logger().warning(text)
+            self._complaint = (text, since, True)
+
+
+def _values(loop: ControlLoop) -> Mapping[str, Any]:
+    values: dict[str, Any] = {}
+    errors = loop.controller.error
+    for index, axis in enumerate(loop.controller.status):
+        figures = {
+            "phase": axis.phase, "kp": axis.kp, "ki": axis.ki, "kd": axis.kd,
+            "peak sensitivity": axis.peak_sensitivity, "saturated": int(axis.saturated), "note": axis.message,
+        }  # fmt: skip
+        values.update({f"Axis {index} {name}": value for name, value in figures.items()})
+    values.update({f"Axis {index} error": float(error) for index, error in enumerate(errors)})
+    values.update({f"Dropped {each.name} messages": each.dropped for each in loop.inputs})
+    return {**values, "Steps": loop.journal.steps, "Repeated samples": loop.timing.repeats, **loop.timing.take()}
+
+
+def _text(value: Any) -> str:
+    return "unknown" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _matrix(matrix: Array, rows: str, columns: str) -> Float64MultiArray:
+    message = Float64MultiArray(data=array("d", matrix.ravel().tolist()))
+    message.layout.dim = [
+        MultiArrayDimension(label=rows, size=matrix.shape[0], stride=matrix.size),
+        MultiArrayDimension(label=columns, size=matrix.shape[1], stride=matrix.shape[1]),
+    ]
+    return message

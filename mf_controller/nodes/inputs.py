@@ -1,0 +1,127 @@
+"""One input signal: its subscriptions, its latest valid value, and why it may be missing."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from mf_controller.core.controller import LARGEST_SIGNAL
+from mf_controller.core.declarations import MAX_AXES
+from mf_controller.core.errors import InputError
+from mf_controller.nodes import lock_step
+from mf_controller.nodes.messages import Codec, full_type_name
+
+BEST_EFFORT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+_RELIABLE = QoSProfile(depth=1)
+_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class Input:
+    """A stream is heard best-effort, which matches every publisher.
+
+    A signal that may be sent only once is heard reliably. No one subscription also matches best-effort publishers and
+    receives what was latched, so another is added when the graph shows a publisher of either kind.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        name: str,
+        codec: Codec,
+        size: int | None,
+        stream: bool,
+        on_value: Callable[[], None] | None = None,
+        topic: str | None = None,
+    ) -> None:
+        self.name, self.size, self._given_topic = name, size, topic or codec.topic
+        self.value: list[float] | None = None
+        self.number: str | None = None  # in lock-step
+        self.fresh = False  # the value is a new sample that no step has used
+        self.silence = 0.0  # seconds without a valid message
+        self.dropped = 0
+        self.last_drop = ""
+        self._node, self._codec, self._stream, self._on_value = node, codec, stream, on_value
+        self._heard = self._dropped_lately = False
+        self._stamp: tuple[int, int] | None = None
+        self._sizes_seen: Counter[int] = Counter()
+        self._subscriptions: dict[str, Any] = {}
+        self._subscribe("first", BEST_EFFORT if stream else _RELIABLE)
+        self.topic: str = self._subscriptions["first"].topic_name
+
+    def age(self, seconds: float) -> None:
+        self.silence = 0.0 if self._heard else self.silence + seconds
+        self._heard = False
+
+    def fix_size(self, size: int) -> None:
+        """The number of axes has become known; earlier messages of another size were bad ones."""
+        self.size = size
+        self.dropped += sum(count for seen, count in self._sizes_seen.items() if seen != size)
+        if self.value is not None and len(self.value) != size:
+            self.value = None
+
+    def meet_publishers(self) -> None:
+        if self._stream:
+            return
+        for publisher in self._node.get_publishers_info_by_topic(self.topic):
+            qos = publisher.qos_profile
+            if qos.reliability == ReliabilityPolicy.BEST_EFFORT:
+                self._subscribe("best effort", QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT))
+            elif qos.durability == DurabilityPolicy.TRANSIENT_LOCAL:
+                self._subscribe("latched", _LATCHED)
+
+    def explain(self) -> str:
+        """Why nothing valid is arriving."""
+        wanted = full_type_name(self._codec.type)
+        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        if not publishers:
+            return f"nothing publishes {self.topic}"
+        matching = [publisher for publisher in publishers if publisher.topic_type == wanted]
+        if not matching:
+            return f"type mismatch: {self.topic} carries {publishers[0].topic_type}, not {wanted}"
+        if self._dropped_lately:
+            return f"messages on {self.topic} are dropped: {self.last_drop}"
+        qos = matching[0].qos_profile
+        if qos.reliability == ReliabilityPolicy.BEST_EFFORT and qos.durability == DurabilityPolicy.TRANSIENT_LOCAL:
+            return f"QoS mismatch: the publisher of {self.topic} is best-effort, so what it latched is not sent again"
+        return f"the publisher of {self.topic} is silent"
+
+    def close(self) -> None:
+        for subscription in self._subscriptions.values():
+            self._node.destroy_subscription(subscription)
+
+    def _subscribe(self, role: str, qos: QoSProfile) -> None:
+        if role not in self._subscriptions:
+            self._subscriptions[role] = self._node.create_subscription(
+                self._codec.type, self._given_topic, self._take, qos
+            )
+
+    def _take(self, message: Any) -> None:
+        try:
+            value = self._checked(message)
+        except InputError as error:
+            self.dropped += 1
+            if not self.last_drop:
+                self._node.get_logger().warning(
+                    f"dropped a message on {self.topic}: {error}; /diagnostics counts these"
+                )
+            self.last_drop, self._dropped_lately = str(error), True
+            return
+        stamp = self._codec.stamp(message)
+        self.fresh = self.fresh or stamp is None or stamp != self._stamp or value != self.value
+        self.value, self.number, self._stamp = value, lock_step.number_of(message), stamp
+        self.silence, self._heard, self._dropped_lately = 0.0, True, False
+        if self._on_value:
+            self._on_value()
+
+    def _checked(self, message: Any) -> list[float]:
+        value = self._codec.read(message)
+        if len(value) != self.size and (self.size is not None or not 1 <= len(value) <= MAX_AXES):
+            raise InputError(f"it has {len(value)} values, expected {self.size or f'1 to {MAX_AXES}'}")
+        for number in value:
+            if not -LARGEST_SIGNAL < number < LARGEST_SIGNAL:
+                raise InputError(f"it holds {number}, which is non-finite or too large")
+        if self.size is None:
+            self._sizes_seen[len(value)] += 1
+        return value

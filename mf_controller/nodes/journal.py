@@ -1,0 +1,80 @@
+"""The controller, with every call to it published so that a recording can be replayed."""
+
+import json
+import secrets
+from array import array
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
+
+from mf_controller.core import journal
+from mf_controller.core.controller import Controller
+from mf_controller.core.status import PHASES
+
+
+def _kept(depth: int) -> QoSProfile:
+    """A recorder that starts a little late still gets the beginning."""
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class Journal:
+    def __init__(self, node: Node, controller: Controller, restored: Any) -> None:
+        self._node, self._controller = node, controller
+        self._setup = node.create_publisher(String, f"~/{journal.SETUP_TOPIC}", _kept(1))
+        self._events = node.create_publisher(String, f"~/{journal.EVENT_TOPIC}", _kept(200))
+        self._steps = node.create_publisher(Float64MultiArray, f"~/{journal.STEP_TOPIC}", _kept(2000))
+        self._record = Float64MultiArray()
+        self._record.layout.dim = [MultiArrayDimension(label=journal.STEP_LABEL)]
+        self._run = secrets.randbits(48)  # tells restarts apart, and fits a float64 exactly
+        self.steps = self._entries = 0
+        self._setup.publish(self._entry(parameters=controller.parameters, state=restored))
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        """Call a method of the controller other than `step`."""
+        result = getattr(self._controller, method)(*arguments)
+        self._event(kind="call", method=method, arguments=arguments)
+        return result
+
+    def notice(self, kind: str, message: str, axis: int | None = None) -> None:
+        self._event(kind=kind, message=message, axis=axis)
+        text, logger = message if axis is None else f"axis {axis}: {message}", self._node.get_logger()
+        if kind == "fault":  # rclpy ties a severity to each line of code
+            logger.error(text)
+        elif kind in ("guard", "critic"):
+            logger.warning(text)
+        else:
+            logger.info(text)
+
+    def record(
+        self, measured: list[float], reference: list[float], feedforward: list[float], fresh: bool, command: list[float]
+    ) -> None:
+        controller = self._controller
+        head = [self._run, self.steps, self._now(), fresh, PHASES.index(controller.phase),
+                np.linalg.norm(controller.critic_weights), len(measured), len(command)]  # fmt: skip
+        entries = head + measured + reference + feedforward + command + controller.actor_weights.ravel().tolist()
+        self._record.data = array("d", entries)
+        if not self.steps:
+            self._record.layout.dim[0].size = self._record.layout.dim[0].stride = len(entries)
+        self._steps.publish(self._record)
+        self.steps += 1
+
+    def relay_events(self) -> None:
+        for event in self._controller.take_events():
+            self.notice(event.kind, event.message, event.axis)
+
+    def close(self) -> None:
+        for publisher in (self._setup, self._events, self._steps):
+            self._node.destroy_publisher(publisher)
+
+    def _now(self) -> float:
+        return float(self._node.get_clock().now().nanoseconds * 1e-9)
+
+    def _entry(self, **fields: Any) -> String:
+        return String(data=json.dumps({"version": journal.VERSION, "run": self._run, "time": self._now(), **fields}))
+
+    def _event(self, **fields: Any) -> None:
+        self._events.publish(self._entry(index=self._entries, step=self.steps, **fields))
+        self._entries += 1

@@ -1,0 +1,178 @@
+"""Reads and writes the configured fields of any installed message type."""
+
+import importlib
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mf_controller.core.errors import InputError, ParameterError
+from mf_controller.core.fields import ANGLES, NAME_LISTS, is_quaternion, names_beside, read_numbers, split_path
+from mf_controller.core.parameters import AUTO
+
+_FIELD_TYPE = re.compile(r"(sequence<)?([\w/]+)(?:<\d+>)?(?:, ?\d+)?>?(?:\[(\d+)\])?")
+_NUMBER = re.compile(r"double|float|u?int\d+")
+
+
+def message_class(type_name: str) -> Any:
+    """The class for `pkg/msg/Name` or `pkg/Name`. Raises LookupError where it is not installed."""
+    package, _, name = type_name.replace("/msg/", "/").partition("/")
+    try:
+        found = getattr(importlib.import_module(f"{package}.msg"), name)
+        found.get_fields_and_field_types()
+    except (ImportError, AttributeError, ValueError, TypeError):
+        raise LookupError(type_name) from None
+    return found
+
+
+def full_type_name(message_type: Any) -> str:
+    return f"{message_type.__module__.split('.')[0]}/msg/{message_type.__name__}"
+
+
+def field_type(text: str) -> tuple[str, bool, str]:
+    """From rosidl's text for a field: its element type, whether it is an array, and a fixed array's length."""
+    match = _FIELD_TYPE.fullmatch(text)
+    return (match[2], bool(match[1] or match[3]), match[3] or "") if match else (text, False, "")
+
+
+def definition(message_type: Any) -> str:
+    """The type and those inside it as .msg text, in the form that bags store."""
+    spelling = {"double": "float64", "float": "float32", "boolean": "bool", "octet": "byte"}
+    pending, blocks = [message_type], []
+    for each in pending:
+        lines = []
+        for name, text in each.get_fields_and_field_types().items():
+            element, is_array, length = field_type(text)
+            lines.append(f"{spelling.get(element, element)}{f'[{length}]' * is_array} {name}\n")
+            if "/" in element and message_class(element) not in pending:
+                pending.append(message_class(element))
+        title = f"{'=' * 80}\nMSG: {full_type_name(each).replace('/msg/', '/')}\n" if blocks else ""
+        blocks.append(title + "".join(lines))
+    return "".join(blocks)
+
+
+def checked_topic(values: Mapping[str, Any], signal: str) -> str:
+    topic: str = values[f"{signal}.topic"]
+    if not re.fullmatch(r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", topic, re.ASCII):
+        raise ParameterError(f"{signal}.topic must be a ROS topic name such as odom or /imu/data; got {topic!r}")
+    return topic
+
+
+class Codec:
+    """One signal's place in its message type, checked against the type at once."""
+
+    def __init__(self, values: Mapping[str, Any], signal: str) -> None:
+        self._signal = signal
+        self.topic = checked_topic(values, signal)
+        try:
+            self.type = message_class(values[f"{signal}.type"])
+        except LookupError as missing:
+            raise ParameterError(
+                f"{signal}.type must be an installed message type such as nav_msgs/msg/Odometry; got {missing}"
+            ) from None
+        fields = values[f"{signal}.fields"]
+        self.fields = ["data"] if fields == AUTO else [fields] if isinstance(fields, str) else list(fields)
+        try:
+            self._paths = [split_path(field) for field in self.fields]
+        except InputError as error:
+            raise ParameterError(f"{signal}.fields: {error}") from None
+        leaves = [self._check(field, path) for field, path in zip(self.fields, self._paths, strict=True)]
+        self._integers = ["int" in element for element, _ in leaves]
+        whole_array = any(is_array for _, is_array in leaves)
+        if whole_array and len(leaves) > 1:
+            raise ParameterError(f"{signal}.fields must name one whole array, or one number per axis")
+        self.size = None if whole_array else len(leaves)
+        self._stamped = self.type.get_fields_and_field_types().get("header") == "std_msgs/Header"
+
+    def require_size(self, size: int) -> None:
+        if self.size not in (None, size):
+            raise ParameterError(f"{self._signal}.fields names {self.size} number(s), but there are {size} axes")
+
+    def read(self, message: Any) -> list[float]:
+        return read_numbers(message, self._paths)
+
+    def stamp(self, message: Any) -> tuple[int, int] | None:
+        stamp = (message.header.stamp.sec, message.header.stamp.nanosec) if self._stamped else (0, 0)
+        return None if stamp == (0, 0) else stamp
+
+    def write(self, values: Sequence[float], clock: Any = None, frame_id: str = "") -> Any:
+        message = self.type()
+        if self._stamped and clock is not None:
+            message.header.stamp, message.header.frame_id = clock.now().to_msg(), frame_id
+        if self.size is None:
+            _put(message, self._paths[0], [round(value) for value in values] if self._integers[0] else values, {})
+            return message
+        rotations: dict[int, tuple[Any, dict[str, float]]] = {}
+        for path, integer, value in zip(self._paths, self._integers, values, strict=True):
+            _put(message, path, round(value) if integer else value, rotations)
+        for quaternion, angles in rotations.values():
+            _set_rotation(quaternion, *(angles.get(angle, 0.0) for angle in ANGLES))
+        return message
+
+    def check_writable(self, *samples: Sequence[float]) -> None:
+        """Fail now, not on a tick, where the type cannot carry these values."""
+        for values in samples:
+            try:
+                carried = self.read(self.write(values))
+            except (AssertionError, OverflowError, TypeError, IndexError, AttributeError, InputError):
+                carried = []
+            if len(carried) != len(values):
+                raise ParameterError(
+                    f"{self._signal}.fields {self.fields} of {full_type_name(self.type)} cannot carry {list(values)}"
+                )
+
+    def _check(self, field: str, path: list[str]) -> tuple[str, bool]:
+        """The element type at the end of a path, and whether that is a whole array."""
+        element, is_array, named = full_type_name(self.type), False, False
+        where = f"{self._signal}.fields: {field!r} is not in {element}"
+        for token in path:
+            inside = message_class(element).get_fields_and_field_types() if "/" in element else {}
+            if is_array:
+                if not (token.isdecimal() or named or "name" in inside):
+                    raise ParameterError(f"{where}; that array has no names, so give an index such as [0]")
+                is_array = False
+            elif token in inside:
+                named = named or any(field_type(inside.get(name, ""))[:2] == ("string", True) for name in NAME_LISTS)
+                element, is_array, _ = field_type(inside[token])
+            elif token in ANGLES and set("wxyz") <= set(inside):
+                element = "double"
+            else:
+                options = [*inside, *(ANGLES if set("wxyz") <= set(inside) else ())]
+                raise ParameterError(f"{where}; in place of {token!r} it has {', '.join(options) or 'nothing'}")
+        if not _NUMBER.fullmatch(element):
+            inside = message_class(element).get_fields_and_field_types() if "/" in element else {}
+            hint = f"; go on to one of {', '.join(inside)}" if inside else ""
+            raise ParameterError(f"{self._signal}.fields: {field!r} is a {element}, not a number{hint}")
+        return element, is_array
+
+
+def _put(message: Any, path: list[str], value: Any, rotations: dict[int, tuple[Any, dict[str, float]]]) -> None:
+    holders = [message]
+    for position, token in enumerate(path):
+        holder, rest = holders[-1], path[position + 1 :]
+        if not rest:
+            if token in ANGLES and is_quaternion(holder):
+                rotations.setdefault(id(holder), (holder, {}))[1][token] = value
+            else:
+                setattr(holder, token, value)
+            return
+        child = getattr(holder, token)
+        if len(rest) == 1 and hasattr(child, "__len__"):
+            index = int(rest[0]) if rest[0].isdecimal() else _index_of(rest[0], names_beside(holders))
+            while len(child) <= index:
+                child.append(0)
+            child[index] = value
+            return
+        holders.append(child)
+
+
+def _index_of(name: str, names: list[str]) -> int:
+    if name not in names:
+        names.append(name)
+    return names.index(name)
+
+
+def _set_rotation(quaternion: Any, roll: float, pitch: float, yaw: float) -> None:
+    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(angle / 2), math.sin(angle / 2)) for angle in (roll, pitch, yaw))
+    quaternion.w, quaternion.x = cr * cp * cy + sr * sp * sy, sr * cp * cy - cr * sp * sy
+    quaternion.y, quaternion.z = cr * sp * cy + sr * cp * sy, cr * cp * sy - sr * sp * cy

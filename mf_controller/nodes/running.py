@@ -1,0 +1,102 @@
+"""Runs one node as a process: start-up errors, the executor, signals and the last message."""
+
+import contextlib
+import signal
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.service import Service
+from rclpy.signals import SignalHandlerOptions
+from rclpy.waitable import Waitable
+
+from mf_controller.core.errors import InputError, ParameterError, StateError
+
+_SERVICE_PERIOD = 0.04  # seconds
+
+
+class Program(Protocol):
+    """A node that has a steady timer, so that the executor wakes up to notice a signal."""
+
+    finished: bool
+
+    def stop(self) -> None:
+        """Publish and save what must outlast the process."""
+
+    def destroy_node(self) -> Any: ...
+
+
+class TickFirstExecutor(SingleThreadedExecutor):
+    """rclpy builds its wait set anew for each wake-up, at a cost per entity, and a lifecycle node has some thirty.
+
+    Services and QoS events need no answer within a tick, so they join the wait set only now and then.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._with_services = True
+        self._services_due = 0.0
+
+    def get_nodes(self) -> Any:  # called once for each wait set
+        now = time.monotonic()
+        self._with_services = now >= self._services_due
+        if self._with_services:
+            self._services_due = now + _SERVICE_PERIOD
+        return super().get_nodes()
+
+    def can_execute(self, entity: Any) -> bool:
+        if not self._with_services and isinstance(entity, (Service, Waitable)):
+            return False
+        return bool(super().can_execute(entity))
+
+
+def steady_clock() -> Clock:
+    return Clock(clock_type=ClockType.STEADY_TIME)
+
+
+def pacing_clock(node: Any) -> Any:
+    """Simulated time where it is in use, and otherwise a clock that setting the date cannot move."""
+    return node.get_clock() if node.get_parameter("use_sim_time").value else steady_clock()
+
+
+def run(name: str, make: Callable[[], Program], args: list[str] | None = None) -> int:
+    stopping: list[int] = []
+    # rclpy's own handlers shut the context down at once, and the safe command would be lost.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _frame: stopping.append(received))
+    try:
+        rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        return _refuse(name, _argument_error(error))
+    node = None
+    try:
+        node = make()
+        executor = TickFirstExecutor()
+        executor.add_node(node)
+        while not stopping and not node.finished:
+            executor.spin_once()
+    except (ParameterError, StateError, InputError) as error:
+        return _refuse(name, str(error))
+    finally:
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, signal.SIG_IGN)  # launch repeats the terminal's Ctrl-C
+        if node is not None:
+            node.stop()
+            node.destroy_node()
+        with contextlib.suppress(RuntimeError):
+            rclpy.shutdown()
+    return 0
+
+
+def _argument_error(error: Exception) -> str:
+    text = " ".join(str(error).split()).split(", at ")[0]
+    return text + ("; write every number of a list the same way, as in [1.0, 0.5]" if "same type" in text else "")
+
+
+def _refuse(name: str, reason: str) -> int:
+    print(f"{name}: {reason}", file=sys.stderr)
+    return 2

@@ -1,0 +1,102 @@
+"""Runs a scenario's plant and reference over ROS, in real time or in lock-step with the controller."""
+
+import os
+import sys
+import time
+from typing import Any
+
+import numpy as np
+from rclpy.duration import Duration
+from rclpy.node import Node
+
+from mf_controller.core.declarations import MULTI_ARRAY
+from mf_controller.core.errors import ParameterError
+from mf_controller.nodes import lock_step, parameters
+from mf_controller.nodes.inputs import BEST_EFFORT, Input
+from mf_controller.nodes.messages import Codec, full_type_name
+from mf_controller.nodes.running import pacing_clock, run, steady_clock
+from mf_controller.simulation.declarations import SIMULATOR
+from mf_controller.simulation.runner import Simulation
+from mf_controller.simulation.scenarios import SCENARIOS
+
+_REPEAT_PERIOD = 0.05  # seconds
+
+
+class SimulatorNode(Node):
+    """The plant stands still until the first command, so that a run does not depend on which node starts first."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator", **parameters.NODE_OPTIONS)
+        self.finished = False
+        self._values = values = parameters.declare(self, SIMULATOR, self._refuse_change)
+        self._simulation = Simulation(SCENARIOS[values["scenario"]], values["noise"], values["seed"])
+        self._lock_step, speed = values["lock_step"], values["real_time_factor"]
+        size = len(self._simulation.measured)
+        self._measurement, self._reference, command = (
+            Codec(values, name) for name in ("measurement", "reference", "command")
+        )
+        for codec in (self._measurement, self._reference, command):
+            codec.require_size(size)
+            codec.check_writable([0.0] * size)
+            if self._lock_step and full_type_name(codec.type) != MULTI_ARRAY:
+                raise ParameterError(f"lock_step numbers its messages, so every type must be {MULTI_ARRAY}")
+        if not speed and not self._lock_step:
+            raise ParameterError("real_time_factor must be above 0 unless lock_step is true")
+
+        self._references = self.create_publisher(self._reference.type, self._reference.topic, 10)
+        qos = BEST_EFFORT if values["measurement.best_effort"] else 10
+        self._measurements = self.create_publisher(self._measurement.type, self._measurement.topic, qos)
+        self._command = Input(self, "command", command, size, True, None if speed else self._advance)
+        self._run = os.urandom(4).hex()  # a restarted simulator's step 0 is not the last one's
+        self._last_sent = self._last_advance = time.monotonic()
+        self._warned = False
+        if speed:
+            self.create_timer(1 / (speed * self._simulation.scenario.rate_hz), self._advance, clock=pacing_clock(self))
+        self.create_timer(_REPEAT_PERIOD, self._repeat, clock=steady_clock())
+
+    def stop(self) -> None:
+        self._measurements.wait_for_all_acked(Duration(seconds=0.2))
+
+    @property
+    def _number(self) -> str | None:
+        return f"{self._simulation.step} {self._run}" if self._lock_step else None
+
+    def _refuse_change(self, changes: dict[str, Any]) -> None:
+        SIMULATOR.changes(self._values, changes)
+
+    def _advance(self) -> None:
+        command = self._command
+        if self._lock_step and (command.value is None or command.number != self._number):
+            return
+        if command.value is not None:
+            with np.errstate(all="ignore"):  # a diverging plant shows as non-finite measurements
+                self._simulation.advance(np.array(command.value))
+            self._last_advance = time.monotonic()
+        self.finished = 0 < self._values["steps"] <= self._simulation.step
+        if not self.finished:
+            self._publish()
+
+    def _repeat(self) -> None:
+        now = time.monotonic()
+        if self._lock_step and now - self._last_sent > _REPEAT_PERIOD:
+            self._publish()
+        if self._lock_step and self._command.value and not self._warned and now - self._last_advance > 5:
+            self._warned = True
+            self.get_logger().warning("no command answers this step; lock_step needs trigger: measurement")
+
+    def _publish(self) -> None:
+        simulation, clock = self._simulation, self.get_clock()
+        for publisher, codec, signal in (
+            (self._references, self._reference, simulation.reference),
+            (self._measurements, self._measurement, simulation.measured),
+        ):
+            publisher.publish(lock_step.numbered(codec.write(signal.tolist(), clock, "odom"), self._number))
+        self._last_sent = time.monotonic()
+
+
+def main(args: list[str] | None = None) -> int:
+    return run("simulator_node", SimulatorNode, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

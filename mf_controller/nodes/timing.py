@@ -1,0 +1,35 @@
+"""How regularly the loop has been stepping."""
+
+
+class Timing:
+    def __init__(self) -> None:
+        self.ticks = 0  # of the timer, ever
+        self.repeats = 0  # steps that had no new measurement, ever
+        self._last_start: float | None = None
+        self._restart()
+
+    def add(self, started: float, ended: float, fresh: bool) -> None:
+        if self._last_start is not None:
+            self._periods += 1
+            self._total += started - self._last_start
+            self._longest_period = max(self._longest_period, started - self._last_start)
+        self._last_start = started
+        self._longest_step = max(self._longest_step, ended - started)
+        self.repeats += not fresh
+
+    def interrupt(self) -> None:
+        self._last_start = None
+
+    def take(self) -> dict[str, float]:
+        """The figures since the last call, by wall clock."""
+        figures = {
+            "Rate (Hz)": self._periods / self._total if self._total else 0.0,
+            "Longest period (ms)": 1e3 * self._longest_period,
+            "Longest step (ms)": 1e3 * self._longest_step,
+        }
+        self._restart()
+        return figures
+
+    def _restart(self) -> None:
+        self._periods = 0
+        self._total = self._longest_period = self._longest_step = 0.0

@@ -1,0 +1,82 @@
+"""Runs nodes as child processes that cannot reach a real robot. For the demo, the tests and the benchmarks."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+_DOMAINS = range(70, 102)  # the top of the range whose ports are safe on Linux
+_REACHING_OUT = (
+    "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", "CYCLONEDDS_URI",
+    "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE", "ZENOH_SESSION_CONFIG_URI",
+)  # fmt: skip
+_claims: list[socket.socket] = []
+
+
+def isolate() -> None:
+    """Keep this process and its children on localhost, in a DDS domain that no other sandbox has and the user's is not."""
+    if _claims:
+        return
+    for domain in _DOMAINS:
+        claim = socket.socket(socket.AF_UNIX)
+        try:
+            if str(domain) == os.environ.get("ROS_DOMAIN_ID"):
+                raise OSError
+            claim.bind(f"\0mf_controller domain {domain}")  # an abstract name, free again when this process ends
+        except OSError:
+            claim.close()
+            continue
+        _claims.append(claim)
+        for name in _REACHING_OUT:
+            os.environ.pop(name, None)
+        os.environ.update(ROS_DOMAIN_ID=str(domain), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
+        if os.environ.get("ROS_DISTRO") == "humble":  # which has no discovery range
+            os.environ["ROS_LOCALHOST_ONLY"] = "1"
+        return
+    raise RuntimeError(f"all of the DDS domains {_DOMAINS[0]} to {_DOMAINS[-1]} are taken by other runs")
+
+
+class NodeProcess:
+    """One of the package's nodes, or with a dot in its name any module. Leaving a `with` block ends it."""
+
+    def __init__(
+        self,
+        name: str,
+        namespace: str,
+        parameter_file: Path | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        prefix: Sequence[str] = (),
+    ) -> None:
+        module = name if "." in name else f"mf_controller.nodes.{name}"
+        command = [*prefix, sys.executable, "-m", module, "--ros-args", "-r", f"__ns:={namespace}"]
+        command += ["--params-file", str(parameter_file)] if parameter_file else []
+        for key, value in (parameters or {}).items():
+            command += ["-p", f"{key}:={value}"]
+        self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
+        self.process = subprocess.Popen(command, stdout=self._log, stderr=subprocess.STDOUT)
+
+    @property
+    def output(self) -> str:
+        self._log.seek(0)
+        return self._log.read()
+
+    def stop(self, number: int = signal.SIGINT) -> int:
+        """Returns the exit code."""
+        self.process.send_signal(number)
+        try:
+            return self.process.wait(20)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            return self.process.wait()
+
+    def __enter__(self) -> "NodeProcess":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+        self._log.close()

@@ -1,0 +1,87 @@
+"""Run the controller and the AUV simulator as two ROS 2 processes, record them, and report."""
+
+import argparse
+import os
+import signal
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import rclpy
+from rclpy.qos import QoSProfile
+from std_msgs.msg import Float64MultiArray
+from tqdm import tqdm
+
+from mf_controller import cli
+from mf_controller.analysis.bag import Bag
+from mf_controller.analysis.recording import Choice, load
+from mf_controller.simulation.sandbox import NodeProcess, isolate
+from mf_controller.simulation.scenarios import SCENARIOS
+
+CONFIG = Path("config")
+NAMESPACE = "/demo"
+PATIENCE = 60.0  # seconds without a step
+
+
+def record(bag: Path, self_tuning: bool, steps: int) -> None:
+    rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
+    with ExitStack() as stack:
+        stack.callback(rclpy.shutdown)
+        watcher = rclpy.create_node("watcher", namespace=NAMESPACE)
+        stack.callback(watcher.destroy_node)
+        errors: list[float] = []
+        watcher.create_subscription(
+            Float64MultiArray,
+            "mf_controller/error",
+            lambda message: errors.append(message.data[0]),
+            QoSProfile(depth=100),
+        )
+        controller_file = CONFIG / ("auv_self_tuning.yaml" if self_tuning else "auv.yaml")
+        nodes = [
+            stack.enter_context(NodeProcess("recorder_node", NAMESPACE, parameters={"output": bag})),
+            stack.enter_context(NodeProcess("controller_node", NAMESPACE, controller_file)),
+            stack.enter_context(NodeProcess("simulator_node", NAMESPACE, CONFIG / "simulator" / "auv.yaml")),
+        ]
+        last_step = time.monotonic()
+        with tqdm(total=steps, unit=" steps", desc="AUV", mininterval=0.2 if sys.stderr.isatty() else 4) as bar:
+            while bar.n < steps:
+                rclpy.spin_once(watcher, timeout_sec=0.2)
+                if len(errors) > bar.n:
+                    bar.set_postfix_str(f"error {errors[-1]:+.4f}", refresh=False)
+                    bar.update(len(errors) - bar.n)
+                    last_step = time.monotonic()
+                if any(node.process.poll() is not None for node in nodes) or time.monotonic() - last_step > PATIENCE:
+                    sys.exit("The run stopped early:\n" + "".join(node.output for node in nodes))
+        nodes[1].stop()  # first, or it would rightly report the simulator's silence as a fault
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
+    parser.add_argument("--self-tuning", action="store_true", help="start from no gains, in place of the paper's law")
+    parser.add_argument("--seconds", type=int, default=20, help="how long to run, at least 10; default %(default)s")
+    arguments = parser.parse_args()
+    if arguments.seconds < 10:
+        parser.error("--seconds must be at least 10")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    isolate()
+    folder = Path("out") / f"demo_{time.strftime('%Y%m%d_%H%M%S')}_{os.getpid()}"
+    print(f"DDS stays on localhost, in domain {os.environ['ROS_DOMAIN_ID']}.", flush=True)
+    try:
+        record(folder / "bag", arguments.self_tuning, round(arguments.seconds * SCENARIOS["auv"].rate_hz))
+    except KeyboardInterrupt:
+        print(f"Stopped. What was recorded is in {folder}.")
+        return 130
+    error = load(Bag(folder / "bag"), "", Choice()).error
+    assert error is not None
+    start = 7 if arguments.self_tuning else 4
+    late = error.values[error.time >= start]
+    print(f"After {start} s: largest error {np.abs(late).max():.4f}, RMS error {np.sqrt(np.mean(late**2)):.4f}")
+    return cli.main(
+        ["report", str(folder / "bag"), "-o", str(folder / "report.html"), "--png", str(folder / "plot.png")]
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(main())

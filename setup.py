@@ -1,0 +1,40 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "mf_controller"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="A model-free controller node that finds and keeps its own gains.",
+    license="Apache-2.0",
+    maintainer="mf_controller maintainers",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*.yaml")),
+        (f"share/{NAME}/config/simulator", glob("config/simulator/*.yaml")),
+    ],
+    python_requires=">=3.10",
+    # Never rclpy: its wheels would shadow a robot's own ROS.
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4"],
+    extras_require={
+        "analysis": ["lz4", "matplotlib>=3.5", "mcap>=1.6", "plotly>=6", "rosbags>=0.11", "tqdm", "zstandard"],
+        # launch_testing breaks on pytest 8.4 and later.
+        "test": ["hypothesis", "pytest<8.4"],
+        "dev": ["mypy", "playwright", "psutil", "pyadrc", "ruff", "simple-pid", "types-PyYAML"],
+    },
+    zip_safe=False,
+    entry_points={
+        "console_scripts": [
+            f"controller_node = {NAME}.nodes.controller_node:main",
+            f"simulator_node = {NAME}.nodes.simulator_node:main",
+            f"recorder_node = {NAME}.nodes.recorder_node:main",
+            f"mfctl = {NAME}.cli:main",
+        ]
+    },
+)
