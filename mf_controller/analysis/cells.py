@@ -23,6 +23,11 @@ def is_gap(cell: str) -> bool:
     return cell.lower() in _GAPS
 
 
+def is_comment(first_cell: str) -> bool:
+    """A spreadsheet's error values start with # too."""
+    return first_cell.startswith("#") and not re.fullmatch(r"#([A-Z/0]+[!?]|N/A|#+)", first_cell.strip())
+
+
 def is_value(cell: str) -> bool:
     return bool(_NUMERIC.fullmatch(cell) or _CLOCK.fullmatch(cell) or _DATE.fullmatch(cell))
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import os
 import shutil
 import sqlite3
 import struct
@@ -134,10 +135,15 @@ class SqliteFile:
         self.damage = ""
         self.declared: dict[str, int] = {}
         journals = [side for end in ("-wal", "-journal") if (side := Path(f"{path}{end}")).exists()]
-        if journals:  # the newest messages are in there, and merging them in would change the user's file
-            self._copy = scratch / path.name
+        with path.open("rb") as file:
+            page_size = int.from_bytes(file.read(18)[16:], "big")
+        torn = path.stat().st_size % (page_size if page_size > 1 else 1 << 16)
+        # Work on a copy: merging a journal would change the user's file, and SQLite pads a torn page with zeros.
+        if journals or torn:
+            self._copy = scratch / f"copy-{path.name}"
             for source in (path, *journals):
-                shutil.copyfile(source, scratch / source.name)
+                shutil.copyfile(source, scratch / f"copy-{source.name}")
+            os.truncate(self._copy, path.stat().st_size - torn)
         try:
             with self._connect() as database:
                 definitions: dict[str, Any] = {}

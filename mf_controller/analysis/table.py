@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from mf_controller.analysis.cells import clock_seconds, number, tidy
+from mf_controller.analysis.cells import clock_seconds, is_comment, number, tidy
 from mf_controller.analysis.log import LogError, Signal, Stream, check_size, listing, rate_of
 from mf_controller.analysis.table_layout import Row, detect_layout, rows_of
 from mf_controller.core.arrays import Array
@@ -101,7 +101,7 @@ class Table:
         layout, width, short = self._layout, len(self.names), None
         with self._path.open(encoding=layout.encoding, errors="replace") as file:
             for line, row in tqdm(rows_of(file, layout.separator), unit=" rows", leave=False, disable=None):
-                if line < layout.first_line or row[0].startswith("#") or tidy(row[0]) == layout.names[0] != "":
+                if line < layout.first_line or is_comment(row[0]) or tidy(row[0]) == layout.names[0] != "":
                     continue
                 if len(row) > width and any(map(tidy, row[width:])):
                     raise LogError(f"line {line} has {len(row)} cells, but the table has {width} columns")

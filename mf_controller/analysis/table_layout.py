@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from mf_controller.analysis.cells import decimal_evidence, is_gap, is_value, tidy
+from mf_controller.analysis.cells import decimal_evidence, is_comment, is_gap, is_value, tidy
 from mf_controller.analysis.log import LogError
 
 _SAMPLE_LINES = 2000
@@ -87,7 +87,7 @@ def _data_rows(lines: list[str], separator: str) -> tuple[list[Row], list[Row]]:
         rows = [(line, [tidy(cell) for cell in row]) for line, row in rows_of(lines, separator)]
     except LogError:
         return [], []
-    numeric = [_is_data(row) and not row[0].startswith("#") for _, row in rows]
+    numeric = [_is_data(row) and not is_comment(row[0]) for _, row in rows]
     widths = Counter(len(row) for (_, row), is_data in zip(rows, numeric, strict=True) if is_data)
     if not widths:
         return [], []

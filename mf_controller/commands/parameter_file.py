@@ -67,7 +67,10 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
         raise ParameterError(f"{path}, line {data[: error.start].count(10) + 1}: not UTF-8; save it as UTF-8") from None
     if not isinstance(content, Mapping) or not content:
         raise ParameterError(f"{path} holds no parameters")
-    return node_section(content, NODE_NAME)
+    values = node_section(content, NODE_NAME)
+    if empty := [name for name, value in values.items() if value is None]:
+        raise ParameterError(f"{path}: {empty[0]} has no value")
+    return values
 
 
 def parameter_file_text(parameters: Mapping[str, Any], comments: Sequence[str]) -> str:

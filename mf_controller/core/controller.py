@@ -1,7 +1,7 @@
 """The one entry point to the control law."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -45,11 +45,18 @@ class Controller:
         self._build(settings)
 
     def step(
-        self, measured: ArrayLike, reference: ArrayLike, *, feedforward: ArrayLike | None = None, fresh: bool = True
+        self,
+        measured: ArrayLike,
+        reference: ArrayLike,
+        *,
+        feedforward: ArrayLike | None = None,
+        fresh: bool = True,
+        send: Callable[[Array], object] | None = None,
     ) -> Array:
         """Return the next command, one entry per input.
 
         Pass `fresh=False` where `measured` only repeats an earlier sample: it is acted on, but not learned from.
+        `send` is given the command as soon as it is known, before this step's share of the learning.
         """
         settings = self._settings
         outputs = _signal("measured", measured, settings.outputs if settings.sized else None)
@@ -60,6 +67,8 @@ class Controller:
         if not settings.sized:
             self._size(size)
         if self._paused:
+            if send is not None:
+                send(self.safe_command)
             return self.safe_command
         for axis in self._angular_axes:
             # Both laws see one continuous angle, and the reference the short way round from it.
@@ -67,9 +76,12 @@ class Controller:
             angle = self._angles[axis] = last + wrap(outputs[axis] - last)
             outputs[axis], references[axis] = angle, angle + wrap(references[axis] - angle)
         self._signals = (outputs, references)
-        command = self._law.step(outputs, references, offsets, fresh)
+        command = np.array(self._law.step(outputs, references, offsets, fresh))
+        if send is not None:
+            send(command)
+        self._law.work()
         self._steps += 1
-        return np.array(command)
+        return command
 
     def set_parameters(self, parameters: Mapping[str, Any]) -> None:
         """Change settings while running, without a jump in the command. All are taken, or none."""
@@ -195,6 +207,8 @@ def _signal(name: str, value: Any, size: int | None) -> list[float]:
     """A checked list of `size` numbers; with no size, of as many as there may be axes."""
     if isinstance(value, float):
         values = [float(value)]
+    elif type(value) is list and all(type(each) is float for each in value):
+        values = value.copy()
     else:
         try:
             array = np.asarray(value)

@@ -56,7 +56,7 @@ class Guard:
         self._checkpoints: deque[tuple[float, float, float]] = deque(maxlen=5)
         self._last: tuple[float, float, float] | None = None
         self._pinned_output = 0.0
-        self._pinned = self._since_checkpoint = 0
+        self._pinned = self._side = self._since_checkpoint = 0
 
     def command_swing(self, alarm: Alarm) -> float:
         return max(watch.command_swing(alarm.half_period) for watch in self._watches) if alarm.half_period else 0.0
@@ -74,9 +74,9 @@ class Guard:
                 return Alarm("oscillation", *found)
         if self._suspect is not None and self._is_from_outside(self._suspect):
             return Alarm("disturbance", self.tolerated)
-        if not self._pinned:
-            self._pinned_output = measured
-        self._pinned = self._pinned + 1 if saturated else 0
+        if saturated != self._side or not saturated:
+            self._pinned, self._pinned_output, self._side = 0, measured, saturated
+        self._pinned += bool(saturated)
         self._since_checkpoint += 1
         if self._since_checkpoint < self.response_time:
             return None

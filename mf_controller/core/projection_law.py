@@ -107,6 +107,9 @@ class ProjectionLaw:
             self._watch(measured, reference)
         return commands
 
+    def work(self) -> None:
+        """Nothing is left for after the command: this law learns before it acts."""
+
     def resume(self, applied: list[float], from_safe: bool) -> None:
         for command, value in zip(self._commands, applied, strict=True):
             command.restart(value)

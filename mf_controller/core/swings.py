@@ -74,6 +74,7 @@ class SwingWatch:
             self._extreme, self._extreme_step = error, self._steps
         elif retreat > 6 * noise and retreat > self._reversal * abs(self._extreme - self._turn):
             self._end_swing(error, command)
+            self._travel, self._bend = reference_slope, reference_bend  # a jump that ends a swing makes the next
             for pattern in _PATTERNS:
                 if found := _match([*self._swings], pattern, noise):
                     return found
@@ -86,7 +87,7 @@ class SwingWatch:
     def _swing(self) -> Swing | None:
         """The swing under way, unless the reference's own movement explains it."""
         size, steps = abs(self._extreme - self._turn), max(self._extreme_step - self._turn_step, 1)
-        if min(self._travel, self._bend * steps) > size / 2:
+        if min(self._travel, self._bend * steps) > size / 3:
             return None
         return Swing(size, steps, self._lowest, self._highest)
 
@@ -102,7 +103,6 @@ class SwingWatch:
         self._extreme, self._extreme_step = error, self._steps
         self._direction = -self._direction
         self._lowest = self._highest = command
-        self._travel = self._bend = 0.0
 
 
 def _match(swings: list[Swing], pattern: _Pattern, noise: float) -> Oscillation | None:

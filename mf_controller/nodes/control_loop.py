@@ -18,7 +18,6 @@ from mf_controller.nodes.running import pacing_clock
 from mf_controller.nodes.timing import Timing
 from mf_controller.nodes.wiring import Wiring
 
-_WATCHDOG_PERIOD = 0.05  # seconds, where measurements trigger the steps
 _APPLIED_LIFETIME = 1.0  # seconds for which a report of the applied command counts
 
 
@@ -40,7 +39,6 @@ class ControlLoop:
         self._errors = node.create_publisher(Float64MultiArray, "~/error", 10)
         self._error = Float64MultiArray()
 
-        # Inputs that are ready together are taken in this order, so a triggering measurement comes last.
         self.feedforward = self.applied = None
         if values["feedforward.enabled"]:
             self.feedforward = Input(node, "feedforward", wiring.feedforward, wiring.inputs, stream=False)
@@ -53,9 +51,12 @@ class ControlLoop:
         self.measurement = Input(node, "measured_output", wiring.measurement, wiring.outputs, True, on_measurement)
         self.inputs = [each for each in (self.measurement, self.reference, self.feedforward, self.applied) if each]
 
-        self._period = max(1 / values["rate_hz"], _WATCHDOG_PERIOD if self._triggered else 0.0)
+        self._polled = [each for each in self.inputs if not (self._triggered and each is self.measurement)]
+        for each in self._polled:
+            each.set_polled(True)
+
         self._timer: Any = None
-        self._simulated_time: bool | None = None
+        self._pace: tuple[bool, float] | None = None
         self.follow_clock()
 
     @property
@@ -69,12 +70,15 @@ class ControlLoop:
         return float(max(0.5, 5 / self.values["rate_hz"]) if isinstance(given, str) else given)
 
     def follow_clock(self) -> None:
-        """Tick on simulated time if that is in use, which can change while running."""
-        simulated = bool(self._node.get_parameter("use_sim_time").value)
-        if simulated != self._simulated_time:
+        """Tick on simulated time if that is in use. Where measurements trigger the steps, ticks only watch the inputs."""
+        self._period = 1 / self.values["rate_hz"]
+        if self._triggered:
+            self._period = max(self._period, min(self.timeout(self.measurement) / 4 or 0.1, 0.1))
+        pace = (bool(self._node.get_parameter("use_sim_time").value), self._period)
+        if pace != self._pace:
             if self._timer is not None:
                 self._node.destroy_timer(self._timer)
-            self._simulated_time, self._clock = simulated, pacing_clock(self._node)
+            self._pace, self._clock = pace, pacing_clock(self._node)
             self._last_tick = self._clock.now().nanoseconds
             self._timer = self._node.create_timer(self._period, self._tick, clock=self._clock)
 
@@ -113,6 +117,8 @@ class ControlLoop:
     def _tick(self) -> None:
         now = self._clock.now().nanoseconds
         elapsed, self._last_tick = (now - self._last_tick) * 1e-9, now
+        for each in self._polled:
+            each.poll()
         # A jump of the clock, either way, is no evidence that an input has gone quiet.
         longest = max(self._period, self.timeout(self.measurement) / 2)
         for each in self.inputs:
@@ -126,8 +132,13 @@ class ControlLoop:
         if number is not None and self._answered is not None and number == self._answered[0] and self.running:
             self._commands.publish(self._answered[1])  # the simulator missed our answer
         else:
+            self._unanswered = False
+            for each in self._polled:
+                each.poll()
             self._unanswered = True
             self._answer()
+            if self._unanswered:
+                self.reference.set_polled(False)
 
     def _answer(self) -> None:
         """Step on the latest measurement, once its reference is here too."""
@@ -135,6 +146,7 @@ class ControlLoop:
         if self._unanswered and not self.missing and (number is None or number == self.reference.number):
             self._unanswered = False
             self._step(number)
+            self.reference.set_polled(True)
 
     def _late_input(self) -> Input | None:
         for each in (self.measurement, self.reference):
@@ -163,11 +175,15 @@ class ControlLoop:
             self._paused = False
         feedforward = (self.feedforward and self.feedforward.value) or [0.0] * self._wiring.inputs
         fresh, self.measurement.fresh = self.measurement.fresh, False
-        command = self.controller.step(measured, reference, feedforward=feedforward, fresh=fresh).tolist()
-        message = self._send(command, number)
-        self._answered = None if number is None else (number, message)
+        command = self.controller.step(
+            measured,
+            reference,
+            feedforward=feedforward,
+            fresh=fresh,
+            send=lambda each: self._send(each.tolist(), number),
+        ).tolist()
         self.commanding = True
-        if self.fault is None:
+        if self.fault is None and self._errors.get_subscription_count():
             self._publish_error()
         self.journal.record(measured, reference, feedforward, fresh, command)
         self.journal.relay_events()
@@ -187,10 +203,11 @@ class ControlLoop:
             self.journal.call("pause")
             self._paused = True
 
-    def _send(self, command: list[float], number: str | None = None) -> Any:
+    def _send(self, command: list[float], number: str | None = None) -> None:
         message = self._wiring.command.write(command, self._node.get_clock(), self.values["command.frame_id"])
         self._commands.publish(lock_step.numbered(message, number))
-        return message
+        if number is not None:
+            self._answered = (number, message)
 
     def _publish_error(self) -> None:
         error = array("d", self.controller.error.tolist())

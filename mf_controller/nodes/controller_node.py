@@ -52,6 +52,8 @@ class ControllerNode(LifecycleNode):
             if self._refusal is not None:
                 raise self._refusal
             self.trigger_activate()
+        # The first line that is logged takes tens of milliseconds, so it must not come later.
+        self.get_logger().info(f"{self._values['critic.kind']} critic at {self._values['rate_hz']:g} Hz")
         gc.freeze()  # a full collection over everything imported would cost several ticks
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
@@ -119,6 +121,7 @@ class ControllerNode(LifecycleNode):
         loop, saver, now = self._loop, self._saver, time.monotonic()
         if loop is not None and saver is not None:
             loop.follow_clock()
+            loop.journal.log_notices()
             for each in loop.inputs:
                 each.meet_publishers()
             saver.save_if_due(loop.controller, self._values["state.save_period"])

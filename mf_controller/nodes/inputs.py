@@ -43,7 +43,7 @@ class Input:
         self.dropped = 0
         self.last_drop = ""
         self._node, self._codec, self._stream, self._on_value = node, codec, stream, on_value
-        self._heard = self._dropped_lately = False
+        self._heard = self._dropped_lately = self._polled = False
         self._stamp: tuple[int, int] | None = None
         self._sizes_seen: Counter[int] = Counter()
         self._subscriptions: dict[str, Any] = {}
@@ -53,6 +53,21 @@ class Input:
     def age(self, seconds: float) -> None:
         self.silence = 0.0 if self._heard else self.silence + seconds
         self._heard = False
+
+    def set_polled(self, polled: bool) -> None:
+        """A polled input does not wake the executor, which costs far more than taking a message."""
+        self._polled = polled
+        for subscription in self._subscriptions.values():
+            subscription.polled = polled
+
+    def poll(self) -> None:
+        for subscription in self._subscriptions.values():
+            with subscription.handle:
+                for _ in range(subscription.qos_profile.depth):
+                    taken = subscription.handle.take_message(self._codec.type, False)
+                    if taken is None:
+                        break
+                    self._take(taken[0])
 
     def fix_size(self, size: int) -> None:
         """The number of axes has become known; earlier messages of another size were bad ones."""
@@ -96,6 +111,7 @@ class Input:
             self._subscriptions[role] = self._node.create_subscription(
                 self._codec.type, self._given_topic, self._take, qos
             )
+            self.set_polled(self._polled)
 
     def _take(self, message: Any) -> None:
         try:

@@ -3,6 +3,7 @@
 import json
 import secrets
 from array import array
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ class Journal:
         self._record = Float64MultiArray()
         self._record.layout.dim = [MultiArrayDimension(label=journal.STEP_LABEL)]
         self._run = secrets.randbits(48)  # tells restarts apart, and fits a float64 exactly
+        self._unlogged: deque[tuple[str, str]] = deque(maxlen=100)
         self.steps = self._entries = 0
         self._setup.publish(self._entry(parameters=controller.parameters, state=restored))
 
@@ -40,13 +42,19 @@ class Journal:
 
     def notice(self, kind: str, message: str, axis: int | None = None) -> None:
         self._event(kind=kind, message=message, axis=axis)
-        text, logger = message if axis is None else f"axis {axis}: {message}", self._node.get_logger()
-        if kind == "fault":  # rclpy ties a severity to each line of code
-            logger.error(text)
-        elif kind in ("guard", "critic"):
-            logger.warning(text)
-        else:
-            logger.info(text)
+        self._unlogged.append((kind, message if axis is None else f"axis {axis}: {message}"))
+
+    def log_notices(self) -> None:
+        """Apart from `notice`, as rclpy's logger inspects the stack and is too slow for a tick."""
+        logger = self._node.get_logger()
+        while self._unlogged:
+            kind, text = self._unlogged.popleft()
+            if kind == "fault":  # rclpy ties a severity to each line of code
+                logger.error(text)
+            elif kind in ("guard", "critic"):
+                logger.warning(text)
+            else:
+                logger.info(text)
 
     def record(
         self, measured: list[float], reference: list[float], feedforward: list[float], fresh: bool, command: list[float]
@@ -66,6 +74,7 @@ class Journal:
             self.notice(event.kind, event.message, event.axis)
 
     def close(self) -> None:
+        self.log_notices()
         for publisher in (self._setup, self._events, self._steps):
             self._node.destroy_publisher(publisher)
 

@@ -3,20 +3,15 @@
 import contextlib
 import signal
 import sys
-import time
 from collections.abc import Callable
 from typing import Any, Protocol
 
 import rclpy
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.service import Service
 from rclpy.signals import SignalHandlerOptions
-from rclpy.waitable import Waitable
 
 from mf_controller.core.errors import InputError, ParameterError, StateError
-
-_SERVICE_PERIOD = 0.04  # seconds
+from mf_controller.nodes.executor import TickFirstExecutor
 
 
 class Program(Protocol):
@@ -28,30 +23,6 @@ class Program(Protocol):
         """Publish and save what must outlast the process."""
 
     def destroy_node(self) -> Any: ...
-
-
-class TickFirstExecutor(SingleThreadedExecutor):
-    """rclpy builds its wait set anew for each wake-up, at a cost per entity, and a lifecycle node has some thirty.
-
-    Services and QoS events need no answer within a tick, so they join the wait set only now and then.
-    """
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._with_services = True
-        self._services_due = 0.0
-
-    def get_nodes(self) -> Any:  # called once for each wait set
-        now = time.monotonic()
-        self._with_services = now >= self._services_due
-        if self._with_services:
-            self._services_due = now + _SERVICE_PERIOD
-        return super().get_nodes()
-
-    def can_execute(self, entity: Any) -> bool:
-        if not self._with_services and isinstance(entity, (Service, Waitable)):
-            return False
-        return bool(super().can_execute(entity))
 
 
 def steady_clock() -> Clock:
@@ -75,8 +46,7 @@ def run(name: str, make: Callable[[], Program], args: list[str] | None = None) -
     node = None
     try:
         node = make()
-        executor = TickFirstExecutor()
-        executor.add_node(node)
+        executor = TickFirstExecutor(node)
         while not stopping and not node.finished:
             executor.spin_once()
     except (ParameterError, StateError, InputError) as error:

@@ -113,7 +113,7 @@ class Axis:
     def observe(self, measured: float, reference: float, others: list[float], fresh: bool) -> None:
         if self._failed:
             return
-        self._learner.observe([measured, reference, self.command.value, *others], fresh)
+        self._learner.observe([measured, reference, self.command.value, *others], fresh, self._guard.tolerated)
         if self._survey_due is not None:
             self._survey_due -= 1
         self._trial_steps -= 1
@@ -169,7 +169,7 @@ class Axis:
             tuning, planner.memory = self._before_alarm
             self._go_live(tuning)
             self._recovering, self._survey_due, action = False, 0, "restored the gains"
-        elif not alarm.frequency and self.self_started and not planner.memory.confirmed and command.saturated:
+        elif self._has_wrong_gains(alarm):
             planner.policy, planner.loop, planner.memory = None, None, Memory()
             self.closed, self._survey_due, action = False, 0, "commissioning again"
             self._go_live(Tuning())
@@ -188,6 +188,12 @@ class Axis:
             self._previous, self._peak, self._recovering = None, None, True
             self._survey_due = max(3 * alarm.half_period, _GENTLE_STEPS)
         self._say("guard", f"{alarm.describe(self._settings.rate_hz)}: {action}")
+
+    def _has_wrong_gains(self, alarm: Alarm) -> bool:
+        """A runaway that lower gains will not cure, on a plant that is known to bear an open loop."""
+        if alarm.frequency or not self.self_started or not self.command.saturated or self._planner.memory.confirmed:
+            return False
+        return alarm.kind == "divergence" or not self._recovering
 
     # The operator.
 
@@ -276,7 +282,8 @@ class Axis:
                 self._learner.expect_approach()
         elif changed:
             self._previous, self._trial_steps = origin, 40 / self._learner.band
-        if self._recovering and self._planner.memory.confirmed:
+        softer = abs(self.tuning.gains[1]) < 0.7 * abs(origin.gains[1])  # swings so far belong to the old gains
+        if (self._recovering and self._planner.memory.confirmed) or softer:
             self._recovering = False
             self._guard.restart()
         if changed:

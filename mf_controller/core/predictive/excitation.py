@@ -26,14 +26,14 @@ class ExcitationWatch:
         self._after = math.ceil(8 / band + dead_time) + 12
         self._decay, self._threshold = math.exp(-band), threshold
 
-    def step(self, reference: float) -> int:
+    def step(self, reference: float, floor: float) -> int:
         """Returns the length of an episode that ends now, or 0."""
         change = 0.0 if self._reference is None else reference - self._reference
         self._reference = reference
         first = self._decay * self._first + change  # two high-pass stages, so that a steady ramp does not count
         self._second = self._decay * self._second + first - self._first
         self._first = first
-        if self.open_steps or abs(self._second) > self._threshold:
+        if self.open_steps or abs(self._second) > max(self._threshold, floor):
             self.open_steps += 1
         if self.open_steps < self._after:
             return 0

@@ -1,12 +1,13 @@
 """Fits a predictor to recent episodes: its order, its delay, and how its gain varies between them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mf_controller.core.arrays import Array, Job
 from mf_controller.core.predictive.history import Episode, Sensor
+from mf_controller.core.predictive.loads import explain_by_loads, fit_alone
 from mf_controller.core.predictive.predictor import Predictor
 from mf_controller.core.predictive.regression import Frame, Regression, Solution, covariance, solve
 
@@ -43,10 +44,18 @@ def identify(episodes: list[Episode], band: float, longest_delay: float, sensor:
         return []
     episodes = [episode for episode in episodes if _rows(episode, frame) >= _FEWEST_ROWS]
     newest = episodes[-1]
-    regression, own = yield from _fit_alone(newest, frame)
+    regression, own = yield from fit_alone(newest, frame)
     if _gain(regression, own)[1] > 1 / _SIGNIFICANT:
         return []
     regressions = yield from _regressions(episodes, frame, frame.filter_for(2, own))
+    if len(episodes) > 1:
+        known = solve(regressions[-2].gram, frame, 2, 3)
+        if (
+            yield from explain_by_loads(
+                newest, frame, (regressions[-1], solve(regressions[-1].gram, frame, 2, 3)), known
+            )
+        ):
+            regressions[-1] = Regression(newest, frame, regressions[-1].denominator)
     variances = [solve(each.gram, frame, 2, 3).cost / each.columns.shape[1] + 1e-300 for each in regressions]
     weights = _MEMORY ** np.arange(len(episodes))[::-1] / np.array(variances)
     yield
@@ -95,28 +104,6 @@ def _frame(episodes: list[Episode], band: float, longest_delay: float, sample_pe
 
 def _rows(episode: Episode, frame: Frame) -> int:
     return len(episode.rows) * episode.stride // frame.stride - episode.lead // frame.stride
-
-
-def _fit_alone(episode: Episode, frame: Frame) -> Job[tuple[Regression, Solution]]:
-    """Fit one episode by itself, cutting it wherever a load change explains much of the residual."""
-    own = None
-    for _ in range(3):
-        denominator = frame.filter_for(2, own)
-        regression = Regression(episode, frame, denominator)
-        own = solve(regression.gram, frame, 2, 3)
-        yield
-    assert own is not None
-    while len(episode.loads) < 3:
-        load = regression.load_change(own)
-        if load is None:
-            break
-        cut = Regression(replace(episode, loads=(*episode.loads, load)), frame, denominator)
-        refit = solve(cut.gram, frame, 2, 3)
-        yield
-        if refit.cost > 0.5 * own.cost:
-            break
-        episode.loads, regression, own = (*episode.loads, load), cut, refit
-    return regression, own
 
 
 def _joint(regressions: list[Regression], weights: Array, gains: Array) -> Array:
@@ -189,4 +176,4 @@ def _conclude(
     )
     misfit = float(weights @ errors + 1e-6 * weights @ signals) + 1e-300  # closer than that no longer matters
     score = math.log(misfit) + len(solution.weights) * (_COST_OF_A_WEIGHT + 2 / samples)
-    return Fit(predictor, score, predictor.doubt(frame.band * np.geomspace(0.3, 2, 7)))
+    return Fit(predictor, score, predictor.doubt())

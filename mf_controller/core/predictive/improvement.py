@@ -150,7 +150,9 @@ def reference_model(loop: Loop, policy: Array, fixed: FixedShape) -> Shape:
     """The step weight and time constant with which the predicted output follows a step best."""
     loop_gain = loop.controller(policy[None])[0] * loop.response
     sensitivity = 1 / (1 + loop_gain)
-    times = np.geomspace(0.1, 8, 14) / loop.crossover(policy)
+    # Overshoot comes from the controller's own zero, so a model much slower than the integral time cancels nothing real.
+    crossover = loop.crossover(policy)
+    times = np.geomspace(0.1 / crossover, max(1.5 * abs(policy[1] / policy[0]), 2 / crossover), 14)
     times = times if fixed.model_time is None else np.array([fixed.model_time])
     weights = np.linspace(0, 1.2, 13) if fixed.step_weight is None else np.array([fixed.step_weight])
     decays = (times / (1 + times))[:, None]

@@ -64,7 +64,13 @@ class PredictiveLaw:
             return commands
         for index, axis in enumerate(axes):
             axis.observe(measured[index], reference[index], commands[:index] + commands[index + 1 :], fresh)
-        # Only one axis probes at a time, and a tick does one slice of one axis's work.
+        return commands
+
+    def work(self) -> None:
+        """One slice of one axis's learning, after the step's command is known. Only one axis probes at a time."""
+        if not self._learning:
+            return
+        axes = self._axes
         self._turn = (self._turn + 1) % len(axes)
         worker, waiting = axes[self._turn], None
         for axis in axes:
@@ -76,7 +82,6 @@ class PredictiveLaw:
         worker.work()
         if waiting is not None:
             waiting.start_probing()
-        return commands
 
     def _hold(self, measured: list[float], reference: list[float]) -> list[float]:
         """While an axis is still being commissioned, those that are done keep still: nothing should set off yet."""

@@ -75,7 +75,8 @@ class Learner:
         response = predictor.response(np.array([min(self.band, predictor.top_frequency)]))[0][0]
         return 30 * noise / (float(abs(response)) + 1e-300)
 
-    def observe(self, row: list[float], fresh: bool) -> None:
+    def observe(self, row: list[float], fresh: bool, disturbance: float) -> None:
+        """`disturbance` is the size of swings known to come from outside, which a step must stand out from."""
         history, survey, watch = self._history, self.survey, self._watch
         history.add(row, fresh)
         if survey is not None:
@@ -85,7 +86,7 @@ class Learner:
                 episode.probed = True
                 self._job = self._planner.judge_survey(survey, episode, history.sensor)
         elif watch is not None:
-            length = watch.step(row[REFERENCE])
+            length = watch.step(row[REFERENCE], disturbance)
             history.needed = 2 * watch.before + watch.open_steps
             if length and history.steps > length - watch.before:
                 self._waiting = history.episode(length, math.ceil(self._longest_delay()))

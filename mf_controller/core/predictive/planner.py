@@ -126,6 +126,8 @@ class Planner:
         problem = self._problem(predictor, band)
         yield
         policy = yield from self._search(problem)
+        if policy is self.policy and self.loop is not None and predictor.doubt() > LARGEST_DOUBT:
+            return Proposal.of(self.loop, policy, self.goal)  # nor does a vague predictor replace a better one
         return Proposal.of(problem.loop, policy, self.goal) if self._is_acceptable(problem.loop, policy) else None
 
     def _search(self, problem: Problem) -> Job[Array]:
@@ -139,26 +141,28 @@ class Planner:
         (present_cost, found_cost), (present_excess, _) = problem.assess(both, trusting=True)
         present_score, found_score = problem.score(both)
         yield
-        # Vaguer data alone must not lower gains that this predictor, taken at its word, finds sound.
-        sound = present_cost < found_cost and present_excess < 0.02
+        # Vaguer data alone must not lower gains that this predictor finds sound, give or take its own doubt.
+        doubt = min(problem.loop.predictor.doubt(), 0.2)
+        sound = present_cost < found_cost and present_excess < 0.02 + 4 * max(doubt - 0.04, 0)
         return self.policy if sound or present_score < found_score + _WORTH_A_CHANGE else found
 
     def _problem(self, predictor: Predictor, band: float) -> Problem:
         """Dead bands and square laws make a plant weaker and less damped near rest than in a large step.
 
         Where the last survey shows that, the gains must suit its predictor too, and allow for the gain to go on rising
-        with the amplitude. A survey made elsewhere, or one that shows a stronger plant, is out of date.
+        with the amplitude. A survey that shows no such weakness is only a rougher view of the same plant, and is dropped.
         """
         memory = self.memory
         low, high = memory.surveyed
         rests = [np.median(episode.rows[:, COMMAND]) for episode in memory.episodes[-3:] if not episode.probed]
         if memory.small_signal is not None and any(low <= rest <= high for rest in rests):
             small = memory.small_signal.predictor
-            at = np.array([1 / 1.5, 2]) * min(band, small.top_frequency / 2)
-            ratio, fast_ratio = small.response(at)[0] / predictor.response(at)[0]
-            if abs(ratio - 1) > 0.2 and abs(ratio) < 1.2 and ratio.real > 0:
-                caution = min(max(float(abs(fast_ratio)) ** -0.3, 1.0), _LARGEST_NONLINEAR_CAUTION)
+            at = np.array([min(2 * band, small.top_frequency)])
+            ratio = float(abs(small.response(at)[0][0] / predictor.response(at)[0][0]))
+            if ratio < 0.75:
+                caution = min(ratio**-0.3, _LARGEST_NONLINEAR_CAUTION)
                 return Problem(Loop(predictor, caution), self.goal, memory.small_signal, memory.ceiling)
+            self.memory = replace(memory, small_signal=None)
         return Problem(Loop(predictor), self.goal, None, memory.ceiling)
 
     def _is_acceptable(self, loop: Loop, policy: Array) -> bool:

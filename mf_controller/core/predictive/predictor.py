@@ -56,7 +56,8 @@ class Predictor:
         variance = np.abs((gradient @ self.covariance * gradient.conj()).sum(1))
         return response * np.exp(-1j * frequencies * (self.delay * self.stride + self.staleness)), np.sqrt(variance)
 
-    def doubt(self, frequencies: Array) -> float:
-        """The response's mean relative standard error at those frequencies."""
+    def doubt(self, frequencies: Array | None = None) -> float:
+        """The response's mean relative standard error at those frequencies; by default, around the band."""
+        frequencies = self.band * np.geomspace(0.3, 2, 7) if frequencies is None else frequencies
         response, error = self.response(np.minimum(frequencies, self.top_frequency))
         return float(np.mean(error / np.abs(response)))

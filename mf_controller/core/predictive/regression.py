@@ -60,13 +60,13 @@ class Regression:
 
     def __init__(self, episode: Episode, frame: Frame, denominator: Array) -> None:
         order = len(denominator) - 2
-        self.order, self._frame, self._filter = order, frame, denominator
+        self.order, self._frame, self.denominator = order, frame, denominator
         rows = block_means(episode.rows, frame.stride // episode.stride)
         lead = episode.lead // frame.stride
         lags = frame.delays.stop + MOST_TAPS
         padding = max(lags, order + 1, _CROSS_LAGS[-1])
         filtered = np.zeros((rows.shape[1], padding + len(rows)))
-        filtered[:, padding:] = lfilter([1.0, -1.0], self._filter, (rows - rows[0]).T)
+        filtered[:, padding:] = lfilter([1.0, -1.0], self.denominator, (rows - rows[0]).T)
         start, count = padding + lead, len(rows) - lead
 
         columns = np.empty((1 + order + lags - frame.delays.start, count))
@@ -96,7 +96,7 @@ class Regression:
         starts = np.zeros((self.order + 2, count))
         for power in range(self.order + 1):
             starts[power, : power + 1] = [math.comb(power, k) * (-1) ** k for k in range(power + 1)]
-        modes: Array = lfilter([1.0], self._filter, starts)
+        modes: Array = lfilter([1.0], self.denominator, starts)
         modes[-1] = 1.0
         return modes
 
@@ -120,7 +120,7 @@ class Regression:
         shift = np.exp(-2j * np.pi * np.arange(1, size // 2 + 1) / size)
         difference, order = 1 - shift, self.order
         a = difference**order - shift * np.polyval(solution.weights[order - 1 :: -1], difference)
-        own = np.abs(a * difference / np.polyval(self._filter[::-1], shift))
+        own = np.abs(a * difference / np.polyval(self.denominator[::-1], shift))
         common = np.abs(difference / (1 - math.exp(-self._frame.band * self._frame.stride) * shift)) ** 3
         energies: Array = np.abs(np.fft.rfft(signals, size)[:, 1:]) ** 2 @ np.minimum(common / own, 10) ** 2 / size
         return energies
@@ -129,10 +129,10 @@ class Regression:
         """The steps before the end at which one load step would explain much of the residual, if there is one."""
         output, command = self.parts(solution)
         residual = output - command
-        match = lfilter([1.0], self._filter, residual[::-1])[::-1]
+        match = lfilter([1.0], self.denominator, residual[::-1])[::-1]
         impulse = np.zeros(len(residual))
         impulse[0] = 1.0
-        explained = match**2 / np.cumsum(lfilter([1.0], self._filter, impulse) ** 2)[::-1]
+        explained = match**2 / np.cumsum(lfilter([1.0], self.denominator, impulse) ** 2)[::-1]
         row = int(np.argmax(explained))
         if explained[row] <= 0.35 * (residual @ residual):
             return None

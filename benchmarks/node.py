@@ -1,0 +1,138 @@
+"""The controller node beside a do-nothing rclpy node: CPU, latency, rate and memory. And its tracking over DDS."""
+
+import argparse
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import Float64MultiArray
+
+from benchmarks.plants import PLANTS
+from benchmarks.trial import PRACTICE
+from mf_controller import Controller
+from mf_controller.core import journal
+from mf_controller.core.shaping import wrap
+from mf_controller.simulation.runner import Simulation, run
+from mf_controller.simulation.sandbox import NodeProcess, isolate
+from mf_controller.simulation.scenarios import SCENARIOS
+
+OURS, IDLE = "controller_node", "benchmarks.idle_node"
+NAMESPACE = "/benchmark"
+
+
+@dataclass(frozen=True)
+class Load:
+    cpu_per_tick: float
+    latency: float
+    rate_hz: float
+    memory: list[float]  # MB, at every tenth of the run
+
+
+def measure(program: str, trigger: str, rate_hz: float, seconds: float) -> Load:
+    """This process plays a plant whose set-point keeps stepping, so that learning never rests."""
+    driver, executor = rclpy.create_node("driver", namespace=NAMESPACE), SingleThreadedExecutor()
+    executor.add_node(driver)
+    plant = PLANTS["lag"]
+    advance, random = plant.start(1), np.random.default_rng(0)
+    references, measurements = (
+        driver.create_publisher(Float64MultiArray, name, 10) for name in ("reference", "measured_output")
+    )
+    command, sent, steps = np.zeros(1), 0.0, 0
+    latencies: list[float] = []
+
+    def on_command(message: Any) -> None:
+        latencies.append(time.perf_counter() - sent)
+        command[0] = message.data[0]
+
+    def on_tick() -> None:
+        nonlocal sent, steps
+        references.publish(Float64MultiArray(data=[plant.reach * PRACTICE[steps // plant.hold % len(PRACTICE)]]))
+        message = Float64MultiArray(data=[advance(command.copy())[0] + plant.noise * random.standard_normal()])
+        sent, steps = time.perf_counter(), steps + 1
+        measurements.publish(message)
+
+    def spin(duration: float) -> None:
+        end = time.monotonic() + duration
+        while time.monotonic() < end:
+            executor.spin_once()
+
+    driver.create_subscription(Float64MultiArray, "command", on_command, 100)
+    driver.create_timer(1 / rate_hz, on_tick)
+    parameters = {"rate_hz": rate_hz, "trigger": trigger, "command.min": -1, "command.max": 1}
+    with NodeProcess(program, NAMESPACE, parameters=parameters) as node:
+        while len(latencies) < rate_hz:
+            spin(0.1)
+            if node.process.poll() is not None:
+                raise RuntimeError(node.output)
+        process, memory = psutil.Process(node.process.pid), []
+        latencies.clear()
+        cpu, start = sum(process.cpu_times()[:2]), time.monotonic()
+        for _ in range(10):
+            spin(seconds / 10)
+            memory.append(process.memory_info().rss / 1e6)
+        cpu, elapsed = sum(process.cpu_times()[:2]) - cpu, time.monotonic() - start
+    driver.destroy_node()
+    return Load(cpu / len(latencies), float(np.median(latencies)), len(latencies) / elapsed, memory)
+
+
+def tracking_ratio(example: str, noise: float) -> list[float]:
+    """Each axis's mean absolute error through the two nodes on their own timers, over that in process."""
+    scenario, config = SCENARIOS[example], Path("config")
+    watcher = rclpy.create_node("watcher", namespace=NAMESPACE)
+    records: list[Any] = []
+    qos = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    watcher.create_subscription(
+        Float64MultiArray, "mf_controller/step", lambda message: records.append(message.data), qos
+    )
+    with (
+        NodeProcess(OURS, NAMESPACE, config / f"{example}.yaml"),
+        NodeProcess(
+            "simulator_node", NAMESPACE, config / "simulator" / f"{example}.yaml", {"noise": noise}
+        ) as simulator,
+    ):
+        while len(records) < scenario.steps and simulator.process.poll() is None:
+            rclpy.spin_once(watcher, timeout_sec=1)
+    watcher.destroy_node()
+    local = run(Simulation(scenario, noise), Controller(scenario.parameters))
+    steps, layout = np.array(records), journal.StepLayout(local.error.shape[1], local.error.shape[1])
+    error = steps[:, layout.reference] - steps[:, layout.measured]
+    error = np.where(scenario.parameters.get("measurement.angular", False), np.vectorize(wrap)(error), error)
+    window = slice(scenario.settle_steps - 50, scenario.steps - 50)  # not on a step, which the nodes see a little late
+    return list(np.abs(error[window]).mean(0) / np.abs(local.error[window]).mean(0))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", default=["cost", "tracking", "memory"], help="cost, tracking, memory (ten minutes)"
+    )
+    parts = parser.parse_args().parts
+    isolate()
+    rclpy.init()
+    if "cost" in parts:
+        for trigger, rate_hz in (("timer", 100.0), ("measurement", 100.0), ("timer", 500.0)):
+            rounds = [[measure(program, trigger, rate_hz, 10) for program in (OURS, IDLE)] for _ in range(3)]
+            cpu = np.median([[each.cpu_per_tick for each in pair] for pair in rounds], axis=0)
+            latency = np.median([[each.latency for each in pair] for pair in rounds], axis=0)
+            print(f"{trigger}, {rate_hz:g} Hz: held {min(pair[0].rate_hz for pair in rounds):.1f} Hz; "
+                  f"CPU per tick {1e3 * cpu[0]:.2f} ms, {cpu[0] / cpu[1]:.2f} times the idle node's"
+                  + f"; latency {1e3 * latency[0]:.2f} ms, {latency[0] / latency[1]:.2f} times" * (trigger != "timer"),
+                  flush=True)  # fmt: skip
+    if "tracking" in parts:
+        for example, noise in (("wheel", 0.03), ("heading", 0.002), ("vehicle", 0.002)):
+            ratios = tracking_ratio(example, noise)
+            print(f"{example}: error over DDS / in process:", *(f"{ratio:.2f}" for ratio in ratios), flush=True)
+    if "memory" in parts:
+        load = measure(OURS, "timer", 500.0, 600)
+        print(f"ten minutes at {load.rate_hz:.1f} Hz; MB at each minute:", *(f"{each:.1f}" for each in load.memory))
+    rclpy.shutdown()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,4 @@
+import importlib.util
+
+if not all(importlib.util.find_spec(name) for name in ("rosbags", "mcap", "plotly", "matplotlib", "tqdm")):
+    collect_ignore_glob = ["*"]  # a robot's install has no analysis extra

@@ -1,0 +1,96 @@
+import shutil
+import sqlite3
+
+import numpy as np
+import pytest
+import yaml
+
+from mf_controller.analysis import log
+from mf_controller.analysis.bag import Bag
+from mf_controller.analysis.log import LogError
+from mf_controller.analysis.opening import open_log
+from mf_controller.cli import main
+from support.logs import write_bag
+
+VALUES = np.sin(np.arange(3000.0))
+STORAGES = ["MCAP", "SQLITE3"]
+
+
+def storage_file(folder):
+    return next(path for path in folder.iterdir() if path.name != "metadata.yaml")
+
+
+def values_of(path):
+    bag = open_log(path)
+    return bag.signals(["/a"])[0].values[:, 0], " ".join(bag.notes)
+
+
+@pytest.mark.parametrize("storage", STORAGES)
+@pytest.mark.parametrize("compression", [None, "FILE", "MESSAGE"])
+def test_a_folder_its_file_and_a_folder_without_metadata_read_alike(tmp_path, storage, compression):
+    folder = write_bag(tmp_path / "bag", {"/a": VALUES, "/b": -VALUES}, storage, compression)
+    for path in (folder, storage_file(folder)):
+        values, notes = values_of(path)
+        assert np.array_equal(values, VALUES)
+        assert not notes
+    (folder / "metadata.yaml").unlink()
+    values, notes = values_of(folder)
+    assert np.array_equal(values, VALUES)
+    assert "no metadata.yaml" in notes
+
+
+def test_split_files_are_joined_and_a_missing_one_is_reported(tmp_path):
+    folder = write_bag(tmp_path / "bag", {"/a": VALUES})
+    storage_file(folder).unlink()
+    for index, start in ((2, 0), (10, 1500)):
+        part = write_bag(tmp_path / f"part{index}", {"/a": VALUES[start : start + 1500]}, start=start)
+        shutil.move(storage_file(part), folder / f"bag_{index}.mcap")
+    metadata = yaml.safe_load((folder / "metadata.yaml").read_text())
+    metadata["rosbag2_bagfile_information"]["relative_file_paths"] = ["bag_2.mcap", "bag_10.mcap"]
+    (folder / "metadata.yaml").write_text(yaml.safe_dump(metadata))
+    assert np.array_equal(values_of(folder)[0], VALUES)
+    (folder / "bag_10.mcap").unlink()
+    assert "declares 3000 messages, but only 1500 were read" in values_of(folder)[1]
+
+
+@pytest.mark.parametrize(("storage", "compression"), [("MCAP", None), ("MCAP", "STORAGE"), ("SQLITE3", None)])
+def test_a_cut_file_gives_what_comes_before_the_cut_and_says_so(tmp_path, storage, compression):
+    whole = np.sin(np.arange(12_000.0))
+    path = storage_file(write_bag(tmp_path / "bag", {"/a": whole}, storage, compression))
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 5])
+    values, notes = values_of(path)
+    assert 2000 < len(values) < len(whole)
+    assert np.array_equal(values, whole[: len(values)])
+    assert "cut short" in notes
+
+
+def test_an_old_database_without_definitions_is_read(tmp_path):
+    folder = write_bag(tmp_path / "bag", {"/a": VALUES}, "SQLITE3")
+    with sqlite3.connect(storage_file(folder)) as database:
+        database.execute("DROP TABLE message_definitions")
+    assert np.array_equal(values_of(folder)[0], VALUES)
+
+
+def test_an_undecodable_topic_is_named_and_blocks_no_other(tmp_path, capsys):
+    folder = write_bag(tmp_path / "bag", {"/junk": [b"\0\1\0\0x"] * 100, "/a": VALUES[:100]})
+    assert main(["inspect", str(folder)]) == 0
+    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert lines[1:3] == [["/a", "std_msgs/msg/Float64", "100", "50"], ["data"]]
+    assert lines[4][0] == "undecodable:"
+
+
+def test_wrong_names_list_the_right_ones(tmp_path):
+    bag = Bag(write_bag(tmp_path / "bag", {"/a": VALUES[:5]}))
+    with pytest.raises(LogError, match="the topics are '/a'"):
+        bag.signals(["/ab"])
+    with pytest.raises(LogError, match="its fields are 'data'"):
+        bag.signals(["/a:value"])
+    assert {len(each.time) for each in bag.signals(["a", "/a:data", "/a/data", "/a.data"])} == {5}
+
+
+def test_a_bag_past_the_limit_is_refused_at_its_first_message(tmp_path):
+    folder = write_bag(tmp_path / "bag", {"/a": VALUES[:7]})
+    metadata = folder / "metadata.yaml"
+    metadata.write_text(metadata.read_text().replace("message_count: 7", f"message_count: {log.MOST_NUMBERS}"))
+    with pytest.raises(LogError, match="more than the limit"):
+        values_of(folder)

@@ -1,0 +1,118 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from benchmarks.analysis import write_bag as write_node_bag
+from mf_controller.analysis.panels import thinned
+from mf_controller.cli import main
+from support.logs import write_bag, write_table
+from support.loops import ROOT
+
+NAMED = ["--measurement", "y", "--reference", "r", "--command", "u", "--limits", "-1", "1"]
+MARKUP = "<img src=x onerror=alert(1)><b>$x_$"
+
+
+def first_order_step():
+    time = np.arange(1000) / 50
+    reference = 2.0 * (time >= 5)
+    return {"y": reference * (1 - np.exp(-np.maximum(time - 5, 0))), "r": reference, "u": np.where(time < 8, 1.0, 0.2)}
+
+
+def report(tmp_path, *arguments):
+    outputs = ["-o", tmp_path / "page.html", "--json", tmp_path / "figures.json", "--force"]
+    assert main(["report", *map(str, [*arguments, *outputs])]) == 0
+    return json.loads((tmp_path / "figures.json").read_text())["logs"]
+
+
+def test_the_figures_of_a_known_response_from_a_table_and_from_a_bag(tmp_path):
+    signals = first_order_step()
+    table, bag = (
+        write_table(tmp_path / "a.csv", signals),
+        write_bag(tmp_path / "b", {f"/{k}": v for k, v in signals.items()}),
+    )
+    for log in report(tmp_path, table, bag, *NAMED, "--png", tmp_path / "plot.png"):
+        (output,) = log["outputs"]
+        (step,) = output["steps"]
+        assert (step["rise_time"], step["settling_time"]) == pytest.approx((np.log(9), np.log(20)), abs=0.03)
+        assert (step["size"], step["overshoot_percent"]) == (2, 0)
+        assert (output["iae"], output["rms"]) == pytest.approx((2, np.sqrt(2 / 20)), rel=0.02)
+        assert (log["rate_hz"], log["jitter"]) == pytest.approx((50, 0), abs=1e-3)
+        assert log["findings"] == ["The command was saturated 40 % of the time."]
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_overshoot_across_half_a_turn(tmp_path):
+    heading = np.concatenate([np.full(50, 3.0), np.linspace(3.0, 3.5, 50), np.full(50, 3.4)])
+    wrapped = {"y": (heading + np.pi) % (2 * np.pi) - np.pi, "r": np.where(np.arange(150) < 50, 3.0, 3.4 - 2 * np.pi)}
+    (log,) = report(tmp_path, write_table(tmp_path / "a.csv", wrapped), *NAMED[:4], "--angular")
+    assert log["outputs"][0]["steps"][0]["overshoot_percent"] == pytest.approx(25)
+
+
+@pytest.mark.parametrize("with_journal", [True, False])
+def test_this_nodes_topics_are_found_without_options(tmp_path, with_journal):
+    write_node_bag(tmp_path / "bag", 1, with_journal)
+    (log,) = report(tmp_path, tmp_path / "bag")
+    assert len(log["outputs"][0]["steps"]) == 5
+    assert log["saturated_share"] == ([0] if with_journal else [])
+
+
+def test_thinning_keeps_every_spike():
+    values = np.zeros(1_000_003)
+    values[[17, 500_001, -2]] = [5, -7, 9]
+    time, kept = thinned(np.arange(len(values)), values, 1000)
+    assert len(kept) <= 1002
+    assert time[kept != 0].tolist() == [17, 500_001, 1_000_001]
+
+
+def test_no_output_replaces_a_file_unasked(tmp_path, capsys):
+    log, page = write_table(tmp_path / "a.csv", first_order_step()), tmp_path / "page.html"
+    page.write_text("mine")
+    assert main(["report", str(log), *NAMED, "-o", str(page)]) == 2
+    assert main(["report", str(log), *NAMED, "-o", str(log), "--force"]) == 2
+    assert "--force" in capsys.readouterr().err
+    assert page.read_text() == "mine"
+    assert log.read_text().startswith("time,")
+
+
+def test_the_verbs_import_no_ros():
+    modules = "page, pictures, tuning, replay, opening, sampling"
+    code = (
+        f"import sys, mf_controller.cli; from mf_controller.analysis import {modules}; sys.exit('rclpy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
+
+
+def test_the_page_works_offline_in_a_real_browser(tmp_path):
+    browser_path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not browser_path and not os.environ.get("CI"):
+        pytest.skip("Chromium is not installed")
+    playwright = pytest.importorskip("playwright.sync_api", reason="needs the dev extra")
+    write_node_bag(tmp_path / "bag", 1, with_journal=True)
+    table = write_table(tmp_path / f"{MARKUP}.csv", first_order_step())
+    report(tmp_path, tmp_path / "bag", table, *NAMED, "--png", tmp_path / "plot.png")
+    trouble = []
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=browser_path, args=["--disable-background-networking"])
+        page = browser.new_page(offline=True, viewport={"width": 1300, "height": 1500})
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on("pageerror", trouble.append)
+        page.on("dialog", trouble.append)
+        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
+        page.goto((tmp_path / "page.html").as_uri())
+        page.wait_for_selector(".scatterlayer .trace")
+        assert MARKUP in page.inner_text("h1")
+        assert not page.locator("img, b").count()
+        box = page.locator(".nsewdrag").first.bounding_box()
+        page.mouse.move(box["x"] + 0.2 * box["width"], box["y"] + 40)
+        page.mouse.down()
+        page.mouse.move(box["x"] + 0.4 * box["width"], box["y"] + 40, steps=5)
+        page.mouse.up()
+        spans = "['xaxis', 'xaxis5'].map(name => plots._fullLayout[name].range).map(ends => ends[1] - ends[0])"
+        page.wait_for_function(f"{spans}.every(span => span < 20)")
+        browser.close()
+    assert not trouble

@@ -1,0 +1,99 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.plants import PLANTS, Plant, transfer
+from benchmarks.trial import Trial
+from mf_controller import Controller
+from support.loops import FROZEN, TOLD, gains, loop, messages
+
+
+def behind(shape, plant):
+    """The plant behind a nonlinear actuator."""
+
+    def dynamics(loops):
+        advance = plant.dynamics(loops)
+        return lambda command: advance(shape(command))
+
+    return replace(plant, dynamics=dynamics)
+
+
+AWKWARD = {
+    **PLANTS,
+    "drifting": behind(lambda u: u + 0.05, PLANTS["integrator"]),
+    "wide dead band": replace(behind(lambda u: u - np.clip(u, -0.22, 0.22), PLANTS["lag"]), centre=0.4, reach=0.2),
+    "very long delay": Plant("", transfer([1], [10, 1]), 150, hold=1500),
+}
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_it_finds_gains_that_track_with_a_margin(name):
+    controller, trial = loop(AWKWARD[name])
+    trial.practise()
+    errors, _ = trial.hold(0.5)
+    assert np.abs(errors[-50:]).mean() < 0.04 * trial.plant.reach
+    assert controller.status[0].peak_sensitivity < 1.9
+    controller.set_parameters(FROZEN)
+    assert trial.rings(2.0) <= 1
+
+
+def test_units_offset_and_wiring_sign_do_not_matter():
+    plain, trial = loop("lag and delay")
+    trial.practise()
+    other = Controller({"rate_hz": 200, "command.min": -800, "command.max": 800})
+    Trial(trial.plant, lambda y, r: other.step(-0.01 * y + 5, -0.01 * r + 5) / 800).practise()
+    assert gains(other) * [-1, -1 / 4, -4] * 0.01 / 800 == pytest.approx(gains(plain), rel=0.05)
+
+
+def test_a_one_sided_actuator_starts_from_its_limit():
+    controller, trial = loop(replace(PLANTS["lag"], centre=0.5), {"command.min": 0})
+    trial.practise()
+    errors, commands = trial.hold(0.5)
+    assert np.abs(errors[-50:]).max() < 0.01
+    assert commands.min() >= 0
+
+
+def test_probing_is_gentle_and_announced():
+    controller, trial = loop("lag and delay", {"command.initial": 0.2})
+    _, commands = trial.hold(0.0)
+    assert controller.phase == "commissioning"
+    assert np.abs(commands - 0.2).max() == pytest.approx(0.08 * 2)
+    assert messages(controller, "commissioning") == ["probing in open loop, by 0.16 around the command"]
+
+
+@pytest.mark.parametrize(("amplitude", "largest"), [("auto", 0.5), (0.05, 0.05)])
+def test_a_dead_plant_ends_on_the_safe_command(amplitude, largest):
+    controller = Controller({**TOLD, "command.safe": -0.1, "learning.probe_amplitude": amplitude})
+    commands = [controller.step(noise, 1.0)[0] for noise in np.random.default_rng(0).normal(0, 0.01, 6100)]
+    assert np.abs(commands[:6000]).max() == pytest.approx(largest)
+    assert (controller.phase, commands[-1]) == ("failed", -0.1)
+    assert "did not respond" in messages(controller, "fault")[0]
+    controller.retune()
+    assert controller.phase == "commissioning"
+
+
+def test_leaving_the_band_ends_on_the_safe_command():
+    controller, trial = loop(AWKWARD["drifting"], {"commissioning.output_max": 0.1})
+    _, commands = trial.hold(0.0)
+    assert (controller.phase, commands[-1]) == ("failed", 0)
+    assert "left the band" in messages(controller, "fault")[0]
+
+
+@pytest.mark.parametrize("off", [FROZEN, {"learning.probe_amplitude": 0}])
+def test_without_gains_or_probing_it_holds_still(off):
+    controller, trial = loop("lag", {**off, "command.initial": 0.3})
+    assert set(trial.hold(1.0)[1].ravel()) == {0.3}
+    assert controller.phase == "frozen"
+
+
+def test_with_gains_it_never_opens_the_loop_of_an_unstable_plant():
+    unstable = Plant("", transfer([1], [60, -1], [4, 1]), 1, reach=0.15, load=0.1)
+    errors = []
+    for learning in (True, False):
+        controller, trial = loop(unstable, {"actor.kp": 2, "actor.ki": 0.4, "learning.enabled": learning})
+        for level in (0, 0, 1, -1, 0.5, 0):
+            assert np.abs(trial.hold(level)[0]).max() < 0.5
+            assert controller.phase != "commissioning"
+        errors.append(trial.examine()[0])
+    assert errors[0] < errors[1] / 2

@@ -1,0 +1,177 @@
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.plants import PLANTS, Plant, transfer
+from benchmarks.trial import Trial
+from mf_controller import Controller
+from mf_controller.core.predictive.evaluation import Loop
+from mf_controller.core.predictive.history import History
+from mf_controller.core.predictive.predictor import Predictor
+from mf_controller.core.weights import greedy_actor
+from support.loops import FROZEN, TOLD, gains, loop, messages, tuned
+
+
+def true_peak_sensitivity(controller):
+    """Of the live gains on the plant "lag and delay" itself."""
+    z = np.exp(1j * np.linspace(1e-4, np.pi, 20000))
+    pole, smoothing = np.exp(-1 / 25), controller.export_state()["learned"]["axes"][0]["filter_time"]
+    law = np.polyval(controller.actor_weights[0, ::-1], 1 / z) / (1 - 1 / z) / (1 + smoothing * (1 - 1 / z)) ** 2
+    return np.abs(1 / (1 + law * (1 - pole) / (z - pole) * z**-18)).max()
+
+
+@pytest.mark.parametrize("asked", [1.3, 1.7, 2.0])
+def test_the_margin_is_the_one_asked_for(asked):
+    controller, _ = tuned("lag and delay", {"robustness.peak_sensitivity": asked})
+    assert true_peak_sensitivity(controller) == pytest.approx(asked, rel=0.06)
+    assert true_peak_sensitivity(controller) == pytest.approx(controller.status[0].peak_sensitivity, rel=0.03)
+
+
+def test_the_knob_and_the_costs_act_while_running():
+    controller, trial = tuned("lag and delay")
+    controller.set_parameters({"robustness.peak_sensitivity": 1.3})
+    _, commands = trial.hold(0.0)
+    assert true_peak_sensitivity(controller) < 1.35
+    assert np.abs(np.diff(commands, axis=0)).max() < 0.1
+    gentle = gains(controller)
+    controller.set_parameters({"cost.q": 1, "cost.r": 1e6})
+    trial.hold(0.0)
+    assert gains(controller)[1] < gentle[1] / 3
+
+
+def test_the_critic_drives_the_actor_at_the_actors_step_size():
+    steps = []
+    for step_size in (0.5, 0.05):
+        controller, trial = tuned("lag and delay")
+        theta = controller.critic_weights
+        assert np.linalg.eigvalsh(theta)[0] > 0
+        assert greedy_actor(theta, 1) == pytest.approx(controller.actor_weights, rel=0.01)
+        controller.set_parameters({"actor.step_size": step_size, "robustness.peak_sensitivity": 2.0})
+        seen = set()
+        trial.law = lambda y, r, c=controller, seen=seen: (seen.add(c.status[0].kp), c.step(y, r))[1]
+        trial.hold(0.0)
+        steps.append(len(seen))
+    assert steps[1] > 3 * steps[0] > 6
+
+
+@pytest.mark.parametrize("pace", [1, 10])
+def test_it_halves_the_error_of_a_sluggish_pid(pace):
+    plant = Plant("", transfer([1], [25 * pace, 1]), 18 * pace, hold=350 * pace)
+    errors = []
+    for learning in (True, False):
+        start = {
+            "rate_hz": 20 * pace,
+            "actor.kp": 0.25,
+            "actor.ki": 0.18,
+            "actor.kd": 0.08,
+            "learning.enabled": learning,
+        }
+        _, trial = loop(plant, start)
+        trial.practise()
+        errors.append(trial.examine()[0])
+    assert errors[0] < errors[1] / 2
+
+
+@pytest.mark.parametrize("strength", [1 / 3, 3])
+def test_it_follows_a_changed_actuator(strength):
+    controller, trial = tuned("lag and delay")
+    before, trial.strength = gains(controller), strength
+    trial.practise([0.3, -0.3] * 5)
+    assert gains(controller)[:2] * strength == pytest.approx(before[:2], rel=0.15)
+
+
+def test_loads_saturation_and_noise_leave_the_gains_alone():
+    controller, trial = tuned("lag and delay")
+    trial.hold(0.0)
+    before = gains(controller)
+    for load in (0.3, -0.2, 0.0, 0.4, 0.0):
+        trial.hold(0.0, load)
+    assert np.array_equal(gains(controller), before)
+    for level, load in ((5, 0), (-5, 0), (1, 0.3), (-1, -0.2), (0, 0)):
+        trial.hold(level, load)
+    assert gains(controller)[:2] == pytest.approx(before[:2], rel=0.15)
+
+
+def test_a_sine_reference_does_not_mislead_it():
+    controller, trial = tuned("lag and delay")
+    trial.hold(0.0)
+    before, steps = gains(controller), iter(range(10**6))
+    trial.law = lambda y, _: controller.step(y, 0.3 * np.sin(next(steps) / 20))
+    trial.practise()
+    assert gains(controller)[:2] == pytest.approx(before[:2], rel=0.1)
+
+
+def test_at_rest_it_neither_probes_nor_drifts_nor_grows():
+    controller, trial = loop("geared motor")
+    trial.practise([0.5] * 8)
+    weights = controller.actor_weights
+    controller.take_events()
+    tracemalloc.start()
+    trial.practise([0.5] * 40)
+    kept, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert np.array_equal(controller.actor_weights, weights)
+    assert (controller.phase, controller.take_events()) == ("tracking", [])
+    assert kept < 50_000
+
+
+def test_the_same_inputs_give_the_same_bits():
+    first, second = (
+        np.vstack([trial.hold(level)[1] for level in (0, 1, -1, 0)]) for _, trial in (loop("spring"), loop("spring"))
+    )
+    assert first.tobytes() == second.tobytes()
+
+
+def test_frozen_means_frozen():
+    controller, trial = tuned("lag")
+    controller.set_parameters(FROZEN)
+    actor, critic, trial.strength = controller.actor_weights, controller.critic_weights, 0.5
+    trial.practise()
+    assert np.array_equal(controller.actor_weights, actor)
+    assert np.array_equal(controller.critic_weights, critic)
+
+
+@pytest.mark.parametrize("flagged", [True, False])
+def test_a_slow_sensor_that_drops_samples(flagged):
+    controller, random, held = Controller(TOLD), np.random.default_rng(0), [0.0, 0]
+
+    def law(measured, reference):
+        held[1] += 1
+        fresh = held[1] % 4 == 0 and random.random() > 0.1
+        held[0] = measured if fresh else held[0]
+        return controller.step(held[0], reference, fresh=fresh or not flagged)
+
+    trial = Trial(PLANTS["lag and delay"], law)
+    trial.practise()
+    assert trial.examine()[0] < 1.3 * tuned("lag and delay")[1].examine()[0]
+    assert not messages(controller, "guard")
+
+
+def test_a_repeated_value_is_never_stored():
+    history = History(0)
+    for output, fresh in ((0.0, True), (99.0, False), (99.0, False), (3.0, True)):
+        history.add([output, 0.0, 0.0], fresh)
+    assert history.episode(4, 0).rows[:, 0].tolist() == [0, 1, 2, 3]
+
+
+def test_a_rate_limited_actuator_is_tuned_for():
+    controller, trial = tuned(replace(PLANTS["lag"], hold=500), {"command.rate_limit": 1.5})
+    errors, commands = trial.hold(1.0)
+    assert np.abs(np.diff(commands, axis=0)).max() <= 0.03 + 1e-12
+    assert np.abs(errors[-100:]).max() < 0.01
+
+
+@pytest.mark.parametrize("pole", [0.9, 1.0, 1.02])
+def test_the_stability_check_agrees_with_the_closed_loop_poles(pole):
+    predictor = Predictor(np.array([1 - pole]), np.array([0.05]), 4, np.zeros((2, 2)), 1, 0.1, 0.0)
+    random, checked = np.random.default_rng(0), Loop(predictor)
+    verdicts = []
+    for ki, kp, kd in np.exp(random.uniform([-6, -3, -3], [0, 2.5, 2], (300, 3))):
+        law = np.array([ki + kp + kd, -kp - 2 * kd, kd])
+        radius = np.abs(np.roots(np.append(np.convolve([1, -pole], [1, -1]), [0, *(0.05 * law)]))).max()
+        if abs(radius - 1) > 5e-3:  # closer than that, the grid cannot tell, and the margin is nil either way
+            verdicts.append(checked.is_stable(np.array([ki, kp, kd, 0.0])))
+            assert verdicts[-1] == (radius < 1)
+    assert 20 < sum(verdicts) < len(verdicts) - 20

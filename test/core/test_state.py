@@ -1,0 +1,103 @@
+import json
+import resource
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from mf_controller import Controller, StateError
+from mf_controller.nodes import state_file
+from support.loops import PAPER, ROOT, TOLD, gains, loop, messages, tuned
+
+STORED = ROOT / "test" / "data"
+
+
+@pytest.fixture(scope="module")
+def state():
+    return tuned("lag")[0].export_state()
+
+
+def test_a_restart_continues_without_commissioning(state):
+    controller, trial = loop("lag")
+    controller.restore_state(json.loads(json.dumps(state)))
+    assert controller.export_state() == state
+    errors, _ = trial.hold(1.0)
+    assert abs(errors[-1]) < 0.01
+    assert not messages(controller, "commissioning")
+
+
+def test_version_1_files_still_load():
+    controller = Controller(TOLD)
+    stored = state_file.restore(STORED / "state_v1_predictive.json", controller)
+    assert controller.export_state() == stored
+    assert gains(controller)[0] == stored["learned"]["axes"][0]["proportional"]
+    controller = Controller(PAPER)
+    stored = state_file.restore(STORED / "state_v1_projection.json", controller)
+    assert controller.actor_weights.tolist() == stored["learned"]["actor_weights"]
+
+
+def damaged(node):
+    """Every copy of a JSON tree with one entry missing or of the wrong kind."""
+    for key in node if isinstance(node, dict) else range(len(node)) if isinstance(node, list) else ():
+        for value in (float("nan"), "text", {}, *damaged(node[key])):
+            copy = node.copy()
+            copy[key] = value
+            yield copy
+        if isinstance(node, dict):
+            yield {other: value for other, value in node.items() if other != key}
+
+
+def test_any_damage_is_refused_and_changes_nothing(state):
+    controller = Controller(TOLD)
+    for broken in damaged(state):
+        with pytest.raises(StateError):
+            controller.restore_state(broken)
+    assert controller.export_state() is None
+
+
+@pytest.mark.parametrize(
+    ("change", "parameters", "cause"),
+    [
+        (lambda text: text[: len(text) // 2], {}, "not whole JSON"),
+        (lambda text: "", {}, "not whole JSON"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), {}, "format version 2"),
+        (str, {"rate_hz": 20}, "rate_hz = 50.0, not 20.0"),
+        (str, {"command.size": 2}, "command.size = 1, not 2"),
+    ],
+)
+def test_a_bad_file_is_named_and_never_overwritten(tmp_path, state, change, parameters, cause):
+    path, text = tmp_path / "state.json", change(json.dumps(state))
+    path.write_text(text)
+    with pytest.raises(StateError, match=f"{path} is refused.*{cause}"):
+        state_file.save(path, state, {**TOLD, **parameters})
+    assert path.read_text() == text
+
+
+@pytest.mark.parametrize("killed", [True, False])
+def test_a_kill_or_a_full_disk_during_a_save_leaves_the_earlier_file(tmp_path, state, killed):
+    """A limit on file size fails the write half-way: by a fatal signal, or with an error."""
+    path = tmp_path / "state.json"
+    state_file.save(path, state, TOLD)
+    before = path.read_bytes()
+    code = (
+        "import json, pathlib, resource, signal; from mf_controller.nodes import state_file\n"
+        f"path = pathlib.Path({str(path)!r}); state = json.loads(path.read_text())\n"
+        f"signal.signal(signal.SIGXFSZ, signal.{'SIG_DFL' if killed else 'SIG_IGN'})\n"
+        f"resource.setrlimit({resource.RLIMIT_CORE}, (0, 0)); resource.setrlimit({resource.RLIMIT_FSIZE}, (300, 300))\n"
+        f"state_file.save(path, state, {TOLD})"
+    )
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
+    assert result.returncode == (-signal.SIGXFSZ if killed else 1)
+    assert killed or ("could not save" in result.stderr and list(tmp_path.iterdir()) == [path])
+    assert path.read_bytes() == before
+
+
+def test_the_papers_law_keeps_its_weights_too():
+    controller, trial = loop("lag", {**PAPER, "actor.initial_weights": [0.52, -0.5, 0]})
+    trial.hold(1.0)
+    restarted = Controller(PAPER)
+    restarted.restore_state(controller.export_state())
+    assert np.array_equal(restarted.critic_weights, controller.critic_weights)
+    assert restarted.phase == controller.phase

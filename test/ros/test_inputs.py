@@ -1,0 +1,103 @@
+import math
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import Twist
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64
+
+from support.robot import FROZEN_PI, LATCHED, PI, array, first
+
+P_ONLY = {**FROZEN_PI, "actor.ki": 0}
+
+
+@pytest.mark.parametrize("how", ["latched before start-up", "once", "best effort"])
+def test_a_reference_is_not_missed(robot, how):
+    robot.stream("measured_output", lambda: array(0), qos=qos_profile_sensor_data)
+    commands = robot.listen("command")
+    if how == "best effort":
+        robot.stream("reference", lambda: array(0.8), qos=qos_profile_sensor_data)
+    else:
+        publisher = robot.node.create_publisher(type(array()), "reference", 1 if how == "once" else LATCHED)
+    if how == "latched before start-up":
+        publisher.publish(array(0.1))
+        publisher.publish(array(0.8))
+    robot.start("controller_node", P_ONLY)
+    if how == "once":
+        robot.until(lambda: "reference is silent" in robot.message and publisher.get_subscription_count())
+        publisher.publish(array(0.8))
+    robot.until(lambda: commands and commands[-1].data[0] == pytest.approx(0.4))
+    robot.reports(4)
+    assert commands[-1].data[0] == pytest.approx(0.4)
+
+
+def test_type_and_qos_mismatches_are_named(robot):
+    robot.stream("measured_output", lambda: Float64(), Float64)
+    unheard = type(LATCHED)(depth=1, durability=LATCHED.durability, reliability=qos_profile_sensor_data.reliability)
+    robot.node.create_publisher(type(array()), "reference", unheard)
+    node = robot.start("controller_node", PI)
+    robot.until(lambda: "carries std_msgs/msg/Float64, not std_msgs/msg/Float64MultiArray" in robot.message)
+    robot.until(lambda: "QoS mismatch" in robot.message)
+    robot.until(lambda: "type mismatch" in node.output)
+
+
+def test_bad_messages_are_counted_and_reach_nothing(robot):
+    queue = []
+    robot.stream("measured_output", lambda: queue.pop() if queue else array(0.2), period=0.01)
+    robot.stream("reference", lambda: array(0.6))
+    commands = robot.listen("command")
+    robot.start("controller_node", P_ONLY)
+    robot.more(commands, 20)
+    queue += [array(math.nan), array(math.inf), array(), array(1, 2), array(1e300)]
+    robot.until(lambda: robot.values.get("Dropped measured_output messages") == "5")
+    assert first(commands) == pytest.approx(0.2)
+
+
+def test_each_measurement_triggers_one_step(robot):
+    measurements = robot.node.create_publisher(type(array()), "measured_output", 10)
+    robot.stream("reference", lambda: array(1, -1))
+    commands = robot.listen("command")
+    robot.start("controller_node", {**P_ONLY, "trigger": "measurement", "measurement.timeout": 0})
+    robot.until(lambda: robot.message.endswith("measured_output is silent") and measurements.get_subscription_count())
+    for value in range(5):
+        measurements.publish(array(value / 10, 0))
+        robot.more(commands, 1)
+    robot.reports(2)
+    assert np.array([each.data for each in commands]) == pytest.approx(
+        np.array([[0.5 - v / 20, -0.5] for v in range(5)])
+    )
+
+
+def test_joints_are_found_by_name_and_feedforward_and_rate_limit_apply(robot):
+    orders = [(["a", "b"], [9.0, 0.2]), (["b", "a"], [0.2, 9.0]), (["c"], [5.0])]
+
+    def joints():
+        orders.append(orders.pop(0))
+        return JointState(name=orders[0][0], velocity=orders[0][1])
+
+    robot.stream("joint_states", joints, JointState)
+    robot.stream("reference", lambda: array(0.6))
+    robot.stream("feedforward", lambda: array(0.3))
+    commands = robot.listen("command", Twist)
+    wiring = {
+        "measurement.topic": "joint_states", "measurement.type": "sensor_msgs/JointState", "measurement.fields": "velocity.b",
+        "command.type": "geometry_msgs/msg/Twist", "command.fields": ["angular.z"],
+        "feedforward.enabled": True, "command.rate_limit": 0.5,
+    }  # fmt: skip
+    robot.start("controller_node", {**P_ONLY, **wiring})
+    robot.until(lambda: len(commands) > 130)
+    turns = np.array([each.angular.z for each in commands])
+    assert turns[-1] == pytest.approx(0.5)
+    assert np.abs(np.diff(turns)).max() == pytest.approx(0.005)
+
+
+def test_a_slow_sensors_repeats_do_not_teach(robot):
+    values = iter(np.random.default_rng(0).normal(size=10_000))
+    robot.stream("measured_output", lambda: array(next(values)), period=0.1)
+    robot.stream("reference", lambda: array(0))
+    critics = robot.listen("mf_controller/critic_weights")
+    robot.start("controller_node", {**PI, "critic.kind": "projection", "measurement.timeout": 5})
+    robot.until(lambda: int(robot.values.get("Steps", 0)) > 100)
+    assert int(robot.values["Repeated samples"]) > 60
+    assert critics[-1].data == critics[0].data

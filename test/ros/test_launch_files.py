@@ -1,0 +1,72 @@
+"""The launch files under launch_testing, held to the same expectations as the two-process tests."""
+
+import os
+import sys
+import tempfile
+import unittest
+from pathlib import Path
+
+import pytest
+
+from support import expectations
+from support.loops import ROOT
+from support.robot import Robot, new_namespace
+
+pytest.importorskip("launch_ros", reason="launch_ros is not installed; it comes with a full ROS 2")
+
+import launch_testing
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+
+CASES = {
+    "auv": ("auv_sim", {}, expectations.auv_follows_its_reference),
+    "auv self-tuning": (
+        "auv_sim",
+        {"self_tuning": "true", "lock_step": "true"},
+        lambda robot: expectations.lock_step_matches_simulate(robot, "auv", "predictive"),
+    ),
+    "nonlinear": ("nonlinear_sim", {}, lambda robot: expectations.lock_step_matches_simulate(robot, "nonlinear")),
+    "controller": ("controller", {}, expectations.controller_waits_for_both_inputs),
+    "vehicle": ("vehicle_sim", {}, expectations.example_commissions_itself),
+    "wheel": ("example_sim", {"example": "wheel"}, expectations.example_commissions_itself),
+}
+
+
+def index_this_checkout():
+    """An ament prefix whose executables run the code under test, whether or not colcon has built it."""
+    folder = tempfile.TemporaryDirectory()
+    prefix = Path(folder.name)
+    (prefix / "share/ament_index/resource_index/packages").mkdir(parents=True)
+    (prefix / "share/ament_index/resource_index/packages/mf_controller").touch()
+    (prefix / "lib/mf_controller").mkdir(parents=True)
+    for name in ("controller_node", "simulator_node"):
+        script = prefix / "lib/mf_controller" / name
+        script.write_text(f'#!/bin/sh\ncd "{ROOT}"\nexec "{sys.executable}" -m mf_controller.nodes.{name} "$@"\n')
+        script.chmod(0o755)
+    os.environ["AMENT_PREFIX_PATH"] = os.pathsep.join(filter(None, [folder.name, os.environ.get("AMENT_PREFIX_PATH")]))
+    return folder
+
+
+PREFIX = index_this_checkout()
+
+
+@pytest.mark.launch_test
+@launch_testing.parametrize("case", list(CASES))
+def generate_test_description(case):
+    name, arguments, _ = CASES[case]
+    namespace, source = new_namespace(), PythonLaunchDescriptionSource(str(ROOT / "launch" / f"{name}.launch.py"))
+    include = IncludeLaunchDescription(source, launch_arguments={**arguments, "namespace": namespace}.items())
+    return LaunchDescription([include, launch_testing.actions.ReadyToTest()]), {"namespace": namespace}
+
+
+class TestRunning(unittest.TestCase):
+    def test_it_meets_the_expectation(self, case, namespace):
+        with Robot(namespace) as robot:
+            CASES[case][2](robot)
+
+
+@launch_testing.post_shutdown_test()
+class TestShutdown(unittest.TestCase):
+    def test_every_process_ends_cleanly(self, proc_info):
+        launch_testing.asserts.assertExitCodes(proc_info)

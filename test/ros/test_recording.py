@@ -1,0 +1,50 @@
+import signal
+
+import numpy as np
+import pytest
+
+from mf_controller.cli import main
+from support.loops import CONFIG
+
+highlevel = pytest.importorskip("rosbags.highlevel", reason="needs the analysis extra")
+
+
+def test_a_lock_step_recording_replays_exactly_and_is_a_rosbag(robot, tmp_path, capsys):
+    bag = tmp_path / "bag"
+    recorder = robot.start("recorder_node", {"output": bag})
+    node = robot.start("controller_node", {"trigger": "measurement"}, CONFIG / "auv_self_tuning.yaml")
+    robot.start("simulator_node", {"lock_step": True, "real_time_factor": 3, "noise": 0.001})
+    robot.until(lambda: "new gains" in node.output and bag.exists())
+    assert robot.set("robustness.peak_sensitivity", 1.4).successful
+    robot.enable(False)
+    robot.enable(True)
+    assert robot.call("retune").success
+    robot.reports(3)
+    node.stop()
+    assert recorder.stop() == 0
+
+    assert main(["replay", str(bag)]) == 0
+    assert "steps replay exactly" in capsys.readouterr().out
+    assert main(["replay", str(bag), "--set", "learning.probe_amplitude=1", "--plot", str(tmp_path / "d.png")]) == 1
+    assert "command: first differs at step 16" in capsys.readouterr().out
+    assert main(["report", str(bag), "-o", str(tmp_path / "report.html")]) == 0
+    with highlevel.AnyReader([bag]) as reader:
+        decoded = [reader.deserialize(data, connection.msgtype) for connection, _, data in reader.messages()]
+        assert len(decoded) == reader.message_count > 1000
+        assert {"/diagnostics", f"{robot.namespace}/command"} <= set(reader.topics)
+
+
+def test_a_killed_recorder_loses_less_than_a_second(robot, tmp_path):
+    from mf_controller.analysis.bag import Bag
+
+    robot.start("controller_node", file=CONFIG / "wheel.yaml")
+    robot.start("simulator_node", file=CONFIG / "simulator" / "wheel.yaml")
+    recorder = robot.start("recorder_node", {"output": tmp_path / "bag"})
+    robot.until(lambda: int(robot.values.get("Steps", 0)) > 300 and "recording" in recorder.output)
+    killed = robot.node.get_clock().now().nanoseconds * 1e-9
+    recorder.stop(signal.SIGKILL)
+    bag = Bag(tmp_path / "bag")
+    (speed,) = bag.signals([f"{robot.namespace}/joint_states:velocity[left_wheel]"])
+    assert killed - speed.time[-1] < 1
+    assert np.ptp(speed.values) > 0
+    assert any("cut short" in note for note in bag.notes)

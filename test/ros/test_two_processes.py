@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from geometry_msgs.msg import TwistStamped
+
+from mf_controller.core.shaping import wrap
+from mf_controller.simulation.scenarios import SCENARIOS
+from support import expectations
+from support.loops import CONFIG
+
+
+def test_the_auv_follows_its_reference_with_the_shipped_config(robot):
+    robot.start("controller_node", file=CONFIG / "auv.yaml")
+    robot.start("simulator_node", file=CONFIG / "simulator" / "auv.yaml")
+    actor, critic, error = (
+        robot.listen(f"mf_controller/{name}") for name in ("actor_weights", "critic_weights", "error")
+    )
+    expectations.auv_follows_its_reference(robot)
+    assert [(each.label, each.size) for each in actor[-1].layout.dim] == [("command", 1), ("error_window", 3)]
+    assert [each.size for each in critic[-1].layout.dim] == [4, 4]
+    assert error[-1].layout.dim[0].label == "output"
+    assert len(actor) < len(error) / 5
+
+
+@pytest.mark.parametrize("simulator_first", [True, False])
+def test_lock_step_gives_the_numbers_of_simulate_whichever_starts_first(robot, simulator_first):
+    def simulator():
+        robot.start("simulator_node", {"real_time_factor": 0, "noise": 0.01}, CONFIG / "simulator" / "nonlinear.yaml")
+
+    if simulator_first:
+        simulator()
+        robot.more(robot.listen("measured_output"), 3)
+    robot.start("controller_node", file=CONFIG / "nonlinear.yaml")
+    if not simulator_first:
+        robot.reports(1)
+        simulator()
+    expectations.lock_step_matches_simulate(robot, "nonlinear", count=1200, noise=0.01)
+
+
+def test_self_tuning_in_lock_step_is_bit_for_bit_too(robot):
+    robot.start("controller_node", {"trigger": "measurement"}, CONFIG / "auv_self_tuning.yaml")
+    robot.start("simulator_node", {"lock_step": True, "real_time_factor": 0})
+    expectations.lock_step_matches_simulate(robot, "auv", "predictive", count=800)
+
+
+def test_the_controller_alone_waits_for_both_inputs(robot):
+    robot.start("controller_node", file=CONFIG / "controller.yaml")
+    expectations.controller_waits_for_both_inputs(robot)
+
+
+@pytest.mark.parametrize(
+    ("example", "count", "tolerance"), [("wheel", 1400, 0.2), ("heading", 1500, 0.03), ("vehicle", 4200, 0.03)]
+)
+def test_an_example_tunes_itself_through_its_real_message_types(robot, example, count, tolerance):
+    """On unsynchronised timers, both sped up alike."""
+    speed = 200 / SCENARIOS[example].rate_hz
+    robot.start("controller_node", {"rate_hz": 200}, CONFIG / f"{example}.yaml")
+    robot.start("simulator_node", {"real_time_factor": speed}, CONFIG / "simulator" / f"{example}.yaml")
+    turns = robot.listen("cmd_vel", TwistStamped)
+    steps, layout = robot.steps(count)
+    expectations.example_commissions_itself(robot)
+    error = (steps[:, layout.reference] - steps[:, layout.measured])[-600:]
+    assert np.median(np.abs(np.vectorize(wrap)(error)), axis=0).max() < tolerance
+    if example == "heading":
+        assert np.ptp(steps[-600:, layout.measured]) > 6  # it did cross half a turn
+        assert (turns[-1].header.frame_id, turns[-1].header.stamp.sec > 0) == ("base_link", True)

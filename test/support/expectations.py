@@ -1,0 +1,37 @@
+"""What a running system must show, whether launch started it or the test did."""
+
+import numpy as np
+
+from support.loops import simulate
+from support.robot import array
+
+
+def auv_follows_its_reference(robot):
+    steps, layout = robot.steps(800)
+    error = (steps[:, layout.reference] - steps[:, layout.measured])[400:]
+    assert np.abs(error).max() < 0.05
+    assert np.sqrt(np.mean(error**2)) < simulate("auv", "sliding_mode", steps=800).rms_error(400)
+
+
+def lock_step_matches_simulate(robot, scenario, controller="projection", count=300, noise=0.0):
+    steps, layout = robot.steps(count)
+    expected = simulate(scenario, controller, steps=count, noise=noise)
+    assert np.array_equal(steps[:, layout.command], expected.command)
+    assert np.array_equal(steps[:, layout.actor_weights], expected.actor_weights)
+
+
+def controller_waits_for_both_inputs(robot):
+    commands = robot.listen("command")
+    robot.until(lambda: "waiting for measured_output: nothing publishes" in robot.message)
+    robot.stream("measured_output", lambda: array(0))
+    robot.until(lambda: robot.message.startswith("waiting for reference"))
+    robot.reports(2)
+    assert not commands
+    robot.stream("reference", lambda: array(1))
+    robot.until(lambda: commands)
+
+
+def example_commissions_itself(robot):
+    robot.until(lambda: robot.values.get("Axis 0 peak sensitivity", "unknown") != "unknown")
+    assert float(robot.values["Axis 0 kp"]) > 0
+    assert robot.values["Dropped measured_output messages"] == "0"

@@ -1,0 +1,44 @@
+"""Closed loops for the tests that need no ROS."""
+
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.plants import PLANTS
+from benchmarks.trial import Trial
+from mf_controller import Controller
+from mf_controller.simulation.contenders import make_law
+from mf_controller.simulation.runner import Simulation, run
+from mf_controller.simulation.scenarios import SCENARIOS
+
+ROOT = Path(__file__).parents[2]
+CONFIG = ROOT / "config"
+TOLD = {"rate_hz": 50, "command.min": -1, "command.max": 1}
+PAPER = {**TOLD, "critic.kind": "projection", "actor.initial_weights": [0.5, 0, 0]}
+FROZEN = {"learning.enabled": False}
+
+
+def simulate(scenario, controller, parameters=None, steps=None, noise=0.0):
+    simulation = Simulation(SCENARIOS[scenario], noise)
+    return run(simulation, make_law(controller, simulation, parameters), steps)
+
+
+def loop(plant, parameters=None, seed=0):
+    controller = Controller({**TOLD, **(parameters or {})})
+    return controller, Trial(PLANTS[plant] if isinstance(plant, str) else plant, controller.step, seed=seed)
+
+
+def tuned(plant, parameters=None):
+    controller, trial = loop(plant, parameters)
+    trial.practise()
+    controller.take_events()
+    return controller, trial
+
+
+def gains(controller, axis=0):
+    status = controller.status[axis]
+    return np.array([status.kp, status.ki, status.kd])
+
+
+def messages(controller, kind):
+    return [event.message for event in controller.take_events() if event.kind == kind]

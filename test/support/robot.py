@@ -1,0 +1,126 @@
+"""The test process's side of a ROS graph: it plays the robot and the operator."""
+
+import itertools
+import os
+import time
+from contextlib import ExitStack
+
+import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter, parameter_value_to_python
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import Float64MultiArray
+from std_srvs.srv import SetBool, Trigger
+
+from mf_controller.core import journal
+from mf_controller.simulation.sandbox import NodeProcess
+
+LATCHED = QoSProfile(depth=4000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+PI = {"rate_hz": 100, "command.min": -1, "command.max": 1, "command.safe": -0.25, "actor.kp": 0.5, "actor.ki": 1}
+FROZEN_PI = {**PI, "learning.enabled": False}
+_numbers = itertools.count()
+
+
+def array(*values):
+    return Float64MultiArray(data=[float(value) for value in values])
+
+
+def new_namespace():
+    return f"/test_{os.getpid()}_{next(_numbers)}"
+
+
+class Robot(ExitStack):
+    def __init__(self, namespace=None):
+        super().__init__()
+        self.namespace = namespace or new_namespace()
+        self.context = rclpy.Context()
+        self.context.init()
+        self.callback(self.context.shutdown)
+        self.node = rclpy.create_node("robot", namespace=self.namespace, context=self.context)
+        self.callback(self.node.destroy_node)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.executor.add_node(self.node)
+        self.processes, self._clients = [], {}
+        self._diagnostics = self.listen("/diagnostics", DiagnosticArray)
+
+    def start(self, name, parameters=None, file=None):
+        self.processes.append(self.enter_context(NodeProcess(name, self.namespace, file, parameters)))
+        return self.processes[-1]
+
+    def listen(self, topic, kind=Float64MultiArray, qos=1000):
+        heard = []
+        self.node.create_subscription(kind, topic, heard.append, qos)
+        return heard
+
+    def stream(self, topic, source, kind=Float64MultiArray, period=0.005, qos=10):
+        """Publish what `source()` gives, unless that is None, until the returned timer is cancelled."""
+        publisher = self.node.create_publisher(kind, topic, qos)
+        return self.node.create_timer(period, lambda: (message := source()) is not None and publisher.publish(message))
+
+    def until(self, condition, timeout=60):
+        deadline = time.monotonic() + timeout
+        while not (result := condition()):
+            assert time.monotonic() < deadline, f"{self.message}\n" + "".join(each.output for each in self.processes)
+            self.executor.spin_once(timeout_sec=0.02)
+        return result
+
+    def more(self, heard, count):
+        """The next `count` messages."""
+        start = len(heard)
+        self.until(lambda: len(heard) >= start + count)
+        return heard[start : start + count]
+
+    @property
+    def statuses(self):
+        name = f"{self.namespace}/mf_controller"
+        return [status for message in self._diagnostics for status in message.status if status.hardware_id == name]
+
+    @property
+    def message(self):
+        return self.statuses[-1].message if self.statuses else ""
+
+    @property
+    def values(self):
+        return {pair.key: pair.value for pair in self.statuses[-1].values} if self.statuses else {}
+
+    def reports(self, count):
+        """Wait for that many further diagnostics, which is the tests' way of letting the node run."""
+        start = len(self.statuses)
+        self.until(lambda: len(self.statuses) >= start + count)
+
+    def call(self, service, kind=Trigger, **fields):
+        if service not in self._clients:
+            self._clients[service] = self.node.create_client(kind, f"mf_controller/{service}")
+            self.until(self._clients[service].service_is_ready)
+            self.reports(1)  # the server has then matched this client too
+        future = self._clients[service].call_async(kind.Request(**fields))
+        self.until(future.done)
+        return future.result()
+
+    def enable(self, value):
+        assert self.call("enable", SetBool, data=value).success
+
+    def set(self, name, value):
+        return self.call(
+            "set_parameters", SetParameters, parameters=[Parameter(name, value=value).to_parameter_msg()]
+        ).results[0]
+
+    def get(self, *names):
+        return [
+            parameter_value_to_python(value) for value in self.call("get_parameters", GetParameters, names=names).values
+        ]
+
+    def steps(self, count):
+        """The controller's first step records, and where their entries lie."""
+        records = self.listen("mf_controller/step", qos=LATCHED)
+        self.until(lambda: len(records) >= count, timeout=60 + count / 20)
+        steps = np.array([record.data for record in records[:count]])
+        assert np.array_equal(steps[:, journal.INDEX], np.arange(count))
+        return steps, journal.StepLayout(int(steps[0, journal.OUTPUTS]), int(steps[0, journal.INPUTS]))
+
+
+def first(heard):
+    return np.array([message.data[0] for message in heard])
