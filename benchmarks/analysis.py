@@ -85,8 +85,11 @@ def main() -> None:
                 seconds, memory = min(
                     timed("-m", "mf_controller.cli", "report", bag, "-o", page, "--force") for _ in range(2)
                 )
-                print(f"{minutes} minutes, {'the node journal' if with_journal else 'three plain topics'}: {seconds:.1f} s, "
-                      f"{seconds / peer:.2f} times rosbags; {memory:.0f} MB; page {page.stat().st_size / 1e6:.1f} MB")  # fmt: skip
+                print(
+                    f"{minutes} minutes, {'the node journal' if with_journal else 'three plain topics'}: "
+                    f"{seconds:.1f} s, "
+                    f"{seconds / peer:.2f} times rosbags; {memory:.0f} MB; page {page.stat().st_size / 1e6:.1f} MB"
+                )
     return None
 
 

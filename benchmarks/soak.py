@@ -21,9 +21,11 @@ def main() -> None:
         after, growth = controller.status[0], psutil.Process().memory_info().rss - memory
         events = len(controller.take_events())
         controller.set_parameters({"learning.enabled": False})
-        print(f"{name}: gains unchanged: {(before.kp, before.ki, before.kd) == (after.kp, after.ki, after.kd)}; "
-              f"{events} events; peak sensitivity {after.peak_sensitivity:.2f}; "
-              f"settles with the actuator doubled: {trial.rings(2.0)[0] <= 1}; memory {growth / 1e6:+.2f} MB")  # fmt: skip
+        print(
+            f"{name}: gains unchanged: {(before.kp, before.ki, before.kd) == (after.kp, after.ki, after.kd)}; "
+            f"{events} events; peak sensitivity {after.peak_sensitivity:.2f}; "
+            f"settles with the actuator doubled: {trial.rings(2.0)[0] <= 1}; memory {growth / 1e6:+.2f} MB"
+        )
 
 
 if __name__ == "__main__":

@@ -65,7 +65,9 @@ def main() -> None:
     with multiprocessing.Pool() as pool:
         results = pool.map(ratios, PLANTS, chunksize=1)
     print(f"{'':18} open loop  closed loop")
-    for name, (opened, closed) in zip([*PLANTS, "median"], [*results, np.median(results, axis=0)], strict=True):
+    for name, (opened, closed) in zip(
+        [*PLANTS, "median"], np.vstack([results, np.median(results, axis=0)]), strict=True
+    ):
         print(f"{name:18} {opened:9.2f}  {closed:11.2f}")
 
 

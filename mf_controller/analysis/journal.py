@@ -36,9 +36,8 @@ class NodeRun:
 def find_node(bag: Bag, wanted: str | None) -> str | None:
     """The full name of the controller node whose journal the bag holds, if there is one."""
     ending = "/" + journal.STEP_TOPIC
-    nodes = sorted(
-        node for topic in bag.types if topic.endswith(ending) and f"{(node := topic.removesuffix(ending))}/setup" in bag.types
-    )  # fmt: skip
+    candidates = [topic.removesuffix(ending) for topic in bag.types if topic.endswith(ending)]
+    nodes = sorted(node for node in candidates if f"{node}/{journal.SETUP_TOPIC}" in bag.types)
     if wanted is not None:
         matching = [node for node in nodes if f"{node}/".startswith(f"/{wanted.strip('/')}/")]
         if not matching:

@@ -15,12 +15,14 @@ from mf_controller.analysis.recording import Mark, Recording
 _POINTS = 160_000  # of 16 to 22 bytes each; the plotting script takes 5 MB of the page's 10
 _MOST_ROWS = 300
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; margin: 0 auto; padding: 1em 2em; max-width: 1400px }
+body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff;
+  margin: 0 auto; padding: 1em 2em; max-width: 1400px }
 h1 { font-size: 1.5em } h2 { font-size: 1.15em; margin: 1em 0 .4em } h1, h2, td, li { overflow-wrap: anywhere }
 .side { display: flex; gap: 3em; flex-wrap: wrap } .side > * { flex: 1; min-width: 20em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .2em 1.4em .2em 0; text-align: left; border-bottom: 1px solid #e4e4e4; vertical-align: top }
-td:not(:last-child) { white-space: nowrap } .note { color: #8a4b00 } small { color: #666 } ul { margin: 0; padding-left: 1.2em }
+td:not(:last-child) { white-space: nowrap } .note { color: #8a4b00 } small { color: #666 }
+ul { margin: 0; padding-left: 1.2em }
 """
 
 
@@ -139,9 +141,20 @@ def _plot(recordings: Sequence[Recording]) -> Any:
                 add(len(titles), column, f"{_plot_text(kind)} event", kind in EVENT_COLOURS, mode="markers",
                     x=[event.time for event in own], y=[1] * len(own), text=[_plot_text(event.text) for event in own],
                     hoverinfo="x+text", marker={**marker, "symbol": "triangle-down"})  # fmt: skip
-            figure.update_yaxes(range=[-0.7, 1.7], showticklabels=False, showgrid=False, zeroline=False, fixedrange=True,
-                                row=len(titles), col=column)  # fmt: skip
+            figure.update_yaxes(
+                range=[-0.7, 1.7],
+                showticklabels=False,
+                showgrid=False,
+                zeroline=False,
+                fixedrange=True,
+                row=len(titles),
+                col=column,
+            )
     figure.update_xaxes(title_text="time (s)", row=len(titles))
-    figure.update_layout(template="plotly_white", height=int(150 * sum(heights)) + 130, margin={"t": 60, "b": 40, "r": 10},
-                         legend={"orientation": "h", "y": 1.03, "yanchor": "bottom"})  # fmt: skip
+    figure.update_layout(
+        template="plotly_white",
+        height=int(150 * sum(heights)) + 130,
+        margin={"t": 60, "b": 40, "r": 10},
+        legend={"orientation": "h", "y": 1.03, "yanchor": "bottom"},
+    )
     return figure

@@ -67,8 +67,12 @@ def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None) -> Replay:
     for index, step in enumerate(tqdm(steps, unit=" steps", leave=False, disable=None, desc="replaying")):
         for call in calls.get(index, ()):
             getattr(controller, call["method"])(*call["arguments"])
-        commands[index] = controller.step(step[layout.measured], step[layout.reference],
-                                          feedforward=step[layout.feedforward], fresh=bool(step[journal.FRESH]))  # fmt: skip
+        commands[index] = controller.step(
+            step[layout.measured],
+            step[layout.reference],
+            feedforward=step[layout.feedforward],
+            fresh=bool(step[journal.FRESH]),
+        )
         actor, recorded = controller.actor_weights.ravel(), step[layout.actor_weights]
         weights[index, 0] = np.abs(actor - recorded).max() if len(actor) == len(recorded) else np.inf
         weights[index, 1] = abs(np.linalg.norm(controller.critic_weights) - step[journal.CRITIC_NORM])

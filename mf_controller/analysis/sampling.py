@@ -44,7 +44,8 @@ def sample(
     if len(stretches) > 1:
         start, ticks = ticks[0], max(stretches, key=len)
         notes.append(
-            f"the log has gaps; only its longest whole stretch is used, {ticks[0] - start:.4g} to {ticks[-1] - start:.4g} s"
+            "the log has gaps; only its longest whole stretch is used, "
+            f"{ticks[0] - start:.4g} to {ticks[-1] - start:.4g} s"
         )
     step = period if rate_hz is None or abs(rate_hz * period - 1) < 0.01 else 1 / rate_hz
     count = int((ticks[-1] - ticks[0]) / step + 0.5) + 1

@@ -19,9 +19,13 @@ from mf_controller.core.arrays import Array
 LARGEST_TABLE = 1 << 30  # bytes
 TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 _UNIT_WORDS = {
-    "ns": "ns|nsec|nanos|nanoseconds?", "us": "us|[µμ]s|usec|micros|microseconds?", "ms": "ms|msec|millis|milliseconds?",
-    "s": "s|secs?|seconds?", "min": "min|minutes?", "h": "h|hr|hours?",
-}  # fmt: skip
+    "ns": "ns|nsec|nanos|nanoseconds?",
+    "us": "us|[µμ]s|usec|micros|microseconds?",
+    "ms": "ms|msec|millis|milliseconds?",
+    "s": "s|secs?|seconds?",
+    "min": "min|minutes?",
+    "h": "h|hr|hours?",
+}
 _TIME_WORDS = {"t", "time", "stamp", "timestamp", "datetime", "elapsed", "zeit", "seconds", "millis", "micros"}
 
 

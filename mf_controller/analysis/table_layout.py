@@ -114,14 +114,18 @@ def _merit(data: list[Row], above: list[Row]) -> tuple[bool, float, bool]:
     return len(data[0][1]) > 1, round(share, 1), bool(above) and len(above[-1][1]) == len(data[0][1])
 
 
+def _are_units(row: list[str], names: list[str]) -> bool:
+    """A second header row, of cells that are bracketed or shorter than some name above them."""
+    if len(row) != len(names) or not all(map(_UNIT.fullmatch, row)):
+        return False
+    return not all(map(_UNIT.fullmatch, names)) or any(cell.startswith(("[", "(")) for cell in row)
+
+
 def _names(above: list[Row], width: int) -> list[str]:
     headers = [row for _, row in above[-2:] if sum(map(bool, row)) >= 2]
-    if len(headers) == 2 and len(headers[0]) == len(headers[1]) and all(map(_UNIT.fullmatch, headers[1])):
-        if any(not _UNIT.fullmatch(cell) for cell in headers[0]) or any(
-            cell[:1] in "[(" for cell in headers[1] if cell
-        ):
-            units = [unit.strip("[]()") for unit in headers[1]]
-            headers = [[f"{name} ({unit})" if unit else name for name, unit in zip(headers[0], units, strict=True)]]
+    if len(headers) == 2 and _are_units(headers[1], headers[0]):
+        units = [unit.strip("[]()") for unit in headers[1]]
+        headers = [[f"{name} ({unit})" if unit else name for name, unit in zip(headers[0], units, strict=True)]]
     header = headers[-1] if headers else []
     names = [" ".join(name.lstrip("#").split()) for name in header]
     return names or [""] * width

@@ -143,7 +143,8 @@ def _fit(rows: Array, band: float) -> Fit | None:
     activity = np.abs(lfilter([1.0, -1.0], np.poly([pole] * 2), coarse[:, COMMAND] - coarse[0, COMMAND]))
     longest_delay = min(3 / band, len(rows) / 4)
     lead, before, after = (math.ceil(steps / stride) for steps in (longest_delay, 6 / band, 14 / band))
-    alone, threshold = [], 0.2 * activity.max()
+    alone: list[tuple[float, Episode]] = []
+    threshold = 0.2 * activity.max()
     for _ in range(2 * _MOST_EPISODES):
         peak = int(np.argmax(activity))
         if activity[peak] <= threshold or len(alone) == _MOST_EPISODES:

@@ -38,8 +38,10 @@ def run(arguments: argparse.Namespace) -> int:
         )
         for difference in result.differences:
             if (first := difference.first_step) is not None:
-                print(f"  {difference.name}: first differs at step {first} ({first / result.rate_hz:.4g} s); "
-                      f"largest difference {difference.sizes.max():.3g} at step {difference.sizes.argmax()}")  # fmt: skip
+                print(
+                    f"  {difference.name}: first differs at step {first} ({first / result.rate_hz:.4g} s); "
+                    f"largest difference {difference.sizes.max():.3g} at step {difference.sizes.argmax()}"
+                )
         exact = exact and result.exact
     if arguments.plot:
         from mf_controller.analysis.pictures import replay_figure

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--node", help="which controller, where a bag has several")
     for signal in ("measurement", "reference", "command"):
         parser.add_argument(f"--{signal}", action="append", default=[], metavar="SIGNAL",
-                            help="a column, TOPIC or TOPIC:FIELD of another controller's log; repeat it for more axes")  # fmt: skip
+                            help="a column, TOPIC or TOPIC:FIELD; repeat it for more axes")  # fmt: skip
     common.add_limits(parser, required=False)
     common.add_table_options(parser)
     common.add_force(parser)

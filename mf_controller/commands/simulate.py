@@ -18,7 +18,7 @@ from mf_controller.simulation.scenarios import SCENARIOS
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", nargs="?", default="auv", choices=SCENARIOS)
     parser.add_argument("--controller", choices=CONTENDERS,
-                        help="default: projection on the paper's cases, else predictive; with --params-file, as the file says")  # fmt: skip
+                        help="default: as the parameters say, or else projection on the paper's cases")  # fmt: skip
     parser.add_argument("--frozen", action="store_true", help="switch learning off")
     common.add_parameter_options(parser)
     parser.add_argument("--steps", type=int, default=0, help="default: the scenario's own length")
@@ -68,8 +68,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _csv(result: Run) -> str:
-    blocks = {"reference": result.reference, "measured": result.measured, "error": result.error, "command": result.command,
-              "actor": result.actor_weights, "critic": result.critic_weights}  # fmt: skip
+    blocks = {
+        "reference": result.reference,
+        "measured": result.measured,
+        "error": result.error,
+        "command": result.command,
+        "actor": result.actor_weights,
+        "critic": result.critic_weights,
+    }
     blocks = {name: block for name, block in blocks.items() if block.size}
     header = ["time", *(f"{name}_{index}" for name, block in blocks.items() for index in range(block.shape[1]))]
     text = io.StringIO()

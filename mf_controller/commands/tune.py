@@ -18,8 +18,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_limits(parser, required=True)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE")
     parser.add_argument("--control-rate", type=common.positive, metavar="HZ", help="default: the log's rate")
-    parser.add_argument("--peak-sensitivity", type=common.finite, metavar="MS",
-                        default=CONTROLLER.parameters["robustness.peak_sensitivity"].default, help="default: %(default)s")  # fmt: skip
+    parser.add_argument(
+        "--peak-sensitivity",
+        type=common.finite,
+        metavar="MS",
+        default=CONTROLLER.parameters["robustness.peak_sensitivity"].default,
+        help="default: %(default)s",
+    )
     common.add_table_options(parser)
     common.add_force(parser)
 
@@ -45,7 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.angular or measured.angular:
         parameters["measurement.angular"] = True
     summary = [
-        f"Predictor: {tuned.poles} pole(s), dead time {tuned.dead_time:.3g} s, from {len(samples.rows)} samples at {samples.rate_hz:g} Hz.",
+        f"Predictor: {tuned.poles} pole(s), dead time {tuned.dead_time:.3g} s, "
+        f"from {len(samples.rows)} samples at {samples.rate_hz:g} Hz.",
         f"Fit on the last {fit.rows} samples, held out: {fit.percent:.0f} % (RMS error {fit.rms_error:.3g}; "
         f"{fit.percent_without_command:.0f} % with the command ignored).",
         f"Expected margin: peak sensitivity {tuned.peak_sensitivity:.2f}, so a gain margin of at least "

@@ -31,6 +31,9 @@ class Controller:
     'commissioning'
     """
 
+    _settings: Settings
+    _angular_axes: list[int]
+
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         """`parameters` are dotted or nested names, or the contents of a ROS parameter file."""
         self._events: deque[Event] = deque(maxlen=256)

@@ -58,7 +58,8 @@ def names_beside(holders: Sequence[Any]) -> Any:
 
 def read_path(message: Any, tokens: Sequence[str]) -> Any:
     """The value at a path. Raises InputError where this message does not have it."""
-    value, holders = message, []
+    value = message
+    holders: list[Any] = []
     for token in tokens:
         if is_array(value):
             value = _element(value, token, holders)

@@ -1,6 +1,6 @@
 """A running estimate of sensor noise that slow movement and occasional jumps do not disturb."""
 
-_WARM_UP = 100  # samples
+_FIRST, _WARM_UP = 8, 100  # samples
 
 
 class NoiseMeter:
@@ -20,7 +20,9 @@ class NoiseMeter:
             return
         self._count += 1
         factor = max(1 + 3 / (self._count + 4), 1.005)
-        if bend < self.deviation:
+        if self._count <= _FIRST:
+            self.deviation += (bend - self.deviation) / self._count
+        elif bend < self.deviation:
             self.deviation /= factor
         elif may_rise or self._count < _WARM_UP:
-            self.deviation = self.deviation * factor or bend
+            self.deviation *= factor

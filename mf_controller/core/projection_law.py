@@ -22,6 +22,9 @@ _INDEFINITE = "Theta_mumu is not positive definite, so the actor keeps its weigh
 
 
 class ProjectionLaw:
+    _given: tuple[Array, Array]  # Omega and Theta
+    _good: tuple[Array, Array]
+
     def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None]) -> None:
         if settings.weights is None:
             raise ParameterError(

@@ -70,7 +70,7 @@ class ControlLoop:
         return float(max(0.5, 5 / self.values["rate_hz"]) if isinstance(given, str) else given)
 
     def follow_clock(self) -> None:
-        """Tick on simulated time if that is in use. Where measurements trigger the steps, ticks only watch the inputs."""
+        """Tick on simulated time if that is in use. With trigger: measurement, ticks only watch the inputs."""
         self._period = 1 / self.values["rate_hz"]
         if self._triggered:
             self._period = max(self._period, min(self.timeout(self.measurement) / 4 or 0.1, 0.1))

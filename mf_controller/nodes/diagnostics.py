@@ -28,8 +28,9 @@ class Diagnostics:
 
     def publish(self, loop: ControlLoop | None, idle: str, save_problem: str) -> None:
         """`idle` is the node's own reason for not controlling, or empty."""
+        values: Mapping[str, Any] = {}
         if loop is None:
-            level, phase, text, values = _WARN, idle, idle, {}
+            level, phase, text = _WARN, idle, idle
         else:
             level, phase, text = self._summary(loop, idle)
             values = _values(loop)

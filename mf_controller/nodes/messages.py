@@ -38,7 +38,8 @@ def field_type(text: str) -> tuple[str, bool, str]:
 def definition(message_type: Any) -> str:
     """The type and those inside it as .msg text, in the form that bags store."""
     spelling = {"double": "float64", "float": "float32", "boolean": "bool", "octet": "byte"}
-    pending, blocks = [message_type], []
+    pending = [message_type]
+    blocks: list[str] = []
     for each in pending:
         lines = []
         for name, text in each.get_fields_and_field_types().items():
@@ -77,7 +78,8 @@ class Codec:
         except InputError as error:
             raise ParameterError(f"{signal}.fields: {error}") from None
         leaves = [self._check(field, path) for field, path in zip(self.fields, self._paths, strict=True)]
-        self._integers = ["int" in element for element, _ in leaves]
+        self._ranges = [_integer_range(element) for element, _ in leaves]
+        self._integers = [bounds is not None for bounds in self._ranges]
         whole_array = any(is_array for _, is_array in leaves)
         if whole_array and len(leaves) > 1:
             raise ParameterError(f"{signal}.fields must name one whole array, or one number per axis")
@@ -116,7 +118,12 @@ class Codec:
                 carried = self.read(self.write(values))
             except (AssertionError, OverflowError, TypeError, IndexError, AttributeError, InputError):
                 carried = []
-            if len(carried) != len(values):
+            # Newer releases check nothing, and let an integer wrap around on the wire.
+            ranges = self._ranges * (len(values) // len(self._ranges))
+            fitting = all(
+                bounds is None or round(value) in bounds for bounds, value in zip(ranges, values, strict=True)
+            )
+            if len(carried) != len(values) or not fitting:
                 raise ParameterError(
                     f"{self._signal}.fields {self.fields} of {full_type_name(self.type)} cannot carry {list(values)}"
                 )
@@ -144,6 +151,13 @@ class Codec:
             hint = f"; go on to one of {', '.join(inside)}" if inside else ""
             raise ParameterError(f"{self._signal}.fields: {field!r} is a {element}, not a number{hint}")
         return element, is_array
+
+
+def _integer_range(element: str) -> range | None:
+    if "int" not in element:
+        return None
+    count = 2 ** int(element.partition("int")[2])
+    return range(count) if element.startswith("u") else range(-count // 2, count // 2)
 
 
 def _put(message: Any, path: list[str], value: Any, rotations: dict[int, tuple[Any, dict[str, float]]]) -> None:

@@ -32,4 +32,6 @@ class Timing:
 
     def _restart(self) -> None:
         self._periods = 0
-        self._total = self._longest_period = self._longest_step = 0.0
+        self._total: float = 0.0
+        self._longest_period: float = 0.0
+        self._longest_step: float = 0.0

@@ -18,7 +18,8 @@ class Wiring:
         settings = Settings(values)
         if not settings.sized and any(codec.size for codec in (self.measurement, self.reference, self.command)):
             settings = Settings(values, shape=(1, 1))
-        self.inputs, self.outputs = (settings.inputs, settings.outputs) if settings.sized else (None, None)
+        self.inputs: int | None = settings.inputs if settings.sized else None
+        self.outputs: int | None = settings.outputs if settings.sized else None
         self.measurement.require_size(settings.outputs)
         self.reference.require_size(settings.outputs)
         self.command.require_size(settings.inputs)

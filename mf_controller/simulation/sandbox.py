@@ -19,7 +19,7 @@ _claims: list[socket.socket] = []
 
 
 def isolate() -> None:
-    """Keep this process and its children on localhost, in a DDS domain that no other sandbox has and the user's is not."""
+    """Keep this process and its children on localhost, in a DDS domain that is no other sandbox's or the user's."""
     if _claims:
         return
     for domain in _DOMAINS:

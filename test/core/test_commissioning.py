@@ -47,7 +47,7 @@ def test_units_offset_and_wiring_sign_do_not_matter():
 
 
 def test_a_one_sided_actuator_starts_from_its_limit():
-    controller, trial = loop(replace(PLANTS["lag"], centre=0.5), {"command.min": 0})
+    _, trial = loop(replace(PLANTS["lag"], centre=0.5), {"command.min": 0})
     trial.practise()
     errors, commands = trial.hold(0.5)
     assert np.abs(errors[-50:]).max() < 0.01

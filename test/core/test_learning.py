@@ -157,7 +157,7 @@ def test_a_repeated_value_is_never_stored():
 
 
 def test_a_rate_limited_actuator_is_tuned_for():
-    controller, trial = tuned(replace(PLANTS["lag"], hold=500), {"command.rate_limit": 1.5})
+    _, trial = tuned(replace(PLANTS["lag"], hold=500), {"command.rate_limit": 1.5})
     errors, commands = trial.hold(1.0)
     assert np.abs(np.diff(commands, axis=0)).max() <= 0.03 + 1e-12
     assert np.abs(errors[-100:]).max() < 0.01
@@ -175,3 +175,10 @@ def test_the_stability_check_agrees_with_the_closed_loop_poles(pole):
             verdicts.append(checked.is_stable(np.array([ki, kp, kd, 0.0])))
             assert verdicts[-1] == (radius < 1)
     assert 20 < sum(verdicts) < len(verdicts) - 20
+
+
+@pytest.mark.parametrize("name", ["lag and delay", "integrator"])
+def test_it_learns_from_a_proportional_gain_alone(name):
+    controller, trial = tuned(name, {"actor.kp": 0.5})
+    assert gains(controller)[1] > 0
+    assert trial.examine()[0] < 1.1 * tuned(name)[1].examine()[0]

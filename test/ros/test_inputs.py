@@ -81,10 +81,14 @@ def test_joints_are_found_by_name_and_feedforward_and_rate_limit_apply(robot):
     robot.stream("feedforward", lambda: array(0.3))
     commands = robot.listen("command", Twist)
     wiring = {
-        "measurement.topic": "joint_states", "measurement.type": "sensor_msgs/JointState", "measurement.fields": "velocity.b",
-        "command.type": "geometry_msgs/msg/Twist", "command.fields": ["angular.z"],
-        "feedforward.enabled": True, "command.rate_limit": 0.5,
-    }  # fmt: skip
+        "measurement.topic": "joint_states",
+        "measurement.type": "sensor_msgs/JointState",
+        "measurement.fields": "velocity.b",
+        "command.type": "geometry_msgs/msg/Twist",
+        "command.fields": ["angular.z"],
+        "feedforward.enabled": True,
+        "command.rate_limit": 0.5,
+    }
     robot.start("controller_node", {**P_ONLY, **wiring})
     robot.until(lambda: len(commands) > 130)
     turns = np.array([each.angular.z for each in commands])

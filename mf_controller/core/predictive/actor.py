@@ -44,7 +44,9 @@ class Tuning:
 
     @property
     def policy(self) -> Array:
-        return np.append(self.gains, self.shape.filter_time)
+        """For judging on a predictor, which assumes some integral action: a P or PD law is given a trace."""
+        ki, kp, kd = self.gains
+        return np.array([ki or 1e-5 * (kp or 1e-3 * kd), kp, kd, self.shape.filter_time])
 
     def scaled(self, factors: Array) -> "Tuning":
         """Other gains, with the critic moved along so that it does not pull them back."""

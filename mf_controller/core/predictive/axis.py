@@ -301,7 +301,7 @@ class Axis:
         """Set the guard's and the learner's pace by the live loop's."""
         policy, loop = self.tuning.policy, self._planner.loop
         if loop is None:
-            self._guard.response_time = untuned_response_time(policy[1], policy[0], self._settings.rate_hz)
+            self._guard.response_time = untuned_response_time(self._gains[1], self._gains[0], self._settings.rate_hz)
             self._learner.follow(2 / self._guard.response_time)
         else:
             crossover = max(loop.crossover(policy), loop.predictor.band / 30)

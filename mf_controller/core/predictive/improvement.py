@@ -150,7 +150,7 @@ def reference_model(loop: Loop, policy: Array, fixed: FixedShape) -> Shape:
     """The step weight and time constant with which the predicted output follows a step best."""
     loop_gain = loop.controller(policy[None])[0] * loop.response
     sensitivity = 1 / (1 + loop_gain)
-    # Overshoot comes from the controller's own zero, so a model much slower than the integral time cancels nothing real.
+    # Overshoot comes from the controller's own zero, so a model much slower than that cancels nothing real.
     crossover = loop.crossover(policy)
     times = np.geomspace(0.1 / crossover, max(1.5 * abs(policy[1] / policy[0]), 2 / crossover), 14)
     times = times if fixed.model_time is None else np.array([fixed.model_time])

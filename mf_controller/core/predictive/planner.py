@@ -150,7 +150,7 @@ class Planner:
         """Dead bands and square laws make a plant weaker and less damped near rest than in a large step.
 
         Where the last survey shows that, the gains must suit its predictor too, and allow for the gain to go on rising
-        with the amplitude. A survey that shows no such weakness is only a rougher view of the same plant, and is dropped.
+        with the amplitude. A survey that shows no such weakness is only a rougher view, and is dropped.
         """
         memory = self.memory
         low, high = memory.surveyed

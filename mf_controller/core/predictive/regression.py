@@ -8,6 +8,7 @@ McBride's iteration). Each stretch between two load changes has its own initial 
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -83,7 +84,7 @@ class Regression:
         others = [signal[start - lag : -lag] for signal in filtered[OTHERS:] if signal.any() for lag in _CROSS_LAGS]
         if others:
             columns = np.vstack([columns, *others])
-        for first, last in zip(cuts, cuts[1:], strict=False):
+        for first, last in pairwise(cuts):
             basis = np.linalg.qr(modes[:, : last - first].T)[0]
             columns[:, first:last] -= columns[:, first:last] @ basis @ basis.T
         if others:

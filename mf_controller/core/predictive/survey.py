@@ -80,7 +80,7 @@ class Survey:
             self._begin(self.pulse)
 
     def go_on_unanswered(self) -> None:
-        """Nothing is seen: a long delay, or a dead band. A larger probe starts short again, in case it is the latter."""
+        """Nothing is seen: a long delay, or a dead band. A larger probe starts short again, for the latter."""
         if self.pulse < self._patience or self.amplitude >= self.amplitudes.largest:
             self.go_longer()
         else:
