@@ -81,10 +81,8 @@ def experiment(spaces: list[str]) -> None:
         after = watch(16)
         print(controller.output)
     held = cut[cut[:, journal.PHASE] == PHASES.index("paused")]
-    print(
-        f"mean error: clean {error(clean):.3f}; {100 * (1 - lossy[:, journal.FRESH].mean()):.0f} % of steps without a new "
-        f"sample {error(lossy):.3f}; after the cut {error(after):.3f}"
-    )
+    print(f"mean error: clean {error(clean):.3f}; with loss {error(lossy):.3f}; after the cut {error(after):.3f}")
+    print(f"with loss, {100 * (1 - lossy[:, journal.FRESH].mean()):.0f} % of steps had no new sample")
     print(f"safe command after {2 - len(held) / 100:.2f} s; control again {delay:.2f} s after the link came back")
     checks = {
         "the cut ends in the safe command": was_paused and not held[:, LAYOUT.command].any(),

@@ -119,8 +119,9 @@ def main() -> None:
         for trigger, rate_hz in (("timer", 100.0), ("measurement", 100.0), ("timer", 500.0)):
             rounds = [[measure(program, trigger, rate_hz, 10) for program in (OURS, IDLE)] for _ in range(3)]
             cpu = np.median([[each.cpu_per_tick for each in pair] for pair in rounds], axis=0)
+            held = np.median([[each.rate_hz for each in pair] for pair in rounds], axis=0)
             latency = np.median([[each.latency for each in pair] for pair in rounds], axis=0)
-            print(f"{trigger}, {rate_hz:g} Hz: held {min(pair[0].rate_hz for pair in rounds):.1f} Hz; "
+            print(f"{trigger}, {rate_hz:g} Hz: held {held[0]:.1f} Hz (the idle node {held[1]:.1f}); "
                   f"CPU per tick {1e3 * cpu[0]:.2f} ms, {cpu[0] / cpu[1]:.2f} times the idle node's"
                   + f"; latency {1e3 * latency[0]:.2f} ms, {latency[0] / latency[1]:.2f} times" * (trigger != "timer"),
                   flush=True)  # fmt: skip

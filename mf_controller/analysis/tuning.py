@@ -55,13 +55,11 @@ def tune(samples: Samples, low: float, high: float, peak_sensitivity: float) -> 
     }
     goal = Goal.of(Settings(CONTROLLER.complete(told)), 0)
     _check_excitation(rows, low, high)
-    split = _split(rows)
-    trial = _design(rows[:split], goal)
-    if trial is None:
-        raise _refusal("it shows no clear response of the measurement to the command")
-    fit = held_out_fit(trial.fit.predictor, rows, split, trial.loop.crossover(trial.policy))
-    if not fit.percent >= _POOREST_FIT:
-        raise _refusal(f"a predictor from its first part fits the rest by only {max(fit.percent, 0):.0f} %")
+    try:
+        trial, fit = _validated(rows, goal)
+    except LogError:  # a log often opens with a run-up from rest, on which a nonlinear plant is quite another
+        rows = rows[len(rows) // 8 :]
+        trial, fit = _validated(rows, goal)
     final = _design(rows, goal, trial.fit.predictor.band) or trial
     shape = reference_model(final.loop, final.policy, goal.fixed)
     ki, kp, kd, _ = final.policy
@@ -73,6 +71,17 @@ def tune(samples: Samples, low: float, high: float, peak_sensitivity: float) -> 
     parameters = {**told, **{name: float(f"{value:.5g}") for name, value in found.items()}}
     predictor, peak = final.fit.predictor, float(final.loop.peak_sensitivity(final.policy[None])[0])
     return Tuned(parameters, peak, predictor.dead_time / rate_hz, len(predictor.a), fit)
+
+
+def _validated(rows: Array, goal: Goal) -> tuple[_Design, HeldOutFit]:
+    split = _split(rows)
+    trial = _design(rows[:split], goal)
+    if trial is None:
+        raise _refusal("it shows no clear response of the measurement to the command")
+    fit = held_out_fit(trial.fit.predictor, rows, split, trial.loop.crossover(trial.policy))
+    if not fit.percent >= _POOREST_FIT:
+        raise _refusal(f"a predictor from its first part fits the rest by only {max(fit.percent, 0):.0f} %")
+    return trial, fit
 
 
 def _refusal(reason: str) -> LogError:

@@ -6,7 +6,7 @@ class Timing:
         self.ticks = 0  # of the timer, ever
         self.repeats = 0  # steps that had no new measurement, ever
         self._last_start: float | None = None
-        self._restart()
+        self._periods, self._total, self._longest_period, self._longest_step = 0, 0.0, 0.0, 0.0
 
     def add(self, started: float, ended: float, fresh: bool) -> None:
         if self._last_start is not None:
@@ -27,11 +27,5 @@ class Timing:
             "Longest period (ms)": 1e3 * self._longest_period,
             "Longest step (ms)": 1e3 * self._longest_step,
         }
-        self._restart()
+        self._periods, self._total, self._longest_period, self._longest_step = 0, 0.0, 0.0, 0.0
         return figures
-
-    def _restart(self) -> None:
-        self._periods = 0
-        self._total: float = 0.0
-        self._longest_period: float = 0.0
-        self._longest_step: float = 0.0

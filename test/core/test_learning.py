@@ -168,7 +168,7 @@ def test_the_stability_check_agrees_with_the_closed_loop_poles(pole):
     predictor = Predictor(np.array([1 - pole]), np.array([0.05]), 4, np.zeros((2, 2)), 1, 0.1, 0.0)
     random, checked = np.random.default_rng(0), Loop(predictor)
     verdicts = []
-    for ki, kp, kd in np.exp(random.uniform([-6, -3, -3], [0, 2.5, 2], (300, 3))):
+    for ki, kp, kd in np.exp(random.uniform([-6, -3, -3], [0.5, 3, 3], (300, 3))):
         law = np.array([ki + kp + kd, -kp - 2 * kd, kd])
         radius = np.abs(np.roots(np.append(np.convolve([1, -pole], [1, -1]), [0, *(0.05 * law)]))).max()
         if abs(radius - 1) > 5e-3:  # closer than that, the grid cannot tell, and the margin is nil either way
