@@ -47,14 +47,14 @@ class ControllerNode(LifecycleNode):
         for service in self.services:
             if service.srv_name.endswith("change_state"):
                 service.callback = _refusing_invalid_transitions(service.callback)
+        # The first line that is logged takes tens of milliseconds, so it must not come later.
+        self.get_logger().info(f"{self._values['critic.kind']} critic at {self._values['rate_hz']:g} Hz")
+        gc.freeze()  # a full collection over everything imported would cost several ticks
         if self._values["autostart"]:
             self.trigger_configure()
             if self._refusal is not None:
                 raise self._refusal
             self.trigger_activate()
-        # The first line that is logged takes tens of milliseconds, so it must not come later.
-        self.get_logger().info(f"{self._values['critic.kind']} critic at {self._values['rate_hz']:g} Hz")
-        gc.freeze()  # a full collection over everything imported would cost several ticks
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
         saver = Saver(self._values["state.file"], self.get_fully_qualified_name())

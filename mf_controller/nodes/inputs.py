@@ -44,6 +44,7 @@ class Input:
         self.last_drop = ""
         self._node, self._codec, self._stream, self._on_value = node, codec, stream, on_value
         self._heard = self._dropped_lately = self._polled = False
+        self._streaming, self._taken = stream, 0
         self._stamp: tuple[int, int] | None = None
         self._sizes_seen: Counter[int] = Counter()
         self._subscriptions: dict[str, Any] = {}
@@ -55,10 +56,13 @@ class Input:
         self._heard = False
 
     def set_polled(self, polled: bool) -> None:
-        """A polled input does not wake the executor, which costs far more than taking a message."""
+        """A polled input does not wake the executor, which costs far more than taking a message.
+
+        Lone messages always do: DDS discards an untaken message when its publisher exits, as `topic pub --once` does.
+        """
         self._polled = polled
         for subscription in self._subscriptions.values():
-            subscription.polled = polled
+            subscription.polled = polled and self._streaming
 
     def poll(self) -> None:
         for subscription in self._subscriptions.values():
@@ -77,8 +81,11 @@ class Input:
             self.value = None
 
     def meet_publishers(self) -> None:
+        """Called a few times a second."""
         if self._stream:
             return
+        self._streaming, self._taken = self._taken >= 4, 0
+        self.set_polled(self._polled)
         for publisher in self._node.get_publishers_info_by_topic(self.topic):
             qos = publisher.qos_profile
             if qos.reliability == ReliabilityPolicy.BEST_EFFORT:
@@ -114,6 +121,7 @@ class Input:
             self.set_polled(self._polled)
 
     def _take(self, message: Any) -> None:
+        self._taken += 1
         try:
             value = self._checked(message)
         except InputError as error:

@@ -32,6 +32,19 @@ def test_a_reference_is_not_missed(robot, how):
     assert commands[-1].data[0] == pytest.approx(0.4)
 
 
+def test_a_reference_whose_publisher_leaves_at_once_reaches_a_slow_loop(robot):
+    robot.stream("measured_output", lambda: array(0))
+    commands = robot.listen("command")
+    publisher = robot.node.create_publisher(type(array()), "reference", 1)
+    robot.start("controller_node", {**P_ONLY, "rate_hz": 0.5})
+    robot.until(lambda: "reference is silent" in robot.message and publisher.get_subscription_count())
+    publisher.publish(array(0.8))
+    robot.reports(2)
+    robot.node.destroy_publisher(publisher)
+    robot.until(lambda: commands)
+    assert commands[0].data[0] == pytest.approx(0.4)
+
+
 def test_type_and_qos_mismatches_are_named(robot):
     robot.stream("measured_output", lambda: Float64(), Float64)
     unheard = type(LATCHED)(depth=1, durability=LATCHED.durability, reliability=qos_profile_sensor_data.reliability)
