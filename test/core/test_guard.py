@@ -77,3 +77,13 @@ def test_rollback_returns_to_the_gains_before_the_last_change():
         trial.hold(0.0)
     assert controller.rollback()
     assert gains(controller) == pytest.approx([0.5, 0.5, 0])
+
+
+def test_backed_off_gains_do_not_outlast_a_predictor_that_faults_them():
+    controller, trial = loop("long delay")
+    trial.strength = 1 / 3
+    trial.practise()
+    trial.strength = 1.0
+    trial.practise([0.3, -0.3] * 4)
+    assert messages(controller, "guard")
+    assert controller.status[0].peak_sensitivity < 1.8

@@ -55,6 +55,7 @@ class Planner:
         self.policy: Array | None = None  # the live one; None while the loop is open
         self._random = random
         self._last_found: Array | None = None
+        self._vetted = np.zeros(4)  # the last policy that was found, or shown to be, within the margin
 
     def judge_survey(self, survey: Survey, episode: Episode, sensor: Sensor) -> Job[Proposal | None]:
         """Propose gains if the survey has shown enough, and otherwise tell it how to go on."""
@@ -135,16 +136,22 @@ class Planner:
         seeds = [policy for policy in (self.policy, self._last_found) if policy is not None]
         found = self._last_found = yield from improve(problem, seeds, self._random)
         yield
-        if self.policy is None:
+        if self.policy is None or not self._should_keep(problem, self.policy, found):
+            self._vetted = found
             return found
-        both = np.array([self.policy, found])
-        (present_cost, found_cost), (present_excess, _) = problem.assess(both, trusting=True)
+        return self.policy
+
+    def _should_keep(self, problem: Problem, present: Array, found: Array) -> bool:
+        both = np.array([present, found])
+        (present_cost, found_cost), (excess, _) = problem.assess(both, trusting=True)
         present_score, found_score = problem.score(both)
-        yield
-        # Vaguer data alone must not lower gains that this predictor finds sound, give or take its own doubt.
-        doubt = min(problem.loop.predictor.doubt(), 0.2)
-        sound = present_cost < found_cost and present_excess < 0.02 + 4 * max(doubt - 0.04, 0)
-        return self.policy if sound or present_score < found_score + _WORTH_A_CHANGE else found
+        if excess < 0.02:
+            self._vetted = present
+        # Vaguer data alone must not lower vetted gains. A user's or the guard's get no benefit of the doubt.
+        vetted = np.allclose(present[:3], self._vetted[:3], rtol=0.02, atol=0)
+        slack = 4 * min(max(problem.loop.predictor.doubt() - 0.04, 0), 0.16) if vetted else 0.0
+        sound = present_cost < found_cost and excess < 0.02 + slack
+        return bool(sound or present_score < found_score + _WORTH_A_CHANGE)
 
     def _problem(self, predictor: Predictor, band: float) -> Problem:
         """Dead bands and square laws make a plant weaker and less damped near rest than in a large step.
