@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mf_controller.core.controller import Controller
+from mf_controller.core.declarations import CONTROLLER
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.parameters import AUTO
 from mf_controller.core.settings import GAIN_NAMES
@@ -16,7 +17,7 @@ CONTENDERS = ("projection", "predictive", "published", "sliding_mode", "mfac")
 
 def make_law(name: str, simulation: Simulation, overrides: Mapping[str, Any] | None = None) -> Law:
     """`overrides` are dotted parameter names; the paper's rivals have none."""
-    scenario, overrides = simulation.scenario, dict(overrides or {})
+    scenario, overrides = simulation.scenario, CONTROLLER.check(overrides or {})
     if name in ("sliding_mode", "mfac") and overrides:
         raise ParameterError(f"{name} runs as the paper prints it and takes no parameters")
     if name == "sliding_mode":

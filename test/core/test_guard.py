@@ -1,7 +1,14 @@
 import numpy as np
 import pytest
 
-from support.loops import gains, loop, messages, tuned
+from mf_controller.core.arrays import finish
+from mf_controller.core.declarations import CONTROLLER
+from mf_controller.core.predictive.improvement import Goal
+from mf_controller.core.predictive.planner import Planner
+from mf_controller.core.predictive.predictor import Predictor
+from mf_controller.core.settings import Settings
+from mf_controller.core.weights import WINDOW_TO_PID, greedy_actor
+from support.loops import TOLD, gains, loop, messages, tuned
 
 
 def disturb(trial, load):
@@ -79,11 +86,18 @@ def test_rollback_returns_to_the_gains_before_the_last_change():
     assert gains(controller) == pytest.approx([0.5, 0.5, 0])
 
 
-def test_backed_off_gains_do_not_outlast_a_predictor_that_faults_them():
-    controller, trial = loop("long delay")
-    trial.strength = 1 / 3
-    trial.practise()
-    trial.strength = 1.0
-    trial.practise([0.3, -0.3] * 4)
-    assert messages(controller, "guard")
-    assert controller.status[0].peak_sensitivity < 1.8
+def test_only_vetted_gains_get_the_benefit_of_a_vague_predictor():
+    def predictor(gain, doubt):
+        return Predictor(np.array([0.1]), np.array([gain]), 20, np.diag([0, (doubt * gain) ** 2]), 1, 0.05, 0.0)
+
+    def planner():
+        return Planner(Goal.of(Settings(CONTROLLER.complete(TOLD)), 0), np.random.default_rng(0))
+
+    def proposed(planner, predictor):
+        proposal = finish(planner.improve_on(predictor, 0.05))
+        return np.append(greedy_actor(proposal.theta, 1) @ WINDOW_TO_PID, proposal.shape.filter_time)
+
+    vetting, handed = planner(), planner()
+    vetting.policy = handed.policy = proposed(vetting, predictor(0.1, 0.0))
+    assert proposed(vetting, predictor(0.12, 0.11)) == pytest.approx(vetting.policy)
+    assert proposed(handed, predictor(0.12, 0.11))[1] < 0.85 * handed.policy[1]
