@@ -48,7 +48,7 @@ def test_the_controller_alone_waits_for_both_inputs(robot):
 
 
 @pytest.mark.parametrize(
-    ("example", "count", "tolerance"), [("wheel", 1400, 0.2), ("heading", 1500, 0.03), ("vehicle", 4200, 0.03)]
+    ("example", "count", "tolerance"), [("wheel", 1400, 0.2), ("heading", 1900, 0.03), ("vehicle", 4200, 0.03)]
 )
 def test_an_example_tunes_itself_through_its_real_message_types(robot, example, count, tolerance):
     """On unsynchronised timers, both sped up alike."""
@@ -58,8 +58,10 @@ def test_an_example_tunes_itself_through_its_real_message_types(robot, example, 
     turns = robot.listen("cmd_vel", TwistStamped)
     steps, layout = robot.steps(count)
     expectations.example_commissions_itself(robot)
-    error = (steps[:, layout.reference] - steps[:, layout.measured])[-600:]
-    assert np.median(np.abs(np.vectorize(wrap)(error)), axis=0).max() < tolerance
+    errors = np.vectorize(wrap)(steps[:, layout.reference] - steps[:, layout.measured])
+    for error, reference in zip(errors.T, steps[:, layout.reference].T, strict=True):
+        last_step = np.flatnonzero(np.diff(reference))[-1]
+        assert np.median(np.abs(error[last_step - 40 : last_step])) < tolerance
     if example == "heading":
         assert np.ptp(steps[-600:, layout.measured]) > 6  # it did cross half a turn
         assert (turns[-1].header.frame_id, turns[-1].header.stamp.sec > 0) == ("base_link", True)

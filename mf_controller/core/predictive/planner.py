@@ -149,7 +149,9 @@ class Planner:
             self._vetted = present
         # Vaguer data alone must not lower vetted gains. A user's or the guard's get no benefit of the doubt.
         vetted = np.allclose(present[:3], self._vetted[:3], rtol=0.02, atol=0)
-        slack = 4 * min(max(problem.loop.predictor.doubt() - 0.04, 0), 0.16) if vetted else 0.0
+        doubt = problem.loop.predictor.doubt()
+        # A predictor good enough to replace the last may see the margin exceeded by a tenth at most.
+        slack = min(4 * max(doubt - 0.04, 0), 0.64 if doubt > LARGEST_DOUBT else 0.075) if vetted else 0.0
         sound = present_cost < found_cost and excess < 0.02 + slack
         return bool(sound or present_score < found_score + _WORTH_A_CHANGE)
 
