@@ -99,5 +99,6 @@ def test_only_vetted_gains_get_the_benefit_of_a_vague_predictor():
 
     vetting, handed = planner(), planner()
     vetting.policy = handed.policy = proposed(vetting, predictor(0.1, 0.0))
-    assert proposed(vetting, predictor(0.12, 0.11)) == pytest.approx(vetting.policy)
-    assert proposed(handed, predictor(0.12, 0.11))[1] < 0.85 * handed.policy[1]
+    assert proposed(vetting, predictor(0.12, 0.14)) == pytest.approx(vetting.policy)
+    assert proposed(handed, predictor(0.12, 0.14))[1] < 0.85 * handed.policy[1]
+    assert proposed(vetting, predictor(0.12, 0.08))[1] < 0.9 * vetting.policy[1]
