@@ -7,6 +7,9 @@ from mf_controller.simulation.scenarios import SCENARIOS
 from support import expectations
 from support.loops import CONFIG
 
+# It ends before the latched step records overflow, so the test sees them all however slowly it reads.
+FLAT_OUT = {"lock_step": True, "real_time_factor": 0, "steps": 1500}
+
 
 def test_the_auv_follows_its_reference_with_the_shipped_config(robot):
     robot.start("controller_node", file=CONFIG / "auv.yaml")
@@ -24,7 +27,7 @@ def test_the_auv_follows_its_reference_with_the_shipped_config(robot):
 @pytest.mark.parametrize("simulator_first", [True, False])
 def test_lock_step_gives_the_numbers_of_simulate_whichever_starts_first(robot, simulator_first):
     def simulator():
-        robot.start("simulator_node", {"real_time_factor": 0, "noise": 0.01}, CONFIG / "simulator" / "nonlinear.yaml")
+        robot.start("simulator_node", {**FLAT_OUT, "noise": 0.01}, CONFIG / "simulator" / "nonlinear.yaml")
 
     if simulator_first:
         simulator()
@@ -38,7 +41,7 @@ def test_lock_step_gives_the_numbers_of_simulate_whichever_starts_first(robot, s
 
 def test_self_tuning_in_lock_step_is_bit_for_bit_too(robot):
     robot.start("controller_node", {"trigger": "measurement"}, CONFIG / "auv_self_tuning.yaml")
-    robot.start("simulator_node", {"lock_step": True, "real_time_factor": 0})
+    robot.start("simulator_node", FLAT_OUT)
     expectations.lock_step_matches_simulate(robot, "auv", "predictive", count=800)
 
 
