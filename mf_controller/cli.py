@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         reason = f"this needs the analysis extra ({error.name} is missing); in a checkout: pip install '.[analysis]'"
     except BrokenPipeError:
-        return 0
+        return 141  # as a shell reports SIGPIPE: the outputs may not have been written
     except OSError as error:
         reason = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except ValueError as error:  # the base of every error that bad input raises here
