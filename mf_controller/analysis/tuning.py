@@ -81,6 +81,8 @@ def _validated(rows: Array, goal: Goal) -> tuple[_Design, HeldOutFit]:
     fit = held_out_fit(trial.fit.predictor, rows, split, trial.loop.crossover(trial.policy))
     if not fit.percent >= _POOREST_FIT:
         raise _refusal(f"a predictor from its first part fits the rest by only {max(fit.percent, 0):.0f} %")
+    if 100 - fit.percent > 0.8 * (100 - fit.percent_without_command):
+        raise _refusal("a predictor from its first part fits the rest hardly better than ignoring the command does")
     return trial, fit
 
 

@@ -59,6 +59,7 @@ POOR = {
     "no response": lambda: (np.repeat([0, 0.5, -0.5, 0.2, 0], 400), NOISE),
     "too short": lambda: (np.repeat([0, 0.5], 20), NOISE[:40]),
     "one sine": lambda: (np.sin(np.arange(2000) / 30), np.sin(np.arange(2000) / 30 - 1) + NOISE),
+    "a resonance that a timid PID never stirs": lambda: closed_loop_log(PLANTS["pendulum"]),
     "regulation only": regulating_in_gusts,
 }
 
