@@ -26,14 +26,14 @@ setup(
         "analysis": ["lz4", "matplotlib>=3.5", "mcap>=1.6", "plotly>=6", "rosbags>=0.11", "tqdm", "zstandard"],
         # launch_testing breaks on pytest 8.4 and later.
         "test": ["hypothesis", "pytest<8.4"],
-        "dev": ["mypy", "playwright", "psutil", "pyadrc", "ruff", "simple-pid", "types-PyYAML"],
+        "dev": ["mypy", "playwright", "psutil", "pyadrc", "pytest-xdist", "ruff", "simple-pid", "types-PyYAML"],
     },
     zip_safe=False,
     entry_points={
         "console_scripts": [
-            f"controller_node = {NAME}.nodes.controller_node:main",
-            f"simulator_node = {NAME}.nodes.simulator_node:main",
-            f"recorder_node = {NAME}.nodes.recorder_node:main",
+            f"controller_node = {NAME}.nodes.executables:controller_node",
+            f"simulator_node = {NAME}.nodes.executables:simulator_node",
+            f"recorder_node = {NAME}.nodes.executables:recorder_node",
             f"mfctl = {NAME}.cli:main",
         ]
     },

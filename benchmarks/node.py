@@ -77,6 +77,7 @@ def measure(program: str, trigger: str, rate_hz: float, seconds: float) -> Load:
             spin(seconds / 10)
             memory.append(process.memory_info().rss / 1e6)
         cpu, elapsed = sum(process.cpu_times()[:2]) - cpu, time.monotonic() - start
+    executor.shutdown()
     driver.destroy_node()
     return Load(cpu / len(latencies), float(np.median(latencies)), len(latencies) / elapsed, memory)
 

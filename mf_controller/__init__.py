@@ -1,6 +1,19 @@
 """Model-free control: a reference follower that learns its own gains. Imports no ROS."""
 
-from mf_controller.core.controller import Controller
+from typing import TYPE_CHECKING, Any
+
 from mf_controller.core.errors import InputError, ParameterError, StateError
 
 __all__ = ["Controller", "InputError", "ParameterError", "StateError"]
+
+if TYPE_CHECKING:
+    from mf_controller.core.controller import Controller
+else:
+
+    def __getattr__(name: str) -> Any:
+        """Import on first use, so that a node can limit numpy's threads before numpy starts them."""
+        if name != "Controller":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from mf_controller.core.controller import Controller
+
+        return Controller

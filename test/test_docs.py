@@ -31,7 +31,6 @@ def test_the_library_example_runs_and_tracks():
 
 
 def test_the_guides_parameter_file_loads():
-
     assert Controller(yaml.safe_load(blocks(ROOT / "docs" / "from-your-pid.md", "yaml")[0])).status[0].kp > 0
 
 

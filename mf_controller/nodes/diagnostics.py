@@ -36,9 +36,11 @@ class Diagnostics:
             values = _values(loop)
             self._actor.publish(_matrix(loop.controller.actor_weights, "command", "error_window"))
             self._critic.publish(_matrix(loop.controller.critic_weights, "row_of_e_mu", "column_of_e_mu"))
-        if save_problem:
-            level, text = max(level, _WARN), f"{text}; {save_problem}"
-        self._log(text if phase == "waiting" or save_problem else "")
+        unheard = loop.unheard if loop is not None and loop.commanding else ""
+        problems = [each for each in (unheard, save_problem) if each]
+        self._log("; ".join([text] * (phase == "waiting") + problems))
+        if problems:
+            level, text = max(level, _WARN), "; ".join([text, *problems])
         name = self._node.get_fully_qualified_name()
         status = DiagnosticStatus(level=level, name=f"{name.lstrip('/')}: control", message=text, hardware_id=name)
         status.values = [KeyValue(key=key, value=_text(value)) for key, value in {"Phase": phase, **values}.items()]

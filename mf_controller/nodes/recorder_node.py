@@ -48,6 +48,7 @@ class RecorderNode(Node):
             quiet = quiet + 1 if self._written == before else 0
             if quiet > 5:
                 break
+        executor.shutdown()
         self._bag.close()
 
     def _refuse_change(self, changes: dict[str, Any]) -> None:

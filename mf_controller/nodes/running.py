@@ -43,7 +43,7 @@ def run(name: str, make: Callable[[], Program], args: list[str] | None = None) -
         rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         return _refuse(name, _argument_error(error))
-    node = None
+    node = executor = None
     try:
         node = make()
         executor = TickFirstExecutor(node)
@@ -56,6 +56,9 @@ def run(name: str, make: Callable[[], Program], args: list[str] | None = None) -
             signal.signal(number, signal.SIG_IGN)  # launch repeats the terminal's Ctrl-C
         if node is not None:
             node.stop()
+        if executor is not None:
+            executor.shutdown(timeout_sec=0)  # left to the garbage collector, it sometimes prints a traceback
+        if node is not None:
             node.destroy_node()
         with contextlib.suppress(RuntimeError):
             rclpy.shutdown()

@@ -6,6 +6,9 @@ class Timing:
         self.ticks = 0  # of the timer, ever
         self.repeats = 0  # steps that had no new measurement, ever
         self._last_start: float | None = None
+        self._restart()
+
+    def _restart(self) -> None:
         self._periods, self._total, self._longest_period, self._longest_step = 0, 0.0, 0.0, 0.0
 
     def add(self, started: float, ended: float, fresh: bool) -> None:
@@ -27,5 +30,5 @@ class Timing:
             "Longest period (ms)": 1e3 * self._longest_period,
             "Longest step (ms)": 1e3 * self._longest_step,
         }
-        self._periods, self._total, self._longest_period, self._longest_step = 0, 0.0, 0.0, 0.0
+        self._restart()
         return figures

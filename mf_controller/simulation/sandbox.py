@@ -52,8 +52,8 @@ class NodeProcess:
         parameters: Mapping[str, Any] | None = None,
         prefix: Sequence[str] = (),
     ) -> None:
-        module = name if "." in name else f"mf_controller.nodes.{name}"
-        command = [*prefix, sys.executable, "-m", module, "--ros-args", "-r", f"__ns:={namespace}"]
+        module = [name] if "." in name else ["mf_controller.nodes.executables", name]
+        command = [*prefix, sys.executable, "-m", *module, "--ros-args", "-r", f"__ns:={namespace}"]
         command += ["--params-file", str(parameter_file)] if parameter_file else []
         for key, value in (parameters or {}).items():
             command += ["-p", f"{key}:={value}"]

@@ -16,6 +16,7 @@ def running(robot, parameters=FROZEN_PI, signals=None):
     for topic in signals:
         robot.stream(topic, lambda topic=topic: None if signals[topic] is None else array(signals[topic]))
     commands, node = robot.listen("command"), robot.start("controller_node", parameters)
+    robot.meet()
     robot.more(commands, 10)
     return signals, commands, node
 
@@ -25,7 +26,7 @@ def running(robot, parameters=FROZEN_PI, signals=None):
     [
         ("measured_output", None, {}),
         ("measured_output", math.nan, {"trigger": "measurement"}),
-        ("reference", None, {"reference.timeout": 0.3}),
+        ("reference", None, {"reference.timeout": 0.5}),
     ],
 )
 def test_a_lost_input_gives_the_safe_command_and_then_a_gentle_return(robot, topic, bad, more):
@@ -33,10 +34,10 @@ def test_a_lost_input_gives_the_safe_command_and_then_a_gentle_return(robot, top
     signals, commands, _ = running(robot, {**learning, **more})
     critics = robot.listen("mf_controller/critic_weights")
     good, signals[topic] = signals[topic], bad
-    robot.until(lambda: f"no valid {topic}" in robot.message)
+    robot.until(lambda: f"no valid {topic}" in robot.message and commands[-1].data[0] == SAFE and critics)
     assert robot.statuses[-1].level == DiagnosticStatus.ERROR
     assert set(first(robot.more(commands, 5))) == {SAFE}
-    before, _, after = robot.more(critics, 3)
+    _, before, _, after = robot.more(critics, 4)
     assert before.data == after.data
     start, signals[topic] = len(commands) - 1, good
     robot.until(lambda: commands[-1].data[0] > SAFE + 0.05)
@@ -49,7 +50,7 @@ def test_enabling_takes_over_from_the_applied_command(robot):
     _, commands, _ = running(robot, {**FROZEN_PI, "applied_command.enabled": True}, signals)
     robot.enable(False)
     signals["applied_command"] = 0.7
-    robot.until(lambda: robot.message == "disabled")
+    robot.until(lambda: robot.message == "disabled" and commands[-1].data[0] == SAFE)
     count, steps = len(commands), robot.values["Steps"]
     robot.reports(3)
     assert (len(commands), commands[-1].data[0], robot.values["Steps"]) == (count, SAFE, steps)
@@ -77,7 +78,8 @@ def test_simulated_time_may_pause_and_jump_either_way(robot):
         return message
 
     robot.stream("/clock", tick, Clock)
-    _, commands, _ = running(robot, {**FROZEN_PI, "actor.ki": 0.1, "use_sim_time": True})
+    parameters = {**FROZEN_PI, "actor.ki": 0.1, "use_sim_time": True, "measurement.timeout": "auto"}
+    _, commands, _ = running(robot, parameters)
     clock["pace"] = 0.0
     robot.until(lambda: "simulated time stands still" in robot.message)
     count = len(commands)

@@ -2,12 +2,14 @@ import math
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
-from support.robot import FROZEN_PI, LATCHED, PI, array, first
+from mf_controller import Controller
+from support.robot import FROZEN_PI, LATCHED, PI, Robot, array, first
 
 P_ONLY = {**FROZEN_PI, "actor.ki": 0}
 
@@ -55,15 +57,35 @@ def test_type_and_qos_mismatches_are_named(robot):
     robot.until(lambda: "type mismatch" in node.output)
 
 
+def test_a_command_that_reaches_nobody_is_named(robot):
+    robot.stream("measured_output", lambda: array(0))
+    robot.stream("reference", lambda: array(0))
+    node = robot.start("controller_node", P_ONLY)
+    robot.until(lambda: f"nothing subscribes to {robot.namespace}/command" in node.output)
+    assert robot.statuses[-1].level == DiagnosticStatus.WARN
+    wrong = robot.node.create_subscription(Twist, "command", print, 1)
+    robot.until(lambda: "takes geometry_msgs/msg/Twist, not std_msgs/msg/Float64MultiArray" in robot.message)
+    robot.node.destroy_subscription(wrong)
+    with Robot(robot.namespace) as driver:  # one process cannot use a topic with two types
+        driver.listen("command", qos=LATCHED)
+        robot.until(lambda: "QoS mismatch" in robot.message)
+        driver.listen("command")
+        robot.until(lambda: robot.statuses[-1].level == DiagnosticStatus.OK)
+
+
 def test_bad_messages_are_counted_and_reach_nothing(robot):
-    queue = []
-    robot.stream("measured_output", lambda: queue.pop() if queue else array(0.2), period=0.01)
+    measurements = robot.node.create_publisher(type(array()), "measured_output", 10)
     robot.stream("reference", lambda: array(0.6))
     commands = robot.listen("command")
     robot.start("controller_node", P_ONLY)
+    robot.meet()
+    robot.until(measurements.get_subscription_count)
+    measurements.publish(array(0.2))
     robot.more(commands, 20)
-    queue += [array(math.nan), array(math.inf), array(), array(1, 2), array(1e300)]
+    for message in (array(math.nan), array(math.inf), array(), array(1, 2), array(1e300)):
+        measurements.publish(message)
     robot.until(lambda: robot.values.get("Dropped measured_output messages") == "5")
+    robot.more(commands, 5)
     assert first(commands) == pytest.approx(0.2)
 
 
@@ -72,6 +94,7 @@ def test_each_measurement_triggers_one_step(robot):
     robot.stream("reference", lambda: array(1, -1))
     commands = robot.listen("command")
     robot.start("controller_node", {**P_ONLY, "trigger": "measurement", "measurement.timeout": 0})
+    robot.meet()
     robot.until(lambda: robot.message.endswith("measured_output is silent") and measurements.get_subscription_count())
     for value in range(5):
         measurements.publish(array(value / 10, 0))
@@ -90,7 +113,6 @@ def test_joints_are_found_by_name_and_feedforward_and_rate_limit_apply(robot):
         return JointState(name=orders[0][0], velocity=orders[0][1])
 
     robot.stream("joint_states", joints, JointState)
-    robot.stream("reference", lambda: array(0.6))
     robot.stream("feedforward", lambda: array(0.3))
     commands = robot.listen("command", Twist)
     wiring = {
@@ -103,7 +125,10 @@ def test_joints_are_found_by_name_and_feedforward_and_rate_limit_apply(robot):
         "command.rate_limit": 0.5,
     }
     robot.start("controller_node", {**P_ONLY, **wiring})
-    robot.until(lambda: len(commands) > 130)
+    robot.meet()  # so that the ramp is heard from its start
+    robot.stream("reference", lambda: array(0.6))
+    robot.until(lambda: commands and commands[-1].angular.z > 0.499)
+    robot.more(commands, 30)
     turns = np.array([each.angular.z for each in commands])
     assert turns[-1] == pytest.approx(0.5)
     assert np.abs(np.diff(turns)).max() == pytest.approx(0.005)
@@ -114,7 +139,9 @@ def test_a_slow_sensors_repeats_do_not_teach(robot):
     robot.stream("measured_output", lambda: array(next(values)), period=0.1)
     robot.stream("reference", lambda: array(0))
     critics = robot.listen("mf_controller/critic_weights")
-    robot.start("controller_node", {**PI, "critic.kind": "projection", "measurement.timeout": 5})
+    paper = {**PI, "critic.kind": "projection", "measurement.timeout": 5}
+    robot.start("controller_node", paper)
     robot.until(lambda: int(robot.values.get("Steps", 0)) > 100)
+    robot.more(critics, 1)
     assert int(robot.values["Repeated samples"]) > 60
-    assert critics[-1].data == critics[0].data
+    assert critics[-1].data == array(*Controller(paper).critic_weights.ravel()).data

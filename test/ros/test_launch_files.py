@@ -42,7 +42,8 @@ def index_this_checkout():
     (prefix / "lib/mf_controller").mkdir(parents=True)
     for name in ("controller_node", "simulator_node"):
         script = prefix / "lib/mf_controller" / name
-        script.write_text(f'#!/bin/sh\ncd "{ROOT}"\nexec "{sys.executable}" -m mf_controller.nodes.{name} "$@"\n')
+        start = f'exec "{sys.executable}" -m mf_controller.nodes.executables {name} "$@"'
+        script.write_text(f'#!/bin/sh\ncd "{ROOT}"\n{start}\n')
         script.chmod(0o755)
     os.environ["AMENT_PREFIX_PATH"] = os.pathsep.join(filter(None, [folder.name, os.environ.get("AMENT_PREFIX_PATH")]))
     return folder

@@ -32,8 +32,9 @@ def test_the_lifecycle_can_be_driven_from_outside(robot):
         assert robot.set("rate_hz", rate_hz).successful
         assert change(Transition.TRANSITION_CONFIGURE)
         count = len(commands)
+        robot.until(lambda: robot.message == "inactive")
         robot.reports(2)
-        assert (len(commands), robot.message) == (count, "inactive")
+        assert len(commands) == count
         assert change(Transition.TRANSITION_ACTIVATE)
         earlier, later = first(robot.more(commands, 5))[-2:]
         assert later - earlier == pytest.approx(0.2 / rate_hz)
@@ -53,8 +54,10 @@ def test_parameters_change_live_and_a_dump_loads_back(robot, tmp_path):
         ("command.min", [0, 0], "has 2 entries"),
     ):
         assert reason in robot.set(name, value).reason
+    robot.more(commands, 5)
     assert robot.set("actor.kp", 4).successful
-    robot.until(lambda: robot.values["Axis 0 kp"] == "4")
+    robot.until(lambda: robot.values.get("Axis 0 kp") == "4")
+    robot.more(commands, 5)
     assert first(commands) == pytest.approx(0.2)
     assert robot.get("rate_hz", "cost.r", "actor.initial_weights") == [100.0, 5e-6, "auto"]
     described = robot.call("describe_parameters", DescribeParameters, names=list(CONTROLLER.parameters)).descriptors
@@ -98,16 +101,17 @@ def test_it_saves_retunes_rolls_back_and_restarts_without_commissioning(robot, t
     assert robot.call("retune").success
     assert robot.set("learning.enabled", False).successful
     assert robot.call("rollback").success
+    assert robot.call("save").success  # and so no periodic save is still under way
     path.unlink()
     assert robot.call("save").message == f"saved to {path}"
     path.unlink()
-    robot.reports(2)
+    robot.until(lambda: "rolled back" in robot.message)
     kp = robot.values["Axis 0 kp"]
     assert node.stop() == 0
     assert f"{json.loads(path.read_text())['learned']['axes'][0]['proportional']:.6g}" == kp
 
     node = robot.start("controller_node", parameters)
     robot.until(lambda: f"restored kp {float(kp):.4g}" in node.output)
-    robot.reports(5)
-    assert int(robot.values["Steps"]) > 0
+    robot.until(lambda: int(robot.values.get("Steps", 0)) > 200)
+    assert node.stop() == 0
     assert "open loop" not in node.output

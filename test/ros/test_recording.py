@@ -9,12 +9,26 @@ from support.loops import CONFIG
 highlevel = pytest.importorskip("rosbags.highlevel", reason="needs the analysis extra")
 
 
+def recorded(bag):
+    """The topics of which a bag that is still being written holds a message."""
+    from mf_controller.analysis.bag import Bag
+    from mf_controller.analysis.log import LogError
+
+    try:
+        bag = Bag(bag)
+        return {topic.rpartition("/")[2] for topic, _, _ in bag.messages(bag.types)}
+    except LogError:
+        return set()
+
+
 def test_a_lock_step_recording_replays_exactly_and_is_a_rosbag(robot, tmp_path, capsys):
     bag = tmp_path / "bag"
     recorder = robot.start("recorder_node", {"output": bag})
     node = robot.start("controller_node", {"trigger": "measurement"}, CONFIG / "auv_self_tuning.yaml")
+    robot.until(lambda: "recording" in recorder.output and {"setup", "diagnostics"} <= recorded(bag))
     robot.start("simulator_node", {"lock_step": True, "real_time_factor": 3, "noise": 0.001})
-    robot.until(lambda: "new gains" in node.output and bag.exists())
+    robot.until(lambda: "new gains" in node.output)
+    robot.until(lambda: {"step", "events", "command"} <= recorded(bag))
     assert robot.set("robustness.peak_sensitivity", 1.4).successful
     robot.enable(False)
     robot.enable(True)
@@ -40,7 +54,8 @@ def test_a_killed_recorder_loses_less_than_a_second(robot, tmp_path):
     robot.start("controller_node", file=CONFIG / "wheel.yaml")
     robot.start("simulator_node", file=CONFIG / "simulator" / "wheel.yaml")
     recorder = robot.start("recorder_node", {"output": tmp_path / "bag"})
-    robot.until(lambda: int(robot.values.get("Steps", 0)) > 300 and "recording" in recorder.output)
+    robot.until(lambda: "recording" in recorder.output and "joint_states" in recorded(tmp_path / "bag"))
+    robot.more(robot.listen("mf_controller/error"), 300)
     killed = robot.node.get_clock().now().nanoseconds * 1e-9
     recorder.stop(signal.SIGKILL)
     bag = Bag(tmp_path / "bag")

@@ -57,9 +57,10 @@ def test_an_example_tunes_itself_through_its_real_message_types(robot, example, 
     """On unsynchronised timers, both sped up alike."""
     speed = 200 / SCENARIOS[example].rate_hz
     robot.start("controller_node", {"rate_hz": 200}, CONFIG / f"{example}.yaml")
+    robot.meet()  # before the first step records can overflow
     robot.start("simulator_node", {"real_time_factor": speed}, CONFIG / "simulator" / f"{example}.yaml")
     turns = robot.listen("cmd_vel", TwistStamped)
-    steps, layout = robot.steps(count)
+    steps, layout = robot.steps_of_the_plant(count)
     expectations.example_commissions_itself(robot)
     errors = np.vectorize(wrap)(steps[:, layout.reference] - steps[:, layout.measured])
     for error, reference in zip(errors.T, steps[:, layout.reference].T, strict=True):

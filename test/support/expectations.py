@@ -7,7 +7,7 @@ from support.robot import array
 
 
 def auv_follows_its_reference(robot):
-    steps, layout = robot.steps(800)
+    steps, layout = robot.steps_of_the_plant(800)
     error = (steps[:, layout.reference] - steps[:, layout.measured])[400:]
     assert np.abs(error).max() < 0.05
     assert np.sqrt(np.mean(error**2)) < simulate("auv", "sliding_mode", steps=800).rms_error(400)
@@ -25,6 +25,7 @@ def controller_waits_for_both_inputs(robot):
     robot.until(lambda: "waiting for measured_output: nothing publishes" in robot.message)
     robot.stream("measured_output", lambda: array(0))
     robot.until(lambda: robot.message.startswith("waiting for reference"))
+    robot.meet()
     robot.reports(2)
     assert not commands
     robot.stream("reference", lambda: array(1))

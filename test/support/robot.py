@@ -20,7 +20,8 @@ from mf_controller.simulation.sandbox import NodeProcess
 
 LATCHED = QoSProfile(depth=4000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 PI = {"rate_hz": 100, "command.min": -1, "command.max": 1, "command.safe": -0.25, "actor.kp": 0.5, "actor.ki": 1}
-FROZEN_PI = {**PI, "learning.enabled": False}
+# A busy machine that holds up the test's own sensor must not pass for a fault.
+FROZEN_PI = {**PI, "learning.enabled": False, "measurement.timeout": 60}
 _numbers = itertools.count()
 
 
@@ -42,17 +43,33 @@ class Robot(ExitStack):
         self.node = rclpy.create_node("robot", namespace=self.namespace, context=self.context)
         self.callback(self.node.destroy_node)
         self.executor = SingleThreadedExecutor(context=self.context)
+        self.callback(self.executor.shutdown)
         self.executor.add_node(self.node)
-        self.processes, self._clients = [], {}
+        self.processes = []
+        self._attach()
+
+    def _attach(self):
+        """With new endpoints, so that nothing from an earlier controller of the same name is taken for this one's."""
+        self._clients, self._records = {}, None
         self._diagnostics = self.listen("/diagnostics", DiagnosticArray)
 
     def start(self, name, parameters=None, file=None):
+        if name == "controller_node":
+            self._attach()
         self.processes.append(self.enter_context(NodeProcess(name, self.namespace, file, parameters)))
         return self.processes[-1]
 
     def listen(self, topic, kind=Float64MultiArray, qos=1000):
         heard = []
-        self.node.create_subscription(kind, topic, heard.append, qos)
+
+        def hear(message):
+            heard.append(message)
+            # The executor takes one message a turn, and on a busy machine a fast topic would fall behind a slow one.
+            with subscription.handle:
+                while taken := subscription.handle.take_message(kind, False):
+                    heard.append(taken[0])
+
+        subscription = self.node.create_subscription(kind, topic, hear, qos)
         return heard
 
     def stream(self, topic, source, kind=Float64MultiArray, period=0.005, qos=10):
@@ -87,15 +104,27 @@ class Robot(ExitStack):
         return {pair.key: pair.value for pair in self.statuses[-1].values} if self.statuses else {}
 
     def reports(self, count):
-        """Wait for that many further diagnostics, which is the tests' way of letting the node run."""
+        """Let the node run for that many further diagnostics. Only for showing that something does not happen."""
         start = len(self.statuses)
         self.until(lambda: len(self.statuses) >= start + count)
+
+    def meet(self):
+        """Wait until the controller has discovered every endpoint made so far, which can take seconds.
+
+        DDS announces endpoints in order, so an answer to a new client proves it. An answer sent too early is lost.
+        """
+        client, asked = self.node.create_client(GetParameters, "mf_controller/get_parameters"), []
+        self.until(client.service_is_ready)
+        asked.append(client.call_async(GetParameters.Request()))
+        timer = self.node.create_timer(1.0, lambda: asked.append(client.call_async(GetParameters.Request())))
+        self.until(lambda: any(future.done() for future in asked))
+        timer.cancel()
 
     def call(self, service, kind=Trigger, **fields):
         if service not in self._clients:
             self._clients[service] = self.node.create_client(kind, f"mf_controller/{service}")
             self.until(self._clients[service].service_is_ready)
-            self.reports(1)  # the server has then matched this client too
+            self.meet()
         future = self._clients[service].call_async(kind.Request(**fields))
         self.until(future.done)
         return future.result()
@@ -115,11 +144,18 @@ class Robot(ExitStack):
 
     def steps(self, count):
         """The controller's first step records, and where their entries lie."""
-        records = self.listen("mf_controller/step", qos=LATCHED)
-        self.until(lambda: len(records) >= count, timeout=60 + count / 20)
-        steps = np.array([record.data for record in records[:count]])
+        if self._records is None:
+            self._records = self.listen("mf_controller/step", qos=LATCHED)
+        self.until(lambda: len(self._records) >= count, timeout=60 + count / 20)
+        steps = np.array([record.data for record in self._records[:count]])
         assert np.array_equal(steps[:, journal.INDEX], np.arange(count))
         return steps, journal.StepLayout(int(steps[0, journal.OUTPUTS]), int(steps[0, journal.INPUTS]))
+
+    def steps_of_the_plant(self, count):
+        """Likewise, but from when a free-running simulator set off: it stands still until it hears a command."""
+        steps, layout = self.steps(count)
+        start = np.flatnonzero(np.diff(steps[:, layout.measured], axis=0).any(1))[0]
+        return self.steps(start + count)[0][start:], layout
 
 
 def first(heard):

@@ -90,7 +90,7 @@ class Regression:
         if others:
             columns = _without(columns[: -len(others)], columns[-len(others) :])
         self.columns = columns
-        self.gram: Array = columns @ columns.T
+        self.gram = _gram(columns, 1 + order)
 
     def _modes(self, count: int) -> Array:
         """The filter's free responses, and a drift."""
@@ -138,6 +138,22 @@ class Regression:
         if explained[row] <= 0.35 * (residual @ residual):
             return None
         return (len(residual) - row) * self._frame.stride
+
+
+def _gram(columns: Array, outputs: int) -> Array:
+    """The columns' products, leaving out lags too far apart to share a fit.
+
+    The whole matrix would also be large enough for BLAS to start threads, for which a tick must not wait.
+    """
+    size = len(columns)
+    gram = np.zeros((size, size))
+    gram[:outputs] = columns[:outputs] @ columns.T
+    gram[outputs:, :outputs] = gram[:outputs, outputs:].T
+    for gap in range(MOST_TAPS):
+        lags = np.arange(outputs, size - gap)
+        products = np.einsum("ij,ij->i", columns[outputs : size - gap], columns[outputs + gap :])
+        gram[lags, lags + gap] = gram[lags + gap, lags] = products
+    return gram
 
 
 def _without(columns: Array, others: Array) -> Array:

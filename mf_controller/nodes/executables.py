@@ -1,0 +1,27 @@
+"""The nodes' console scripts: what must happen before a node's imports."""
+
+import importlib
+import os
+import sys
+from functools import partial
+
+
+def _start(name: str) -> int:
+    # The matrices are small. Helper threads would spin on every other core, and a tick would wait for the slowest.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ[variable] = "1"
+    try:
+        importlib.import_module("rclpy")
+    except ImportError as error:
+        print(f"{name}: needs ROS 2, so source its setup.bash first ({str(error).splitlines()[0]})", file=sys.stderr)
+        return 2
+    code: int = importlib.import_module(f"mf_controller.nodes.{name}").main()
+    return code
+
+
+controller_node = partial(_start, "controller_node")
+simulator_node = partial(_start, "simulator_node")
+recorder_node = partial(_start, "recorder_node")
+
+if __name__ == "__main__":
+    sys.exit(_start(sys.argv[1]))
