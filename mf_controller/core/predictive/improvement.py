@@ -58,9 +58,11 @@ class Ceiling:
         return ratio
 
 
-def gain_at(policies: Array, frequency: float) -> Array:
+def gain_at(policies: Array, frequency: float | Array) -> Array:
+    """At one frequency for all policies, or at one each."""
+    ki, kp, kd, filter_time = policies.T
     difference = 1 - np.exp(-1j * frequency)
-    gain: Array = np.abs(policies[..., :3] @ difference ** np.arange(-1, 2) / (1 + policies[..., 3] * difference) ** 2)
+    gain: Array = np.abs((ki / difference + kp + kd * difference) / (1 + filter_time * difference) ** 2)
     return gain
 
 
@@ -141,7 +143,7 @@ def _first_guesses(loop: Loop, random: np.random.Generator) -> Array:
     shapes = np.exp(random.uniform([-2.5, 0, -3, -4], [2, 0, 2, -0.5], (count, 4)))
     shapes *= crossover[:, None] ** np.array([1, 0, -1, -1])
     at = np.searchsorted(loop.frequencies, crossover)
-    shapes[:, :3] /= np.abs(loop.controller(shapes)[np.arange(count), at] * loop.response[at])[:, None] + 1e-300
+    shapes[:, :3] /= (gain_at(shapes, loop.frequencies[at]) * np.abs(loop.response[at]))[:, None] + 1e-300
     genes: Array = np.log(shapes)
     return genes
 
