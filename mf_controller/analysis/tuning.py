@@ -135,7 +135,7 @@ def _design(rows: Array, goal: Goal, band: float | None = None) -> _Design | Non
         loop = Loop(fit.predictor)
         with np.errstate(all="ignore"):
             policy = finish(improve(Problem(loop, goal), [best.policy] if best else [], random))
-        crossover = loop.crossover(policy)
+        crossover = loop.focus(policy)
         sure = fit.predictor.doubt(crossover * np.geomspace(0.7, 2.5, 8)) <= 2 * LARGEST_DOUBT
         if sure and loop.judge(policy[None]).robust_peak[0] <= 1.15 * goal.peak_sensitivity:
             best = _Design(fit, loop, policy)

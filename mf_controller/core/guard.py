@@ -87,8 +87,10 @@ class Guard:
     def _is_from_outside(self, suspect: Alarm) -> bool:
         self._trial_steps += 1
         self._calm_steps += 1
-        size = self._watches[0].ended
-        if size > 0.25 * suspect.size:
+        swing = self._watches[0].ended
+        size = swing.size if swing else 0.0
+        # A loop's own swings slow down with its gains. Those from outside keep their pace.
+        if swing and size > 0.25 * suspect.size and swing.steps < 1.3 * suspect.half_period + 1:
             self._calm_steps = 0
             self._persisting += self._trial_steps > 3 * suspect.half_period
         if self._calm_steps > 6 * suspect.half_period + 10:

@@ -47,7 +47,7 @@ class SwingWatch:
         self._lowest, self._highest = math.inf, -math.inf
         self._steps = self._turn_step = self._extreme_step = 0
         self._surging = False
-        self.ended = 0.0  # the size of a swing that ended at this sample, unless the reference explains it
+        self.ended: Swing | None = None  # at this sample, unless the reference explains it
 
     def command_swing(self, half_period: float) -> float:
         """The share of its range over which the command is swinging at about that pace, if it is."""
@@ -64,7 +64,7 @@ class SwingWatch:
         self._steps += 1
         self._travel += reference_slope
         self._bend += reference_bend
-        self.ended = 0.0
+        self.ended = None
         if command < self._lowest:
             self._lowest = command
         if command > self._highest:
@@ -97,7 +97,7 @@ class SwingWatch:
             swings.clear()
         else:
             swings.append(swing)
-            self.ended = swing.size
+            self.ended = swing
         self._surging = len(swings) > 1 and swings[-1].steps <= _FAST and swings[-1].size > _SURGE * swings[-2].size
         self._turn, self._turn_step = self._extreme, self._extreme_step
         self._extreme, self._extreme_step = error, self._steps

@@ -48,6 +48,26 @@ def test_the_file_loads_as_it_is_and_controls_about_as_well_as_online_learning(t
     assert trial.rings(2.0) <= 1
 
 
+def test_a_resonance_under_a_timid_pid_gets_safe_and_better_gains(tmp_path):
+    plant = PLANTS["pendulum"]
+    command, output = closed_loop_log(plant)
+    assert tune(tmp_path, write_table(tmp_path / "log.csv", {"u": command, "y": output})) == 0
+    controller = Controller(yaml.safe_load((tmp_path / "gains.yaml").read_text()))
+    controller.set_parameters(FROZEN)
+    trial = Trial(plant, controller.step)
+    assert trial.examine()[0] < Trial(plant, pid_maker(amigo(plant))(0.5)).examine()[0] / 2
+    assert trial.rings(2.0) <= 1
+
+
+def test_a_fit_that_owes_nothing_to_the_command_is_refused(tmp_path, capsys):
+    """The actuator comes loose, and from then on the output only drifts."""
+    command, output = open_loop_log(PLANTS["lag"])
+    loose = len(output) * 6 // 10
+    output[loose:] = output[loose] + 0.003 * np.arange(len(output) - loose)
+    assert tune(tmp_path, write_table(tmp_path / "log.csv", {"u": command, "y": output})) == 2
+    assert "hardly better than ignoring the command" in capsys.readouterr().err
+
+
 def regulating_in_gusts():
     pid, gusts = pid_maker(amigo(PLANTS["lag"]))(1.0), iter(np.cumsum(np.random.default_rng(1).normal(0, 0.003, 10**4)))
     return record(PLANTS["lag"], pid, [0] * 8, lambda: next(gusts))
@@ -59,7 +79,6 @@ POOR = {
     "no response": lambda: (np.repeat([0, 0.5, -0.5, 0.2, 0], 400), NOISE),
     "too short": lambda: (np.repeat([0, 0.5], 20), NOISE[:40]),
     "one sine": lambda: (np.sin(np.arange(2000) / 30), np.sin(np.arange(2000) / 30 - 1) + NOISE),
-    "a resonance that a timid PID never stirs": lambda: closed_loop_log(PLANTS["pendulum"]),
     "regulation only": regulating_in_gusts,
 }
 

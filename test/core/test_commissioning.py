@@ -27,6 +27,16 @@ AWKWARD = {
 }
 
 
+def mode(frequency, damping):
+    return [1 / frequency**2, 2 * damping / frequency, 1]
+
+
+TWO_MODES = {
+    "crane": Plant("", transfer(mode(0.07, 0.02), [600, 5, 0], mode(0.09, 0.02)), 2, hold=1),
+    "flexible arm": Plant("", transfer(mode(0.2, 0.02), mode(0.065, 0.05), mode(0.26, 0.02)), 2, hold=1),
+}
+
+
 @pytest.mark.parametrize("name", AWKWARD)
 def test_it_finds_gains_that_track_with_a_margin(name):
     controller, trial = loop(AWKWARD[name])
@@ -60,6 +70,29 @@ def test_probing_is_gentle_and_announced():
     assert controller.phase == "commissioning"
     assert np.abs(commands - 0.2).max() == pytest.approx(0.08 * 2)
     assert messages(controller, "commissioning") == ["probing in open loop, by 0.16 around the command"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("name", TWO_MODES)
+def test_a_second_lightly_damped_mode_does_not_draw_stronger_or_longer_probes(name, seed):
+    controller, trial = loop(TWO_MODES[name], seed=seed)
+    steps = 0
+    while controller.phase == "commissioning":
+        assert abs(trial.hold(0.0)[1][0, 0]) <= 0.16
+        steps += 1
+    assert steps < 1100
+    trial.plant = replace(trial.plant, hold=400)
+    trial.practise()
+    assert not messages(controller, "guard")
+    controller.set_parameters(FROZEN)
+    assert trial.rings(2.0) <= 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_that_passes_for_a_fast_plant_does_not_draw_stronger_probes(seed):
+    controller, trial = loop(replace(PLANTS["four lags"], hold=1), seed=seed)
+    while controller.phase == "commissioning":
+        assert abs(trial.hold(0.0)[1][0, 0]) <= 0.16
 
 
 @pytest.mark.parametrize(("amplitude", "largest"), [("auto", 0.5), (0.05, 0.05)])

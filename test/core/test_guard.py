@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from benchmarks.plants import Plant, transfer
 from mf_controller.core.arrays import finish
 from mf_controller.core.declarations import CONTROLLER
+from mf_controller.core.guard import Guard
 from mf_controller.core.predictive.improvement import Goal
 from mf_controller.core.predictive.planner import Planner
 from mf_controller.core.predictive.predictor import Predictor
@@ -27,6 +31,17 @@ def test_oscillation_is_caught_and_relearned_without_any_set_point_step(name):
     assert controller.phase == "tracking"
     assert trial.hold(0.0)[0].std() < 0.01
     assert 0.15 < gains(controller)[0] / before[0] < 0.45
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_ringing_that_is_still_on_its_way_through_a_delay_does_not_prolong_the_probe(seed):
+    controller, trial = loop(Plant("", transfer([1], [0.5, 1]), 50, hold=400), seed=seed)
+    trial.practise()
+    trial.strength, trial.plant, phases = 3.0, replace(trial.plant, hold=1), []
+    for _ in range(2000):
+        trial.hold(0.0, 0.1)
+        phases.append(controller.phase)
+    assert 0 < phases.count("recovering") < 1000
 
 
 def test_without_the_guard_the_same_loop_keeps_oscillating():
@@ -66,6 +81,17 @@ def test_waves_are_told_from_instability():
     assert len(told) == 2
     assert "come from outside" in told[1]
     assert np.array_equal(gains(controller), before)
+
+
+@pytest.mark.parametrize(("period", "verdict"), [(40, "disturbance"), (64, "oscillation")])
+def test_swings_that_slow_down_with_the_gains_are_the_loops_own(period, verdict):
+    def next_alarm(period):
+        alarms = (guard.watch(swing, 0.0, 0.1 * swing, 0) for swing in np.sin(np.arange(2000) * 2 * np.pi / period))
+        return next(filter(None, alarms))
+
+    guard = Guard(20)
+    guard.restart(next_alarm(40))
+    assert next_alarm(period).kind == verdict
 
 
 def test_gusts_and_square_wave_set_points_raise_no_alarm():

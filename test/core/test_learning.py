@@ -182,3 +182,29 @@ def test_it_learns_from_a_proportional_gain_alone(name):
     controller, trial = tuned(name, {"actor.kp": 0.5})
     assert gains(controller)[1] > 0
     assert trial.examine()[0] < 1.1 * tuned(name)[1].examine()[0]
+
+
+def boat(loops):
+    """Heading, whose damping is nearly all quadratic drag."""
+    torque, rate, heading = np.zeros((3, loops))
+
+    def advance(command):
+        nonlocal torque, rate, heading
+        torque = torque + (command - torque) / 2
+        rate = (15 * rate + torque) / (16 + 40 * np.abs(rate))
+        heading = heading + 0.2 * rate
+        return heading
+
+    return advance
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_drag_that_damps_large_steps_does_not_leave_it_ringing_at_rest(seed):
+    controller, trial = loop(Plant("", boat, 1, reach=0.5, noise=0.002, hold=400), seed=seed)
+    trial.practise()
+    assert not messages(controller, "guard")
+    restarted = Controller(TOLD)
+    restarted.restore_state(controller.export_state())
+    assert restarted.export_state() == controller.export_state()
+    controller.set_parameters(FROZEN)
+    assert trial.rings(2.0) <= 1

@@ -306,7 +306,7 @@ class Axis:
         else:
             crossover = max(loop.crossover(policy), loop.predictor.band / 30)
             self._guard.response_time = max(0.7 / crossover + loop.predictor.dead_time / 2, 2.0)
-            self._learner.follow(min(1.5 * crossover, 0.5))
+            self._learner.follow(min(1.5 * max(loop.focus(policy), crossover), 0.5))
 
     def _go_live(self, tuning: Tuning) -> None:
         planner = self._planner

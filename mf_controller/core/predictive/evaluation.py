@@ -116,9 +116,15 @@ class Loop:
         return weight
 
     def crossover(self, policy: Array) -> float:
-        """The highest frequency at which the loop gain is 1; for a resonant plant, the lowest."""
+        """The lowest frequency at which the loop gain is 1, which sets the pace of the response."""
         below = np.abs(self.controller(policy[None])[0] * self.response) < 1
         return float(self.frequencies[np.argmax(below)] if below.any() else self.frequencies[-1])
+
+    def focus(self, policy: Array) -> float:
+        """Where the predictor must be right: the crossover, or higher if a resonance lifts the gain to 1 again."""
+        crossover = self.crossover(policy)
+        above = self.frequencies[np.abs(self.controller(policy[None])[0] * self.response) >= 1]
+        return float(crossover * (above.max(initial=crossover) / crossover) ** (1 / 3))
 
     def _margin(self, loop_gain: Array, policies: Array) -> tuple[Array, Array, Array]:
         """The peak sensitivity, and at each frequency the loop gain's size and its distance from -1."""

@@ -21,9 +21,10 @@ class ExcitationWatch:
         self.open_steps = 0
         self.tune(1.0, 0.0, math.inf)
 
-    def tune(self, band: float, dead_time: float, threshold: float) -> None:
+    def tune(self, band: float, lingering: float, threshold: float) -> None:
+        """`lingering` is the steps by which delay or ringing outlasts the loop's own response."""
         self.before = math.ceil(5 / band)
-        self._after = math.ceil(8 / band + dead_time) + 12
+        self._after = math.ceil(8 / band + lingering) + 12
         self._decay, self._threshold = math.exp(-band), threshold
 
     def step(self, reference: float, floor: float) -> int:

@@ -28,6 +28,7 @@ class Episode:
     lead: int  # steps at the start that only supply delayed commands
     loads: tuple[int, ...] = ()  # steps before the end at which a load was found to change
     probed: bool = False  # it comes from a survey
+    modal: bool = False  # two poles could not explain it
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,13 @@ from mf_controller.core.predictive.predictor import Predictor
 from mf_controller.core.predictive.regression import Frame, Regression, Solution, covariance, solve
 
 _STRUCTURES = ((1, (1, 2)), (2, (1,)), (2, (2, 3)), (3, (1, 2, 3)), (4, (2, 3, 4)))  # poles, and taps to try
+_MODAL_STRUCTURES = ((5, (3, 4, 5)),)
 _COST_OF_A_WEIGHT = 0.06  # the share of the residual that one more weight must remove
 _PASSES = 2
 _MEMORY = 0.7  # an episode's weight against the next newer one's
 _RECENT = 3  # episodes whose highest gain the loop must stand
 _MOST_DELAYS = 96
-_FEWEST_ROWS, _MOST_ROWS = 16, 700
+_FEWEST_ROWS, MOST_ROWS = 16, 700
 LARGEST_DOUBT = 0.12  # with which a survey may end
 _SIGNIFICANT = 6.0  # standard errors by which a response must stand out
 
@@ -44,30 +45,28 @@ def identify(episodes: list[Episode], band: float, longest_delay: float, sensor:
         return []
     episodes = [episode for episode in episodes if _rows(episode, frame) >= _FEWEST_ROWS]
     newest = episodes[-1]
-    regression, own = yield from fit_alone(newest, frame)
+    regression, own = yield from fit_alone(newest, frame, any(episode.modal for episode in episodes))
     if _gain(regression, own)[1] > 1 / _SIGNIFICANT:
         return []
-    regressions = yield from _regressions(episodes, frame, frame.filter_for(2, own))
+    regressions = yield from _regressions(episodes, frame, frame.filter_for(own.order, own))
     if len(episodes) > 1:
-        known = solve(regressions[-2].gram, frame, 2, 3)
-        if (
-            yield from explain_by_loads(
-                newest, frame, (regressions[-1], solve(regressions[-1].gram, frame, 2, 3)), known
-            )
-        ):
+        known = regressions[-2].sketch()
+        if (yield from explain_by_loads(newest, frame, (regressions[-1], regressions[-1].sketch()), known)):
             regressions[-1] = Regression(newest, frame, regressions[-1].denominator)
-    variances = [solve(each.gram, frame, 2, 3).cost / each.columns.shape[1] + 1e-300 for each in regressions]
+    variances = [each.sketch().cost / each.columns.shape[1] + 1e-300 for each in regressions]
     weights = _MEMORY ** np.arange(len(episodes))[::-1] / np.array(variances)
     yield
 
     gains = np.ones(len(episodes))
     for _ in range(3 if len(episodes) > 1 else 0):
-        gains = _gains(regressions, solve(_joint(regressions, weights, gains), frame, 2, 3), gains)
+        gains = _gains(regressions, regressions[-1].sketch(_joint(regressions, weights, gains)), gains)
         gains /= gains[-1]
         yield
 
     fits, earlier = [], None
-    for order, tap_counts in _STRUCTURES:
+    for order, tap_counts in _STRUCTURES + _MODAL_STRUCTURES * (own.order > 2):
+        if order == own.order > 2:
+            earlier = own
         for _ in range(_PASSES):
             regressions = yield from _regressions(episodes, frame, frame.filter_for(order, earlier))
             gram = _joint(regressions, weights, gains)
@@ -96,7 +95,7 @@ def _regressions(episodes: list[Episode], frame: Frame, denominator: Array) -> J
 def _frame(episodes: list[Episode], band: float, longest_delay: float, sample_period: float) -> Frame:
     stride = max(stride_for(band), *(episode.stride for episode in episodes))
     longest = max(len(episode.rows) * episode.stride - episode.lead for episode in episodes)
-    while longest_delay > _MOST_DELAYS * stride or longest > _MOST_ROWS * stride or sample_period > 1.5 * stride:
+    while longest_delay > _MOST_DELAYS * stride or longest > MOST_ROWS * stride or sample_period > 1.5 * stride:
         stride *= 2
     # Within a row of several steps, a command can already show in the output.
     return Frame(stride, min(band, 0.7 / stride), range(int(stride == 1), math.ceil(longest_delay / stride) + 2))

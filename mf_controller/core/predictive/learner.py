@@ -7,7 +7,7 @@ import numpy as np
 from mf_controller.core.arrays import Job
 from mf_controller.core.predictive.excitation import ExcitationWatch, is_clear, is_rich
 from mf_controller.core.predictive.history import REFERENCE, Episode, History
-from mf_controller.core.predictive.identification import stride_for
+from mf_controller.core.predictive.identification import MOST_ROWS, stride_for
 from mf_controller.core.predictive.planner import Planner, Proposal
 from mf_controller.core.predictive.survey import Survey
 
@@ -32,15 +32,18 @@ class Learner:
         return bool(self._job or self._waiting or (self._watch and self._watch.open_steps))
 
     def begin_survey(self, survey: Survey) -> None:
-        self.interrupt()
+        self._drop_work()
         self.survey = survey
-        self._history.set_stride(stride_for(math.pi / (2 * survey.pulse)))
+        self._history.set_stride(stride_for(survey.band))
 
     def interrupt(self) -> None:
         """Drop the work in hand: the signals have a gap, or the settings changed."""
+        self._drop_work()
+        self._history.clear()
+
+    def _drop_work(self) -> None:
         self.survey = self._job = self._waiting = None
         self.disappointed = self._approaching = False
-        self._history.clear()
         if self._watch:
             self._watch.open_steps = 0
 
@@ -58,7 +61,8 @@ class Learner:
         noticeable = 0.01 * planner.goal.limits.span / (math.hypot(kp, kd * band - ki / band) + 1e-300)
         predictor = planner.loop.predictor if planner.loop else None
         self._watch = earlier or ExcitationWatch()
-        self._watch.tune(band, predictor.dead_time if predictor else 0.0,
+        ringing = 16 / band if any(episode.modal for episode in planner.memory.episodes) else 0.0
+        self._watch.tune(band, (predictor.dead_time if predictor else 0.0) + ringing,
                          max(noticeable, 8 * predictor.noise if predictor else 0.0))  # fmt: skip
         self._history.set_stride(max(stride_for(band) // 2, 1))
 
@@ -80,9 +84,13 @@ class Learner:
         history, survey, watch = self._history, self.survey, self._watch
         history.add(row, fresh)
         if survey is not None:
-            history.needed = survey.steps
+            # In a closed loop, commands from before the survey are still on their way through the plant's delay.
+            lead = math.ceil(self._longest_delay()) if self._planner.policy is not None else 0
+            history.needed = survey.steps + lead
             if survey.resting and self._job is None:
-                episode = history.episode(survey.useful_steps, survey.steps - survey.useful_steps)
+                # Repeated doublets must not make the episode so long that it is fitted more coarsely.
+                steps = min(survey.useful_steps, max(MOST_ROWS * stride_for(survey.band), 8 * survey.pulse))
+                episode = history.episode(steps, history.needed - steps)
                 episode.probed = True
                 self._job = self._planner.judge_survey(survey, episode, history.sensor)
         elif watch is not None:

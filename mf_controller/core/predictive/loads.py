@@ -6,19 +6,42 @@ import numpy as np
 
 from mf_controller.core.arrays import Array, Job
 from mf_controller.core.predictive.history import COMMAND, REFERENCE, Episode
-from mf_controller.core.predictive.regression import Frame, Regression, Solution, solve
+from mf_controller.core.predictive.regression import Frame, Regression, Solution
 
 _MOST_LOADS = 3
 _NEARLY_AS_GOOD = 1.6  # times the residual of the episode's own fit
+_CLEARLY_BETTER = 0.3  # times the output error, for two more poles to count
+_STILL_BETTER = 0.7  # where earlier episodes have shown that they do
+_FEWEST_MODAL_ROWS = 100
 Alone = tuple[Regression, Solution]
 
 
-def fit_alone(episode: Episode, frame: Frame) -> Job[Alone]:
-    """Fit a second-order predictor to one episode, and note in the episode the loads that this brings to light."""
-    regression, own = yield from _settle(episode, frame, None, 3)
+def fit_alone(episode: Episode, frame: Frame, known_modal: bool) -> Job[Alone]:
+    """Sketch the plant from one episode, and note in the episode the loads that this brings to light.
+
+    Two poles do for most plants. They cannot follow a second lightly damped mode, whose ringing would then pass for
+    loads, or for no response at all.
+    """
+    simple, modal = replace(episode), replace(episode)
+    start = yield from _settle(episode, frame, 2, None)
+    regression, own = yield from _find_loads(simple, frame, start)
+    episode.loads = simple.loads
+    if regression.columns.shape[1] < _FEWEST_MODAL_ROWS and not known_modal:
+        return regression, own
+    rival = yield from _find_loads(modal, frame, (yield from _settle(modal, frame, 4, start[1])))
+    share = rival[0].misfit(rival[1]) / regression.misfit(own)
+    episode.modal = share < (_STILL_BETTER if known_modal else _CLEARLY_BETTER)
+    if episode.modal or known_modal:
+        episode.loads = modal.loads
+        return rival
+    return regression, own
+
+
+def _find_loads(episode: Episode, frame: Frame, alone: Alone) -> Job[Alone]:
+    regression, own = alone
     while len(episode.loads) < _MOST_LOADS and (load := regression.load_change(own)) is not None:
         cut = Regression(replace(episode, loads=(*episode.loads, load)), frame, regression.denominator)
-        refit = solve(cut.gram, frame, 2, 3)
+        refit = cut.sketch()
         yield
         if refit.cost > 0.5 * own.cost:
             break
@@ -26,11 +49,12 @@ def fit_alone(episode: Episode, frame: Frame) -> Job[Alone]:
     return regression, own
 
 
-def _settle(episode: Episode, frame: Frame, earlier: Solution | None, passes: int) -> Job[Alone]:
-    regression = Regression(episode, frame, frame.filter_for(2, earlier))
-    own = solve(regression.gram, frame, 2, 3)
-    yield
-    return (regression, own) if passes == 1 else (yield from _settle(episode, frame, own, passes - 1))
+def _settle(episode: Episode, frame: Frame, order: int, earlier: Solution | None) -> Job[Alone]:
+    for _ in range(3):
+        regression = Regression(episode, frame, frame.filter_for(order, earlier))
+        earlier = own = regression.sketch()
+        yield
+    return regression, own
 
 
 def _jump_shapes(reference: Array) -> list[Array]:

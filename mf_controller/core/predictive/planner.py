@@ -1,6 +1,5 @@
 """From episodes to a proposal: which predictor to believe, and whether the gains should change."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,13 +10,13 @@ from mf_controller.core.predictive.history import COMMAND, Episode, Sensor
 from mf_controller.core.predictive.identification import LARGEST_DOUBT, identify
 from mf_controller.core.predictive.improvement import Ceiling, Goal, Problem, critic, improve, reference_model
 from mf_controller.core.predictive.predictor import Predictor
+from mf_controller.core.predictive.small_signal import SmallSignal
 from mf_controller.core.predictive.survey import Survey
 from mf_controller.core.shaping import Shape
 
 _KEPT_EPISODES = 5
 FIRST_CAUTION = 1.6  # an open-loop probe sees the plant at one operating point, often inside its dead band
-_LARGEST_NONLINEAR_CAUTION = 1.25
-_LARGEST_CHANGE = 0.4  # of the response around the crossover, between a survey's last two predictors
+_RINGING = 1.25  # times the peak sensitivity asked for
 _WORTH_A_CHANGE = 0.02  # of the predicted cost
 
 
@@ -42,9 +41,12 @@ class Memory:
 
     episodes: tuple[Episode, ...] = ()
     confirmed: bool = False  # the predictor has seen the closed loop
-    small_signal: Loop | None = None  # from the last survey
-    surveyed: tuple[float, float] = (0.0, 0.0)  # the commands between which that probed
+    small_signal: SmallSignal | None = None
     ceiling: Ceiling | None = None
+
+    @property
+    def surveyed_lately(self) -> bool:
+        return any(episode.probed for episode in self.episodes)
 
 
 class Planner:
@@ -59,7 +61,7 @@ class Planner:
 
     def judge_survey(self, survey: Survey, episode: Episode, sensor: Sensor) -> Job[Proposal | None]:
         """Propose gains if the survey has shown enough, and otherwise tell it how to go on."""
-        band = math.pi / (2 * survey.pulse)
+        band = survey.band
         longest_delay = 0.6 * survey.useful_steps
         if survey.predictor is not None:
             longest_delay = min(longest_delay, max(2 * survey.predictor.dead_time, 3 / band))
@@ -77,24 +79,27 @@ class Planner:
         large_signal = self.loop if self.memory.episodes and self.loop and self.loop.sign == loop.sign else None
         policy = yield from self._search(Problem(loop, self.goal, large_signal, self.memory.ceiling))
 
-        crossover = loop.crossover(policy) * loop.caution
+        crossover = loop.focus(policy) * loop.caution
         near = np.minimum(crossover * np.geomspace(0.7, 2.5, 12), loop.frequencies[-1])
-        change = np.abs(earlier.response(near)[0] / survey.predictor.response(near)[0] - 1).mean()
         slack = 2 if policy is self.policy else 1  # a rougher predictor will do to leave the gains as they are
-        vague = survey.predictor.doubt(near) > slack * LARGEST_DOUBT or change > slack * _LARGEST_CHANGE
+        vague, unsettled = survey.shortcomings(earlier, near, slack)
+        # Noise can pass for a fast plant, so a predictor that is new gets longer pulses before it gets stronger ones.
+        highest_band = crossover * (0.5 if unsettled else 1.0 if vague else 3.0)
         if self._is_refuted(loop, episode):
             survey.go_stronger()
-        elif band > 3 * crossover or not self._is_acceptable(loop, policy) or (vague and band > crossover):
+        elif band > highest_band or not self._is_acceptable(loop, policy):
             survey.go_longer()
         elif vague:
             survey.go_stronger()
+        elif unsettled:
+            survey.go_again()
         else:
             yield
             episodes = (*self.memory.episodes, episode)[-_KEPT_EPISODES:]
             self.memory = replace(self.memory, episodes=episodes, confirmed=self.policy is not None)
             low, high = float(episode.rows[:, COMMAND].min()), float(episode.rows[:, COMMAND].max())
             if high - low < 5 * survey.amplitude:  # or else a step of the reference made it a large-signal test
-                self.memory = replace(self.memory, small_signal=Loop(survey.predictor), surveyed=(low, high))
+                self.memory = replace(self.memory, small_signal=SmallSignal(survey.predictor, (low, high)))
             yield
             return Proposal.of(loop, policy, self.goal)
         return None
@@ -127,6 +132,12 @@ class Planner:
         problem = self._problem(predictor, band)
         yield
         policy = yield from self._search(problem)
+        if problem.also is None and self.memory.small_signal and self._rings_near_rest(policy):
+            self.memory = replace(self.memory, small_signal=self.memory.small_signal.binding(predictor))
+            yield
+            problem = self._problem(predictor, band)
+            yield
+            policy = yield from self._search(problem)
         if policy is self.policy and self.loop is not None and predictor.doubt() > LARGEST_DOUBT:
             return Proposal.of(self.loop, policy, self.goal)  # nor does a vague predictor replace a better one
         return Proposal.of(problem.loop, policy, self.goal) if self._is_acceptable(problem.loop, policy) else None
@@ -156,23 +167,19 @@ class Planner:
         return bool(sound or present_score < found_score + _WORTH_A_CHANGE)
 
     def _problem(self, predictor: Predictor, band: float) -> Problem:
-        """Dead bands and square laws make a plant weaker and less damped near rest than in a large step.
+        memory, caution, also = self.memory, 1.0, None
+        if memory.small_signal is not None and memory.small_signal.applies_to(memory.episodes):
+            caution, also = memory.small_signal.allowances(predictor, band)
+            if also is None and not memory.surveyed_lately:  # it was only a rougher view
+                self.memory = replace(memory, small_signal=None)
+        return Problem(Loop(predictor, caution), self.goal, also, memory.ceiling)
 
-        Where the last survey shows that, the gains must suit its predictor too, and allow for the gain to go on rising
-        with the amplitude. A survey that shows no such weakness is only a rougher view, and is dropped.
-        """
-        memory = self.memory
-        low, high = memory.surveyed
-        rests = [np.median(episode.rows[:, COMMAND]) for episode in memory.episodes[-3:] if not episode.probed]
-        if memory.small_signal is not None and any(low <= rest <= high for rest in rests):
-            small = memory.small_signal.predictor
-            at = np.array([min(2 * band, small.top_frequency)])
-            ratio = float(abs(small.response(at)[0][0] / predictor.response(at)[0][0]))
-            if ratio < 0.75:
-                caution = min(ratio**-0.3, _LARGEST_NONLINEAR_CAUTION)
-                return Problem(Loop(predictor, caution), self.goal, memory.small_signal, memory.ceiling)
-            self.memory = replace(memory, small_signal=None)
-        return Problem(Loop(predictor), self.goal, None, memory.ceiling)
+    def _rings_near_rest(self, policy: Array) -> bool:
+        """Only soon after a survey can that be put down to the size of the signal, and not to a change of the plant."""
+        memory, small = self.memory, self.memory.small_signal
+        if small is None or not memory.surveyed_lately or not small.applies_to(memory.episodes):
+            return False
+        return bool(Loop(small.predictor).peak_sensitivity(policy[None])[0] > _RINGING * self.goal.peak_sensitivity)
 
     def _is_acceptable(self, loop: Loop, policy: Array) -> bool:
         """Some plants, unstable ones above all, allow no PID the margin asked for. Then any gain in margin counts."""

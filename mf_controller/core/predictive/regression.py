@@ -18,7 +18,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.predictive.history import COMMAND, OTHERS, OUTPUT, Episode, block_means
 from mf_controller.core.predictive.predictor import difference_roots
 
-MOST_TAPS = 4
+MOST_TAPS = 5
 _CROSS_LAGS = (1, 2, 4, 8, 16)
 _CROSS_RIDGE = 1e-3
 
@@ -100,6 +100,15 @@ class Regression:
         modes: Array = lfilter([1.0], self.denominator, starts)
         modes[-1] = 1.0
         return modes
+
+    def sketch(self, gram: Array | None = None) -> Solution:
+        """A fit of this order with no search over the taps; by default, to this episode alone."""
+        return solve(self.gram if gram is None else gram, self._frame, self.order, min(self.order + 1, 4))
+
+    def misfit(self, solution: Solution) -> float:
+        """The output error's energy."""
+        output, command = self.parts(solution)
+        return float(self.output_energies(solution, (output - command)[None])[0])
 
     def parts(self, solution: Solution) -> tuple[Array, Array]:
         """A y and B u, filtered; their difference is the residual."""

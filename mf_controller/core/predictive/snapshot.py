@@ -11,6 +11,7 @@ from mf_controller.core.predictive.actor import Tuning
 from mf_controller.core.predictive.evaluation import Loop
 from mf_controller.core.predictive.planner import Memory
 from mf_controller.core.predictive.predictor import Predictor
+from mf_controller.core.predictive.small_signal import SmallSignal
 from mf_controller.core.shaping import Shape
 from mf_controller.core.state import section, stored_array
 
@@ -24,14 +25,16 @@ class Snapshot:
     memory: Memory  # stored without its episodes
 
     def export(self) -> dict[str, Any]:
+        small = self.memory.small_signal
         return {
             **dict(zip(_GAINS, self.tuning.gains.tolist(), strict=True)),
             **vars(self.tuning.shape),
             "critic_weights": self.tuning.theta.tolist(),
             "confirmed": self.memory.confirmed,
-            "predictor": _export_predictor(self.loop),
-            "small_signal_predictor": _export_predictor(self.memory.small_signal),
-            "surveyed_commands": list(self.memory.surveyed),
+            "predictor": _export_predictor(self.loop.predictor if self.loop else None),
+            "small_signal_predictor": _export_predictor(small.predictor if small else None),
+            "surveyed_commands": list(small.commands) if small else [0.0, 0.0],
+            "small_signal_contrast": small.contrast if small else 0.0,
         }
 
     @classmethod
@@ -44,12 +47,14 @@ class Snapshot:
         loop = _restore_predictor(state, "predictor")
         low, high = stored_array(state, "surveyed_commands", (2,)).tolist()
         confirmed = bool(stored_array(state, "confirmed", ())) and loop is not None
-        memory = Memory((), confirmed, _restore_predictor(state, "small_signal_predictor"), (low, high))
+        surveyed = _restore_predictor(state, "small_signal_predictor")
+        contrast = float(stored_array(state, "small_signal_contrast", (), least=0))
+        memory = Memory((), confirmed, SmallSignal(surveyed.predictor, (low, high), contrast) if surveyed else None)
         return cls(Tuning(gains, shape, theta), loop, memory)
 
 
-def _export_predictor(loop: Loop | None) -> dict[str, Any] | None:
-    return None if loop is None else {name: np.asarray(value).tolist() for name, value in vars(loop.predictor).items()}
+def _export_predictor(predictor: Predictor | None) -> dict[str, Any] | None:
+    return {name: np.asarray(value).tolist() for name, value in vars(predictor).items()} if predictor else None
 
 
 def _restore_predictor(state: Mapping[str, Any], name: str) -> Loop | None:

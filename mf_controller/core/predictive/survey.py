@@ -1,11 +1,17 @@
 """The probing experiment: symmetric doublets that lengthen until the plant is known where it matters."""
 
+import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.predictive.identification import LARGEST_DOUBT
 from mf_controller.core.predictive.predictor import Predictor
 from mf_controller.core.settings import Settings
 
 _LISTENING = 16  # steps before the first doublet
+_LARGEST_CHANGE = 0.4  # of the response around the crossover, between the last two predictors
 
 
 @dataclass(frozen=True)
@@ -40,8 +46,14 @@ class Survey:
         self._patience = max(64, 4 * pulse)  # the longest pulse to try unanswered before raising the amplitude
         self.answered = False  # a response has been seen
         self.predictor: Predictor | None = None  # from the doublets so far
+        self._raised = False  # the last doublet was the one before it, only stronger
         self._position = -_LISTENING
         self._sign = 1.0
+
+    @property
+    def band(self) -> float:
+        """The frequency that the present doublet excites most."""
+        return math.pi / (2 * self.pulse)
 
     @property
     def resting(self) -> bool:
@@ -68,6 +80,16 @@ class Survey:
             return f"the response stayed too unclear to tune on for {timeout:g} s"
         return f"the plant did not respond to probes of {self.amplitude:.3g} within {timeout:g} s"
 
+    def shortcomings(self, earlier: Predictor, near: Array, slack: float) -> tuple[bool, bool]:
+        """Whether the predictor is too vague at the frequencies `near`, and whether it is too unlike the last one."""
+        assert self.predictor is not None
+        doubt = self.predictor.doubt(near)
+        change = float(np.abs(earlier.response(near)[0] / self.predictor.response(near)[0] - 1).mean())
+        # Doubt that a stronger probe did not lower comes from misfit, and no further probe will lower it.
+        stuck = self._raised and change < _LARGEST_CHANGE / 2 and 0.8 * earlier.doubt(near) < doubt < 2 * LARGEST_DOUBT
+        vague = doubt > slack * LARGEST_DOUBT and not stuck
+        return vague, change > slack * _LARGEST_CHANGE and doubt > LARGEST_DOUBT / 4
+
     def go_longer(self) -> None:
         self._begin(2 * self.pulse)
 
@@ -78,6 +100,10 @@ class Survey:
         else:
             self.amplitude = min(1.6 * self.amplitude, self.amplitudes.largest)
             self._begin(self.pulse)
+            self._raised = True
+
+    def go_again(self) -> None:
+        self._begin(self.pulse)
 
     def go_on_unanswered(self) -> None:
         """Nothing is seen: a long delay, or a dead band. A larger probe starts short again, for the latter."""
@@ -91,4 +117,4 @@ class Survey:
             self._position = -_LISTENING
 
     def _begin(self, pulse: int) -> None:
-        self.pulse, self._position, self._sign = pulse, 0, -self._sign
+        self.pulse, self._position, self._sign, self._raised = pulse, 0, -self._sign, False
