@@ -68,8 +68,9 @@ class Guard:
         self._last = (reference, slope, command)
         # A fast oscillation must not pass for noise, so the estimate does not rise while the command leaps.
         self.noise.add(measured, abs(command - last_command) < 0.025)
+        noise = self.noise.bound
         for watch in self._watches:
-            found = watch.add(error, abs(slope), abs(slope - last_slope), command, self.noise.deviation)
+            found = watch.add(error, abs(slope), abs(slope - last_slope), command, noise)
             if found and (found.size > self.tolerated or found.command_swing > 0.95):
                 return Alarm("oscillation", *found)
         if self._suspect is not None and self._is_from_outside(self._suspect):

@@ -12,6 +12,11 @@ class NoiseMeter:
         self._slope = 0.0
         self._count = 0
 
+    @property
+    def bound(self) -> float:
+        """A deviation that the real one is unlikely to exceed: a few samples can look far calmer than they are."""
+        return self.deviation * (1 + 100 / (self._count**2 or 1))
+
     def add(self, value: float, may_rise: bool = True) -> None:
         slope = 0.0 if self._last is None else value - self._last
         bend = abs(slope - self._slope) / 1.65

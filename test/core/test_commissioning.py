@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.plants import PLANTS, Plant, transfer
-from benchmarks.trial import Trial
+from benchmarks.trial import PRACTICE, Trial
 from mf_controller import Controller
 from support.loops import FROZEN, TOLD, gains, loop, messages
 
@@ -34,6 +34,7 @@ def mode(frequency, damping):
 TWO_MODES = {
     "crane": Plant("", transfer(mode(0.07, 0.02), [600, 5, 0], mode(0.09, 0.02)), 2, hold=1),
     "flexible arm": Plant("", transfer(mode(0.2, 0.02), mode(0.065, 0.05), mode(0.26, 0.02)), 2, hold=1),
+    "payload on a stiff mount": Plant("", transfer([1], mode(0.05, 0.055), mode(0.35, 0.04)), 2, hold=1),
 }
 
 
@@ -82,7 +83,7 @@ def test_a_second_lightly_damped_mode_does_not_draw_stronger_or_longer_probes(na
         steps += 1
     assert steps < 1100
     trial.plant = replace(trial.plant, hold=400)
-    trial.practise()
+    trial.practise(PRACTICE * 2)
     assert not messages(controller, "guard")
     controller.set_parameters(FROZEN)
     assert trial.rings(2.0) <= 1

@@ -94,6 +94,12 @@ def test_swings_that_slow_down_with_the_gains_are_the_loops_own(period, verdict)
     assert next_alarm(period).kind == verdict
 
 
+def test_noise_does_not_pass_for_an_oscillation_before_its_size_is_known():
+    for noise in np.random.default_rng(0).normal(size=(2000, 30)):
+        guard = Guard(20)
+        assert not any(guard.watch(sample, 0.0, 0.02 * step, 0) for step, sample in enumerate(noise))
+
+
 def test_gusts_and_square_wave_set_points_raise_no_alarm():
     controller, trial = tuned("lag")
     trial.practise([1, -1] * 6)

@@ -208,3 +208,11 @@ def test_drag_that_damps_large_steps_does_not_leave_it_ringing_at_rest(seed):
     assert restarted.export_state() == controller.export_state()
     controller.set_parameters(FROZEN)
     assert trial.rings(2.0) <= 1
+
+
+def test_a_plant_with_two_modes_gets_higher_gains_once_it_weakens():
+    crane = Plant("", transfer([69, 0.5, 1], [200, 1.2, 0], [51, 0.43, 1]), 2, hold=400, noise=0.0005)
+    controller, trial = tuned(crane)
+    before, trial.strength = gains(controller), 1 / 3
+    trial.practise()
+    assert gains(controller)[0] > 1.5 * before[0]  # the bound on jitter keeps it from tripling

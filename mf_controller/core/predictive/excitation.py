@@ -59,7 +59,8 @@ def is_clear(episode: Episode, band: float) -> bool:
     pole = math.exp(-band * episode.stride)
     in_band = lfilter([1.0, -2.0, 1.0], np.poly([pole] * 3), signals - signals[0], axis=0)
     lead = episode.lead // episode.stride
-    parts = [in_band[: lead + 1], *np.array_split(in_band[lead:], 4)]
+    count = max(int((len(signals) - lead) * episode.stride * band / 4), 4)
+    parts = [in_band[: lead + 1], *np.array_split(in_band[lead:], count)]
     output, reference = np.array([np.mean(part**2, axis=0) for part in parts]).T
     # The output may still be answering what the reference did in the part before.
     resting = np.maximum(reference[1:], reference[:-1]) < 0.1 * reference.max()

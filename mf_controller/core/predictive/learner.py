@@ -58,7 +58,7 @@ class Learner:
         planner, earlier, self.band = self._planner, self._watch, band
         assert planner.policy is not None
         ki, kp, kd, _ = np.abs(planner.policy)
-        noticeable = 0.01 * planner.goal.limits.span / (math.hypot(kp, kd * band - ki / band) + 1e-300)
+        noticeable = 0.01 * planner.goal.limits.span / (math.hypot(kp, kd * band, ki / band) + 1e-300)
         predictor = planner.loop.predictor if planner.loop else None
         self._watch = earlier or ExcitationWatch()
         ringing = 16 / band if any(episode.modal for episode in planner.memory.episodes) else 0.0

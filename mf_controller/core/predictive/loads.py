@@ -11,6 +11,7 @@ from mf_controller.core.predictive.regression import Frame, Regression, Solution
 _MOST_LOADS = 3
 _NEARLY_AS_GOOD = 1.6  # times the residual of the episode's own fit
 _CLEARLY_BETTER = 0.3  # times the output error, for two more poles to count
+_FAR_BETTER = 0.15  # in a large step, where they can also mimic a nonlinear plant
 _STILL_BETTER = 0.7  # where earlier episodes have shown that they do
 _FEWEST_MODAL_ROWS = 100
 Alone = tuple[Regression, Solution]
@@ -30,7 +31,7 @@ def fit_alone(episode: Episode, frame: Frame, known_modal: bool) -> Job[Alone]:
         return regression, own
     rival = yield from _find_loads(modal, frame, (yield from _settle(modal, frame, 4, start[1])))
     share = rival[0].misfit(rival[1]) / regression.misfit(own)
-    episode.modal = share < (_STILL_BETTER if known_modal else _CLEARLY_BETTER)
+    episode.modal = share < (_STILL_BETTER if known_modal else _CLEARLY_BETTER if episode.probed else _FAR_BETTER)
     if episode.modal or known_modal:
         episode.loads = modal.loads
         return rival

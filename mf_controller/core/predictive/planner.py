@@ -97,9 +97,8 @@ class Planner:
             yield
             episodes = (*self.memory.episodes, episode)[-_KEPT_EPISODES:]
             self.memory = replace(self.memory, episodes=episodes, confirmed=self.policy is not None)
-            low, high = float(episode.rows[:, COMMAND].min()), float(episode.rows[:, COMMAND].max())
-            if high - low < 5 * survey.amplitude:  # or else a step of the reference made it a large-signal test
-                self.memory = replace(self.memory, small_signal=SmallSignal(survey.predictor, (low, high)))
+            small = SmallSignal.of(survey, episode, self.goal.limits) or self.memory.small_signal
+            self.memory = replace(self.memory, small_signal=small)
             yield
             return Proposal.of(loop, policy, self.goal)
         return None
@@ -107,6 +106,8 @@ class Planner:
     def learn_from(self, episode: Episode, band: float, longest_delay: float, sensor: Sensor) -> Job[Proposal | None]:
         """Refit with one more episode of ordinary running."""
         assert self.policy is not None
+        # A saved state keeps the predictor, but not the episodes that showed its modes.
+        episode.modal = not self.memory.episodes and self.loop is not None and len(self.loop.predictor.a) > 3
         episodes = (*self.memory.episodes, episode)[-_KEPT_EPISODES:]
         fits = yield from identify(list(episodes), band, longest_delay, sensor)
         for fit in fits:
@@ -167,12 +168,15 @@ class Planner:
         return bool(sound or present_score < found_score + _WORTH_A_CHANGE)
 
     def _problem(self, predictor: Predictor, band: float) -> Problem:
-        memory, caution, also = self.memory, 1.0, None
-        if memory.small_signal is not None and memory.small_signal.applies_to(memory.episodes):
-            caution, also = memory.small_signal.allowances(predictor, band)
-            if also is None and not memory.surveyed_lately:  # it was only a rougher view
-                self.memory = replace(memory, small_signal=None)
-        return Problem(Loop(predictor, caution), self.goal, also, memory.ceiling)
+        memory, small = self.memory, self.memory.small_signal
+        if small is not None and small.applies_to(memory.episodes):
+            if not small.contrast or (memory.surveyed_lately and small.caution > 1):
+                small = small.compared(predictor, band)
+            # A survey that shows no difference is only a rougher view.
+            self.memory = replace(memory, small_signal=small if small.contrast or memory.surveyed_lately else None)
+            if small.contrast:
+                return Problem(Loop(predictor, small.caution), self.goal, small.loop(predictor), memory.ceiling)
+        return Problem(Loop(predictor), self.goal, None, memory.ceiling)
 
     def _rings_near_rest(self, policy: Array) -> bool:
         """Only soon after a survey can that be put down to the size of the signal, and not to a change of the plant."""

@@ -1,7 +1,7 @@
 """How a plant near rest differs from the same plant in a large step, and what the gains must allow for that.
 
 Dead bands and square laws make it weaker near rest. Quadratic drag leaves it less damped there, so that gains fitted
-to large steps alone would ring once the step is over.
+to large steps alone would ring once the step is over. And a probe can show a mode that steps never stir.
 """
 
 from dataclasses import dataclass, replace
@@ -11,6 +11,8 @@ import numpy as np
 from mf_controller.core.predictive.evaluation import Loop
 from mf_controller.core.predictive.history import COMMAND, Episode
 from mf_controller.core.predictive.predictor import Predictor
+from mf_controller.core.predictive.survey import Survey
+from mf_controller.core.settings import Limits
 
 _WEAKER = 0.75  # a ratio of the two responses that is more than a probe's roughness
 _LARGEST_CAUTION = 1.25
@@ -24,7 +26,19 @@ class SmallSignal:
 
     predictor: Predictor
     commands: tuple[float, float]  # between which it probed
-    contrast: float = 0.0  # its gain over that of large steps, once those have asked for gains that ring on it
+    # Its gain over that of large steps, once the two are known to differ; 0 before. A later change of that ratio
+    # is a change of the actuator.
+    contrast: float = 0.0
+    caution: float = 1.0  # a gain that rises with the amplitude may go on rising
+
+    @classmethod
+    def of(cls, survey: Survey, episode: Episode, limits: Limits) -> "SmallSignal | None":
+        """None where a step of the reference made the survey a large-signal test."""
+        assert survey.predictor is not None
+        low, high = float(episode.rows[:, COMMAND].min()), float(episode.rows[:, COMMAND].max())
+        if episode.modal and len(survey.predictor.a) > 3:
+            return cls(survey.predictor, (limits.low, limits.high), contrast=1.0)
+        return cls(survey.predictor, (low, high)) if high - low < 5 * survey.amplitude else None
 
     def applies_to(self, episodes: tuple[Episode, ...]) -> bool:
         """True where the loop has lately rested where the survey probed."""
@@ -32,18 +46,20 @@ class SmallSignal:
         commands = [episode.rows[:, COMMAND] for episode in episodes[-3:] if not episode.probed]
         return any(low <= rest <= high for each in commands for rest in (np.median(each), np.median(each[:5])))
 
+    def compared(self, large: Predictor, band: float) -> "SmallSignal":
+        """Find out whether the plant is weaker near rest."""
+        ratio = self._ratio(large, 2 * band)
+        if ratio < _WEAKER:
+            return replace(self.binding(large), caution=min(ratio**-0.3, _LARGEST_CAUTION))
+        return replace(self, contrast=0.0, caution=1.0)
+
     def binding(self, large: Predictor) -> "SmallSignal":
         return replace(self, contrast=min(self._ratio(large, self.predictor.band), _LARGEST_CONTRAST))
 
-    def allowances(self, large: Predictor, band: float) -> tuple[float, Loop | None]:
-        """The caution for the large-signal predictor, and a loop on which the gains must also stay damped."""
-        if self.contrast:  # beyond the known contrast, the actuator itself has weakened
-            strength = _SCATTER * self.contrast / self._ratio(large, self.predictor.band)
-            return 1.0, Loop(self.predictor, 1.0 if strength > 1 else strength / _SCATTER)
-        ratio = self._ratio(large, 2 * band)
-        if ratio < _WEAKER:  # the gain may go on rising with the amplitude
-            return min(ratio**-0.3, _LARGEST_CAUTION), Loop(self.predictor)
-        return 1.0, None
+    def loop(self, large: Predictor) -> Loop:
+        """The plant near rest, with the actuator as strong as it now is."""
+        strength = self.contrast / self._ratio(large, self.predictor.band)
+        return Loop(self.predictor, 1.0 if 1 / _SCATTER < strength < _SCATTER else strength)
 
     def _ratio(self, large: Predictor, frequency: float) -> float:
         at = np.array([min(frequency, self.predictor.top_frequency)])

@@ -25,16 +25,13 @@ class Snapshot:
     memory: Memory  # stored without its episodes
 
     def export(self) -> dict[str, Any]:
-        small = self.memory.small_signal
         return {
             **dict(zip(_GAINS, self.tuning.gains.tolist(), strict=True)),
             **vars(self.tuning.shape),
             "critic_weights": self.tuning.theta.tolist(),
             "confirmed": self.memory.confirmed,
             "predictor": _export_predictor(self.loop.predictor if self.loop else None),
-            "small_signal_predictor": _export_predictor(small.predictor if small else None),
-            "surveyed_commands": list(small.commands) if small else [0.0, 0.0],
-            "small_signal_contrast": small.contrast if small else 0.0,
+            "small_signal": _export_small_signal(self.memory.small_signal),
         }
 
     @classmethod
@@ -44,23 +41,36 @@ class Snapshot:
         theta = stored_array(state, "critic_weights", (4, 4))
         if theta[3, 3] <= 0 or not gains.any():
             raise StateError("its gains are zero or its Theta_mumu is not positive")
-        loop = _restore_predictor(state, "predictor")
-        low, high = stored_array(state, "surveyed_commands", (2,)).tolist()
+        loop = None if state.get("predictor", {}) is None else _restore_loop(state)
         confirmed = bool(stored_array(state, "confirmed", ())) and loop is not None
-        surveyed = _restore_predictor(state, "small_signal_predictor")
-        contrast = float(stored_array(state, "small_signal_contrast", (), least=0))
-        memory = Memory((), confirmed, SmallSignal(surveyed.predictor, (low, high), contrast) if surveyed else None)
-        return cls(Tuning(gains, shape, theta), loop, memory)
+        return cls(Tuning(gains, shape, theta), loop, Memory((), confirmed, _restore_small_signal(state)))
+
+
+def _export_small_signal(small: SmallSignal | None) -> dict[str, Any] | None:
+    if small is None:
+        return None
+    return {**vars(small), "predictor": _export_predictor(small.predictor), "commands": list(small.commands)}
+
+
+def _restore_small_signal(state: Mapping[str, Any]) -> SmallSignal | None:
+    if state.get("small_signal", {}) is None:
+        return None
+    stored = section(state, "small_signal")
+    low, high = stored_array(stored, "commands", (2,)).tolist()
+    return SmallSignal(
+        _restore_loop(stored).predictor,
+        (low, high),
+        float(stored_array(stored, "contrast", (), least=0)),
+        float(stored_array(stored, "caution", (), least=1)),
+    )
 
 
 def _export_predictor(predictor: Predictor | None) -> dict[str, Any] | None:
     return {name: np.asarray(value).tolist() for name, value in vars(predictor).items()} if predictor else None
 
 
-def _restore_predictor(state: Mapping[str, Any], name: str) -> Loop | None:
-    if name in state and state[name] is None:
-        return None
-    stored = section(state, name)
+def _restore_loop(state: Mapping[str, Any]) -> Loop:
+    stored = section(state, "predictor")
     a, b = stored_array(stored, "a", None), stored_array(stored, "b", None)
     predictor = Predictor(
         a,
@@ -76,4 +86,4 @@ def _restore_predictor(state: Mapping[str, Any], name: str) -> Loop | None:
         with np.errstate(all="raise", under="ignore"):
             return Loop(predictor)
     except (ArithmeticError, ValueError, IndexError):
-        raise StateError(f"its {name!r} section is damaged") from None
+        raise StateError("its 'predictor' section is damaged") from None
