@@ -216,3 +216,13 @@ def test_a_plant_with_two_modes_gets_higher_gains_once_it_weakens():
     before, trial.strength = gains(controller), 1 / 3
     trial.practise()
     assert gains(controller)[0] > 1.5 * before[0]  # the bound on jitter keeps it from tripling
+
+
+@pytest.mark.parametrize(
+    ("gain", "doubt", "blurs"), [(0.1, 0.07, True), (0.1, 0.02, False), (0.115, 0.07, False), (0.05, 0.07, False)]
+)
+def test_only_a_vaguer_view_of_the_same_plant_is_set_aside(gain, doubt, blurs):
+    def predictor(gain, doubt):
+        return Predictor(np.array([0.1]), np.array([gain]), 20, np.diag([0, (doubt * gain) ** 2]), 1, 0.05, 0.0)
+
+    assert predictor(gain, doubt).blurs(predictor(0.1, 0.01)) == blurs

@@ -61,7 +61,7 @@ class Learner:
         noticeable = 0.01 * planner.goal.limits.span / (math.hypot(kp, kd * band, ki / band) + 1e-300)
         predictor = planner.loop.predictor if planner.loop else None
         self._watch = earlier or ExcitationWatch()
-        ringing = 16 / band if any(episode.modal for episode in planner.memory.episodes) else 0.0
+        ringing = 16 / band if predictor and predictor.is_modal else 0.0
         self._watch.tune(band, (predictor.dead_time if predictor else 0.0) + ringing,
                          max(noticeable, 8 * predictor.noise if predictor else 0.0))  # fmt: skip
         self._history.set_stride(max(stride_for(band) // 2, 1))

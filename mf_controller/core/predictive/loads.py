@@ -6,6 +6,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array, Job
 from mf_controller.core.predictive.history import COMMAND, REFERENCE, Episode
+from mf_controller.core.predictive.predictor import rings
 from mf_controller.core.predictive.regression import Frame, Regression, Solution
 
 _MOST_LOADS = 3
@@ -31,7 +32,8 @@ def fit_alone(episode: Episode, frame: Frame, known_modal: bool) -> Job[Alone]:
         return regression, own
     rival = yield from _find_loads(modal, frame, (yield from _settle(modal, frame, 4, start[1])))
     share = rival[0].misfit(rival[1]) / regression.misfit(own)
-    episode.modal = share < (_STILL_BETTER if known_modal else _CLEARLY_BETTER if episode.probed else _FAR_BETTER)
+    enough = _STILL_BETTER if known_modal else _CLEARLY_BETTER if episode.probed else _FAR_BETTER
+    episode.modal = share < enough and rings(-rival[1].weights[:4])
     if episode.modal or known_modal:
         episode.loads = modal.loads
         return rival

@@ -107,7 +107,7 @@ class Planner:
         """Refit with one more episode of ordinary running."""
         assert self.policy is not None
         # A saved state keeps the predictor, but not the episodes that showed its modes.
-        episode.modal = not self.memory.episodes and self.loop is not None and len(self.loop.predictor.a) > 3
+        episode.modal = not self.memory.episodes and self.loop is not None and self.loop.predictor.is_modal
         episodes = (*self.memory.episodes, episode)[-_KEPT_EPISODES:]
         fits = yield from identify(list(episodes), band, longest_delay, sensor)
         for fit in fits:
@@ -127,6 +127,9 @@ class Planner:
         if ceiling is not None and len(episodes) > 3:
             ceiling = replace(ceiling, lift=min(1.4 * ceiling.lift, 1e6))
         self.memory = replace(self.memory, episodes=episodes, confirmed=True, ceiling=ceiling)
+        if self.loop is not None and not self.memory.surveyed_lately and loop.predictor.blurs(self.loop.predictor):
+            loop = self.loop
+        yield
         return (yield from self.improve_on(loop.predictor, band))
 
     def improve_on(self, predictor: Predictor, band: float) -> Job[Proposal | None]:

@@ -18,6 +18,12 @@ def difference_roots(a: Array) -> Array:
     return np.roots((np.append(a, 1.0) - np.append(0.0, a))[::-1])
 
 
+def rings(a: Array) -> bool:
+    """True where A has a lightly damped mode."""
+    rates = np.log(1 - difference_roots(a) + 0j)
+    return bool(((np.abs(rates.real) < 0.35 * np.abs(rates)) & (np.abs(rates.imag) < 3)).any())
+
+
 @dataclass(frozen=True)
 class Predictor:
     a: Array
@@ -39,6 +45,10 @@ class Predictor:
         """Averaged rows say little near their own Nyquist frequency."""
         return np.pi if self.stride == 1 else 2.0 / self.stride
 
+    @property
+    def is_modal(self) -> bool:
+        return len(self.a) > 3 and rings(self.a)
+
     def poles(self) -> Array:
         return difference_roots(self.a)
 
@@ -55,6 +65,13 @@ class Predictor:
         gradient = np.hstack([-response[:, None] * past_outputs, taps]) / denominator[:, None]
         variance = np.abs((gradient @ self.covariance * gradient.conj()).sum(1))
         return response * np.exp(-1j * frequencies * (self.delay * self.stride + self.staleness)), np.sqrt(variance)
+
+    def blurs(self, sharper: "Predictor") -> bool:
+        """True where this is only a vaguer view of the plant that `sharper` shows, and no stronger."""
+        frequencies = np.minimum(self.band * np.geomspace(0.3, 2, 7), min(self.top_frequency, sharper.top_frequency))
+        ratio, doubt = self.response(frequencies)[0] / sharper.response(frequencies)[0], self.doubt(frequencies)
+        alike = np.abs(ratio - 1).mean() < min(3 * doubt, 0.25) and np.abs(ratio).mean() < 1.1
+        return bool(alike and sharper.doubt(frequencies) < min(doubt / 2.5, 0.03))
 
     def doubt(self, frequencies: Array | None = None) -> float:
         """The response's mean relative standard error at those frequencies; by default, around the band."""

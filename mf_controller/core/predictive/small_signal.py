@@ -36,7 +36,7 @@ class SmallSignal:
         """None where a step of the reference made the survey a large-signal test."""
         assert survey.predictor is not None
         low, high = float(episode.rows[:, COMMAND].min()), float(episode.rows[:, COMMAND].max())
-        if episode.modal and len(survey.predictor.a) > 3:
+        if episode.modal and survey.predictor.is_modal:
             return cls(survey.predictor, (limits.low, limits.high), contrast=1.0)
         return cls(survey.predictor, (low, high)) if high - low < 5 * survey.amplitude else None
 
