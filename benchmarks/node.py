@@ -118,7 +118,7 @@ def main() -> None:
     rclpy.init()
     if "cost" in parts:
         for trigger, rate_hz in (("timer", 100.0), ("measurement", 100.0), ("timer", 500.0)):
-            rounds = [[measure(program, trigger, rate_hz, 10) for program in (OURS, IDLE)] for _ in range(3)]
+            rounds = [[measure(program, trigger, rate_hz, 10) for program in (OURS, IDLE)] for _ in range(5)]
             cpu = np.median([[each.cpu_per_tick for each in pair] for pair in rounds], axis=0)
             held = np.median([[each.rate_hz for each in pair] for pair in rounds], axis=0)
             latency = np.median([[each.latency for each in pair] for pair in rounds], axis=0)

@@ -96,6 +96,15 @@ def test_noise_that_passes_for_a_fast_plant_does_not_draw_stronger_probes(seed):
         assert abs(trial.hold(0.0)[1][0, 0]) <= 0.16
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("noise", [0.0003, 0.0015])
+def test_a_plant_that_first_moves_the_wrong_way_is_not_closed_backwards(noise, seed):
+    controller, trial = loop(replace(PLANTS["inverse response"], noise=noise, hold=1), seed=seed)
+    while controller.phase == "commissioning":
+        trial.hold(0.0)
+    assert controller.status[0].ki > 0
+
+
 @pytest.mark.parametrize(("amplitude", "largest"), [("auto", 0.5), (0.05, 0.05)])
 def test_a_dead_plant_ends_on_the_safe_command(amplitude, largest):
     controller = Controller({**TOLD, "command.safe": -0.1, "learning.probe_amplitude": amplitude})

@@ -1,7 +1,7 @@
 """The self-tuning law for any number of axes: output i is steered by command i."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,22 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.errors import StateError
 from mf_controller.core.guard import Alarm
+from mf_controller.core.predictive.actor import Tuning
 from mf_controller.core.predictive.axis import Axis
 from mf_controller.core.predictive.snapshot import Snapshot
 from mf_controller.core.settings import Settings
 from mf_controller.core.status import PHASES, AxisStatus
+
+
+@lru_cache(maxsize=4)  # the node asks at every step, and tunings seldom change
+def _assembled(*tunings: Tuning) -> tuple[Array, Array]:
+    """Omega and Theta over all axes."""
+    count = len(tunings)
+    omega, theta = np.zeros((count, 3 * count)), np.zeros((4 * count, 4 * count))
+    for index, tuning in enumerate(tunings):
+        omega[index, index::count] = tuning.omega
+        theta[index::count, index::count] = tuning.theta
+    return omega, theta
 
 
 class PredictiveLaw:
@@ -24,19 +36,11 @@ class PredictiveLaw:
 
     @property
     def actor_weights(self) -> Array:
-        count = len(self._axes)
-        omega = np.zeros((count, 3 * count))
-        for index, axis in enumerate(self._axes):
-            omega[index, index::count] = axis.tuning.omega
-        return omega
+        return _assembled(*(axis.tuning for axis in self._axes))[0]
 
     @property
     def critic_weights(self) -> Array:
-        count = len(self._axes)
-        theta = np.zeros((4 * count, 4 * count))
-        for index, axis in enumerate(self._axes):
-            theta[index::count, index::count] = axis.tuning.theta
-        return theta
+        return _assembled(*(axis.tuning for axis in self._axes))[1]
 
     @property
     def phase(self) -> str:

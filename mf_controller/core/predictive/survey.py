@@ -11,6 +11,8 @@ from mf_controller.core.predictive.predictor import Predictor
 from mf_controller.core.settings import Settings
 
 _LISTENING = 16  # steps before the first doublet
+_BEYOND_DOUBT = LARGEST_DOUBT / 4
+_CHEAP_PULSE = 16  # steps
 _LARGEST_CHANGE = 0.4  # of the response around the crossover, between the last two predictors
 
 
@@ -59,6 +61,17 @@ class Survey:
     def resting(self) -> bool:
         return self._position >= 4 * self.pulse
 
+    @property
+    def may_turn(self) -> bool:
+        """True where the response may bend just below the pulses so far, and longer ones cost little.
+
+        To short pulses, a plant that first moves the wrong way looks like a lag of the opposite sign.
+        """
+        assert self.predictor is not None
+        corner = np.abs(self.predictor.poles()).min() / self.predictor.stride
+        straight = self.predictor.doubt() < _BEYOND_DOUBT and not self.band / 12 < corner < self.band
+        return self.pulse < _CHEAP_PULSE and not straight
+
     def step(self) -> float:
         position = self._position
         self._position += 1
@@ -88,7 +101,7 @@ class Survey:
         # Doubt that a stronger probe did not lower comes from misfit, and no further probe will lower it.
         stuck = self._raised and change < _LARGEST_CHANGE / 2 and 0.8 * earlier.doubt(near) < doubt < 2 * LARGEST_DOUBT
         vague = doubt > slack * LARGEST_DOUBT and not stuck
-        return vague, change > slack * _LARGEST_CHANGE and doubt > LARGEST_DOUBT / 4
+        return vague, change > slack * _LARGEST_CHANGE and doubt > _BEYOND_DOUBT
 
     def go_longer(self) -> None:
         self._begin(2 * self.pulse)
