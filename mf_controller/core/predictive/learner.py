@@ -98,6 +98,9 @@ class Learner:
             history.needed = 2 * watch.before + watch.open_steps
             if length and history.steps > length - watch.before:
                 self._waiting = history.episode(length, math.ceil(self._longest_delay()))
+                if (loop := self._planner.loop) is not None:
+                    # After a gap, the first outputs answer commands that are not in the history.
+                    self._waiting.lead = max(self._waiting.lead, math.ceil(loop.predictor.dead_time))
             if self._job is None:
                 self._rest -= 1
                 if self._waiting is not None and self._rest <= 0:

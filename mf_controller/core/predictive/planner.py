@@ -71,7 +71,7 @@ class Planner:
             survey.go_on_unanswered()
             return None
         survey.answered = True
-        if earlier is None:
+        if earlier is None or (self.policy is None and survey.may_turn):
             survey.go_longer()
             return None
         loop = Loop(survey.predictor, FIRST_CAUTION if self.policy is None else 1.0)
@@ -87,7 +87,7 @@ class Planner:
         highest_band = crossover * (0.5 if unsettled else 1.0 if vague else 3.0)
         if self._is_refuted(loop, episode):
             survey.go_stronger()
-        elif band > highest_band or not self._is_acceptable(loop, policy) or (self.policy is None and survey.may_turn):
+        elif band > highest_band or not self._is_acceptable(loop, policy):
             survey.go_longer()
         elif vague:
             survey.go_stronger()
