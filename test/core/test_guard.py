@@ -47,9 +47,9 @@ def test_ringing_that_is_still_on_its_way_through_a_delay_does_not_prolong_the_p
 def test_a_step_soon_after_an_alarm_is_not_fitted_with_modes_that_are_not_there():
     controller, trial = loop(Plant("", transfer([1], [4.5, 1], [4.5, 1]), 41, hold=400, noise=0.001))
     trial.strength = 1 / 3
-    trial.practise()
+    trial.practise([0.0, 0.8, -0.6, 0.0])
     trial.strength = 1.0
-    trial.practise([-0.5, 1.0])
+    trial.practise([-0.5, 0.5, 0.5])
     assert messages(controller, "guard")
     assert len(controller.export_state()["learned"]["axes"][0]["predictor"]["a"]) <= 3
 
