@@ -9,10 +9,9 @@ from mf_controller.core.declarations import CONTROLLER
 from mf_controller.core.guard import Guard
 from mf_controller.core.predictive.improvement import Goal
 from mf_controller.core.predictive.planner import Planner
-from mf_controller.core.predictive.predictor import Predictor
 from mf_controller.core.settings import Settings
 from mf_controller.core.weights import WINDOW_TO_PID, greedy_actor
-from support.loops import TOLD, gains, loop, messages, tuned
+from support.loops import TOLD, gains, loop, messages, tuned, vague_lag
 
 
 def disturb(trial, load):
@@ -129,9 +128,6 @@ def test_rollback_returns_to_the_gains_before_the_last_change():
 
 
 def test_only_vetted_gains_get_the_benefit_of_a_vague_predictor():
-    def predictor(gain, doubt):
-        return Predictor(np.array([0.1]), np.array([gain]), 20, np.diag([0, (doubt * gain) ** 2]), 1, 0.05, 0.0)
-
     def planner():
         return Planner(Goal.of(Settings(CONTROLLER.complete(TOLD)), 0), np.random.default_rng(0))
 
@@ -140,7 +136,7 @@ def test_only_vetted_gains_get_the_benefit_of_a_vague_predictor():
         return np.append(greedy_actor(proposal.theta, 1) @ WINDOW_TO_PID, proposal.shape.filter_time)
 
     vetting, handed = planner(), planner()
-    vetting.policy = handed.policy = proposed(vetting, predictor(0.1, 0.0))
-    assert proposed(vetting, predictor(0.12, 0.14)) == pytest.approx(vetting.policy)
-    assert proposed(handed, predictor(0.12, 0.14))[1] < 0.85 * handed.policy[1]
-    assert proposed(vetting, predictor(0.12, 0.08))[1] < 0.9 * vetting.policy[1]
+    vetting.policy = handed.policy = proposed(vetting, vague_lag(0.1, 0.0))
+    assert proposed(vetting, vague_lag(0.12, 0.14)) == pytest.approx(vetting.policy)
+    assert proposed(handed, vague_lag(0.12, 0.14))[1] < 0.85 * handed.policy[1]
+    assert proposed(vetting, vague_lag(0.12, 0.08))[1] < 0.9 * vetting.policy[1]

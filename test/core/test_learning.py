@@ -11,7 +11,7 @@ from mf_controller.core.predictive.evaluation import Loop
 from mf_controller.core.predictive.history import History
 from mf_controller.core.predictive.predictor import Predictor
 from mf_controller.core.weights import greedy_actor
-from support.loops import FROZEN, TOLD, gains, loop, messages, tuned
+from support.loops import FROZEN, TOLD, gains, loop, messages, tuned, vague_lag
 
 
 def true_peak_sensitivity(controller):
@@ -222,7 +222,4 @@ def test_a_plant_with_two_modes_gets_higher_gains_once_it_weakens():
     ("gain", "doubt", "blurs"), [(0.1, 0.07, True), (0.1, 0.02, False), (0.115, 0.07, False), (0.05, 0.07, False)]
 )
 def test_only_a_vaguer_view_of_the_same_plant_is_set_aside(gain, doubt, blurs):
-    def predictor(gain, doubt):
-        return Predictor(np.array([0.1]), np.array([gain]), 20, np.diag([0, (doubt * gain) ** 2]), 1, 0.05, 0.0)
-
-    assert predictor(gain, doubt).blurs(predictor(0.1, 0.01)) == blurs
+    assert vague_lag(gain, doubt).blurs(vague_lag(0.1, 0.01)) == blurs
