@@ -1,0 +1,65 @@
+"""What the first release stored still opens, and what it named is still there. Never record these files again."""
+
+import json
+
+import numpy as np
+import pytest
+
+from mf_controller import Controller
+from mf_controller.cli import main
+from mf_controller.commands.parameter_file import read_parameter_file
+from mf_controller.nodes import state_file
+from support.loops import RELEASE, loop
+from support.surface import public_names
+
+RESTORED = json.loads((RELEASE / "states_restored.json").read_text())
+
+
+def holds(new, old):
+    """True where everything in `old` is in `new`, which may have more keys."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == (pytest.approx(old, rel=1e-9) if isinstance(old, float) else old)
+
+
+@pytest.mark.parametrize("kind", public_names())
+def test_every_public_name_is_still_there(kind):
+    assert set(json.loads((RELEASE / "names.json").read_text())[kind]) <= set(public_names()[kind])
+
+
+@pytest.mark.parametrize("name", RESTORED)
+def test_a_state_loads_whole(name):
+    expected = RESTORED[name]
+    controller = Controller(expected["parameters"])
+    stored = state_file.restore(RELEASE / f"state_{name}.json", controller)
+    assert holds(controller.export_state()["learned"], stored["learned"])
+    assert holds(controller.actor_weights.tolist(), expected["actor_weights"])
+    assert holds(controller.critic_weights.tolist(), expected["critic_weights"])
+
+
+def test_tunes_parameter_file_still_controls_its_plant():
+    _, trial = loop("lag and delay", {**read_parameter_file(RELEASE / "tuned.yaml"), "learning.enabled": False})
+    assert np.abs(trial.hold(1.0)[0][150:]).max() < 0.01
+
+
+@pytest.mark.parametrize(("critic", "steps"), [("predictive", 500), ("projection", 200)])
+def test_a_journal_replays_to_its_end(critic, steps):
+    pytest.importorskip("rosbags", reason="needs the analysis extra")
+    from mf_controller.analysis.bag import Bag
+    from mf_controller.analysis.journal import JournalReader
+    from mf_controller.analysis.replay import replay
+
+    (run,) = JournalReader(Bag(RELEASE / f"journal_{critic}"), "/auv/mf_controller").runs
+    result = replay(run)
+    assert len(result.commands) == steps
+    if critic == "projection":  # the paper's law is fixed; the self-tuning one may learn better than it did
+        assert result.commands == pytest.approx(result.recorded_commands, rel=1e-9, abs=1e-9)
+
+
+def test_the_report_of_a_journal_keeps_its_keys_and_figures(tmp_path):
+    pytest.importorskip("plotly", reason="needs the analysis extra")
+    page, figures = tmp_path / "report.html", tmp_path / "report.json"
+    assert main(["report", str(RELEASE / "journal_predictive"), "-o", str(page), "--json", str(figures)]) == 0
+    assert holds(json.loads(figures.read_text()), json.loads((RELEASE / "report.json").read_text()))
