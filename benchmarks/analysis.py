@@ -14,7 +14,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from mf_controller import Controller
 from mf_controller.analysis.bag_writer import BagWriter
-from mf_controller.core import journal
+from mf_controller.messages import journal
 
 ARRAY, STRING, NODE = "std_msgs/msg/Float64MultiArray", "std_msgs/msg/String", "/mf_controller"
 PLAIN = ("/measured_output", "/reference", "/command")

@@ -15,8 +15,8 @@ import rclpy
 from rclpy.qos import QoSProfile
 from std_msgs.msg import Float64MultiArray
 
-from mf_controller.core import journal
 from mf_controller.core.status import PHASES
+from mf_controller.messages import journal
 from mf_controller.simulation.sandbox import NodeProcess, isolate
 
 CONFIG = Path("config")

@@ -16,8 +16,8 @@ from std_msgs.msg import Float64MultiArray
 from benchmarks.plants import PLANTS
 from benchmarks.trial import PRACTICE
 from mf_controller import Controller
-from mf_controller.core import journal
-from mf_controller.core.shaping import wrap
+from mf_controller.core.control.shaping import wrap
+from mf_controller.messages import journal
 from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.sandbox import NodeProcess, isolate
 from mf_controller.simulation.scenarios import SCENARIOS

@@ -9,9 +9,9 @@ from benchmarks import rivals
 from benchmarks.plants import PLANTS, Plant
 from benchmarks.trial import PRACTICE, Law, Trial
 from mf_controller import Controller
-from mf_controller.analysis.log import LogError, Signal
-from mf_controller.analysis.sampling import sample
-from mf_controller.analysis.tuning import tune
+from mf_controller.analysis.readers.log import LogError, Signal
+from mf_controller.analysis.tuning.gains import tune
+from mf_controller.analysis.tuning.sampling import sample
 from mf_controller.core.arrays import Array
 
 Log = tuple[Array, Array]  # commands and measurements

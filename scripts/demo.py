@@ -15,8 +15,8 @@ from std_msgs.msg import Float64MultiArray
 from tqdm import tqdm
 
 from mf_controller import cli
-from mf_controller.analysis.bag import Bag
-from mf_controller.analysis.recording import Choice, load
+from mf_controller.analysis.readers.bag import Bag
+from mf_controller.analysis.report.recording import Choice, load
 from mf_controller.simulation.sandbox import NodeProcess, isolate
 from mf_controller.simulation.scenarios import SCENARIOS
 

@@ -1,7 +1,7 @@
 """Prints docs/parameters.md from the parameters' declarations."""
 
-from mf_controller.core.declarations import CONTROLLER, MAX_AXES, MAX_ORDER
-from mf_controller.core.parameters import Schema
+from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, MAX_ORDER
+from mf_controller.core.settings.parameters import Schema
 from mf_controller.simulation.declarations import SIMULATOR
 
 INTRODUCTION = f"""# Parameters

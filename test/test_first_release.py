@@ -47,8 +47,8 @@ def test_tunes_parameter_file_still_controls_its_plant():
 @pytest.mark.parametrize(("critic", "steps"), [("predictive", 500), ("projection", 200)])
 def test_a_journal_replays_to_its_end(critic, steps):
     pytest.importorskip("rosbags", reason="needs the analysis extra")
-    from mf_controller.analysis.bag import Bag
-    from mf_controller.analysis.journal import JournalReader
+    from mf_controller.analysis.readers.bag import Bag
+    from mf_controller.analysis.readers.journal import JournalReader
     from mf_controller.analysis.replay import replay
 
     (run,) = JournalReader(Bag(RELEASE / f"journal_{critic}"), "/auv/mf_controller").runs

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from mf_controller.analysis.journal import NodeRun
-from mf_controller.analysis.log import LogError
-from mf_controller.core import journal
+from mf_controller.analysis.readers.journal import NodeRun
+from mf_controller.analysis.readers.log import LogError
 from mf_controller.core.arrays import Array
 from mf_controller.core.controller import Controller
+from mf_controller.messages import journal
 
 _CALLS = ("set_parameters", "pause", "resume", "retune", "rollback")
 

@@ -13,8 +13,8 @@ from mf_controller.commands.parameter_file import parse_value, read_parameter_fi
 from mf_controller.core.errors import ParameterError
 
 if TYPE_CHECKING:
-    from mf_controller.analysis.bag import Bag
-    from mf_controller.analysis.table import Table
+    from mf_controller.analysis.readers.bag import Bag
+    from mf_controller.analysis.readers.table import Table
 
 
 def printable(text: str) -> str:
@@ -72,8 +72,8 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
 
 
 def opened(path: Path, arguments: argparse.Namespace) -> "Bag | Table":
-    from mf_controller.analysis.opening import open_log
-    from mf_controller.analysis.table import TableOptions
+    from mf_controller.analysis.readers.opening import open_log
+    from mf_controller.analysis.readers.table import TableOptions
 
     return open_log(
         path, TableOptions(arguments.time, arguments.time_unit, arguments.rate, arguments.encoding, arguments.decimal)
@@ -121,6 +121,6 @@ def write_output(path: Path, content: bytes | str) -> None:
 
 
 def write_figure(path: Path, figure: Any) -> None:
-    from mf_controller.analysis.pictures import image_bytes
+    from mf_controller.analysis.report.pictures import image_bytes
 
     write_output(path, image_bytes(figure, path.suffix[1:] if path.suffix in (".svg", ".pdf") else "png"))

@@ -8,9 +8,9 @@ from typing import Any
 
 import yaml
 
-from mf_controller.core.declarations import NODE_NAME
 from mf_controller.core.errors import ParameterError
-from mf_controller.core.parameters import node_section
+from mf_controller.core.settings.declarations import NODE_NAME
+from mf_controller.core.settings.parameters import node_section
 
 _LARGEST_FILE = 4 << 20  # bytes
 

@@ -15,10 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from mf_controller.analysis.bag import Bag
-    from mf_controller.analysis.journal import JournalReader, find_node
-    from mf_controller.analysis.log import LogError
-    from mf_controller.analysis.opening import open_log
+    from mf_controller.analysis.readers.bag import Bag
+    from mf_controller.analysis.readers.journal import JournalReader, find_node
+    from mf_controller.analysis.readers.log import LogError
+    from mf_controller.analysis.readers.opening import open_log
     from mf_controller.analysis.replay import replay
 
     common.check_outputs([arguments.plot], arguments.force, [arguments.log])
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
                 )
         exact = exact and result.exact
     if arguments.plot:
-        from mf_controller.analysis.pictures import replay_figure
+        from mf_controller.analysis.report.pictures import replay_figure
 
         common.write_figure(arguments.plot, replay_figure(result))
     return int(not exact)

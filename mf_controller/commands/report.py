@@ -26,9 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from mf_controller.analysis import metrics
-    from mf_controller.analysis.page import page
-    from mf_controller.analysis.recording import Choice, load
+    from mf_controller.analysis.report import metrics
+    from mf_controller.analysis.report.page import page
+    from mf_controller.analysis.report.recording import Choice, load
 
     paths = [path for path in (arguments.log, arguments.other) if path]
     output = arguments.output or Path(arguments.log.resolve().stem + ".html")
@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         common.write_output(arguments.json, json.dumps({"version": JSON_VERSION, "logs": summaries}, indent=1) + "\n")
     if arguments.png:
-        from mf_controller.analysis.pictures import recording_figure
+        from mf_controller.analysis.report.pictures import recording_figure
 
         common.write_figure(arguments.png, recording_figure(recordings))
     return 0

@@ -59,8 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.csv:
         common.write_output(arguments.csv, _csv(result))
     if arguments.plot:
-        from mf_controller.analysis.pictures import recording_figure
-        from mf_controller.analysis.recording import from_run
+        from mf_controller.analysis.report.pictures import recording_figure
+        from mf_controller.analysis.report.recording import from_run
 
         angular = scenario.parameters.get("measurement.angular", False)
         common.write_figure(arguments.plot, recording_figure([from_run(result, title, scenario.rate_hz, angular)]))

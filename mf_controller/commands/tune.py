@@ -5,8 +5,8 @@ from pathlib import Path
 
 from mf_controller.commands import common
 from mf_controller.commands.parameter_file import parameter_file_text
-from mf_controller.core.declarations import CONTROLLER
 from mf_controller.core.errors import ParameterError
+from mf_controller.core.settings.declarations import CONTROLLER
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from mf_controller.analysis.sampling import sample
-    from mf_controller.analysis.tuning import tune
+    from mf_controller.analysis.tuning.gains import tune
+    from mf_controller.analysis.tuning.sampling import sample
 
     common.check_outputs([arguments.output], arguments.force, [arguments.log])
     low, high = common.checked_limits(arguments) or (0, 0)

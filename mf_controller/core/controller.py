@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from mf_controller.core import state as saved
 from mf_controller.core.arrays import Array
-from mf_controller.core.declarations import CONTROLLER, MAX_AXES, NODE_NAME
+from mf_controller.core.control.shaping import wrap
 from mf_controller.core.errors import InputError, ParameterError
-from mf_controller.core.parameters import AUTO, node_section
-from mf_controller.core.predictive.law import PredictiveLaw
-from mf_controller.core.projection_law import ProjectionLaw
-from mf_controller.core.settings import GAIN_NAMES, PID_NAMES, Settings
-from mf_controller.core.shaping import wrap
+from mf_controller.core.paper.law import ProjectionLaw
+from mf_controller.core.self_tuning import PredictiveLaw
+from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, NODE_NAME
+from mf_controller.core.settings.parameters import AUTO, node_section
+from mf_controller.core.settings.resolved import GAIN_NAMES, PID_NAMES, Settings
 from mf_controller.core.status import AxisStatus, Event
 
 LARGEST_SIGNAL = 1e50  # its square, and sums of those, must stay finite

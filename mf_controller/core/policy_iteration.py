@@ -10,7 +10,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.errors import InputError
-from mf_controller.core.projection import quadratic_features, unpack
+from mf_controller.core.paper.projection import quadratic_features, unpack
 from mf_controller.core.weights import greedy_actor
 
 

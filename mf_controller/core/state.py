@@ -7,7 +7,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.errors import StateError
-from mf_controller.core.settings import Settings
+from mf_controller.core.settings.resolved import Settings
 
 FORMAT = "mf_controller state"
 VERSION = 1

@@ -14,7 +14,7 @@ class AxisStatus:
     kp: float
     ki: float
     kd: float
-    peak_sensitivity: float | None  # estimated on the predictor; None without one
+    peak_sensitivity: float | None  # estimated on the model; None without one
     saturated: bool
     message: str
 

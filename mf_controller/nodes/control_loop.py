@@ -10,7 +10,7 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from mf_controller.core.controller import Controller
-from mf_controller.core.settings import Settings
+from mf_controller.core.settings.resolved import Settings
 from mf_controller.nodes import lock_step
 from mf_controller.nodes.inputs import Input
 from mf_controller.nodes.journal import Journal

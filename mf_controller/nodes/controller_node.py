@@ -12,8 +12,8 @@ from rclpy.task import Future
 from std_srvs.srv import SetBool, Trigger
 
 from mf_controller.core.controller import Controller
-from mf_controller.core.declarations import CONTROLLER, NODE_NAME
 from mf_controller.core.errors import ParameterError, StateError
+from mf_controller.core.settings.declarations import CONTROLLER, NODE_NAME
 from mf_controller.nodes import parameters, state_file
 from mf_controller.nodes.control_loop import ControlLoop
 from mf_controller.nodes.diagnostics import Diagnostics

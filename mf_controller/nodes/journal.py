@@ -11,9 +11,9 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
-from mf_controller.core import journal
 from mf_controller.core.controller import Controller
 from mf_controller.core.status import PHASES
+from mf_controller.messages import journal
 
 
 def _kept(depth: int) -> QoSProfile:

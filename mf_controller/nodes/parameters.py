@@ -9,7 +9,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from mf_controller.core.errors import ParameterError
-from mf_controller.core.parameters import Schema, is_ros_parameter
+from mf_controller.core.settings.parameters import Schema, is_ros_parameter
 
 # Undeclared names must reach us, at start-up and later, to be refused with the nearest match.
 NODE_OPTIONS: dict[str, Any] = {

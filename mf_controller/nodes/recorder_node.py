@@ -10,7 +10,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from mf_controller.core.errors import ParameterError
-from mf_controller.core.parameters import Parameter, Schema
+from mf_controller.core.settings.parameters import Parameter, Schema
 from mf_controller.nodes import parameters
 from mf_controller.nodes.messages import definition, message_class
 from mf_controller.nodes.running import run, steady_clock

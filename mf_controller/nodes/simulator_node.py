@@ -9,8 +9,8 @@ import numpy as np
 from rclpy.duration import Duration
 from rclpy.node import Node
 
-from mf_controller.core.declarations import MULTI_ARRAY
 from mf_controller.core.errors import ParameterError
+from mf_controller.core.settings.declarations import MULTI_ARRAY
 from mf_controller.nodes import lock_step, parameters
 from mf_controller.nodes.inputs import BEST_EFFORT, Input
 from mf_controller.nodes.messages import Codec, full_type_name

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mf_controller.core.settings import Settings
+from mf_controller.core.settings.resolved import Settings
 from mf_controller.nodes.messages import Codec, checked_topic
 
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from mf_controller.core.controller import Controller
-from mf_controller.core.declarations import CONTROLLER
 from mf_controller.core.errors import ParameterError
-from mf_controller.core.parameters import AUTO
-from mf_controller.core.settings import GAIN_NAMES
+from mf_controller.core.settings.declarations import CONTROLLER
+from mf_controller.core.settings.parameters import AUTO
+from mf_controller.core.settings.resolved import GAIN_NAMES
 from mf_controller.simulation.paper_cases import Auv
 from mf_controller.simulation.rivals import HighOrderMfac, SlidingMode
 from mf_controller.simulation.runner import Law, Simulation

@@ -1,7 +1,7 @@
 """The simulator node's parameters."""
 
-from mf_controller.core.declarations import message_parameters
-from mf_controller.core.parameters import Parameter, Schema
+from mf_controller.core.settings.declarations import message_parameters
+from mf_controller.core.settings.parameters import Parameter, Schema
 from mf_controller.simulation.scenarios import SCENARIOS
 
 # fmt: off

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.shaping import wrap
+from mf_controller.core.control.shaping import wrap
 
 
 class Actuator:

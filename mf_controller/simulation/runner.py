@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.control.shaping import wrap
 from mf_controller.core.controller import Controller
-from mf_controller.core.shaping import wrap
 from mf_controller.core.status import Event
 from mf_controller.simulation.scenarios import Scenario
 

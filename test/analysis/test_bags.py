@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import yaml
 
-from mf_controller.analysis import log
-from mf_controller.analysis.bag import Bag
-from mf_controller.analysis.log import LogError
-from mf_controller.analysis.opening import open_log
+from mf_controller.analysis.readers import log
+from mf_controller.analysis.readers.bag import Bag
+from mf_controller.analysis.readers.log import LogError
+from mf_controller.analysis.readers.opening import open_log
 from mf_controller.cli import main
 from support.logs import write_bag
 

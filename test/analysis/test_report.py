@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.analysis import write_bag as write_node_bag
-from mf_controller.analysis.panels import thinned
+from mf_controller.analysis.report.panels import thinned
 from mf_controller.cli import main
 from support.logs import write_bag, write_table
 from support.loops import ROOT
@@ -80,10 +80,9 @@ def test_no_output_replaces_a_file_unasked(tmp_path, capsys):
 
 
 def test_the_verbs_import_no_ros():
-    modules = "page, pictures, tuning, replay, opening, sampling"
-    code = (
-        f"import sys, mf_controller.cli; from mf_controller.analysis import {modules}; sys.exit('rclpy' in sys.modules)"
-    )
+    modules = "report.page", "report.pictures", "tuning.gains", "replay", "readers.opening", "tuning.sampling"
+    imports = ", ".join(f"mf_controller.analysis.{module}" for module in modules)
+    code = f"import sys, mf_controller.cli, {imports}; sys.exit('rclpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
 
 

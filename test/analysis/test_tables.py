@@ -2,9 +2,9 @@ import re
 
 import pytest
 
-from mf_controller.analysis.log import LogError
-from mf_controller.analysis.opening import open_log
-from mf_controller.analysis.table import TableOptions
+from mf_controller.analysis.readers.log import LogError
+from mf_controller.analysis.readers.opening import open_log
+from mf_controller.analysis.readers.table import TableOptions
 
 CLEAN = "time,Temp °C,u\n0,20.5,1\n0.5,21.25,2\n1.5,1022,3\n"
 SAME = {

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mf_controller import Controller
-from mf_controller.core.shaping import ErrorShaper, Shape
+from mf_controller.core.control.shaping import ErrorShaper, Shape
 from support.loops import FROZEN, TOLD
 
 KINDS = ["projection", "predictive"]

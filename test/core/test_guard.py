@@ -5,11 +5,11 @@ import pytest
 
 from benchmarks.plants import Plant, transfer
 from mf_controller.core.arrays import finish
-from mf_controller.core.declarations import CONTROLLER
-from mf_controller.core.guard import Guard
-from mf_controller.core.predictive.improvement import Goal
-from mf_controller.core.predictive.planner import Planner
-from mf_controller.core.settings import Settings
+from mf_controller.core.design.search import Goal
+from mf_controller.core.learning.learner import Planner
+from mf_controller.core.settings.declarations import CONTROLLER
+from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.supervision.guard import Guard
 from mf_controller.core.weights import WINDOW_TO_PID, greedy_actor
 from support.loops import TOLD, gains, loop, messages, tuned, vague_lag
 
@@ -127,12 +127,12 @@ def test_rollback_returns_to_the_gains_before_the_last_change():
     assert gains(controller) == pytest.approx([0.5, 0.5, 0])
 
 
-def test_only_vetted_gains_get_the_benefit_of_a_vague_predictor():
+def test_only_verified_gains_get_the_benefit_of_a_vague_predictor():
     def planner():
         return Planner(Goal.of(Settings(CONTROLLER.complete(TOLD)), 0), np.random.default_rng(0))
 
-    def proposed(planner, predictor):
-        proposal = finish(planner.improve_on(predictor, 0.05))
+    def proposed(planner, plant):
+        proposal = finish(planner.improve_on(plant, 0.05))
         return np.append(greedy_actor(proposal.theta, 1) @ WINDOW_TO_PID, proposal.shape.filter_time)
 
     vetting, handed = planner(), planner()

@@ -7,9 +7,9 @@ import pytest
 from benchmarks.plants import PLANTS, Plant, transfer
 from benchmarks.trial import Trial
 from mf_controller import Controller
-from mf_controller.core.predictive.evaluation import Loop
-from mf_controller.core.predictive.history import History
-from mf_controller.core.predictive.predictor import Predictor
+from mf_controller.core.data.history import History
+from mf_controller.core.design.loop import Loop
+from mf_controller.core.identification.model import TransferFunction
 from mf_controller.core.weights import greedy_actor
 from support.loops import FROZEN, TOLD, gains, loop, messages, tuned, vague_lag
 
@@ -110,7 +110,7 @@ def test_at_rest_it_neither_probes_nor_drifts_nor_grows():
     controller.take_events()
     tracemalloc.start()
     trial.practise([0.5] * 40)
-    kept, _ = tracemalloc.get_traced_memory()
+    kept, _ = tracemalloc.get_traced_knowledge()
     tracemalloc.stop()
     assert np.array_equal(controller.actor_weights, weights)
     assert (controller.phase, controller.take_events()) == ("tracking", [])
@@ -165,8 +165,8 @@ def test_a_rate_limited_actuator_is_tuned_for():
 
 @pytest.mark.parametrize("pole", [0.9, 1.0, 1.02])
 def test_the_stability_check_agrees_with_the_closed_loop_poles(pole):
-    predictor = Predictor(np.array([1 - pole]), np.array([0.05]), 4, np.zeros((2, 2)), 1, 0.1, 0.0)
-    random, checked = np.random.default_rng(0), Loop(predictor)
+    plant = TransferFunction(np.array([1 - pole]), np.array([0.05]), 4, np.zeros((2, 2)), 1, 0.1, 0.0)
+    random, checked = np.random.default_rng(0), Loop(plant)
     verdicts = []
     for ki, kp, kd in np.exp(random.uniform([-6, -3, -3], [0.5, 3, 3], (300, 3))):
         law = np.array([ki + kp + kd, -kp - 2 * kd, kd])
@@ -219,7 +219,8 @@ def test_a_plant_with_two_modes_gets_higher_gains_once_it_weakens():
 
 
 @pytest.mark.parametrize(
-    ("gain", "doubt", "blurs"), [(0.1, 0.07, True), (0.1, 0.02, False), (0.115, 0.07, False), (0.05, 0.07, False)]
+    ("gain", "uncertainty", "is_rougher_view_of"),
+    [(0.1, 0.07, True), (0.1, 0.02, False), (0.115, 0.07, False), (0.05, 0.07, False)],
 )
-def test_only_a_vaguer_view_of_the_same_plant_is_set_aside(gain, doubt, blurs):
-    assert vague_lag(gain, doubt).blurs(vague_lag(0.1, 0.01)) == blurs
+def test_only_a_vaguer_view_of_the_same_plant_is_set_aside(gain, uncertainty, is_rougher_view_of):
+    assert vague_lag(gain, uncertainty).is_rougher_view_of(vague_lag(0.1, 0.01)) == is_rougher_view_of

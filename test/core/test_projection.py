@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.linalg import solve_discrete_are
 
 from mf_controller import Controller, InputError
+from mf_controller.core.paper.projection import pack, project_actor, project_critic, quadratic_features, unpack
 from mf_controller.core.policy_iteration import policy_iteration
-from mf_controller.core.projection import pack, project_actor, project_critic, quadratic_features, unpack
 from mf_controller.core.weights import critic_for, greedy_actor
 from support.loops import FROZEN, PAPER, TOLD, gains, loop, messages, simulate
 

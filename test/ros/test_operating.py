@@ -6,7 +6,7 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 
-from mf_controller.core.declarations import CONTROLLER
+from mf_controller.core.settings.declarations import CONTROLLER
 from support.loops import CONFIG
 from support.robot import FROZEN_PI, PI, array, first
 

@@ -11,8 +11,8 @@ highlevel = pytest.importorskip("rosbags.highlevel", reason="needs the analysis 
 
 def recorded(bag):
     """The topics of which a bag that is still being written holds a message."""
-    from mf_controller.analysis.bag import Bag
-    from mf_controller.analysis.log import LogError
+    from mf_controller.analysis.readers.bag import Bag
+    from mf_controller.analysis.readers.log import LogError
 
     try:
         bag = Bag(bag)
@@ -49,7 +49,7 @@ def test_a_lock_step_recording_replays_exactly_and_is_a_rosbag(robot, tmp_path, 
 
 
 def test_a_killed_recorder_loses_less_than_a_second(robot, tmp_path):
-    from mf_controller.analysis.bag import Bag
+    from mf_controller.analysis.readers.bag import Bag
 
     robot.start("controller_node", file=CONFIG / "wheel.yaml")
     robot.start("simulator_node", file=CONFIG / "simulator" / "wheel.yaml")

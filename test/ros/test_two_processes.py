@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import TwistStamped
 
-from mf_controller.core.shaping import wrap
+from mf_controller.core.control.shaping import wrap
 from mf_controller.simulation.scenarios import SCENARIOS
 from support import expectations
 from support.loops import CONFIG

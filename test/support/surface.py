@@ -8,8 +8,8 @@ import re
 
 import mf_controller
 from mf_controller.cli import main
-from mf_controller.core.declarations import CONTROLLER
 from mf_controller.core.policy_iteration import policy_iteration
+from mf_controller.core.settings.declarations import CONTROLLER
 from mf_controller.core.status import PHASES, AxisStatus, Event
 from mf_controller.simulation.declarations import SIMULATOR
 from support.loops import ROOT

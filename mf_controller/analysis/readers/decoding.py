@@ -1,0 +1,91 @@
+"""Turns a channel's bytes into message objects."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import zstandard
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+
+from mf_controller.analysis.readers.storage import ZSTD_MAGIC, Channel
+from mf_controller.messages.fields import ANGLES, is_array, is_quaternion, names_beside
+
+_RELEASES = (Stores.LATEST, Stores.ROS2_JAZZY, Stores.ROS2_HUMBLE, Stores.ROS2_FOXY)
+_LISTED_ENTRIES = 12  # of one array
+
+
+@cache
+def _release(release: Stores) -> Any:
+    return get_typestore(release)
+
+
+def _stores(channel: Channel) -> Iterator[Any]:
+    """The bag's own definition first, then the type as ROS releases have had it."""
+    try:
+        store = get_typestore(Stores.EMPTY)
+        if channel.encoding == "ros2idl":
+            for part in re.split(r"^=+\nIDL: .*\n", channel.definition, flags=re.MULTILINE):
+                if part.strip():
+                    store.register(get_types_from_idl(part))
+        elif channel.definition:
+            store.register(get_types_from_msg(channel.definition, channel.type))
+    except Exception:  # the parsers raise many kinds; a definition that cannot be used is simply passed over
+        store = None
+    if store is not None:
+        yield store
+    yield from map(_release, _RELEASES)
+
+
+class Decoder:
+    """Decodes one channel, and counts the messages that it cannot."""
+
+    def __init__(self, channel: Channel) -> None:
+        self.failures = 0
+        self.reason = ""
+        self._channel = channel
+        self._store: Any = None
+
+    def __call__(self, data: bytes) -> Any:
+        """The message, or None."""
+        if self._store is None and self.failures >= 20:  # no definition fits, so stop trying each again
+            self.failures += 1
+            return None
+        known = False
+        for store in (self._store,) if self._store else _stores(self._channel):
+            if self._channel.type in store.fielddefs:
+                known = True
+                try:
+                    if data[:4] == ZSTD_MAGIC:
+                        data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+                    message = store.deserialize_cdr(data, self._channel.type)
+                except Exception:  # generated code fails in many ways on bytes of another shape
+                    continue
+                self._store = store
+                return message
+        self.failures += 1
+        self.reason = "its bytes do not match its type" if known else "there is no usable definition of its type"
+        return None
+
+
+def numeric_fields(value: Any, path: str = "", holders: tuple[Any, ...] = ()) -> Iterator[str]:
+    """The paths of a message's numbers."""
+    if isinstance(value, Real):
+        yield path
+    elif is_array(value):
+        names = names_beside(holders)
+        labelled = names is not None and len(names) == len(value)
+        for index, entry in enumerate(value[:_LISTED_ENTRIES]):
+            yield from numeric_fields(entry, f"{path}[{names[index] if labelled else index}]", holders)
+        if len(value) > _LISTED_ENTRIES and isinstance(value[0], Real):
+            yield f"{path}[..{len(value) - 1}]"
+    elif is_dataclass(value):
+        for field in fields(value):
+            if field.name.islower() and field.name not in ("__msgtype__", "header", "layout"):
+                yield from numeric_fields(
+                    getattr(value, field.name), f"{path}.{field.name}".lstrip("."), (*holders, value)
+                )
+        if is_quaternion(value):
+            yield from (f"{path}.{angle}".lstrip(".") for angle in ANGLES)

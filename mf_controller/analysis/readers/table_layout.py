@@ -1,0 +1,145 @@
+"""Works out how a CSV or TSV file is laid out: its encoding, separator, header and decimal mark."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from mf_controller.analysis.readers.cells import decimal_evidence, is_comment, is_gap, is_value, tidy
+from mf_controller.analysis.readers.log import LogError
+
+_SAMPLE_LINES = 2000
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # a comma may also be a decimal mark, so it loses a tie
+_UNIT = re.compile(r"[\[(].*[\])]|.{0,5}")
+
+Row = tuple[int, list[str]]  # with its line number
+
+
+@dataclass(frozen=True)
+class Layout:
+    encoding: str
+    separator: str
+    names: list[str]
+    first_line: int  # of the data
+    decimal: str
+
+
+def detect_encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(1 << 20)
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if start[:400].count(0) > len(start[:400]) / 4:
+        return "utf-16-le" if start[1:400:2].count(0) > start[:400:2].count(0) else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def rows_of(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """The rows that hold anything, without comment lines."""
+    cleaned = (
+        line.replace("\0", "").replace("\x1a", "") for line in lines
+    )  # what a power loss or DOS leaves at the end
+    reader = csv.reader(
+        map(str.strip, cleaned) if separator == " " else cleaned, delimiter=separator, skipinitialspace=True
+    )
+    try:
+        for row in reader:
+            if any(cell.strip() for cell in row):
+                yield reader.line_num, row
+    except csv.Error as error:
+        raise LogError(f"line {reader.line_num} cannot be read as a table: {error}") from None
+
+
+def detect_layout(path: Path, encoding: str | None, decimal: str | None) -> Layout:
+    encoding = encoding or detect_encoding(path)
+    try:
+        with path.open(encoding=encoding, errors="replace") as file:
+            lines = list(islice(iter(lambda: file.readline(1 << 20), ""), _SAMPLE_LINES))
+    except (LookupError, UnicodeError) as error:
+        raise LogError(f"{path.name} cannot be read as {encoding}: {error}") from None
+    candidates = [(_data_rows(lines, separator), separator) for separator in _SEPARATORS]
+    (data, above), separator = max(candidates, key=lambda each: _merit(*each[0]))
+    if not data or len(data[0][1]) < 2:
+        raise LogError(f"{path.name} is neither a bag nor a table with rows of numbers in at least two columns")
+    names = _names(above, max(len(row) for _, row in data[:1] + above[-1:]))
+    cells = [cell for _, row in data for cell in row]
+    return Layout(encoding, separator, names, data[0][0], decimal or _decimal_mark(cells, separator))
+
+
+def _is_data(row: list[str]) -> bool:
+    filled = [cell for cell in row if not is_gap(cell)]
+    return 2 * sum(map(is_value, filled)) >= len(filled) > 0 or sum(map(is_value, filled)) >= 3
+
+
+def _data_rows(lines: list[str], separator: str) -> tuple[list[Row], list[Row]]:
+    """The rows of the table, and those above it."""
+    try:
+        rows = [(line, [tidy(cell) for cell in row]) for line, row in rows_of(lines, separator)]
+    except LogError:
+        return [], []
+    numeric = [_is_data(row) and not is_comment(row[0]) for _, row in rows]
+    widths = Counter(len(row) for (_, row), is_data in zip(rows, numeric, strict=True) if is_data)
+    if not widths:
+        return [], []
+    width = widths.most_common(1)[0][0]
+    start = next(index for index, (_, row) in enumerate(rows) if numeric[index] and len(row) == width)
+    # A preamble such as "Rate,100" looks like data, but the header still comes after it.
+    for index, (_, row) in enumerate(rows[: start + 30]):
+        full = len(row) >= width and sum(map(bool, row)) >= max(width - 1, 2) and not any(map(is_value, row))
+        if index > start and full and all(not is_value(above[0]) for _, above in rows[start:index]):
+            start = index + 1
+    while start and numeric[start - 1] and is_value(rows[start - 1][1][0]):
+        start -= 1  # the first rows may have left out their empty cells
+    return [row for row, is_data in zip(rows[start:], numeric[start:], strict=True) if is_data], rows[:start]
+
+
+def _merit(data: list[Row], above: list[Row]) -> tuple[bool, float, bool]:
+    """A good separator gives several columns, cells that are values, and a header as wide as the rows."""
+    cells = [cell for _, row in data for cell in row if not is_gap(cell)]
+    if not cells:
+        return False, 0.0, False
+    share = sum(map(is_value, cells)) / len(cells) - sum(bool(re.search(r"\d[;\t|]", cell)) for cell in cells) / len(
+        cells
+    )
+    return len(data[0][1]) > 1, round(share, 1), bool(above) and len(above[-1][1]) == len(data[0][1])
+
+
+def _are_units(row: list[str], names: list[str]) -> bool:
+    """A second header row, of cells that are bracketed or shorter than some name above them."""
+    if len(row) != len(names) or not all(map(_UNIT.fullmatch, row)):
+        return False
+    return not all(map(_UNIT.fullmatch, names)) or any(cell.startswith(("[", "(")) for cell in row)
+
+
+def _names(above: list[Row], width: int) -> list[str]:
+    headers = [row for _, row in above[-2:] if sum(map(bool, row)) >= 2]
+    if len(headers) == 2 and _are_units(headers[1], headers[0]):
+        units = [unit.strip("[]()") for unit in headers[1]]
+        headers = [[f"{name} ({unit})" if unit else name for name, unit in zip(headers[0], units, strict=True)]]
+    header = headers[-1] if headers else []
+    names = [" ".join(name.lstrip("#").split()) for name in header]
+    return names or [""] * width
+
+
+def _decimal_mark(cells: list[str], separator: str) -> str:
+    proofs, doubts = decimal_evidence(cells)
+    if len(proofs) == 2:
+        raise LogError(f"the table has both {proofs['.']!r} and {proofs[',']!r}; use one decimal mark throughout")
+    if proofs:
+        return next(iter(proofs))
+    if "," in doubts or ("." in doubts and separator == ";"):
+        cell = doubts.get(",") or doubts["."]
+        raise LogError(
+            f"{cell!r} could have a decimal mark or a thousands mark; say which with --decimal . or --decimal ,"
+        )
+    return "."

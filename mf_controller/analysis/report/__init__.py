@@ -1,0 +1,1 @@
+"""Signals in, figures, findings and pages out."""

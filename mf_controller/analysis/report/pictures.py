@@ -1,0 +1,83 @@
+"""Static plots."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mf_controller.analysis.replay import Replay
+from mf_controller.analysis.report.panels import (
+    COLOURS,
+    EVENT_COLOURS,
+    PHASE_COLOURS,
+    TITLES,
+    panels,
+    phase_spans,
+    thinned,
+)
+from mf_controller.analysis.report.recording import Recording
+
+
+def image_bytes(figure: Figure, image_format: str = "png") -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=image_format, dpi=100)
+    return buffer.getvalue()
+
+
+def _literal(text: str) -> str:
+    return text.replace("$", r"\$")
+
+
+def _dress(axes: Any, title: str) -> None:
+    axes.set_title(_literal(title), loc="left", fontsize=10)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    if labels := axes.get_legend_handles_labels()[1]:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncol=min(len(labels), 6), fontsize=8, frameon=False)
+
+
+def recording_figure(recordings: Sequence[Recording]) -> Figure:
+    """The five panels, with one column for each recording."""
+    drawn = [panels(recording, 100_000) for recording in recordings]
+    titles = [title for title in TITLES if any(title in each for each in drawn)]
+    phased = any(recording.phases for recording in recordings)
+    heights = [1.4 if title == "Tracking" else 1 for title in titles] + [0.22] * phased
+    figure = Figure(figsize=(5 + 5 * len(recordings), 1.6 * sum(heights) + 0.8), constrained_layout=True)
+    grid = figure.subplots(len(heights), len(recordings), sharex="col", sharey="row", squeeze=False,
+                           gridspec_kw={"height_ratios": heights})  # fmt: skip
+    for column, recording, lines in zip(grid.T, recordings, drawn, strict=True):
+        for axes, title in zip(column, titles, strict=False):
+            for line in lines.get(title, []):
+                label = line.name if line.labelled and len(lines[title]) > 1 else None
+                axes.plot(
+                    line.time, line.values, "--" if line.guide else "-", color=line.colour, linewidth=1, label=label
+                )
+            for event in [event for event in recording.events if event.kind in EVENT_COLOURS][:200]:
+                axes.axvline(event.time, color=EVENT_COLOURS[event.kind], linewidth=0.8, linestyle=":")
+            _dress(axes, f"{title}: {recording.name}" if axes is column[0] else title)
+        if phased:
+            for phase, spans in phase_spans(recording).items():
+                bars = [(start, end - start) for start, end in spans]
+                column[-1].broken_barh(bars, (0, 1), color=PHASE_COLOURS[phase], label=phase)
+            column[-1].set_yticks([])
+            _dress(column[-1], "Phase")
+        column[-1].set_xlabel("time (s)")
+    return figure
+
+
+def replay_figure(result: Replay) -> Figure:
+    figure = Figure(figsize=(10, 8), constrained_layout=True)
+    top, *rest = figure.subplots(1 + len(result.differences), sharex=True)
+    time = np.arange(len(result.commands)) / result.rate_hz
+    for name, commands, style in (("recorded", result.recorded_commands, "-"), ("replayed", result.commands, "--")):
+        for axis, values in enumerate(commands.T):
+            colour = COLOURS[(2 * axis + (style == "--")) % len(COLOURS)]
+            top.plot(*thinned(time, values, 20_000), style, color=colour, linewidth=1, label=f"{name} {axis}")
+    _dress(top, "Command")
+    for axes, difference in zip(rest, result.differences, strict=True):
+        axes.plot(*thinned(time, difference.sizes, 20_000), color=COLOURS[0], linewidth=1)
+        _dress(axes, f"Difference in {difference.name}")
+    rest[-1].set_xlabel("time (s)")
+    return figure

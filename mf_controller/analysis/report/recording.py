@@ -1,0 +1,215 @@
+"""One control loop's signals on one time axis, from this node's journal or from any log."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mf_controller.analysis.readers.bag import Bag, Collector
+from mf_controller.analysis.readers.journal import JournalReader, NodeRun, find_node
+from mf_controller.analysis.readers.log import Log, LogError, Signal, listing
+from mf_controller.core.arrays import Array
+from mf_controller.core.settings.parameters import AUTO
+from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.status import PHASES
+from mf_controller.messages import journal
+from mf_controller.simulation.runner import Run
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What the user named; all empty for this node's own recordings."""
+
+    measurement: Sequence[str] = ()
+    reference: Sequence[str] = ()
+    command: Sequence[str] = ()
+    limits: tuple[float, float] | None = None
+    angular: bool = False
+    node: str | None = None
+
+
+@dataclass(frozen=True)
+class Mark:
+    time: float
+    kind: str
+    text: str
+
+
+@dataclass
+class Recording:
+    """Times are seconds from the start."""
+
+    name: str
+    measured: Signal
+    reference: Signal | None = None
+    command: Signal | None = None
+    angular: Array = field(default_factory=lambda: np.zeros(1, bool))
+    low: Signal | None = None  # the command's limits, each from its time on
+    high: Signal | None = None
+    actor: Signal | None = None
+    critic: Signal | None = None
+    phases: list[Mark] = field(default_factory=list)  # each from its time on
+    events: list[Mark] = field(default_factory=list)
+    periods: Array = field(default_factory=lambda: np.zeros(0))  # between commands
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def error(self) -> Signal | None:
+        """At each measurement from the first reference on."""
+        if self.reference is None:
+            return None
+        start = int(np.searchsorted(self.measured.time, self.reference.time[0]))
+        time = self.measured.time[start:]
+        error = held(self.reference, time) - self.measured.values[start:]
+        if self.angular.any():
+            error = np.where(self.angular, (error + np.pi) % (2 * np.pi) - np.pi, error)
+        return Signal(time, error) if len(time) else None
+
+
+def held(signal: Signal, time: Array) -> Array:
+    """The signal's latest value at each time; before it starts, its first."""
+    values: Array = signal.values[np.maximum(np.searchsorted(signal.time, time, side="right") - 1, 0)]
+    return values
+
+
+def load(log: Log, name: str, choice: Choice, prefer_journal: bool = False) -> Recording:
+    """`prefer_journal` keeps the named signals for another log, when this node is compared with another controller."""
+    own = prefer_journal and isinstance(log, Bag) and find_node(log, choice.node) is not None
+    if choice.measurement and not own:
+        recording = _from_signals(log, name, choice)
+    elif not isinstance(log, Bag):
+        columns = listing([stream.name for stream in log.streams()])
+        raise LogError(f"name the columns with --measurement, --reference and --command; they are {columns}")
+    elif (node := find_node(log, choice.node)) is not None:
+        recording = _from_journal(JournalReader(log, node), name)
+    else:
+        recording = _from_default_topics(log, name, choice)
+    if choice.limits is not None and recording.command is not None:
+        ones = np.ones((1, recording.command.values.shape[1]))
+        recording.low, recording.high = (Signal(np.zeros(1), limit * ones) for limit in choice.limits)
+    recording.notes[:0] = log.notes
+    return recording
+
+
+def from_run(run: Run, name: str, rate_hz: float, angular: bool | list[bool]) -> Recording:
+    """A simulation's result, for plotting."""
+    measured, reference, command = (Signal(run.time, values) for values in (run.measured, run.reference, run.command))
+    actor, critic = (
+        Signal(run.time, values) if values.size else None for values in (run.actor_weights, run.critic_weights)
+    )
+    events = [Mark(event.step / rate_hz, event.kind, event.message) for event in run.events]
+    return Recording(
+        name, measured, reference, command, np.atleast_1d(angular), actor=actor, critic=critic, events=events
+    )
+
+
+def _from_signals(log: Log, name: str, choice: Choice) -> Recording:
+    groups = [choice.measurement, choice.reference, choice.command]
+    signals = iter(log.signals([each for group in groups for each in group]))
+    return _assemble(name, [[next(signals) for _ in group] for group in groups], choice.angular)
+
+
+def _from_default_topics(bag: Bag, name: str, choice: Choice) -> Recording:
+    """A recording of this node's inputs and outputs without its journal."""
+    found = [topic for topic in bag.types if topic.rpartition("/")[2] == "measured_output"]
+    found = [topic for topic in found if choice.node is None or topic.startswith("/" + choice.node.strip("/"))]
+    if len(found) != 1:
+        raise LogError(
+            "name the signals with --measurement, --reference and --command, as TOPIC or TOPIC:FIELD; "
+            f"the topics are {listing(sorted(bag.types))}"
+        )
+    space = found[0].removesuffix("measured_output")
+    topics = [found[0], f"{space}reference", f"{space}command"]
+    for ending in ("/actor_weights", "/critic_weights"):
+        topics.append(next((each for each in bag.types if each.startswith(space) and each.endswith(ending)), ""))
+    collectors = [Collector(bag, topic) if topic in bag.types else None for topic in topics]
+    bag.feed([(each.topic, each.take) for each in collectors if each])
+    groups = [[each.signal()] if each and (each is collectors[0] or not each.empty) else [] for each in collectors]
+    return _assemble(name, groups, choice.angular)
+
+
+def _assemble(name: str, groups: list[list[Signal]], angular: bool) -> Recording:
+    """The groups are the measurement, the reference, the command and perhaps the two sets of weights."""
+    start = min(signal.time[0] for group in groups for signal in group)
+    joined = [
+        Signal(group[0].time - start, np.hstack([group[0].values, *(held(each, group[0].time) for each in group[1:])]))
+        if group else None
+        for group in groups
+    ]  # fmt: skip
+    measured, reference, command, actor, critic = [*joined, None, None][:5]
+    assert measured is not None
+    if reference is not None and reference.values.shape[1] != measured.values.shape[1]:
+        sizes = f"{measured.values.shape[1]} value(s) and the reference {reference.values.shape[1]}"
+        raise LogError(f"the measurement has {sizes}; name one field of each, as in TOPIC:data[0]")
+    wraps = np.concatenate([np.full(each.values.shape[1], angular or each.angular) for each in groups[0]])
+    periods = np.diff((command or measured).time)
+    return Recording(name, measured, reference, command, wraps, actor=actor, critic=_upper(critic), periods=periods)
+
+
+def _upper(critic: Signal | None) -> Signal | None:
+    """Theta is symmetric, so its upper triangle says it all."""
+    size = 0 if critic is None else round(critic.values.shape[1] ** 0.5)
+    if critic is None or size**2 != critic.values.shape[1]:
+        return critic
+    return Signal(critic.time, critic.values[:, np.triu(np.ones((size, size), bool)).ravel()])
+
+
+def _from_journal(reader: JournalReader, name: str) -> Recording:
+    last = reader.runs[-1]
+    runs = [run for run in reader.runs if (run.width, run.layout) == (last.width, last.layout)]
+    steps = last.steps if len(runs) == 1 else np.vstack([run.steps for run in runs])
+    layout, notes = last.layout, []
+    if len(reader.runs) > 1:
+        notes.append(f"the node started {len(reader.runs)} times; the {len(runs)} runs shaped like the last are shown")
+    if lost := sum(int(run.steps[-1, journal.INDEX] - run.steps[0, journal.INDEX]) + 1 for run in runs) - len(steps):
+        notes.append(f"{lost} steps are missing from the recording")
+    shape = (layout.inputs, layout.outputs)
+    settings = Settings(last.setup["parameters"], shape) if last.setup else None
+    time = steps[:, journal.TIME] - steps[0, journal.TIME]
+    periods = np.diff(time)
+    if settings and len(periods) and (periods.min() < 0 or abs(np.median(periods) * settings.rate_hz - 1) > 0.5):
+        notes.append("the steps did not follow the clock, as in a fast simulation; time is counted in steps at rate_hz")
+        time = np.arange(len(steps)) / settings.rate_hz
+
+    def signal(columns: slice) -> Signal:
+        return Signal(time, steps[:, columns])
+
+    recording = Recording(name, signal(layout.measured), signal(layout.reference), signal(layout.command),
+                          actor=signal(layout.actor_weights), periods=periods, notes=notes)  # fmt: skip
+    recording.angular = np.array(settings.angular if settings else [False])
+    if reader.critic is not None:
+        arrivals = np.maximum.accumulate(np.concatenate([np.frombuffer(run.arrivals) for run in runs]))
+        recording.critic = _upper(Signal(np.interp(reader.critic.time, arrivals, time), reader.critic.values))
+    phases = steps[:, journal.PHASE].astype(int)
+    recording.phases = [Mark(time[i], "phase", PHASES[phases[i]]) for i in np.flatnonzero(np.diff(phases, prepend=-1))]
+    limits: list[tuple[float, Array]] = []
+    for run, times in zip(
+        runs, np.split(time, np.cumsum([len(run.arrivals) for run in runs[:-1]], dtype=int)), strict=True
+    ):
+        _read_events(run, times, recording.events, limits)
+    if limits:
+        changes, bounds = np.array([when for when, _ in limits]), np.array([pair for _, pair in limits])
+        recording.low, recording.high = Signal(changes, bounds[:, 0]), Signal(changes, bounds[:, 1])
+    return recording
+
+
+def _read_events(run: NodeRun, times: Array, marks: list[Mark], limits: list[tuple[float, Array]]) -> None:
+    values = dict(run.setup["parameters"]) if run.setup else {}
+
+    def note_limits(when: float) -> None:
+        if AUTO not in (pair := [values.get(name, AUTO) for name in ("command.min", "command.max")]):
+            limits.append((when, np.array([np.ones(run.layout.inputs) * bound for bound in pair])))
+
+    note_limits(times[0])
+    indices = np.ascontiguousarray(run.steps[:, journal.INDEX])
+    for _, event in sorted(run.events.items()):
+        when = float(times[min(int(np.searchsorted(indices, event["step"])), len(times) - 1)])
+        if event["kind"] != "call":
+            axis = "" if event.get("axis") is None or run.layout.inputs == 1 else f"axis {event['axis']}: "
+            marks.append(Mark(when, event["kind"], f"{axis}{event.get('message', '')}"))
+        elif event.get("method") == "set_parameters":
+            values.update(changes := event["arguments"][0])
+            marks.append(Mark(when, "operator", ", ".join(f"{name} = {value}" for name, value in changes.items())))
+            note_limits(when)
+        elif event.get("method") == "retune":
+            marks.append(Mark(when, "operator", "retune"))

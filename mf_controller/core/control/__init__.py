@@ -1,0 +1,1 @@
+"""What runs in every tick: the reference model, the feedback and the limits."""

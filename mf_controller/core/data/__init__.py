@@ -1,0 +1,1 @@
+"""Keeps the recent signals, and cuts out the episodes that can teach."""

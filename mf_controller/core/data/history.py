@@ -1,0 +1,122 @@
+"""One axis's recent signals, in bounded memory however slow the plant is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+
+OUTPUT, REFERENCE, COMMAND, OTHERS = 0, 1, 2, 3  # columns; the other axes' commands fill the rest
+_CAPACITY = 2048
+_LONGEST_GAP = 100  # steps
+
+
+def block_means(rows: Array, factor: int) -> Array:
+    """Average each `factor` rows. The same averaging of command and output leaves the response between them alone."""
+    if factor == 1:
+        return rows
+    means: Array = rows[len(rows) % factor :].reshape(-1, factor, rows.shape[1]).mean(1)
+    return means
+
+
+@dataclass
+class Episode:
+    """A stretch of signals in which something excited the plant."""
+
+    rows: Array
+    stride: int  # steps per row
+    lead: int  # steps at the start that only supply delayed commands
+    loads: tuple[int, ...] = ()  # steps before the end at which a load was found to change
+    probed: bool = False  # it comes from an experiment
+    modal: bool = False  # two poles could not explain it
+
+
+@dataclass(frozen=True)
+class Sensor:
+    period: float  # steps between fresh measurements
+    noise: float  # standard deviation, at most: fast movement counts too
+
+
+class History:
+    """Rows of block means. A full history forgets its older half or, while that is needed, halves its resolution."""
+
+    def __init__(self, others: int) -> None:
+        self._rows = np.zeros((_CAPACITY, OTHERS + others))
+        self.stride = 1
+        self._period = 1.0
+        self._roughness = 0.0  # mean square of the output's second difference
+        self._samples = 0
+        self.clear()
+
+    def clear(self) -> None:
+        self.needed = 0  # steps back from now that must be kept
+        self._count = 0
+        self._block: list[list[float]] = []
+        self._repeats: list[list[float]] = []
+        self._last_output: float | None = None
+        self._slope = 0.0
+
+    @property
+    def steps(self) -> int:
+        return self._count * self.stride
+
+    @property
+    def sensor(self) -> Sensor:
+        return Sensor(self._period, (self._roughness / 6) ** 0.5)
+
+    def add(self, row: list[float], fresh: bool) -> None:
+        """A repeated sample is never stored: the line between the fresh ones around it takes its place."""
+        if not fresh:
+            self._repeats.append(row)
+            if len(self._repeats) > _LONGEST_GAP:
+                self.clear()
+            return
+        period = len(self._repeats) + 1
+        if self._last_output is not None:
+            self._period += 0.05 * (period - self._period)
+            slope = row[OUTPUT] - self._last_output
+            self._samples += 1
+            self._roughness += ((slope - self._slope) ** 2 - self._roughness) / min(self._samples, 500)
+            self._slope = slope
+            for index, repeat in enumerate(self._repeats, 1):
+                repeat[OUTPUT] = self._last_output + slope * index / period
+                self._store(repeat)
+        if period > 1:
+            self._repeats = []
+        self._last_output = row[OUTPUT]
+        self._store(row)
+
+    def set_stride(self, stride: int) -> None:
+        rows = self._rows[: self._count]
+        if stride < self.stride:
+            factor = self.stride // stride
+            rows = np.repeat(rows[-(_CAPACITY // 2 // factor or 1) :], factor, axis=0)[-_CAPACITY // 2 :]
+        else:
+            rows = block_means(rows, stride // self.stride)
+        self._count, self.stride = len(rows), stride
+        self._rows[: len(rows)] = rows
+        block, self._block = self._block, []
+        for row in block:
+            self._store(row)
+
+    def episode(self, steps: int, lead: int) -> Episode:
+        """The last `steps` steps and up to `lead` before them."""
+        count = min((steps + lead) // self.stride, self._count)
+        rows = self._rows[self._count - count : self._count].copy()
+        return Episode(rows, self.stride, max(count * self.stride - steps, 0))
+
+    def _store(self, row: list[float]) -> None:
+        if self.stride > 1:
+            self._block.append(row)
+            if len(self._block) < self.stride:
+                return
+            row = [sum(column) / self.stride for column in zip(*self._block, strict=True)]
+            self._block = []
+        self._rows[self._count] = row
+        self._count += 1
+        if self._count == _CAPACITY:
+            if self.needed > self.steps // 2:
+                self.set_stride(2 * self.stride)
+            else:
+                self._count //= 2
+                self._rows[: self._count] = self._rows[self._count :]

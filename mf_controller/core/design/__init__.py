@@ -1,0 +1,1 @@
+"""A model and a goal in, a checked tuning out. No state."""

@@ -1,0 +1,1 @@
+"""Episodes in, a model with its uncertainty out. No state."""

@@ -1,0 +1,178 @@
+"""Fits a model to recent episodes: its order, its delay, and how its gain varies between them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mf_controller.core.arrays import Array, Job
+from mf_controller.core.data.history import Episode, Sensor
+from mf_controller.core.identification.loads import explain_by_loads, fit_alone
+from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.identification.regression import Frame, Regression, Solution, covariance, solve
+
+_STRUCTURES = ((1, (1, 2)), (2, (1,)), (2, (2, 3)), (3, (1, 2, 3)), (4, (2, 3, 4)))  # poles, and taps to try
+_MODAL_STRUCTURES = ((5, (3, 4, 5)),)
+_COST_OF_A_WEIGHT = 0.06  # the share of the residual that one more weight must remove
+_PASSES = 2
+_MEMORY = 0.7  # an episode's weight against the next newer one's
+_RECENT = 3  # episodes whose highest gain the loop must stand
+_MOST_DELAYS = 96
+_FEWEST_ROWS, MOST_ROWS = 16, 700
+LARGEST_UNCERTAINTY = 0.12  # with which an experiment may end
+_SIGNIFICANT = 6.0  # standard errors by which a response must stand out
+
+
+@dataclass(frozen=True)
+class Fit:
+    plant: TransferFunction
+    score: float  # lower is better: the output error, and a price for each weight
+    uncertainty: float  # relative standard error around the bandwidth
+
+
+def stride_for(bandwidth: float) -> int:
+    """Steps per row: a power of two that leaves some 12 to 25 rows per radian of the bandwidth."""
+    return int(2 ** max(math.floor(math.log2(0.08 / bandwidth)), 0))
+
+
+def identify(episodes: list[Episode], bandwidth: float, longest_delay: float, sensor: Sensor) -> Job[list[Fit]]:
+    """Fit the episodes, given oldest first. Returns the plausible models, best first.
+
+    Returns none where the newest episode shows no response to the command.
+    """
+    frame = _frame(episodes, bandwidth, longest_delay, sensor.period)
+    if _rows(episodes[-1], frame) < _FEWEST_ROWS:
+        return []
+    episodes = [episode for episode in episodes if _rows(episode, frame) >= _FEWEST_ROWS]
+    newest = episodes[-1]
+    regression, own = yield from fit_alone(newest, frame, any(episode.modal for episode in episodes))
+    if _gain(regression, own)[1] > 1 / _SIGNIFICANT:
+        return []
+    regressions = yield from _regressions(episodes, frame, frame.filter_for(own.order, own))
+    if len(episodes) > 1:
+        known = regressions[-2].sketch()
+        if (yield from explain_by_loads(newest, frame, (regressions[-1], regressions[-1].sketch()), known)):
+            regressions[-1] = Regression(newest, frame, regressions[-1].denominator)
+    variances = [each.sketch().cost / each.columns.shape[1] + 1e-300 for each in regressions]
+    weights = _MEMORY ** np.arange(len(episodes))[::-1] / np.array(variances)
+    yield
+
+    gains = np.ones(len(episodes))
+    for _ in range(3 if len(episodes) > 1 else 0):
+        gains = _gains(regressions, regressions[-1].sketch(_joint(regressions, weights, gains)), gains)
+        gains /= gains[-1]
+        yield
+
+    fits, earlier = [], None
+    for order, tap_counts in _STRUCTURES + _MODAL_STRUCTURES * (own.order > 2):
+        if order == own.order > 2:
+            earlier = own
+        for _ in range(_PASSES):
+            regressions = yield from _regressions(episodes, frame, frame.filter_for(order, earlier))
+            gram = _joint(regressions, weights, gains)
+            count = sum(regression.columns.shape[1] for regression in regressions)
+            earlier = min(
+                (solve(gram, frame, order, taps) for taps in tap_counts),
+                key=lambda solution: math.log(solution.cost) + len(solution.weights) * (_COST_OF_A_WEIGHT + 6 / count),
+            )
+            yield
+        assert earlier is not None
+        fits.append((yield from _conclude(regressions, gram, earlier, frame, weights, gains, sensor)))
+    best_score = min(fit.score for fit in fits)
+    # A vague model gives way to one that fits nearly as well.
+    plausible = [fit for fit in fits if fit.score <= best_score + 1]
+    return sorted(plausible, key=lambda fit: fit.score + 2 * min(fit.uncertainty, 0.5))
+
+
+def _regressions(episodes: list[Episode], frame: Frame, denominator: Array) -> Job[list[Regression]]:
+    regressions = []
+    for episode in episodes:
+        regressions.append(Regression(episode, frame, denominator))
+        yield
+    return regressions
+
+
+def _frame(episodes: list[Episode], bandwidth: float, longest_delay: float, sample_period: float) -> Frame:
+    stride = max(stride_for(bandwidth), *(episode.stride for episode in episodes))
+    longest = max(len(episode.rows) * episode.stride - episode.lead for episode in episodes)
+    while longest_delay > _MOST_DELAYS * stride or longest > MOST_ROWS * stride or sample_period > 1.5 * stride:
+        stride *= 2
+    # Within a row of several steps, a command can already show in the output.
+    return Frame(stride, min(bandwidth, 0.7 / stride), range(int(stride == 1), math.ceil(longest_delay / stride) + 2))
+
+
+def _rows(episode: Episode, frame: Frame) -> int:
+    return len(episode.rows) * episode.stride // frame.stride - episode.lead // frame.stride
+
+
+def _joint(regressions: list[Regression], weights: Array, gains: Array) -> Array:
+    """The episodes share their dynamics, but each has its own actuator gain."""
+    total = np.zeros_like(regressions[0].gram)
+    for regression, weight, gain in zip(regressions, weights, gains, strict=True):
+        scale = np.where(np.arange(len(total)) > regression.order, gain, 1.0)
+        total += regression.gram * (weight * scale) * scale[:, None]
+    return total
+
+
+def _gain(regression: Regression, solution: Solution) -> tuple[float, float]:
+    """The factor on B that suits one episode best, and its standard error."""
+    output, command = regression.parts(solution)
+    energy = float(command @ command) + 1e-300
+    gain = float(output @ command) / energy
+    residual = output - gain * command
+    variance = float(residual @ residual) / len(residual) * regression.correlation_time(residual)
+    return gain, math.sqrt(variance / energy) if gain else math.inf
+
+
+def _gains(regressions: list[Regression], solution: Solution, prior: Array) -> Array:
+    """Each episode's gain, kept near the prior where the episode says little."""
+    found, error = np.array([_gain(regression, solution) for regression in regressions]).T
+    trust = 1 / (1 + (error / (0.3 * prior)) ** 2)
+    gains: Array = np.clip(prior + trust * (found - prior), 0.02, 50)
+    return gains
+
+
+def _conclude(
+    regressions: list[Regression],
+    gram: Array,
+    solution: Solution,
+    frame: Frame,
+    weights: Array,
+    gains: Array,
+    sensor: Sensor,
+) -> Job[Fit]:
+    gains = _gains(regressions, solution, gains)
+    yield
+    spread, roughness, errors, signals, samples = [], [], [], [], 0.0
+    for regression, gain in zip(regressions, gains, strict=True):
+        output, command = regression.parts(solution)
+        residual = output - gain * command
+        correlation_time = regression.correlation_time(residual)
+        spread.append(np.mean(residual**2) * correlation_time)
+        roughness.append(np.abs(np.diff(residual)).mean())
+        error, signal = regression.output_energies(solution, np.array([residual, output]))
+        errors.append(error)
+        signals.append(signal)
+        samples += len(residual) / correlation_time
+    yield
+    # A gain that rose counts at once; one that fell must stay low for several episodes.
+    error = np.array([_gain(regression, solution)[1] for regression in regressions[-_RECENT:]])
+    recent = gains[-_RECENT:]
+    gain = float(max((recent - error).max(), np.average(recent, weights=1 / (error**2 + 1e-12) + 1e-300)))
+    order = solution.order
+    scale = np.where(np.arange(len(solution.weights)) < order, 1.0, gain)
+    # Misfit roughens the residual too, and fast movement the raw signal, so the lower estimate is the better one.
+    noise = min(float(np.mean(roughness[-_RECENT:])) * math.sqrt(math.pi * frame.stride) / 2, 1.3 * sensor.noise)
+    plant = TransferFunction(
+        a=-solution.weights[:order],
+        b=solution.weights[order:] * gain,
+        delay=solution.delay,
+        covariance=covariance(gram, solution) * float(np.mean(weights * spread)) * scale * scale[:, None],
+        stride=frame.stride,
+        bandwidth=frame.bandwidth,
+        noise=noise,
+        staleness=(sensor.period - 1) / 2,
+    )
+    misfit = float(weights @ errors + 1e-6 * weights @ signals) + 1e-300  # closer than that no longer matters
+    score = math.log(misfit) + len(solution.weights) * (_COST_OF_A_WEIGHT + 2 / samples)
+    return Fit(plant, score, plant.uncertainty())

@@ -1,0 +1,66 @@
+"""How a plant near rest differs from the same plant in a large step, and what the gains must allow for that.
+
+Dead bands and square laws make it weaker near rest. Quadratic drag leaves it less damped there, so that gains fitted
+to large steps alone would ring once the step is over. And a probe can show a mode that steps never stir.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mf_controller.core.data.history import COMMAND, Episode
+from mf_controller.core.design.loop import Loop
+from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.learning.experiment import Experiment
+from mf_controller.core.settings.resolved import Limits
+
+_WEAKER = 0.75  # a ratio of the two responses that is more than a probe's roughness
+_LARGEST_CAUTION = 1.25
+_LARGEST_CONTRAST = 1.7
+_SCATTER = 1.5  # of that ratio, between steps of different sizes
+
+
+@dataclass(frozen=True)
+class SmallSignal:
+    """What the last experiment saw."""
+
+    plant: TransferFunction
+    commands: tuple[float, float]  # between which it probed
+    # Its gain over that of large steps, once the two are known to differ; 0 before. A later change of that ratio
+    # is a change of the actuator.
+    contrast: float = 0.0
+    caution: float = 1.0  # a gain that rises with the amplitude may go on rising
+
+    @classmethod
+    def of(cls, experiment: Experiment, episode: Episode, limits: Limits) -> "SmallSignal | None":
+        """None where a step of the reference made the experiment a large-signal test."""
+        assert experiment.plant is not None
+        low, high = float(episode.rows[:, COMMAND].min()), float(episode.rows[:, COMMAND].max())
+        if episode.modal and experiment.plant.is_modal:
+            return cls(experiment.plant, (limits.low, limits.high), contrast=1.0)
+        return cls(experiment.plant, (low, high)) if high - low < 5 * experiment.amplitude else None
+
+    def applies_to(self, episodes: tuple[Episode, ...]) -> bool:
+        """True where the loop has lately rested where the experiment probed."""
+        low, high = self.commands
+        commands = [episode.rows[:, COMMAND] for episode in episodes[-3:] if not episode.probed]
+        return any(low <= rest <= high for each in commands for rest in (np.median(each), np.median(each[:5])))
+
+    def compared(self, large: TransferFunction, bandwidth: float) -> "SmallSignal":
+        """Find out whether the plant is weaker near rest."""
+        ratio = self._ratio(large, 2 * bandwidth)
+        if ratio < _WEAKER:
+            return replace(self.binding(large), caution=min(ratio**-0.3, _LARGEST_CAUTION))
+        return replace(self, contrast=0.0, caution=1.0)
+
+    def binding(self, large: TransferFunction) -> "SmallSignal":
+        return replace(self, contrast=min(self._ratio(large, self.plant.bandwidth), _LARGEST_CONTRAST))
+
+    def loop(self, large: TransferFunction) -> Loop:
+        """The plant near rest, with the actuator as strong as it now is."""
+        strength = self.contrast / self._ratio(large, self.plant.bandwidth)
+        return Loop(self.plant, 1.0 if 1 / _SCATTER < strength < _SCATTER else strength)
+
+    def _ratio(self, large: TransferFunction, frequency: float) -> float:
+        at = np.array([min(frequency, self.plant.top_frequency)])
+        return float(abs(self.plant.response(at)[0][0] / large.response(at)[0][0]))

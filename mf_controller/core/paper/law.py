@@ -1,0 +1,230 @@
+"""The paper's Algorithm 2: the incremental actor and the quadratic critic, both tuned by projection."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.command import Command
+from mf_controller.core.control.shaping import ErrorShaper, FixedShape, Shape
+from mf_controller.core.errors import ParameterError
+from mf_controller.core.paper.projection import pack, project_actor, project_critic, unpack
+from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.state import stored_array
+from mf_controller.core.status import AxisStatus
+from mf_controller.core.supervision.guard import BACK_OFF, Alarm, Guard, untuned_response_time
+from mf_controller.core.weights import critic_for, greedy_actor, pid_from_actor
+
+_PROBE_SHARE = 0.005
+_PROOF_STEPS = 500  # weights count as good once the loop has run this long after them without an alarm
+_INDEFINITE = "Theta_mumu is not positive definite, so the actor keeps its weights"
+
+
+class ProjectionLaw:
+    _given: tuple[Array, Array]  # Omega and Theta
+    _good: tuple[Array, Array]
+
+    def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None]) -> None:
+        if settings.weights is None:
+            raise ParameterError(
+                "critic.kind projection needs stabilising gains: give actor.initial_weights, "
+                "critic.initial_weights or actor.kp and actor.ki"
+            )
+        self._report = report
+        self._random = np.random.default_rng(settings["learning.seed"])
+        self._commands = [Command(limits) for limits in settings.limits]
+        self._shapers = [ErrorShaper(Shape()) for _ in range(settings.outputs)]
+        self._window = np.zeros(settings.window)
+        self._last_z: Array | None = None
+        self._tainted = 0  # steps until no repeated sample is left in the transition
+        self._learning_steps = self._quiet_steps = self._proof_steps = 0
+        self._converged = False
+        self._message = ""
+        self._settings = settings
+        self.configure(settings, new_gains=True)
+
+    @property
+    def critic_weights(self) -> Array:
+        return unpack(self._theta_bar, self._settings.window + self._settings.inputs)
+
+    @property
+    def phase(self) -> str:
+        if not self._settings.learning:
+            return "frozen"
+        if self._converged:
+            return "converged"
+        return "probing" if self._learning_steps < self._probe_steps and self._probe.any() else "learning"
+
+    def status(self) -> list[AxisStatus]:
+        settings = self._settings
+        return [
+            AxisStatus(self.phase, *self._pid(axis), None, bool(command.saturated), self._message)
+            for axis, command in zip(range(settings.inputs), self._commands, strict=True)
+        ]
+
+    def configure(self, settings: Settings, new_gains: bool) -> None:
+        before, self._settings = self._settings, settings
+        self._cost = np.zeros((settings.window + settings.inputs,) * 2)
+        self._cost[: settings.window, : settings.window] = settings.q / 2
+        self._cost[settings.window :, settings.window :] = settings.r / 2
+        self._probe_steps = settings["learning.probe_duration"] * settings.rate_hz
+        self._probe = np.array([
+            _PROBE_SHARE * limits.span if amplitude is None else amplitude
+            for amplitude, limits in zip(settings.each("learning.probe_amplitude"), settings.limits, strict=True)
+        ])  # fmt: skip
+        for command, limits in zip(self._commands, settings.limits, strict=True):
+            command.set_limits(limits)
+        for axis, shaper in enumerate(self._shapers):
+            shaper.set_shape(FixedShape.of(settings, axis).over(Shape()))
+        if new_gains and settings.weights is not None:
+            self._adopt(*settings.weights)
+        if new_gains or settings.differs(before, "cost.", "learning."):
+            self._converged, self._quiet_steps = False, 0
+
+    def step(self, measured: list[float], reference: list[float], feedforward: list[float], fresh: bool) -> list[float]:
+        settings = self._settings
+        errors = [shaper.step(y, r) for shaper, y, r in zip(self._shapers, measured, reference, strict=True)]
+        window = self._window = np.concatenate((errors, self._window[: -settings.outputs]))
+        self._tainted = max(self._tainted - 1, 0) if fresh else settings.order + 2
+        learning = settings.learning and not self._converged
+        if learning and self._last_z is not None and not self._tainted:
+            with np.errstate(all="ignore"):  # an overflow is caught by the check on the result
+                self._learn(self._last_z, window)
+
+        # Departure from the paper's text: the move acts in this step. A step later, its own Case 2 gains diverge.
+        moves = self.actor_weights.dot(window)
+        if learning:
+            if self._learning_steps < self._probe_steps:
+                moves += self._probe * self._random.uniform(-1, 1, settings.inputs)
+            self._learning_steps += 1
+        integral_parts = self.actor_weights.dot(errors * (settings.order + 1)).tolist()
+        applied, commands = moves.tolist(), []
+        for axis, command in enumerate(self._commands):
+            before = command.value
+            commands.append(command.advance(applied[axis], integral_parts[axis], feedforward[axis]))
+            if command.saturated or abs(applied[axis]) > command.limits.largest_move:
+                applied[axis] = command.value - before  # the critic learns from what the plant got
+        self._last_z = np.concatenate((window, applied))
+        if settings.guarded and settings.learning and fresh:
+            self._watch(measured, reference)
+        return commands
+
+    def work(self) -> None:
+        """Nothing is left for after the command: this law learns before it acts."""
+
+    def resume(self, applied: list[float], from_safe: bool) -> None:
+        for command, value in zip(self._commands, applied, strict=True):
+            command.restart(value)
+        for shaper, guard in zip(self._shapers, self._guards, strict=True):
+            shaper.restart(guard.response_time / 2)
+            guard.restart()
+        self._window = np.zeros_like(self._window)
+        self._last_z = None
+
+    def retune(self) -> None:
+        self._converged = False
+        self._learning_steps = self._quiet_steps = 0
+
+    def rollback(self) -> bool:
+        """Return to the last good weights or, already there, to those that were given."""
+        for omega, theta in (self._good, self._given):
+            if not np.array_equal(omega, self.actor_weights):
+                self._good = self._on_trial = (omega, theta)
+                self._set_weights(omega, theta)
+                return True
+        return False
+
+    def export_state(self) -> dict[str, Any] | None:
+        return {
+            "actor_weights": self.actor_weights.tolist(),
+            "critic_weights": self.critic_weights.tolist(),
+            "converged": self._converged,
+            "learning_steps": self._learning_steps,
+        }
+
+    def restore_state(self, state: Mapping[str, Any]) -> None:
+        omega = stored_array(state, "actor_weights", self.actor_weights.shape)
+        theta = stored_array(state, "critic_weights", self.critic_weights.shape)
+        converged, steps = bool(stored_array(state, "converged", ())), int(stored_array(state, "learning_steps", ()))
+        self._adopt(omega, theta)
+        self._converged, self._learning_steps = converged, steps
+
+    def _pid(self, axis: int) -> tuple[float, float, float]:
+        """The gains from an axis's own output to its command."""
+        settings = self._settings
+        row = self.actor_weights[min(axis, settings.inputs - 1), min(axis, settings.outputs - 1) :: settings.outputs]
+        return pid_from_actor(row, settings.rate_hz)
+
+    def _adopt(self, omega: Array, theta: Array) -> None:
+        self._given = self._before_alarm = self._good = self._on_trial = (omega, theta)
+        self._set_weights(omega, theta)
+        rate_hz = self._settings.rate_hz
+        self._guards = [
+            Guard(untuned_response_time(kp, ki / rate_hz, rate_hz))
+            for kp, ki, _ in map(self._pid, range(self._settings.outputs))
+        ]
+
+    def _set_weights(self, omega: Array, theta: Array) -> None:
+        self.actor_weights: Array = omega
+        self._theta_bar = pack(theta)
+        self._proof_steps = 0
+        for command in self._commands:
+            command.rescale_excess(0.0)
+
+    def _learn(self, z: Array, next_window: Array) -> None:
+        settings, omega = self._settings, self.actor_weights
+        z_next = np.concatenate((next_window, omega.dot(next_window)))
+        theta_bar = project_critic(self._theta_bar, z, z_next, z.dot(self._cost).dot(z),
+                                   settings["critic.step_size"], settings["critic.regularizer"])  # fmt: skip
+        theta = unpack(theta_bar, len(z))
+        greedy = greedy_actor(theta, settings.inputs)
+        if greedy is not None:
+            window = z[: settings.window]
+            omega = project_actor(omega, window, greedy.dot(window),
+                                  settings["actor.step_size"], settings["actor.regularizer"])  # fmt: skip
+        if not np.isfinite(theta_bar.sum() + omega.sum()):
+            return
+        if greedy is None and self._message != _INDEFINITE:
+            self._message = _INDEFINITE
+            self._report(None, "critic", _INDEFINITE)
+        elif greedy is not None and self._message == _INDEFINITE:
+            self._message = ""
+        threshold = settings["learning.convergence_threshold"]
+        if threshold and self._learning_steps >= self._probe_steps:
+            change = max(np.linalg.norm(theta - self.critic_weights), np.linalg.norm(omega - self.actor_weights))
+            quiet = greedy is not None and change < threshold
+            self._quiet_steps = self._quiet_steps + 1 if quiet else 0
+            if self._quiet_steps >= settings["learning.convergence_window"]:
+                self._converged = True
+                self._report(None, "gains", "the weights converged and are frozen")
+        self._theta_bar, self.actor_weights = theta_bar, omega
+
+    def _watch(self, measured: list[float], reference: list[float]) -> None:
+        self._proof_steps += 1
+        if self._proof_steps >= _PROOF_STEPS:
+            self._good, self._on_trial = self._on_trial, (self.actor_weights, self.critic_weights)
+            self._proof_steps = 0
+        for axis, guard in enumerate(self._guards):
+            command = self._commands[min(axis, len(self._commands) - 1)]
+            alarm = guard.watch(measured[axis], reference[axis], command.value / command.limits.span, command.saturated)
+            if alarm:
+                self._answer(axis, guard, alarm)
+
+    def _answer(self, axis: int, guard: Guard, alarm: Alarm) -> None:
+        before = (self.actor_weights, self.critic_weights)
+        omega, theta = self._good
+        if alarm.kind == "disturbance":
+            (omega, theta), action = self._before_alarm, "restored the weights"
+        elif np.linalg.norm(self.actor_weights - omega) > 0.2 * np.linalg.norm(omega) or alarm.kind == "overload":
+            action = "returned to the last good weights"
+        else:
+            omega = self.actor_weights.copy()
+            omega[:, axis :: self._settings.outputs] *= BACK_OFF
+            theta, action = critic_for(omega), "backed the gains off"
+        self._good = self._on_trial = (omega, theta)
+        self._set_weights(omega, theta)
+        self._before_alarm, self._converged, self._quiet_steps = before, False, 0
+        guard.restart(alarm)
+        self._message = f"{alarm.describe(self._settings.rate_hz)}: {action}"
+        self._report(axis, "guard", self._message)

@@ -1,0 +1,1 @@
+"""Parameters: declared once, checked, and resolved into the shapes that the laws use."""

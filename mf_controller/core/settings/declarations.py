@@ -1,0 +1,134 @@
+"""Every parameter of the controller, for the library, the node and the command line alike."""
+
+from mf_controller.core.settings.parameters import AUTO, Parameter, Schema
+
+NODE_NAME = "mf_controller"
+MAX_AXES = 12
+MAX_ORDER = 10
+MULTI_ARRAY = "std_msgs/msg/Float64MultiArray"
+
+
+def message_parameters(signal: str, topic: str, subject: str) -> tuple[Parameter, ...]:
+    """The parameters that say where a signal lies in ROS."""
+    return (
+        Parameter(f"{signal}.topic", "text", topic, f"Topic of {subject}."),
+        Parameter(f"{signal}.type", "text", MULTI_ARRAY, f"Message type of {subject}."),
+        Parameter(f"{signal}.fields", "texts", AUTO,
+                  "One field path per axis, such as twist.twist.linear.x, velocity[left_wheel] or "
+                  "orientation.yaw. auto: the message's data field."),
+    )  # fmt: skip
+
+
+# fmt: off
+CONTROLLER = Schema(
+    Parameter("rate_hz", "number", 100.0, "The control rate. With trigger: measurement, the sensor's rate.",
+              least=0.001, most=100000),
+    Parameter("trigger", "text", "timer", "Step on a timer, or at once for each measurement.",
+              choices=("timer", "measurement")),
+    Parameter("autostart", "flag", True, "Configure and activate the lifecycle node at start-up."),
+
+    Parameter("command.min", "numbers", None, "Lowest command, per axis.", live=True),
+    Parameter("command.max", "numbers", None, "Highest command, per axis.", live=True),
+    Parameter("command.initial", "numbers", AUTO, "The command to start from. auto: 0, brought within the limits."),
+    Parameter("command.safe", "numbers", AUTO,
+              "The command sent on a fault, on disabling and at shutdown. auto: 0, brought within the limits.",
+              live=True),
+    Parameter("command.rate_limit", "numbers", 0.0,
+              "Largest change per second. 0: none. The safe command is not slowed by it.", least=0, live=True),
+    Parameter("command.size", "integer", AUTO,
+              "Number of commands. auto: from the other parameters, or else the first measurement.",
+              least=1, most=MAX_AXES),
+    *message_parameters("command", "command", "the command"),
+    Parameter("command.frame_id", "text", "base_link", "Frame put in stamped commands."),
+
+    Parameter("measurement.size", "integer", AUTO, "Number of measured outputs. auto: as for command.size.",
+              least=1, most=MAX_AXES),
+    *message_parameters("measurement", "measured_output", "the measured output"),
+    Parameter("measurement.timeout", "number", AUTO,
+              "Seconds without a valid measurement before the safe command. 0: never. "
+              "auto: 0.5 s or five periods, whichever is longer.", least=0, live=True),
+    Parameter("measurement.angular", "flags", AUTO,
+              "Axes in radians whose error wraps at half a turn. auto: those read as roll, pitch or yaw."),
+    Parameter("measurement.filter_time", "numbers", AUTO,
+              "Time constant, in seconds, of each of the filter's two stages. auto: none until learned.",
+              least=0, live=True),
+
+    *message_parameters("reference", "reference", "the reference"),
+    Parameter("reference.timeout", "number", 0.0,
+              "Seconds without a valid reference before the safe command. 0: never.", least=0, live=True),
+    Parameter("reference.step_weight", "numbers", AUTO,
+              "Share of a reference step that the reference model passes at once. auto: 1 until learned, "
+              "or 0 where only reference.model_time is given.", least=0, most=2, live=True),
+    Parameter("reference.model_time", "numbers", AUTO,
+              "Time constant, in seconds, with which the rest of a step follows. auto: none until learned.",
+              least=0, live=True),
+
+    Parameter("feedforward.enabled", "flag", False, "Add the feedforward topic to the command, inside the limits."),
+    *message_parameters("feedforward", "feedforward", "the feed-forward"),
+    Parameter("applied_command.enabled", "flag", False,
+              "On enabling, start from the applied_command topic, which has the command's type and fields."),
+    Parameter("applied_command.topic", "text", "applied_command", "Topic of the command that is really applied."),
+
+    Parameter("actor.order", "integer", 2,
+              "r: the actor sees the last r + 1 errors. The predictive critic needs 2.", least=0, most=MAX_ORDER),
+    Parameter("actor.initial_weights", "numbers", AUTO,
+              "Omega at the start, flat, row by row. Setting it later replaces the weights.", live=True),
+    Parameter("actor.kp", "numbers", AUTO, "Starting proportional gain, in place of the weights.", live=True),
+    Parameter("actor.ki", "numbers", AUTO, "Starting integral gain, per second.", live=True),
+    Parameter("actor.kd", "numbers", AUTO, "Starting derivative gain, in seconds.", live=True),
+    Parameter("actor.step_size", "number", 0.5, "Step size of the actor's projection.", above=0, below=2, live=True),
+    Parameter("actor.regularizer", "number", 1.5, "Keeps the actor's projection finite at zero error.",
+              above=0, live=True),
+
+    Parameter("critic.kind", "text", "predictive",
+              "predictive finds and keeps its own gains; projection is the paper's law and needs stable ones.",
+              choices=("predictive", "projection")),
+    Parameter("critic.initial_weights", "numbers", AUTO,
+              "Theta at the start, flat, row by row; symmetric and positive definite. "
+              "Setting it later replaces the weights.", live=True),
+    Parameter("critic.step_size", "number", 0.5, "Step size of the critic's projection (projection only).",
+              above=0, below=2, live=True),
+    Parameter("critic.regularizer", "number", 1.5,
+              "Keeps the critic's projection finite at zero error (projection only).", above=0, live=True),
+
+    Parameter("cost.q", "numbers", AUTO,
+              "Q, the cost of the error window: a number, a diagonal or a flat matrix. auto: 0.05. With both Q and "
+              "R on auto, the predictive critic minimises the absolute error instead.", live=True),
+    Parameter("cost.r", "numbers", AUTO, "R, the cost of a move, in the same forms. auto: 0.01.", live=True),
+    Parameter("robustness.peak_sensitivity", "numbers", 1.7,
+              "The one knob (predictive only): 1.3 is gentle, 2 is aggressive.", least=1.1, most=3, live=True),
+    Parameter("robustness.command_jitter", "numbers", 0.01,
+              "Mean step-to-step change that sensor noise may cause, as a share of the command range "
+              "(predictive only).", above=0, most=0.2, live=True),
+
+    Parameter("learning.enabled", "flag", True, "False freezes the weights and stops all probing.", live=True),
+    Parameter("learning.probe_amplitude", "numbers", AUTO,
+              "Largest probe, in command units. 0: none. auto, predictive: 8 % of the range, rising to 25 % only "
+              "while the response is too faint. auto, projection: 0.5 % of the range.", least=0, live=True),
+    Parameter("learning.probe_duration", "number", 2.5,
+              "Seconds of probing noise; the convergence test starts after them (projection only).",
+              least=0, live=True),
+    Parameter("learning.convergence_threshold", "number", 0.0005,
+              "The weights freeze once no step in the window changes them by more. 0: never (projection only).",
+              least=0, live=True),
+    Parameter("learning.convergence_window", "integer", 30, "Steps in that window (projection only).",
+              least=1, live=True),
+    Parameter("learning.seed", "integer", 0, "Seed of all randomness.", least=0, most=2**32 - 1),
+
+    Parameter("commissioning.timeout", "number", AUTO,
+              "Seconds of probing before an axis gives up. auto: 120 s or 6,000 steps, whichever is longer.",
+              above=0, live=True),
+    Parameter("commissioning.output_min", "numbers", AUTO,
+              "Commissioning stops on the safe command below this output. auto: no bound.", live=True),
+    Parameter("commissioning.output_max", "numbers", AUTO, "Likewise above this output.", live=True),
+    Parameter("guard.enabled", "flag", AUTO,
+              "Catch oscillation and growing errors. auto: on for predictive, off for projection.", live=True),
+
+    Parameter("diagnostics.rate_hz", "number", 5.0, "Rate of /diagnostics and of the weight topics.",
+              above=0, most=1000, live=True),
+    Parameter("state.file", "text", "",
+              "Where the node keeps what it learned; read at start-up if it exists. Empty: only on request."),
+    Parameter("state.save_period", "number", 60.0, "Seconds between saves to state.file. 0: only at shutdown.",
+              least=0, live=True),
+)
+# fmt: on

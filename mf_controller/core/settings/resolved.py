@@ -1,0 +1,200 @@
+"""Checked parameters, resolved into the shapes that the laws use."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.errors import ParameterError
+from mf_controller.core.settings.declarations import MAX_AXES
+from mf_controller.core.settings.parameters import AUTO
+from mf_controller.core.weights import actor_from_pid, critic_for, greedy_actor, is_positive_definite
+from mf_controller.messages.fields import ANGLES
+
+PID_NAMES = ("actor.kp", "actor.ki", "actor.kd")
+GAIN_NAMES = ("actor.initial_weights", "critic.initial_weights", *PID_NAMES)
+_PER_INPUT = (
+    "command.fields", "command.min", "command.max", "command.initial", "command.safe", "command.rate_limit",
+    "feedforward.fields", "learning.probe_amplitude", "robustness.peak_sensitivity", "robustness.command_jitter",
+    *PID_NAMES,
+)  # fmt: skip
+_PER_OUTPUT = (
+    "measurement.fields", "reference.fields", "measurement.angular", "measurement.filter_time",
+    "reference.step_weight", "reference.model_time", "commissioning.output_min", "commissioning.output_max",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Limits:
+    """One command's bounds."""
+
+    low: float
+    high: float
+    largest_move: float  # per step
+    initial: float
+    safe: float
+
+    @property
+    def span(self) -> float:
+        return self.high - self.low
+
+
+class Settings:
+    """Everything that follows from a complete set of values. Raises ParameterError where they do not agree."""
+
+    def __init__(self, values: Mapping[str, Any], shape: tuple[int, int] | None = None) -> None:
+        """`shape` is the numbers of commands and outputs, where a running controller has already fixed them."""
+        self._values = dict(values)
+        self.rate_hz: float = values["rate_hz"]
+        self.order: int = values["actor.order"]
+        self.predictive: bool = values["critic.kind"] == "predictive"
+        self.learning: bool = values["learning.enabled"]
+        self.guarded: bool = self.get("guard.enabled", self.predictive)
+        self.inputs, self.outputs, self.sized = self._sizes(shape)
+        self.window = (self.order + 1) * self.outputs
+        self.limits = self._limits()
+        self.q = self._matrix("cost.q", self.window, 0.05)
+        self.r = self._matrix("cost.r", self.inputs, 0.01)
+        if np.linalg.eigvalsh(self.q)[0] < -1e-12 * np.abs(self.q).max():
+            raise ParameterError("cost.q must be positive semi-definite")
+        if not is_positive_definite(self.r):
+            raise ParameterError("cost.r must be positive definite")
+        self.angular = self._angular()
+        self.output_bounds = list(zip(self.each("commissioning.output_min", -math.inf),
+                              self.each("commissioning.output_max", math.inf), strict=True))  # fmt: skip
+        if any(low >= high for low, high in self.output_bounds):
+            raise ParameterError("commissioning.output_min must be below commissioning.output_max")
+        self.weights = self._weights()
+        if self.predictive:
+            self._check_predictive()
+
+    def __getitem__(self, name: str) -> Any:
+        return self._values[name]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: list(value) if isinstance(value, list) else value for name, value in self._values.items()}
+
+    def differs(self, other: "Settings", *prefixes: str) -> bool:
+        return any(other[name] != value for name, value in self._values.items() if name.startswith(prefixes))
+
+    def get(self, name: str, automatic: Any = None) -> Any:
+        return automatic if self._values[name] == AUTO else self._values[name]
+
+    def each(self, name: str, automatic: Any = None) -> list[Any]:
+        """A per-axis parameter as a list."""
+        value = self.get(name, automatic)
+        values = value if isinstance(value, list) else [value]
+        return values * ((self.inputs if name in _PER_INPUT else self.outputs) // len(values))
+
+    def steps(self, name: str) -> list[float | None]:
+        """A per-axis time in steps; None where it is automatic."""
+        return [None if seconds is None else seconds * self.rate_hz for seconds in self.each(name)]
+
+    def _stated_size(self, size_name: str, names: tuple[str, ...], fixed: int | None) -> int | None:
+        source, size = (size_name, self.get(size_name)) if fixed is None else ("the running controller", fixed)
+        for name in names:
+            value = self.get(name)
+            count = len(value) if isinstance(value, list) else 1
+            # One number stands for every axis; one field may be a whole array.
+            if count == 1:
+                continue
+            if count > MAX_AXES:
+                raise ParameterError(f"{name} has {count} entries; at most {MAX_AXES} axes are supported")
+            if size is not None and count != size:
+                raise ParameterError(f"{name} has {count} entries, but {source} gives {size} axes; give 1 or {size}")
+            source, size = name, count
+        return None if size is None else int(size)
+
+    def _sizes(self, shape: tuple[int, int] | None) -> tuple[int, int, bool]:
+        inputs = self._stated_size("command.size", _PER_INPUT, shape[0] if shape else None)
+        outputs = self._stated_size("measurement.size", _PER_OUTPUT, shape[1] if shape else None)
+        lags = self.order + 1
+        shapes = [(t, p) for t in range(1, MAX_AXES + 1) for p in range(1, MAX_AXES + 1)
+                  if inputs in (None, t) and outputs in (None, p)]  # fmt: skip
+        shapes.sort(key=lambda pair: pair[0] != pair[1])
+        sized = inputs is not None or outputs is not None
+        for name, count in (("actor.initial_weights", lambda t, p: t * lags * p),
+                            ("critic.initial_weights", lambda t, p: (lags * p + t) ** 2)):  # fmt: skip
+            if self.get(name) is not None:
+                given = np.size(self[name])
+                fitting = [pair for pair in shapes if count(*pair) == given]
+                if not fitting:
+                    t, p = shapes[0]
+                    raise ParameterError(
+                        f"{name} has {given} entries; {t} command(s), {p} output(s) and "
+                        f"actor.order {self.order} need {count(t, p)}"
+                    )
+                shapes, sized = fitting, True
+        return *shapes[0], sized
+
+    def _limits(self) -> list[Limits]:
+        limits = []
+        names = ("command.min", "command.max", "command.rate_limit", "command.initial", "command.safe")
+        for low, high, rate, initial, safe in zip(*map(self.each, names), strict=True):
+            if not 0 < high - low < math.inf:
+                raise ParameterError(f"command.min ({low:g}) must be below command.max ({high:g})")
+            if safe is not None and not low <= safe <= high:
+                raise ParameterError(f"command.safe ({safe:g}) must lie within the limits, {low:g} to {high:g}")
+            initial, safe = (min(max(value or 0.0, low), high) for value in (initial, safe))
+            limits.append(Limits(low, high, rate / self.rate_hz or math.inf, initial, safe))
+        return limits
+
+    def _matrix(self, name: str, size: int, automatic: float) -> Array:
+        entries = np.atleast_1d(np.array(self.get(name, automatic), dtype=float))
+        if len(entries) in (1, size):
+            return np.diag(entries * np.ones(size))
+        if len(entries) != size**2:
+            raise ParameterError(
+                f"{name} has {len(entries)} entries; give a number, a diagonal of {size} or a matrix of {size**2}"
+            )
+        return _symmetric(name, entries.reshape(size, size))
+
+    def _angular(self) -> list[bool]:
+        if self.get("measurement.angular") is not None:
+            return self.each("measurement.angular")
+        return [field.rpartition(".")[2] in ANGLES for field in self.each("measurement.fields", "")]
+
+    def _weights(self) -> tuple[Array, Array] | None:
+        """Omega and Theta at the start, either following from the other; None where neither is given."""
+        omega = theta = None
+        if self.get("actor.initial_weights") is not None:
+            omega = np.reshape(self["actor.initial_weights"], (self.inputs, self.window))
+        if any(self.get(name) is not None for name in PID_NAMES):
+            if omega is not None:
+                raise ParameterError("give actor.initial_weights or actor.kp, actor.ki and actor.kd, not both")
+            kp, ki, kd = (np.array(self.each(name, 0.0)) for name in PID_NAMES)
+            if self.inputs != self.outputs or (kd.any() and self.order < 2) or (kp.any() and self.order < 1):
+                raise ParameterError("actor.kp and actor.kd need one command per output, and actor.order 1 and 2")
+            omega = actor_from_pid(kp, ki, kd, self.rate_hz, self.order)
+        if self.get("critic.initial_weights") is not None:
+            size = self.window + self.inputs
+            theta = _symmetric("critic.initial_weights", np.reshape(self["critic.initial_weights"], (size, size)))
+            if not is_positive_definite(theta):
+                raise ParameterError("critic.initial_weights must be positive definite")
+            omega = greedy_actor(theta, self.inputs) if omega is None else omega
+        if omega is None:
+            return None
+        if np.abs(omega).max() > 1e50:
+            raise ParameterError("the actor's starting gains must be below 1e50 in size")
+        return omega, critic_for(omega) if theta is None else theta
+
+    def _check_predictive(self) -> None:
+        problem = None
+        if self.inputs != self.outputs:
+            problem = f"one command per output (got {self.inputs} and {self.outputs})"
+        elif self.order != 2:
+            problem = f"actor.order 2 (got {self.order})"
+        elif self.weights is not None and (self.weights[0] * (1 - np.tile(np.eye(self.inputs), 3))).any():
+            problem = "initial weights that do not couple the axes"
+        if problem:
+            raise ParameterError(f"critic.kind predictive needs {problem}; critic.kind projection has no such limit")
+
+
+def _symmetric(name: str, matrix: Array) -> Array:
+    if np.abs(matrix - matrix.T).max() > 1e-9 * np.abs(matrix).max():
+        raise ParameterError(f"{name} must be a symmetric matrix")
+    symmetric: Array = (matrix + matrix.T) / 2
+    return symmetric

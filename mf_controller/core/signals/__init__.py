@@ -1,0 +1,1 @@
+"""Checks a sample before any law sees it."""

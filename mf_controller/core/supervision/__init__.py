@@ -1,0 +1,1 @@
+"""Decides what goes live: the state machine, the guard and the fallback."""

@@ -1,0 +1,137 @@
+"""Watches one loop for oscillation and runaway. It uses no model, so a wrong model cannot blind it."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from itertools import pairwise
+
+from mf_controller.core.signals.noise import NoiseMeter
+from mf_controller.core.supervision.swings import VIOLENT, SwingWatch
+
+BACK_OFF = 0.4  # the share of their gains that the laws keep after an oscillation
+
+
+@dataclass(frozen=True)
+class Alarm:
+    # "oscillation", "divergence" (ever faster), "overload" (losing ground at a limit), or "disturbance":
+    # lower gains did not calm the last oscillation, so the loop was not what drove it.
+    kind: str
+    size: float  # in the output's units
+    half_period: float = 0.0  # steps; this and the rest as in Oscillation
+    centre: float = 0.0
+    command_swing: float = 0.0
+    growing: bool = False
+
+    @property
+    def frequency(self) -> float:
+        return math.pi / self.half_period if self.half_period else 0.0
+
+    def describe(self, rate_hz: float) -> str:
+        if self.kind == "disturbance":
+            return "lower gains did not calm the swings, so they come from outside"
+        if self.kind == "oscillation":
+            return f"oscillation of {self.size:.3g} peak to peak, period {2 * self.half_period / rate_hz:.3g} s"
+        return f"growing error ({self.size:.3g})" + (" with the command at its limit" * (self.kind == "overload"))
+
+
+class Guard:
+    def __init__(self, response_time: float) -> None:
+        self.response_time = response_time  # steps in which feedback should start to tell
+        self.tolerated = 0.0  # errors up to this size are known to come from outside
+        self.noise = NoiseMeter()
+        self._overload_told = False
+        self.restart()
+
+    @property
+    def on_trial(self) -> bool:
+        return self._suspect is not None
+
+    def restart(self, backed_off: Alarm | None = None) -> None:
+        """Watch afresh. After backing off from a mild, steady oscillation, find out whether that helped."""
+        mild = backed_off is not None and 0 < backed_off.command_swing < VIOLENT and not backed_off.growing
+        self._suspect = backed_off if mild else None
+        self._trial_steps = self._calm_steps = self._persisting = 0
+        # One watch ignores ripples on a slow swing; the other sees a ripple start to grow.
+        self._watches = (SwingWatch(0.15), SwingWatch(0.0))
+        self._checkpoints: deque[tuple[float, float, float]] = deque(maxlen=5)
+        self._last: tuple[float, float, float] | None = None
+        self._pinned_output = 0.0
+        self._pinned = self._side = self._since_checkpoint = 0
+
+    def command_swing(self, alarm: Alarm) -> float:
+        return max(watch.command_swing(alarm.half_period) for watch in self._watches) if alarm.half_period else 0.0
+
+    def watch(self, measured: float, reference: float, command: float, saturated: int) -> Alarm | None:
+        """Take one fresh sample; `command` is the latest, over its range."""
+        last_reference, last_slope, last_command = self._last or (reference, 0.0, command)
+        error, slope = reference - measured, reference - last_reference
+        self._last = (reference, slope, command)
+        # A fast oscillation must not pass for noise, so the estimate does not rise while the command leaps.
+        self.noise.add(measured, abs(command - last_command) < 0.025)
+        noise = self.noise.bound
+        for watch in self._watches:
+            found = watch.add(error, abs(slope), abs(slope - last_slope), command, noise)
+            if found and (found.size > self.tolerated or found.command_swing > 0.95):
+                return Alarm("oscillation", *found)
+        if self._suspect is not None and self._is_from_outside(self._suspect):
+            return Alarm("disturbance", self.tolerated)
+        if saturated != self._side or not saturated:
+            self._pinned, self._pinned_output, self._side = 0, measured, saturated
+        self._pinned += bool(saturated)
+        self._since_checkpoint += 1
+        if self._since_checkpoint < self.response_time:
+            return None
+        self._since_checkpoint = 0
+        self._checkpoints.append((measured, error, command))
+        return self._runaway()
+
+    def _is_from_outside(self, suspect: Alarm) -> bool:
+        self._trial_steps += 1
+        self._calm_steps += 1
+        swing = self._watches[0].ended
+        size = swing.size if swing else 0.0
+        # A loop's own swings slow down with its gains. Those from outside keep their pace.
+        if swing and size > 0.25 * suspect.size and swing.steps < 1.3 * suspect.half_period + 1:
+            self._calm_steps = 0
+            self._persisting += self._trial_steps > 3 * suspect.half_period
+        if self._calm_steps > 6 * suspect.half_period + 10:
+            self._suspect = None
+        elif self._persisting >= 4 and size < 2 * suspect.size:
+            self.tolerated, self._suspect = max(self.tolerated, 2.5 * suspect.size), None
+            return True
+        return False
+
+    def _runaway(self) -> Alarm | None:
+        points = self._checkpoints
+        measured, error, command = points[-1]
+        side, floor = math.copysign(1.0, error), 6 * self.noise.deviation
+        if abs(error) <= max(4 * floor, self.tolerated):
+            self._overload_told = False
+            return None
+        if len(points) < 5:
+            return None
+        lost = [(early[0] - late[0]) * side for early, late in pairwise(points)]
+        grown = [(late[1] - early[1]) * side for early, late in pairwise(points)]
+        if (
+            grown[0] > floor
+            and points[0][1] * side > 0
+            and all(late > 1.2 * early for early, late in pairwise(grown))
+            and min(lost) > 0
+            and sum(lost) > sum(grown) / 2
+            and (abs(command - points[0][2]) > 0.25 or self._pinned)
+        ):
+            return Alarm("divergence", abs(error))
+        if (
+            self._pinned > 6 * self.response_time
+            and not self._overload_told
+            and (self._pinned_output - measured) * side > 4 * floor
+            and min(lost[-2:]) > -floor
+        ):
+            self._overload_told = True  # once is enough while the load lasts
+            return Alarm("overload", abs(error))
+        return None
+
+
+def untuned_response_time(proportional: float, integral: float, rate_hz: float) -> float:
+    """A response time, in steps, for gains that came without a model: their integral time, within reason."""
+    return max(20.0, min(abs(proportional / integral), 30 * rate_hz) if integral else rate_hz)

@@ -1,0 +1,98 @@
+"""What one axis has learned, as plain data. Gains and times are per step."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mf_controller.core.control.shaping import Shape
+from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.design.loop import Loop
+from mf_controller.core.errors import StateError
+from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.learning.learner import Knowledge
+from mf_controller.core.learning.small_signal import SmallSignal
+from mf_controller.core.state import section, stored_array
+
+_GAINS = ("integral", "proportional", "derivative")
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    tuning: Tuning
+    loop: Loop | None
+    knowledge: Knowledge  # stored without its episodes
+
+    def export(self) -> dict[str, Any]:
+        return {
+            **dict(zip(_GAINS, self.tuning.gains.tolist(), strict=True)),
+            **vars(self.tuning.shape),
+            "critic_weights": self.tuning.theta.tolist(),
+            "confirmed": self.knowledge.confirmed,
+            "predictor": _export_plant(self.loop.plant if self.loop else None),
+            "small_signal": _export_small_signal(self.knowledge.small_signal),
+        }
+
+    @classmethod
+    def restore(cls, state: Mapping[str, Any]) -> "Snapshot":
+        gains = np.array([stored_array(state, name, ()) for name in _GAINS])
+        shape = Shape(*(float(stored_array(state, name, (), least=0)) for name in vars(Shape())))
+        theta = stored_array(state, "critic_weights", (4, 4))
+        if theta[3, 3] <= 0 or not gains.any():
+            raise StateError("its gains are zero or its Theta_mumu is not positive")
+        loop = None if state.get("predictor", {}) is None else _restore_loop(state)
+        confirmed = bool(stored_array(state, "confirmed", ())) and loop is not None
+        return cls(Tuning(gains, shape, theta), loop, Knowledge((), confirmed, _restore_small_signal(state)))
+
+
+def _export_small_signal(small: SmallSignal | None) -> dict[str, Any] | None:
+    if small is None:
+        return None
+    return {
+        "predictor": _export_plant(small.plant),
+        "commands": list(small.commands),
+        "contrast": small.contrast,
+        "caution": small.caution,
+    }
+
+
+def _restore_small_signal(state: Mapping[str, Any]) -> SmallSignal | None:
+    if state.get("small_signal", {}) is None:
+        return None
+    stored = section(state, "small_signal")
+    low, high = stored_array(stored, "commands", (2,)).tolist()
+    return SmallSignal(
+        _restore_loop(stored).plant,
+        (low, high),
+        float(stored_array(stored, "contrast", (), least=0)),
+        float(stored_array(stored, "caution", (), least=1)),
+    )
+
+
+def _export_plant(plant: TransferFunction | None) -> dict[str, Any] | None:
+    if plant is None:
+        return None
+    stored = {name: np.asarray(value).tolist() for name, value in vars(plant).items()}
+    stored["band"] = stored.pop("bandwidth")
+    return stored
+
+
+def _restore_loop(state: Mapping[str, Any]) -> Loop:
+    stored = section(state, "predictor")
+    a, b = stored_array(stored, "a", None), stored_array(stored, "b", None)
+    plant = TransferFunction(
+        a,
+        b,
+        int(stored_array(stored, "delay", (), least=0)),
+        stored_array(stored, "covariance", (len(a) + len(b),) * 2),
+        int(stored_array(stored, "stride", (), least=1)),
+        float(stored_array(stored, "band", (), least=1e-12)),
+        float(stored_array(stored, "noise", (), least=0)),
+        float(stored_array(stored, "staleness", (), least=0)),
+    )
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            return Loop(plant)
+    except (ArithmeticError, ValueError, IndexError):
+        raise StateError("its 'predictor' section is damaged") from None
