@@ -10,15 +10,14 @@ from numpy.typing import ArrayLike
 from mf_controller.core import state as saved
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.shaping import wrap
-from mf_controller.core.errors import InputError, ParameterError
+from mf_controller.core.errors import ParameterError
 from mf_controller.core.paper.law import ProjectionLaw
-from mf_controller.core.self_tuning import PredictiveLaw
+from mf_controller.core.self_tuning import SelfTuningLaw
 from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, NODE_NAME
 from mf_controller.core.settings.parameters import AUTO, node_section
 from mf_controller.core.settings.resolved import GAIN_NAMES, PID_NAMES, Settings
+from mf_controller.core.signals.checks import checked
 from mf_controller.core.status import AxisStatus, Event
-
-LARGEST_SIGNAL = 1e50  # its square, and sums of those, must stay finite
 
 
 class Controller:
@@ -62,11 +61,11 @@ class Controller:
         `send` is given the command as soon as it is known, before this step's share of the learning.
         """
         settings = self._settings
-        outputs = _signal("measured", measured, settings.outputs if settings.sized else None)
+        outputs = checked("measured", measured, settings.outputs if settings.sized else None)
         size = len(outputs)
-        references = _signal("reference", reference, size)
+        references = checked("reference", reference, size)
         inputs = settings.inputs if settings.sized else size
-        offsets = [0.0] * inputs if feedforward is None else _signal("feedforward", feedforward, inputs)
+        offsets = [0.0] * inputs if feedforward is None else checked("feedforward", feedforward, inputs)
         if not settings.sized:
             self._size(size)
         if self._paused:
@@ -114,7 +113,7 @@ class Controller:
     def resume(self, applied: ArrayLike | None = None) -> None:
         """Take over without a bump from the command that is being applied: by default, the safe command."""
         if applied is not None:
-            command = _signal("applied", applied, self._settings.inputs if self._settings.sized else None)
+            command = checked("applied", applied, self._settings.inputs if self._settings.sized else None)
             if not self._settings.sized:
                 self._size(len(command))
         elif self._paused:
@@ -192,10 +191,10 @@ class Controller:
     def _size(self, axes: int) -> None:
         self._build(Settings(self._settings.as_dict(), shape=(axes, axes)))
 
-    def _make_law(self, settings: Settings) -> PredictiveLaw | ProjectionLaw:
-        return (PredictiveLaw if settings.predictive else ProjectionLaw)(settings, self._report)
+    def _make_law(self, settings: Settings) -> SelfTuningLaw | ProjectionLaw:
+        return (SelfTuningLaw if settings.predictive else ProjectionLaw)(settings, self._report)
 
-    def _build(self, settings: Settings, law: PredictiveLaw | ProjectionLaw | None = None) -> None:
+    def _build(self, settings: Settings, law: SelfTuningLaw | ProjectionLaw | None = None) -> None:
         self._law = law or self._make_law(settings)
         self._settings = settings
         self._angular_axes = [axis for axis, angular in enumerate(settings.angular) if angular]
@@ -204,25 +203,3 @@ class Controller:
 
     def _report(self, axis: int | None, kind: str, message: str) -> None:
         self._events.append(Event(self._steps, axis, kind, message))
-
-
-def _signal(name: str, value: Any, size: int | None) -> list[float]:
-    """A checked list of `size` numbers; with no size, of as many as there may be axes."""
-    if isinstance(value, float):
-        values = [float(value)]
-    elif type(value) is list and all(type(each) is float for each in value):
-        values = value.copy()
-    else:
-        try:
-            array = np.asarray(value)
-            if array.dtype.kind not in "fiu" or array.ndim > 1:
-                raise ValueError
-        except ValueError:
-            raise InputError(f"{name} must be a number or a flat sequence of numbers") from None
-        values = array.astype(float).ravel().tolist()
-    if len(values) != size and (size is not None or not 1 <= len(values) <= MAX_AXES):
-        raise InputError(f"{name} has {len(values)} entries; expected {size or f'1 to {MAX_AXES}'}")
-    for number in values:
-        if not -LARGEST_SIGNAL < number < LARGEST_SIGNAL:
-            raise InputError(f"{name} must be finite and below {LARGEST_SIGNAL:g} in size; got {number}")
-    return values

@@ -13,7 +13,7 @@ from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.status import PHASES, AxisStatus
 from mf_controller.core.supervision.guard import Alarm
 from mf_controller.core.supervision.snapshot import Snapshot
-from mf_controller.core.supervision.supervisor import Axis
+from mf_controller.core.supervision.supervisor import Supervisor
 
 
 @lru_cache(maxsize=4)  # the node asks at every step, and tunings seldom change
@@ -27,20 +27,20 @@ def _assembled(*tunings: Tuning) -> tuple[Array, Array]:
     return omega, theta
 
 
-class PredictiveLaw:
+class SelfTuningLaw:
     def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None]) -> None:
-        self._axes = [Axis(settings, index, partial(report, index)) for index in range(settings.inputs)]
+        self._axes = [Supervisor(settings, index, partial(report, index)) for index in range(settings.inputs)]
         self._learning = settings.learning
         self._turn = 0
         self._held: list[float | None] = [None] * settings.inputs if settings.inputs > 1 else []
 
     @property
     def actor_weights(self) -> Array:
-        return _assembled(*(axis.tuning for axis in self._axes))[0]
+        return _assembled(*(axis.feedback.tuning for axis in self._axes))[0]
 
     @property
     def critic_weights(self) -> Array:
-        return _assembled(*(axis.tuning for axis in self._axes))[1]
+        return _assembled(*(axis.feedback.tuning for axis in self._axes))[1]
 
     @property
     def phase(self) -> str:
@@ -63,7 +63,7 @@ class PredictiveLaw:
                 alarm = axis.watch(output, target)
                 if alarm is not None:
                     self._answer(axis, alarm)
-        commands = list(map(Axis.act, axes, measured, reference, feedforward))
+        commands = list(map(Supervisor.act, axes, measured, reference, feedforward))
         if not self._learning:
             return commands
         for index, axis in enumerate(axes):
@@ -97,7 +97,7 @@ class PredictiveLaw:
         return [held if axis.self_started and held is not None else own
                 for axis, held, own in zip(self._axes, self._held, reference, strict=True)]  # fmt: skip
 
-    def _answer(self, axis: Axis, alarm: Alarm) -> None:
+    def _answer(self, axis: Supervisor, alarm: Alarm) -> None:
         """Coupling spreads an oscillation to every axis. The one whose command swings most is driving it."""
         culprit = max((axis, *self._axes), key=lambda each: each.command_swing(alarm))
         culprit.answer(alarm)

@@ -7,9 +7,9 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from mf_controller.core.controller import LARGEST_SIGNAL
 from mf_controller.core.errors import InputError
 from mf_controller.core.settings.declarations import MAX_AXES
+from mf_controller.core.signals.checks import LARGEST_SIGNAL
 from mf_controller.nodes import lock_step
 from mf_controller.nodes.messages import Codec, full_type_name
 

@@ -5,12 +5,12 @@ import pytest
 
 from benchmarks.plants import Plant, transfer
 from mf_controller.core.arrays import finish
-from mf_controller.core.design.search import Goal
-from mf_controller.core.learning.learner import Planner
+from mf_controller.core.design.design import Incumbent, design
+from mf_controller.core.design.goal import Goal
+from mf_controller.core.identification.model import Model
 from mf_controller.core.settings.declarations import CONTROLLER
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.supervision.guard import Guard
-from mf_controller.core.weights import WINDOW_TO_PID, greedy_actor
 from support.loops import TOLD, gains, loop, messages, tuned, vague_lag
 
 
@@ -127,16 +127,13 @@ def test_rollback_returns_to_the_gains_before_the_last_change():
     assert gains(controller) == pytest.approx([0.5, 0.5, 0])
 
 
-def test_only_verified_gains_get_the_benefit_of_a_vague_predictor():
-    def planner():
-        return Planner(Goal.of(Settings(CONTROLLER.complete(TOLD)), 0), np.random.default_rng(0))
+def test_only_verified_gains_get_an_allowance_on_a_rough_model():
+    goal, random = Goal.of(Settings(CONTROLLER.complete(TOLD)), 0), np.random.default_rng(0)
 
-    def proposed(planner, plant):
-        proposal = finish(planner.improve_on(plant, 0.05))
-        return np.append(greedy_actor(proposal.theta, 1) @ WINDOW_TO_PID, proposal.shape.filter_time)
+    def kp(plant, incumbent):
+        return finish(design(Model.single(plant), goal, random, incumbent=incumbent)).policy[1]
 
-    vetting, handed = planner(), planner()
-    vetting.policy = handed.policy = proposed(vetting, vague_lag(0.1, 0.0))
-    assert proposed(vetting, vague_lag(0.12, 0.14)) == pytest.approx(vetting.policy)
-    assert proposed(handed, vague_lag(0.12, 0.14))[1] < 0.85 * handed.policy[1]
-    assert proposed(vetting, vague_lag(0.12, 0.08))[1] < 0.9 * vetting.policy[1]
+    policy = finish(design(Model.single(vague_lag(0.1, 0.0)), goal, random)).policy
+    assert kp(vague_lag(0.12, 0.14), Incumbent(policy, verified=True)) == policy[1]
+    assert kp(vague_lag(0.12, 0.14), Incumbent(policy, verified=False)) < 0.85 * policy[1]
+    assert kp(vague_lag(0.12, 0.08), Incumbent(policy, verified=True)) < 0.9 * policy[1]

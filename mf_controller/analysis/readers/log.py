@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+import numpy as np
+
 from mf_controller.core.arrays import Array
 
 MOST_NUMBERS = 40_000_000  # read from one log: 320 MB
@@ -38,6 +40,12 @@ class Log(Protocol):
     def streams(self) -> list[Stream]: ...
 
     def signals(self, names: Sequence[str]) -> list[Signal]: ...
+
+
+def held(signal: Signal, time: Array) -> Array:
+    """The signal's latest value at each time; before it starts, its first."""
+    values: Array = signal.values[np.maximum(np.searchsorted(signal.time, time, side="right") - 1, 0)]
+    return values
 
 
 def rate_of(count: int, first: float, last: float) -> float | None:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mf_controller.analysis.readers.log import Signal
-from mf_controller.analysis.report.recording import Recording, held
+from mf_controller.analysis.readers.log import Signal, held
+from mf_controller.analysis.report.recording import Recording
 from mf_controller.core.arrays import Array
 
 _SETTLED = 0.05  # of the step

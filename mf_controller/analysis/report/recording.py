@@ -7,7 +7,7 @@ import numpy as np
 
 from mf_controller.analysis.readers.bag import Bag, Collector
 from mf_controller.analysis.readers.journal import JournalReader, NodeRun, find_node
-from mf_controller.analysis.readers.log import Log, LogError, Signal, listing
+from mf_controller.analysis.readers.log import Log, LogError, Signal, held, listing
 from mf_controller.core.arrays import Array
 from mf_controller.core.settings.parameters import AUTO
 from mf_controller.core.settings.resolved import Settings
@@ -64,12 +64,6 @@ class Recording:
         if self.angular.any():
             error = np.where(self.angular, (error + np.pi) % (2 * np.pi) - np.pi, error)
         return Signal(time, error) if len(time) else None
-
-
-def held(signal: Signal, time: Array) -> Array:
-    """The signal's latest value at each time; before it starts, its first."""
-    values: Array = signal.values[np.maximum(np.searchsorted(signal.time, time, side="right") - 1, 0)]
-    return values
 
 
 def load(log: Log, name: str, choice: Choice, prefer_journal: bool = False) -> Recording:

@@ -12,16 +12,27 @@ from mf_controller.analysis.tuning.sampling import Samples
 from mf_controller.analysis.tuning.validation import HeldOutFit, held_out_fit
 from mf_controller.core.arrays import Array, finish
 from mf_controller.core.data.excitation import is_rich
-from mf_controller.core.data.history import COMMAND, OUTPUT, Episode, Sensor, block_means
-from mf_controller.core.design.loop import Loop
-from mf_controller.core.design.search import Goal, Problem, improve, reference_model
-from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, Fit, identify, stride_for
+from mf_controller.core.data.history import COMMAND, OUTPUT, Episode, Sensor, block_means, stride_for
+from mf_controller.core.design.design import Design, design
+from mf_controller.core.design.goal import Goal
+from mf_controller.core.design.loop import AROUND_CROSSOVER, bandwidth_for
+from mf_controller.core.identification.fitting import USABLE_UNCERTAINTY, Fit, Identification, identify
 from mf_controller.core.settings.declarations import CONTROLLER
 from mf_controller.core.settings.resolved import Settings
 
-_FEWEST_SAMPLES = 100
-_MOST_EPISODES = 5
-_POOREST_FIT = 40.0  # per cent
+_FEWEST_SAMPLES = 100  # to fit on one part and test on the other
+_MOST_EPISODES = 5  # as many as the node keeps
+_POOREST_FIT = 40.0  # per cent, on the held-out part
+_HARDLY_BETTER = 0.8  # times the error that is left with the command ignored
+_RUN_UP = 8  # one part in so many, at the log's start
+_LIMIT_SLACK = 0.02  # of the range, for rounding in the log
+_INDEPENDENT = 1e-3  # of the command's moves, that the measurement must leave unexplained
+_FITTED_MOVEMENT = 0.7  # of the command's, before the held-out part
+_LOWEST_BANDWIDTH = 12  # radians over the whole log: about two periods
+_ROUNDS, _AGREEING = 5, 0.2  # of fitting and tuning in turn, until the bandwidth's logarithm changes by less
+_LARGEST_MOVE = 3  # the factor by which one round may move the bandwidth
+_ACTIVE = 0.2  # of the command's largest movement, for a stretch to be fitted
+_DELAY, _BEFORE, _AFTER = 3, 6, 14  # radians of the bandwidth: the longest delay, and a stretch's two sides
 _ADVICE = (
     "Record several steps of the command (or of the set-point, under your present controller), up and down, each well "
     "above the noise and held until the output has answered, with a quiet stretch before the first"
@@ -35,13 +46,6 @@ class Tuned:
     dead_time: float  # seconds
     poles: int
     held_out: HeldOutFit
-
-
-@dataclass(frozen=True)
-class _Design:
-    fit: Fit
-    loop: Loop
-    policy: Array
 
 
 def tune(samples: Samples, low: float, high: float, peak_sensitivity: float) -> Tuned:
@@ -58,10 +62,10 @@ def tune(samples: Samples, low: float, high: float, peak_sensitivity: float) -> 
     try:
         trial, fit = _validated(rows, goal)
     except LogError:  # a log often opens with a run-up from rest, on which a nonlinear plant is quite another
-        rows = rows[len(rows) // 8 :]
+        rows = rows[len(rows) // _RUN_UP :]
         trial, fit = _validated(rows, goal)
-    final = _design(rows, goal, trial.fit.plant.bandwidth) or trial
-    shape = reference_model(final.loop, final.policy, goal.fixed)
+    final = _design(rows, goal, trial.loop.plant.bandwidth) or trial
+    shape = final.tuning.shape
     ki, kp, kd, _ = final.policy
     found = {
         "actor.kp": kp, "actor.ki": ki * rate_hz, "actor.kd": kd / rate_hz,
@@ -69,19 +73,19 @@ def tune(samples: Samples, low: float, high: float, peak_sensitivity: float) -> 
         "reference.step_weight": shape.step_weight, "reference.model_time": shape.model_time / rate_hz,
     }  # fmt: skip
     parameters = {**told, **{name: float(f"{value:.5g}") for name, value in found.items()}}
-    plant, peak = final.fit.plant, float(final.loop.peak_sensitivity(final.policy[None])[0])
+    plant, peak = final.loop.plant, float(final.loop.peak_sensitivity(final.policy[None])[0])
     return Tuned(parameters, peak, plant.dead_time / rate_hz, len(plant.a), fit)
 
 
-def _validated(rows: Array, goal: Goal) -> tuple[_Design, HeldOutFit]:
+def _validated(rows: Array, goal: Goal) -> tuple[Design, HeldOutFit]:
     split = _split(rows)
     trial = _design(rows[:split], goal)
     if trial is None:
         raise _refusal("it shows no clear response of the measurement to the command")
-    fit = held_out_fit(trial.fit.plant, rows, split, trial.loop.crossover(trial.policy))
+    fit = held_out_fit(trial.loop.plant, rows, split, trial.loop.crossover(trial.policy))
     if not fit.percent >= _POOREST_FIT:
         raise _refusal(f"a model from its first part fits the rest by only {max(fit.percent, 0):.0f} %")
-    if 100 - fit.percent > 0.8 * (100 - fit.percent_without_command):
+    if 100 - fit.percent > _HARDLY_BETTER * (100 - fit.percent_without_command):
         raise _refusal("a model from its first part fits the rest hardly better than ignoring the command does")
     return trial, fit
 
@@ -94,7 +98,7 @@ def _check_excitation(rows: Array, low: float, high: float) -> None:
     command, output = rows[:, COMMAND], rows[:, OUTPUT]
     if len(rows) < _FEWEST_SAMPLES:
         raise _refusal(f"it has {len(rows)} samples, and at least {_FEWEST_SAMPLES} are needed")
-    if command.min() < low - 0.02 * (high - low) or command.max() > high + 0.02 * (high - low):
+    if command.min() < low - _LIMIT_SLACK * (high - low) or command.max() > high + _LIMIT_SLACK * (high - low):
         raise LogError(
             f"the logged command runs from {command.min():g} to {command.max():g}, outside --limits {low:g} {high:g}"
         )
@@ -107,7 +111,7 @@ def _check_excitation(rows: Array, low: float, high: float) -> None:
     ]
     basis = np.column_stack([*past, np.ones(len(moves))])[6:]
     left = moves[6:] - basis @ np.linalg.lstsq(basis, moves[6:], rcond=None)[0]
-    if left.std() <= 1e-3 * moves[6:].std():
+    if left.std() <= _INDEPENDENT * moves[6:].std():
         raise _refusal("its command is only a smooth wave, or a controller's reaction at a constant set-point")
 
 
@@ -115,32 +119,30 @@ def _split(rows: Array) -> int:
     """Where to hold out the rest, so that both parts have some of the command's movement."""
     size = max(len(rows) // 200, 1)
     movement = np.cumsum(np.diff(block_means(rows, size)[:, COMMAND]) ** 2)
-    row = int(np.searchsorted(movement, 0.7 * movement[-1])) * size
+    row = int(np.searchsorted(movement, _FITTED_MOVEMENT * movement[-1])) * size
     return min(max(row - len(rows) // 50, len(rows) * 6 // 10), len(rows) * 8 // 10)
 
 
-def _design(rows: Array, goal: Goal, bandwidth: float | None = None) -> _Design | None:
+def _design(rows: Array, goal: Goal, bandwidth: float | None = None) -> Design | None:
     """Fit, tune, and fit again around the crossover that the tuning has, until the two agree."""
-    lowest = 12 / len(rows)
+    lowest = _LOWEST_BANDWIDTH / len(rows)
     if bandwidth is None:
         fits = [fit for each in np.geomspace(lowest, 0.4, 6) if (fit := _fit(rows, each))]
         if not fits:
             return None
-        bandwidth = min(fits, key=lambda fit: fit.uncertainty).plant.bandwidth
+        bandwidth = min(fits, key=lambda fit: fit.uncertainty).model.own().bandwidth
     best, random = None, np.random.default_rng(0)
-    for _ in range(5):
+    for _ in range(_ROUNDS):
         fit = _fit(rows, bandwidth)
-        if fit is None or fit.uncertainty > 2 * LARGEST_UNCERTAINTY:
+        if fit is None or fit.uncertainty > USABLE_UNCERTAINTY:
             break
-        loop = Loop(fit.plant)
         with np.errstate(all="ignore"):
-            policy = finish(improve(Problem(loop, goal), [best.policy] if best else [], random))
-        crossover = loop.focus(policy)
-        sure = fit.plant.uncertainty(crossover * np.geomspace(0.7, 2.5, 8)) <= 2 * LARGEST_UNCERTAINTY
-        if sure and loop.judge(policy[None]).robust_peak[0] <= 1.15 * goal.peak_sensitivity:
-            best = _Design(fit, loop, policy)
-        wanted = min(max(1.5 * crossover, lowest, bandwidth / 3), 3 * bandwidth, 0.5)
-        if abs(math.log(wanted / bandwidth)) < 0.2:
+            found = finish(design(fit.model, goal, random, seeds=[best.policy] if best else []))
+        crossover = found.loop.focus(found.policy)
+        if found.acceptable and found.loop.plant.uncertainty(crossover * AROUND_CROSSOVER) <= USABLE_UNCERTAINTY:
+            best = found
+        wanted = min(max(bandwidth_for(crossover), lowest, bandwidth / _LARGEST_MOVE), _LARGEST_MOVE * bandwidth)
+        if abs(math.log(wanted / bandwidth)) < _AGREEING:
             break
         bandwidth = wanted
     return best
@@ -152,10 +154,12 @@ def _fit(rows: Array, bandwidth: float) -> Fit | None:
     coarse, pole = block_means(rows, stride), math.exp(-bandwidth * stride)
     sensor = Sensor(1.0, float(np.sqrt(np.mean(np.diff(rows[:, OUTPUT], 2) ** 2) / 6)))
     activity = np.abs(lfilter([1.0, -1.0], np.poly([pole] * 2), coarse[:, COMMAND] - coarse[0, COMMAND]))
-    longest_delay = min(3 / bandwidth, len(rows) / 4)
-    lead, before, after = (math.ceil(steps / stride) for steps in (longest_delay, 6 / bandwidth, 14 / bandwidth))
+    longest_delay = min(_DELAY / bandwidth, len(rows) / 4)
+    lead, before, after = (
+        math.ceil(steps / stride) for steps in (longest_delay, _BEFORE / bandwidth, _AFTER / bandwidth)
+    )
     alone: list[tuple[float, Episode]] = []
-    threshold = 0.2 * activity.max()
+    threshold = _ACTIVE * activity.max()
     for _ in range(2 * _MOST_EPISODES):
         peak = int(np.argmax(activity))
         if activity[peak] <= threshold or len(alone) == _MOST_EPISODES:
@@ -164,16 +168,18 @@ def _fit(rows: Array, bandwidth: float) -> Fit | None:
         start = max(peak - before, 0)
         first = max(start - lead, 0)
         episode = Episode(coarse[first : peak + after], stride, (start - first) * stride)
-        if is_rich(episode, bandwidth) and (fits := _identify([episode], bandwidth, longest_delay, sensor)):
-            alone.append((abs(fits[0].plant.response(np.array([bandwidth]))[0][0]), episode))
+        if is_rich(episode, bandwidth):
+            fits, episode = _identify([episode], bandwidth, longest_delay, sensor)
+            if fits:
+                alone.append((abs(fits[0].model.own().response(np.array([bandwidth]))[0][0]), episode))
     # The newest episodes decide the gain, so those in which the plant is strongest go last.
     episodes = [episode for _, episode in sorted(alone, key=lambda pair: pair[0])]
-    return next(iter(_identify(episodes, bandwidth, longest_delay, sensor)), None) if episodes else None
+    return next(iter(_identify(episodes, bandwidth, longest_delay, sensor).fits), None) if episodes else None
 
 
-def _identify(episodes: list[Episode], bandwidth: float, longest_delay: float, sensor: Sensor) -> list[Fit]:
+def _identify(episodes: list[Episode], bandwidth: float, longest_delay: float, sensor: Sensor) -> Identification:
     try:
         with np.errstate(all="ignore"):
             return finish(identify(episodes, bandwidth, longest_delay, sensor))
     except np.linalg.LinAlgError:
-        return []
+        return Identification([], episodes[-1])

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mf_controller.analysis.readers.log import LogError, Signal, check_size
-from mf_controller.analysis.report.recording import held
+from mf_controller.analysis.readers.log import LogError, Signal, check_size, held
 from mf_controller.core.arrays import Array
 
 _LONGEST_GAP = 20  # periods

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from mf_controller.core.settings.resolved import Settings
 
+_JUMP = 3  # times the reference's last change: a smooth path does not speed up that fast
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -64,7 +66,7 @@ class ErrorShaper:
     def step(self, measured: float, reference: float) -> float:
         change = 0.0 if self._reference is None else reference - self._reference
         self._withheld *= self._decay
-        if abs(change) > 3 * abs(self._slope) and self._decay:
+        if abs(change) > _JUMP * abs(self._slope) and self._decay:
             self._withheld += (1 - self.shape.step_weight) * (change - self._slope)
         self._reference, self._slope = reference, change
         self._gap = reference - measured if self._gap is None else self._gap * self._gap_decay

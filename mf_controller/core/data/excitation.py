@@ -7,6 +7,14 @@ from scipy.signal import lfilter
 
 from mf_controller.core.data.history import OUTPUT, REFERENCE, Episode
 
+_BEFORE, _AFTER = 5, 8  # radians of the bandwidth that an episode takes in on each side of the move
+_SPARE_STEPS = 12  # so that the fastest loops still give enough rows
+_FEWEST_ROWS = 8  # to tell one sine from several
+_RICH = 0.02  # least eigenvalue of the correlation between the reference's differences; a sine gives 0
+_PART = 4  # radians of the bandwidth: about one response
+_RESTING = 0.1  # of the reference's highest power
+_CLEAR = 40  # times the output's power at rest, that the reference must reach
+
 
 class ExcitationWatch:
     """Opens an episode when the reference moves quickly, and says when the response has been seen.
@@ -23,8 +31,8 @@ class ExcitationWatch:
 
     def tune(self, bandwidth: float, lingering: float, threshold: float) -> None:
         """`lingering` is the steps by which delay or ringing outlasts the loop's own response."""
-        self.before = math.ceil(5 / bandwidth)
-        self._after = math.ceil(8 / bandwidth + lingering) + 12
+        self.before = math.ceil(_BEFORE / bandwidth)
+        self._after = math.ceil(_AFTER / bandwidth + lingering) + _SPARE_STEPS
         self._decay, self._threshold = math.exp(-bandwidth), threshold
 
     def step(self, reference: float, floor: float) -> int:
@@ -45,12 +53,12 @@ class ExcitationWatch:
 def is_rich(episode: Episode, bandwidth: float) -> bool:
     """False where the reference is little more than one sine, which shows the plant at one frequency only."""
     reference = episode.rows[episode.lead // episode.stride :, REFERENCE]
-    if len(reference) < 8:
+    if len(reference) < _FEWEST_ROWS:
         return False
     differences = [np.diff(reference, order)[4 - order :] for order in range(1, 5)]
     columns = lfilter([1.0], np.poly([math.exp(-bandwidth * episode.stride)] * 4), differences)
     columns /= np.linalg.norm(columns, axis=1, keepdims=True) + 1e-300
-    return bool(np.linalg.eigvalsh(columns @ columns.T)[0] > 0.02)
+    return bool(np.linalg.eigvalsh(columns @ columns.T)[0] > _RICH)
 
 
 def is_clear(episode: Episode, bandwidth: float) -> bool:
@@ -59,10 +67,10 @@ def is_clear(episode: Episode, bandwidth: float) -> bool:
     pole = math.exp(-bandwidth * episode.stride)
     in_band = lfilter([1.0, -2.0, 1.0], np.poly([pole] * 3), signals - signals[0], axis=0)
     lead = episode.lead // episode.stride
-    count = max(int((len(signals) - lead) * episode.stride * bandwidth / 4), 4)
+    count = max(int((len(signals) - lead) * episode.stride * bandwidth / _PART), 4)
     parts = [in_band[: lead + 1], *np.array_split(in_band[lead:], count)]
     output, reference = np.array([np.mean(part**2, axis=0) for part in parts]).T
     # The output may still be answering what the reference did in the part before.
-    resting = np.maximum(reference[1:], reference[:-1]) < 0.1 * reference.max()
+    resting = np.maximum(reference[1:], reference[:-1]) < _RESTING * reference.max()
     # The first part can hold the tail of an earlier step, so it is no evidence by itself.
-    return not resting[1:].any() or bool(reference.max() > 40 * output[1:][resting].min())
+    return not resting[1:].any() or bool(reference.max() > _CLEAR * output[1:][resting].min())

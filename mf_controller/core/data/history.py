@@ -1,5 +1,6 @@
 """One axis's recent signals, in bounded memory however slow the plant is."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,16 @@ import numpy as np
 from mf_controller.core.arrays import Array
 
 OUTPUT, REFERENCE, COMMAND, OTHERS = 0, 1, 2, 3  # columns; the other axes' commands fill the rest
-_CAPACITY = 2048
-_LONGEST_GAP = 100  # steps
+_CAPACITY = 2048  # rows: room for the longest episode that is fitted, at twice its resolution
+_LONGEST_GAP = 100  # steps without a fresh sample, beyond which a straight line is no stand-in
+_PERIOD_SMOOTHING = 0.05  # per sample, so that one lost message hardly shows in the sensor's period
+_NOISE_SAMPLES = 500  # over which the roughness is averaged, so that one step of the output hardly shows
+_ROW_ANGLE = 0.08  # radians of the bandwidth per row, at most: finer rows add cost and no information
+
+
+def stride_for(bandwidth: float) -> int:
+    """Steps per row: a power of two that leaves some 12 to 25 rows per radian of the bandwidth."""
+    return int(2 ** max(math.floor(math.log2(_ROW_ANGLE / bandwidth)), 0))
 
 
 def block_means(rows: Array, factor: int) -> Array:
@@ -19,7 +28,7 @@ def block_means(rows: Array, factor: int) -> Array:
     return means
 
 
-@dataclass
+@dataclass(frozen=True)
 class Episode:
     """A stretch of signals in which something excited the plant."""
 
@@ -73,10 +82,10 @@ class History:
             return
         period = len(self._repeats) + 1
         if self._last_output is not None:
-            self._period += 0.05 * (period - self._period)
+            self._period += _PERIOD_SMOOTHING * (period - self._period)
             slope = row[OUTPUT] - self._last_output
             self._samples += 1
-            self._roughness += ((slope - self._slope) ** 2 - self._roughness) / min(self._samples, 500)
+            self._roughness += ((slope - self._slope) ** 2 - self._roughness) / min(self._samples, _NOISE_SAMPLES)
             self._slope = slope
             for index, repeat in enumerate(self._repeats, 1):
                 repeat[OUTPUT] = self._last_output + slope * index / period

@@ -17,7 +17,19 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.identification.model import TransferFunction
 
 _TIMING_UNCERTAINTY = 0.1  # steps by which the delay may differ from the model's
-_UNKNOWABLY_SLOW = 0.02  # of the bandwidth: slower than this, an episode cannot tell stable from unstable
+_LARGEST_ALLOWANCE = 0.3  # for the model's uncertainty at one frequency; more would leave no gains at all
+_LOWEST_ALLOWANCE = 0.25  # of the bandwidth: below it the relative error is large but harmless, as the loop gain is too
+_COARSEST_PHASE = 0.5  # radians of delay between two points of the grid, beyond which the phase is not followed
+_TAIL_ERROR = 0.03  # of the summed load response, which is the time grid's own error
+_SHARP_RESONANCE = 0.2  # a damping below which a peak would slip between the grid's points
+_SPREAD_PER_JITTER = 2  # how far the command may wander from noise, against its step-to-step change
+AROUND_CROSSOVER = np.geomspace(0.7, 2.5, 12)  # times the crossover: where the model must be right
+_ABOVE_CROSSOVER, _HIGHEST_BANDWIDTH = 1.5, 0.5  # the peak sensitivity lies there; radians per step
+
+
+def bandwidth_for(crossover: float) -> float:
+    """The frequency around which to fit a model for a loop with that crossover."""
+    return min(_ABOVE_CROSSOVER * crossover, _HIGHEST_BANDWIDTH)
 
 
 @dataclass(frozen=True)
@@ -47,22 +59,20 @@ class Loop:
         poles = plant.poles()
         self.frequencies = w = _grid(plant, poles)
         response, error = plant.response(w)
-        slow = _UNKNOWABLY_SLOW * plant.bandwidth * plant.stride
+        slow = plant.slowest_root
         difference = 1 - np.exp(-1j * w * plant.stride)
         relative_error = error / (np.abs(response) + 1e-300)
-        sign = float(np.sign(plant.b.sum()))
         for roots, power in ((poles, 1), (plant.zeros(), -1)):
             for root in roots[np.abs(roots) < slow]:
                 stable = complex(-max(abs(root.real), 0.01 * slow), root.imag)
                 response = response * ((difference - root) / (difference - stable)) ** power
-                sign *= -1 if power < 0 and root.real > 0 else 1
-        self.sign = sign or 1.0
+        self.sign = plant.sign
         self.unstable_poles = int(np.sum((np.abs(1 - poles) < 1) & (np.abs(poles) >= slow)))
         self.response = response
-        # Far below the bandwidth the relative error is large but harmless, as the loop gain is too.
-        self._uncertainty = np.minimum(relative_error * (w > plant.bandwidth / 4), 0.3) + w * _TIMING_UNCERTAINTY
+        allowance = np.minimum(relative_error * (w > plant.bandwidth * _LOWEST_ALLOWANCE), _LARGEST_ALLOWANCE)
+        self._uncertainty = allowance + w * _TIMING_UNCERTAINTY
         # Where the grid cannot follow the delay's phase, or the model ends, assume the worst phase.
-        self._blind = (np.gradient(w) * plant.dead_time > 0.5) | (w >= w[-1])
+        self._blind = (np.gradient(w) * plant.dead_time > _COARSEST_PHASE) | (w >= w[-1])
         self._blind[-1] = plant.stride > 1 or self._blind[-2]
         self.difference = 1 - np.exp(-1j * w)
         self._basis = np.array([1 / self.difference, np.ones(len(w)), self.difference])
@@ -102,7 +112,9 @@ class Loop:
         if costs is None:
             error = (sensitivity * self._undelayed).real @ self.to_time
             # A load's error sums to 1 / ki, which tells how much lies beyond the last time.
-            beyond = np.maximum(np.abs(1 / policies[:, 0] - error @ self.durations) - 0.03 / np.abs(policies[:, 0]), 0)
+            beyond = np.maximum(
+                np.abs(1 / policies[:, 0] - error @ self.durations) - _TAIL_ERROR / np.abs(policies[:, 0]), 0
+            )
             cost = np.abs(error) @ self.durations + beyond
         else:
             weight = self.error_weight(costs) + costs.r * np.abs(controller * self.difference) ** 2
@@ -145,7 +157,8 @@ class Loop:
         move = policies[:, :3] @ difference ** np.arange(3)[:, None] / (1 + policies[:, 3:] * difference) ** 2
         # A filter can hide much slow noise from the step-to-step change, so the command's spread counts too.
         power = np.abs(move) ** 2
-        variance = np.maximum(power @ self._noise_widths, power @ (self._noise_widths / np.abs(difference) ** 2) / 4)
+        spread = power @ (self._noise_widths / np.abs(difference) ** 2)
+        variance = np.maximum(power @ self._noise_widths, spread / _SPREAD_PER_JITTER**2)
         jitter: Array = self.plant.noise * np.sqrt(2 / np.pi * variance)
         return jitter
 
@@ -157,7 +170,7 @@ def _grid(plant: TransferFunction, poles: Array) -> Array:
     if middle < top:
         parts.append(np.geomspace(middle, top, 12))
     for pole in np.log(1 - poles[poles.imag > 0]) / plant.stride:
-        if abs(pole.real) < 0.2 * abs(pole.imag):  # a sharp resonance would slip between the points
+        if abs(pole.real) < _SHARP_RESONANCE * abs(pole.imag):
             parts.append(abs(pole.imag) + abs(pole.real) * np.tan(np.linspace(-1.4, 1.4, 13)))
     grid: Array = np.unique(np.concatenate(parts))
     grid = grid[(grid > 0) & (grid <= top)]

@@ -1,64 +1,78 @@
 """Fits a model to recent episodes: its order, its delay, and how its gain varies between them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mf_controller.core.arrays import Array, Job
-from mf_controller.core.data.history import Episode, Sensor
-from mf_controller.core.identification.loads import explain_by_loads, fit_alone
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.data.history import Episode, Sensor, stride_for
+from mf_controller.core.identification.loads import Sketch, explain_by_loads, fit_alone
+from mf_controller.core.identification.model import Model, TransferFunction
 from mf_controller.core.identification.regression import Frame, Regression, Solution, covariance, solve
 
 _STRUCTURES = ((1, (1, 2)), (2, (1,)), (2, (2, 3)), (3, (1, 2, 3)), (4, (2, 3, 4)))  # poles, and taps to try
 _MODAL_STRUCTURES = ((5, (3, 4, 5)),)
 _COST_OF_A_WEIGHT = 0.06  # the share of the residual that one more weight must remove
-_PASSES = 2
-_MEMORY = 0.7  # an episode's weight against the next newer one's
+_CHANCE_COST = 6.0  # over the number of rows: what one more weight removes by chance, with room to spare
+_PASSES = 2  # per structure; each starts from the poles of the one before
+_GAIN_PASSES = 3  # of fitting the shared dynamics and the episodes' gains in turn
+_FORGETTING = 0.7  # an episode's weight against the next newer one's
 _RECENT = 3  # episodes whose highest gain the loop must stand
-_MOST_DELAYS = 96
-_FEWEST_ROWS, MOST_ROWS = 16, 700
+_GAIN_SCATTER = 0.3  # by which one episode's gain is expected to differ from the next one's
+_GAIN_RANGE = (0.02, 50)  # beyond it, an episode shows another plant
+_MOST_DELAYS = 96  # these two bound the time that one slice takes
+MOST_ROWS = 700
+_FEWEST_ROWS = 16  # with fewer, the weights and initial states fit anything
+_HIGHEST_BANDWIDTH = 0.7  # radians per row, above which the filter lets all noise through
+_SLOWEST_SENSOR = 1.5  # rows between fresh samples, beyond which most rows would be interpolated
 LARGEST_UNCERTAINTY = 0.12  # with which an experiment may end
+USABLE_UNCERTAINTY = 2 * LARGEST_UNCERTAINTY  # beyond it, no gains are designed on a model
 _SIGNIFICANT = 6.0  # standard errors by which a response must stand out
+_PLAUSIBLE = 1.0  # above the best score: an output error up to e times as large
+_COST_OF_UNCERTAINTY, _HOPELESS = 2.0, 0.5  # in the ranking of plausible fits; and where that price stops rising
+_NOISE_ALLOWANCE = 1.3  # on the raw signal's estimate of the noise, which scatters
+_EXACT = 1e-6  # of the output's energy: a closer fit than that no longer matters
 
 
 @dataclass(frozen=True)
 class Fit:
-    plant: TransferFunction
+    model: Model
     score: float  # lower is better: the output error, and a price for each weight
     uncertainty: float  # relative standard error around the bandwidth
 
 
-def stride_for(bandwidth: float) -> int:
-    """Steps per row: a power of two that leaves some 12 to 25 rows per radian of the bandwidth."""
-    return int(2 ** max(math.floor(math.log2(0.08 / bandwidth)), 0))
+class Identification(NamedTuple):
+    fits: list[Fit]  # the plausible ones, best first; none where the newest episode shows no response
+    episode: Episode  # the newest, with the loads and modes that were found in it
 
 
-def identify(episodes: list[Episode], bandwidth: float, longest_delay: float, sensor: Sensor) -> Job[list[Fit]]:
-    """Fit the episodes, given oldest first. Returns the plausible models, best first.
-
-    Returns none where the newest episode shows no response to the command.
-    """
+def identify(
+    episodes: Sequence[Episode], bandwidth: float, longest_delay: float, sensor: Sensor, expect_modes: bool = False
+) -> Job[Identification]:
+    """Fit the episodes, given oldest first. `expect_modes` tells of modes that were seen in other episodes."""
     frame = _frame(episodes, bandwidth, longest_delay, sensor.period)
     if _rows(episodes[-1], frame) < _FEWEST_ROWS:
-        return []
+        return Identification([], episodes[-1])
     episodes = [episode for episode in episodes if _rows(episode, frame) >= _FEWEST_ROWS]
-    newest = episodes[-1]
-    regression, own = yield from fit_alone(newest, frame, any(episode.modal for episode in episodes))
+    expect_modes = expect_modes or any(episode.modal for episode in episodes)
+    newest, regression, own = yield from fit_alone(episodes[-1], frame, expect_modes)
     if _gain(regression, own)[1] > 1 / _SIGNIFICANT:
-        return []
+        return Identification([], newest)
+    episodes[-1] = newest
     regressions = yield from _regressions(episodes, frame, frame.filter_for(own.order, own))
     if len(episodes) > 1:
-        known = regressions[-2].sketch()
-        if (yield from explain_by_loads(newest, frame, (regressions[-1], regressions[-1].sketch()), known)):
-            regressions[-1] = Regression(newest, frame, regressions[-1].denominator)
+        alone = Sketch(newest, regressions[-1], regressions[-1].sketch())
+        if loaded := (yield from explain_by_loads(alone, frame, regressions[-2].sketch())):
+            episodes[-1], regressions[-1] = loaded, Regression(loaded, frame, regressions[-1].denominator)
     variances = [each.sketch().cost / each.columns.shape[1] + 1e-300 for each in regressions]
-    weights = _MEMORY ** np.arange(len(episodes))[::-1] / np.array(variances)
+    weights = _FORGETTING ** np.arange(len(episodes))[::-1] / np.array(variances)
     yield
 
     gains = np.ones(len(episodes))
-    for _ in range(3 if len(episodes) > 1 else 0):
+    for _ in range(_GAIN_PASSES if len(episodes) > 1 else 0):
         gains = _gains(regressions, regressions[-1].sketch(_joint(regressions, weights, gains)), gains)
         gains /= gains[-1]
         yield
@@ -71,17 +85,19 @@ def identify(episodes: list[Episode], bandwidth: float, longest_delay: float, se
             regressions = yield from _regressions(episodes, frame, frame.filter_for(order, earlier))
             gram = _joint(regressions, weights, gains)
             count = sum(regression.columns.shape[1] for regression in regressions)
+            price = _COST_OF_A_WEIGHT + _CHANCE_COST / count
             earlier = min(
                 (solve(gram, frame, order, taps) for taps in tap_counts),
-                key=lambda solution: math.log(solution.cost) + len(solution.weights) * (_COST_OF_A_WEIGHT + 6 / count),
+                key=lambda solution: math.log(solution.cost) + len(solution.weights) * price,
             )
             yield
         assert earlier is not None
         fits.append((yield from _conclude(regressions, gram, earlier, frame, weights, gains, sensor)))
     best_score = min(fit.score for fit in fits)
     # A vague model gives way to one that fits nearly as well.
-    plausible = [fit for fit in fits if fit.score <= best_score + 1]
-    return sorted(plausible, key=lambda fit: fit.score + 2 * min(fit.uncertainty, 0.5))
+    plausible = [fit for fit in fits if fit.score <= best_score + _PLAUSIBLE]
+    plausible.sort(key=lambda fit: fit.score + _COST_OF_UNCERTAINTY * min(fit.uncertainty, _HOPELESS))
+    return Identification(plausible, episodes[-1])
 
 
 def _regressions(episodes: list[Episode], frame: Frame, denominator: Array) -> Job[list[Regression]]:
@@ -92,13 +108,21 @@ def _regressions(episodes: list[Episode], frame: Frame, denominator: Array) -> J
     return regressions
 
 
-def _frame(episodes: list[Episode], bandwidth: float, longest_delay: float, sample_period: float) -> Frame:
+def _frame(episodes: Sequence[Episode], bandwidth: float, longest_delay: float, sample_period: float) -> Frame:
     stride = max(stride_for(bandwidth), *(episode.stride for episode in episodes))
     longest = max(len(episode.rows) * episode.stride - episode.lead for episode in episodes)
-    while longest_delay > _MOST_DELAYS * stride or longest > MOST_ROWS * stride or sample_period > 1.5 * stride:
+    while (
+        longest_delay > _MOST_DELAYS * stride
+        or longest > MOST_ROWS * stride
+        or sample_period > _SLOWEST_SENSOR * stride
+    ):
         stride *= 2
     # Within a row of several steps, a command can already show in the output.
-    return Frame(stride, min(bandwidth, 0.7 / stride), range(int(stride == 1), math.ceil(longest_delay / stride) + 2))
+    return Frame(
+        stride,
+        min(bandwidth, _HIGHEST_BANDWIDTH / stride),
+        range(int(stride == 1), math.ceil(longest_delay / stride) + 2),
+    )
 
 
 def _rows(episode: Episode, frame: Frame) -> int:
@@ -127,8 +151,8 @@ def _gain(regression: Regression, solution: Solution) -> tuple[float, float]:
 def _gains(regressions: list[Regression], solution: Solution, prior: Array) -> Array:
     """Each episode's gain, kept near the prior where the episode says little."""
     found, error = np.array([_gain(regression, solution) for regression in regressions]).T
-    trust = 1 / (1 + (error / (0.3 * prior)) ** 2)
-    gains: Array = np.clip(prior + trust * (found - prior), 0.02, 50)
+    trust = 1 / (1 + (error / (_GAIN_SCATTER * prior)) ** 2)
+    gains: Array = np.clip(prior + trust * (found - prior), *_GAIN_RANGE)
     return gains
 
 
@@ -162,7 +186,9 @@ def _conclude(
     order = solution.order
     scale = np.where(np.arange(len(solution.weights)) < order, 1.0, gain)
     # Misfit roughens the residual too, and fast movement the raw signal, so the lower estimate is the better one.
-    noise = min(float(np.mean(roughness[-_RECENT:])) * math.sqrt(math.pi * frame.stride) / 2, 1.3 * sensor.noise)
+    noise = min(
+        float(np.mean(roughness[-_RECENT:])) * math.sqrt(math.pi * frame.stride) / 2, _NOISE_ALLOWANCE * sensor.noise
+    )
     plant = TransferFunction(
         a=-solution.weights[:order],
         b=solution.weights[order:] * gain,
@@ -173,6 +199,6 @@ def _conclude(
         noise=noise,
         staleness=(sensor.period - 1) / 2,
     )
-    misfit = float(weights @ errors + 1e-6 * weights @ signals) + 1e-300  # closer than that no longer matters
+    misfit = float(weights @ errors + _EXACT * weights @ signals) + 1e-300
     score = math.log(misfit) + len(solution.weights) * (_COST_OF_A_WEIGHT + 2 / samples)
-    return Fit(plant, score, plant.uncertainty())
+    return Fit(Model.single(plant), score, plant.uncertainty())

@@ -1,4 +1,4 @@
-"""The learned model of one output from its own past and past commands.
+"""A model: for each output and each command, the transfer function between them.
 
 A(q) y = q^-delay B(q) u,   A = D^n + sum_i a_i q^-1 D^i,   B = sum_j b_j q^-j
 
@@ -12,6 +12,15 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 
+_LIGHT_DAMPING = 0.35  # below it, a mode rings for several periods
+_HIGHEST_MODE = 3.0  # radians per row: a pole beyond it only alternates
+_TOP_OF_AVERAGED_ROWS = 2.0  # radians per row: they say little near their own Nyquist frequency
+_UNKNOWABLY_SLOW = 0.02  # of the bandwidth: slower than this, an episode cannot tell stable from unstable
+_AROUND = np.geomspace(0.3, 2, 7)  # times the bandwidth: where the margin is decided
+_ALIKE_ERRORS, _ALIKE = 3.0, 0.25  # two responses agree within that many standard errors, and that share
+_STRONGER = 1.1  # a rise in gain that must never be set aside
+_SHARPER, PRECISE = 2.5, 0.03  # a model worth keeping is that many times more certain, and has at most that uncertainty
+
 
 def difference_roots(a: Array) -> Array:
     """The roots of A in D; a pole in q is 1 / (1 - D)."""
@@ -21,7 +30,7 @@ def difference_roots(a: Array) -> Array:
 def rings(a: Array) -> bool:
     """True where A has a lightly damped mode."""
     rates = np.log(1 - difference_roots(a) + 0j)
-    return bool(((np.abs(rates.real) < 0.35 * np.abs(rates)) & (np.abs(rates.imag) < 3)).any())
+    return bool(((np.abs(rates.real) < _LIGHT_DAMPING * np.abs(rates)) & (np.abs(rates.imag) < _HIGHEST_MODE)).any())
 
 
 @dataclass(frozen=True)
@@ -42,8 +51,19 @@ class TransferFunction:
 
     @property
     def top_frequency(self) -> float:
-        """Averaged rows say little near their own Nyquist frequency."""
-        return np.pi if self.stride == 1 else 2.0 / self.stride
+        return np.pi if self.stride == 1 else _TOP_OF_AVERAGED_ROWS / self.stride
+
+    @property
+    def slowest_root(self) -> float:
+        """In D. The side of the unit circle on which a slower pole or zero lies is unknown, and taken to be inside."""
+        return _UNKNOWABLY_SLOW * self.bandwidth * self.stride
+
+    @property
+    def sign(self) -> float:
+        """Of the integral gain that can hold it."""
+        zeros = self.zeros()
+        mirrored = np.sum((np.abs(zeros) < self.slowest_root) & (zeros.real > 0))
+        return float(np.sign(self.b.sum()) * (-1) ** mirrored) or 1.0
 
     @property
     def is_modal(self) -> bool:
@@ -68,18 +88,38 @@ class TransferFunction:
 
     def is_rougher_view_of(self, sharper: "TransferFunction") -> bool:
         """True where this is only a vaguer view of the plant that `sharper` shows, and no stronger."""
-        frequencies = np.minimum(
-            self.bandwidth * np.geomspace(0.3, 2, 7), min(self.top_frequency, sharper.top_frequency)
-        )
+        frequencies = np.minimum(self.bandwidth * _AROUND, min(self.top_frequency, sharper.top_frequency))
         ratio, uncertainty = (
             self.response(frequencies)[0] / sharper.response(frequencies)[0],
             self.uncertainty(frequencies),
         )
-        alike = np.abs(ratio - 1).mean() < min(3 * uncertainty, 0.25) and np.abs(ratio).mean() < 1.1
-        return bool(alike and sharper.uncertainty(frequencies) < min(uncertainty / 2.5, 0.03))
+        alike = np.abs(ratio - 1).mean() < min(_ALIKE_ERRORS * uncertainty, _ALIKE) and np.abs(ratio).mean() < _STRONGER
+        return bool(alike and sharper.uncertainty(frequencies) < min(uncertainty / _SHARPER, PRECISE))
 
     def uncertainty(self, frequencies: Array | None = None) -> float:
         """The response's mean relative standard error at those frequencies; by default, around the bandwidth."""
-        frequencies = self.bandwidth * np.geomspace(0.3, 2, 7) if frequencies is None else frequencies
+        frequencies = self.bandwidth * _AROUND if frequencies is None else frequencies
         response, error = self.response(np.minimum(frequencies, self.top_frequency))
         return float(np.mean(error / np.abs(response)))
+
+
+@dataclass(frozen=True)
+class Model:
+    paths: tuple[tuple[TransferFunction | None, ...], ...]  # [output][command]; None where no effect is known
+
+    @classmethod
+    def single(cls, path: TransferFunction) -> "Model":
+        return cls(((path,),))
+
+    def own(self, axis: int = 0) -> TransferFunction:
+        """From an axis's command to its own output."""
+        path = self.paths[axis][axis]
+        if path is None:
+            raise LookupError(f"axis {axis} has no model")
+        return path
+
+    def response(self, frequencies: Array) -> Array:
+        """The frequency response, as [frequency, output, command]."""
+        none = np.zeros(len(frequencies), complex)
+        rows = [[path.response(frequencies)[0] if path else none for path in row] for row in self.paths]
+        return np.moveaxis(np.array(rows), 2, 0)

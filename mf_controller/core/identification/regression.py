@@ -19,9 +19,14 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.data.history import COMMAND, OTHERS, OUTPUT, Episode, block_means
 from mf_controller.core.identification.model import difference_roots
 
-MOST_TAPS = 5
-_CROSS_LAGS = (1, 2, 4, 8, 16)
+MOST_TAPS = 5  # as many as the largest structure has
+_CROSS_LAGS = (1, 2, 4, 8, 16)  # rows: a few smooth columns span another command's effect at any short delay
 _CROSS_RIDGE = 1e-3
+_FIRST_POLES = 3  # times the bandwidth: the filter's poles until a pass has found the plant's
+_SHARPEST_POLE = 1.2  # radians from the real axis: a damping of 0.36
+_ALTERNATING = 3.1  # radians per row: such a pole lies on the negative real axis, and has no partner
+_LARGEST_WEIGHTING = 10  # of one frequency, so that a sharp resonance does not decide the output error alone
+_LOAD_SHARE = 0.35  # of the residual, that one load step must explain to be worth a refit
 
 
 @dataclass(frozen=True)
@@ -35,14 +40,14 @@ class Frame:
     def filter_for(self, order: int, earlier: "Solution | None") -> Array:
         """F for a fit of that order, from the poles of an earlier fit of the same or a lower order."""
         corner = self.bandwidth * self.stride
-        rates = np.full(order + 1, -3 * corner, dtype=complex)  # logarithms of the poles
+        rates = np.full(order + 1, -_FIRST_POLES * corner, dtype=complex)  # logarithms of the poles
         rates[0] = -corner
         if earlier is not None:
             found = np.log(1 / (1 - difference_roots(-earlier.weights[: earlier.order])) + 0j)
             size = np.maximum(np.abs(found), corner)
             # Mirror unstable poles and damp sharp ones, so that the filter forgets.
-            angle = np.clip(np.arctan2(found.imag, np.abs(found.real)), -1.2, 1.2)
-            angle[(np.abs(found) < corner) | (np.abs(found.imag) > 3.1)] = 0.0
+            angle = np.clip(np.arctan2(found.imag, np.abs(found.real)), -_SHARPEST_POLE, _SHARPEST_POLE)
+            angle[(np.abs(found) < corner) | (np.abs(found.imag) > _ALTERNATING)] = 0.0
             rates[1 : 1 + len(found)] = -size * np.exp(1j * angle)
         coefficients: Array = np.poly(np.exp(rates)).real
         return coefficients
@@ -133,7 +138,8 @@ class Regression:
         a = difference**order - shift * np.polyval(solution.weights[order - 1 :: -1], difference)
         own = np.abs(a * difference / np.polyval(self.denominator[::-1], shift))
         common = np.abs(difference / (1 - math.exp(-self._frame.bandwidth * self._frame.stride) * shift)) ** 3
-        energies: Array = np.abs(np.fft.rfft(signals, size)[:, 1:]) ** 2 @ np.minimum(common / own, 10) ** 2 / size
+        weighting = np.minimum(common / own, _LARGEST_WEIGHTING) ** 2
+        energies: Array = np.abs(np.fft.rfft(signals, size)[:, 1:]) ** 2 @ weighting / size
         return energies
 
     def load_change(self, solution: Solution) -> int | None:
@@ -145,7 +151,7 @@ class Regression:
         impulse[0] = 1.0
         explained = match**2 / np.cumsum(lfilter([1.0], self.denominator, impulse) ** 2)[::-1]
         row = int(np.argmax(explained))
-        if explained[row] <= 0.35 * (residual @ residual):
+        if explained[row] <= _LOAD_SHARE * (residual @ residual):
             return None
         return (len(residual) - row) * self._frame.stride
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY
+from mf_controller.core.data.history import stride_for
+from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, MOST_ROWS
 from mf_controller.core.identification.model import TransferFunction
 from mf_controller.core.settings.resolved import Settings
 
@@ -60,6 +61,22 @@ class Experiment:
     @property
     def resting(self) -> bool:
         return self._position >= 4 * self.pulse
+
+    @property
+    def fitted_steps(self) -> int:
+        """Repeated doublets must not make the episode so long that it is fitted more coarsely."""
+        return min(self.useful_steps, max(MOST_ROWS * stride_for(self.bandwidth), 8 * self.pulse))
+
+    @property
+    def longest_delay(self) -> float:
+        longest = 0.6 * self.useful_steps
+        return longest if self.plant is None else min(longest, max(2 * self.plant.dead_time, 3 / self.bandwidth))
+
+    def note(self, plant: TransferFunction | None) -> TransferFunction | None:
+        """Take the model from the doublets so far, and return the one before it."""
+        earlier, self.plant = self.plant, plant
+        self.answered = self.answered or plant is not None
+        return earlier
 
     @property
     def may_turn(self) -> bool:
@@ -123,7 +140,7 @@ class Experiment:
         self._begin(self.pulse)
 
     def go_on_unanswered(self) -> None:
-        """Nothing is seen: a long delay, or a dead bandwidth. A larger probe starts short again, for the latter."""
+        """Nothing is seen: a long delay, or a dead band. A larger probe starts short again, for the latter."""
         if self.pulse < self._patience or self.amplitude >= self.amplitudes.largest:
             self.go_longer()
         else:

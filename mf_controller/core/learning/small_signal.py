@@ -15,8 +15,12 @@ from mf_controller.core.learning.experiment import Experiment
 from mf_controller.core.settings.resolved import Limits
 
 _WEAKER = 0.75  # a ratio of the two responses that is more than a probe's roughness
-_LARGEST_CAUTION = 1.25
-_LARGEST_CONTRAST = 1.7
+_LARGEST_CAUTION = 1.25  # more would cost the large steps more than it saves
+_CAUTION_POWER = -0.3  # of that ratio: the gain is expected to go on rising by a part of what it has
+_LARGEST_CONTRAST = 1.7  # more than this is a change of the actuator, and not of the signal's size
+_SMALL = 5  # probe amplitudes that the command may span; more means that the reference moved
+_RECENT = 3  # episodes
+_RESTING_ROWS = 5  # at an episode's start, before the step
 _SCATTER = 1.5  # of that ratio, between steps of different sizes
 
 
@@ -38,19 +42,21 @@ class SmallSignal:
         low, high = float(episode.rows[:, COMMAND].min()), float(episode.rows[:, COMMAND].max())
         if episode.modal and experiment.plant.is_modal:
             return cls(experiment.plant, (limits.low, limits.high), contrast=1.0)
-        return cls(experiment.plant, (low, high)) if high - low < 5 * experiment.amplitude else None
+        return cls(experiment.plant, (low, high)) if high - low < _SMALL * experiment.amplitude else None
 
     def applies_to(self, episodes: tuple[Episode, ...]) -> bool:
         """True where the loop has lately rested where the experiment probed."""
         low, high = self.commands
-        commands = [episode.rows[:, COMMAND] for episode in episodes[-3:] if not episode.probed]
-        return any(low <= rest <= high for each in commands for rest in (np.median(each), np.median(each[:5])))
+        commands = [episode.rows[:, COMMAND] for episode in episodes[-_RECENT:] if not episode.probed]
+        return any(
+            low <= rest <= high for each in commands for rest in (np.median(each), np.median(each[:_RESTING_ROWS]))
+        )
 
     def compared(self, large: TransferFunction, bandwidth: float) -> "SmallSignal":
         """Find out whether the plant is weaker near rest."""
         ratio = self._ratio(large, 2 * bandwidth)
         if ratio < _WEAKER:
-            return replace(self.binding(large), caution=min(ratio**-0.3, _LARGEST_CAUTION))
+            return replace(self.binding(large), caution=min(ratio**_CAUTION_POWER, _LARGEST_CAUTION))
         return replace(self, contrast=0.0, caution=1.0)
 
     def binding(self, large: TransferFunction) -> "SmallSignal":

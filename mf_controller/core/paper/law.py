@@ -16,7 +16,8 @@ from mf_controller.core.status import AxisStatus
 from mf_controller.core.supervision.guard import BACK_OFF, Alarm, Guard, untuned_response_time
 from mf_controller.core.weights import critic_for, greedy_actor, pid_from_actor
 
-_PROBE_SHARE = 0.005
+_PROBE_SHARE = 0.005  # of the range, per move: the moves add up
+_DRIFTED = 0.2  # of the last good weights: a change that can be blamed for an alarm
 _PROOF_STEPS = 500  # weights count as good once the loop has run this long after them without an alarm
 _INDEFINITE = "Theta_mumu is not positive definite, so the actor keeps its weights"
 
@@ -216,7 +217,7 @@ class ProjectionLaw:
         omega, theta = self._good
         if alarm.kind == "disturbance":
             (omega, theta), action = self._before_alarm, "restored the weights"
-        elif np.linalg.norm(self.actor_weights - omega) > 0.2 * np.linalg.norm(omega) or alarm.kind == "overload":
+        elif np.linalg.norm(self.actor_weights - omega) > _DRIFTED * np.linalg.norm(omega) or alarm.kind == "overload":
             action = "returned to the last good weights"
         else:
             omega = self.actor_weights.copy()

@@ -1,6 +1,8 @@
 """A running estimate of sensor noise that slow movement and occasional jumps do not disturb."""
 
-_FIRST, _WARM_UP = 8, 100  # samples
+_FIRST, _WARM_UP = 8, 100  # samples that are simply averaged, and before which the estimate may always rise
+_MEDIAN_BEND = 1.65  # of white noise's second difference, in deviations
+_SLOWEST_PACE = 1.005  # per sample, so that it still follows a sensor that changes
 
 
 class NoiseMeter:
@@ -15,16 +17,16 @@ class NoiseMeter:
     @property
     def bound(self) -> float:
         """A deviation that the real one is unlikely to exceed: a few samples can look far calmer than they are."""
-        return self.deviation * (1 + 100 / (self._count**2 or 1))
+        return self.deviation * (1 + _WARM_UP / (self._count**2 or 1))
 
     def add(self, value: float, may_rise: bool = True) -> None:
         slope = 0.0 if self._last is None else value - self._last
-        bend = abs(slope - self._slope) / 1.65
+        bend = abs(slope - self._slope) / _MEDIAN_BEND
         self._last, self._slope = value, slope
         if not bend:  # a quantised sensor at rest says nothing about its noise
             return
         self._count += 1
-        factor = max(1 + 3 / (self._count + 4), 1.005)
+        factor = max(1 + 3 / (self._count + 4), _SLOWEST_PACE)
         if self._count <= _FIRST:
             self.deviation += (bend - self.deviation) / self._count
         elif bend < self.deviation:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.design.search import Ceiling, gain_at
-from mf_controller.core.learning.learner import Knowledge
+from mf_controller.core.design.goal import Ceiling, gain_at
+from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.supervision.guard import BACK_OFF, Alarm
 
 

@@ -9,6 +9,20 @@ from mf_controller.core.signals.noise import NoiseMeter
 from mf_controller.core.supervision.swings import VIOLENT, SwingWatch
 
 BACK_OFF = 0.4  # the share of their gains that the laws keep after an oscillation
+_RIPPLE = 0.15  # of a swing, that does not end it
+_LEAP = 0.025  # of the range in one step: more than noise is allowed to cause
+_LIMIT_TO_LIMIT = 0.95  # a swing of the command that is never tolerated
+_PERSISTS, _SAME_PACE = 0.25, 1.3  # a swing goes on while it keeps this share of its size, and this of its duration
+_SETTLING, _CALM = 3, 6  # half periods: for lower gains to tell, and without a swing for them to have helped
+_CALM_STEPS = 10  # on top, for the fastest swings
+_PERSISTING_SWINGS, _STEADY = 4, 2  # that many swings, below that many times the first size, come from outside
+_TOLERANCE = 2.5  # times those swings: waves come in groups
+_CHECKPOINTS = 5  # a response time apart: a load's error has turned by then
+_MOVED, _FAR = 6, 24  # noise deviations: a movement that is real, and an error that matters
+_ACCELERATING = 1.2  # growth of the error's rise from one checkpoint to the next
+_PUSHING = 0.25  # of the range: the command has tried
+_LONG_PINNED = 6  # response times at a limit
+_SHORTEST_RESPONSE, _LONGEST_RESPONSE = 20.0, 30.0  # steps and seconds, for gains without a model
 
 
 @dataclass(frozen=True)
@@ -46,14 +60,20 @@ class Guard:
     def on_trial(self) -> bool:
         return self._suspect is not None
 
+    def set_pace(self, response_time: float) -> None:
+        self.response_time = response_time
+
+    def forget_disturbances(self) -> None:
+        self.tolerated = 0.0
+
     def restart(self, backed_off: Alarm | None = None) -> None:
         """Watch afresh. After backing off from a mild, steady oscillation, find out whether that helped."""
         mild = backed_off is not None and 0 < backed_off.command_swing < VIOLENT and not backed_off.growing
         self._suspect = backed_off if mild else None
         self._trial_steps = self._calm_steps = self._persisting = 0
         # One watch ignores ripples on a slow swing; the other sees a ripple start to grow.
-        self._watches = (SwingWatch(0.15), SwingWatch(0.0))
-        self._checkpoints: deque[tuple[float, float, float]] = deque(maxlen=5)
+        self._watches = (SwingWatch(_RIPPLE), SwingWatch(0.0))
+        self._checkpoints: deque[tuple[float, float, float]] = deque(maxlen=_CHECKPOINTS)
         self._last: tuple[float, float, float] | None = None
         self._pinned_output = 0.0
         self._pinned = self._side = self._since_checkpoint = 0
@@ -67,11 +87,11 @@ class Guard:
         error, slope = reference - measured, reference - last_reference
         self._last = (reference, slope, command)
         # A fast oscillation must not pass for noise, so the estimate does not rise while the command leaps.
-        self.noise.add(measured, abs(command - last_command) < 0.025)
+        self.noise.add(measured, abs(command - last_command) < _LEAP)
         noise = self.noise.bound
         for watch in self._watches:
             found = watch.add(error, abs(slope), abs(slope - last_slope), command, noise)
-            if found and (found.size > self.tolerated or found.command_swing > 0.95):
+            if found and (found.size > self.tolerated or found.command_swing > _LIMIT_TO_LIMIT):
                 return Alarm("oscillation", *found)
         if self._suspect is not None and self._is_from_outside(self._suspect):
             return Alarm("disturbance", self.tolerated)
@@ -91,40 +111,40 @@ class Guard:
         swing = self._watches[0].ended
         size = swing.size if swing else 0.0
         # A loop's own swings slow down with its gains. Those from outside keep their pace.
-        if swing and size > 0.25 * suspect.size and swing.steps < 1.3 * suspect.half_period + 1:
+        if swing and size > _PERSISTS * suspect.size and swing.steps < _SAME_PACE * suspect.half_period + 1:
             self._calm_steps = 0
-            self._persisting += self._trial_steps > 3 * suspect.half_period
-        if self._calm_steps > 6 * suspect.half_period + 10:
+            self._persisting += self._trial_steps > _SETTLING * suspect.half_period
+        if self._calm_steps > _CALM * suspect.half_period + _CALM_STEPS:
             self._suspect = None
-        elif self._persisting >= 4 and size < 2 * suspect.size:
-            self.tolerated, self._suspect = max(self.tolerated, 2.5 * suspect.size), None
+        elif self._persisting >= _PERSISTING_SWINGS and size < _STEADY * suspect.size:
+            self.tolerated, self._suspect = max(self.tolerated, _TOLERANCE * suspect.size), None
             return True
         return False
 
     def _runaway(self) -> Alarm | None:
         points = self._checkpoints
         measured, error, command = points[-1]
-        side, floor = math.copysign(1.0, error), 6 * self.noise.deviation
-        if abs(error) <= max(4 * floor, self.tolerated):
+        side, floor, far = math.copysign(1.0, error), _MOVED * self.noise.deviation, _FAR * self.noise.deviation
+        if abs(error) <= max(far, self.tolerated):
             self._overload_told = False
             return None
-        if len(points) < 5:
+        if len(points) < _CHECKPOINTS:
             return None
         lost = [(early[0] - late[0]) * side for early, late in pairwise(points)]
         grown = [(late[1] - early[1]) * side for early, late in pairwise(points)]
         if (
             grown[0] > floor
             and points[0][1] * side > 0
-            and all(late > 1.2 * early for early, late in pairwise(grown))
+            and all(late > _ACCELERATING * early for early, late in pairwise(grown))
             and min(lost) > 0
             and sum(lost) > sum(grown) / 2
-            and (abs(command - points[0][2]) > 0.25 or self._pinned)
+            and (abs(command - points[0][2]) > _PUSHING or self._pinned)
         ):
             return Alarm("divergence", abs(error))
         if (
-            self._pinned > 6 * self.response_time
+            self._pinned > _LONG_PINNED * self.response_time
             and not self._overload_told
-            and (self._pinned_output - measured) * side > 4 * floor
+            and (self._pinned_output - measured) * side > far
             and min(lost[-2:]) > -floor
         ):
             self._overload_told = True  # once is enough while the load lasts
@@ -134,4 +154,6 @@ class Guard:
 
 def untuned_response_time(proportional: float, integral: float, rate_hz: float) -> float:
     """A response time, in steps, for gains that came without a model: their integral time, within reason."""
-    return max(20.0, min(abs(proportional / integral), 30 * rate_hz) if integral else rate_hz)
+    return max(
+        _SHORTEST_RESPONSE, min(abs(proportional / integral), _LONGEST_RESPONSE * rate_hz) if integral else rate_hz
+    )

@@ -11,7 +11,7 @@ from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.loop import Loop
 from mf_controller.core.errors import StateError
 from mf_controller.core.identification.model import TransferFunction
-from mf_controller.core.learning.learner import Knowledge
+from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.learning.small_signal import SmallSignal
 from mf_controller.core.state import section, stored_array
 

@@ -1,81 +1,94 @@
-"""One axis of the self-tuning law: its phases, and what goes live when."""
+"""One axis's state machine: what goes live, and when."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from mf_controller.core.control.command import Command
-from mf_controller.core.control.shaping import ErrorShaper, Shape
-from mf_controller.core.control.tuning import Transition, Tuning
-from mf_controller.core.data.collector import Learner
-from mf_controller.core.design.search import Goal
+from mf_controller.core.control.feedback import Feedback
+from mf_controller.core.control.shaping import Shape
+from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.design.goal import Goal
+from mf_controller.core.design.loop import bandwidth_for
 from mf_controller.core.learning.experiment import Amplitudes, Experiment
-from mf_controller.core.learning.learner import Knowledge, Planner
+from mf_controller.core.learning.knowledge import Knowledge
+from mf_controller.core.learning.learner import Learner
+from mf_controller.core.learning.planner import Planner
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.status import AxisStatus, Report
 from mf_controller.core.supervision.fallback import fall_back
 from mf_controller.core.supervision.guard import BACK_OFF, Alarm, Guard, untuned_response_time
 from mf_controller.core.supervision.snapshot import Snapshot
+from mf_controller.core.supervision.states import CLOSED, State, Trigger, after
+from mf_controller.core.supervision.transition import Transition
 
 _GENTLE_STEPS = 20  # the least time over which an error or a command is let in
+_FIRST_PULSE, _FIRST_LOOK, _TRIAL = 0.3, 10, 40  # radians of the bandwidth
+_PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it can swing the command
+_CLEAR_OF_NOISE = 30  # deviations
+_SETTLING = 3  # half periods of an oscillation, before probing
+_SOFTER = 0.7  # times kp: swings so far then belong to the old gains
+_LOWEST_CROSSOVER = 30  # times below the model's bandwidth, where it no longer says anything
 _GOAL_NAMES = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
 
 
-class Axis:
+class Supervisor:
     def __init__(self, settings: Settings, index: int, report: Report) -> None:
         self._index, self._report, self._settings = index, report, settings
-        self.command = Command(settings.limits[index])
-        self.tuning = Tuning()
-        self.closed = False
-        self.self_started = False  # it found its own first gains, so its plant can bear an open loop
-        self._failed = self._recovering = False
-        self._message = ""
-        self._shaper = ErrorShaper(Shape())
-        self._gains = (0.0, 0.0, 0.0)  # the tuning's, as plain numbers for the tick
-        self._shaped = (0.0, 0.0)  # the last shaped error and its last difference
-        self._error = 0.0
+        self.state = State.WAITING
+        self.feedback = Feedback(settings.limits[index])
         self._guard = Guard(math.inf)
-        self._planner = Planner(Goal.of(settings, index), np.random.default_rng([settings["learning.seed"], index]))
+        random = np.random.default_rng([settings["learning.seed"], index])
+        self._planner = Planner(Goal.of(settings, index), self.feedback, random)
         self._learner = Learner(self._planner, settings.inputs - 1)
+        self._experiment: Experiment | None = None  # in the three states that probe
         self._transition: Transition | None = None
+        self._probe_in = 0.0  # steps
+        self.self_started = False  # it found its own first gains, so its plant can bear an open loop
+        self._open_loop_command = self.feedback.command.value
         self._previous: Tuning | None = None  # before the last change
         self._trial_steps = 0.0  # until the live tuning has proved itself
         self._before_alarm: tuple[Tuning, Knowledge] | None = None
         self._peak: float | None = None
-        self._experiment_due: float | None = 0.0  # steps until probing starts
-        self._open_loop_command = self.command.value
+        self._error = 0.0
+        self._message = ""
         self.configure(settings, new_gains=True)
 
     @property
+    def closed(self) -> bool:
+        return self.state in CLOSED
+
+    @property
     def phase(self) -> str:
-        if self._failed:
+        if self.state is State.FAILED:
             return "failed"
         if not self._settings.learning or not (self.closed or self._amplitudes().largest):
             return "frozen"
-        if not self.closed:
-            return "commissioning"
-        if self._recovering:
-            return "recovering"
-        if self._learner.experiment is not None:
-            return "probing"
-        return "learning" if self.has_work else "tracking"
+        match self.state:
+            case State.TRACKING:
+                return "learning" if self.has_work else "tracking"
+            case State.PROBING:
+                return "probing"
+            case State.RECOVERING | State.REPROBING:
+                return "recovering"
+        return "commissioning"
 
     @property
     def wants_to_probe(self) -> bool:
-        return self._experiment_due is not None and self._experiment_due <= 0
+        return self._probe_in <= 0
 
     @property
     def in_a_hurry(self) -> bool:
         """It is probing, or about to close its loop."""
-        return self._learner.experiment is not None or (self._transition is not None and not self.closed)
+        return self._experiment is not None or self.state is State.CLOSING
 
     @property
     def has_work(self) -> bool:
         return self._transition is not None or self._learner.busy
 
     def status(self) -> AxisStatus:
-        (ki, kp, kd), rate_hz, saturated = self._gains, self._settings.rate_hz, bool(self.command.saturated)
+        (ki, kp, kd), rate_hz = self.feedback.gains, self._settings.rate_hz
+        saturated = bool(self.feedback.command.saturated)
         return AxisStatus(self.phase, kp, ki * rate_hz, kd / rate_hz, self._peak, saturated, self._message)
 
     # One tick: watch, act, observe, work.
@@ -83,14 +96,14 @@ class Axis:
     def watch(self, measured: float, reference: float) -> Alarm | None:
         if not (self.closed and self._settings.guarded):
             return None
-        command, experiment = self.command, self._learner.experiment
+        command, experiment = self.feedback.command, self._experiment
         alarm = self._guard.watch(measured, reference, command.value / command.limits.span, command.saturated)
-        if alarm and experiment and 0 < alarm.command_swing * command.limits.span < 6 * experiment.amplitude:
-            return None  # the probe itself, and the loop's answer to it
+        if alarm and experiment and 0 < alarm.command_swing * command.limits.span < _PROBE_SWING * experiment.amplitude:
+            return None
         return alarm
 
     def act(self, measured: float, reference: float, feedforward: float) -> float:
-        command, experiment, probe = self.command, self._learner.experiment, 0.0
+        command, experiment, probe = self.feedback.command, self._experiment, 0.0
         self._error = reference - measured
         if experiment is not None:
             cause = experiment.cause_to_stop(measured, self._settings, self._index)
@@ -98,36 +111,35 @@ class Axis:
                 probe = experiment.step()
             else:
                 self._give_up(cause)
-        if self._failed:
+        if self.state is State.FAILED:
             command.restart(command.limits.safe)
             return command.value
-        if not self.closed:
-            return command.advance(0.0, 0.0, feedforward, probe)
-        error = self._shaper.step(measured, reference)
-        last_error, last_slope = self._shaped
-        slope = error - last_error
-        self._shaped = (error, slope)
-        ki, kp, kd = self._gains
-        return command.advance(ki * error + kp * slope + kd * (slope - last_slope), ki * error, feedforward, probe)
+        return self.feedback.step(measured, reference, feedforward, probe)
 
     def observe(self, measured: float, reference: float, others: list[float], fresh: bool) -> None:
-        if self._failed:
+        if self.state is State.FAILED:
             return
-        self._learner.observe([measured, reference, self.command.value, *others], fresh, self._guard.tolerated)
-        if self._experiment_due is not None:
-            self._experiment_due -= 1
+        row = [measured, reference, self.feedback.command.value, *others]
+        if self._experiment is None:
+            self._learner.observe_running(row, fresh, self._guard.tolerated)
+        else:
+            self._learner.observe_probing(row, fresh, self._experiment, self.closed)
+        self._probe_in -= 1
         self._trial_steps -= 1
 
     def work(self) -> None:
         """One slice of learning."""
         transition = self._transition
         if transition is None:
-            proposal = self._learner.work()
-            self._transition = None if proposal is None else Transition(self.tuning, proposal)
+            if (design := self._learner.work()) is not None:
+                with np.errstate(all="ignore"):
+                    self._transition = Transition(self.feedback.tuning, design)
+                self._fire(Trigger.DESIGNED)
             return
-        safe = transition.advance(self._settings["actor.step_size"], self._settings["actor.regularizer"])
+        with np.errstate(all="ignore"):
+            safe = transition.advance(self._settings["actor.step_size"], self._settings["actor.regularizer"])
         if safe and (self.closed or transition.arrived):
-            self._planner.loop = transition.proposal.loop
+            self._planner.believe(transition.loop, self._planner.knowledge)
             self._go_live(transition.candidate)
         if transition.arrived:
             self._transition = None
@@ -135,18 +147,20 @@ class Axis:
 
     def start_probing(self) -> None:
         learner, amplitudes = self._learner, self._amplitudes()
-        self._experiment_due = None
-        if self._failed or (self.closed and self._planner.knowledge.confirmed):
+        self._probe_in = math.inf
+        if self.state is State.FAILED or (self.closed and self._planner.knowledge.confirmed):
             return
         if not amplitudes.largest:
-            self._recovering = False
+            self._fire(Trigger.CLEARED)
             if not self.closed:
                 self._say("commissioning", "holding the initial command: there are no gains, and probing is off")
-        elif self.closed and (self._guard.on_trial or (self.has_work and not learner.disappointed)):
-            self._experiment_due = _GENTLE_STEPS  # first see what the loop shows by itself
+        elif self.closed and (self._guard.on_trial or (self.has_work and not learner.uninformative)):
+            self._probe_in = _GENTLE_STEPS  # first see what the loop shows by itself
         else:
-            pulse = 0.3 / learner.bandwidth if self._planner.loop else 2
-            learner.begin_experiment(Experiment(amplitudes, max(round(pulse), 2)))
+            pulse = _FIRST_PULSE / learner.bandwidth if self._planner.loop else 2
+            self._fire(Trigger.PROBE)
+            self._experiment = Experiment(amplitudes, max(round(pulse), 2))
+            learner.begin_probing(self._experiment)
             loop = "closed" if self.closed else "open"
             self._say("commissioning", f"probing in {loop} loop, by {amplitudes.first:.3g} around the command")
 
@@ -162,77 +176,81 @@ class Axis:
             self._guard.restart()
 
     def answer(self, alarm: Alarm) -> None:
-        planner, command = self._planner, self.command
+        planner, command, tuning = self._planner, self.feedback.command, self.feedback.tuning
         self._interrupt()
         self._guard.restart(alarm)
         if alarm.kind == "disturbance" and self._before_alarm is not None:
-            tuning, planner.knowledge = self._before_alarm
+            tuning, knowledge = self._before_alarm
+            planner.believe(planner.loop, knowledge)
             self._go_live(tuning)
-            self._recovering, self._experiment_due, action = False, 0, "restored the gains"
+            self._fire(Trigger.CLEARED)
+            self._probe_in, action = 0, "restored the gains"
         elif self._has_wrong_gains(alarm):
-            planner.policy, planner.loop, planner.knowledge = None, None, Knowledge()
-            self.closed, self._experiment_due, action = False, 0, "commissioning again"
+            planner.believe(None, Knowledge())
+            self._fire(Trigger.WRONG_GAINS)
+            self._probe_in, action = 0, "commissioning again"
             self._go_live(Tuning())
             command.restart(self._open_loop_command)
         else:
-            self._before_alarm = (self.tuning, planner.knowledge)
+            self._before_alarm = (tuning, planner.knowledge)
             last_good = self._previous if self._trial_steps > 0 else None
-            plan = fall_back(
-                alarm, self.tuning, last_good, planner.knowledge, self._learner.bandwidth, planner.loop is not None
-            )
+            tuned = planner.loop is not None
+            plan = fall_back(alarm, tuning, last_good, planner.knowledge, self._learner.bandwidth, tuned)
             self._go_live(plan.tuning)
             if plan.too_much_gain:  # lower gains would otherwise keep the swing's present extreme as an offset
                 command.rescale_excess(0.0)
-                command.ease(
-                    (BACK_OFF - 1) * (command.value - alarm.centre * command.limits.span), alarm.half_period / 2
-                )
-            planner.knowledge, action = plan.knowledge, plan.action
-            self._previous, self._peak, self._recovering = None, None, True
-            self._experiment_due = max(3 * alarm.half_period, _GENTLE_STEPS)
+                offset = command.value - alarm.centre * command.limits.span
+                command.ease((BACK_OFF - 1) * offset, alarm.half_period / 2)
+            planner.believe(planner.loop, plan.knowledge)
+            self._fire(Trigger.ALARM)
+            self._previous, self._peak, action = None, None, plan.action
+            self._probe_in = max(_SETTLING * alarm.half_period, _GENTLE_STEPS)
         self._say("guard", f"{alarm.describe(self._settings.rate_hz)}: {action}")
 
     def _has_wrong_gains(self, alarm: Alarm) -> bool:
         """A runaway that lower gains will not cure, on a plant that is known to bear an open loop."""
-        if alarm.frequency or not self.self_started or not self.command.saturated or self._planner.knowledge.confirmed:
+        if alarm.frequency or not self.self_started or not self.feedback.command.saturated:
             return False
-        return alarm.kind == "divergence" or not self._recovering
+        return not self._planner.knowledge.confirmed and (alarm.kind == "divergence" or self.state is State.TRACKING)
 
     # The operator.
 
     def configure(self, settings: Settings, new_gains: bool) -> None:
-        before, self._settings = self._settings, settings
-        self.command.set_limits(settings.limits[self._index])
-        self._planner.goal = Goal.of(settings, self._index)
-        shape = self.tuning.shape if self._planner.loop else Shape()
+        before, self._settings, tuning = self._settings, settings, self.feedback.tuning
+        self.feedback.command.set_limits(settings.limits[self._index])
+        self._planner.aim_at(Goal.of(settings, self._index))
+        shape = tuning.shape if self._planner.loop else Shape()
         given = Tuning.given(settings, self._index, shape) if new_gains else None
-        if given is not None and not np.allclose(given.gains, self.tuning.gains, rtol=1e-9, atol=0):
+        if given is not None and not np.allclose(given.gains, tuning.gains, rtol=1e-9, atol=0):
             if not self.closed and before is not settings:
-                self._restart_error()
+                self._fade_in()
             self._take_over(given)
         else:
-            self._go_live(replace(self.tuning, shape=shape))
+            self._go_live(replace(tuning, shape=shape))
         if settings.differs(before, "learning.enabled", "learning.probe_amplitude"):
             self._interrupt()
             self._guard.restart()
-            self._experiment_due = 0
-        if settings.differs(before, *_GOAL_NAMES) and self.closed:
+            self._probe_in = 0
+        if settings.differs(before, *_GOAL_NAMES) and self.closed and self._experiment is None:
             self._transition = None
             self._learner.reconsider()
 
     def resume(self, applied: float, from_safe: bool) -> None:
-        self.command.restart(applied)
+        self.feedback.command.restart(applied)
         self._interrupt()
-        self._restart_error()
+        self._fade_in()
         if not self.closed and from_safe and applied != self._open_loop_command:
-            self.command.ease(self._open_loop_command - applied, _GENTLE_STEPS)
-            self._experiment_due = _GENTLE_STEPS
+            self.feedback.command.ease(self._open_loop_command - applied, _GENTLE_STEPS)
+            self._probe_in = _GENTLE_STEPS
 
     def retune(self) -> None:
         self._interrupt()
-        self._planner.knowledge, self._experiment_due, self._guard.tolerated = Knowledge(), 0, 0.0
-        if self._failed:
-            self._failed = False
-            self.resume(self.command.limits.safe, from_safe=True)
+        self._planner.believe(self._planner.loop, Knowledge())
+        self._guard.forget_disturbances()
+        self._probe_in = 0
+        if self.state is State.FAILED:
+            self._fire(Trigger.RETUNE)
+            self.resume(self.feedback.command.limits.safe, from_safe=True)
 
     def rollback(self) -> bool:
         if self._previous is None:
@@ -244,49 +262,58 @@ class Axis:
         return True
 
     def snapshot(self) -> Snapshot | None:
-        return Snapshot(self.tuning, self._planner.loop, self._planner.knowledge) if self.closed else None
+        return Snapshot(self.feedback.tuning, self._planner.loop, self._planner.knowledge) if self.closed else None
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._planner.loop, self._planner.knowledge = snapshot.loop, snapshot.knowledge
+        self._planner.believe(snapshot.loop, snapshot.knowledge)
         self._take_over(snapshot.tuning)
-        self._restart_error()
+        self._fade_in()
         self._previous = None
         self._say("gains", f"restored {self._describe_gains()}")
 
+    def _fire(self, trigger: Trigger) -> None:
+        """The only place where the state changes. No experiment outlives the state that it ran in."""
+        self.state, self._experiment = after(self.state, trigger), None
+
     def _amplitudes(self) -> Amplitudes:
-        given, span = self._settings.each("learning.probe_amplitude")[self._index], self.command.limits.span
-        if self.closed:
-            return Amplitudes.closed_loop(given, span, self._learner.audible_command(self._guard.noise.deviation))
-        return Amplitudes.open_loop(given, span)
+        given, span = self._settings.each("learning.probe_amplitude")[self._index], self.feedback.command.limits.span
+        if not self.closed:
+            return Amplitudes.open_loop(given, span)
+        loop, audible = self._planner.loop, math.inf
+        if loop is not None:
+            response = loop.plant.response(np.array([min(self._learner.bandwidth, loop.plant.top_frequency)]))[0][0]
+            audible = _CLEAR_OF_NOISE * self._guard.noise.deviation / (float(abs(response)) + 1e-300)
+        return Amplitudes.closed_loop(given, span, audible)
 
     def _give_up(self, cause: str) -> None:
         self._learner.interrupt()
-        self._recovering, self._failed = False, not self.closed
+        self._fire(Trigger.GAVE_UP)
         if self.closed:
             self._say("commissioning", f"probing stopped and the gains stay, because {cause}")
         else:
             self._say("fault", f"stopped on the safe command, because {cause}")
 
     def _arrive(self, origin: Tuning) -> None:
-        """The actor has reached the critic's policy."""
-        loop = self._planner.loop
+        """The actor has reached the design's gains."""
+        loop, tuning = self._planner.loop, self.feedback.tuning
         if loop is None:  # no gains on the way passed the check
-            self._experiment_due = 0
+            self._fire(Trigger.INTERRUPTED)
+            self._probe_in = 0
             return
         self._follow()
-        changed = not np.allclose(origin.policy, self.tuning.policy, rtol=1e-3, atol=0)
-        if not self.closed:
-            self.closed = self.self_started = True
-            self._open_loop_command = self.command.value
-            self._restart_error()
-            self._experiment_due = 10 / self._learner.bandwidth
-            if abs(self._error) > 30 * loop.plant.noise:
+        changed = not np.allclose(origin.policy, tuning.policy, rtol=1e-3, atol=0)
+        if self.state is State.CLOSING:
+            self._fire(Trigger.ARRIVED)
+            self.self_started, self._open_loop_command = True, self.feedback.command.value
+            self._fade_in()
+            self._probe_in = _FIRST_LOOK / self._learner.bandwidth
+            if abs(self._error) > _CLEAR_OF_NOISE * loop.plant.noise:
                 self._learner.expect_approach()
         elif changed:
-            self._previous, self._trial_steps = origin, 40 / self._learner.bandwidth
-        softer = abs(self.tuning.gains[1]) < 0.7 * abs(origin.gains[1])  # swings so far belong to the old gains
-        if (self._recovering and self._planner.knowledge.confirmed) or softer:
-            self._recovering = False
+            self._previous, self._trial_steps = origin, _TRIAL / self._learner.bandwidth
+        softer = abs(tuning.gains[1]) < _SOFTER * abs(origin.gains[1])
+        if (self.state is State.RECOVERING and self._planner.knowledge.confirmed) or softer:
+            self._fire(Trigger.ARRIVED)
             self._guard.restart()
         if changed:
             self._say("gains", f"new gains: {self._describe_gains()}")
@@ -294,42 +321,40 @@ class Axis:
     def _take_over(self, tuning: Tuning) -> None:
         """Adopt gains from outside."""
         self._interrupt()
-        self._previous = self.tuning if self.closed else None
-        self.closed, self._failed, self.self_started, self._trial_steps, self._experiment_due = True, False, False, 0, 0
+        self._previous = self.feedback.tuning if self.closed else None
+        self._fire(Trigger.GIVEN)
+        self.self_started, self._trial_steps, self._probe_in = False, 0, 0
         self._go_live(tuning)
         self._follow()
 
     def _follow(self) -> None:
         """Set the guard's and the learner's pace by the live loop's."""
-        policy, loop = self.tuning.policy, self._planner.loop
+        policy, loop = self.feedback.tuning.policy, self._planner.loop
         if loop is None:
-            self._guard.response_time = untuned_response_time(self._gains[1], self._gains[0], self._settings.rate_hz)
-            self._learner.follow(2 / self._guard.response_time)
+            ki, kp, _ = self.feedback.gains
+            response_time = untuned_response_time(kp, ki, self._settings.rate_hz)
+            bandwidth = 2 / response_time
         else:
-            crossover = max(loop.crossover(policy), loop.plant.bandwidth / 30)
-            self._guard.response_time = max(0.7 / crossover + loop.plant.dead_time / 2, 2.0)
-            self._learner.follow(min(1.5 * max(loop.focus(policy), crossover), 0.5))
+            crossover = max(loop.crossover(policy), loop.plant.bandwidth / _LOWEST_CROSSOVER)
+            response_time = max(0.7 / crossover + loop.plant.dead_time / 2, 2.0)
+            bandwidth = bandwidth_for(max(loop.focus(policy), crossover))
+        self._guard.set_pace(response_time)
+        self._learner.follow(policy, bandwidth)
 
     def _go_live(self, tuning: Tuning) -> None:
-        planner = self._planner
-        tuning = replace(tuning, shape=planner.goal.fixed.over(tuning.shape))
-        ki, kp, kd = tuning.gains.tolist()
-        if (ki, kp, kd) != self._gains:
-            self.command.rescale_excess(min(max(kp / self._gains[1], 0.0), 1.0) if self._gains[1] else 0.0)
-        self.tuning, self._gains = tuning, (ki, kp, kd)
-        self._shaper.set_shape(tuning.shape)
-        planner.policy = tuning.policy if tuning.gains.any() else None
-        self._peak = None if planner.loop is None else float(planner.loop.peak_sensitivity(tuning.policy[None])[0])
+        loop = self._planner.loop
+        self.feedback.set_tuning(replace(tuning, shape=self._planner.goal.fixed.over(tuning.shape)))
+        self._peak = None if loop is None else float(loop.peak_sensitivity(self.feedback.tuning.policy[None])[0])
 
     def _interrupt(self) -> None:
         if self.in_a_hurry:
-            self._experiment_due = 0
+            self._probe_in = 0
         self._learner.interrupt()
         self._transition = None
+        self._fire(Trigger.INTERRUPTED)
 
-    def _restart_error(self) -> None:
-        self._shaper.restart(max(self._guard.response_time if self.closed else 0, _GENTLE_STEPS))
-        self._shaped = (0.0, 0.0)
+    def _fade_in(self) -> None:
+        self.feedback.fade_in(max(self._guard.response_time if self.closed else 0, _GENTLE_STEPS))
         self._guard.restart()
 
     def _describe_gains(self) -> str:

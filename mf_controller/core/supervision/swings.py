@@ -8,6 +8,11 @@ from typing import NamedTuple
 VIOLENT = 0.5  # a command swing, over its range, that no disturbance is assumed to explain
 _SURGE = 1.35  # growth from one swing to the next that cannot wait
 _FAST = 4  # steps in a swing
+_TURN, _LEAST_SWING = 6, 12  # noise deviations: by which the error must come back, and that an oscillation must span
+_SAME_PACE = 0.4  # the share by which two half periods may differ
+_EXPLAINED = 3  # times the reference's movement, that a swing it causes can reach
+_UNEVEN_HALVES = 3  # the longest swing over the shortest; saturation makes the two halves unequal
+_UNEVEN_SIZES = 0.7  # of the growth asked for, from one swing to the very next
 
 
 class Swing(NamedTuple):
@@ -52,7 +57,7 @@ class SwingWatch:
     def command_swing(self, half_period: float) -> float:
         """The share of its range over which the command is swinging at about that pace, if it is."""
         recent = list(self._swings)[-2:]
-        if len(recent) < 2 or any(abs(swing.steps - half_period) > 0.4 * half_period + 1 for swing in recent):
+        if len(recent) < 2 or any(abs(swing.steps - half_period) > _SAME_PACE * half_period + 1 for swing in recent):
             return 0.0
         return max(swing.highest for swing in recent) - min(swing.lowest for swing in recent)
 
@@ -72,7 +77,7 @@ class SwingWatch:
         retreat = (self._extreme - error) * self._direction
         if retreat < 0:
             self._extreme, self._extreme_step = error, self._steps
-        elif retreat > 6 * noise and retreat > self._reversal * abs(self._extreme - self._turn):
+        elif retreat > _TURN * noise and retreat > self._reversal * abs(self._extreme - self._turn):
             self._end_swing(error, command)
             self._travel, self._bend = reference_slope, reference_bend  # a jump that ends a swing makes the next
             for pattern in _PATTERNS:
@@ -87,7 +92,7 @@ class SwingWatch:
     def _swing(self) -> Swing | None:
         """The swing under way, unless the reference's own movement explains it."""
         size, steps = abs(self._extreme - self._turn), max(self._extreme_step - self._turn_step, 1)
-        if min(self._travel, self._bend * steps) > size / 3:
+        if min(self._travel, self._bend * steps) > size / _EXPLAINED:
             return None
         return Swing(size, steps, self._lowest, self._highest)
 
@@ -107,18 +112,18 @@ class SwingWatch:
 
 def _match(swings: list[Swing], pattern: _Pattern, noise: float) -> Oscillation | None:
     swings = swings[-pattern.swings :]
-    if len(swings) < pattern.swings or swings[-1].size < 12 * noise:
+    if len(swings) < pattern.swings or swings[-1].size < _LEAST_SWING * noise:
         return None
     lowest, highest = min(swing.lowest for swing in swings[-2:]), max(swing.highest for swing in swings[-2:])
     if highest - lowest < pattern.command_swing:
         return None
     steps, sizes = [swing.steps for swing in swings], [swing.size for swing in swings]
-    periods = [first + second for first, second in pairwise(steps)]  # saturation makes the two halves unequal
+    periods = [first + second for first, second in pairwise(steps)]
     if (
         max(periods) > pattern.spread * min(periods) + 1
-        or max(steps) > 3 * min(steps) + 1
+        or max(steps) > _UNEVEN_HALVES * min(steps) + 1
         or any(late < pattern.growth * early for early, late in zip(sizes, sizes[2:], strict=False))
-        or any(late < 0.7 * pattern.growth * early for early, late in pairwise(sizes))
+        or any(late < _UNEVEN_SIZES * pattern.growth * early for early, late in pairwise(sizes))
     ):
         return None
     return Oscillation(sizes[-1], sum(steps) / len(steps), (lowest + highest) / 2, highest - lowest, pattern.growth > 1)

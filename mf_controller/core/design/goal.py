@@ -1,0 +1,110 @@
+"""What a design must achieve, and how far a policy is from that."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.shaping import FixedShape
+from mf_controller.core.design.loop import Costs, Loop
+from mf_controller.core.identification.model import Model
+from mf_controller.core.settings.resolved import Limits, Settings
+
+PRICE_OF_EXCESS = 20.0  # against the logarithm of the cost: no profit pays for a lost margin
+_LENIENCE = 1.2  # on the peak sensitivity at the other size of signal
+_NOISE_SHARE = 0.25  # of a rate limit, that noise may use up
+# (divisor of the oscillation's frequency, share of that policy's gain). A filter must not slip under the ceiling.
+_CEILING = ((1, 0.45), (2, 0.7), (4, 1.0), (8, 1.0))
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What the user asks of one axis."""
+
+    peak_sensitivity: float
+    jitter: float  # in command units
+    costs: Costs | None
+    fixed: FixedShape
+    limits: Limits
+
+    @classmethod
+    def of(cls, settings: Settings, axis: int) -> "Goal":
+        own, limits = axis + settings.inputs * np.arange(3), settings.limits[axis]
+        quadratic = settings.get("cost.q") is not None or settings.get("cost.r") is not None
+        return cls(
+            settings.each("robustness.peak_sensitivity")[axis],
+            min(settings.each("robustness.command_jitter")[axis] * limits.span, limits.largest_move * _NOISE_SHARE),
+            Costs(settings.q[np.ix_(own, own)], float(settings.r[axis, axis])) if quadratic else None,
+            FixedShape.of(settings, axis),
+            limits,
+        )
+
+
+@dataclass(frozen=True)
+class Ceiling:
+    """A bound on the controller's gain where the loop has oscillated, whatever the model says."""
+
+    policy: Array  # the one that oscillated
+    frequency: float
+    lift: float = 1.0  # grows as later episodes pass calmly
+
+    def lifted(self, factor: float) -> "Ceiling":
+        return replace(self, lift=min(factor * self.lift, 1e6))
+
+    def ratio(self, policies: Array) -> Array:
+        """Above 1 where a policy is over the bound."""
+        ratios = [
+            gain_at(policies, self.frequency / divisor) / (share * gain_at(self.policy, self.frequency / divisor))
+            for divisor, share in _CEILING
+        ]
+        ratio: Array = np.max(ratios, axis=0) / self.lift
+        return ratio
+
+
+def gain_at(policies: Array, frequency: float | Array) -> Array:
+    """At one frequency for all policies, or at one each."""
+    ki, kp, kd, filter_time = policies.T
+    difference = 1 - np.exp(-1j * frequency)
+    gain: Array = np.abs((ki / difference + kp + kd * difference) / (1 + filter_time * difference) ** 2)
+    return gain
+
+
+@dataclass(frozen=True)
+class Precautions:
+    """What the gains must allow for, beyond the model."""
+
+    caution: float = 1.0  # a factor by which the real gain may exceed the model's
+    also: Loop | None = None  # the same plant at another size of signal, on which the gains must stay damped
+    ceiling: Ceiling | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    loop: Loop
+    goal: Goal
+    precautions: Precautions
+
+    @classmethod
+    def of(cls, model: Model, goal: Goal, precautions: Precautions) -> "Problem":
+        return cls(Loop(model.own(), precautions.caution), goal, precautions)
+
+    def assess(self, policies: Array, trusting: bool = False) -> tuple[Array, Array]:
+        """The logarithm of each policy's cost, and how far it is outside the constraints.
+
+        `trusting` takes the plant at its word, with no allowance for its uncertainty.
+        """
+        goal, also, ceiling = self.goal, self.precautions.also, self.precautions.ceiling
+        verdict = self.loop.judge(policies, goal.costs)
+        ratio = (verdict.peak if trusting else verdict.robust_peak) / goal.peak_sensitivity
+        if also is not None:
+            ratio = np.maximum(ratio, also.peak_sensitivity(policies) / (_LENIENCE * goal.peak_sensitivity))
+        if ceiling is not None:
+            ratio = np.maximum(ratio, ceiling.ratio(policies))
+        excess = np.log(np.clip(ratio, 1, 1e6)) + 0.5 * np.log(np.maximum(verdict.jitter / goal.jitter, 1))
+        cost = np.log(verdict.cost + 1e-300) * (1.0 if goal.costs is None else 0.5)
+        return np.nan_to_num(cost, nan=1e3, posinf=1e3), np.nan_to_num(excess, nan=1e3, posinf=1e3)
+
+    def score(self, policies: Array) -> Array:
+        cost, excess = self.assess(policies)
+        score: Array = cost + PRICE_OF_EXCESS * excess
+        return score

@@ -1,0 +1,27 @@
+"""Chooses how a step of the reference is softened."""
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.shaping import FixedShape, Shape
+from mf_controller.core.design.loop import Loop
+
+_OVERSHOOT_COST = 3.0  # against the same error on the near side
+
+
+def reference_model(loop: Loop, policy: Array, fixed: FixedShape) -> Shape:
+    """The step weight and time constant with which the predicted output follows a step best."""
+    loop_gain = loop.controller(policy[None])[0] * loop.response
+    sensitivity = 1 / (1 + loop_gain)
+    # Overshoot comes from the controller's own zero, so a model much slower than that cancels nothing real.
+    crossover = loop.crossover(policy)
+    times = np.geomspace(0.1 / crossover, max(1.5 * abs(policy[1] / policy[0]), 2 / crossover), 14)
+    times = times if fixed.model_time is None else np.array([fixed.model_time])
+    weights = np.linspace(0, 1.2, 13) if fixed.step_weight is None else np.array([fixed.step_weight])
+    decays = (times / (1 + times))[:, None]
+    unshaped = (sensitivity / loop.difference).real @ loop.to_time
+    withheld = ((1 - sensitivity) / (1 - decays * (1 - loop.difference))).real @ loop.to_time
+    errors = unshaped + (1 - weights)[:, None, None] * withheld
+    costs = np.maximum(errors, -_OVERSHOOT_COST * errors) @ loop.durations
+    weight, time = np.unravel_index(np.argmin(costs), costs.shape)
+    return Shape(float(policy[3]), float(weights[weight]), float(times[time]))

@@ -1,0 +1,49 @@
+"""What is known about one axis's plant."""
+
+from dataclasses import dataclass, replace
+
+from mf_controller.core.data.history import Episode
+from mf_controller.core.design.goal import Ceiling, Precautions
+from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.learning.small_signal import SmallSignal
+
+_KEPT_EPISODES = 5  # older ones have too little weight to be worth their cost
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """Besides the present model."""
+
+    episodes: tuple[Episode, ...] = ()
+    confirmed: bool = False  # the model has seen the closed loop
+    small_signal: SmallSignal | None = None
+    ceiling: Ceiling | None = None
+
+    @property
+    def probed_lately(self) -> bool:
+        return any(episode.probed for episode in self.episodes)
+
+    @property
+    def near_rest(self) -> SmallSignal | None:
+        """The probe's view, where the loop has lately rested where it probed."""
+        small = self.small_signal
+        return small if small is not None and small.applies_to(self.episodes) else None
+
+    def episodes_with(self, episode: Episode) -> tuple[Episode, ...]:
+        return (*self.episodes, episode)[-_KEPT_EPISODES:]
+
+    def compared_with(self, large: TransferFunction, bandwidth: float) -> "Knowledge":
+        """With the probe's view held against a model from large steps."""
+        small = self.near_rest
+        if small is None:
+            return self
+        if not small.contrast or (self.probed_lately and small.caution > 1):
+            small = small.compared(large, bandwidth)
+        # An experiment that shows no difference is only a rougher view.
+        return replace(self, small_signal=small if small.contrast or self.probed_lately else None)
+
+    def precautions(self, large: TransferFunction) -> Precautions:
+        small = self.near_rest
+        if small is None or not small.contrast:
+            return Precautions(ceiling=self.ceiling)
+        return Precautions(small.caution, small.loop(large), self.ceiling)

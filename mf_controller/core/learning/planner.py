@@ -1,0 +1,164 @@
+"""From episodes to a design: which model to believe, and what the gains must allow for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mf_controller.core.arrays import Array, Job
+from mf_controller.core.control.feedback import Feedback
+from mf_controller.core.data.history import COMMAND, Episode, Sensor
+from mf_controller.core.design.design import Design, Incumbent, design
+from mf_controller.core.design.goal import Goal, Precautions
+from mf_controller.core.design.loop import AROUND_CROSSOVER, Loop
+from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, USABLE_UNCERTAINTY, identify
+from mf_controller.core.identification.model import Model, TransferFunction
+from mf_controller.core.learning.experiment import Experiment
+from mf_controller.core.learning.knowledge import Knowledge
+from mf_controller.core.learning.small_signal import SmallSignal
+
+_FIRST_CAUTION = 1.6  # an open-loop probe sees the plant at one operating point, often inside its dead band
+_RINGING = 1.25  # times the peak sensitivity asked for
+_SAME_GAINS = 0.02  # relative: the actor stops just short of the design's
+_SLACK_TO_KEEP = 2  # a model that many times rougher will do to leave the gains as they are
+# The fastest probe that will do, over the crossover. Noise can pass for a fast plant, so a model that is new or
+# rough gets longer pulses before it gets stronger ones.
+_FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
+_CALM_EPISODES, _CEILING_LIFT = 3, 1.4  # after that many, each further one lifts the ceiling by this
+_NEAR_A_LIMIT, _MOSTLY = 0.1, 0.3  # an unstable loop stays within that share of the range, for this share of the time
+
+
+class Planner:
+    """Owns the model and the knowledge around it. It reads the live feedback, and never changes it."""
+
+    def __init__(self, goal: Goal, live: Feedback, random: np.random.Generator) -> None:
+        self._goal, self._live, self._random = goal, live, random
+        self._knowledge = Knowledge()
+        self._loop: Loop | None = None
+        self._seeds: list[Array] = []
+        self._verified = np.zeros(4)  # the last policy that was found, or shown to be, within the margin
+
+    @property
+    def goal(self) -> Goal:
+        return self._goal
+
+    @property
+    def knowledge(self) -> Knowledge:
+        return self._knowledge
+
+    @property
+    def loop(self) -> Loop | None:
+        """The model on which the live policy was checked."""
+        return self._loop
+
+    def aim_at(self, goal: Goal) -> None:
+        self._goal = goal
+
+    def believe(self, loop: Loop | None, knowledge: Knowledge) -> None:
+        self._loop, self._knowledge = loop, knowledge
+
+    def judge_experiment(self, experiment: Experiment, episode: Episode, sensor: Sensor) -> Job[Design | None]:
+        """Propose gains if the experiment has shown enough, and otherwise tell it how to go on."""
+        bandwidth, closed = experiment.bandwidth, self._live.policy is not None
+        fits, episode = yield from identify([episode], bandwidth, experiment.longest_delay, sensor)
+        plant = fits[0].model.own() if fits else None
+        earlier = experiment.note(plant)
+        if plant is None:
+            experiment.go_on_unanswered()
+            return None
+        if earlier is None or (not closed and experiment.may_turn):
+            experiment.go_longer()
+            return None
+        knowledge, known = self._knowledge, self._loop
+        large_signal = known if knowledge.episodes and known and known.sign == plant.sign else None
+        found = yield from self._design(
+            plant, Precautions(1.0 if closed else _FIRST_CAUTION, large_signal, knowledge.ceiling)
+        )
+        loop = found.loop
+        crossover = loop.focus(found.policy) * loop.caution
+        near = np.minimum(crossover * AROUND_CROSSOVER, loop.frequencies[-1])
+        rough, unsettled = experiment.shortcomings(earlier, near, _SLACK_TO_KEEP if found.kept else 1)
+        fastest = crossover * (_FASTEST_IF_UNSETTLED if unsettled else _FASTEST_IF_ROUGH if rough else _FASTEST)
+        if self._is_refuted(loop, episode):
+            experiment.go_stronger()
+        elif bandwidth > fastest or not found.acceptable:
+            experiment.go_longer()
+        elif rough:
+            experiment.go_stronger()
+        elif unsettled:
+            experiment.go_again()
+        else:
+            yield
+            small = SmallSignal.of(experiment, episode, self._goal.limits) or knowledge.small_signal
+            self._knowledge = Knowledge(knowledge.episodes_with(episode), closed, small, knowledge.ceiling)
+            yield
+            return found
+        return None
+
+    def learn_from(
+        self, episode: Episode, bandwidth: float, longest_delay: float, sensor: Sensor
+    ) -> Job[Design | None]:
+        """Refit with one more episode of ordinary running."""
+        policy, knowledge, known = self._live.policy, self._knowledge, self._loop
+        assert policy is not None
+        # A saved state keeps the model, but not the episodes that showed its modes.
+        modal = not knowledge.episodes and known is not None and known.plant.is_modal
+        fits, episode = yield from identify(knowledge.episodes_with(episode), bandwidth, longest_delay, sensor, modal)
+        for fit in fits:
+            loop = Loop(fit.model.own())
+            yield
+            # The loop ran calmly through this episode, which refutes a model on which it is unstable.
+            if fit.uncertainty < USABLE_UNCERTAINTY and loop.is_stable(policy):
+                break
+        else:
+            # Unless that model is precise: then the loop was ringing, and the guard has not yet spoken.
+            if not fits or fits[0].uncertainty > LARGEST_UNCERTAINTY / 2:
+                return None
+            loop = Loop(fits[0].model.own())
+            if loop.sign * policy[0] < 0:
+                return None
+        episodes, ceiling = knowledge.episodes_with(episode), knowledge.ceiling
+        if ceiling is not None and len(episodes) > _CALM_EPISODES:
+            ceiling = ceiling.lifted(_CEILING_LIFT)
+        self._knowledge = replace(knowledge, episodes=episodes, confirmed=True, ceiling=ceiling)
+        if known is not None and not self._knowledge.probed_lately and loop.plant.is_rougher_view_of(known.plant):
+            loop = known
+        yield
+        return (yield from self.improve_on(loop.plant, bandwidth))
+
+    def improve_on(self, plant: TransferFunction, bandwidth: float) -> Job[Design | None]:
+        knowledge = self._knowledge = self._knowledge.compared_with(plant, bandwidth)
+        precautions = knowledge.precautions(plant)
+        found = yield from self._design(plant, precautions)
+        small = knowledge.near_rest
+        # Only soon after an experiment can ringing be put down to the signal's size, and not to a change of the plant.
+        if precautions.also is None and small and knowledge.probed_lately and self._rings_on(small.plant, found.policy):
+            knowledge = replace(knowledge, small_signal=small.binding(plant))
+            self._knowledge = knowledge
+            yield
+            self._knowledge = knowledge.compared_with(plant, bandwidth)
+            found = yield from self._design(plant, self._knowledge.precautions(plant))
+        if found.kept and self._loop is not None and plant.uncertainty() > LARGEST_UNCERTAINTY:
+            return replace(found, loop=self._loop)  # nor does a rough model replace a better one
+        return found if found.acceptable else None
+
+    def _design(self, plant: TransferFunction, precautions: Precautions) -> Job[Design]:
+        policy, incumbent = self._live.policy, None
+        if policy is not None:
+            incumbent = Incumbent(policy, np.allclose(policy[:3], self._verified[:3], rtol=_SAME_GAINS, atol=0))
+        found = yield from design(Model.single(plant), self._goal, self._random, precautions, incumbent, self._seeds)
+        self._seeds = [found.found]
+        if found.verified:
+            self._verified = found.policy
+        return found
+
+    def _rings_on(self, plant: TransferFunction, policy: Array) -> bool:
+        return bool(Loop(plant).peak_sensitivity(policy[None])[0] > _RINGING * self._goal.peak_sensitivity)
+
+    def _is_refuted(self, loop: Loop, episode: Episode) -> bool:
+        """A loop that is really unstable ends at a limit. One that did not refutes a model that says it is."""
+        policy, limits = self._live.policy, self._goal.limits
+        if policy is None or loop.is_stable(policy):
+            return False
+        commands = episode.rows[episode.lead // episode.stride :, COMMAND]
+        clearance = np.minimum(commands - limits.low, limits.high - commands)
+        return bool(np.mean(clearance < _NEAR_A_LIMIT * limits.span) < _MOSTLY)

@@ -1,0 +1,32 @@
+"""Refuses signals of the wrong shape, and numbers that are not finite."""
+
+from typing import Any
+
+import numpy as np
+
+from mf_controller.core.errors import InputError
+from mf_controller.core.settings.declarations import MAX_AXES
+
+LARGEST_SIGNAL = 1e50  # its square, and sums of those, must stay finite
+
+
+def checked(name: str, value: Any, size: int | None) -> list[float]:
+    """A checked list of `size` numbers; with no size, of as many as there may be axes."""
+    if isinstance(value, float):
+        values = [float(value)]
+    elif type(value) is list and all(type(each) is float for each in value):
+        values = value.copy()
+    else:
+        try:
+            array = np.asarray(value)
+            if array.dtype.kind not in "fiu" or array.ndim > 1:
+                raise ValueError
+        except ValueError:
+            raise InputError(f"{name} must be a number or a flat sequence of numbers") from None
+        values = array.astype(float).ravel().tolist()
+    if len(values) != size and (size is not None or not 1 <= len(values) <= MAX_AXES):
+        raise InputError(f"{name} has {len(values)} entries; expected {size or f'1 to {MAX_AXES}'}")
+    for number in values:
+        if not -LARGEST_SIGNAL < number < LARGEST_SIGNAL:
+            raise InputError(f"{name} must be finite and below {LARGEST_SIGNAL:g} in size; got {number}")
+    return values
