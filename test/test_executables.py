@@ -16,6 +16,9 @@ def test_a_node_started_without_ros_says_so():
     assert (result.returncode, line.startswith("controller_node: needs ROS 2")) == (2, True)
 
 
-def test_numpy_is_not_loaded_before_a_node_can_limit_its_threads():
-    result = python("-c", "import sys, mf_controller.nodes.executables; print('numpy' in sys.modules)")
-    assert result.stdout == "False\n"
+def test_any_way_into_a_node_limits_the_threads_before_numpy_loads():
+    code = (
+        "import os, sys; os.environ['OPENBLAS_NUM_THREADS'] = '8'; import mf_controller.nodes\n"
+        "print('numpy' in sys.modules, os.environ['OPENBLAS_NUM_THREADS'])"
+    )
+    assert python("-c", code).stdout == "False 1\n"

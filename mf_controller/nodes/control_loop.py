@@ -12,9 +12,9 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 from mf_controller.core.controller import Controller
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.nodes import lock_step
+from mf_controller.nodes.graph import mismatch
 from mf_controller.nodes.inputs import Input
 from mf_controller.nodes.journal import Journal
-from mf_controller.nodes.messages import full_type_name
 from mf_controller.nodes.running import pacing_clock
 from mf_controller.nodes.timing import Timing
 from mf_controller.nodes.wiring import Wiring
@@ -69,13 +69,12 @@ class ControlLoop:
         """Why the commands reach nobody; empty where they do."""
         if self._commands.get_subscription_count():
             return ""
-        topic, sent = self._commands.topic_name, full_type_name(self._wiring.command.type)
+        topic = self._commands.topic_name
         subscribers = self._node.get_subscriptions_info_by_topic(topic)
-        if not subscribers:
-            return f"nothing subscribes to {topic}"
-        if all(each.topic_type != sent for each in subscribers):
-            return f"type mismatch: the subscriber of {topic} takes {subscribers[0].topic_type}, not {sent}"
-        return f"QoS mismatch: the subscriber of {topic} does not accept a reliable, volatile publisher"
+        return (
+            mismatch(topic, self._wiring.command.type, subscribers, publishing=False)
+            or f"QoS mismatch: the subscriber of {topic} does not accept a reliable, volatile publisher"
+        )
 
     def timeout(self, signal: Input) -> float:
         if signal is self.reference:

@@ -1,15 +1,11 @@
 """The nodes' console scripts: what must happen before a node's imports."""
 
 import importlib
-import os
 import sys
 from functools import partial
 
 
 def _start(name: str) -> int:
-    # The matrices are small. Helper threads would spin on every other core, and a tick would wait for the slowest.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ[variable] = "1"
     try:
         importlib.import_module("rclpy")
     except ImportError as error:

@@ -11,6 +11,7 @@ from mf_controller.core.errors import InputError
 from mf_controller.core.settings.declarations import MAX_AXES
 from mf_controller.core.signals.checks import LARGEST_SIGNAL
 from mf_controller.nodes import lock_step
+from mf_controller.nodes.graph import mismatch
 from mf_controller.nodes.messages import Codec, full_type_name
 
 BEST_EFFORT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -95,16 +96,12 @@ class Input:
 
     def explain(self) -> str:
         """Why nothing valid is arriving."""
-        wanted = full_type_name(self._codec.type)
         publishers = self._node.get_publishers_info_by_topic(self.topic)
-        if not publishers:
-            return f"nothing publishes {self.topic}"
-        matching = [publisher for publisher in publishers if publisher.topic_type == wanted]
-        if not matching:
-            return f"type mismatch: {self.topic} carries {publishers[0].topic_type}, not {wanted}"
+        if reason := mismatch(self.topic, self._codec.type, publishers, publishing=True):
+            return reason
         if self._dropped_lately:
             return f"messages on {self.topic} are dropped: {self.last_drop}"
-        qos = matching[0].qos_profile
+        qos = next(each for each in publishers if each.topic_type == full_type_name(self._codec.type)).qos_profile
         if qos.reliability == ReliabilityPolicy.BEST_EFFORT and qos.durability == DurabilityPolicy.TRANSIENT_LOCAL:
             return f"QoS mismatch: the publisher of {self.topic} is best-effort, so what it latched is not sent again"
         return f"the publisher of {self.topic} is silent"

@@ -110,7 +110,7 @@ def test_at_rest_it_neither_probes_nor_drifts_nor_grows():
     controller.take_events()
     tracemalloc.start()
     trial.practise([0.5] * 40)
-    kept, _ = tracemalloc.get_traced_knowledge()
+    kept, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert np.array_equal(controller.actor_weights, weights)
     assert (controller.phase, controller.take_events()) == ("tracking", [])
