@@ -7,7 +7,7 @@ from mf_controller.nodes.messages import full_type_name
 
 
 def mismatch(topic: str, message_type: Any, peers: Sequence[Any], publishing: bool) -> str:
-    """Why none of the endpoints on the other side can be ours; empty where one has our type. `publishing` is their role."""
+    """Why none of the peers can be ours; empty where one has our type. `publishing` is their role."""
     wanted = full_type_name(message_type)
     if not peers:
         return f"nothing {'publishes' if publishing else 'subscribes to'} {topic}"
