@@ -11,7 +11,7 @@ from mf_controller.core.data.history import History
 from mf_controller.core.design.loop import Loop
 from mf_controller.core.identification.model import TransferFunction
 from mf_controller.core.weights import greedy_actor
-from support.loops import FROZEN, TOLD, gains, loop, messages, tuned, vague_lag
+from support.loops import FROZEN, TOLD, gains, loop, messages, tuned
 
 
 def true_peak_sensitivity(controller):
@@ -216,11 +216,3 @@ def test_a_plant_with_two_modes_gets_higher_gains_once_it_weakens():
     before, trial.strength = gains(controller), 1 / 3
     trial.practise()
     assert gains(controller)[0] > 1.5 * before[0]  # the bound on jitter keeps it from tripling
-
-
-@pytest.mark.parametrize(
-    ("gain", "uncertainty", "is_rougher_view_of"),
-    [(0.1, 0.07, True), (0.1, 0.02, False), (0.115, 0.07, False), (0.05, 0.07, False)],
-)
-def test_only_a_vaguer_view_of_the_same_plant_is_set_aside(gain, uncertainty, is_rougher_view_of):
-    assert vague_lag(gain, uncertainty).is_rougher_view_of(vague_lag(0.1, 0.01)) == is_rougher_view_of

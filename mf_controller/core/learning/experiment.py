@@ -49,7 +49,6 @@ class Experiment:
         self._patience = max(64, 4 * pulse)  # the longest pulse to try unanswered before raising the amplitude
         self.answered = False  # a response has been seen
         self.plant: TransferFunction | None = None  # from the doublets so far
-        self._raised = False  # the last doublet was the one before it, only stronger
         self._position = -_LISTENING
         self._sign = 1.0
 
@@ -115,14 +114,8 @@ class Experiment:
         assert self.plant is not None
         uncertainty = self.plant.uncertainty(near)
         change = float(np.abs(earlier.response(near)[0] / self.plant.response(near)[0] - 1).mean())
-        # Uncertainty that a stronger probe did not lower comes from misfit, and no further probe will lower it.
-        stuck = (
-            self._raised
-            and change < _LARGEST_CHANGE / 2
-            and 0.8 * earlier.uncertainty(near) < uncertainty < 2 * LARGEST_UNCERTAINTY
-        )
-        vague = uncertainty > slack * LARGEST_UNCERTAINTY and not stuck
-        return vague, change > slack * _LARGEST_CHANGE and uncertainty > _PRECISE
+        rough = uncertainty > slack * LARGEST_UNCERTAINTY
+        return rough, change > slack * _LARGEST_CHANGE and uncertainty > _PRECISE
 
     def go_longer(self) -> None:
         self._begin(2 * self.pulse)
@@ -134,7 +127,6 @@ class Experiment:
         else:
             self.amplitude = min(1.6 * self.amplitude, self.amplitudes.largest)
             self._begin(self.pulse)
-            self._raised = True
 
     def go_again(self) -> None:
         self._begin(self.pulse)
@@ -151,4 +143,4 @@ class Experiment:
             self._position = -_LISTENING
 
     def _begin(self, pulse: int) -> None:
-        self.pulse, self._position, self._sign, self._raised = pulse, 0, -self._sign, False
+        self.pulse, self._position, self._sign = pulse, 0, -self._sign

@@ -6,11 +6,11 @@ import numpy as np
 
 from mf_controller.core.arrays import Array, Job
 from mf_controller.core.control.feedback import Feedback
-from mf_controller.core.data.history import COMMAND, Episode, Sensor
+from mf_controller.core.data.history import Episode, Sensor
 from mf_controller.core.design.design import Design, Incumbent, design
 from mf_controller.core.design.goal import Goal, Precautions
 from mf_controller.core.design.loop import AROUND_CROSSOVER, Loop
-from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, USABLE_UNCERTAINTY, identify
+from mf_controller.core.identification.fitting import USABLE_UNCERTAINTY, identify
 from mf_controller.core.identification.model import Model, TransferFunction
 from mf_controller.core.learning.experiment import Experiment
 from mf_controller.core.learning.knowledge import Knowledge
@@ -24,7 +24,6 @@ _SLACK_TO_KEEP = 2  # a model that many times rougher will do to leave the gains
 # rough gets longer pulses before it gets stronger ones.
 _FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
 _CALM_EPISODES, _CEILING_LIFT = 3, 1.4  # after that many, each further one lifts the ceiling by this
-_NEAR_A_LIMIT, _MOSTLY = 0.1, 0.3  # an unstable loop stays within that share of the range, for this share of the time
 
 
 class Planner:
@@ -78,9 +77,7 @@ class Planner:
         near = np.minimum(crossover * AROUND_CROSSOVER, loop.frequencies[-1])
         rough, unsettled = experiment.shortcomings(earlier, near, _SLACK_TO_KEEP if found.kept else 1)
         fastest = crossover * (_FASTEST_IF_UNSETTLED if unsettled else _FASTEST_IF_ROUGH if rough else _FASTEST)
-        if self._is_refuted(loop, episode):
-            experiment.go_stronger()
-        elif bandwidth > fastest or not found.acceptable:
+        if bandwidth > fastest or not found.acceptable:
             experiment.go_longer()
         elif rough:
             experiment.go_stronger()
@@ -110,18 +107,11 @@ class Planner:
             if fit.uncertainty < USABLE_UNCERTAINTY and loop.is_stable(policy):
                 break
         else:
-            # Unless that model is precise: then the loop was ringing, and the guard has not yet spoken.
-            if not fits or fits[0].uncertainty > LARGEST_UNCERTAINTY / 2:
-                return None
-            loop = Loop(fits[0].model.own())
-            if loop.sign * policy[0] < 0:
-                return None
+            return None
         episodes, ceiling = knowledge.episodes_with(episode), knowledge.ceiling
         if ceiling is not None and len(episodes) > _CALM_EPISODES:
             ceiling = ceiling.lifted(_CEILING_LIFT)
         self._knowledge = replace(knowledge, episodes=episodes, confirmed=True, ceiling=ceiling)
-        if known is not None and not self._knowledge.probed_lately and loop.plant.is_rougher_view_of(known.plant):
-            loop = known
         yield
         return (yield from self.improve_on(loop.plant, bandwidth))
 
@@ -137,8 +127,6 @@ class Planner:
             yield
             self._knowledge = knowledge.compared_with(plant, bandwidth)
             found = yield from self._design(plant, self._knowledge.precautions(plant))
-        if found.kept and self._loop is not None and plant.uncertainty() > LARGEST_UNCERTAINTY:
-            return replace(found, loop=self._loop)  # nor does a rough model replace a better one
         return found if found.acceptable else None
 
     def _design(self, plant: TransferFunction, precautions: Precautions) -> Job[Design]:
@@ -153,12 +141,3 @@ class Planner:
 
     def _rings_on(self, plant: TransferFunction, policy: Array) -> bool:
         return bool(Loop(plant).peak_sensitivity(policy[None])[0] > _RINGING * self._goal.peak_sensitivity)
-
-    def _is_refuted(self, loop: Loop, episode: Episode) -> bool:
-        """A loop that is really unstable ends at a limit. One that did not refutes a model that says it is."""
-        policy, limits = self._live.policy, self._goal.limits
-        if policy is None or loop.is_stable(policy):
-            return False
-        commands = episode.rows[episode.lead // episode.stride :, COMMAND]
-        clearance = np.minimum(commands - limits.low, limits.high - commands)
-        return bool(np.mean(clearance < _NEAR_A_LIMIT * limits.span) < _MOSTLY)

@@ -27,7 +27,6 @@ _FIRST_PULSE, _FIRST_LOOK, _TRIAL = 0.3, 10, 40  # radians of the bandwidth
 _PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it can swing the command
 _CLEAR_OF_NOISE = 30  # deviations
 _SETTLING = 3  # half periods of an oscillation, before probing
-_SOFTER = 0.7  # times kp: swings so far then belong to the old gains
 _LOWEST_CROSSOVER = 30  # times below the model's bandwidth, where it no longer says anything
 _GOAL_NAMES = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
 
@@ -311,8 +310,7 @@ class Supervisor:
                 self._learner.expect_approach()
         elif changed:
             self._previous, self._trial_steps = origin, _TRIAL / self._learner.bandwidth
-        softer = abs(tuning.gains[1]) < _SOFTER * abs(origin.gains[1])
-        if (self.state is State.RECOVERING and self._planner.knowledge.confirmed) or softer:
+        if self.state is State.RECOVERING and self._planner.knowledge.confirmed:
             self._fire(Trigger.ARRIVED)
             self._guard.restart()
         if changed:
