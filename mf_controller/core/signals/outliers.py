@@ -1,0 +1,57 @@
+"""Holds back lone samples that the plant cannot have produced."""
+
+import math
+
+_SURPRISE = 4  # times the sharpest recent bend of the signal; an unstable loop grows by less in one step
+_WILD = 10  # times that again: such a sample may come twice in a row
+_FORGETTING = 1 - 1 / 1000  # per change of the signal, so that the bends of several responses are remembered
+_EVIDENCE = 12  # bends that must be seen before any is a surprise
+_TOO_OFTEN, _RECENT = 2.5, 0.9  # more rejections than one in four samples are the signal itself
+_STEADY = 0.3  # the weight of the newest slope in the one that bridges a held sample
+
+
+class OutlierGate:
+    """One output. It needs no model: a mass cannot bend its path far more sharply than it ever has, and come back."""
+
+    def __init__(self, period: float | None = None) -> None:
+        """`period` is that of an angle."""
+        self.rejected = 0
+        self.holding = 0  # samples that are held back until the next ones tell
+        self.value = 0.0  # to act on
+        self._period = period
+        self._last: float | None = None
+        self._slope = self._steady_slope = self._sharpest = self._often = 0.0
+        self._bends = 0
+
+    def restart(self) -> None:
+        """The signal has had a gap."""
+        self._last, self.holding = None, 0
+
+    def admit(self, sample: float) -> bool:
+        """Take a fresh sample. False where `value` stands in for it."""
+        if self._last is None:
+            self._last = self.value = sample
+            self._slope = self._steady_slope = 0.0
+            return True
+        change, steps = sample - self._last, self.holding + 1
+        if self._period:
+            change = math.remainder(change, self._period)
+        bend, limit = abs(change / steps - self._slope), _SURPRISE * self._sharpest
+        self._often *= _RECENT
+        if bend > limit and self._bends >= _EVIDENCE and self._often < _TOO_OFTEN:
+            if self.holding < (2 if bend > _WILD * limit else 1):
+                self.holding += 1
+                self.value = self._last + self.holding * self._steady_slope
+                return False
+            bend, change = limit, self._steady_slope * steps  # it lasts: a real jump, which says nothing of the slope
+        elif self.holding:
+            self.rejected += self.holding
+            self._often += 1
+        if bend:  # a quantised sensor at rest says nothing about its next tick
+            self._bends += 1
+            self._sharpest = max(self._sharpest * _FORGETTING, bend)
+        self._slope = change / steps
+        self._steady_slope += _STEADY * (self._slope - self._steady_slope)
+        self._last = self.value = sample
+        self.holding = 0
+        return True
