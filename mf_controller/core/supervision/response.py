@@ -1,0 +1,145 @@
+"""Watches whether commands still show in the measurement: a frozen sensor, a blocked wheel, a motor without power."""
+
+import math
+from collections import deque
+from enum import Enum
+
+import numpy as np
+
+from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.learning.experiment import Allowance
+from mf_controller.core.settings.resolved import Limits
+
+_BLOCKS = 4  # in a window
+_RESPONSE_TIMES = 3  # in a window, at least, on top of the dead time
+_RISE = 1.5  # radians of the frequency whose gain stands for a step's rise in that time
+_PUSH, _UNMISTAKABLE = 0.25, 40  # a window is long enough for that share of the range to move that many deviations
+_LONGEST_WINDOW = 16  # times the shortest; a plant weaker than that cannot be watched
+_MOVING, _FAINT = 6, 0.02  # a movement is more than that many deviations, and that share of what the push would do
+_SETTLED, _ARRIVED = (
+    4,
+    8,
+)  # movements: at most in the window before rest, and at least in all, where it ran out of reach
+_RECHECK = 16  # windows before an output that answered a check at the limit is doubted again
+_REPEATS = 8  # equal samples in a row show that a sensor can rest
+_NOISY_SAMPLES = 200  # without such a run show that it cannot
+_CALL_PERIOD = 6  # windows between two calls to a silent plant
+_CALLS = (0.04, 0.1, 0.25)  # their amplitudes in turn, over the range: the larger ones are for dead bands
+
+
+class Sign(Enum):
+    NONE = "nothing new"
+    LOSING = "the command is at a limit, and the output gains no ground"
+    SILENT = "the output ignores the command"
+    MOVING = "the output has left its course"
+
+
+class ResponseWatch:
+    """An output that keeps to a straight line does not feel the command, or feels a load that cancels it.
+
+    Only a change of the command can tell which. So this names the suspicion, and the supervisor then backs off.
+    """
+
+    def __init__(self) -> None:
+        self.window = 0  # steps; 0 where there is no model to watch by
+        self._reach = self._noise = self._faint = 0.0  # how far a unit of command moves the output in a window
+        self._last: float | None = None
+        self._repeats = self._changes = 0
+        self._can_rest = False
+        self.restart()
+
+    def restart(self) -> None:
+        self._means: deque[float] = deque(maxlen=2 * _BLOCKS + 1)
+        self._sum, self._count = 0.0, 0
+        self._pinned = self._side = self._straight = self._trusted = self._repeats = 0
+        self._pinned_at = self._stuck_command = 0.0
+        self._patience = _RECHECK
+
+    def follow(self, plant: TransferFunction | None, response_time: float, limits: Limits) -> None:
+        window = 0
+        if plant is not None:
+            rises = _RESPONSE_TIMES * response_time * np.geomspace(1, _LONGEST_WINDOW, 9)
+            reaches = np.abs(plant.response(np.minimum(_RISE / rises, plant.top_frequency))[0])
+            enough = np.flatnonzero(_PUSH * limits.span * reaches >= _UNMISTAKABLE * plant.noise)
+            if len(enough):
+                window = _BLOCKS * math.ceil((rises[enough[0]] + plant.dead_time) / _BLOCKS)
+                self._reach, self._noise = float(reaches[enough[0]]), plant.noise
+        self._faint = _FAINT * _PUSH * limits.span * self._reach
+        if window != self.window:
+            self.window = window
+            self.restart()
+
+    def trust(self) -> None:
+        """The output has answered a check, so it is a load or the reference that holds the command at its limit."""
+        self._trusted, self._straight, self._repeats = self._patience * _BLOCKS, 0, 0
+        self._patience *= 2
+
+    def call(self, steps: int, allowance: Allowance) -> float:
+        """The sparse probe for a plant that has been silent for that many steps."""
+        count, position = divmod(steps, _CALL_PERIOD * self.window)
+        position -= (_CALL_PERIOD - 2) * self.window // 2
+        if not 0 <= position < self.window:
+            return 0.0
+        amplitude = max(_CALLS[count % len(_CALLS)] * allowance.span, _SETTLED * self._movement / self._reach)
+        amplitude = min(amplitude, allowance.largest, _CALLS[-1] * allowance.span)
+        return amplitude if position < self.window / 2 else -amplitude
+
+    def watch(self, measured: float, error: float, command: float, saturated: int, fresh: bool) -> Sign | None:
+        """None between two blocks. `saturated` is the side of a limit that is not the safe command."""
+        if fresh:
+            self._count_repeats(measured, command)
+        if not self.window:
+            return None
+        if saturated != self._side:
+            self._side, self._pinned, self._pinned_at = saturated, 0, measured
+        self._pinned += bool(saturated)
+        self._sum += measured
+        self._count += 1
+        if self._count * _BLOCKS < self.window:
+            return None
+        means, movement = self._means, self._movement
+        means.append(self._sum / self._count)
+        self._sum, self._count = 0.0, 0
+        self._trusted -= 1
+        if abs(error) < movement:
+            self._trusted, self._patience = 0, _RECHECK
+        if len(means) <= _BLOCKS:
+            return Sign.NONE
+        bend = abs(means[-1] - 2 * means[-1 - _BLOCKS // 2] + means[-1 - _BLOCKS])
+        self._straight = self._straight + 1 if bend < movement / 2 else 0
+        if bend > movement and not saturated:
+            return Sign.MOVING
+        if self._is_stuck(measured, command):
+            return Sign.SILENT
+        toward = math.copysign(1.0, error)
+        if (
+            self._pinned < self.window
+            or abs(error) < 2 * movement
+            or (means[-1] - means[-1 - _BLOCKS]) * toward > movement
+        ):
+            return Sign.NONE
+        slowly = (means[-1 - _BLOCKS] - means[0]) * toward < _SETTLED * movement
+        if slowly and (means[-1] - self._pinned_at) * toward > _ARRIVED * movement:
+            return Sign.NONE
+        return Sign.SILENT if self._straight >= _BLOCKS // 2 and self._trusted <= 0 else Sign.LOSING
+
+    @property
+    def _movement(self) -> float:
+        return max(_MOVING * self._noise, self._faint)
+
+    def _count_repeats(self, measured: float, command: float) -> None:
+        if measured == self._last:
+            self._repeats += 1
+        else:
+            self._can_rest = self._can_rest or _REPEATS <= self._repeats < (self.window or math.inf)
+            self._last, self._repeats, self._stuck_command = measured, 0, command
+            self._changes += 1
+
+    def _is_stuck(self, measured: float, command: float) -> bool:
+        """A noisy sensor repeats itself to the last digit, though the command should have moved it by now.
+
+        Zero does not count: many drivers report just that at a standstill.
+        """
+        noisy = not self._can_rest and self._changes > _NOISY_SAMPLES
+        pushed = abs(command - self._stuck_command) * self._reach > _ARRIVED * self._movement
+        return noisy and pushed and measured != 0 and self._repeats >= self.window
