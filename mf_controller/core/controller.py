@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from mf_controller.core import state as saved
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.shaping import wrap
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.paper.law import ProjectionLaw
 from mf_controller.core.self_tuning import SelfTuningLaw
@@ -17,6 +16,7 @@ from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, NODE_
 from mf_controller.core.settings.parameters import AUTO, node_section
 from mf_controller.core.settings.resolved import GAIN_NAMES, PID_NAMES, Settings
 from mf_controller.core.signals.checks import checked
+from mf_controller.core.signals.sample import Sample, Screen
 from mf_controller.core.status import AxisStatus, Event
 
 
@@ -31,7 +31,7 @@ class Controller:
     """
 
     _settings: Settings
-    _angular_axes: list[int]
+    _screen: Screen
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         """`parameters` are dotted or nested names, or the contents of a ROS parameter file."""
@@ -54,11 +54,13 @@ class Controller:
         feedforward: ArrayLike | None = None,
         fresh: bool = True,
         send: Callable[[Array], object] | None = None,
+        applied: ArrayLike | None = None,
     ) -> Array:
         """Return the next command, one entry per input.
 
         Pass `fresh=False` where `measured` only repeats an earlier sample: it is acted on, but not learned from.
         `send` is given the command as soon as it is known, before this step's share of the learning.
+        `applied` is what the actuator really got for the last command, where a report of that has arrived.
         """
         settings = self._settings
         outputs = checked("measured", measured, settings.outputs if settings.sized else None)
@@ -66,19 +68,16 @@ class Controller:
         references = checked("reference", reference, size)
         inputs = settings.inputs if settings.sized else size
         offsets = [0.0] * inputs if feedforward is None else checked("feedforward", feedforward, inputs)
+        reports = [None] * inputs if applied is None else checked("applied", applied, inputs)
         if not settings.sized:
             self._size(size)
         if self._paused:
             if send is not None:
                 send(self.safe_command)
             return self.safe_command
-        for axis in self._angular_axes:
-            # Both laws see one continuous angle, and the reference the short way round from it.
-            last = self._angles.get(axis, outputs[axis])
-            angle = self._angles[axis] = last + wrap(outputs[axis] - last)
-            outputs[axis], references[axis] = angle, angle + wrap(references[axis] - angle)
+        news = self._screen.admit(outputs, references, fresh, self._settings.guarded)
         self._signals = (outputs, references)
-        command = np.array(self._law.step(outputs, references, offsets, fresh))
+        command = np.array(self._law.step(Sample(outputs, references, offsets, news, reports)))
         if send is not None:
             send(command)
         self._law.work()
@@ -121,6 +120,7 @@ class Controller:
         else:
             return
         self._paused = False
+        self._screen.restart()
         self._law.resume(command, from_safe=applied is None)
 
     def retune(self) -> None:
@@ -180,6 +180,11 @@ class Controller:
         return np.subtract(self._signals[1], self._signals[0])
 
     @property
+    def rejected_samples(self) -> list[int]:
+        """Per output: the lone samples that were left out because the plant cannot have produced them."""
+        return self._screen.rejected
+
+    @property
     def safe_command(self) -> Array:
         return np.array([limits.safe for limits in self._settings.limits])
 
@@ -197,8 +202,7 @@ class Controller:
     def _build(self, settings: Settings, law: SelfTuningLaw | ProjectionLaw | None = None) -> None:
         self._law = law or self._make_law(settings)
         self._settings = settings
-        self._angular_axes = [axis for axis, angular in enumerate(settings.angular) if angular]
-        self._angles: dict[int, float] = {}
+        self._screen = Screen(settings.angular, self._report)
         self._signals = ([0.0] * settings.outputs, [0.0] * settings.outputs)
 
     def _report(self, axis: int | None, kind: str, message: str) -> None:

@@ -9,11 +9,21 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.errors import StateError
+from mf_controller.core.learning.coupling import Coupling
 from mf_controller.core.settings.resolved import Settings
-from mf_controller.core.status import PHASES, AxisStatus
+from mf_controller.core.signals.sample import Sample
+from mf_controller.core.state import stored_array
+from mf_controller.core.status import BY_URGENCY, AxisStatus
 from mf_controller.core.supervision.guard import Alarm
 from mf_controller.core.supervision.snapshot import Snapshot
 from mf_controller.core.supervision.supervisor import Supervisor
+
+_RUSHED_SLICES = 4  # in each step, while an open loop drifts
+_DRIVING = 0.5  # of the widest swing of any command
+
+
+def _urgency(axis: Supervisor) -> tuple[bool, bool]:
+    return axis.drifting, not axis.closed
 
 
 @lru_cache(maxsize=4)  # the node asks at every step, and tunings seldom change
@@ -29,7 +39,10 @@ def _assembled(*tunings: Tuning) -> tuple[Array, Array]:
 
 class SelfTuningLaw:
     def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None]) -> None:
-        self._axes = [Supervisor(settings, index, partial(report, index)) for index in range(settings.inputs)]
+        self._coupling = Coupling(settings.inputs)
+        self._axes = [
+            Supervisor(settings, index, partial(report, index), self._coupling) for index in range(settings.inputs)
+        ]
         self._learning = settings.learning
         self._turn = 0
         self._held: list[float | None] = [None] * settings.inputs if settings.inputs > 1 else []
@@ -44,7 +57,7 @@ class SelfTuningLaw:
 
     @property
     def phase(self) -> str:
-        return min((axis.phase for axis in self._axes), key=PHASES.index)
+        return min((axis.phase for axis in self._axes), key=BY_URGENCY.index)
 
     def status(self) -> list[AxisStatus]:
         return [axis.status() for axis in self._axes]
@@ -54,20 +67,25 @@ class SelfTuningLaw:
         for axis in self._axes:
             axis.configure(settings, new_gains)
 
-    def step(self, measured: list[float], reference: list[float], feedforward: list[float], fresh: bool) -> list[float]:
-        axes = self._axes
+    def step(self, sample: Sample) -> list[float]:
+        axes, measured, reference = self._axes, sample.measured, sample.reference
         if self._held:
             reference = self._hold(measured, reference)
-        if self._learning and fresh:  # before acting: a fast oscillation can double in one step
-            for axis, output, target in zip(axes, measured, reference, strict=True):
-                alarm = axis.watch(output, target)
-                if alarm is not None:
-                    self._answer(axis, alarm)
-        commands = list(map(Supervisor.act, axes, measured, reference, feedforward))
-        if not self._learning:
-            return commands
+        # Before acting: a fast oscillation can double in one step.
         for index, axis in enumerate(axes):
-            axis.observe(measured[index], reference[index], commands[:index] + commands[index + 1 :], fresh)
+            alarm = axis.watch(measured[index], reference[index], sample.fresh[index], sample.applied[index])
+            if alarm is not None and not any(each.explains(alarm, each is axis) for each in axes):
+                self._answer(axis, alarm)
+        commands = list(map(Supervisor.act, axes, measured, reference, sample.feedforward))
+        if self._learning:
+            got = [axis.effective_command for axis in axes]
+            for index, axis in enumerate(axes):
+                row = [measured[index], reference[index], got[index], *got[:index], *got[index + 1 :]]
+                axis.observe(row, sample.fresh[index])
+                if axis.in_a_hurry and len(axes) > 1:
+                    axis.crowd(
+                        max(each.room_used(y) for each, y in zip(axes, measured, strict=True) if each is not axis)
+                    )
         return commands
 
     def work(self) -> None:
@@ -76,15 +94,24 @@ class SelfTuningLaw:
             return
         axes = self._axes
         self._turn = (self._turn + 1) % len(axes)
-        worker, waiting = axes[self._turn], None
+        prober, waiting = None, None
         for axis in axes:
             if axis.in_a_hurry:
-                worker, waiting = axis if axis.has_work else worker, None
-                break
-            if axis.wants_to_probe and (waiting is None or (waiting.closed and not axis.closed)):
+                prober = axis
+            elif axis.wants_to_probe and (waiting is None or _urgency(axis) > _urgency(waiting)):
                 waiting = axis
-        worker.work()
-        if waiting is not None:
+        if prober is None and self._coupling.due and not any(axis.awaits_a_model for axis in axes):
+            for axis, plant in zip(axes, self._coupling.work() or (), strict=False):
+                axis.learn_of_coupling(plant)
+            return
+        worker = prober if prober is not None and prober.has_work else axes[self._turn]
+        for _ in range(_RUSHED_SLICES if worker.drifting else 1):
+            if (steps := worker.work()) and len(axes) > 1:
+                self._coupling.overhear(axes.index(worker), [axis.learner.recent(steps) for axis in axes])
+        if waiting is not None and prober is not None and waiting.drifting and not prober.drifting:
+            prober.give_way()
+            prober = None
+        if waiting is not None and prober is None:
             waiting.start_probing()
 
     def _hold(self, measured: list[float], reference: list[float]) -> list[float]:
@@ -98,12 +125,14 @@ class SelfTuningLaw:
                 for axis, held, own in zip(self._axes, self._held, reference, strict=True)]  # fmt: skip
 
     def _answer(self, axis: Supervisor, alarm: Alarm) -> None:
-        """Coupling spreads an oscillation to every axis. The one whose command swings most is driving it."""
-        culprit = max((axis, *self._axes), key=lambda each: each.command_swing(alarm))
-        culprit.answer(alarm)
-        for other in self._axes:
-            if other is not culprit:
-                other.look_away()
+        """Coupling spreads an oscillation to every axis. Those whose commands swing most are driving it."""
+        alarms = {each: alarm if each is axis else each.echo(alarm) for each in self._axes}
+        widest = max(each.command_swing for each in alarms.values() if each)
+        for each, own in alarms.items():
+            if own is not None and own.command_swing >= _DRIVING * widest:
+                each.answer(own)
+            else:
+                each.look_away()
 
     def resume(self, applied: list[float], from_safe: bool) -> None:
         for axis, value in zip(self._axes, applied, strict=True):
@@ -118,13 +147,23 @@ class SelfTuningLaw:
 
     def export_state(self) -> dict[str, Any] | None:
         snapshots = [axis.snapshot() for axis in self._axes]
-        return {"axes": [each.export() if each else None for each in snapshots]} if any(snapshots) else None
+        if not any(snapshots):
+            return None
+        learned: dict[str, Any] = {"axes": [each.export() if each else None for each in snapshots]}
+        if self._coupling.shares is not None:
+            learned["coupling"] = self._coupling.shares.tolist()
+        return learned
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         stored = state.get("axes")
         if not isinstance(stored, list) or len(stored) != len(self._axes):
             raise StateError("its 'axes' entry is missing or damaged")
         snapshots = [None if entry is None else Snapshot.restore(entry) for entry in stored]
+        if "coupling" in state:
+            shares = stored_array(state, "coupling", (len(stored), len(stored)))
+            if (np.diag(shares) <= 0).any():
+                raise StateError("its 'coupling' entry is damaged")
+            self._coupling.restore(shares)
         for axis, snapshot in zip(self._axes, snapshots, strict=True):  # only now: a damaged axis changes nothing
             if snapshot is not None:
                 axis.restore(snapshot)

@@ -3,9 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-# Step records store a phase by its position here.
-# From the most to the least urgent: the controller's phase is the first that any of its axes is in.
-PHASES = ("paused", "failed", "commissioning", "recovering", "probing", "learning", "tracking", "converged", "frozen")
+# Step records store a phase by its position here, so new ones go last.
+PHASES = (
+    "paused", "failed", "commissioning", "recovering", "probing", "learning", "tracking", "converged", "frozen",
+    "unresponsive", "overridden",
+)  # fmt: skip
+# The controller's phase is the first here that any of its axes is in.
+BY_URGENCY = (*PHASES[:2], *PHASES[9:], *PHASES[2:9])
 
 
 @dataclass(frozen=True)
@@ -17,13 +21,15 @@ class AxisStatus:
     peak_sensitivity: float | None  # estimated on the model; None without one
     saturated: bool
     message: str
+    on_probation: bool = False  # the gains have yet to do better than those before them
+    long_saturated: bool = False
 
 
 @dataclass(frozen=True)
 class Event:
     step: int
     axis: int | None
-    kind: str  # commissioning, gains, guard, critic or fault
+    kind: str  # commissioning, gains, guard, critic, sensor, override, response or fault
     message: str
 
 

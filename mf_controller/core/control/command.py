@@ -1,63 +1,111 @@
-"""Adds up the actor's moves into a command that respects its limits and does not wind up."""
+"""Adds up the actor's moves into a command that respects its limits and does not wind up.
+
+command = trim + transient + feed-forward + probe
+
+The transient is what the present errors ask for, the proportional and derivative parts. The trim is all that stays.
+"""
+
+import math
 
 from mf_controller.core.settings.resolved import Limits
 
 
 class Command:
-    """One command.
+    """Within the limits it is the plain sum of the moves. Beyond them the trim stands still and the transient is whole.
 
-    Clamping the sum itself would lose the proportional part of a large step, and the command would then turn back
-    while the error is still large. So the sum may pass a limit; only the integral part of a move stops there.
+    Clamping the sum would lose the proportional part of a large step, and the command would turn back while the error
+    is still large. Summing on would let one huge error into the trim.
     """
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
-        self.saturated = 0  # the side on which the demand is cut: -1, 0 or 1
-        self.value = self._sum = limits.initial
+        self.saturated = 0  # the side on which a limit cuts the demand: -1, 0 or 1
+        self.value = self.demand = self._trim = limits.initial  # the demand is before the limits and the probe
+        self._summing = True
         self._feedforward: float | None = 0.0
         self._easing, self._easing_steps = 0.0, 0
+        self._tether: tuple[float, float] | None = None
+        self._return_move = math.inf
+
+    @property
+    def feedforward(self) -> float:
+        return self._feedforward or 0.0
 
     def restart(self, applied: float) -> None:
         """Continue from a command that something else applied."""
-        self.value = self._sum = min(max(applied, self.limits.low), self.limits.high)
+        self.value = self.demand = self._trim = self.limits.clip(applied)
         self.saturated = self._easing_steps = 0
+        self._summing, self._tether, self._return_move = True, None, math.inf
         self._feedforward = None  # what was applied already stands for the feed-forward
 
-    def advance(self, move: float, integral_part: float, feedforward: float, probe: float = 0.0) -> float:
-        limits = self.limits
-        low = min(max(limits.low, self.value - limits.largest_move), limits.high)
-        high = max(min(limits.high, self.value + limits.largest_move), limits.low)
-        if self._feedforward is not None:
-            move += feedforward - self._feedforward
-        self._feedforward = feedforward
-        if self._easing_steps:
-            self._easing_steps -= 1
-            move += self._easing
-        total = self._sum + move
-        # The rate limit applies to the command with its probe, so it moves the sum's own bounds by the probe.
-        if total > min(limits.high, high - probe) and integral_part > 0:
-            total = max(min(limits.high, high - probe), total - integral_part)
-        elif total < max(limits.low, low - probe) and integral_part < 0:
-            total = min(max(limits.low, low - probe), total - integral_part)
-        if total - total != 0:  # overflow: keep the last command
-            total = self.value
-        self._sum = total
-        self.saturated = 1 if total >= limits.high else -1 if total <= limits.low else 0
-        self.value = min(max(min(max(total, limits.low), limits.high) + probe, low), high)
-        return self.value
+    def retrim(self, trim: float) -> None:
+        """Drop whatever earlier gains left in the trim."""
+        self._trim, self._summing, self._easing_steps = trim, False, 0
 
     def ease(self, change: float, steps: float) -> None:
         """Add `change` to the command in equal parts over the next `steps` steps."""
         self._easing_steps = max(round(steps), 1)
         self._easing = change / self._easing_steps
 
-    def rescale_excess(self, factor: float) -> None:
-        """Keep the part beyond a limit in proportion to new gains, or it would outlast the error."""
-        inside = min(max(self._sum, self.limits.low), self.limits.high)
-        self._sum = inside + factor * (self._sum - inside)
+    def tether(self, value: float, slack: float = 0.0) -> None:
+        """Stay within `slack` of a value, and wind up no further than to it."""
+        self._tether = (self.limits.clip(value), slack)
+
+    def release(self, steps: float) -> None:
+        """Go back to the demand, taking `steps` steps for half the range."""
+        self._tether, self._return_move = None, self.limits.span / 2 / steps
+
+    def advance(
+        self, move: float, integral_part: float, transient: float, feedforward: float, probe: float = 0.0
+    ) -> float:
+        """`move` is the integral part plus the change of the transient."""
+        limits, largest_move = self.limits, min(self.limits.largest_move, self._return_move)
+        low = min(max(limits.low, self.value - largest_move), limits.high)
+        high = max(min(limits.high, self.value + largest_move), limits.low)
+        if self._feedforward is None:
+            self._trim -= feedforward
+        else:
+            move += feedforward - self._feedforward
+        self._feedforward = feedforward
+        if self._easing_steps:
+            self._easing_steps -= 1
+            move += self._easing
+            self._trim += self._easing
+        # The rate limit applies to the command with its probe, so it moves the demand's own bounds by the probe.
+        lowest, highest = max(limits.low, low - probe), min(limits.high, high - probe)
+        if self._tether is not None:
+            lowest = highest = self._tether[0]
+        demand = self.demand + move
+        if self._summing and lowest <= demand <= highest:
+            self._trim = demand - transient - feedforward
+        else:
+            self._trim += _integrable(integral_part, self._trim + feedforward, transient, lowest, highest)
+            demand = self._trim + transient + feedforward
+            self._summing = lowest <= demand <= highest
+        if demand - demand != 0:  # overflow: keep the last command
+            self.restart(self.value)
+            return self.value
+        self.demand = demand
+        self.saturated = 1 if demand >= limits.high else -1 if demand <= limits.low else 0
+        wanted = limits.clip(demand) + probe
+        if self._tether is not None:
+            value, slack = self._tether
+            wanted, self.saturated = min(max(wanted, value - slack), value + slack), 0
+        self.value = min(max(wanted, low), high)
+        if self.value == limits.clip(wanted):
+            self._return_move = math.inf
+        return self.value
 
     def set_limits(self, limits: Limits) -> None:
-        if (limits.low, limits.high) != (self.limits.low, self.limits.high):
-            self.rescale_excess(0.0)
-            self._sum = min(max(self._sum, limits.low), limits.high)
+        if (limits.low, limits.high) != (self.limits.low, self.limits.high) and self.value != limits.clip(self.value):
+            self._trim = limits.clip(self._trim + self.feedforward) - self.feedforward
+            self._summing = False
         self.limits = limits
+
+
+def _integrable(part: float, standing: float, transient: float, lowest: float, highest: float) -> float:
+    """As much of an integral part as neither pushes past a bound nor hides behind a transient past the other."""
+    demand = standing + transient
+    if part > 0:
+        return max(min(part, highest - demand, math.inf if demand >= lowest else lowest - standing), 0.0)
+    return min(max(part, lowest - demand, -math.inf if demand <= highest else highest - standing), 0.0)

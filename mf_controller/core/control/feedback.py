@@ -6,6 +6,8 @@ from mf_controller.core.control.shaping import ErrorShaper
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.settings.resolved import Limits
 
+_AVERAGING = 4  # response times in each of two stages, which leave a fiftieth of an oscillation
+
 
 class Feedback:
     def __init__(self, limits: Limits) -> None:
@@ -14,27 +16,40 @@ class Feedback:
         self.policy: Array | None = None  # the tuning's; None without gains
         self.gains = (0.0, 0.0, 0.0)  # the tuning's, as plain numbers for the tick
         self._shaper = ErrorShaper(self.tuning.shape)
-        self._error = self._slope = 0.0
+        self._error = self._slope = self._averaging = 0.0
+        self._recent = self._average = limits.initial
 
     def set_tuning(self, tuning: Tuning) -> None:
         """Change without a bump."""
         ki, kp, kd = tuning.gains.tolist()
-        if (ki, kp, kd) != self.gains:
-            self.command.rescale_excess(min(max(kp / self.gains[1], 0.0), 1.0) if self.gains[1] else 0.0)
         self.tuning, self.gains = tuning, (ki, kp, kd)
         self.policy = tuning.policy if tuning.gains.any() else None
         self._shaper.set_shape(tuning.shape)
+        self._shaper.set_reach(self.command.limits.span, ki, kp, kd)
+
+    def set_pace(self, response_time: float) -> None:
+        self._averaging = 1 / (1 + _AVERAGING * response_time)
 
     def fade_in(self, steps: float) -> None:
         """Start again from zero error, so that there is no kick."""
         self._shaper.restart(steps)
         self._error = self._slope = 0.0
+        self._recent = self._average = self.command.value - self.command.feedforward
+
+    def recentre(self, centre: float, swing: float) -> None:
+        """Trim to the middle of a swing of the command. Lower gains would keep its present extreme as an offset."""
+        centre -= self.command.feedforward
+        self.command.retrim(min(max(self._average, centre - swing / 4), centre + swing / 4))
 
     def step(self, measured: float, reference: float, feedforward: float, probe: float) -> float:
         if self.policy is None:
-            return self.command.advance(0.0, 0.0, feedforward, probe)
+            return self.command.advance(0.0, 0.0, 0.0, feedforward, probe)
         error = self._shaper.step(measured, reference)
         slope, last_slope = error - self._error, self._slope
         self._error, self._slope = error, slope
         ki, kp, kd = self.gains
-        return self.command.advance(ki * error + kp * slope + kd * (slope - last_slope), ki * error, feedforward, probe)
+        move = ki * error + kp * slope + kd * (slope - last_slope)
+        value = self.command.advance(move, ki * error, kp * error + kd * slope, feedforward, probe)
+        self._recent += self._averaging * (value - feedforward - self._recent)
+        self._average += self._averaging * (self._recent - self._average)
+        return value

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from mf_controller.core.settings.resolved import Settings
 
+_REACH = 2  # command ranges: what an error asks for beyond that is cut off by the limits anyway
+_TYPICAL_STEPS = 20  # over which the integral and derivative gains are compared with the proportional one
 _JUMP = 3  # times the reference's last change: a smooth path does not speed up that fast
 
 
@@ -49,13 +51,19 @@ class ErrorShaper:
         self._reference: float | None = None
         self._slope = self._withheld = self._first_stage = self._error = 0.0
         self._gap: float | None = 0.0
-        self._gap_decay = 0.0
+        self._gap_decay = self._before_jump = self._jump = 0.0
+        self._reach = math.inf
         self.set_shape(shape)
 
     def set_shape(self, shape: Shape) -> None:
         self.shape = shape
         self._smoothing = shape.filter_time / (1 + shape.filter_time)
         self._decay = shape.model_time / (1 + shape.model_time)
+
+    def set_reach(self, span: float, ki: float, kp: float, kd: float) -> None:
+        """No stage may remember more of an error that is gone than the command could ever answer."""
+        gain = max(abs(kp), _TYPICAL_STEPS * abs(ki), abs(kd) / _TYPICAL_STEPS)
+        self._reach = _REACH * span / gain if gain else math.inf
 
     def restart(self, fade_time: float) -> None:
         """Start again from zero error, and let the real error in over `fade_time` steps: no kick."""
@@ -66,13 +74,24 @@ class ErrorShaper:
     def step(self, measured: float, reference: float) -> float:
         change = 0.0 if self._reference is None else reference - self._reference
         self._withheld *= self._decay
-        if abs(change) > _JUMP * abs(self._slope) and self._decay:
+        jump, self._jump = self._jump, 0.0
+        if jump and abs(change + jump) < abs(jump) / _JUMP:  # straight back: one wrong sample
+            self._withheld, change = self._before_jump * self._decay, 0.0
+        elif abs(change) > _JUMP * abs(self._slope) and self._decay:
+            self._before_jump, self._jump = self._withheld, change
             self._withheld += (1 - self.shape.step_weight) * (change - self._slope)
         self._reference, self._slope = reference, change
-        self._gap = reference - measured if self._gap is None else self._gap * self._gap_decay
-        error = reference - measured - self._withheld - self._gap
-        self._first_stage = error + self._smoothing * (self._first_stage - error)
-        self._error = self._first_stage + self._smoothing * (self._error - self._first_stage)
+        distance, reach, smoothing = reference - measured, self._reach, self._smoothing
+        self._gap = distance if self._gap is None else self._gap * self._gap_decay
+        if abs(self._withheld) + abs(self._gap) > reach:
+            most = abs(distance) + reach
+            self._withheld, self._gap = min(max(self._withheld, -most), most), min(max(self._gap, -most), most)
+        error = distance - self._withheld - self._gap
+        first_lag = smoothing * (self._first_stage - error)
+        lag = first_lag + smoothing * (self._error - error - first_lag)
+        if abs(first_lag) + abs(lag) > reach:
+            first_lag, lag = min(max(first_lag, -reach), reach), min(max(lag, -reach), reach)
+        self._first_stage, self._error = error + first_lag, error + lag
         return self._error
 
 

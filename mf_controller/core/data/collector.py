@@ -58,6 +58,12 @@ class Collector:
             # After a gap, the first outputs answer commands that are not in the history.
             self._waiting = replace(episode, lead=max(episode.lead, math.ceil(self._dead_time)))
 
+    def recent(self, steps: int) -> Episode:
+        return self._history.episode(steps, 0)
+
+    def amend_command(self, applied: float) -> None:
+        self._history.amend_command(applied)
+
     def take_episode(self) -> Episode | None:
         episode, self._waiting = self._waiting, None
         return episode

@@ -55,6 +55,7 @@ class History:
         self._period = 1.0
         self._roughness = 0.0  # mean square of the output's second difference
         self._samples = 0
+        self._last_command = 0.0
         self.clear()
 
     def clear(self) -> None:
@@ -75,6 +76,7 @@ class History:
 
     def add(self, row: list[float], fresh: bool) -> None:
         """A repeated sample is never stored: the line between the fresh ones around it takes its place."""
+        self._last_command = row[COMMAND]
         if not fresh:
             self._repeats.append(row)
             if len(self._repeats) > _LONGEST_GAP:
@@ -94,6 +96,13 @@ class History:
             self._repeats = []
         self._last_output = row[OUTPUT]
         self._store(row)
+
+    def amend_command(self, applied: float) -> None:
+        """The last step's command was not the one that the plant got."""
+        if pending := self._repeats or self._block:
+            pending[-1][COMMAND] = applied
+        elif self._count:
+            self._rows[self._count - 1, COMMAND] += (applied - self._last_command) / self.stride
 
     def set_stride(self, stride: int) -> None:
         rows = self._rows[: self._count]

@@ -17,6 +17,7 @@ from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY
 from mf_controller.core.identification.model import Model
 
 _WORTH_A_CHANGE = 0.02  # of the predicted cost
+_GIVEN_SLACK = 0.25  # a peak sensitivity of 2.2 where 1.7 is asked for
 _WITHIN = 0.02  # an excess that is only the search's own scatter
 _ACCEPTABLE = 1.15  # times the peak sensitivity asked for
 _HIGHEST_PEAK = 4.0  # with which any gains go live, however poor the present ones are
@@ -31,6 +32,7 @@ class Incumbent:
 
     policy: Array
     verified: bool  # an earlier model showed it to be within the margin
+    given: bool = False  # the user's own, which is not given up for a larger error and only a little more margin
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Design:
     found: Array  # the search's own best, which `policy` is unless the incumbent was kept
     verified: bool = False  # `policy` is within the margin on this model
     incumbent: Incumbent | None = None
+    holding: bool = False  # it only stands in while an experiment goes on
 
     @property
     def kept(self) -> bool:
@@ -81,8 +84,9 @@ def design(
     (present_cost, found_cost), (excess, _) = problem.assess(both, trusting=True)
     present_score, found_score = problem.score(both)
     within = bool(excess < _WITHIN)
-    # Rougher data alone must not lower verified gains. A user's or the guard's get no allowance.
+    # Rougher data alone must not lower verified gains. The guard's get no allowance.
     slack = _slack(problem.loop.plant.uncertainty()) if within or incumbent.verified else 0.0
+    slack = max(slack, _GIVEN_SLACK * incumbent.given)
     if (present_cost < found_cost and excess < _WITHIN + slack) or present_score < found_score + _WORTH_A_CHANGE:
         return Design(goal, problem.loop, incumbent.policy, found, within, incumbent)
     return Design(goal, problem.loop, found, found, True, incumbent)

@@ -1,17 +1,21 @@
 """What a design must achieve, and how far a policy is from that."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.shaping import FixedShape
 from mf_controller.core.design.loop import Costs, Loop
+from mf_controller.core.design.neighbours import Neighbours
 from mf_controller.core.identification.model import Model
 from mf_controller.core.settings.resolved import Limits, Settings
 
 PRICE_OF_EXCESS = 20.0  # against the logarithm of the cost: no profit pays for a lost margin
-_LENIENCE = 1.2  # on the peak sensitivity at the other size of signal
+LENIENCE = 1.2  # on the peak sensitivity on a plant that is only roughly known
+_NO_INTEGRAL = 2e-5  # of kp, per step: a baseline with no more than that trace does not bound the integral gain
+_LOWEST_REACH = 0.2  # of the model's bandwidth: a crossover that any gains may be followed by
 _NOISE_SHARE = 0.25  # of a rate limit, that noise may use up
 # (divisor of the oscillation's frequency, share of that policy's gain). A filter must not slip under the ceiling.
 _CEILING = ((1, 0.45), (2, 0.7), (4, 1.0), (8, 1.0))
@@ -76,6 +80,9 @@ class Precautions:
     caution: float = 1.0  # a factor by which the real gain may exceed the model's
     also: Loop | None = None  # the same plant at another size of signal, on which the gains must stay damped
     ceiling: Ceiling | None = None
+    neighbours: Neighbours | None = None
+    baseline: Array | None = None  # a policy that works on the real robot, and from which to stray only so far
+    step: float = 1.0  # times its gain at the new crossover
 
 
 @dataclass(frozen=True)
@@ -88,16 +95,36 @@ class Problem:
     def of(cls, model: Model, goal: Goal, precautions: Precautions) -> "Problem":
         return cls(Loop(model.own(), precautions.caution), goal, precautions)
 
+    @cached_property
+    def _other_plants(self) -> list[Loop]:
+        also, neighbours = self.precautions.also, self.precautions.neighbours
+        return [each for each in (also, neighbours and neighbours.around(self.loop)) if each]
+
+    @cached_property
+    def _untried(self) -> Array:
+        """One over the most that a controller's gain may be, at each frequency; 0 where it is free.
+
+        It may not cross over where the baseline has shown too little, nor outdo it by more lower down.
+        """
+        loop, baseline, step = self.loop, self.precautions.baseline, self.precautions.step
+        assert baseline is not None
+        plant, tried = np.abs(loop.response), step * np.abs(loop.controller(baseline[None])[0])
+        reach = loop.frequencies[plant * tried >= 1].max(initial=_LOWEST_REACH * loop.plant.bandwidth)
+        integrating = abs(baseline[0]) > _NO_INTEGRAL * abs(baseline[1])
+        return np.where(loop.frequencies > reach, plant, integrating / tried)
+
     def assess(self, policies: Array, trusting: bool = False) -> tuple[Array, Array]:
         """The logarithm of each policy's cost, and how far it is outside the constraints.
 
         `trusting` takes the plant at its word, with no allowance for its uncertainty.
         """
-        goal, also, ceiling = self.goal, self.precautions.also, self.precautions.ceiling
+        goal, ceiling = self.goal, self.precautions.ceiling
         verdict = self.loop.judge(policies, goal.costs)
         ratio = (verdict.peak if trusting else verdict.robust_peak) / goal.peak_sensitivity
-        if also is not None:
-            ratio = np.maximum(ratio, also.peak_sensitivity(policies) / (_LENIENCE * goal.peak_sensitivity))
+        if self.precautions.baseline is not None:
+            ratio = np.maximum(ratio, (np.abs(self.loop.controller(policies)) * self._untried).max(1))
+        for other in self._other_plants:
+            ratio = np.maximum(ratio, other.peak_sensitivity(policies) / (LENIENCE * goal.peak_sensitivity))
         if ceiling is not None:
             ratio = np.maximum(ratio, ceiling.ratio(policies))
         excess = np.log(np.clip(ratio, 1, 1e6)) + 0.5 * np.log(np.maximum(verdict.jitter / goal.jitter, 1))

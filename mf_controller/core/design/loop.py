@@ -8,6 +8,7 @@
 A policy is a row [ki, kp, kd, filter_time].
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -89,6 +90,12 @@ class Loop:
     def to_time(self) -> Array:
         """From a spectrum's real part on the grid to the signal at times that are `durations` apart."""
         return _cosine_transform(self.frequencies, self._times)
+
+    def times(self, factor: Array) -> "Loop":
+        """For judging the margin on a plant that differs by that factor at each frequency."""
+        other = copy(self)
+        other.response = self.response * factor
+        return other
 
     def controller(self, policies: Array) -> Array:
         result: Array = policies[:, :3] @ self._basis / (1 + policies[:, 3:] * self.difference) ** 2

@@ -6,7 +6,7 @@ q^-1    one row of the history: `stride` steps
 D       the difference 1 - q^-1. Slow poles crowd at q = 1; in differences their coefficients stay distinct.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -66,6 +66,15 @@ class TransferFunction:
     @property
     def is_modal(self) -> bool:
         return len(self.a) > 3 and rings(self.a)
+
+    def as_free_mass(self) -> "TransferFunction":
+        """The double integrator that answers alike at the bandwidth: the worst that can lie below it."""
+        frequencies = self.bandwidth * np.geomspace(0.01, 1, 40)
+        response = self.response(frequencies)[0] * self.sign
+        lag = -np.unwrap(np.angle(response * 1j))[-1] - np.pi / 2  # beyond a half turn
+        angle = self.bandwidth * self.stride
+        taps, delay = np.array([self.sign * abs(response[-1]) * angle**2]), max(round(lag / angle + 1), 1)
+        return replace(self, a=np.zeros(2), b=taps, delay=delay, covariance=np.zeros((3, 3)), staleness=0.0)
 
     def poles(self) -> Array:
         return difference_roots(self.a)

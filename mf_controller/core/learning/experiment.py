@@ -1,4 +1,8 @@
-"""The probing experiment: symmetric doublets that lengthen until the plant is known where it matters."""
+"""The probing experiment: doublets that start tiny, and grow until the plant is known where it matters.
+
+Their size follows what the output does. Until it moves, each doublet can move it only a few times as far as the last.
+After that the model predicts each excursion, and the amplitude is set to stand clear of the noise and within the room.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,49 +12,131 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.data.history import stride_for
 from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, MOST_ROWS
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.identification.model import PRECISE, TransferFunction
+from mf_controller.core.learning.doublet import Doublet
+from mf_controller.core.learning.movement import Movement
 from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.signals.noise import NoiseMeter
 
-_LISTENING = 16  # steps before the first doublet
-_PRECISE = LARGEST_UNCERTAINTY / 4
-_CHEAP_PULSE = 16  # steps
+# Amplitudes, as shares of the command range.
+_TINY = 0.001
+_SLIGHT = 0.009  # from here, pulses and amplitude double in turn
+_USUAL = 0.08  # more is only for dead bands, friction and a faint response
+_LARGEST = 0.25
+_BOLDEST_START = 0.03  # on a known plant, which may have changed
+_PROBE_PACE = 3  # pulses in the longest half period that a doublet makes
+_PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it can swing the command
+
+# Growth from one doublet to the next.
+_FASTER, _THROUGH_DEAD_BAND, _STRONGER, _RUSH = 3, 1.47, 1.6, 8
+_FREE_MASS = 4  # times as far for pulses twice as long: assumed until there is a model
+_SUPERLINEAR = 1.4  # times the amplitude's own growth: a dead band or a square law is not yet behind us
+
+# Excursions, peak to peak.
+_CLEAR = 40  # noise deviations, with which a few doublets give the model's uncertainty
+_AHEAD = 4  # times a pulse: no amplitude is raised that pulses that long would have to lower again
+_HIDDEN = 1.5  # times the measured size, of which taking out the drift hides a part
+_PER_SINE = 3  # times the amplitude of the response to a sine of the doublet's frequency
+_BEYOND_TARGET = 3  # times the target: as far as a check of linearity may go, and where a doublet is cut short
+_SHARE_OF_ERROR = 0.25  # of a move that the reference asks for anyway, which that check may also use
+_PLANNED_ROOM, _LEASHED_ROOM = 0.5, 0.7  # of the room that is left; the rest is for braking
+_LEAST_SPARE = 0.1  # of another output's room, however much of it is used already
+_VANISHED = 0.25  # of the predicted excursion
+_DRIFT = 8  # noise deviations from the start, by which an output that nothing holds gives itself away
+_ADRIFT = 0.3  # of the room: likewise, between two doublets
+
+# Steps.
+_LISTENING, _REST = 16, 4  # before the first doublet, to learn the noise; after each, for a lagging response
+_PATIENCE = 64  # the longest pulse to try unanswered before a larger amplitude
+_CHEAP_PULSE = 16
+_TIMEOUT, _TIMEOUT_STEPS = 120.0, 6000  # seconds and steps, whichever is longer
+
+# The model.
 _LARGEST_CHANGE = 0.4  # of the response around the crossover, between the last two models
+_BEND_BELOW = 12  # times below the probe's frequency, a pole may hide a zero that turns the response
+_DELAY_SHARE, _DELAY_ANGLE = 0.6, 3  # the delay is searched over that share of the data, or radians of the probe
 
 
 @dataclass(frozen=True)
-class Amplitudes:
-    """`given` is the user's largest probe, and `span` the command range."""
+class Allowance:
+    """What the user allows one axis's probing."""
 
-    first: float
-    largest: float
+    span: float
+    largest: float  # amplitude
+    room: float
+    lowest: float  # output
+    highest: float
+    timeout: float  # seconds
+    rate_hz: float
 
     @classmethod
-    def open_loop(cls, given: float | None, span: float) -> "Amplitudes":
-        return cls(0.08 * span, 0.25 * span) if given is None else cls(given, given)
-
-    @classmethod
-    def closed_loop(cls, given: float | None, span: float, audible: float) -> "Amplitudes":
-        largest = 0.08 * span if given is None else given
-        return cls(min(max(audible, 0.0075 * span), 0.03 * span, largest), largest)
+    def of(cls, settings: Settings, axis: int) -> "Allowance":
+        span, rate_hz = settings.limits[axis].span, settings.rate_hz
+        largest = settings.each("learning.probe_amplitude", _LARGEST * span)[axis]
+        timeout = settings.get("commissioning.timeout", max(_TIMEOUT, _TIMEOUT_STEPS / rate_hz))
+        room = settings.each("learning.room", math.inf)[axis]
+        return cls(span, largest, room, *settings.output_bounds[axis], timeout, rate_hz)
 
 
 class Experiment:
-    """One doublet is +, -, -, + in equal pulses, which brings even a free mass back to where it started.
+    """After a doublet that moved the output, it rests until the planner calls a `go_` method."""
 
-    After each doublet the probe rests until the learner has judged the data and calls one of the `go_` methods.
-    """
-
-    def __init__(self, amplitudes: Amplitudes, pulse: int = 2) -> None:
-        self.amplitudes = amplitudes
-        self.amplitude = amplitudes.first
-        self.pulse = self._first_pulse = pulse
+    def __init__(
+        self, allowance: Allowance, noise: NoiseMeter, closed: bool, may_drift: bool, known: TransferFunction | None,
+        pulse: int,
+    ) -> None:  # fmt: skip
+        """`known` is an earlier model, which saves the first part of the climb."""
+        self.allowance, self.first = allowance, not closed  # it is to find the first gains
         self.steps = 0
-        self.useful_steps = 0  # since the amplitude last proved too small to matter
-        self._patience = max(64, 4 * pulse)  # the longest pulse to try unanswered before raising the amplitude
-        self.answered = False  # a response has been seen
+        self.resting = self.drifting = False
+        self.disturbed = False  # the reference has moved the output further than the probe has
+        self._crowding = (math.inf, 0.0)  # its least and most during this doublet
         self.plant: TransferFunction | None = None  # from the doublets so far
-        self._position = -_LISTENING
-        self._sign = 1.0
+        self._may_drift, self._first_pulse = may_drift, pulse
+        self._movement = Movement(noise)
+        self._waited = 0  # steps toward the timeout
+        self._measured = self._error = self._travel = self._earlier_travel = 0.0
+        self._reference: float | None = None
+        self._patience, self._boldness = max(_PATIENCE, 4 * pulse), 1.0
+        first = _TINY * allowance.span
+        if known is not None:
+            wanted = _CLEAR * noise.deviation / _excursion(known, _AHEAD * pulse) / 2
+            first = min(max(first, wanted), _BOLDEST_START * allowance.span)
+        self._start_afresh(first)
+
+    def _start_afresh(self, amplitude: float) -> None:
+        self.plant = None
+        self._useful_steps = 0  # since the data last proved misleading
+        self._answered = self._linear = False
+        self._weaker: tuple[float, float] | None = None  # the amplitude and response that are being outdone
+        self._least = self._target = 0.0  # the amplitude that clears a dead band; the excursion that proved too faint
+        self._stronger_before = self._expected = 0.0  # of the doublet before a weaker one; this one's excursion
+        self._movement.forget()
+        self._movement.begin_doublet(self._first_pulse)
+        self._doublet = Doublet(min(amplitude, self.allowance.largest), self._first_pulse, math.inf, 0, _LISTENING, 0)
+
+    def go_on_held(self) -> None:
+        self._may_drift = self.drifting = False
+        self.go_longer()
+
+    @property
+    def origin(self) -> float:
+        return self._movement.origin or 0.0
+
+    def crowd(self, share: float) -> None:
+        """Another output is that share of its room from where it should be."""
+        self._crowding = (min(self._crowding[0], share), max(self._crowding[1], share))
+
+    def allow(self, allowance: Allowance) -> None:
+        self.allowance = allowance
+
+    @property
+    def amplitude(self) -> float:
+        return abs(self._doublet.amplitude)
+
+    @property
+    def pulse(self) -> int:
+        return self._doublet.pulse
 
     @property
     def bandwidth(self) -> float:
@@ -58,24 +144,16 @@ class Experiment:
         return math.pi / (2 * self.pulse)
 
     @property
-    def resting(self) -> bool:
-        return self._position >= 4 * self.pulse
-
-    @property
     def fitted_steps(self) -> int:
         """Repeated doublets must not make the episode so long that it is fitted more coarsely."""
-        return min(self.useful_steps, max(MOST_ROWS * stride_for(self.bandwidth), 8 * self.pulse))
+        return min(self._useful_steps, max(MOST_ROWS * stride_for(self.bandwidth), 8 * self.pulse))
 
     @property
     def longest_delay(self) -> float:
-        longest = 0.6 * self.useful_steps
-        return longest if self.plant is None else min(longest, max(2 * self.plant.dead_time, 3 / self.bandwidth))
-
-    def note(self, plant: TransferFunction | None) -> TransferFunction | None:
-        """Take the model from the doublets so far, and return the one before it."""
-        earlier, self.plant = self.plant, plant
-        self.answered = self.answered or plant is not None
-        return earlier
+        longest = _DELAY_SHARE * self._useful_steps
+        if self.plant is None:
+            return longest
+        return min(longest, max(2 * self.plant.dead_time, _DELAY_ANGLE / self.bandwidth))
 
     @property
     def may_turn(self) -> bool:
@@ -85,62 +163,184 @@ class Experiment:
         """
         assert self.plant is not None
         corner = np.abs(self.plant.poles()).min() / self.plant.stride
-        straight = self.plant.uncertainty() < _PRECISE and not self.bandwidth / 12 < corner < self.bandwidth
+        straight = self.plant.uncertainty() < PRECISE and not self.bandwidth / _BEND_BELOW < corner < self.bandwidth
         return self.pulse < _CHEAP_PULSE and not straight
 
-    def step(self) -> float:
-        position = self._position
-        self._position += 1
+    def step(self, measured: float, reference: float) -> float:
+        """The probe for this step."""
         self.steps += 1
-        self.useful_steps += 1
-        if not 0 <= position < 4 * self.pulse:
-            return 0.0
-        amplitude = self.amplitude
-        return -self._sign * amplitude if self.pulse <= position < 3 * self.pulse else self._sign * amplitude
+        self._useful_steps += 1
+        self._waited += 1
+        self._measured, self._error = measured, reference - measured
+        if not self.first and self._reference is not None:
+            self._travel += abs(reference - self._reference)
+        self._reference, output = reference, measured if self.first else -self._error
+        self._movement.add(output)
+        if self._may_drift and self.resting and self._room_left() < (1 - _ADRIFT) * self.allowance.room:
+            self.drifting = True
+        if self._doublet.done and not self.resting:
+            self._conclude_doublet()
+        return 0.0 if self.resting else self._doublet.step(output, 2 * (self._travel + self._earlier_travel))
 
-    def cause_to_stop(self, measured: float, settings: Settings, axis: int) -> str | None:
-        low, high = settings.output_bounds[axis]
-        timeout = settings.get("commissioning.timeout", max(120.0, 6000 / settings.rate_hz))
-        if not low <= measured <= high:
-            return f"the output ({measured:.4g}) left the band {low:g} to {high:g}"
-        if self.steps < timeout * settings.rate_hz:
+    def explains(self, half_period: float, size: float | None, command_swing: float) -> bool:
+        """True where the probe can have made such swings. `size` is None on another axis, and the swing a share."""
+        if size is None:
+            return not self.resting and half_period <= _PROBE_PACE * self.pulse and command_swing < _LARGEST
+        small = command_swing * self.allowance.span < _PROBE_SWING * self.amplitude
+        return small or size < _BEYOND_TARGET * self._wanted_excursion()
+
+    def cause_to_stop(self, measured: float) -> str | None:
+        allowance = self.allowance
+        if not allowance.lowest <= measured <= allowance.highest:
+            return f"the output ({measured:.4g}) left the band {allowance.lowest:g} to {allowance.highest:g}"
+        if self._waited < allowance.timeout * allowance.rate_hz:
             return None
-        if self.answered:
-            return f"the response stayed too unclear to tune on for {timeout:g} s"
-        return f"the plant did not respond to probes of {self.amplitude:.3g} within {timeout:g} s"
+        if self._answered:
+            return f"the response stayed too unclear to tune on for {allowance.timeout:g} s"
+        return f"the plant did not respond to probes of {self.amplitude:.3g} within {allowance.timeout:g} s"
+
+    def note(self, plant: TransferFunction | None) -> TransferFunction | None:
+        """Take the model from the doublets so far, and return the one before it."""
+        earlier, self.plant = self.plant, plant
+        self._answered = self._answered or plant is not None
+        return earlier
 
     def shortcomings(self, earlier: TransferFunction, near: Array, slack: float) -> tuple[bool, bool]:
-        """Whether the model is too vague at the frequencies `near`, and whether it is too unlike the last one."""
+        """Whether the model is too rough at the frequencies `near`, and whether it is too unlike the last one."""
         assert self.plant is not None
         uncertainty = self.plant.uncertainty(near)
         change = float(np.abs(earlier.response(near)[0] / self.plant.response(near)[0] - 1).mean())
         rough = uncertainty > slack * LARGEST_UNCERTAINTY
-        return rough, change > slack * _LARGEST_CHANGE and uncertainty > _PRECISE
+        return rough, change > slack * _LARGEST_CHANGE and uncertainty > PRECISE
 
     def go_longer(self) -> None:
-        self._begin(2 * self.pulse)
+        pulse = 2 * self.pulse
+        if self.plant is None:
+            self._begin(self.amplitude, pulse)
+            return
+        target, now = self._wanted_excursion(), _excursion(self.plant, self.pulse)
+        # The model has seen nothing as slow as the next doublet, so the trend up to here may well go on.
+        growth = min(max(now / _excursion(self.plant, self.pulse / 2), _excursion(self.plant, pulse) / now), _FREE_MASS)
+        wanted = target / max(now * growth, _excursion(self.plant, pulse))
+        later = target / max(now * growth**2, _HIDDEN * self._movement.size / self.amplitude * growth)
+        most = max(self.amplitude, min(_FASTER * self.amplitude, _USUAL * self.allowance.span, later))
+        self._begin(min(max(wanted, self._least, self.amplitude / _RUSH), most), pulse)
 
     def go_stronger(self) -> None:
         """The response is seen, but too faintly."""
-        if self.amplitude >= self.amplitudes.largest:
+        assert self.plant is not None
+        excursion, before = _excursion(self.plant, self.pulse), self.amplitude
+        self._target = max(self._target, _STRONGER * before * excursion)
+        if before >= self.allowance.largest:
             self.go_longer()
-        else:
-            self.amplitude = min(1.6 * self.amplitude, self.amplitudes.largest)
-            self._begin(self.pulse)
+            return
+        most = min(_FASTER * before, _USUAL * self.allowance.span, self._wanted_excursion() / excursion)
+        self._begin(max(_STRONGER * before, most), self.pulse)
 
     def go_again(self) -> None:
-        self._begin(self.pulse)
+        self._begin(self.amplitude, self.pulse)
 
     def go_on_unanswered(self) -> None:
-        """Nothing is seen: a long delay, or a dead band. A larger probe starts short again, for the latter."""
-        if self.pulse < self._patience or self.amplitude >= self.amplitudes.largest:
-            self.go_longer()
-        else:
-            self.amplitude = min(1.8 * self.amplitude, self.amplitudes.largest)
-            self._patience *= 2
-            self.useful_steps = 0
-            self._begin(4 * self._first_pulse)
-            self._position = -_LISTENING
+        """Nothing is seen: too small a probe, a slow plant, a long delay or a dead band."""
+        amplitude, pulse, span = self.amplitude, self.pulse, self.allowance.span
+        usual = min(_USUAL * span, self.allowance.largest)
+        if self.drifting and amplitude < usual:  # the drift soon takes the output further than any of these
+            self._begin(min(_RUSH * amplitude, usual), pulse)
+        elif self.drifting:
+            self._begin(_THROUGH_DEAD_BAND * amplitude, 2 * pulse)
+        elif amplitude < min(_SLIGHT * span, usual):
+            self._begin(min(_FASTER * amplitude, usual), pulse)
+        elif amplitude < usual and pulse >= min(4 * amplitude / (_SLIGHT * span), self._patience):
+            self._begin(min(2.1 * amplitude, usual), pulse)
+        elif pulse < self._patience or amplitude >= self.allowance.largest:
+            self._begin(amplitude, 2 * pulse)
+        else:  # a larger probe starts short again, and what the smaller ones failed to do must not dilute the fit
+            self._begin(_THROUGH_DEAD_BAND * amplitude, min(4 * self._first_pulse, self._patience), _LISTENING)
+            self._useful_steps, self._least = 0, self.amplitude
 
-    def _begin(self, pulse: int) -> None:
-        self.pulse, self._position, self._sign = pulse, 0, -self._sign
+    def _conclude_doublet(self) -> None:
+        movement, doublet = self._movement, self._doublet
+        if doublet.cut_after:
+            # The motors have only now got power, or friction has let go: what came before shows another plant.
+            self._patience, self._boldness = max(doublet.cut_after // 2, self._first_pulse), 2 * self._boldness
+            self._waited = self._waited if self._answered else 0
+            self._start_afresh(_TINY * self.allowance.span)
+            return
+        movement.end_doublet()
+        self.disturbed = self.disturbed or self._travel > self._wanted_excursion()
+        assert movement.origin is not None
+        wander = abs(movement.level - movement.origin)
+        self.drifting = self.drifting or (self._may_drift and wander > max(_DRIFT * movement.noise, 2 * movement.size))
+        if movement.size <= movement.visible and not self._answered:
+            self._weaker = None
+            self.go_on_unanswered()
+        elif movement.size < _VANISHED * self._expected and self._stronger_before > max(self._least, self.amplitude):
+            self._least = self._stronger_before  # the smaller amplitude fell into a dead band
+            self._begin(self._least, self.pulse)
+        elif self._linear or self.drifting or not self._try_stronger():
+            self._linear = self.resting = True
+
+    def _try_stronger(self) -> bool:
+        """Repeat the doublet more strongly until the response grows in proportion. False once that is settled.
+
+        Just beyond a dead band a plant seems far weaker than it is, and gains for that would be far too high.
+        """
+        size, amplitude, span = self._movement.size, self.amplitude, self.allowance.span
+        if self._weaker is not None:
+            if size / self._weaker[1] < _SUPERLINEAR * amplitude / self._weaker[0]:
+                return False
+            self._least = amplitude
+            self._useful_steps = min(self._useful_steps, 4 * self.pulse + 2 * _REST)
+        factor = 2 if amplitude < _USUAL * span else _THROUGH_DEAD_BAND
+        farthest = max(_BEYOND_TARGET * self._wanted_excursion(), _SHARE_OF_ERROR * abs(self._error))
+        if amplitude >= self.allowance.largest or factor * size > min(farthest, _PLANNED_ROOM * self._room_left()):
+            return False
+        if amplitude >= _USUAL * span and not self._least:
+            return False
+        self._weaker = (amplitude, size)
+        self._begin(factor * amplitude, self.pulse)
+        return True
+
+    def _wanted_excursion(self) -> float:
+        return max(_CLEAR * self._movement.noise, self._target)
+
+    def _room_left(self) -> float:
+        allowance, measured = self.allowance, self._measured
+        used = abs(measured - self.origin if self.first else self._error)
+        return min(allowance.room - used, allowance.highest - measured, measured - allowance.lowest)
+
+    def _begin(self, amplitude: float, pulse: int, listening: int = 0) -> None:
+        """Start that doublet, made smaller where it would not fit the room."""
+        movement, last = self._movement, self._doublet
+        longer = max(pulse / last.pulse, 1.0)
+        seen = max(movement.size, movement.visible) / self.amplitude
+        per_command = seen * _FREE_MASS ** math.log2(longer) if self.plant is None else _excursion(self.plant, pulse)
+        room = max(self._room_left(), 4 * movement.visible)  # with less, nothing could ever be learned
+        amplitude = min(amplitude, self.allowance.largest, _PLANNED_ROOM * room / (per_command + 1e-300))
+        least, most = self._crowding
+        if most > least:
+            spare = max(_PLANNED_ROOM - least, _LEAST_SPARE) / (most - least) / longer**2
+            amplitude = min(amplitude, self.amplitude * spare)
+        self._crowding, self._expected = (math.inf, 0.0), amplitude * per_command
+        self._stronger_before = self.amplitude if amplitude < self.amplitude and self.plant is not None else 0.0
+        usual = max(self._wanted_excursion(), self._expected, last.farthest * longer)
+        leash = self._boldness * _BEYOND_TARGET * usual
+        leash = math.inf if self.drifting or not leash else min(leash, max(_LEASHED_ROOM * room, 2 * last.farthest))
+        movement.begin_doublet(pulse)
+        self._doublet = Doublet(
+            -math.copysign(amplitude, last.amplitude),
+            pulse,
+            leash,
+            movement.visible,
+            listening,
+            _REST * (not self.drifting),
+        )
+        self._earlier_travel, self._travel = self._travel, 0.0
+        self.resting = False
+
+
+def _excursion(plant: TransferFunction, pulse: float) -> float:
+    """How far a doublet of unit amplitude moves the output, peak to peak. Its third harmonic may meet a resonance."""
+    harmonics = np.array([1, 3])
+    frequencies = np.minimum(harmonics * math.pi / (2 * pulse), plant.top_frequency)
+    return _PER_SINE * float((np.abs(plant.response(frequencies)[0]) / harmonics).max()) + 1e-300

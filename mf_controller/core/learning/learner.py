@@ -9,12 +9,14 @@ from mf_controller.core.data.collector import Collector
 from mf_controller.core.data.excitation import is_clear, is_rich
 from mf_controller.core.data.history import Episode
 from mf_controller.core.design.design import Design
+from mf_controller.core.identification.model import TransferFunction
 from mf_controller.core.learning.experiment import Experiment
 from mf_controller.core.learning.planner import Planner
 
 _REST = 1.6  # idle ticks for each tick of work on an episode, so that most ticks do none
 _NOTICEABLE = 0.01  # of the range: the least move of the command that a step must cause
 _ABOVE_NOISE = 8  # deviations that a step must span
+_ADRIFT = 30  # deviations from where an axis began to wait, beyond which it takes the next turn
 _RINGING = 16  # radians of the bandwidth by which a lightly damped mode lengthens an episode
 
 
@@ -26,6 +28,8 @@ class Learner:
         self._job: Job[Design | None] | None = None
         self._experiment: Experiment | None = None  # the one that the job is judging
         self._approaching = False
+        self.drifting = False
+        self._origin: float | None = None
         self._rest = 0.0
 
     @property
@@ -45,10 +49,8 @@ class Learner:
         self._drop_work()
         self._collector.clear()
 
-    def reconsider(self) -> None:
-        """Design for a new goal, on the model in hand."""
-        if self._planner.loop is not None:
-            self._job = self._planner.improve_on(self._planner.loop.plant, self.bandwidth)
+    def reconsider(self, plant: TransferFunction) -> None:
+        self._job = self._planner.improve_on(plant, self.bandwidth)
 
     def follow(self, policy: Array, bandwidth: float) -> None:
         """Watch for the reference to shake that policy's loop around `bandwidth`."""
@@ -62,6 +64,24 @@ class Learner:
             threshold = max(threshold, _ABOVE_NOISE * loop.plant.noise)
             self._collector.follow(bandwidth, loop.plant.dead_time, ringing, threshold)
 
+    def recent(self, steps: int) -> Episode:
+        return self._collector.recent(steps)
+
+    def amend_command(self, applied: float) -> None:
+        self._collector.amend_command(applied)
+
+    def wander(self, measured: float) -> float:
+        return 0.0 if self._origin is None else measured - self._origin
+
+    def watch_drift(self, measured: float, noise: float, room: float, experiment: Experiment | None) -> None:
+        """While the loop is open. An experiment tells a drift from its own doing."""
+        if experiment is not None:
+            self.drifting, self._origin = experiment.drifting, None
+        elif self._origin is None:
+            self._origin = measured
+        elif noise and abs(measured - self._origin) > min(_ADRIFT * noise, room / 8):
+            self.drifting = True
+
     def expect_approach(self) -> None:
         """The loop has just closed far from the reference, which shakes it as a step would."""
         self._collector.open_episode()
@@ -74,9 +94,9 @@ class Learner:
             if self._rest <= 0 and (episode := self._collector.take_episode()):
                 self._job, self._rest = self._learn_from(episode), 0.0
 
-    def observe_probing(self, row: list[float], fresh: bool, experiment: Experiment, closed: bool) -> None:
+    def observe_probing(self, row: list[float], fresh: bool, experiment: Experiment) -> None:
         collector = self._collector
-        collector.add_probing(row, fresh, experiment.steps, closed)
+        collector.add_probing(row, fresh, experiment.steps, not experiment.first)
         if experiment.resting and self._job is None:
             episode, self._experiment = collector.probed_episode(experiment.fitted_steps), experiment
             self._job = self._planner.judge_experiment(experiment, episode, collector.sensor)

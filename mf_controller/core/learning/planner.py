@@ -1,15 +1,19 @@
 """From episodes to a design: which model to believe, and what the gains must allow for."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
 from mf_controller.core.arrays import Array, Job
 from mf_controller.core.control.feedback import Feedback
+from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.data.history import Episode, Sensor
 from mf_controller.core.design.design import Design, Incumbent, design
 from mf_controller.core.design.goal import Goal, Precautions
 from mf_controller.core.design.loop import AROUND_CROSSOVER, Loop
+from mf_controller.core.design.neighbours import Neighbours
 from mf_controller.core.identification.fitting import USABLE_UNCERTAINTY, identify
 from mf_controller.core.identification.model import Model, TransferFunction
 from mf_controller.core.learning.experiment import Experiment
@@ -17,6 +21,8 @@ from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.learning.small_signal import SmallSignal
 
 _FIRST_CAUTION = 1.6  # an open-loop probe sees the plant at one operating point, often inside its dead band
+_HOLDING_CAUTION = 1.5  # on the first model that shows a sign and a scale
+_SIGN_AND_SCALE = 0.5  # the uncertainty with which both are known
 _RINGING = 1.25  # times the peak sensitivity asked for
 _SAME_GAINS = 0.02  # relative: the actor stops just short of the design's
 _SLACK_TO_KEEP = 2  # a model that many times rougher will do to leave the gains as they are
@@ -26,11 +32,40 @@ _FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
 _CALM_EPISODES, _CEILING_LIFT = 3, 1.4  # after that many, each further one lifts the ceiling by this
 
 
+class TrackRecord(Protocol):
+    """The gains that have worked on the real robot."""
+
+    @property
+    def baseline(self) -> Tuning | None: ...
+
+    @property
+    def boldest_step(self) -> float: ...
+
+    def is_users_choice(self, tuning: Tuning) -> bool: ...
+
+
+class Surroundings(Protocol):
+    """The other axes."""
+
+    def neighbours(self, axis: int) -> Neighbours | None: ...
+
+    def mixed(self, axis: int, episode: Episode) -> Episode: ...
+
+
 class Planner:
     """Owns the model and the knowledge around it. It reads the live feedback, and never changes it."""
 
-    def __init__(self, goal: Goal, live: Feedback, random: np.random.Generator) -> None:
-        self._goal, self._live, self._random = goal, live, random
+    def __init__(
+        self,
+        goal: Goal,
+        live: Feedback,
+        record: TrackRecord,
+        surroundings: Surroundings,
+        axis: int,
+        random: np.random.Generator,
+    ) -> None:
+        self._goal, self._live, self._record, self._random = goal, live, record, random
+        self._surroundings, self._axis = surroundings, axis
         self._knowledge = Knowledge()
         self._loop: Loop | None = None
         self._seeds: list[Array] = []
@@ -49,6 +84,9 @@ class Planner:
         """The model on which the live policy was checked."""
         return self._loop
 
+    def neighbours(self) -> Neighbours | None:
+        return self._surroundings.neighbours(self._axis)
+
     def aim_at(self, goal: Goal) -> None:
         self._goal = goal
 
@@ -57,23 +95,31 @@ class Planner:
 
     def judge_experiment(self, experiment: Experiment, episode: Episode, sensor: Sensor) -> Job[Design | None]:
         """Propose gains if the experiment has shown enough, and otherwise tell it how to go on."""
-        bandwidth, closed = experiment.bandwidth, self._live.policy is not None
-        fits, episode = yield from identify([episode], bandwidth, experiment.longest_delay, sensor)
+        bandwidth, closed = experiment.bandwidth, not experiment.first
+        fits, episode = yield from identify(self._mixed([episode]), bandwidth, experiment.longest_delay, sensor)
         plant = fits[0].model.own() if fits else None
         earlier = experiment.note(plant)
         if plant is None:
             experiment.go_on_unanswered()
             return None
+        if experiment.drifting and fits[0].uncertainty < _SIGN_AND_SCALE:
+            # With the output on its way, rough gains now are safer than good ones later.
+            fitted = Loop(plant, _HOLDING_CAUTION)  # so little data often shows an unstable pole that is not there
+            precautions = Precautions(_HOLDING_CAUTION, None if fitted.unstable_poles else fitted)
+            holding = yield from design(Model.single(plant.as_free_mass()), self._goal, self._random, precautions)
+            if holding.acceptable:
+                return replace(holding, holding=True)
         if earlier is None or (not closed and experiment.may_turn):
             experiment.go_longer()
             return None
         knowledge, known = self._knowledge, self._loop
         large_signal = known if knowledge.episodes and known and known.sign == plant.sign else None
-        found = yield from self._design(
-            plant, Precautions(1.0 if closed else _FIRST_CAUTION, large_signal, knowledge.ceiling)
-        )
+        precautions = Precautions(1.0 if closed else _FIRST_CAUTION, large_signal, knowledge.ceiling)
+        found = yield from self._design(plant, precautions, afresh=not closed)
         loop = found.loop
         crossover = loop.focus(found.policy) * loop.caution
+        if (neighbours := self.neighbours()) is not None:  # axes that move as one are heavier, and slower
+            crossover = min(crossover, neighbours.around(loop).crossover(found.policy))
         near = np.minimum(crossover * AROUND_CROSSOVER, loop.frequencies[-1])
         rough, unsettled = experiment.shortcomings(earlier, near, _SLACK_TO_KEEP if found.kept else 1)
         fastest = crossover * (_FASTEST_IF_UNSETTLED if unsettled else _FASTEST_IF_ROUGH if rough else _FASTEST)
@@ -99,7 +145,9 @@ class Planner:
         assert policy is not None
         # A saved state keeps the model, but not the episodes that showed its modes.
         modal = not knowledge.episodes and known is not None and known.plant.is_modal
-        fits, episode = yield from identify(knowledge.episodes_with(episode), bandwidth, longest_delay, sensor, modal)
+        fits, episode = yield from identify(
+            self._mixed(knowledge.episodes_with(episode)), bandwidth, longest_delay, sensor, modal
+        )
         for fit in fits:
             loop = Loop(fit.model.own())
             yield
@@ -129,15 +177,22 @@ class Planner:
             found = yield from self._design(plant, self._knowledge.precautions(plant))
         return found if found.acceptable else None
 
-    def _design(self, plant: TransferFunction, precautions: Precautions) -> Job[Design]:
+    def _design(self, plant: TransferFunction, precautions: Precautions, afresh: bool = False) -> Job[Design]:
         policy, incumbent = self._live.policy, None
-        if policy is not None:
-            incumbent = Incumbent(policy, np.allclose(policy[:3], self._verified[:3], rtol=_SAME_GAINS, atol=0))
+        if policy is not None and not afresh:
+            verified = np.allclose(policy[:3], self._verified[:3], rtol=_SAME_GAINS, atol=0)
+            incumbent = Incumbent(policy, verified, self._record.is_users_choice(self._live.tuning))
+        baseline = self._record.baseline
+        tried = baseline.policy if baseline is not None and baseline.policy[0] * plant.sign > 0 else None
+        precautions = replace(precautions, neighbours=self.neighbours(), baseline=tried, step=self._record.boldest_step)
         found = yield from design(Model.single(plant), self._goal, self._random, precautions, incumbent, self._seeds)
         self._seeds = [found.found]
         if found.verified:
             self._verified = found.policy
         return found
+
+    def _mixed(self, episodes: Sequence[Episode]) -> list[Episode]:
+        return [self._surroundings.mixed(self._axis, episode) for episode in episodes]
 
     def _rings_on(self, plant: TransferFunction, policy: Array) -> bool:
         return bool(Loop(plant).peak_sensitivity(policy[None])[0] > _RINGING * self._goal.peak_sensitivity)

@@ -18,7 +18,6 @@ _WEAKER = 0.75  # a ratio of the two responses that is more than a probe's rough
 _LARGEST_CAUTION = 1.25  # more would cost the large steps more than it saves
 _CAUTION_POWER = -0.3  # of that ratio: the gain is expected to go on rising by a part of what it has
 _LARGEST_CONTRAST = 1.7  # more than this is a change of the actuator, and not of the signal's size
-_SMALL = 5  # probe amplitudes that the command may span; more means that the reference moved
 _RECENT = 3  # episodes
 _RESTING_ROWS = 5  # at an episode's start, before the step
 _SCATTER = 1.5  # of that ratio, between steps of different sizes
@@ -42,7 +41,7 @@ class SmallSignal:
         low, high = float(episode.rows[:, COMMAND].min()), float(episode.rows[:, COMMAND].max())
         if episode.modal and experiment.plant.is_modal:
             return cls(experiment.plant, (limits.low, limits.high), contrast=1.0)
-        return cls(experiment.plant, (low, high)) if high - low < _SMALL * experiment.amplitude else None
+        return cls(experiment.plant, (low, high)) if not experiment.disturbed else None
 
     def applies_to(self, episodes: tuple[Episode, ...]) -> bool:
         """True where the loop has lately rested where the experiment probed."""

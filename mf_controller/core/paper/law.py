@@ -1,6 +1,7 @@
 """The paper's Algorithm 2: the incremental actor and the quadratic critic, both tuned by projection."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,20 @@ from mf_controller.core.control.shaping import ErrorShaper, FixedShape, Shape
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.paper.projection import pack, project_actor, project_critic, unpack
 from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.signals.applied import HANDED_BACK, TAKEN_OVER, AppliedWatch
+from mf_controller.core.signals.sample import Sample
 from mf_controller.core.state import stored_array
 from mf_controller.core.status import AxisStatus
-from mf_controller.core.supervision.guard import BACK_OFF, Alarm, Guard, untuned_response_time
+from mf_controller.core.supervision.guard import (
+    BACK_OFF,
+    EXHAUSTED,
+    MOST_BACK_OFFS,
+    Alarm,
+    Guard,
+    untuned_response_time,
+)
+from mf_controller.core.supervision.notes import Notes
+from mf_controller.core.supervision.pace import GENTLE_STEPS
 from mf_controller.core.weights import critic_for, greedy_actor, pid_from_actor
 
 _PROBE_SHARE = 0.005  # of the range, per move: the moves add up
@@ -41,7 +53,11 @@ class ProjectionLaw:
         self._tainted = 0  # steps until no repeated sample is left in the transition
         self._learning_steps = self._quiet_steps = self._proof_steps = 0
         self._converged = False
-        self._message = ""
+        self._failed = self._indefinite = self._overridden = False
+        self._back_offs = 0
+        self._before_cuts: tuple[Array, Array] | None = None
+        self._drivers = [AppliedWatch(command, settings.rate_hz) for command in self._commands]
+        self._notes = [Notes(partial(report, axis), settings.rate_hz) for axis in range(settings.inputs)]
         self._settings = settings
         self.configure(settings, new_gains=True)
 
@@ -51,6 +67,8 @@ class ProjectionLaw:
 
     @property
     def phase(self) -> str:
+        if self._failed or self._overridden:
+            return "failed" if self._failed else "overridden"
         if not self._settings.learning:
             return "frozen"
         if self._converged:
@@ -58,11 +76,12 @@ class ProjectionLaw:
         return "probing" if self._learning_steps < self._probe_steps and self._probe.any() else "learning"
 
     def status(self) -> list[AxisStatus]:
-        settings = self._settings
         return [
-            AxisStatus(self.phase, *self._pid(axis), None, bool(command.saturated), self._message)
-            for axis, command in zip(range(settings.inputs), self._commands, strict=True)
-        ]
+            AxisStatus(self.phase, *self._pid(axis), None, bool(command.saturated),
+                       notes.text or _INDEFINITE * self._indefinite,
+                       long_saturated=notes.long_saturated(0.0))
+            for axis, (command, notes) in enumerate(zip(self._commands, self._notes, strict=True))
+        ]  # fmt: skip
 
     def configure(self, settings: Settings, new_gains: bool) -> None:
         before, self._settings = self._settings, settings
@@ -83,12 +102,13 @@ class ProjectionLaw:
         if new_gains or settings.differs(before, "cost.", "learning."):
             self._converged, self._quiet_steps = False, 0
 
-    def step(self, measured: list[float], reference: list[float], feedforward: list[float], fresh: bool) -> list[float]:
-        settings = self._settings
+    def step(self, sample: Sample) -> list[float]:
+        settings, measured, reference, fresh = self._settings, sample.measured, sample.reference, all(sample.fresh)
+        overridden = self._watch_driver(sample.applied)
         errors = [shaper.step(y, r) for shaper, y, r in zip(self._shapers, measured, reference, strict=True)]
         window = self._window = np.concatenate((errors, self._window[: -settings.outputs]))
-        self._tainted = max(self._tainted - 1, 0) if fresh else settings.order + 2
-        learning = settings.learning and not self._converged
+        self._tainted = max(self._tainted - 1, 0) if fresh and not overridden else settings.order + 2
+        learning = settings.learning and not self._converged and not self._failed
         if learning and self._last_z is not None and not self._tainted:
             with np.errstate(all="ignore"):  # an overflow is caught by the check on the result
                 self._learn(self._last_z, window)
@@ -96,20 +116,26 @@ class ProjectionLaw:
         # Departure from the paper's text: the move acts in this step. A step later, its own Case 2 gains diverge.
         moves = self.actor_weights.dot(window)
         if learning:
-            if self._learning_steps < self._probe_steps:
+            if self._learning_steps < self._probe_steps and not overridden:
                 moves += self._probe * self._random.uniform(-1, 1, settings.inputs)
             self._learning_steps += 1
         integral_parts = self.actor_weights.dot(errors * (settings.order + 1)).tolist()
+        # The move is the integral part plus the change of this.
+        later = np.cumsum(self.actor_weights.reshape(settings.inputs, -1, settings.outputs)[:, :0:-1], 1)[:, ::-1]
+        transients = (-later.reshape(settings.inputs, -1).dot(window[: -settings.outputs])).tolist()
         applied, commands = moves.tolist(), []
         for axis, command in enumerate(self._commands):
             before = command.value
-            commands.append(command.advance(applied[axis], integral_parts[axis], feedforward[axis]))
+            commands.append(
+                command.advance(applied[axis], integral_parts[axis], transients[axis], sample.feedforward[axis])
+            )
+            self._notes[axis].tick(command.saturated)
             if command.saturated or abs(applied[axis]) > command.limits.largest_move:
                 applied[axis] = command.value - before  # the critic learns from what the plant got
         self._last_z = np.concatenate((window, applied))
-        if settings.guarded and settings.learning and fresh:
+        if settings.guarded and settings.learning and fresh and not overridden and not self._failed:
             self._watch(measured, reference)
-        return commands
+        return [limits.safe for limits in settings.limits] if self._failed else commands
 
     def work(self) -> None:
         """Nothing is left for after the command: this law learns before it acts."""
@@ -117,6 +143,8 @@ class ProjectionLaw:
     def resume(self, applied: list[float], from_safe: bool) -> None:
         for command, value in zip(self._commands, applied, strict=True):
             command.restart(value)
+        for driver in self._drivers:
+            driver.restart()
         for shaper, guard in zip(self._shapers, self._guards, strict=True):
             shaper.restart(guard.response_time / 2)
             guard.restart()
@@ -126,6 +154,8 @@ class ProjectionLaw:
     def retune(self) -> None:
         self._converged = False
         self._learning_steps = self._quiet_steps = 0
+        if self._failed:
+            self._adopt(*self._given)
 
     def rollback(self) -> bool:
         """Return to the last good weights or, already there, to those that were given."""
@@ -137,9 +167,10 @@ class ProjectionLaw:
         return False
 
     def export_state(self) -> dict[str, Any] | None:
+        omega, theta = self._before_cuts or (self.actor_weights, self.critic_weights)
         return {
-            "actor_weights": self.actor_weights.tolist(),
-            "critic_weights": self.critic_weights.tolist(),
+            "actor_weights": omega.tolist(),
+            "critic_weights": theta.tolist(),
             "converged": self._converged,
             "learning_steps": self._learning_steps,
         }
@@ -165,13 +196,20 @@ class ProjectionLaw:
             Guard(untuned_response_time(kp, ki / rate_hz, rate_hz))
             for kp, ki, _ in map(self._pid, range(self._settings.outputs))
         ]
+        for axis, shaper in enumerate(self._shapers):
+            kp, ki, kd = self._pid(axis)
+            shaper.set_reach(max(limits.span for limits in self._settings.limits), ki / rate_hz, kp, kd * rate_hz)
+        self._back_offs, self._before_cuts = 0, None
+        if self._failed:
+            self._failed = False
+            self.resume([limits.safe for limits in self._settings.limits], from_safe=True)
+            for notes in self._notes:
+                notes.clear()
 
     def _set_weights(self, omega: Array, theta: Array) -> None:
         self.actor_weights: Array = omega
         self._theta_bar = pack(theta)
         self._proof_steps = 0
-        for command in self._commands:
-            command.rescale_excess(0.0)
 
     def _learn(self, z: Array, next_window: Array) -> None:
         settings, omega = self._settings, self.actor_weights
@@ -186,11 +224,9 @@ class ProjectionLaw:
                                   settings["actor.step_size"], settings["actor.regularizer"])  # fmt: skip
         if not np.isfinite(theta_bar.sum() + omega.sum()):
             return
-        if greedy is None and self._message != _INDEFINITE:
-            self._message = _INDEFINITE
+        if greedy is None and not self._indefinite:
             self._report(None, "critic", _INDEFINITE)
-        elif greedy is not None and self._message == _INDEFINITE:
-            self._message = ""
+        self._indefinite = greedy is None
         threshold = settings["learning.convergence_threshold"]
         if threshold and self._learning_steps >= self._probe_steps:
             change = max(np.linalg.norm(theta - self.critic_weights), np.linalg.norm(omega - self.actor_weights))
@@ -200,6 +236,19 @@ class ProjectionLaw:
                 self._converged = True
                 self._report(None, "gains", "the weights converged and are frozen")
         self._theta_bar, self.actor_weights = theta_bar, omega
+
+    def _watch_driver(self, reports: Sequence[float | None]) -> bool:
+        """True while something downstream changes any command."""
+        for driver, report in zip(self._drivers, reports, strict=True):
+            if report is not None or driver.listening:
+                driver.watch(report, GENTLE_STEPS)
+        lasting = any(driver.lasting for driver in self._drivers)
+        if lasting != self._overridden:
+            self._overridden = lasting
+            self._report(None, "override", TAKEN_OVER if lasting else HANDED_BACK)
+            for guard in self._guards:
+                guard.restart()
+        return any(driver.applied is not None for driver in self._drivers)
 
     def _watch(self, measured: list[float], reference: list[float]) -> None:
         self._proof_steps += 1
@@ -217,15 +266,22 @@ class ProjectionLaw:
         omega, theta = self._good
         if alarm.kind == "disturbance":
             (omega, theta), action = self._before_alarm, "restored the weights"
+            self._back_offs = max(self._back_offs - 1, 0)
+            self._before_cuts = self._before_cuts if self._back_offs else None
         elif np.linalg.norm(self.actor_weights - omega) > _DRIFTED * np.linalg.norm(omega) or alarm.kind == "overload":
             action = "returned to the last good weights"
         else:
             omega = self.actor_weights.copy()
             omega[:, axis :: self._settings.outputs] *= BACK_OFF
             theta, action = critic_for(omega), "backed the gains off"
+            self._back_offs, self._before_cuts = self._back_offs + 1, self._before_cuts or before
+            self._failed = self._back_offs > MOST_BACK_OFFS
         self._good = self._on_trial = (omega, theta)
         self._set_weights(omega, theta)
         self._before_alarm, self._converged, self._quiet_steps = before, False, 0
         guard.restart(alarm)
-        self._message = f"{alarm.describe(self._settings.rate_hz)}: {action}"
-        self._report(axis, "guard", self._message)
+        said, notes = alarm.describe(self._settings.rate_hz), self._notes[min(axis, len(self._notes) - 1)]
+        if self._failed:
+            notes.say("fault", f"stopped on the safe command, because of {said}: {EXHAUSTED}")
+        else:
+            notes.say("guard", f"{said}: {action}", _PROOF_STEPS)

@@ -66,7 +66,7 @@ CONTROLLER = Schema(
     Parameter("feedforward.enabled", "flag", False, "Add the feedforward topic to the command, inside the limits."),
     *message_parameters("feedforward", "feedforward", "the feed-forward"),
     Parameter("applied_command.enabled", "flag", False,
-              "On enabling, start from the applied_command topic, which has the command's type and fields."),
+              "Heed the applied_command topic at every step. It has the command's type and fields."),
     Parameter("applied_command.topic", "text", "applied_command", "Topic of the command that is really applied."),
 
     Parameter("actor.order", "integer", 2,
@@ -103,8 +103,12 @@ CONTROLLER = Schema(
 
     Parameter("learning.enabled", "flag", True, "False freezes the weights and stops all probing.", live=True),
     Parameter("learning.probe_amplitude", "numbers", AUTO,
-              "Largest probe, in command units. 0: none. auto, predictive: 8 % of the range, rising to 25 % only "
-              "while the response is too faint. auto, projection: 0.5 % of the range.", least=0, live=True),
+              "Largest probe, in command units. 0: none. auto, predictive: 25 % of the range, reached only "
+              "while the output does not answer smaller ones. auto, projection: 0.5 % of the range.",
+              least=0, live=True),
+    Parameter("learning.room", "numbers", AUTO,
+              "Per output: how far probing may take it from the reference or, before the loop closes, from where it "
+              "began. auto: no further than the noise makes necessary (predictive only).", above=0, live=True),
     Parameter("learning.probe_duration", "number", 2.5,
               "Seconds of probing noise; the convergence test starts after them (projection only).",
               least=0, live=True),
@@ -119,10 +123,14 @@ CONTROLLER = Schema(
               "Seconds of probing before an axis gives up. auto: 120 s or 6,000 steps, whichever is longer.",
               above=0, live=True),
     Parameter("commissioning.output_min", "numbers", AUTO,
-              "Commissioning stops on the safe command below this output. auto: no bound.", live=True),
-    Parameter("commissioning.output_max", "numbers", AUTO, "Likewise above this output.", live=True),
+              "Probes are sized to stay above this output, and stop below it. auto: no bound.", live=True),
+    Parameter("commissioning.output_max", "numbers", AUTO, "Likewise for the highest output.", live=True),
     Parameter("guard.enabled", "flag", AUTO,
-              "Catch oscillation and growing errors. auto: on for predictive, off for projection.", live=True),
+              "Catch oscillation, growing errors, wrong samples and an output that does not answer. "
+              "auto: on for predictive, off for projection.", live=True),
+    Parameter("guard.on_no_response", "text", "stop",
+              "When commands no longer show in the measurement: send the safe command, or only warn, as a gripper "
+              "needs (predictive only).", choices=("stop", "warn"), live=True),
 
     Parameter("diagnostics.rate_hz", "number", 5.0, "Rate of /diagnostics and of the weight topics.",
               above=0, most=1000, live=True),

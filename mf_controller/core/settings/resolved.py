@@ -24,6 +24,7 @@ _PER_INPUT = (
 _PER_OUTPUT = (
     "measurement.fields", "reference.fields", "measurement.angular", "measurement.filter_time",
     "reference.step_weight", "reference.model_time", "commissioning.output_min", "commissioning.output_max",
+    "learning.room",
 )  # fmt: skip
 
 
@@ -40,6 +41,9 @@ class Limits:
     @property
     def span(self) -> float:
         return self.high - self.low
+
+    def clip(self, command: float) -> float:
+        return min(max(command, self.low), self.high)
 
 
 class Settings:

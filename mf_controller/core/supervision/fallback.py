@@ -1,4 +1,4 @@
-"""Which gains to fall back on when the guard raises an alarm."""
+"""Where one axis can fall back to: the last proven gains, then the user's, then lower ones, then the safe command."""
 
 from dataclasses import dataclass, replace
 
@@ -7,33 +7,125 @@ import numpy as np
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.goal import Ceiling, gain_at
 from mf_controller.core.learning.knowledge import Knowledge
-from mf_controller.core.supervision.guard import BACK_OFF, Alarm
+from mf_controller.core.supervision.guard import BACK_OFF, EXHAUSTED, MOST_BACK_OFFS, Alarm
+
+_GENTLER = 0.7  # times the gain at an oscillation's frequency: less of a cut would not calm it
+_SLOW = 0.7  # of the bandwidth: slower swings come from too much integral action
+_INTEGRAL_BACK_OFF = 0.3
+_VERY_FAST, _MILD_BACK_OFF = 3, 0.7  # to swings that many times above the bandwidth, the integral gain adds little
+_BOLDEST_STEP = 4  # times the gain of what is known to work
+_SAME = 0.05  # relative: gains this close act alike
 
 
 @dataclass(frozen=True)
-class Fallback:
-    tuning: Tuning
+class Plan:
+    tuning: Tuning | None  # None: the safe command
     knowledge: Knowledge  # what is still to be believed
     action: str
-    too_much_gain: bool
+    cut: bool = False  # they are no gains that anyone chose
 
 
-def fall_back(
-    alarm: Alarm, tuning: Tuning, last_good: Tuning | None, knowledge: Knowledge, bandwidth: float, tuned: bool
-) -> Fallback:
-    """`bandwidth` lies a little above the crossover where the gains were `tuned` on a model."""
-    frequency = alarm.frequency or bandwidth
-    ki, kp, _ = np.abs(tuning.gains)
-    # A slow swing comes from too much integral action; less of the rest would make it worse.
-    slow = bool(alarm.frequency < 0.7 * bandwidth if tuned else ki >= kp * alarm.frequency)
-    if not alarm.frequency:
-        knowledge = Knowledge()
-    elif slow:
-        knowledge = replace(knowledge, confirmed=False)
-    else:
-        knowledge = Knowledge(ceiling=Ceiling(tuning.policy, frequency))
-    if last_good and gain_at(last_good.policy, frequency) < 0.7 * gain_at(tuning.policy, frequency):
-        return Fallback(last_good, knowledge, "returned to the last good gains", not slow)
-    integral = 0.7 if tuned and frequency > 3 * bandwidth else BACK_OFF  # it adds little to a very fast swing
-    factors = [0.3, 1.0, 1.0] if slow else [integral, BACK_OFF, BACK_OFF]
-    return Fallback(tuning.scaled(np.array(factors)), knowledge, "backed the gains off", not slow)
+class Fallback:
+    def __init__(self) -> None:
+        self.given: Tuning | None = None
+        self.proven: Tuning | None = None  # the live gains, or those before them while they are on probation
+        self.previous: Tuning | None = None  # before the last change, for the operator's rollback
+        self.on_probation = False
+        self.rivalry = True  # the baseline was chosen for the present goal
+        self._failures = 0  # of probations since the last that was passed
+        self._strikes = 0  # alarms that found nothing to return to, since the loop was last calm
+
+    @property
+    def baseline(self) -> Tuning | None:
+        """What new gains must beat."""
+        return self.proven or self.given
+
+    @property
+    def boldest_step(self) -> float:
+        """Each probation that ends badly halves the next step."""
+        return float(1 + (_BOLDEST_STEP - 1) / 2 ** min(self._failures, 4))
+
+    def is_users_choice(self, tuning: Tuning) -> bool:
+        return (
+            self.rivalry and self.given is not None and np.allclose(tuning.gains, self.given.gains, rtol=_SAME, atol=0)
+        )
+
+    def give(self, tuning: Tuning, before: Tuning | None) -> None:
+        self.given, self.proven, self.previous, self.on_probation, self._strikes = tuning, None, before, False, 0
+
+    def restore(self, tuning: Tuning) -> None:
+        self.proven, self.previous, self.on_probation = tuning, None, False
+
+    def become(self, earlier: "Fallback") -> None:
+        vars(self).update(vars(earlier))
+
+    def move_goal(self) -> None:
+        """The user wants something else now, so the next gains need not beat the old ones' error."""
+        self.rivalry = False
+
+    def start_over(self) -> bool:
+        """Give up every learned gain. False once that has been tried too often."""
+        self.proven = self.previous = None
+        self.on_probation = False
+        self._strikes += 1
+        return self._strikes < MOST_BACK_OFFS
+
+    def change(self, before: Tuning | None) -> None:
+        self.previous, self.on_probation = before, True
+
+    def prove(self, tuning: Tuning) -> None:
+        self.proven, self.on_probation, self.rivalry = tuning, False, True
+        self._failures = 0
+
+    def calm(self) -> None:
+        self._strikes = 0
+
+    def revert(self) -> None:
+        self._failures += 1
+        self.on_probation, self.previous = False, None
+
+    def roll_back(self) -> Tuning | None:
+        tuning, self.previous, self.on_probation = self.previous, None, False
+        if tuning is not None:
+            self.proven = None if tuning is self.given else tuning
+        return tuning
+
+    def after(self, alarm: Alarm, live: Tuning, knowledge: Knowledge, bandwidth: float | None) -> Plan:
+        """`bandwidth` lies a little above the crossover, where the gains were designed on a model."""
+        if alarm.kind == "overload":  # a load, or a reversed sign: no other gains would do better
+            return Plan(live, Knowledge(), "the gains stay")
+        ki, kp, _ = np.abs(live.gains)
+        slow = bool(alarm.frequency < _SLOW * bandwidth if bandwidth else ki >= kp * alarm.frequency)
+        if not alarm.frequency:
+            knowledge = Knowledge()
+        elif slow:
+            knowledge = replace(knowledge, confirmed=False)
+        else:
+            knowledge = Knowledge(ceiling=Ceiling(live.policy, alarm.frequency))
+        self._failures += self.on_probation
+        self.previous, self.on_probation = None, False
+        for tuning, action in (
+            (self.proven, "returned to the last good gains"),
+            (self.given, "returned to the gains that were given"),
+        ):
+            if tuning is not None and _may_help(tuning, live, 0.0 if slow else alarm.frequency, self._strikes):
+                return Plan(tuning, knowledge, action)
+            self.proven = None
+        self._strikes += 1
+        if self._strikes > MOST_BACK_OFFS:
+            return Plan(None, Knowledge(), EXHAUSTED, cut=True)
+        # Less proportional and derivative action would make a slow swing worse.
+        integral = _MILD_BACK_OFF if bandwidth and alarm.frequency > _VERY_FAST * bandwidth else BACK_OFF
+        factors = [_INTEGRAL_BACK_OFF, 1.0, 1.0] if slow and alarm.frequency else [integral, BACK_OFF, BACK_OFF]
+        return Plan(live.scaled(np.array(factors)), knowledge, "backed the gains off", cut=True)
+
+
+def _may_help(tuning: Tuning, live: Tuning, frequency: float, strikes: int) -> bool:
+    """Against a fast oscillation only gentler gains help. Otherwise any others may, unless they have just been left."""
+    if frequency:
+        return bool(gain_at(tuning.policy, frequency) < _GENTLER * gain_at(live.policy, frequency))
+    return (
+        not strikes
+        and bool(tuning.gains @ live.gains > 0)
+        and not np.allclose(tuning.gains, live.gains, rtol=_SAME, atol=0)
+    )

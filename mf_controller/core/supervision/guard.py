@@ -2,13 +2,17 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+
+import numpy as np
 
 from mf_controller.core.signals.noise import NoiseMeter
 from mf_controller.core.supervision.swings import VIOLENT, SwingWatch
 
 BACK_OFF = 0.4  # the share of their gains that the laws keep after an oscillation
+MOST_BACK_OFFS = 4  # they leave a fortieth; a loop that still misbehaves has another fault
+EXHAUSTED = f"{MOST_BACK_OFFS} cuts of the gains did not help"
 _RIPPLE = 0.15  # of a swing, that does not end it
 _LEAP = 0.025  # of the range in one step: more than noise is allowed to cause
 _LIMIT_TO_LIMIT = 0.95  # a swing of the command that is never tolerated
@@ -17,6 +21,7 @@ _SETTLING, _CALM = 3, 6  # half periods: for lower gains to tell, and without a 
 _CALM_STEPS = 10  # on top, for the fastest swings
 _PERSISTING_SWINGS, _STEADY = 4, 2  # that many swings, below that many times the first size, come from outside
 _TOLERANCE = 2.5  # times those swings: waves come in groups
+_QUICK = 4  # response times in half a period at the crossover; too much gain makes quicker swings
 _CHECKPOINTS = 5  # a response time apart: a load's error has turned by then
 _MOVED, _FAR = 6, 24  # noise deviations: a movement that is real, and an error that matters
 _ACCELERATING = 1.2  # growth of the error's rise from one checkpoint to the next
@@ -53,7 +58,7 @@ class Guard:
         self.response_time = response_time  # steps in which feedback should start to tell
         self.tolerated = 0.0  # errors up to this size are known to come from outside
         self.noise = NoiseMeter()
-        self._overload_told = False
+        self._overload_told = self._alert = False
         self.restart()
 
     @property
@@ -62,6 +67,13 @@ class Guard:
 
     def set_pace(self, response_time: float) -> None:
         self.response_time = response_time
+
+    def set_alert(self, alert: bool) -> None:
+        self._alert = alert
+
+    def listen(self, measured: float) -> None:
+        """Take a fresh sample while there is no loop of ours to watch."""
+        self.noise.add(measured)
 
     def forget_disturbances(self) -> None:
         self.tolerated = 0.0
@@ -74,23 +86,32 @@ class Guard:
         # One watch ignores ripples on a slow swing; the other sees a ripple start to grow.
         self._watches = (SwingWatch(_RIPPLE), SwingWatch(0.0))
         self._checkpoints: deque[tuple[float, float, float]] = deque(maxlen=_CHECKPOINTS)
-        self._last: tuple[float, float, float] | None = None
+        self._last: tuple[float, float, float, float] | None = None
         self._pinned_output = 0.0
         self._pinned = self._side = self._since_checkpoint = 0
 
-    def command_swing(self, alarm: Alarm) -> float:
-        return max(watch.command_swing(alarm.half_period) for watch in self._watches) if alarm.half_period else 0.0
+    def echo(self, alarm: Alarm) -> Alarm | None:
+        """Another loop's oscillation as this one's command shows it, if it does."""
+        if not alarm.half_period:
+            return None
+        lowest, highest = max((watch.command_range(alarm.half_period) for watch in self._watches), key=np.ptp)
+        return (
+            replace(alarm, centre=(lowest + highest) / 2, command_swing=highest - lowest) if highest > lowest else None
+        )
 
     def watch(self, measured: float, reference: float, command: float, saturated: int) -> Alarm | None:
         """Take one fresh sample; `command` is the latest, over its range."""
-        last_reference, last_slope, last_command = self._last or (reference, 0.0, command)
+        last_reference, last_slope, last_bend, last_command = self._last or (reference, 0.0, 0.0, command)
         error, slope = reference - measured, reference - last_reference
-        self._last = (reference, slope, command)
+        bend = slope - last_slope
+        self._last = (reference, slope, bend, command)
+        motion = (abs(slope), abs(bend), abs(bend - last_bend))
+        quick = _QUICK * self.response_time if self._alert else 0.0
         # A fast oscillation must not pass for noise, so the estimate does not rise while the command leaps.
         self.noise.add(measured, abs(command - last_command) < _LEAP)
         noise = self.noise.bound
         for watch in self._watches:
-            found = watch.add(error, abs(slope), abs(slope - last_slope), command, noise)
+            found = watch.add(error, motion, command, noise, quick)
             if found and (found.size > self.tolerated or found.command_swing > _LIMIT_TO_LIMIT):
                 return Alarm("oscillation", *found)
         if self._suspect is not None and self._is_from_outside(self._suspect):

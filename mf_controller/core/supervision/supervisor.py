@@ -1,4 +1,4 @@
-"""One axis's state machine: what goes live, and when."""
+"""One axis's state machine: what it does in each state, and what ends that state."""
 
 import math
 from dataclasses import replace
@@ -8,73 +8,98 @@ import numpy as np
 from mf_controller.core.control.feedback import Feedback
 from mf_controller.core.control.shaping import Shape
 from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.design.design import Design
 from mf_controller.core.design.goal import Goal
-from mf_controller.core.design.loop import bandwidth_for
-from mf_controller.core.learning.experiment import Amplitudes, Experiment
+from mf_controller.core.design.loop import Loop
+from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.learning.coupling import Coupling
+from mf_controller.core.learning.experiment import Allowance, Experiment
 from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.learning.learner import Learner
 from mf_controller.core.learning.planner import Planner
 from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.signals.applied import HANDED_BACK, TAKEN_OVER, AppliedWatch
 from mf_controller.core.status import AxisStatus, Report
-from mf_controller.core.supervision.fallback import fall_back
-from mf_controller.core.supervision.guard import BACK_OFF, Alarm, Guard, untuned_response_time
+from mf_controller.core.supervision.fallback import Fallback
+from mf_controller.core.supervision.guard import Alarm, Guard
+from mf_controller.core.supervision.notes import Notes
+from mf_controller.core.supervision.pace import GENTLE_STEPS, Pace
+from mf_controller.core.supervision.response import ResponseWatch, Sign
 from mf_controller.core.supervision.snapshot import Snapshot
-from mf_controller.core.supervision.states import CLOSED, State, Trigger, after
-from mf_controller.core.supervision.transition import Transition
+from mf_controller.core.supervision.states import IN_CONTROL, LEARNING, STARTING, State, Trigger, after
+from mf_controller.core.supervision.tuner import Tuner
 
-_GENTLE_STEPS = 20  # the least time over which an error or a command is let in
-_FIRST_PULSE, _FIRST_LOOK, _TRIAL = 0.3, 10, 40  # radians of the bandwidth
-_PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it can swing the command
-_CLEAR_OF_NOISE = 30  # deviations
+_FIRST_PULSE, _FIRST_LOOK, _NEWS = 0.3, 10, 40  # radians of the bandwidth; a note of what is over lasts the longest
+_FAR = 30  # noise deviations
 _SETTLING = 3  # half periods of an oscillation, before probing
-_LOWEST_CROSSOVER = 30  # times below the model's bandwidth, where it no longer says anything
 _GOAL_NAMES = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
+_PHASES = {
+    State.FAILED: "failed",
+    State.UNRESPONSIVE: "unresponsive",
+    State.STALLED: "unresponsive",
+    State.OVERRIDDEN: "overridden",
+    State.SIDELINED: "overridden",
+    State.PROBING: "probing",
+    State.RECOVERING: "recovering",
+    State.REPROBING: "recovering",
+}
 
 
 class Supervisor:
-    def __init__(self, settings: Settings, index: int, report: Report) -> None:
-        self._index, self._report, self._settings = index, report, settings
+    def __init__(self, settings: Settings, index: int, report: Report, coupling: Coupling) -> None:
+        self._index, self._settings, self._coupling = index, settings, coupling
         self.state = State.WAITING
-        self.feedback = Feedback(settings.limits[index])
-        self._guard = Guard(math.inf)
-        random = np.random.default_rng([settings["learning.seed"], index])
-        self._planner = Planner(Goal.of(settings, index), self.feedback, random)
-        self._learner = Learner(self._planner, settings.inputs - 1)
-        self._experiment: Experiment | None = None  # in the three states that probe
-        self._transition: Transition | None = None
+        self._steps = 0  # in this state
         self._probe_in = 0.0  # steps
-        self.self_started = False  # it found its own first gains, so its plant can bear an open loop
-        self._open_loop_command = self.feedback.command.value
-        self._previous: Tuning | None = None  # before the last change
-        self._trial_steps = 0.0  # until the live tuning has proved itself
-        self._before_alarm: tuple[Tuning, Knowledge] | None = None
-        self._peak: float | None = None
-        self._error = 0.0
-        self._message = ""
+        self._experiment: Experiment | None = None  # in the three states that probe
+        self._open_loop_command: float | None = None  # where it found its own first gains, and so can bear no loop
+        self._pace = Pace(GENTLE_STEPS, 1 / GENTLE_STEPS)
+        self._error = self._hold = 0.0  # the latter stands for the reference under a cautious loop
+
+        self.feedback = Feedback(settings.limits[index])
+        self._fallback = Fallback()
+        self._planner = Planner(
+            Goal.of(settings, index),
+            self.feedback,
+            self._fallback,
+            coupling,
+            index,
+            np.random.default_rng([settings["learning.seed"], index]),
+        )
+        self.learner = Learner(self._planner, settings.inputs - 1)
+        self._tuner = Tuner(self.feedback, self._planner, self.learner, self._fallback)
+        self._guard = Guard(math.inf)
+        self._response = ResponseWatch()
+        self._applied = AppliedWatch(self.feedback.command, settings.rate_hz)
+        self._notes = Notes(report, settings.rate_hz)
+        coupling.join(self._planner, self.feedback)
         self.configure(settings, new_gains=True)
 
     @property
     def closed(self) -> bool:
-        return self.state in CLOSED
+        return self.state not in (*STARTING, State.SIDELINED, State.FAILED)
+
+    @property
+    def self_started(self) -> bool:
+        return self._open_loop_command is not None
 
     @property
     def phase(self) -> str:
-        if self.state is State.FAILED:
-            return "failed"
-        if not self._settings.learning or not (self.closed or self._amplitudes().largest):
+        if self.state not in LEARNING and self.state in _PHASES:
+            return _PHASES[self.state]
+        if not self._settings.learning or not (self.closed or self._allowance.largest):
             return "frozen"
-        match self.state:
-            case State.TRACKING:
-                return "learning" if self.has_work else "tracking"
-            case State.PROBING:
-                return "probing"
-            case State.RECOVERING | State.REPROBING:
-                return "recovering"
-        return "commissioning"
+        if not self.closed:
+            return "commissioning"
+        return _PHASES.get(self.state) or ("learning" if self.has_work else "tracking")
 
     @property
     def wants_to_probe(self) -> bool:
-        return self._probe_in <= 0
+        return self._probe_in <= 0 and self.state in LEARNING and self._applied.applied is None
+
+    @property
+    def awaits_a_model(self) -> bool:
+        return self._planner.loop is None and (self._probe_in < math.inf or self.in_a_hurry or self.has_work)
 
     @property
     def in_a_hurry(self) -> bool:
@@ -82,91 +107,238 @@ class Supervisor:
         return self._experiment is not None or self.state is State.CLOSING
 
     @property
+    def drifting(self) -> bool:
+        """Nothing holds its output yet, and it is on its way."""
+        return not self.closed and self.learner.drifting
+
+    @property
     def has_work(self) -> bool:
-        return self._transition is not None or self._learner.busy
+        return self._tuner.transition is not None or self.learner.busy
 
     def status(self) -> AxisStatus:
-        (ki, kp, kd), rate_hz = self.feedback.gains, self._settings.rate_hz
-        saturated = bool(self.feedback.command.saturated)
-        return AxisStatus(self.phase, kp, ki * rate_hz, kd / rate_hz, self._peak, saturated, self._message)
+        (ki, kp, kd), rate_hz, notes = self.feedback.gains, self._settings.rate_hz, self._notes
+        saturated, long = bool(self.feedback.command.saturated), notes.long_saturated(self._pace.response_time)
+        return AxisStatus(self.phase, kp, ki * rate_hz, kd / rate_hz, self._tuner.peak, saturated, notes.text,
+                          self._fallback.on_probation, long and self.closed)  # fmt: skip
 
     # One tick: watch, act, observe, work.
 
-    def watch(self, measured: float, reference: float) -> Alarm | None:
-        if not (self.closed and self._settings.guarded):
+    def watch(self, measured: float, reference: float, fresh: bool, applied: float | None) -> Alarm | None:
+        command, settings = self.feedback.command, self._settings
+        self._steps += 1
+        self._notes.tick(command.saturated)
+        if applied is not None or self._applied.listening:
+            self._watch_driver(applied)
+        if settings.guarded and self.closed and self._applied.applied is None:
+            pushing = command.saturated if command.value != command.limits.safe else 0
+            sign = self._response.watch(measured, reference - measured, command.value, pushing, fresh)
+            if sign is not None:
+                self._heed(sign)
+        if not fresh:
             return None
-        command, experiment = self.feedback.command, self._experiment
-        alarm = self._guard.watch(measured, reference, command.value / command.limits.span, command.saturated)
-        if alarm and experiment and 0 < alarm.command_swing * command.limits.span < _PROBE_SWING * experiment.amplitude:
-            return None
-        return alarm
+        share = command.value / command.limits.span
+        holding = self.state in STARTING and self.feedback.policy is not None
+        ours = self._applied.applied is None and (holding or self.state in IN_CONTROL)
+        if ours and settings.guarded and settings.learning:
+            return self._guard.watch(measured, self._hold if holding else reference, share, command.saturated)
+        self._guard.listen(measured)
+        return None
+
+    def explains(self, alarm: Alarm, own: bool) -> bool:
+        """True where this axis's probe can have raised that alarm."""
+        if self._experiment is None or not alarm.frequency:
+            return False
+        return self._experiment.explains(alarm.half_period, alarm.size if own else None, alarm.command_swing)
+
+    def room_used(self, measured: float) -> float:
+        return abs(self._error if self.closed else self.learner.wander(measured)) / self._allowance.room
+
+    def crowd(self, share: float) -> None:
+        if self._experiment is not None:
+            self._experiment.crowd(share)
 
     def act(self, measured: float, reference: float, feedforward: float) -> float:
         command, experiment, probe = self.feedback.command, self._experiment, 0.0
         self._error = reference - measured
         if experiment is not None:
-            cause = experiment.cause_to_stop(measured, self._settings, self._index)
+            cause = experiment.cause_to_stop(measured)
             if cause is None:
-                probe = experiment.step()
+                probe = experiment.step(measured, reference)
             else:
                 self._give_up(cause)
-        if self.state is State.FAILED:
-            command.restart(command.limits.safe)
-            return command.value
-        return self.feedback.step(measured, reference, feedforward, probe)
+        match self.state:
+            case State.FAILED:
+                command.restart(command.limits.safe)
+                return command.value
+            case State.CHECKING:
+                steps_left = max(self._response.window - self._steps, 1)
+                command.tether(command.value + (command.limits.safe - command.value) / steps_left)
+            case State.UNRESPONSIVE:
+                command.tether(command.limits.safe + self._response.call(self._steps, self._allowance))
+        return self.feedback.step(measured, self._hold if self.state in STARTING else reference, feedforward, probe)
 
-    def observe(self, measured: float, reference: float, others: list[float], fresh: bool) -> None:
-        if self.state is State.FAILED:
+    @property
+    def effective_command(self) -> float:
+        """What the plant gets, as far as is known."""
+        return self.feedback.command.value if self._applied.applied is None else self._applied.applied
+
+    def observe(self, row: list[float], fresh: bool) -> None:
+        if self.state not in LEARNING:
             return
-        row = [measured, reference, self.feedback.command.value, *others]
         if self._experiment is None:
-            self._learner.observe_running(row, fresh, self._guard.tolerated)
+            self.learner.observe_running(row, fresh, self._guard.tolerated)
         else:
-            self._learner.observe_probing(row, fresh, self._experiment, self.closed)
+            self.learner.observe_probing(row, fresh, self._experiment)
+        if not self.closed:
+            self.learner.watch_drift(row[0], self._guard.noise.deviation, self._allowance.room, self._experiment)
         self._probe_in -= 1
-        self._trial_steps -= 1
+        self._tuner.tick()
 
-    def work(self) -> None:
-        """One slice of learning."""
-        transition = self._transition
-        if transition is None:
-            if (design := self._learner.work()) is not None:
-                with np.errstate(all="ignore"):
-                    self._transition = Transition(self.feedback.tuning, design)
-                self._fire(Trigger.DESIGNED)
-            return
-        with np.errstate(all="ignore"):
-            safe = transition.advance(self._settings["actor.step_size"], self._settings["actor.regularizer"])
-        if safe and (self.closed or transition.arrived):
-            self._planner.believe(transition.loop, self._planner.knowledge)
-            self._go_live(transition.candidate)
-        if transition.arrived:
-            self._transition = None
-            self._arrive(transition.origin)
+    def work(self) -> int:
+        """One slice of learning. Returns the steps of an experiment that this has ended, or 0."""
+        tuner, experiment = self._tuner, self._experiment
+        if tuner.transition is not None:
+            origin = tuner.advance(self._settings["actor.step_size"], self._settings["actor.regularizer"], self.closed)
+            if origin is not None:
+                self._arrive(origin)
+        elif tuner.verdict_due and self.state is State.TRACKING:
+            if ratio := tuner.judge():
+                self._follow()
+                self._tell("guard", f"the new gains left {ratio:.2g} times the error: back to {self._describe_gains()}")
+        elif (design := self.learner.work()) is not None:
+            if experiment is not None and design.holding:
+                self._start_holding(design, experiment)
+                return 0
+            self._fire(Trigger.DESIGNED)
+            if self._coupling.shares is None and self._coupling.due and self._fallback.given is not None:
+                # The user's gains work together. None changes until the axes can be checked as a whole.
+                self._planner.believe(design.loop, self._planner.knowledge)
+                self._follow()
+            else:
+                tuner.set_out(design)
+            return experiment.fitted_steps if experiment else 0
+        return 0
 
     def start_probing(self) -> None:
-        learner, amplitudes = self._learner, self._amplitudes()
+        learner, loop, command = self.learner, self._planner.loop, self.feedback.command
         self._probe_in = math.inf
-        if self.state is State.FAILED or (self.closed and self._planner.knowledge.confirmed):
+        if self.closed and self._planner.knowledge.confirmed:
             return
-        if not amplitudes.largest:
+        if not self._allowance.largest:
             self._fire(Trigger.CLEARED)
             if not self.closed:
-                self._say("commissioning", "holding the initial command: there are no gains, and probing is off")
+                self._notes.say("commissioning", "holding the initial command: there are no gains, and probing is off")
         elif self.closed and (self._guard.on_trial or (self.has_work and not learner.uninformative)):
-            self._probe_in = _GENTLE_STEPS  # first see what the loop shows by itself
+            self._probe_in = GENTLE_STEPS  # first see what the loop shows by itself
         else:
-            pulse = _FIRST_PULSE / learner.bandwidth if self._planner.loop else 2
             self._fire(Trigger.PROBE)
-            self._experiment = Experiment(amplitudes, max(round(pulse), 2))
+            pulse = max(round(_FIRST_PULSE / learner.bandwidth), 2) if loop else 2
+            # Pulses from a limit are all of one sign, and that moves the output as a drift would.
+            may_drift = self.feedback.policy is None and command.limits.low < command.value < command.limits.high
+            known = loop.plant if loop else None
+            self._experiment = Experiment(self._allowance, self._guard.noise, self.closed, may_drift, known, pulse)
             learner.begin_probing(self._experiment)
-            loop = "closed" if self.closed else "open"
-            self._say("commissioning", f"probing in {loop} loop, by {amplitudes.first:.3g} around the command")
+            self._notes.add("commissioning", f"probing in {'closed' if self.closed else 'open'} loop, "
+                            f"from {self._experiment.amplitude:.3g} around the command")  # fmt: skip
+
+    def give_way(self) -> None:
+        """Another axis needs its turn more urgently."""
+        self._interrupt()
+
+    def reconsider(self) -> None:
+        """Design anew on the model in hand."""
+        if self.state in (State.TRACKING, State.RECOVERING) and self._planner.loop is not None:
+            self._tuner.interrupt()
+            self.learner.reconsider(self._planner.loop.plant)
+
+    def learn_of_coupling(self, plant: TransferFunction | None) -> None:
+        """`plant` is a rough view of this axis without the others' part. Only now can a probe give a good one."""
+        if plant is None or self.state not in IN_CONTROL:
+            self.reconsider()
+        else:
+            self._planner.believe(Loop(plant), Knowledge())
+            self._interrupt()
+            self._follow()
+            self._probe_in = 0
+
+    def _start_holding(self, design: Design, experiment: Experiment) -> None:
+        self._tuner.hold(design)
+        self._pace = Pace.of(design.tuning, design.loop, self._settings.rate_hz)
+        self._guard.set_pace(self._pace.response_time)
+        self._hold = experiment.origin
+        self.feedback.fade_in(GENTLE_STEPS / 4)
+        self._fire(Trigger.HELD)
+        self._experiment = experiment
+        experiment.go_on_held()
+        self._notes.say("commissioning", "the output drifts, so a cautious loop holds it while the probing goes on")
+
+    # Someone else drives, or the plant does not answer.
+
+    def _watch_driver(self, report: float | None) -> None:
+        was_overridden = self._applied.applied is not None
+        self._applied.watch(report, self._pace.gentle_steps)
+        applied = self._applied.applied
+        if applied is None and was_overridden:
+            self._guard.restart()
+            self._response.restart()
+            if self.state in (State.OVERRIDDEN, State.SIDELINED):
+                self._release()
+                self._tell("override", HANDED_BACK)
+        elif applied is not None:
+            self.learner.amend_command(applied)
+            urgent = self.state in (State.CHECKING, State.UNRESPONSIVE)
+            if (self._applied.lasting or urgent) and self.state not in (
+                State.OVERRIDDEN,
+                State.SIDELINED,
+                State.FAILED,
+            ):
+                self._interrupt()
+                self._fire(Trigger.TAKEN_OVER)
+                self._notes.say("override", TAKEN_OVER)
+
+    def _heed(self, sign: Sign) -> None:
+        command, response = self.feedback.command, self._response
+        match self.state, sign:
+            case State.CHECKING, Sign.MOVING:
+                response.trust()
+                command.release(response.window / 4)
+                self._release()
+            case State.CHECKING, _ if self._steps >= 2 * response.window:
+                self._tuner.withdraw_alarm()
+                self._fire(Trigger.CONFIRMED)
+                self._notes.say(
+                    "fault", "the output does not answer the command: sending the safe command until it does"
+                )
+            case State.UNRESPONSIVE, Sign.MOVING:
+                command.restart(command.value)
+                response.restart()
+                self._fade_in()
+                self._release()
+                self._tell("response", "the output answers again; resuming")
+            case State.STALLED, Sign.MOVING | Sign.NONE:
+                self._release()
+                self._tell("response", "the output answers again")
+            case state, Sign.SILENT if state in IN_CONTROL:
+                self._interrupt()
+                if self._settings["guard.on_no_response"] == "stop":
+                    self._fire(Trigger.SUSPECTED)
+                else:
+                    self._tuner.withdraw_alarm()
+                    self._fire(Trigger.WARNED)
+                    self._notes.say("guard", "the output does not answer the command, which stays as it is")
+            case State.TRACKING, Sign.LOSING:
+                self.learner.interrupt()
+
+    def _release(self) -> None:
+        self._fire(Trigger.RELEASED)
+        self._guard.restart()
+        self._probe_in = self._pace.gentle_steps
 
     # The guard.
 
-    def command_swing(self, alarm: Alarm) -> float:
-        return self._guard.command_swing(alarm)
+    def echo(self, alarm: Alarm) -> Alarm | None:
+        """The same oscillation as this axis's command shows it, if it does."""
+        return self._guard.echo(alarm) if self.state in IN_CONTROL else None
 
     def look_away(self) -> None:
         """Another axis is in trouble: what this one has just seen says nothing about its own loop."""
@@ -175,47 +347,58 @@ class Supervisor:
             self._guard.restart()
 
     def answer(self, alarm: Alarm) -> None:
-        planner, command, tuning = self._planner, self.feedback.command, self.feedback.tuning
+        said = alarm.describe(self._settings.rate_hz)
         self._interrupt()
         self._guard.restart(alarm)
-        if alarm.kind == "disturbance" and self._before_alarm is not None:
-            tuning, knowledge = self._before_alarm
-            planner.believe(planner.loop, knowledge)
-            self._go_live(tuning)
+        self._probe_in = 0
+        if not self.closed:
+            self._open_loop()
+            self._notes.say("guard", f"{said}: commissioning again")
+        elif alarm.kind == "disturbance":
+            self._tuner.withdraw_alarm()
             self._fire(Trigger.CLEARED)
-            self._probe_in, action = 0, "restored the gains"
-        elif self._has_wrong_gains(alarm):
-            planner.believe(None, Knowledge())
+            self._follow()
+            self._tell("guard", f"{said}: restored the gains")
+        elif self._open_loop_command is not None and self._has_wrong_gains(alarm) and self._fallback.start_over():
+            self._open_loop()
             self._fire(Trigger.WRONG_GAINS)
-            self._probe_in, action = 0, "commissioning again"
-            self._go_live(Tuning())
-            command.restart(self._open_loop_command)
+            self._notes.say("guard", f"{said}: commissioning again")
+        elif (plan := self._tuner.fall_back(alarm)).tuning is None:
+            self._fire(Trigger.EXHAUSTED)
+            self._notes.say("fault", f"stopped on the safe command, because of {said}: {plan.action}")
         else:
-            self._before_alarm = (tuning, planner.knowledge)
-            last_good = self._previous if self._trial_steps > 0 else None
-            tuned = planner.loop is not None
-            plan = fall_back(alarm, tuning, last_good, planner.knowledge, self._learner.bandwidth, tuned)
-            self._go_live(plan.tuning)
-            if plan.too_much_gain:  # lower gains would otherwise keep the swing's present extreme as an offset
-                command.rescale_excess(0.0)
-                offset = command.value - alarm.centre * command.limits.span
-                command.ease((BACK_OFF - 1) * offset, alarm.half_period / 2)
-            planner.believe(planner.loop, plan.knowledge)
             self._fire(Trigger.ALARM)
-            self._previous, self._peak, action = None, None, plan.action
-            self._probe_in = max(_SETTLING * alarm.half_period, _GENTLE_STEPS)
-        self._say("guard", f"{alarm.describe(self._settings.rate_hz)}: {action}")
+            self._probe_in = max(_SETTLING * alarm.half_period, GENTLE_STEPS)
+            self._notes.say("guard", f"{said}: {plan.action}")
+        self._alert_guard()
+
+    def _open_loop(self) -> None:
+        self._planner.believe(None, Knowledge())
+        self._tuner.adopt(Tuning())
+        self.feedback.command.restart(self._starting_command)
+
+    @property
+    def _starting_command(self) -> float:
+        return self.feedback.command.limits.initial if self._open_loop_command is None else self._open_loop_command
 
     def _has_wrong_gains(self, alarm: Alarm) -> bool:
-        """A runaway that lower gains will not cure, on a plant that is known to bear an open loop."""
-        if alarm.frequency or not self.self_started or not self.feedback.command.saturated:
+        """A runaway that lower gains will not cure."""
+        if alarm.frequency or not self.feedback.command.saturated or self._planner.knowledge.confirmed:
             return False
-        return not self._planner.knowledge.confirmed and (alarm.kind == "divergence" or self.state is State.TRACKING)
+        return alarm.kind == "divergence" or self.state is State.TRACKING
+
+    def _alert_guard(self) -> None:
+        """Where the user's gains are there to return to, a false alarm costs little."""
+        given = self._fallback.given
+        self._guard.set_alert(given is not None and self._tuner.differs_from(given))
 
     # The operator.
 
     def configure(self, settings: Settings, new_gains: bool) -> None:
         before, self._settings, tuning = self._settings, settings, self.feedback.tuning
+        self._allowance = Allowance.of(settings, self._index)
+        if self._experiment is not None:
+            self._experiment.allow(self._allowance)
         self.feedback.command.set_limits(settings.limits[self._index])
         self._planner.aim_at(Goal.of(settings, self._index))
         shape = tuning.shape if self._planner.loop else Shape()
@@ -223,143 +406,144 @@ class Supervisor:
         if given is not None and not np.allclose(given.gains, tuning.gains, rtol=1e-9, atol=0):
             if not self.closed and before is not settings:
                 self._fade_in()
+            self._fallback.give(given, tuning if self.closed else None)
             self._take_over(given)
         else:
-            self._go_live(replace(tuning, shape=shape))
+            self._tuner.go_live(replace(tuning, shape=shape))
         if settings.differs(before, "learning.enabled", "learning.probe_amplitude"):
             self._interrupt()
             self._guard.restart()
             self._probe_in = 0
-        if settings.differs(before, *_GOAL_NAMES) and self.closed and self._experiment is None:
-            self._transition = None
-            self._learner.reconsider()
+        if settings.differs(before, "guard.") and self.state in (State.CHECKING, State.UNRESPONSIVE, State.STALLED):
+            self.resume(self.feedback.command.value, from_safe=False)
+        if settings.differs(before, *_GOAL_NAMES):
+            self._fallback.move_goal()
+            self.reconsider()
 
     def resume(self, applied: float, from_safe: bool) -> None:
-        self.feedback.command.restart(applied)
+        command = self.feedback.command
+        command.restart(applied)
+        self._applied.restart()
+        self._response.restart()
         self._interrupt()
         self._fade_in()
-        if not self.closed and from_safe and applied != self._open_loop_command:
-            self.feedback.command.ease(self._open_loop_command - applied, _GENTLE_STEPS)
-            self._probe_in = _GENTLE_STEPS
+        if after(self.state, Trigger.RELEASED) is not self.state:
+            self._release()
+        start = self._starting_command
+        if not self.closed and from_safe and applied != start:
+            command.ease(start - applied, GENTLE_STEPS)
+            self._probe_in = GENTLE_STEPS
 
     def retune(self) -> None:
         self._interrupt()
         self._planner.believe(self._planner.loop, Knowledge())
         self._guard.forget_disturbances()
-        self._probe_in = 0
-        if self.state is State.FAILED:
+        if self.state in (State.FAILED, State.UNRESPONSIVE):
             self._fire(Trigger.RETUNE)
             self.resume(self.feedback.command.limits.safe, from_safe=True)
+            self._fallback.calm()
+            if not self.closed:
+                self._planner.believe(None, Knowledge())
+                if (given := self._fallback.given) is not None:  # its plant may not bear an open loop
+                    self._take_over(given)
+        else:
+            self._probe_in = 0
 
     def rollback(self) -> bool:
-        if self._previous is None:
+        tuning = self._fallback.roll_back() if self.closed else None
+        if tuning is None:
             return False
         self._interrupt()
-        self._go_live(self._previous)
-        self._previous = None
-        self._say("gains", f"rolled back to {self._describe_gains()}")
+        self._tuner.adopt(tuning)
+        self._follow()
+        self._tell("gains", f"rolled back to {self._describe_gains()}")
         return True
 
     def snapshot(self) -> Snapshot | None:
-        return Snapshot(self.feedback.tuning, self._planner.loop, self._planner.knowledge) if self.closed else None
+        return self._tuner.snapshot(self.closed)
 
     def restore(self, snapshot: Snapshot) -> None:
         self._planner.believe(snapshot.loop, snapshot.knowledge)
+        self._fallback.restore(snapshot.tuning)
         self._take_over(snapshot.tuning)
         self._fade_in()
-        self._previous = None
-        self._say("gains", f"restored {self._describe_gains()}")
+        self._tell("gains", f"restored {self._describe_gains()}")
 
     def _fire(self, trigger: Trigger) -> None:
-        """The only place where the state changes. No experiment outlives the state that it ran in."""
-        self.state, self._experiment = after(self.state, trigger), None
-
-    def _amplitudes(self) -> Amplitudes:
-        given, span = self._settings.each("learning.probe_amplitude")[self._index], self.feedback.command.limits.span
-        if not self.closed:
-            return Amplitudes.open_loop(given, span)
-        loop, audible = self._planner.loop, math.inf
-        if loop is not None:
-            response = loop.plant.response(np.array([min(self._learner.bandwidth, loop.plant.top_frequency)]))[0][0]
-            audible = _CLEAR_OF_NOISE * self._guard.noise.deviation / (float(abs(response)) + 1e-300)
-        return Amplitudes.closed_loop(given, span, audible)
+        """The only place where the state changes. No experiment or note outlives its cause."""
+        state = after(self.state, trigger)
+        if state is not self.state:
+            recovering = (State.RECOVERING, State.REPROBING)
+            if not (state in recovering and self.state in recovering):
+                self._notes.clear()
+            self.state, self._steps, self._experiment = state, 0, None
 
     def _give_up(self, cause: str) -> None:
-        self._learner.interrupt()
+        self.learner.interrupt()
         self._fire(Trigger.GAVE_UP)
         if self.closed:
-            self._say("commissioning", f"probing stopped and the gains stay, because {cause}")
+            self._tell("commissioning", f"probing stopped and the gains stay, because {cause}")
         else:
-            self._say("fault", f"stopped on the safe command, because {cause}")
+            self._tuner.adopt(Tuning())
+            self._notes.say("fault", f"stopped on the safe command, because {cause}")
 
     def _arrive(self, origin: Tuning) -> None:
         """The actor has reached the design's gains."""
-        loop, tuning = self._planner.loop, self.feedback.tuning
-        if loop is None:  # no gains on the way passed the check
+        loop = self._planner.loop
+        if loop is None or self.feedback.policy is None:  # no gains on the way passed the check
             self._fire(Trigger.INTERRUPTED)
             self._probe_in = 0
             return
         self._follow()
-        changed = not np.allclose(origin.policy, tuning.policy, rtol=1e-3, atol=0)
         if self.state is State.CLOSING:
             self._fire(Trigger.ARRIVED)
-            self.self_started, self._open_loop_command = True, self.feedback.command.value
+            self._open_loop_command = self.feedback.command.value
             self._fade_in()
-            self._probe_in = _FIRST_LOOK / self._learner.bandwidth
-            if abs(self._error) > _CLEAR_OF_NOISE * loop.plant.noise:
-                self._learner.expect_approach()
-        elif changed:
-            self._previous, self._trial_steps = origin, _TRIAL / self._learner.bandwidth
+            self._probe_in = _FIRST_LOOK / self.learner.bandwidth
+            if abs(self._error) > _FAR * loop.plant.noise:
+                self.learner.expect_approach()
         if self.state is State.RECOVERING and self._planner.knowledge.confirmed:
             self._fire(Trigger.ARRIVED)
             self._guard.restart()
-        if changed:
-            self._say("gains", f"new gains: {self._describe_gains()}")
+        if self._planner.knowledge.confirmed:
+            self._tuner.settle_alarm()
+        if self._tuner.differs_from(origin):
+            self._tell("gains", f"new gains: {self._describe_gains()}")
 
     def _take_over(self, tuning: Tuning) -> None:
         """Adopt gains from outside."""
         self._interrupt()
-        self._previous = self.feedback.tuning if self.closed else None
         self._fire(Trigger.GIVEN)
-        self.self_started, self._trial_steps, self._probe_in = False, 0, 0
-        self._go_live(tuning)
+        self._open_loop_command, self._probe_in = None, 0
+        self._tuner.adopt(tuning)
         self._follow()
 
     def _follow(self) -> None:
-        """Set the guard's and the learner's pace by the live loop's."""
-        policy, loop = self.feedback.tuning.policy, self._planner.loop
-        if loop is None:
-            ki, kp, _ = self.feedback.gains
-            response_time = untuned_response_time(kp, ki, self._settings.rate_hz)
-            bandwidth = 2 / response_time
-        else:
-            crossover = max(loop.crossover(policy), loop.plant.bandwidth / _LOWEST_CROSSOVER)
-            response_time = max(0.7 / crossover + loop.plant.dead_time / 2, 2.0)
-            bandwidth = bandwidth_for(max(loop.focus(policy), crossover))
-        self._guard.set_pace(response_time)
-        self._learner.follow(policy, bandwidth)
-
-    def _go_live(self, tuning: Tuning) -> None:
-        loop = self._planner.loop
-        self.feedback.set_tuning(replace(tuning, shape=self._planner.goal.fixed.over(tuning.shape)))
-        self._peak = None if loop is None else float(loop.peak_sensitivity(self.feedback.tuning.policy[None])[0])
+        """Set every watch's pace by the live loop's."""
+        tuning, loop = self.feedback.tuning, self._planner.loop
+        pace = self._pace = Pace.of(tuning, loop, self._settings.rate_hz)
+        self._guard.set_pace(pace.response_time)
+        self._alert_guard()
+        self.feedback.set_pace(pace.response_time)
+        self._response.follow(loop.plant if loop else None, pace.response_time, self.feedback.command.limits)
+        self.learner.follow(tuning.policy, pace.bandwidth)
 
     def _interrupt(self) -> None:
         if self.in_a_hurry:
             self._probe_in = 0
-        self._learner.interrupt()
-        self._transition = None
+        self.learner.interrupt()
+        self._tuner.interrupt()
         self._fire(Trigger.INTERRUPTED)
 
     def _fade_in(self) -> None:
-        self.feedback.fade_in(max(self._guard.response_time if self.closed else 0, _GENTLE_STEPS))
+        self.feedback.fade_in(self._pace.gentle_steps if self.closed else GENTLE_STEPS)
         self._guard.restart()
 
     def _describe_gains(self) -> str:
         status = self.status()
-        margin = "" if self._peak is None else f", peak sensitivity {self._peak:.2f}"
+        margin = "" if status.peak_sensitivity is None else f", peak sensitivity {status.peak_sensitivity:.2f}"
         return f"kp {status.kp:.4g}, ki {status.ki:.4g}, kd {status.kd:.4g}{margin}"
 
-    def _say(self, kind: str, message: str) -> None:
-        self._message = message
-        self._report(kind, message)
+    def _tell(self, kind: str, message: str) -> None:
+        """Of something that is over."""
+        self._notes.say(kind, message, _NEWS / self._pace.bandwidth)

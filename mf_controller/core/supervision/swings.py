@@ -39,6 +39,7 @@ class _Pattern(NamedTuple):
 
 # The less harm a pattern does, the longer and more regular it must be: waves and gusts swing the error too.
 _SURGING = _Pattern(3, _SURGE**2, 1.3, 0.013)
+_EARLY = (_Pattern(3, 1.3, 1.3, 0.01), _Pattern(5, 0.85, 1.3, 0.01))
 _PATTERNS = (_Pattern(4, 0.85, 1.5, VIOLENT), _Pattern(6, 1.2, 1.25, 0.02), _Pattern(9, 0.85, 1.25, 0.04))
 
 
@@ -48,27 +49,29 @@ class SwingWatch:
         self._reversal = reversal
         self._swings: deque[Swing] = deque(maxlen=9)
         self._direction = 1.0
-        self._turn = self._extreme = self._travel = self._bend = 0.0
+        self._turn = self._extreme = self._travel = self._bend = self._jerk = 0.0
         self._lowest, self._highest = math.inf, -math.inf
         self._steps = self._turn_step = self._extreme_step = 0
         self._surging = False
         self.ended: Swing | None = None  # at this sample, unless the reference explains it
 
-    def command_swing(self, half_period: float) -> float:
-        """The share of its range over which the command is swinging at about that pace, if it is."""
+    def command_range(self, half_period: float) -> tuple[float, float]:
+        """Between which shares of its range the command is swinging at about that pace, if it is."""
         recent = list(self._swings)[-2:]
         if len(recent) < 2 or any(abs(swing.steps - half_period) > _SAME_PACE * half_period + 1 for swing in recent):
-            return 0.0
-        return max(swing.highest for swing in recent) - min(swing.lowest for swing in recent)
+            return 0.0, 0.0
+        return min(swing.lowest for swing in recent), max(swing.highest for swing in recent)
 
     def add(
-        self, error: float, reference_slope: float, reference_bend: float, command: float, noise: float
+        self, error: float, motion: tuple[float, float, float], command: float, noise: float, quick: float
     ) -> Oscillation | None:
+        """`motion` is the size of the reference's first three differences. Swings within `quick` steps count early."""
         if not self._steps:
             self._turn = self._extreme = error
         self._steps += 1
-        self._travel += reference_slope
-        self._bend += reference_bend
+        self._travel += motion[0]
+        self._bend += motion[1]
+        self._jerk += motion[2]
         self.ended = None
         if command < self._lowest:
             self._lowest = command
@@ -79,8 +82,9 @@ class SwingWatch:
             self._extreme, self._extreme_step = error, self._steps
         elif retreat > _TURN * noise and retreat > self._reversal * abs(self._extreme - self._turn):
             self._end_swing(error, command)
-            self._travel, self._bend = reference_slope, reference_bend  # a jump that ends a swing makes the next
-            for pattern in _PATTERNS:
+            self._travel, self._bend, self._jerk = motion  # a jump that ends a swing makes the next
+            early = self.ended is not None and self.ended.steps <= quick
+            for pattern in _PATTERNS + _EARLY * early:
                 if found := _match([*self._swings], pattern, noise):
                     return found
         if self._surging:  # the third of three fast, growing swings counts before it ends
@@ -92,7 +96,7 @@ class SwingWatch:
     def _swing(self) -> Swing | None:
         """The swing under way, unless the reference's own movement explains it."""
         size, steps = abs(self._extreme - self._turn), max(self._extreme_step - self._turn_step, 1)
-        if min(self._travel, self._bend * steps) > size / _EXPLAINED:
+        if min(self._travel, self._bend * steps, self._jerk * steps**2) > size / _EXPLAINED:
             return None
         return Swing(size, steps, self._lowest, self._highest)
 

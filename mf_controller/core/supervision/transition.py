@@ -6,6 +6,8 @@ import numpy as np
 
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.design import Design
+from mf_controller.core.design.goal import LENIENCE
+from mf_controller.core.design.neighbours import Neighbours
 from mf_controller.core.paper.projection import project_actor
 from mf_controller.core.weights import WINDOW_TO_PID, greedy_actor
 
@@ -26,7 +28,7 @@ class Transition:
         self._highest_peak = _ON_THE_WAY * max(design.goal.peak_sensitivity, design.robust_peak)
         self._rounds = 0
 
-    def advance(self, delta: float, eta: float) -> bool:
+    def advance(self, delta: float, eta: float, neighbours: Neighbours | None) -> bool:
         """Do one round. True where the new candidate may go live."""
         earlier = self.candidate
         self.candidate = _projected(earlier, self._target, delta, eta)
@@ -34,6 +36,10 @@ class Transition:
         policy = self.candidate.policy
         still = bool((abs(policy - earlier.policy) <= _ARRIVED * abs(policy)).all())
         self.arrived = still or self._rounds >= _MOST_ROUNDS
+        if neighbours is not None:  # they may have changed since the design
+            before, now = neighbours.around(self.loop).peak_sensitivity(np.array([self.origin.policy, policy]))
+            if now > max(LENIENCE * self._highest_peak, before):
+                return False
         return bool(self.loop.judge(policy[None]).robust_peak[0] <= self._highest_peak)
 
 
