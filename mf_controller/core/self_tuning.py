@@ -113,6 +113,9 @@ class SelfTuningLaw:
             prober = None
         if waiting is not None and prober is None:
             waiting.start_probing()
+            for axis in axes if waiting.in_a_hurry and self._coupling.shares is None else ():
+                if axis is not waiting:
+                    axis.learner.listen_closely()
 
     def _hold(self, measured: list[float], reference: list[float]) -> list[float]:
         """While an axis is still being commissioned, those that are done keep still: nothing should set off yet."""

@@ -39,7 +39,7 @@ class Command:
         self._feedforward = None  # what was applied already stands for the feed-forward
 
     def retrim(self, trim: float) -> None:
-        """Drop whatever earlier gains left in the trim."""
+        """Work the next command out afresh, from that trim."""
         self._trim, self._summing, self._easing_steps = trim, False, 0
 
     def ease(self, change: float, steps: float) -> None:

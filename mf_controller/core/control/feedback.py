@@ -6,6 +6,7 @@ from mf_controller.core.control.shaping import ErrorShaper
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.settings.resolved import Limits
 
+_LETTING_IN = 0.1  # per step, of what a change of gains does to the command
 _AVERAGING = 4  # response times in each of two stages, which leave a fiftieth of an oscillation
 
 
@@ -16,12 +17,15 @@ class Feedback:
         self.policy: Array | None = None  # the tuning's; None without gains
         self.gains = (0.0, 0.0, 0.0)  # the tuning's, as plain numbers for the tick
         self._shaper = ErrorShaper(self.tuning.shape)
-        self._error = self._slope = self._averaging = 0.0
+        self._error = self._slope = self._averaging = self._bump = 0.0
         self._recent = self._average = limits.initial
 
     def set_tuning(self, tuning: Tuning) -> None:
-        """Change without a bump."""
+        """Change without a bump. Left in the trim, the difference would be a load for a weak integral to work off."""
         ki, kp, kd = tuning.gains.tolist()
+        bump = (kp - self.gains[1]) * self._error + (kd - self.gains[2]) * self._slope
+        if not self.command.saturated:
+            self._bump += bump
         self.tuning, self.gains = tuning, (ki, kp, kd)
         self.policy = tuning.policy if tuning.gains.any() else None
         self._shaper.set_shape(tuning.shape)
@@ -33,12 +37,12 @@ class Feedback:
     def fade_in(self, steps: float) -> None:
         """Start again from zero error, so that there is no kick."""
         self._shaper.restart(steps)
-        self._error = self._slope = 0.0
+        self._error = self._slope = self._bump = 0.0
         self._recent = self._average = self.command.value - self.command.feedforward
 
     def recentre(self, centre: float, swing: float) -> None:
         """Trim to the middle of a swing of the command. Lower gains would keep its present extreme as an offset."""
-        centre -= self.command.feedforward
+        centre, self._bump = centre - self.command.feedforward, 0.0
         self.command.retrim(min(max(self._average, centre - swing / 4), centre + swing / 4))
 
     def step(self, measured: float, reference: float, feedforward: float, probe: float) -> float:
@@ -48,8 +52,10 @@ class Feedback:
         slope, last_slope = error - self._error, self._slope
         self._error, self._slope = error, slope
         ki, kp, kd = self.gains
-        move = ki * error + kp * slope + kd * (slope - last_slope)
-        value = self.command.advance(move, ki * error, kp * error + kd * slope, feedforward, probe)
+        let_in = _LETTING_IN * self._bump
+        self._bump -= let_in
+        move = ki * error + kp * slope + kd * (slope - last_slope) + let_in
+        value = self.command.advance(move, ki * error, kp * error + kd * slope - self._bump, feedforward, probe)
         self._recent += self._averaging * (value - feedforward - self._recent)
         self._average += self._averaging * (self._recent - self._average)
         return value

@@ -72,6 +72,11 @@ class Collector:
         self.drop_episodes()
         self._history.set_stride(stride_for(bandwidth))
 
+    def listen_closely(self) -> None:
+        """Another axis is about to be probed, perhaps faster than this one moves."""
+        if not self.busy:
+            self._history.set_stride(1)
+
     def add_probing(self, row: list[float], fresh: bool, steps: int, closed: bool) -> None:
         """In a closed loop, commands from before those `steps` are still on their way through the plant's delay."""
         self._history.add(row, fresh)

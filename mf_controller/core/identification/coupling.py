@@ -8,49 +8,74 @@ Every command is taken to reach output j through that axis's own dynamics G_j, a
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.signal import lfilter
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.data.history import COMMAND, OTHERS, OUTPUT, Episode, block_means
 from mf_controller.core.identification.model import Model, TransferFunction
 
-_RIDGE = 1e-3  # what the data cannot tell apart is left to the axis's own command
-_SETTLING = 2  # radians of the bandwidth at an episode's start, in which the filter forgets its initial state
+_RIDGE = 1e-6  # keeps taps that the data cannot tell apart finite
+_SHARE_RIDGE = 1e-3  # what either command could explain is left to the axis's own
+_SPARE_TAPS = 2  # on each side of those that the axis found by itself
+_PASSES = 6  # of fitting the dynamics and the shares in turn
 _FEWEST_ROWS = 16
-_LEAST_OWN_SHARE = 0.3  # of the axis's own model; with less, the data contradicts that model and says nothing
 
 
 def fit_coupling(plant: TransferFunction, episodes: Sequence[Episode], axis: int, commands: int) -> Array:
-    """Row `axis` of k over its own entry, from that axis's episodes: its own, and those in which others were probed."""
-    poles = np.poly(1 / (1 - plant.poles())).real
-    taps = np.concatenate([np.zeros(plant.delay), plant.b])
-    pole = math.exp(-plant.bandwidth * plant.stride)
-    denominator = np.poly([pole] * len(poles))
-    gram = np.zeros((commands + 1, commands + 1))
-    for episode in episodes:
-        factor = plant.stride // episode.stride
-        rows = (
-            block_means(episode.rows, factor) if factor else np.repeat(episode.rows, episode.stride // plant.stride, 0)
-        )
-        start = len(taps) + math.ceil(_SETTLING * len(poles) / (1 - pole) / 2)
-        if len(rows) < start + _FEWEST_ROWS:
-            continue
-        filtered = lfilter([1.0, -1.0], denominator, (rows - rows[0]).T)
-        columns = np.vstack([lfilter(poles, 1.0, filtered[OUTPUT]), lfilter(taps, [1.0], filtered[COMMAND:])])[
-            :, start:
-        ]
-        gram += columns @ columns.T / (columns[0] @ columns[0] + columns[1] @ columns[1] + 1e-300)
-    normal, own = gram[1:, 1:], np.eye(commands)[0]
-    scale = np.sqrt(np.diag(normal)) + 1e-150
-    change = np.linalg.solve(
-        normal / scale / scale[:, None] + _RIDGE * np.eye(commands), (gram[0, 1:] - normal[0]) / scale
-    )
-    found = own + change / scale
-    if not (np.isfinite(found).all() and found[0] > _LEAST_OWN_SHARE):
-        found = own
-    return np.insert(found[1:] / found[0], axis, 1.0)
+    """Row `axis` of k, with 1 for the axis's own command, from the episodes of all axes' experiments.
+
+    Only the delay and the bandwidth of `plant` are used: the axis fitted it with the others' answers mixed in.
+    """
+    order = min(max(len(plant.a), 2), 3)
+    stride = max(plant.stride, *(episode.stride for episode in episodes))
+    first, last = (rows * plant.stride // stride for rows in (plant.delay, plant.delay + len(plant.b)))
+    lags = range(max(first - _SPARE_TAPS, int(stride == 1)), last + _SPARE_TAPS)
+    grams = [_gram(episode, stride, plant.bandwidth, order, lags) for episode in episodes]
+    gram, shares = sum(each for each in grams if each is not None), np.eye(commands)[0]
+    if isinstance(gram, np.ndarray):  # start from each command's own free response, at the bandwidth
+        free = _solve(gram, np.eye(commands * len(lags)), _SHARE_RIDGE).reshape(commands, -1)
+        responses = free @ np.exp(-1j * plant.bandwidth * stride * np.array(lags))
+        shares = (responses / responses[0]).real
+    for _ in range(_PASSES if isinstance(gram, np.ndarray) else 0):
+        taps = _solve(gram, np.kron(shares[:, None], np.eye(len(lags))), _RIDGE)
+        found = _solve(gram, np.kron(np.eye(commands), taps[:, None]), _SHARE_RIDGE * (np.arange(commands) > 0))
+        shares = found / found[0]
+    return np.insert(shares[1:], axis, 1.0) if np.isfinite(shares).all() else np.eye(commands)[axis]
+
+
+def _gram(episode: Episode, stride: int, bandwidth: float, order: int, lags: range) -> Array | None:
+    """Of the target, the past outputs, and each command at each lag, with the filter's free responses taken out."""
+    rows = block_means(episode.rows, stride // episode.stride)
+    start, pole = max(lags.stop, order + 1), math.exp(-min(bandwidth * stride, 1))
+    if len(rows) < start + _FEWEST_ROWS:
+        return None
+    filtered = lfilter([1.0, -1.0], np.poly([pole] * (order + 1)), (rows - rows[0]).T)
+    output, count = filtered[OUTPUT], len(rows) - start
+    columns = np.array([
+        np.diff(output, order)[-count:],
+        *(np.diff(output, power)[-count - 1 : -1] for power in range(order)),
+        *(command[start - lag : len(rows) - lag] for command in filtered[COMMAND:] for lag in lags),
+    ])  # fmt: skip
+    steps = np.arange(count)
+    basis = np.linalg.qr(np.array([steps**power * pole**steps for power in range(order + 1)]).T)[0]
+    columns -= columns @ basis @ basis.T
+    gram: Array = columns @ columns.T
+    return gram
+
+
+def _solve(gram: Any, combinations: Array, ridge: float | Array) -> Array:
+    """The weights of those combinations of the command columns, fitted along with the past outputs."""
+    change = block_diag(np.eye(len(gram) - len(combinations)), combinations)
+    reduced, count = change.T @ gram @ change, combinations.shape[1]
+    scale = np.sqrt(np.diag(reduced)) + 1e-150
+    unit = reduced / scale / scale[:, None]
+    ridges = np.append(np.zeros(len(unit) - 1 - count), ridge * np.ones(count)) + 1e-12
+    weights: Array = np.linalg.solve(unit[1:, 1:] + np.diag(ridges), unit[0, 1:]) * scale[0] / scale[1:]
+    return weights[-count:]
 
 
 def mixed(episode: Episode, shares: Array, axis: int) -> Episode:

@@ -10,7 +10,7 @@ import numpy as np
 from mf_controller.core.arrays import Array, Job
 from mf_controller.core.data.history import Episode, Sensor, stride_for
 from mf_controller.core.identification.loads import Sketch, explain_by_loads, fit_alone
-from mf_controller.core.identification.model import Model, TransferFunction
+from mf_controller.core.identification.model import PRECISE, Model, TransferFunction, rings
 from mf_controller.core.identification.regression import Frame, Regression, Solution, covariance, solve
 
 _STRUCTURES = ((1, (1, 2)), (2, (1,)), (2, (2, 3)), (3, (1, 2, 3)), (4, (2, 3, 4)))  # poles, and taps to try
@@ -33,6 +33,8 @@ USABLE_UNCERTAINTY = 2 * LARGEST_UNCERTAINTY  # beyond it, no gains are designed
 _SIGNIFICANT = 6.0  # standard errors by which a response must stand out
 _PLAUSIBLE = 1.0  # above the best score: an output error up to e times as large
 _COST_OF_UNCERTAINTY, _HOPELESS = 2.0, 0.5  # in the ranking of plausible fits; and where that price stops rising
+# A dead band's harmonics and waves pass for sharp modes, which are then uncertain. A real one fits far better.
+_COST_OF_RINGING, _LARGEST_COST_OF_RINGING = 10.0, 1.5
 _NOISE_ALLOWANCE = 1.3  # on the raw signal's estimate of the noise, which scatters
 _EXACT = 1e-6  # of the output's energy: a closer fit than that no longer matters
 
@@ -201,4 +203,7 @@ def _conclude(
     )
     misfit = float(weights @ errors + _EXACT * weights @ signals) + 1e-300
     score = math.log(misfit) + len(solution.weights) * (_COST_OF_A_WEIGHT + 2 / samples)
-    return Fit(Model.single(plant), score, plant.uncertainty())
+    uncertainty = plant.uncertainty()
+    if rings(plant.a, frame.bandwidth * frame.stride / 4):
+        score += min(_COST_OF_RINGING * max(uncertainty - PRECISE, 0), _LARGEST_COST_OF_RINGING)
+    return Fit(Model.single(plant), score, uncertainty)

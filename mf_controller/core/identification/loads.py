@@ -11,6 +11,8 @@ from mf_controller.core.identification.model import rings
 from mf_controller.core.identification.regression import Frame, Regression, Solution
 
 _MOST_LOADS = 3  # more cuts would leave too little between them to fit
+_MOST_WAVES = 2
+_COLOURED = 2  # a residual's correlation time below which it is mostly noise
 _WORTH_A_CUT = 0.5  # times the residual without it
 _PASSES = 3  # of Steiglitz and McBride's iteration, which has settled by then
 _JUMP = 0.25  # of the reference's range in the episode
@@ -32,6 +34,11 @@ class Sketch(NamedTuple):
     def misfit(self) -> float:
         return self.regression.misfit(self.solution)
 
+    @property
+    def is_coloured(self) -> bool:
+        output, command = self.regression.parts(self.solution)
+        return self.regression.correlation_time(output - command) > _COLOURED
+
 
 def fit_alone(episode: Episode, frame: Frame, expect_modes: bool) -> Job[Sketch]:
     """Two poles do for most plants.
@@ -40,12 +47,23 @@ def fit_alone(episode: Episode, frame: Frame, expect_modes: bool) -> Job[Sketch]
     """
     start = yield from _settle(episode, frame, 2, None)
     simple = yield from _find_loads(start, frame)
-    if simple.regression.columns.shape[1] < _FEWEST_MODAL_ROWS and not expect_modes:
-        return simple
-    rival = yield from _find_loads((yield from _settle(episode, frame, 4, start.solution)), frame)
-    enough = _STILL_BETTER if expect_modes else _CLEARLY_BETTER if episode.probed else _FAR_BETTER
-    modal = rival.misfit / simple.misfit < enough and rings(-rival.solution.weights[:4])
-    return rival._replace(episode=replace(rival.episode, modal=modal)) if modal or expect_modes else simple
+    best, modal = simple, False
+    if simple.regression.columns.shape[1] >= _FEWEST_MODAL_ROWS or expect_modes:
+        rival = yield from _find_loads((yield from _settle(episode, frame, 4, start.solution)), frame)
+        enough = _STILL_BETTER if expect_modes else _CLEARLY_BETTER if episode.probed else _FAR_BETTER
+        modal = rival.misfit / simple.misfit < enough and rings(-rival.solution.weights[:4])
+        best = rival._replace(episode=replace(rival.episode, modal=modal)) if modal or expect_modes else simple
+    ringing = modal or rings(-start.solution.weights[:2])
+    if episode.waves or start.regression.columns.shape[1] < _FEWEST_MODAL_ROWS:
+        return best
+    if not (ringing or (episode.probed and start.is_coloured)):
+        return best
+    # Waves pass for modes. But a mode's ringing changes with each push, and a steady sine cannot follow that.
+    calmed = yield from _find_waves(episode, frame)
+    bound = _NEARLY_AS_GOOD * best.misfit if ringing else min(_CLEARLY_BETTER * start.misfit, best.misfit)
+    return (
+        calmed if calmed.episode.waves and calmed.misfit < bound and not rings(-calmed.solution.weights[:2]) else best
+    )
 
 
 def _find_loads(sketch: Sketch, frame: Frame) -> Job[Sketch]:
@@ -61,8 +79,18 @@ def _find_loads(sketch: Sketch, frame: Frame) -> Job[Sketch]:
     return Sketch(episode, regression, own)
 
 
-def _settle(episode: Episode, frame: Frame, order: int, earlier: Solution | None) -> Job[Sketch]:
-    for _ in range(_PASSES):
+def _find_waves(episode: Episode, frame: Frame) -> Job[Sketch]:
+    """With one pole, which cannot take a wave for its own."""
+    sketch = yield from _settle(episode, frame, 1, None, 1)
+    while len(sketch.episode.waves) < _MOST_WAVES and (wave := sketch.regression.wave(sketch.solution)) is not None:
+        yield
+        episode = replace(episode, waves=(*episode.waves, wave))
+        sketch = yield from _settle(episode, frame, 1, sketch.solution, 1)
+    return (yield from _settle(episode, frame, 2, None)) if episode.waves else sketch
+
+
+def _settle(episode: Episode, frame: Frame, order: int, earlier: Solution | None, passes: int = _PASSES) -> Job[Sketch]:
+    for _ in range(passes):
         regression = Regression(episode, frame, frame.filter_for(order, earlier))
         earlier = own = regression.sketch()
         yield

@@ -25,9 +25,10 @@ def difference_roots(a: Array) -> Array:
     return np.roots((np.append(a, 1.0) - np.append(0.0, a))[::-1])
 
 
-def rings(a: Array) -> bool:
-    """True where A has a lightly damped mode."""
+def rings(a: Array, slowest: float = 0.0) -> bool:
+    """True where A has a lightly damped mode, faster than `slowest` radians per row."""
     rates = np.log(1 - difference_roots(a) + 0j)
+    rates = rates[np.abs(rates) > slowest]
     return bool(((np.abs(rates.real) < _LIGHT_DAMPING * np.abs(rates)) & (np.abs(rates.imag) < _HIGHEST_MODE)).any())
 
 

@@ -26,6 +26,9 @@ _FIRST_POLES = 3  # times the bandwidth: the filter's poles until a pass has fou
 _SHARPEST_POLE = 1.2  # radians from the real axis: a damping of 0.36
 _ALTERNATING = 3.1  # radians per row: such a pole lies on the negative real axis, and has no partner
 _LARGEST_WEIGHTING = 10  # of one frequency, so that a sharp resonance does not decide the output error alone
+_WAVE_GRID, _WAVE_PEAKS = 4, 6  # frequencies between two of the record's own, and how many of the strongest are tried
+_FEWEST_PERIODS = 1.2  # slower than that, it is a drift
+_WAVE_SHARE = 0.25  # of the residual, that one of two or three waves must explain
 _LOAD_SHARE = 0.35  # of the residual, that one load step must explain to be worth a refit
 
 
@@ -88,6 +91,7 @@ class Regression:
         modes = self._modes(count)
         cuts = sorted({0, count, *(max(count - load // frame.stride, 0) for load in episode.loads)})
         others = [signal[start - lag : -lag] for signal in filtered[OTHERS:] if signal.any() for lag in _CROSS_LAGS]
+        others += [each for wave in episode.waves for each in _wave_shapes(wave * frame.stride, count)]
         if others:
             columns = np.vstack([columns, *others])
         for first, last in pairwise(cuts):
@@ -95,7 +99,7 @@ class Regression:
             columns[:, first:last] -= columns[:, first:last] @ basis @ basis.T
         if others:
             columns = _without(columns[: -len(others)], columns[-len(others) :])
-        self.columns = columns
+        self.columns, self._basis = columns, np.linalg.qr(modes.T)[0] if len(cuts) > 2 else basis
         self.gram = _gram(columns, 1 + order)
 
     def _modes(self, count: int) -> Array:
@@ -154,6 +158,38 @@ class Regression:
         if explained[row] <= _LOAD_SHARE * (residual @ residual):
             return None
         return (len(residual) - row) * self._frame.stride
+
+    def wave(self, solution: Solution) -> float | None:
+        """The frequency of a sine that would explain much of the residual, if there is one.
+
+        The weights may give way to it. In a closed loop they would otherwise explain it by the controller's inverse.
+        """
+        output, command = self.parts(solution)
+        residual, count = output - command, len(output)
+        size = _WAVE_GRID << count.bit_length()
+        power = np.abs(np.fft.rfft(residual, size))
+        peaks = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
+        peaks = peaks[peaks * count > size * _FEWEST_PERIODS]
+        if not len(peaks):
+            return None
+        angles = 2 * np.pi / size * peaks[np.argsort(power[peaks])[-_WAVE_PEAKS:]]
+        known = np.linalg.qr(np.hstack([self.columns[solution.columns].T, self._basis]))[0]
+        sines = np.exp(1j * angles[:, None] * np.arange(count))
+        pairs = np.stack([sines.real, sines.imag], 1)
+        pairs -= pairs @ known @ known.T
+        match = pairs @ residual
+        normal = pairs @ pairs.transpose(0, 2, 1) + _CROSS_RIDGE * count * np.eye(2)
+        explained = (match * np.linalg.solve(normal, match[:, :, None])[:, :, 0]).sum(1)
+        best = int(np.argmax(explained))
+        return (
+            float(angles[best]) / self._frame.stride if explained[best] > _WAVE_SHARE * (residual @ residual) else None
+        )
+
+
+def _wave_shapes(angle: float, count: int) -> list[Array]:
+    """A sine whose size and phase may change steadily, as those of real waves do."""
+    sine, ramp = np.exp(1j * angle * np.arange(count)), np.linspace(-1, 1, count)
+    return [sine.real, sine.imag, ramp * sine.real, ramp * sine.imag]
 
 
 def _gram(columns: Array, outputs: int) -> Array:

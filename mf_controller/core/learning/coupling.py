@@ -9,12 +9,11 @@ from mf_controller.core.control.feedback import Feedback
 from mf_controller.core.data.history import Episode, Sensor
 from mf_controller.core.design.neighbours import Neighbours
 from mf_controller.core.identification.coupling import coupled_model, fit_coupling, mixed
-from mf_controller.core.identification.fitting import USABLE_UNCERTAINTY, identify
+from mf_controller.core.identification.fitting import identify
 from mf_controller.core.identification.model import TransferFunction
 from mf_controller.core.learning.planner import Planner
 
 _NEGLIGIBLE = 0.1  # the gain of all round trips through other axes, against the direct paths: within the margin
-_ROUNDS = 2  # of fitting the shares and the dynamics in turn
 _LONGEST_DELAY = 1.5  # times the dead time that the axis found by itself, plus radians of its bandwidth
 
 
@@ -73,24 +72,23 @@ class Coupling:
     def _fit(self) -> Job[list[TransferFunction | None]]:
         """A closed neighbour answers a probe, and by itself an axis cannot tell that answer from its own dynamics."""
         plants, shares = self._plants(), np.eye(len(self._axes))
-        better: list[TransferFunction | None] = [None] * len(plants)
-        for last in (False,) * _ROUNDS + (True,):
-            for axis, plant in enumerate(plants):
-                if plant is not None:
-                    shares[axis] = fit_coupling(better[axis] or plant, self._episodes(axis), axis, len(plants))
-                    yield
-            for axis, plant in enumerate(plants):
-                if not last and plant is not None and _is_strong(shares, axis) and (episodes := self._episodes(axis)):
-                    fits, _ = yield from identify(
-                        [mixed(episode, shares[axis], axis) for episode in episodes],
-                        plant.bandwidth,
-                        _LONGEST_DELAY * (plant.dead_time + 1 / plant.bandwidth),
-                        Sensor(2 * plant.staleness + 1, plant.noise),
-                    )
-                    if fits and fits[0].uncertainty < USABLE_UNCERTAINTY:
-                        better[axis] = fits[0].model.own()
+        for axis, plant in enumerate(plants):
+            if plant is not None and self._episodes(axis):
+                shares[axis] = fit_coupling(plant, self._episodes(axis), axis, len(plants))
+                yield
+        for axis, plant in enumerate(plants):
+            if not _is_strong(shares, axis):
+                plants[axis] = None
+            elif plant is not None and (episodes := self._episodes(axis)):
+                fits, _ = yield from identify(
+                    [mixed(episode, shares[axis], axis) for episode in episodes],
+                    plant.bandwidth,
+                    _LONGEST_DELAY * (plant.dead_time + 1 / plant.bandwidth),
+                    Sensor(2 * plant.staleness + 1, plant.noise),
+                )
+                plants[axis] = fits[0].model.own() if fits else plant
         self.shares = shares
-        return [(better[axis] or plant) if _is_strong(shares, axis) else None for axis, plant in enumerate(plants)]
+        return plants
 
     def _episodes(self, axis: int) -> list[Episode]:
         """The axis's own come last."""

@@ -12,7 +12,7 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.data.history import stride_for
 from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, MOST_ROWS
-from mf_controller.core.identification.model import PRECISE, TransferFunction
+from mf_controller.core.identification.model import PRECISE, TransferFunction, rings
 from mf_controller.core.learning.doublet import Doublet
 from mf_controller.core.learning.movement import Movement
 from mf_controller.core.settings.resolved import Settings
@@ -41,6 +41,7 @@ _BEYOND_TARGET = 3  # times the target: as far as a check of linearity may go, a
 _SHARE_OF_ERROR = 0.25  # of a move that the reference asks for anyway, which that check may also use
 _PLANNED_ROOM, _LEASHED_ROOM = 0.5, 0.7  # of the room that is left; the rest is for braking
 _LEAST_SPARE = 0.1  # of another output's room, however much of it is used already
+_ABOVE_WAVES = 2.5  # times a movement that is not the probe's doing
 _VANISHED = 0.25  # of the predicted excursion
 _DRIFT = 8  # noise deviations from the start, by which an output that nothing holds gives itself away
 _ADRIFT = 0.3  # of the room: likewise, between two doublets
@@ -48,6 +49,8 @@ _ADRIFT = 0.3  # of the room: likewise, between two doublets
 # Steps.
 _LISTENING, _REST = 16, 4  # before the first doublet, to learn the noise; after each, for a lagging response
 _PATIENCE = 64  # the longest pulse to try unanswered before a larger amplitude
+_CATCHING = 4  # radians of its crossover in which a cautious loop stops a drift
+_MOST_REPEATS = 2
 _CHEAP_PULSE = 16
 _TIMEOUT, _TIMEOUT_STEPS = 120.0, 6000  # seconds and steps, whichever is longer
 
@@ -94,30 +97,43 @@ class Experiment:
         self.plant: TransferFunction | None = None  # from the doublets so far
         self._may_drift, self._first_pulse = may_drift, pulse
         self._movement = Movement(noise)
+        self._rough_sea, self._shortenings = False, 0
+        self._longest, self._repeats = math.inf, 0  # the longest pulse of any use, and the doublets that had it
+        self._target = 0.0  # an excursion that noise alone does not call for
         self._waited = 0  # steps toward the timeout
         self._measured = self._error = self._travel = self._earlier_travel = 0.0
         self._reference: float | None = None
         self._patience, self._boldness = max(_PATIENCE, 4 * pulse), 1.0
         first = _TINY * allowance.span
+        self._expected_at = _AHEAD * pulse if known else 0  # the pulse by which the first amplitude should show
         if known is not None:
             wanted = _CLEAR * noise.deviation / _excursion(known, _AHEAD * pulse) / 2
             first = min(max(first, wanted), _BOLDEST_START * allowance.span)
         self._start_afresh(first)
 
-    def _start_afresh(self, amplitude: float) -> None:
+    def _start_afresh(self, amplitude: float, settling: int = 0) -> None:
         self.plant = None
-        self._useful_steps = 0  # since the data last proved misleading
+        self._useful_steps = -settling  # since the data last proved misleading
         self._answered = self._linear = False
         self._weaker: tuple[float, float] | None = None  # the amplitude and response that are being outdone
-        self._least = self._target = 0.0  # the amplitude that clears a dead band; the excursion that proved too faint
+        self._least = 0.0  # the amplitude that clears a dead band
         self._stronger_before = self._expected = 0.0  # of the doublet before a weaker one; this one's excursion
         self._movement.forget()
         self._movement.begin_doublet(self._first_pulse)
-        self._doublet = Doublet(min(amplitude, self.allowance.largest), self._first_pulse, math.inf, 0, _LISTENING, 0)
+        self._doublet = Doublet(
+            min(amplitude, self.allowance.largest), self._first_pulse, math.inf, 0, _LISTENING + settling, 0
+        )
 
-    def go_on_held(self) -> None:
-        self._may_drift = self.drifting = False
-        self.go_longer()
+    def go_on_held(self, free_mass: TransferFunction, crossover: float) -> None:
+        """A cautious loop now holds the output. Its catching the drift would blur the fit, so begin after that."""
+        self._may_drift = self.drifting = self.resting = False
+        self._first_pulse = self._expected_at = self.pulse
+        self._longest = max(math.pi / crossover, 2 * self.pulse)  # the final loop will be no slower than this one
+        # The drift has carried the output this far anyway.
+        self._target = max(self._target, min(abs(self._measured - self.origin), _PLANNED_ROOM * self.allowance.room))
+        wanted = self._wanted_excursion() / _excursion(free_mass, 2 * self.pulse)
+        usual = min(self.amplitude, _USUAL * self.allowance.span)
+        self._start_afresh(min(max(wanted, self.amplitude / _RUSH), usual), round(_CATCHING / crossover))
 
     @property
     def origin(self) -> float:
@@ -175,7 +191,8 @@ class Experiment:
         if not self.first and self._reference is not None:
             self._travel += abs(reference - self._reference)
         self._reference, output = reference, measured if self.first else -self._error
-        self._movement.add(output)
+        if self._useful_steps > 0:
+            self._movement.add(output)
         if self._may_drift and self.resting and self._room_left() < (1 - _ADRIFT) * self.allowance.room:
             self.drifting = True
         if self._doublet.done and not self.resting:
@@ -199,9 +216,12 @@ class Experiment:
             return f"the response stayed too unclear to tune on for {allowance.timeout:g} s"
         return f"the plant did not respond to probes of {self.amplitude:.3g} within {allowance.timeout:g} s"
 
-    def note(self, plant: TransferFunction | None) -> TransferFunction | None:
+    def note(self, plant: TransferFunction | None, waves: bool) -> TransferFunction | None:
         """Take the model from the doublets so far, and return the one before it."""
         earlier, self.plant = self.plant, plant
+        if (waves or (plant is None and not self._answered)) and not self.disturbed and not self._rough_sea:
+            self._target = max(self._target, _ABOVE_WAVES * self._movement.swell)
+        self._rough_sea = self._rough_sea or waves
         self._answered = self._answered or plant is not None
         return earlier
 
@@ -237,6 +257,31 @@ class Experiment:
         most = min(_FASTER * before, _USUAL * self.allowance.span, self._wanted_excursion() / excursion)
         self._begin(max(_STRONGER * before, most), self.pulse)
 
+    @property
+    def exhausted(self) -> bool:
+        """Further doublets are unlikely to give a better model."""
+        return self._repeats >= _MOST_REPEATS
+
+    @property
+    def may_be_waves(self) -> bool:
+        """A rough model that rings may only be showing waves. Longer pulses would sink deeper into them."""
+        assert self.plant is not None
+        weak = self.amplitude < min(_USUAL * self.allowance.span, self.allowance.largest) and self._may_grow()
+        return (
+            weak
+            and rings(self.plant.a, self.plant.bandwidth * self.plant.stride / 2)
+            and self.plant.uncertainty() > LARGEST_UNCERTAINTY
+        )
+
+    def go_shorter(self) -> bool:
+        """The loop would be far faster than the probe. False once that has been tried often enough."""
+        if self._shortenings >= _MOST_REPEATS or self.pulse <= 2:
+            return False
+        self._shortenings += 1
+        self._useful_steps = min(self._useful_steps, 4 * self.pulse)
+        self._begin(_STRONGER * self.amplitude, max(self.pulse // 4, 2))
+        return True
+
     def go_again(self) -> None:
         self._begin(self.amplitude, self.pulse)
 
@@ -244,7 +289,9 @@ class Experiment:
         """Nothing is seen: too small a probe, a slow plant, a long delay or a dead band."""
         amplitude, pulse, span = self.amplitude, self.pulse, self.allowance.span
         usual = min(_USUAL * span, self.allowance.largest)
-        if self.drifting and amplitude < usual:  # the drift soon takes the output further than any of these
+        if pulse < self._expected_at:
+            self._begin(amplitude, 2 * pulse)
+        elif self.drifting and amplitude < usual:  # the drift soon takes the output further than any of these
             self._begin(min(_RUSH * amplitude, usual), pulse)
         elif self.drifting:
             self._begin(_THROUGH_DEAD_BAND * amplitude, 2 * pulse)
@@ -263,6 +310,7 @@ class Experiment:
         if doublet.cut_after:
             # The motors have only now got power, or friction has let go: what came before shows another plant.
             self._patience, self._boldness = max(doublet.cut_after // 2, self._first_pulse), 2 * self._boldness
+            self._expected_at = 0
             self._waited = self._waited if self._answered else 0
             self._start_afresh(_TINY * self.allowance.span)
             return
@@ -277,8 +325,12 @@ class Experiment:
         elif movement.size < _VANISHED * self._expected and self._stronger_before > max(self._least, self.amplitude):
             self._least = self._stronger_before  # the smaller amplitude fell into a dead band
             self._begin(self._least, self.pulse)
-        elif self._linear or self.drifting or not self._try_stronger():
+        elif self._linear or self.drifting or self._expected_at or not self._try_stronger():
             self._linear = self.resting = True
+
+    def _may_grow(self) -> bool:
+        """False at the largest amplitude, and where the room has held the last doublet down."""
+        return self._least <= self.amplitude < self.allowance.largest
 
     def _try_stronger(self) -> bool:
         """Repeat the doublet more strongly until the response grows in proportion. False once that is settled.
@@ -312,6 +364,9 @@ class Experiment:
     def _begin(self, amplitude: float, pulse: int, listening: int = 0) -> None:
         """Start that doublet, made smaller where it would not fit the room."""
         movement, last = self._movement, self._doublet
+        if pulse > self._longest:
+            amplitude, pulse = max(amplitude, self.amplitude), last.pulse
+        self._repeats += pulse == last.pulse and 2 * pulse > self._longest
         longer = max(pulse / last.pulse, 1.0)
         seen = max(movement.size, movement.visible) / self.amplitude
         per_command = seen * _FREE_MASS ** math.log2(longer) if self.plant is None else _excursion(self.plant, pulse)

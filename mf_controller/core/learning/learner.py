@@ -44,6 +44,9 @@ class Learner:
         self._drop_work()
         self._collector.begin_probing(experiment.bandwidth)
 
+    def listen_closely(self) -> None:
+        self._collector.listen_closely()
+
     def interrupt(self) -> None:
         """Drop the work in hand: the signals have a gap, or the settings changed."""
         self._drop_work()

@@ -17,6 +17,7 @@ class Movement:
 
     def __init__(self, noise: NoiseMeter) -> None:
         self.size = 0.0  # of the last doublet's response, peak to peak
+        self.swell = 0.0  # likewise of all that is kept, about a straight line
         self.origin: float | None = None
         self.level = 0.0  # of the drift, at the last doublet's end
         self._noise = noise
@@ -51,6 +52,7 @@ class Movement:
         powers = np.vander((steps - steps[-1]) / np.ptp(steps), 3)
         drift = np.linalg.lstsq(powers, means, rcond=None)[0]
         self.size = float(np.ptp((means - powers @ drift)[steps >= self._start]))
+        self.swell = float(np.ptp(means - np.polyval(np.polyfit(powers[:, 1], means, 1), powers[:, 1])))
         self.level = self.origin + float(drift[-1])
 
     def forget(self) -> None:

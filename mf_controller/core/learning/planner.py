@@ -9,7 +9,7 @@ import numpy as np
 from mf_controller.core.arrays import Array, Job
 from mf_controller.core.control.feedback import Feedback
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.data.history import Episode, Sensor
+from mf_controller.core.data.history import COMMAND, Episode, Sensor
 from mf_controller.core.design.design import Design, Incumbent, design
 from mf_controller.core.design.goal import Goal, Precautions
 from mf_controller.core.design.loop import AROUND_CROSSOVER, Loop
@@ -29,6 +29,9 @@ _SLACK_TO_KEEP = 2  # a model that many times rougher will do to leave the gains
 # The fastest probe that will do, over the crossover. Noise can pass for a fast plant, so a model that is new or
 # rough gets longer pulses before it gets stronger ones.
 _FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
+_SLOWEST = 6  # times the probe's frequency, above which it has shown too little for a crossover
+_NEAR_A_LIMIT, _MOSTLY = 0.1, 0.3  # a runaway stays within that share of the range, for this share of the time
+_SLOWEST_MODE = 4  # times below the axis's own crossover, at most, that a probe follows the axes' joint motion
 _CALM_EPISODES, _CEILING_LIFT = 3, 1.4  # after that many, each further one lifts the ceiling by this
 
 
@@ -69,6 +72,7 @@ class Planner:
         self._knowledge = Knowledge()
         self._loop: Loop | None = None
         self._seeds: list[Array] = []
+        self._standby: Design | None = None  # the best first gains so far, should an experiment stay inconclusive
         self._verified = np.zeros(4)  # the last policy that was found, or shown to be, within the margin
 
     @property
@@ -98,16 +102,22 @@ class Planner:
         bandwidth, closed = experiment.bandwidth, not experiment.first
         fits, episode = yield from identify(self._mixed([episode]), bandwidth, experiment.longest_delay, sensor)
         plant = fits[0].model.own() if fits else None
-        earlier = experiment.note(plant)
+        earlier = experiment.note(plant, bool(episode.waves))
+        if experiment.exhausted and self._standby is not None:
+            return self._standby
         if plant is None:
             experiment.go_on_unanswered()
             return None
-        if experiment.drifting and fits[0].uncertainty < _SIGN_AND_SCALE:
+        if self._is_refuted(plant, episode):
+            experiment.go_stronger()
+            return None
+        if experiment.drifting and fits[0].uncertainty < _SIGN_AND_SCALE and plant.dead_time < 3 * experiment.pulse:
             # With the output on its way, rough gains now are safer than good ones later.
             fitted = Loop(plant, _HOLDING_CAUTION)  # so little data often shows an unstable pole that is not there
             precautions = Precautions(_HOLDING_CAUTION, None if fitted.unstable_poles else fitted)
             holding = yield from design(Model.single(plant.as_free_mass()), self._goal, self._random, precautions)
             if holding.acceptable:
+                self._standby = holding
                 return replace(holding, holding=True)
         if earlier is None or (not closed and experiment.may_turn):
             experiment.go_longer()
@@ -119,11 +129,23 @@ class Planner:
         loop = found.loop
         crossover = loop.focus(found.policy) * loop.caution
         if (neighbours := self.neighbours()) is not None:  # axes that move as one are heavier, and slower
-            crossover = min(crossover, neighbours.around(loop).crossover(found.policy))
+            crossover = min(crossover, max(neighbours.around(loop).crossover(found.policy), crossover / _SLOWEST_MODE))
         near = np.minimum(crossover * AROUND_CROSSOVER, loop.frequencies[-1])
         rough, unsettled = experiment.shortcomings(earlier, near, _SLACK_TO_KEEP if found.kept else 1)
         fastest = crossover * (_FASTEST_IF_UNSETTLED if unsettled else _FASTEST_IF_ROUGH if rough else _FASTEST)
-        if bandwidth > fastest or not found.acceptable:
+        if (
+            self._standby is not None
+            and not closed
+            and found.acceptable
+            and not (rough and unsettled)
+            and bandwidth <= _FASTEST * crossover
+        ):
+            self._standby = found
+        if crossover > _SLOWEST * bandwidth * loop.caution and experiment.go_shorter():
+            return None
+        if experiment.may_be_waves:
+            experiment.go_stronger()
+        elif bandwidth > fastest or not found.acceptable:
             experiment.go_longer()
         elif rough:
             experiment.go_stronger()
@@ -190,6 +212,15 @@ class Planner:
         if found.verified:
             self._verified = found.policy
         return found
+
+    def _is_refuted(self, plant: TransferFunction, episode: Episode) -> bool:
+        """Gains of the wrong sign end at a limit. If these did not, the fit has found the controller's inverse."""
+        policy, limits = self._live.policy, self._goal.limits
+        if policy is None or policy[0] * plant.sign > 0:
+            return False
+        commands = episode.rows[episode.lead // episode.stride :, COMMAND]
+        clearance = np.minimum(commands - limits.low, limits.high - commands)
+        return bool(np.mean(clearance < _NEAR_A_LIMIT * limits.span) < _MOSTLY)
 
     def _mixed(self, episodes: Sequence[Episode]) -> list[Episode]:
         return [self._surroundings.mixed(self._axis, episode) for episode in episodes]

@@ -18,6 +18,7 @@ _WEAKER = 0.75  # a ratio of the two responses that is more than a probe's rough
 _LARGEST_CAUTION = 1.25  # more would cost the large steps more than it saves
 _CAUTION_POWER = -0.3  # of that ratio: the gain is expected to go on rising by a part of what it has
 _LARGEST_CONTRAST = 1.7  # more than this is a change of the actuator, and not of the signal's size
+_NEAR = 0.08  # of the range, on each side of the command around which it probed
 _RECENT = 3  # episodes
 _RESTING_ROWS = 5  # at an episode's start, before the step
 _SCATTER = 1.5  # of that ratio, between steps of different sizes
@@ -38,7 +39,8 @@ class SmallSignal:
     def of(cls, experiment: Experiment, episode: Episode, limits: Limits) -> "SmallSignal | None":
         """None where a step of the reference made the experiment a large-signal test."""
         assert experiment.plant is not None
-        low, high = float(episode.rows[:, COMMAND].min()), float(episode.rows[:, COMMAND].max())
+        centre = float(np.median(episode.rows[:, COMMAND]))
+        low, high = centre - _NEAR * limits.span, centre + _NEAR * limits.span
         if episode.modal and experiment.plant.is_modal:
             return cls(experiment.plant, (limits.low, limits.high), contrast=1.0)
         return cls(experiment.plant, (low, high)) if not experiment.disturbed else None

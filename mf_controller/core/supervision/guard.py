@@ -45,6 +45,11 @@ class Alarm:
     def frequency(self) -> float:
         return math.pi / self.half_period if self.half_period else 0.0
 
+    @property
+    def mild(self) -> bool:
+        """A steady oscillation that something outside may be driving."""
+        return 0 < self.command_swing < VIOLENT and not self.growing
+
     def describe(self, rate_hz: float) -> str:
         if self.kind == "disturbance":
             return "lower gains did not calm the swings, so they come from outside"
@@ -80,8 +85,7 @@ class Guard:
 
     def restart(self, backed_off: Alarm | None = None) -> None:
         """Watch afresh. After backing off from a mild, steady oscillation, find out whether that helped."""
-        mild = backed_off is not None and 0 < backed_off.command_swing < VIOLENT and not backed_off.growing
-        self._suspect = backed_off if mild else None
+        self._suspect = backed_off if backed_off is not None and backed_off.mild else None
         self._trial_steps = self._calm_steps = self._persisting = 0
         # One watch ignores ripples on a slow swing; the other sees a ripple start to grow.
         self._watches = (SwingWatch(_RIPPLE), SwingWatch(0.0))

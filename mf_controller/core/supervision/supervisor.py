@@ -269,7 +269,7 @@ class Supervisor:
         self.feedback.fade_in(GENTLE_STEPS / 4)
         self._fire(Trigger.HELD)
         self._experiment = experiment
-        experiment.go_on_held()
+        experiment.go_on_held(design.loop.plant, design.loop.crossover(design.policy))
         self._notes.say("commissioning", "the output drifts, so a cautious loop holds it while the probing goes on")
 
     # Someone else drives, or the plant does not answer.
@@ -348,6 +348,9 @@ class Supervisor:
 
     def answer(self, alarm: Alarm) -> None:
         said = alarm.describe(self._settings.rate_hz)
+        if not self.closed and alarm.mild:  # the cautious loop is there for the likes of waves
+            self._guard.restart()
+            return
         self._interrupt()
         self._guard.restart(alarm)
         self._probe_in = 0
