@@ -3,10 +3,11 @@
 import math
 from dataclasses import replace
 
-from mf_controller.core.data.excitation import ExcitationWatch
+from mf_controller.core.data.excitation import ExcitationWatch, is_restless
 from mf_controller.core.data.history import REFERENCE, Episode, History, Sensor, stride_for
 
 _LONGEST_DELAY = 1.5  # radians of the bandwidth, or times the known delay: no loop with more could have that bandwidth
+_LONGEST_REST = 2  # times an episode's own length
 
 
 class Collector:
@@ -45,8 +46,11 @@ class Collector:
         self.drop_episodes()
         self._history.clear()
 
-    def add_running(self, row: list[float], fresh: bool, disturbance: float) -> None:
-        """`disturbance` is the size of swings known to come from outside, which a step must stand out from."""
+    def add_running(self, row: list[float], fresh: bool, disturbance: float, waves: bool) -> None:
+        """`disturbance` is the size of swings known to come from outside, which a step must stand out from.
+
+        `waves` says that the last episode had some.
+        """
         history, watch = self._history, self._watch
         history.add(row, fresh)
         if not self.bandwidth:
@@ -55,6 +59,12 @@ class Collector:
         history.needed = 2 * watch.before + watch.open_steps
         if length and history.steps > length - watch.before:
             episode = history.episode(length, math.ceil(self.longest_delay))
+            rest = min(watch.rested - watch.before, _LONGEST_REST * length, history.steps - length)
+            longer = history.episode(length + max(rest, 0), math.ceil(self.longest_delay))
+            if waves or is_restless(
+                longer, rest + watch.before, history.sensor.noise
+            ):  # waves only show over several periods
+                episode = replace(longer, restless=True)
             # After a gap, the first outputs answer commands that are not in the history.
             self._waiting = replace(episode, lead=max(episode.lead, math.ceil(self._dead_time)))
 

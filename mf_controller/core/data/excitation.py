@@ -13,6 +13,7 @@ _FEWEST_ROWS = 8  # to tell one sine from several
 _RICH = 0.02  # least eigenvalue of the correlation between the reference's differences; a sine gives 0
 _PART = 4  # radians of the bandwidth: about one response
 _RESTING = 0.1  # of the reference's highest power
+_RESTLESS = 5  # noise deviations, on both sides
 _CLEAR = 40  # times the output's power at rest, that the reference must reach
 
 
@@ -27,6 +28,7 @@ class ExcitationWatch:
         self._reference: float | None = None
         self._first = self._second = 0.0
         self.open_steps = 0
+        self.rested = self._resting = 0  # steps between the last episode and the one before it
         self.tune(1.0, 0.0, math.inf)
 
     def tune(self, bandwidth: float, lingering: float, threshold: float) -> None:
@@ -44,10 +46,22 @@ class ExcitationWatch:
         self._first = first
         if self.open_steps or abs(self._second) > max(self._threshold, floor):
             self.open_steps += 1
+        else:
+            self._resting += 1
         if self.open_steps < self._after:
             return 0
         length, self.open_steps = self.before + self.open_steps, 0
+        self.rested, self._resting = self._resting, 0
         return length
+
+
+def is_restless(episode: Episode, steps: int, noise: float) -> bool:
+    """True where the error swings to and fro in the first `steps` steps, before the reference has moved."""
+    rows = episode.rows[episode.lead // episode.stride :][: steps // episode.stride]
+    if len(rows) < _FEWEST_ROWS:
+        return False
+    error = rows[:, REFERENCE] - rows[:, OUTPUT]
+    return bool(min(error.max(), -error.min()) > _RESTLESS * noise)
 
 
 def is_rich(episode: Episode, bandwidth: float) -> bool:

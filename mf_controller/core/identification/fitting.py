@@ -55,12 +55,15 @@ def identify(
     episodes: Sequence[Episode], bandwidth: float, longest_delay: float, sensor: Sensor, expect_modes: bool = False
 ) -> Job[Identification]:
     """Fit the episodes, given oldest first. `expect_modes` tells of modes that were seen in other episodes."""
+    waves = next((episode.waves for episode in episodes[::-1] if episode.waves), ())
+    finest = max(stride_for(bandwidth), episodes[-1].stride)  # one from a slower loop would blur all the others
+    episodes = [episode for episode in episodes if episode.stride <= finest or episode.modal]
     frame = _frame(episodes, bandwidth, longest_delay, sensor.period)
     if _rows(episodes[-1], frame) < _FEWEST_ROWS:
         return Identification([], episodes[-1])
     episodes = [episode for episode in episodes if _rows(episode, frame) >= _FEWEST_ROWS]
     expect_modes = expect_modes or any(episode.modal for episode in episodes)
-    newest, regression, own = yield from fit_alone(episodes[-1], frame, expect_modes)
+    newest, regression, own = yield from fit_alone(episodes[-1], frame, expect_modes, waves)
     if _gain(regression, own)[1] > 1 / _SIGNIFICANT:
         return Identification([], newest)
     episodes[-1] = newest

@@ -40,7 +40,7 @@ class Sketch(NamedTuple):
         return self.regression.correlation_time(output - command) > _COLOURED
 
 
-def fit_alone(episode: Episode, frame: Frame, expect_modes: bool) -> Job[Sketch]:
+def fit_alone(episode: Episode, frame: Frame, expect_modes: bool, known_waves: tuple[float, ...]) -> Job[Sketch]:
     """Two poles do for most plants.
 
     They cannot follow a second lightly damped mode, whose ringing would then pass for loads, or for no response at all.
@@ -54,13 +54,23 @@ def fit_alone(episode: Episode, frame: Frame, expect_modes: bool) -> Job[Sketch]
         modal = rival.misfit / simple.misfit < enough and rings(-rival.solution.weights[:4])
         best = rival._replace(episode=replace(rival.episode, modal=modal)) if modal or expect_modes else simple
     ringing = modal or rings(-start.solution.weights[:2])
+    if episode.restless and known_waves and not episode.waves:
+        calmed = yield from _settle(replace(episode, waves=known_waves), frame, 2, None)
+        if calmed.misfit < _STILL_BETTER * best.misfit:
+            return calmed
     if episode.waves or start.regression.columns.shape[1] < _FEWEST_MODAL_ROWS:
         return best
-    if not (ringing or (episode.probed and start.is_coloured)):
+    if not (ringing or (episode.restless or (episode.probed and start.is_coloured))):
         return best
     # Waves pass for modes. But a mode's ringing changes with each push, and a steady sine cannot follow that.
     calmed = yield from _find_waves(episode, frame)
-    bound = _NEARLY_AS_GOOD * best.misfit if ringing else min(_CLEARLY_BETTER * start.misfit, best.misfit)
+    bound = (
+        best.misfit
+        if ringing
+        else _STILL_BETTER * best.misfit
+        if episode.restless
+        else min(_CLEARLY_BETTER * start.misfit, best.misfit)
+    )
     return (
         calmed if calmed.episode.waves and calmed.misfit < bound and not rings(-calmed.solution.weights[:2]) else best
     )

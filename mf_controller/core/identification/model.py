@@ -68,13 +68,16 @@ class TransferFunction:
     def is_modal(self) -> bool:
         return len(self.a) > 3 and rings(self.a)
 
+    def phase_lag(self) -> float:
+        """At the bandwidth, in radians."""
+        response = self.response(self.bandwidth * np.geomspace(0.01, 1, 40))[0] * self.sign
+        return float(np.pi / 2 - np.unwrap(np.angle(response * 1j))[-1])
+
     def as_free_mass(self) -> "TransferFunction":
         """The double integrator that answers alike at the bandwidth: the worst that can lie below it."""
-        frequencies = self.bandwidth * np.geomspace(0.01, 1, 40)
-        response = self.response(frequencies)[0] * self.sign
-        lag = -np.unwrap(np.angle(response * 1j))[-1] - np.pi / 2  # beyond a half turn
         angle = self.bandwidth * self.stride
-        taps, delay = np.array([self.sign * abs(response[-1]) * angle**2]), max(round(lag / angle + 1), 1)
+        gain = self.sign * abs(self.response(np.array([self.bandwidth]))[0][0])
+        taps, delay = np.array([gain * angle**2]), max(round((self.phase_lag() - np.pi) / angle + 1), 1)
         return replace(self, a=np.zeros(2), b=taps, delay=delay, covariance=np.zeros((3, 3)), staleness=0.0)
 
     def poles(self) -> Array:

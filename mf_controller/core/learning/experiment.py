@@ -97,7 +97,7 @@ class Experiment:
         self.plant: TransferFunction | None = None  # from the doublets so far
         self._may_drift, self._first_pulse = may_drift, pulse
         self._movement = Movement(noise)
-        self._rough_sea, self._shortenings = False, 0
+        self._shortenings = 0
         self._longest, self._repeats = math.inf, 0  # the longest pulse of any use, and the doublets that had it
         self._target = 0.0  # an excursion that noise alone does not call for
         self._waited = 0  # steps toward the timeout
@@ -219,9 +219,12 @@ class Experiment:
     def note(self, plant: TransferFunction | None, waves: bool) -> TransferFunction | None:
         """Take the model from the doublets so far, and return the one before it."""
         earlier, self.plant = self.plant, plant
-        if (waves or (plant is None and not self._answered)) and not self.disturbed and not self._rough_sea:
-            self._target = max(self._target, _ABOVE_WAVES * self._movement.swell)
-        self._rough_sea = self._rough_sea or waves
+        swell = self._movement.swell
+        if waves and plant is not None and not self.disturbed:
+            theirs = max(swell - self.amplitude * _excursion(plant, self.pulse), swell / _BEYOND_TARGET)
+            self._target, self._least = max(self._target, _ABOVE_WAVES * theirs), max(self._least, self.amplitude)
+        elif plant is None and not self.disturbed:
+            self._target = max(self._target, (1 if self._answered else _ABOVE_WAVES) * swell)
         self._answered = self._answered or plant is not None
         return earlier
 
@@ -256,6 +259,10 @@ class Experiment:
             return
         most = min(_FASTER * before, _USUAL * self.allowance.span, self._wanted_excursion() / excursion)
         self._begin(max(_STRONGER * before, most), self.pulse)
+
+    @property
+    def held(self) -> bool:
+        return self._longest < math.inf
 
     @property
     def exhausted(self) -> bool:

@@ -24,6 +24,10 @@ class Knowledge:
         return any(episode.probed for episode in self.episodes)
 
     @property
+    def in_waves(self) -> bool:
+        return any(episode.waves for episode in self.episodes[-2:])
+
+    @property
     def near_rest(self) -> SmallSignal | None:
         """The probe's view, where the loop has lately rested where it probed."""
         small = self.small_signal

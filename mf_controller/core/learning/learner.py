@@ -91,7 +91,7 @@ class Learner:
         self._approaching = True
 
     def observe_running(self, row: list[float], fresh: bool, disturbance: float) -> None:
-        self._collector.add_running(row, fresh, disturbance)
+        self._collector.add_running(row, fresh, disturbance, self._planner.knowledge.in_waves)
         if self._job is None and self.bandwidth:
             self._rest -= 1
             if self._rest <= 0 and (episode := self._collector.take_episode()):
@@ -131,7 +131,7 @@ class Learner:
     def _learn_from(self, episode: Episode) -> Job[Design | None]:
         collector, approach, found = self._collector, self._approaching, None
         self._approaching = False
-        if approach or (is_rich(episode, self.bandwidth) and is_clear(episode, self.bandwidth)):
+        if approach or (is_rich(episode, self.bandwidth) and (episode.restless or is_clear(episode, self.bandwidth))):
             yield
             found = yield from self._planner.learn_from(
                 episode, self.bandwidth, collector.longest_delay, collector.sensor

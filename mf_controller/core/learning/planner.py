@@ -9,12 +9,13 @@ import numpy as np
 from mf_controller.core.arrays import Array, Job
 from mf_controller.core.control.feedback import Feedback
 from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.data.excitation import is_clear
 from mf_controller.core.data.history import COMMAND, Episode, Sensor
 from mf_controller.core.design.design import Design, Incumbent, design
 from mf_controller.core.design.goal import Goal, Precautions
 from mf_controller.core.design.loop import AROUND_CROSSOVER, Loop
 from mf_controller.core.design.neighbours import Neighbours
-from mf_controller.core.identification.fitting import USABLE_UNCERTAINTY, identify
+from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, USABLE_UNCERTAINTY, identify
 from mf_controller.core.identification.model import Model, TransferFunction
 from mf_controller.core.learning.experiment import Experiment
 from mf_controller.core.learning.knowledge import Knowledge
@@ -30,6 +31,8 @@ _SLACK_TO_KEEP = 2  # a model that many times rougher will do to leave the gains
 # rough gets longer pulses before it gets stronger ones.
 _FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
 _SLOWEST = 6  # times the probe's frequency, above which it has shown too little for a crossover
+_SLOWER = 0.6  # times the crossover of a loop that is known to work
+_LIKE_A_MASS = 0.75 * np.pi  # of phase lag
 _NEAR_A_LIMIT, _MOSTLY = 0.1, 0.3  # a runaway stays within that share of the range, for this share of the time
 _SLOWEST_MODE = 4  # times below the axis's own crossover, at most, that a probe follows the axes' joint motion
 _CALM_EPISODES, _CEILING_LIFT = 3, 1.4  # after that many, each further one lifts the ceiling by this
@@ -103,7 +106,9 @@ class Planner:
         fits, episode = yield from identify(self._mixed([episode]), bandwidth, experiment.longest_delay, sensor)
         plant = fits[0].model.own() if fits else None
         earlier = experiment.note(plant, bool(episode.waves))
-        if experiment.exhausted and self._standby is not None:
+        if experiment.exhausted and experiment.held and self._standby is not None:
+            small = SmallSignal.of(experiment, self._standby.loop.plant, episode, self._goal.limits)
+            self._knowledge = Knowledge((episode,), small_signal=small)
             return self._standby
         if plant is None:
             experiment.go_on_unanswered()
@@ -111,7 +116,7 @@ class Planner:
         if self._is_refuted(plant, episode):
             experiment.go_stronger()
             return None
-        if experiment.drifting and fits[0].uncertainty < _SIGN_AND_SCALE and plant.dead_time < 3 * experiment.pulse:
+        if experiment.drifting and _shows_sign_and_scale(plant, earlier, experiment.pulse):
             # With the output on its way, rough gains now are safer than good ones later.
             fitted = Loop(plant, _HOLDING_CAUTION)  # so little data often shows an unstable pole that is not there
             precautions = Precautions(_HOLDING_CAUTION, None if fitted.unstable_poles else fitted)
@@ -133,14 +138,12 @@ class Planner:
         near = np.minimum(crossover * AROUND_CROSSOVER, loop.frequencies[-1])
         rough, unsettled = experiment.shortcomings(earlier, near, _SLACK_TO_KEEP if found.kept else 1)
         fastest = crossover * (_FASTEST_IF_UNSETTLED if unsettled else _FASTEST_IF_ROUGH if rough else _FASTEST)
-        if (
-            self._standby is not None
-            and not closed
-            and found.acceptable
-            and not (rough and unsettled)
-            and bandwidth <= _FASTEST * crossover
-        ):
-            self._standby = found
+        if experiment.held and self._standby is not None:
+            if crossover < _SLOWER * self._standby.loop.crossover(self._standby.policy):
+                experiment.go_stronger()  # the cautious loop works, so a model that asks for less is wrong
+                return None
+            if found.acceptable and not (rough and unsettled) and bandwidth <= _FASTEST * crossover:
+                self._standby = found
         if crossover > _SLOWEST * bandwidth * loop.caution and experiment.go_shorter():
             return None
         if experiment.may_be_waves:
@@ -153,7 +156,7 @@ class Planner:
             experiment.go_again()
         else:
             yield
-            small = SmallSignal.of(experiment, episode, self._goal.limits) or knowledge.small_signal
+            small = SmallSignal.of(experiment, plant, episode, self._goal.limits) or knowledge.small_signal
             self._knowledge = Knowledge(knowledge.episodes_with(episode), closed, small, knowledge.ceiling)
             yield
             return found
@@ -170,6 +173,8 @@ class Planner:
         fits, episode = yield from identify(
             self._mixed(knowledge.episodes_with(episode)), bandwidth, longest_delay, sensor, modal
         )
+        if episode.restless and not is_clear(episode, bandwidth):  # only a fit that saw through the waves will do
+            fits = [fit for fit in fits if episode.waves and fit.uncertainty < LARGEST_UNCERTAINTY]
         for fit in fits:
             loop = Loop(fit.model.own())
             yield
@@ -227,3 +232,12 @@ class Planner:
 
     def _rings_on(self, plant: TransferFunction, policy: Array) -> bool:
         return bool(Loop(plant).peak_sensitivity(policy[None])[0] > _RINGING * self._goal.peak_sensitivity)
+
+
+def _shows_sign_and_scale(plant: TransferFunction, earlier: TransferFunction | None, pulse: int) -> bool:
+    """To one doublet, a mass looks like a lag of the opposite sign. Only a mass cannot wait for a second."""
+    if plant.uncertainty() >= _SIGN_AND_SCALE or plant.dead_time > 3 * pulse:
+        return False
+    if plant.phase_lag() > _LIKE_A_MASS and plant.dead_time <= pulse:
+        return True
+    return earlier is not None and earlier.sign == plant.sign

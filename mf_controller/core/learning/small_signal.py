@@ -36,14 +36,15 @@ class SmallSignal:
     caution: float = 1.0  # a gain that rises with the amplitude may go on rising
 
     @classmethod
-    def of(cls, experiment: Experiment, episode: Episode, limits: Limits) -> "SmallSignal | None":
+    def of(
+        cls, experiment: Experiment, plant: TransferFunction, episode: Episode, limits: Limits
+    ) -> "SmallSignal | None":
         """None where a step of the reference made the experiment a large-signal test."""
-        assert experiment.plant is not None
         centre = float(np.median(episode.rows[:, COMMAND]))
         low, high = centre - _NEAR * limits.span, centre + _NEAR * limits.span
-        if episode.modal and experiment.plant.is_modal:
-            return cls(experiment.plant, (limits.low, limits.high), contrast=1.0)
-        return cls(experiment.plant, (low, high)) if not experiment.disturbed else None
+        if episode.modal and plant.is_modal:
+            return cls(plant, (limits.low, limits.high), contrast=1.0)
+        return cls(plant, (low, high)) if not experiment.disturbed else None
 
     def applies_to(self, episodes: tuple[Episode, ...]) -> bool:
         """True where the loop has lately rested where the experiment probed."""
