@@ -54,26 +54,20 @@ def fit_alone(episode: Episode, frame: Frame, expect_modes: bool, known_waves: t
         modal = rival.misfit / simple.misfit < enough and rings(-rival.solution.weights[:4])
         best = rival._replace(episode=replace(rival.episode, modal=modal)) if modal or expect_modes else simple
     ringing = modal or rings(-start.solution.weights[:2])
-    if episode.restless and known_waves and not episode.waves:
-        calmed = yield from _settle(replace(episode, waves=known_waves), frame, 2, None)
-        if calmed.misfit < _STILL_BETTER * best.misfit:
-            return calmed
-    if episode.waves or start.regression.columns.shape[1] < _FEWEST_MODAL_ROWS:
-        return best
-    if not (ringing or (episode.restless or (episode.probed and start.is_coloured))):
+    if episode.waves:
         return best
     # Waves pass for modes. But a mode's ringing changes with each push, and a steady sine cannot follow that.
-    calmed = yield from _find_waves(episode, frame)
-    bound = (
-        best.misfit
-        if ringing
-        else _STILL_BETTER * best.misfit
-        if episode.restless
-        else min(_CLEARLY_BETTER * start.misfit, best.misfit)
-    )
-    return (
-        calmed if calmed.episode.waves and calmed.misfit < bound and not rings(-calmed.solution.weights[:2]) else best
-    )
+    ringing, rivals = modal or rings(-start.solution.weights[:2]), []
+    if episode.restless and known_waves:
+        rivals.append((yield from _settle(replace(episode, waves=known_waves), frame, 2, None)))
+    suspect = ringing or episode.restless or (episode.probed and start.is_coloured)
+    if suspect and start.regression.columns.shape[1] >= _FEWEST_MODAL_ROWS:
+        rivals.append((yield from _find_waves(episode, frame)))
+    bound = best.misfit * (1.0 if ringing else _STILL_BETTER)
+    if not ringing and not episode.restless:
+        bound = min(_CLEARLY_BETTER * start.misfit, best.misfit)
+    calmed = [each for each in rivals if each.episode.waves and not rings(-each.solution.weights[:2])]
+    return min((each for each in calmed if each.misfit < bound), key=lambda each: each.misfit, default=best)
 
 
 def _find_loads(sketch: Sketch, frame: Frame) -> Job[Sketch]:

@@ -50,6 +50,7 @@ _ADRIFT = 0.3  # of the room: likewise, between two doublets
 _LISTENING, _REST = 16, 4  # before the first doublet, to learn the noise; after each, for a lagging response
 _PATIENCE = 64  # the longest pulse to try unanswered before a larger amplitude
 _CATCHING = 4  # radians of its crossover in which a cautious loop stops a drift
+_LONGEST = 32  # times the first pulse on a known plant: a quarter of its crossover
 _MOST_REPEATS = 2
 _CHEAP_PULSE = 16
 _TIMEOUT, _TIMEOUT_STEPS = 120.0, 6000  # seconds and steps, whichever is longer
@@ -91,14 +92,15 @@ class Experiment:
         """`known` is an earlier model, which saves the first part of the climb."""
         self.allowance, self.first = allowance, not closed  # it is to find the first gains
         self.steps = 0
-        self.resting = self.drifting = False
+        self.resting = self.drifting = self.held = False
         self.disturbed = False  # the reference has moved the output further than the probe has
         self._crowding = (math.inf, 0.0)  # its least and most during this doublet
         self.plant: TransferFunction | None = None  # from the doublets so far
         self._may_drift, self._first_pulse = may_drift, pulse
         self._movement = Movement(noise)
         self._shortenings = 0
-        self._longest, self._repeats = math.inf, 0  # the longest pulse of any use, and the doublets that had it
+        self._longest = _LONGEST * pulse if known else math.inf  # the longest pulse of any use
+        self._repeats = 0  # doublets that had it
         self._target = 0.0  # an excursion that noise alone does not call for
         self._waited = 0  # steps toward the timeout
         self._measured = self._error = self._travel = self._earlier_travel = 0.0
@@ -128,9 +130,8 @@ class Experiment:
         """A cautious loop now holds the output. Its catching the drift would blur the fit, so begin after that."""
         self._may_drift = self.drifting = self.resting = False
         self._first_pulse = self._expected_at = self.pulse
+        self.held = True
         self._longest = max(math.pi / crossover, 2 * self.pulse)  # the final loop will be no slower than this one
-        # The drift has carried the output this far anyway.
-        self._target = max(self._target, min(abs(self._measured - self.origin), _PLANNED_ROOM * self.allowance.room))
         wanted = self._wanted_excursion() / _excursion(free_mass, 2 * self.pulse)
         usual = min(self.amplitude, _USUAL * self.allowance.span)
         self._start_afresh(min(max(wanted, self.amplitude / _RUSH), usual), round(_CATCHING / crossover))
@@ -193,6 +194,8 @@ class Experiment:
         self._reference, output = reference, measured if self.first else -self._error
         if self._useful_steps > 0:
             self._movement.add(output)
+        if self.drifting:  # it has been carried this far anyway
+            self._target = max(self._target, min(abs(measured - self.origin), _PLANNED_ROOM * self.allowance.room))
         if self._may_drift and self.resting and self._room_left() < (1 - _ADRIFT) * self.allowance.room:
             self.drifting = True
         if self._doublet.done and not self.resting:
@@ -210,6 +213,8 @@ class Experiment:
         allowance = self.allowance
         if not allowance.lowest <= measured <= allowance.highest:
             return f"the output ({measured:.4g}) left the band {allowance.lowest:g} to {allowance.highest:g}"
+        if self._repeats > 2 * _MOST_REPEATS and not self.first:
+            return "the response stayed too unclear to tune on"
         if self._waited < allowance.timeout * allowance.rate_hz:
             return None
         if self._answered:
@@ -259,10 +264,6 @@ class Experiment:
             return
         most = min(_FASTER * before, _USUAL * self.allowance.span, self._wanted_excursion() / excursion)
         self._begin(max(_STRONGER * before, most), self.pulse)
-
-    @property
-    def held(self) -> bool:
-        return self._longest < math.inf
 
     @property
     def exhausted(self) -> bool:

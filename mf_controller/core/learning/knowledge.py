@@ -50,4 +50,4 @@ class Knowledge:
         small = self.near_rest
         if small is None or not small.contrast:
             return Precautions(ceiling=self.ceiling)
-        return Precautions(small.caution, small.loop(large), self.ceiling)
+        return Precautions(1.0 if self.in_waves else small.caution, small.loop(large), self.ceiling)

@@ -12,7 +12,7 @@ from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.data.excitation import is_clear
 from mf_controller.core.data.history import COMMAND, Episode, Sensor
 from mf_controller.core.design.design import Design, Incumbent, design
-from mf_controller.core.design.goal import Goal, Precautions
+from mf_controller.core.design.goal import Goal, Precautions, gain_at
 from mf_controller.core.design.loop import AROUND_CROSSOVER, Loop
 from mf_controller.core.design.neighbours import Neighbours
 from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, USABLE_UNCERTAINTY, identify
@@ -33,6 +33,7 @@ _FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
 _SLOWEST = 6  # times the probe's frequency, above which it has shown too little for a crossover
 _SLOWER = 0.6  # times the crossover of a loop that is known to work
 _LIKE_A_MASS = 0.75 * np.pi  # of phase lag
+_WEAK_LOOP = 0.3  # a loop gain that can neither mislead a fit nor run away quickly
 _NEAR_A_LIMIT, _MOSTLY = 0.1, 0.3  # a runaway stays within that share of the range, for this share of the time
 _SLOWEST_MODE = 4  # times below the axis's own crossover, at most, that a probe follows the axes' joint motion
 _CALM_EPISODES, _CEILING_LIFT = 3, 1.4  # after that many, each further one lifts the ceiling by this
@@ -188,7 +189,14 @@ class Planner:
             ceiling = ceiling.lifted(_CEILING_LIFT)
         self._knowledge = replace(knowledge, episodes=episodes, confirmed=True, ceiling=ceiling)
         yield
-        return (yield from self.improve_on(loop.plant, bandwidth))
+        found = yield from self.improve_on(loop.plant, bandwidth)
+        if (
+            found is not None
+            and episode.waves
+            and gain_at(found.policy, bandwidth) < _SLOWER * gain_at(policy, bandwidth)
+        ):
+            return None  # waves make a plant look worse than it is; if the gains are too high, the guard will say so
+        return found
 
     def improve_on(self, plant: TransferFunction, bandwidth: float) -> Job[Design | None]:
         knowledge = self._knowledge = self._knowledge.compared_with(plant, bandwidth)
@@ -214,7 +222,7 @@ class Planner:
         precautions = replace(precautions, neighbours=self.neighbours(), baseline=tried, step=self._record.boldest_step)
         found = yield from design(Model.single(plant), self._goal, self._random, precautions, incumbent, self._seeds)
         self._seeds = [found.found]
-        if found.verified:
+        if found.verified and not afresh:  # an open-loop probe verifies little
             self._verified = found.policy
         return found
 
@@ -222,6 +230,8 @@ class Planner:
         """Gains of the wrong sign end at a limit. If these did not, the fit has found the controller's inverse."""
         policy, limits = self._live.policy, self._goal.limits
         if policy is None or policy[0] * plant.sign > 0:
+            return False
+        if gain_at(policy, plant.bandwidth) * abs(plant.response(np.array([plant.bandwidth]))[0][0]) < _WEAK_LOOP:
             return False
         commands = episode.rows[episode.lead // episode.stride :, COMMAND]
         clearance = np.minimum(commands - limits.low, limits.high - commands)

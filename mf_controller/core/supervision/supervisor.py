@@ -27,6 +27,7 @@ from mf_controller.core.supervision.pace import GENTLE_STEPS, Pace
 from mf_controller.core.supervision.response import ResponseWatch, Sign
 from mf_controller.core.supervision.snapshot import Snapshot
 from mf_controller.core.supervision.states import IN_CONTROL, LEARNING, STARTING, State, Trigger, after
+from mf_controller.core.supervision.swings import VIOLENT
 from mf_controller.core.supervision.tuner import Tuner
 
 _FIRST_PULSE, _FIRST_LOOK, _NEWS = 0.3, 10, 40  # radians of the bandwidth; a note of what is over lasts the longest
@@ -348,7 +349,7 @@ class Supervisor:
 
     def answer(self, alarm: Alarm) -> None:
         said = alarm.describe(self._settings.rate_hz)
-        if not self.closed and alarm.mild:  # the cautious loop is there for the likes of waves
+        if not self.closed and 0 < alarm.command_swing < VIOLENT:  # the cautious loop is there for the likes of waves
             self._guard.restart()
             return
         self._interrupt()
