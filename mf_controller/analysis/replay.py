@@ -53,6 +53,15 @@ def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None) -> Replay:
     if len(gaps := np.flatnonzero(steps[:, journal.INDEX] != np.arange(len(steps)))):
         notes.append(f"step {gaps[0]} is missing from the recording, so the replay ends there")
         steps = steps[: gaps[0]]
+    if run.setup.get("inputs"):
+        known = next(index for index in range(len(steps) + 1) if index not in run.inputs or index == len(steps))
+        if not known:
+            raise LogError("the node's inputs topic is not in the recording, and its steps depend on it; record it too")
+        if known < len(steps):
+            notes.append(f"the inputs of step {known} are missing from the recording, so the replay ends there")
+            steps = steps[:known]
+    if run.setup.get("law") != journal.LAW and run.setup["parameters"].get("critic.kind") == "predictive":
+        notes.append("another release recorded this, and learned differently; expect the commands to differ")
     if sorted(run.events) != list(range(len(run.events))):
         notes.append("some events are missing from the recording; a missed call would make the replay differ")
     calls: dict[int, list[dict[str, Any]]] = {}
@@ -72,6 +81,7 @@ def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None) -> Replay:
             step[layout.reference],
             feedforward=step[layout.feedforward],
             fresh=bool(step[journal.FRESH]),
+            **(journal.unpack_inputs(run.inputs[index].tolist()) if index in run.inputs else {}),
         )
         actor, recorded = controller.actor_weights.ravel(), step[layout.actor_weights]
         weights[index, 0] = np.abs(actor - recorded).max() if len(actor) == len(recorded) else np.inf

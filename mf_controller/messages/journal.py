@@ -1,12 +1,27 @@
 """The format in which a node publishes all that a replay needs. See docs/topics.md."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 VERSION = 1
 SETUP_TOPIC, STEP_TOPIC, EVENT_TOPIC = "setup", "step", "events"
+INPUTS_TOPIC, INPUTS_LABEL = "inputs", "mf_controller inputs v1"
+LAW = 2  # raised whenever the self-tuning law answers the same inputs differently
 STEP_LABEL = f"mf_controller step v{VERSION}"
 RUN, INDEX, TIME, FRESH, PHASE, CRITIC_NORM, OUTPUTS, INPUTS = range(8)  # the entries that lead each step record
 HEAD = INPUTS + 1
+
+
+def pack_inputs(run: int, step: int, applied: Sequence[float] | None) -> list[float]:
+    """A step's optional inputs, each led by its length. Their own topic leaves step records as they are."""
+    return [run, step, len(applied or ()), *(applied or ())]
+
+
+def unpack_inputs(record: Sequence[float]) -> dict[str, Any]:
+    """As keyword arguments of `Controller.step`."""
+    count = int(record[2])
+    return {"applied": list(record[3 : 3 + count])} if count else {}
 
 
 @dataclass(frozen=True)

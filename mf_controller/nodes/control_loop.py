@@ -27,7 +27,7 @@ class ControlLoop:
         self.values = values = controller.parameters
         self._wiring = wiring = Wiring(values)
         self._node, self.controller = node, controller
-        self.journal = Journal(node, controller, restored)
+        self.journal = Journal(node, controller, restored, values["applied_command.enabled"])
         self.timing = Timing()
         self.running = False  # active and enabled
         self.fault: Input | None = None
@@ -188,16 +188,21 @@ class ControlLoop:
             self._paused = False
         feedforward = (self.feedforward and self.feedforward.value) or [0.0] * self._wiring.inputs
         fresh, self.measurement.fresh = self.measurement.fresh, False
+        applied = None
+        if self.applied is not None and self.applied.fresh:
+            applied, self.applied.fresh = self.applied.value, False
         command = self.controller.step(
             measured,
             reference,
             feedforward=feedforward,
             fresh=fresh,
+            applied=applied,
             send=lambda each: self._send(each.tolist(), number),
         ).tolist()
         self.commanding = True
         if self.fault is None and self._errors.get_subscription_count():
             self._publish_error()
+        self.journal.record_inputs(applied)
         self.journal.record(measured, reference, feedforward, fresh, command)
         self.journal.relay_events()
         self.timing.add(started, time.perf_counter(), fresh)

@@ -13,7 +13,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.nodes.control_loop import ControlLoop
 
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
-_LEVELS = {"failed": _ERROR, "recovering": _WARN}
+_LEVELS = {"failed": _ERROR, "unresponsive": _ERROR, "recovering": _WARN, "overridden": _WARN}
 _PATIENCE = 1.0  # seconds before something that is missing is worth a line in the log
 
 
@@ -67,6 +67,13 @@ class Diagnostics:
         phase, axes = loop.controller.phase, loop.controller.status
         note = next((axis.message for axis in axes if axis.phase == phase and axis.message), "")
         level = _LEVELS.get(phase, _WARN if "positive definite" in note else _OK)
+        if phase == "unresponsive" and loop.values["guard.on_no_response"] == "warn":
+            level = _WARN
+        if pinned := [str(index) for index, axis in enumerate(axes) if axis.long_saturated]:
+            level = max(level, _WARN)
+            note = "; ".join(
+                filter(None, (note, f"the command of axis {', '.join(pinned)} has long been at its limit"))
+            )
         return level, phase, f"{phase}: {note}" if note else phase
 
     def _log(self, complaint: str) -> None:
@@ -85,9 +92,13 @@ def _values(loop: ControlLoop) -> Mapping[str, Any]:
         figures = {
             "phase": axis.phase, "kp": axis.kp, "ki": axis.ki, "kd": axis.kd,
             "peak sensitivity": axis.peak_sensitivity, "saturated": int(axis.saturated), "note": axis.message,
+            "on probation": int(axis.on_probation),
         }  # fmt: skip
         values.update({f"Axis {index} {name}": value for name, value in figures.items()})
     values.update({f"Axis {index} error": float(error) for index, error in enumerate(errors)})
+    values.update(
+        {f"Axis {index} rejected samples": count for index, count in enumerate(loop.controller.rejected_samples)}
+    )
     values.update({f"Dropped {each.name} messages": each.dropped for each in loop.inputs})
     return {**values, "Steps": loop.journal.steps, "Repeated samples": loop.timing.repeats, **loop.timing.take()}
 

@@ -1,11 +1,13 @@
 """An executor for one node that keeps the cost of a tick low."""
 
+import threading
 import time
 from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 
 _SERVICE_PERIOD, _EVENT_PERIOD = 0.08, 1.0  # seconds
+_LONGEST_WAIT = 0.05  # seconds
 
 
 class _Selection:
@@ -41,7 +43,27 @@ class TickFirstExecutor(SingleThreadedExecutor):
         super().__init__()
         self.add_node(node)
         self._selection = _Selection(node)
+        self._waited, self._watching = False, True
+        self._watchdog = threading.Thread(target=self._wake_when_stuck, daemon=True)
+        self._watchdog.start()
+
+    def shutdown(self, *arguments: Any, **options: Any) -> Any:
+        self._watching = False
+        self._watchdog.join()
+        return super().shutdown(*arguments, **options)
+
+    def _wake_when_stuck(self) -> None:
+        """Fast DDS times its waits by the date, so setting that back prolongs the wait that is under way.
+
+        In other nodes the next message ends it. Here most messages are polled, and end nothing.
+        """
+        while self._watching:
+            self._waited = False
+            time.sleep(_LONGEST_WAIT)  # on the steady clock, which a timed wait on an Event is not in Python 3.10
+            if not self._waited:
+                self.wake()
 
     def get_nodes(self) -> list[Any]:  # rclpy calls this once for each wait set
+        self._waited = True
         self._selection.renew()
         return [self._selection]

@@ -15,6 +15,7 @@ from mf_controller.nodes.graph import mismatch
 from mf_controller.nodes.messages import Codec, full_type_name
 
 BEST_EFFORT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+_STEADY_STAMPS = 3  # new stamps in a row, that show a driver to stamp each sample
 _RELIABLE = QoSProfile(depth=1)
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -47,6 +48,8 @@ class Input:
         self._heard = self._dropped_lately = self._polled = False
         self._streaming, self._taken = stream, 0
         self._stamp: tuple[int, int] | None = None
+        self._advances = 0  # of the stamp, in the latest unbroken run
+        self._advanced = self._stale = False
         self._sizes_seen: Counter[int] = Counter()
         self._subscriptions: dict[str, Any] = {}
         self._subscribe("first", BEST_EFFORT if stream else _RELIABLE)
@@ -101,6 +104,8 @@ class Input:
             return reason
         if self._dropped_lately:
             return f"messages on {self.topic} are dropped: {self.last_drop}"
+        if self._stale:
+            return f"the messages on {self.topic} repeat one stamp"
         qos = next(each for each in publishers if each.topic_type == full_type_name(self._codec.type)).qos_profile
         if qos.reliability == ReliabilityPolicy.BEST_EFFORT and qos.durability == DurabilityPolicy.TRANSIENT_LOCAL:
             return f"QoS mismatch: the publisher of {self.topic} is best-effort, so what it latched is not sent again"
@@ -130,11 +135,26 @@ class Input:
             self.last_drop, self._dropped_lately = str(error), True
             return
         stamp = self._codec.stamp(message)
-        self.fresh = self.fresh or stamp is None or stamp != self._stamp or value != self.value
+        changed = value != self.value
+        self._stale = self._stream and self._repeats_stamp(stamp, changed)
+        self.fresh = self.fresh or (not self._stale and (stamp is None or stamp != self._stamp or changed))
         self.value, self.number, self._stamp = value, lock_step.number_of(message), stamp
-        self.silence, self._heard, self._dropped_lately = 0.0, True, False
+        self._dropped_lately = False
+        if not self._stale:
+            self.silence, self._heard = 0.0, True
         if self._on_value:
             self._on_value()
+
+    def _repeats_stamp(self, stamp: tuple[int, int] | None, changed: bool) -> bool:
+        """True where a driver that does advance its stamps has stopped doing so."""
+        if stamp is None or self._stamp is None:
+            return False
+        if stamp != self._stamp:
+            self._advances, self._advanced = self._advances + 1 if self._advanced else 1, True
+            return False
+        self._advanced = False
+        # Stamps in whole seconds repeat by themselves, so there only the values can tell.
+        return self._advances >= (_STEADY_STAMPS if changed else 1)
 
     def _checked(self, message: Any) -> list[float]:
         value = self._codec.read(message)

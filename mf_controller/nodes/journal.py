@@ -22,17 +22,25 @@ def _kept(depth: int) -> QoSProfile:
 
 
 class Journal:
-    def __init__(self, node: Node, controller: Controller, restored: Any) -> None:
+    def __init__(self, node: Node, controller: Controller, restored: Any, more_inputs: bool) -> None:
+        """`more_inputs` says that steps may get inputs beyond those in their records."""
         self._node, self._controller = node, controller
         self._setup = node.create_publisher(String, f"~/{journal.SETUP_TOPIC}", _kept(1))
         self._events = node.create_publisher(String, f"~/{journal.EVENT_TOPIC}", _kept(200))
         self._steps = node.create_publisher(Float64MultiArray, f"~/{journal.STEP_TOPIC}", _kept(2000))
         self._record = Float64MultiArray()
         self._record.layout.dim = [MultiArrayDimension(label=journal.STEP_LABEL)]
+        self._inputs = (
+            node.create_publisher(Float64MultiArray, f"~/{journal.INPUTS_TOPIC}", _kept(2000)) if more_inputs else None
+        )
+        self._inputs_record = Float64MultiArray()
+        self._inputs_record.layout.dim = [MultiArrayDimension(label=journal.INPUTS_LABEL)]
         self._run = secrets.randbits(48)  # tells restarts apart, and fits a float64 exactly
         self._unlogged: deque[tuple[str, str]] = deque(maxlen=100)
         self.steps = self._entries = 0
-        self._setup.publish(self._entry(parameters=controller.parameters, state=restored))
+        self._setup.publish(
+            self._entry(parameters=controller.parameters, state=restored, law=journal.LAW, inputs=more_inputs)
+        )
 
     def call(self, method: str, *arguments: Any) -> Any:
         """Call a method of the controller other than `step`."""
@@ -51,10 +59,16 @@ class Journal:
             kind, text = self._unlogged.popleft()
             if kind == "fault":  # rclpy ties a severity to each line of code
                 logger.error(text)
-            elif kind in ("guard", "critic"):
+            elif kind in ("guard", "critic", "sensor", "override"):
                 logger.warning(text)
             else:
                 logger.info(text)
+
+    def record_inputs(self, applied: list[float] | None) -> None:
+        """Before the step's own record."""
+        if self._inputs is not None:
+            self._inputs_record.data = array("d", journal.pack_inputs(self._run, self.steps, applied))
+            self._inputs.publish(self._inputs_record)
 
     def record(
         self, measured: list[float], reference: list[float], feedforward: list[float], fresh: bool, command: list[float]
@@ -75,7 +89,7 @@ class Journal:
 
     def close(self) -> None:
         self.log_notices()
-        for publisher in (self._setup, self._events, self._steps):
+        for publisher in filter(None, (self._setup, self._events, self._steps, self._inputs)):
             self._node.destroy_publisher(publisher)
 
     def _now(self) -> float:

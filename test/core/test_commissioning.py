@@ -69,8 +69,8 @@ def test_probing_is_gentle_and_announced():
     controller, trial = loop("lag and delay", {"command.initial": 0.2})
     _, commands = trial.hold(0.0)
     assert controller.phase == "commissioning"
-    assert np.abs(commands - 0.2).max() == pytest.approx(0.08 * 2)
-    assert messages(controller, "commissioning") == ["probing in open loop, by 0.16 around the command"]
+    assert np.abs(commands - 0.2).max() <= 0.08 * 2 + 1e-12
+    assert messages(controller, "commissioning") == ["probing in open loop, from 0.002 around the command"]
 
 
 @pytest.mark.parametrize("seed", range(4))

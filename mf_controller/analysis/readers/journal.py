@@ -19,6 +19,7 @@ class NodeRun:
 
     setup: dict[str, Any] | None = None
     events: dict[int, dict[str, Any]] = field(default_factory=dict)
+    inputs: dict[int, Array] = field(default_factory=dict)  # by step
     numbers: "array[float]" = field(default_factory=lambda: array("d"))
     arrivals: "array[float]" = field(default_factory=lambda: array("d"))  # in the bag's time
     width: int = 0
@@ -53,6 +54,8 @@ class JournalReader:
         self._bag, self._node = bag, node
         self._runs: dict[float, NodeRun] = {}
         takers = {journal.STEP_TOPIC: self._step, journal.SETUP_TOPIC: self._entry, journal.EVENT_TOPIC: self._entry}
+        if f"{node}/{journal.INPUTS_TOPIC}" in bag.types:
+            takers[journal.INPUTS_TOPIC] = self._inputs
         critic = Collector(bag, f"{node}/critic_weights") if f"{node}/critic_weights" in bag.types else None
         bag.feed(
             [(f"{node}/{name}", take) for name, take in takers.items()]
@@ -63,11 +66,18 @@ class JournalReader:
         if not self.runs:
             raise LogError(f"{node} made no step in this recording; it may have been waiting for its inputs")
 
+    def _check_label(self, message: Any, topic: str, label: str) -> None:
+        if not message.layout.dim or message.layout.dim[0].label != label:
+            raise LogError(f"{self._node}/{topic} is not in the format {label!r}; a newer release may read it")
+
+    def _inputs(self, time: float, message: Any) -> None:
+        self._check_label(message, journal.INPUTS_TOPIC, journal.INPUTS_LABEL)
+        data = np.array(message.data, dtype=float)
+        if len(data) > journal.INDEX + 1:
+            self._runs.setdefault(data[journal.RUN], NodeRun()).inputs[int(data[journal.INDEX])] = data
+
     def _step(self, time: float, message: Any) -> None:
-        if not message.layout.dim or message.layout.dim[0].label != journal.STEP_LABEL:
-            raise LogError(
-                f"{self._node}/step is not in the format {journal.STEP_LABEL!r}; a newer release may read it"
-            )
+        self._check_label(message, journal.STEP_TOPIC, journal.STEP_LABEL)
         data = message.data
         run = self._runs.get(data[journal.RUN]) or self._runs.setdefault(data[journal.RUN], NodeRun())
         if not len(run.arrivals) % 65536:

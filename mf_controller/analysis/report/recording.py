@@ -9,6 +9,7 @@ from mf_controller.analysis.readers.bag import Bag, Collector
 from mf_controller.analysis.readers.journal import JournalReader, NodeRun, find_node
 from mf_controller.analysis.readers.log import Log, LogError, Signal, held, listing
 from mf_controller.core.arrays import Array
+from mf_controller.core.settings.declarations import CONTROLLER
 from mf_controller.core.settings.parameters import AUTO
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.status import PHASES
@@ -158,7 +159,7 @@ def _from_journal(reader: JournalReader, name: str) -> Recording:
     if lost := sum(int(run.steps[-1, journal.INDEX] - run.steps[0, journal.INDEX]) + 1 for run in runs) - len(steps):
         notes.append(f"{lost} steps are missing from the recording")
     shape = (layout.inputs, layout.outputs)
-    settings = Settings(last.setup["parameters"], shape) if last.setup else None
+    settings = Settings({**CONTROLLER.defaults, **last.setup["parameters"]}, shape) if last.setup else None
     time = steps[:, journal.TIME] - steps[0, journal.TIME]
     periods = np.diff(time)
     if settings and len(periods) and (periods.min() < 0 or abs(np.median(periods) * settings.rate_hz - 1) > 0.5):

@@ -9,6 +9,8 @@ import math
 
 from mf_controller.core.settings.resolved import Limits
 
+_PINNED = 0.04  # of the range: the trim stops where the demand meets a limit, and noise then lifts it off
+
 
 class Command:
     """Within the limits it is the plain sum of the moves. Beyond them the trim stands still and the transient is whole.
@@ -30,6 +32,14 @@ class Command:
     @property
     def feedforward(self) -> float:
         return self._feedforward or 0.0
+
+    @property
+    def pinned(self) -> int:
+        """The side of a limit at which the command stays, but for noise: -1, 0 or 1."""
+        if self._tether is not None:
+            return 0
+        limits, margin = self.limits, _PINNED * self.limits.span
+        return 1 if self.demand > limits.high - margin else -1 if self.demand < limits.low + margin else 0
 
     def restart(self, applied: float) -> None:
         """Continue from a command that something else applied."""

@@ -6,7 +6,7 @@ from mf_controller.core.control.shaping import ErrorShaper
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.settings.resolved import Limits
 
-_LETTING_IN = 0.1  # per step, of what a change of gains does to the command
+_LETTING_IN = 0.1  # per step, of what a new derivative gain does to the command
 _AVERAGING = 4  # response times in each of two stages, which leave a fiftieth of an oscillation
 
 
@@ -21,9 +21,9 @@ class Feedback:
         self._recent = self._average = limits.initial
 
     def set_tuning(self, tuning: Tuning) -> None:
-        """Change without a bump. Left in the trim, the difference would be a load for a weak integral to work off."""
+        """Change without a bump. Left in the trim, the derivative's share would be a lasting load made of noise."""
         ki, kp, kd = tuning.gains.tolist()
-        bump = (kp - self.gains[1]) * self._error + (kd - self.gains[2]) * self._slope
+        bump = (kd - self.gains[2]) * self._slope
         if not self.command.saturated:
             self._bump += bump
         self.tuning, self.gains = tuning, (ki, kp, kd)

@@ -90,7 +90,7 @@ def mixed(episode: Episode, shares: Array, axis: int) -> Episode:
 def coupled_model(plants: Sequence[TransferFunction | None], coupling: Array) -> Model:
     return Model(
         tuple(
-            tuple(replace(plant, b=plant.b * share) if plant and share else None for share in shares)
+            tuple(plant.times(share) if plant and share else None for share in shares)
             for plant, shares in zip(plants, coupling, strict=True)
         )
     )

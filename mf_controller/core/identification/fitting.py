@@ -82,7 +82,7 @@ def identify(
         gains /= gains[-1]
         yield
 
-    fits, earlier = [], None
+    fits, earlier, wary = [], None, newest.probed or newest.restless
     for order, tap_counts in _STRUCTURES + _MODAL_STRUCTURES * (own.order > 2):
         if order == own.order > 2:
             earlier = own
@@ -97,7 +97,7 @@ def identify(
             )
             yield
         assert earlier is not None
-        fits.append((yield from _conclude(regressions, gram, earlier, frame, weights, gains, sensor)))
+        fits.append((yield from _conclude(regressions, gram, earlier, frame, weights, gains, sensor, wary)))
     best_score = min(fit.score for fit in fits)
     # A vague model gives way to one that fits nearly as well.
     plausible = [fit for fit in fits if fit.score <= best_score + _PLAUSIBLE]
@@ -169,6 +169,7 @@ def _conclude(
     weights: Array,
     gains: Array,
     sensor: Sensor,
+    wary: bool,
 ) -> Job[Fit]:
     gains = _gains(regressions, solution, gains)
     yield
@@ -207,6 +208,6 @@ def _conclude(
     misfit = float(weights @ errors + _EXACT * weights @ signals) + 1e-300
     score = math.log(misfit) + len(solution.weights) * (_COST_OF_A_WEIGHT + 2 / samples)
     uncertainty = plant.uncertainty()
-    if rings(plant.a, frame.bandwidth * frame.stride / 4):
+    if wary and rings(plant.a, frame.bandwidth * frame.stride / 4):
         score += min(_COST_OF_RINGING * max(uncertainty - PRECISE, 0), _LARGEST_COST_OF_RINGING)
     return Fit(Model.single(plant), score, uncertainty)

@@ -17,6 +17,7 @@ _HIGHEST_MODE = 3.0  # radians per row: a pole beyond it only alternates
 _TOP_OF_AVERAGED_ROWS = 2.0  # radians per row: they say little near their own Nyquist frequency
 _UNKNOWABLY_SLOW = 0.02  # of the bandwidth: slower than this, an episode cannot tell stable from unstable
 _AROUND = np.geomspace(0.3, 2, 7)  # times the bandwidth: where the margin is decided
+LIKE_A_MASS = 0.75 * np.pi  # of phase lag
 PRECISE = 0.03  # an uncertainty at which a model needs no second opinion
 
 
@@ -67,6 +68,10 @@ class TransferFunction:
     @property
     def is_modal(self) -> bool:
         return len(self.a) > 3 and rings(self.a)
+
+    def times(self, factor: float) -> "TransferFunction":
+        scale = np.append(np.ones(len(self.a)), np.full(len(self.b), factor))
+        return replace(self, b=self.b * factor, covariance=self.covariance * scale * scale[:, None])
 
     def phase_lag(self) -> float:
         """At the bandwidth, in radians."""

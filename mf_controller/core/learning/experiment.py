@@ -12,9 +12,9 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.data.history import stride_for
 from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, MOST_ROWS
-from mf_controller.core.identification.model import PRECISE, TransferFunction, rings
+from mf_controller.core.identification.model import LIKE_A_MASS, PRECISE, TransferFunction, rings
 from mf_controller.core.learning.doublet import Doublet
-from mf_controller.core.learning.movement import Movement
+from mf_controller.core.learning.movement import LISTENING, Movement
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.noise import NoiseMeter
 
@@ -42,12 +42,13 @@ _SHARE_OF_ERROR = 0.25  # of a move that the reference asks for anyway, which th
 _PLANNED_ROOM, _LEASHED_ROOM = 0.5, 0.7  # of the room that is left; the rest is for braking
 _LEAST_SPARE = 0.1  # of another output's room, however much of it is used already
 _ABOVE_WAVES = 2.5  # times a movement that is not the probe's doing
+_UNEXPLAINED = 18  # noise deviations: a fit would have found a response of that size
 _VANISHED = 0.25  # of the predicted excursion
 _DRIFT = 8  # noise deviations from the start, by which an output that nothing holds gives itself away
 _ADRIFT = 0.3  # of the room: likewise, between two doublets
 
 # Steps.
-_LISTENING, _REST = 16, 4  # before the first doublet, to learn the noise; after each, for a lagging response
+_REST = 4  # after each doublet, for a lagging response
 _PATIENCE = 64  # the longest pulse to try unanswered before a larger amplitude
 _CATCHING = 4  # radians of its crossover in which a cautious loop stops a drift
 _LONGEST = 32  # times the first pulse on a known plant: a quarter of its crossover
@@ -56,6 +57,7 @@ _CHEAP_PULSE = 16
 _TIMEOUT, _TIMEOUT_STEPS = 120.0, 6000  # seconds and steps, whichever is longer
 
 # The model.
+_IMPATIENCE, _MOST_SLACK = 0.5, 2.5  # by which each inconclusive doublet relaxes the demands on a first model
 _LARGEST_CHANGE = 0.4  # of the response around the crossover, between the last two models
 _BEND_BELOW = 12  # times below the probe's frequency, a pole may hide a zero that turns the response
 _DELAY_SHARE, _DELAY_ANGLE = 0.6, 3  # the delay is searched over that share of the data, or radians of the probe
@@ -98,7 +100,8 @@ class Experiment:
         self.plant: TransferFunction | None = None  # from the doublets so far
         self._may_drift, self._first_pulse = may_drift, pulse
         self._movement = Movement(noise)
-        self._shortenings = 0
+        self._rough_sea = False  # something other than the probe has plainly moved the output
+        self._shortenings = self._verdicts = 0
         self._longest = _LONGEST * pulse if known else math.inf  # the longest pulse of any use
         self._repeats = 0  # doublets that had it
         self._target = 0.0  # an excursion that noise alone does not call for
@@ -123,7 +126,7 @@ class Experiment:
         self._movement.forget()
         self._movement.begin_doublet(self._first_pulse)
         self._doublet = Doublet(
-            min(amplitude, self.allowance.largest), self._first_pulse, math.inf, 0, _LISTENING + settling, 0
+            min(amplitude, self.allowance.largest), self._first_pulse, math.inf, 0, LISTENING + settling, 0
         )
 
     def go_on_held(self, free_mass: TransferFunction, crossover: float) -> None:
@@ -224,10 +227,16 @@ class Experiment:
     def note(self, plant: TransferFunction | None, waves: bool) -> TransferFunction | None:
         """Take the model from the doublets so far, and return the one before it."""
         earlier, self.plant = self.plant, plant
-        swell = self._movement.swell
+        swell, unexplained = (
+            self._movement.swell,
+            plant is None and self._movement.size > _UNEXPLAINED * self._movement.noise,
+        )
+        self._rough_sea = self._rough_sea or (unexplained and not self.disturbed)
         if waves and plant is not None and not self.disturbed:
             theirs = max(swell - self.amplitude * _excursion(plant, self.pulse), swell / _BEYOND_TARGET)
-            self._target, self._least = max(self._target, _ABOVE_WAVES * theirs), max(self._least, self.amplitude)
+            self._target = max(self._target, _ABOVE_WAVES * theirs)
+            if plant.phase_lag() < LIKE_A_MASS / 2:  # longer pulses cannot carry such a plant much further
+                self._least = max(self._least, self.amplitude)
         elif plant is None and not self.disturbed:
             self._target = max(self._target, (1 if self._answered else _ABOVE_WAVES) * swell)
         self._answered = self._answered or plant is not None
@@ -236,6 +245,9 @@ class Experiment:
     def shortcomings(self, earlier: TransferFunction, near: Array, slack: float) -> tuple[bool, bool]:
         """Whether the model is too rough at the frequencies `near`, and whether it is too unlike the last one."""
         assert self.plant is not None
+        self._verdicts += 1
+        if self.first:  # the steps of a closed loop will teach more than further doublets would
+            slack *= min(1 + _IMPATIENCE * max(self._verdicts - 1, 0), _MOST_SLACK)
         uncertainty = self.plant.uncertainty(near)
         change = float(np.abs(earlier.response(near)[0] / self.plant.response(near)[0] - 1).mean())
         rough = uncertainty > slack * LARGEST_UNCERTAINTY
@@ -249,10 +261,15 @@ class Experiment:
         target, now = self._wanted_excursion(), _excursion(self.plant, self.pulse)
         # The model has seen nothing as slow as the next doublet, so the trend up to here may well go on.
         growth = min(max(now / _excursion(self.plant, self.pulse / 2), _excursion(self.plant, pulse) / now), _FREE_MASS)
+        if self._rough_sea and self.plant.uncertainty() > LARGEST_UNCERTAINTY:  # weaker, it would sink into the waves
+            self._begin(self.amplitude, pulse)
+            return
+        if self.plant.phase_lag() > LIKE_A_MASS and not self.held and not self._least:
+            now, growth = max(now, min(self._movement.size / self.amplitude, _BEYOND_TARGET * now)), _FREE_MASS
         wanted = target / max(now * growth, _excursion(self.plant, pulse))
         later = target / max(now * growth**2, _HIDDEN * self._movement.size / self.amplitude * growth)
         most = max(self.amplitude, min(_FASTER * self.amplitude, _USUAL * self.allowance.span, later))
-        self._begin(min(max(wanted, self._least, self.amplitude / _RUSH), most), pulse)
+        self._begin(min(max(wanted, self._least, self.amplitude / _RUSH, _TINY * self.allowance.span), most), pulse)
 
     def go_stronger(self) -> None:
         """The response is seen, but too faintly."""
@@ -303,6 +320,8 @@ class Experiment:
             self._begin(min(_RUSH * amplitude, usual), pulse)
         elif self.drifting:
             self._begin(_THROUGH_DEAD_BAND * amplitude, 2 * pulse)
+        elif self._rough_sea and amplitude < usual:
+            self._begin(min(2.1 * amplitude, usual), pulse)
         elif amplitude < min(_SLIGHT * span, usual):
             self._begin(min(_FASTER * amplitude, usual), pulse)
         elif amplitude < usual and pulse >= min(4 * amplitude / (_SLIGHT * span), self._patience):
@@ -310,7 +329,7 @@ class Experiment:
         elif pulse < self._patience or amplitude >= self.allowance.largest:
             self._begin(amplitude, 2 * pulse)
         else:  # a larger probe starts short again, and what the smaller ones failed to do must not dilute the fit
-            self._begin(_THROUGH_DEAD_BAND * amplitude, min(4 * self._first_pulse, self._patience), _LISTENING)
+            self._begin(_THROUGH_DEAD_BAND * amplitude, min(4 * self._first_pulse, self._patience), LISTENING)
             self._useful_steps, self._least = 0, self.amplitude
 
     def _conclude_doublet(self) -> None:
@@ -325,15 +344,16 @@ class Experiment:
         movement.end_doublet()
         self.disturbed = self.disturbed or self._travel > self._wanted_excursion()
         assert movement.origin is not None
+        own = movement.size * (_BEYOND_TARGET**2 if movement.size > movement.visible else 2)  # may be the probe's doing
         wander = abs(movement.level - movement.origin)
-        self.drifting = self.drifting or (self._may_drift and wander > max(_DRIFT * movement.noise, 2 * movement.size))
+        self.drifting = self.drifting or (self._may_drift and wander > max(_DRIFT * movement.noise, own))
         if movement.size <= movement.visible and not self._answered:
             self._weaker = None
             self.go_on_unanswered()
         elif movement.size < _VANISHED * self._expected and self._stronger_before > max(self._least, self.amplitude):
             self._least = self._stronger_before  # the smaller amplitude fell into a dead band
             self._begin(self._least, self.pulse)
-        elif self._linear or self.drifting or self._expected_at or not self._try_stronger():
+        elif self._linear or self.drifting or (self._expected_at and not self.held) or not self._try_stronger():
             self._linear = self.resting = True
 
     def _may_grow(self) -> bool:

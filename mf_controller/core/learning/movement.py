@@ -8,6 +8,7 @@ import numpy as np
 from mf_controller.core.signals.noise import NoiseMeter
 
 _BLOCKS_PER_PULSE, _KEPT_BLOCKS = 4, 56  # the present doublet and the two or three before it
+LISTENING = 16  # steps before the first doublet, to learn the noise
 _VISIBLE = 6  # deviations of a block's mean, peak to peak, which noise alone seldom spans
 _LEAST_VISIBLE = 2  # deviations of one sample: real noise is not white, and averages out less well
 
@@ -20,7 +21,7 @@ class Movement:
         self.swell = 0.0  # likewise of all that is kept, about a straight line
         self.origin: float | None = None
         self.level = 0.0  # of the drift, at the last doublet's end
-        self._noise = noise
+        self._noise, self._quiet = noise, math.inf
         self._blocks: deque[tuple[float, float]] = deque(maxlen=_KEPT_BLOCKS)
         self._length, self._count, self._sum, self._steps, self._start = 1, 0, 0.0, 0, 0
 
@@ -31,12 +32,14 @@ class Movement:
     @property
     def visible(self) -> float:
         """The least size that is not noise."""
-        return self._noise.bound * max(_VISIBLE / math.sqrt(self._length), _LEAST_VISIBLE)
+        return min(self._noise.bound, self._quiet) * max(_VISIBLE / math.sqrt(self._length), _LEAST_VISIBLE)
 
     def add(self, output: float) -> None:
         if self.origin is None:
             self.origin = self.level = output
         self._steps += 1
+        if self._steps == LISTENING:  # later, the response itself roughens the signal
+            self._quiet = 2 * self._noise.bound
         self._count += 1
         self._sum += output - self.origin
         if self._count >= self._length:

@@ -16,7 +16,7 @@ from mf_controller.core.design.goal import Goal, Precautions, gain_at
 from mf_controller.core.design.loop import AROUND_CROSSOVER, Loop
 from mf_controller.core.design.neighbours import Neighbours
 from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, USABLE_UNCERTAINTY, identify
-from mf_controller.core.identification.model import Model, TransferFunction
+from mf_controller.core.identification.model import LIKE_A_MASS, Model, TransferFunction
 from mf_controller.core.learning.experiment import Experiment
 from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.learning.small_signal import SmallSignal
@@ -32,7 +32,6 @@ _SLACK_TO_KEEP = 2  # a model that many times rougher will do to leave the gains
 _FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
 _SLOWEST = 6  # times the probe's frequency, above which it has shown too little for a crossover
 _SLOWER = 0.6  # times the crossover of a loop that is known to work
-_LIKE_A_MASS = 0.75 * np.pi  # of phase lag
 _WEAK_LOOP = 0.3  # a loop gain that can neither mislead a fit nor run away quickly
 _NEAR_A_LIMIT, _MOSTLY = 0.1, 0.3  # a runaway stays within that share of the range, for this share of the time
 _SLOWEST_MODE = 4  # times below the axis's own crossover, at most, that a probe follows the axes' joint motion
@@ -125,6 +124,9 @@ class Planner:
             if holding.acceptable:
                 self._standby = holding
                 return replace(holding, holding=True)
+        if experiment.drifting and earlier is None and plant.phase_lag() > LIKE_A_MASS:
+            experiment.go_again()  # the quickest way to a second opinion
+            return None
         if earlier is None or (not closed and experiment.may_turn):
             experiment.go_longer()
             return None
@@ -248,6 +250,6 @@ def _shows_sign_and_scale(plant: TransferFunction, earlier: TransferFunction | N
     """To one doublet, a mass looks like a lag of the opposite sign. Only a mass cannot wait for a second."""
     if plant.uncertainty() >= _SIGN_AND_SCALE or plant.dead_time > 3 * pulse:
         return False
-    if plant.phase_lag() > _LIKE_A_MASS and plant.dead_time <= pulse:
+    if plant.phase_lag() > LIKE_A_MASS and plant.dead_time <= pulse:
         return True
     return earlier is not None and earlier.sign == plant.sign

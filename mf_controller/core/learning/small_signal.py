@@ -56,7 +56,7 @@ class SmallSignal:
 
     def compared(self, large: TransferFunction, bandwidth: float) -> "SmallSignal":
         """Find out whether the plant is weaker near rest."""
-        ratio = self._ratio(large, 2 * bandwidth)
+        ratio = min(self._ratio(large, 2 * bandwidth), self._ratio(large, self.plant.bandwidth))
         if ratio < _WEAKER:
             return replace(self.binding(large), caution=min(ratio**_CAUTION_POWER, _LARGEST_CAUTION))
         return replace(self, contrast=0.0, caution=1.0)

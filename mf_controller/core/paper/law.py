@@ -129,7 +129,7 @@ class ProjectionLaw:
             commands.append(
                 command.advance(applied[axis], integral_parts[axis], transients[axis], sample.feedforward[axis])
             )
-            self._notes[axis].tick(command.saturated)
+            self._notes[axis].tick(command.pinned)
             if command.saturated or abs(applied[axis]) > command.limits.largest_move:
                 applied[axis] = command.value - before  # the critic learns from what the plant got
         self._last_z = np.concatenate((window, applied))

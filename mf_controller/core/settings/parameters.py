@@ -153,6 +153,10 @@ class Schema:
     def __init__(self, *parameters: Parameter) -> None:
         self.parameters = {parameter.name: parameter for parameter in parameters}
 
+    @property
+    def defaults(self) -> dict[str, Any]:
+        return {name: parameter.default for name, parameter in self.parameters.items()}
+
     def check(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Check the given values alone."""
         checked = {}

@@ -20,7 +20,7 @@ class OutlierGate:
         self.value = 0.0  # to act on
         self._period = period
         self._last: float | None = None
-        self._slope = self._steady_slope = self._sharpest = self._often = 0.0
+        self._slope = self._steady_slope = self._sharpest = self._often = self._held = 0.0
         self._bends = 0
 
     def restart(self) -> None:
@@ -40,11 +40,11 @@ class OutlierGate:
         self._often *= _RECENT
         if bend > limit and self._bends >= _EVIDENCE and self._often < _TOO_OFTEN:
             if self.holding < (2 if bend > _WILD * limit else 1):
-                self.holding += 1
+                self.holding, self._held = steps, change
                 self.value = self._last + self.holding * self._steady_slope
                 return False
             bend, change = limit, self._steady_slope * steps  # it lasts: a real jump, which says nothing of the slope
-        elif self.holding:
+        elif self.holding and abs(self._held - change * self.holding / steps) > limit / 2:  # else it began a sharp turn
             self.rejected += self.holding
             self._often += 1
         if bend:  # a quantised sensor at rest says nothing about its next tick

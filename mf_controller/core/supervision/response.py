@@ -46,10 +46,11 @@ class ResponseWatch:
         self._last: float | None = None
         self._repeats = self._changes = 0
         self._can_rest = False
+        self._means: deque[float] = deque(maxlen=2 * _BLOCKS + 1)
         self.restart()
 
     def restart(self) -> None:
-        self._means: deque[float] = deque(maxlen=2 * _BLOCKS + 1)
+        self._means.clear()
         self._sum, self._count = 0.0, 0
         self._pinned = self._side = self._straight = self._trusted = self._repeats = 0
         self._pinned_at = self._stuck_command = 0.0
@@ -67,7 +68,8 @@ class ResponseWatch:
         self._faint = _FAINT * _PUSH * limits.span * self._reach
         if window != self.window:
             self.window = window
-            self.restart()
+            self._means.clear()
+            self._sum, self._count, self._straight = 0.0, 0, 0
 
     def trust(self) -> None:
         """The output has answered a check, so it is a load or the reference that holds the command at its limit."""

@@ -31,6 +31,7 @@ from mf_controller.core.supervision.swings import VIOLENT
 from mf_controller.core.supervision.tuner import Tuner
 
 _FIRST_PULSE, _FIRST_LOOK, _NEWS = 0.3, 10, 40  # radians of the bandwidth; a note of what is over lasts the longest
+_PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm
 _FAR = 30  # noise deviations
 _SETTLING = 3  # half periods of an oscillation, before probing
 _GOAL_NAMES = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
@@ -127,11 +128,12 @@ class Supervisor:
     def watch(self, measured: float, reference: float, fresh: bool, applied: float | None) -> Alarm | None:
         command, settings = self.feedback.command, self._settings
         self._steps += 1
-        self._notes.tick(command.saturated)
+        pinned = command.pinned
+        pushing = pinned if pinned * (command.limits.safe - command.value) < -_PUSHING * command.limits.span else 0
+        self._notes.tick(pushing)
         if applied is not None or self._applied.listening:
             self._watch_driver(applied)
         if settings.guarded and self.closed and self._applied.applied is None:
-            pushing = command.saturated if command.value != command.limits.safe else 0
             sign = self._response.watch(measured, reference - measured, command.value, pushing, fresh)
             if sign is not None:
                 self._heed(sign)

@@ -99,12 +99,12 @@ class Tuner:
             rival = fallback.rivalry and old is not None and loop.peak_sensitivity(old.policy[None])[0] <= highest
         if ratio is None:
             return None
-        # Nor are bolder ones that it learned itself: a later model has asked for more care.
         at = self._learner.bandwidth
-        bolder = old is not None and gain_at(old.policy, at) > gain_at(live.policy, at)
-        if not rival or ratio < 1 or (bolder and old is not fallback.given):
+        softer = old is None or gain_at(old.policy, at) > gain_at(live.policy, at)
+        # Softer gains come from a model that asks for more care, which only the user's own gains can overrule.
+        if ratio < 1 or (softer and not (rival and old is fallback.given)):
             fallback.prove(live)
-        elif ratio > WORSE and old is not None:
+        elif ratio > WORSE and rival and old is not None:
             fallback.revert()
             self.go_live(old)
             return ratio

@@ -1,0 +1,174 @@
+"""Probing stays within its room, and there is always somewhere to fall back to."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.plants import PLANTS, Plant, transfer
+from mf_controller import Controller
+from mf_controller.core.data.history import Episode
+from mf_controller.core.design.loop import Loop
+from mf_controller.core.supervision.probation import error_ratio
+from support.bench import Bench
+from support.loops import FROZEN, TOLD, gains, messages, vague_lag
+
+MASS = Plant("", transfer([0.02], [1, 0, 0], [3, 1]), 1, noise=0.002)  # 1 % of the range moves it a unit in 70 steps
+
+
+def commission(bench, **how):
+    errors, commands = [], []
+    while bench.controller.phase == "commissioning":
+        error, command = bench.run(0.0, 1, **how)
+        errors += [*error]
+        commands += [*command]
+    return np.array(errors), np.array(commands)
+
+
+@pytest.mark.parametrize("strength", [0.03, 1, 30])
+def test_the_probe_is_sized_by_the_output_and_not_by_the_range(strength):
+    bench = Bench(MASS)
+    errors, commands = commission(bench, act=lambda step, u: strength * u)
+    assert np.abs(commands[np.flatnonzero(commands)[0]]) == pytest.approx(0.002)
+    assert np.abs(errors).max() < 250 * MASS.noise
+    assert bench.controller.status[0].kp > 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "room", [{"learning.room": 0.05}, {"commissioning.output_min": -0.05, "commissioning.output_max": 0.05}]
+)
+def test_it_stays_within_its_room(room, seed):
+    bench = Bench("integrator", room, seed=seed)
+    assert np.abs(commission(bench)[0]).max() < 0.05
+    assert bench.controller.status[0].kp > 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_falling_mass_is_caught_by_a_cautious_loop(seed):
+    bench = Bench(MASS, seed=seed)
+    errors, _ = commission(bench, act=lambda step, u: u - 0.003)
+    falling = 0.02 * 0.003 * len(errors) ** 2 / 2
+    assert np.abs(errors).max() < min(0.6, falling / 8)
+    assert "cautious loop" in messages(bench.controller, "commissioning")[1]
+
+
+def test_probes_grow_through_breakaway_friction_in_a_closed_loop():
+    bench = Bench(replace(PLANTS["lag"], noise=0.002), {"actor.kp": 0.2, "actor.ki": 0.2})
+    bench.run(0.0, 4000, act=lambda step, u: u - np.clip(u, -0.3, 0.3))
+    assert messages(bench.controller, "gains")
+
+
+@pytest.mark.parametrize("late", [150, 1000, 3000])
+def test_motors_that_get_power_late_are_not_shaken_for_long(late):
+    bench = Bench("integrator")
+    bench.run(0.0, late, moves=False)
+    errors, _ = commission(bench)
+    assert len(errors) < 1200
+    assert np.abs(errors).max() < 0.5
+    bench.practise()
+    assert np.abs(bench.run(0.2, 350)[0][-50:]).max() < 0.01
+
+
+def test_new_gains_stay_near_proven_ones_and_are_on_probation_until_the_robot_has_moved():
+    bench = Bench("lag", {"actor.kp": 0.2, "actor.ki": 0.1})
+    bench.run(0.0, 2000)
+    assert bench.controller.status[0].on_probation
+    assert 0.1 < gains(bench.controller)[1] <= 0.41
+    bench.run(0.2 * np.sin(np.arange(3000) / 100), 3000)
+    assert gains(bench.controller)[1] > 0.41 or not bench.controller.status[0].on_probation
+
+
+@pytest.mark.parametrize(("period", "better"), [(2000, True), (70, False)])
+def test_the_verdict_follows_where_the_real_error_lies(period, better):
+    rows = np.zeros((2000, 3))
+    rows[:, 0] = np.sin(2 * np.pi * np.arange(2000) / period)
+    bold, gentle = np.array([0.03, 0.4, 0, 0]), np.array([0.008, 0.1, 0, 0])
+    ratio = error_ratio(Episode(rows, 1, 0), Loop(vague_lag(0.1, 0.0)), bold, gentle)
+    assert ratio < 0.5 if better else ratio > 1.25
+
+
+def test_a_plant_that_grows_stronger_gets_the_users_gains_back_while_the_swings_are_small():
+    given = {"actor.kp": 0.15, "actor.ki": 0.1}
+    bench = Bench("lag", given)
+    bench.practise()
+    bench.run(0.0, 400)
+    learned, said = gains(bench.controller), []
+    bench.controller.take_events()
+    errors = []
+    for step in range(4000):
+        errors += [*bench.run(0.0, 1, act=lambda _, u, step=step: u * (1 + step / 300))[0]]
+        if said := messages(bench.controller, "guard"):
+            break
+    assert "returned to" in said[0]
+    assert gains(bench.controller)[0] < 0.7 * learned[0]
+    assert np.abs(errors).max() < 0.05
+
+
+@pytest.mark.parametrize("kind", ["predictive", "projection"])
+def test_backing_off_has_a_floor_and_what_it_leaves_is_never_saved(kind):
+    given = {"actor.kp": 3000, "actor.ki": 3000, "critic.kind": kind, "guard.enabled": True, "command.safe": 0.1}
+    bench = Bench("lag and delay", {**given, "learning.probe_amplitude": 0, "actor.step_size": 1e-9})
+    before = bench.controller.actor_weights
+    _, commands = bench.run(0.0, 5000)
+    assert (bench.controller.phase, commands[-1]) == ("failed", 0.1)
+    assert "did not help" in messages(bench.controller, "fault")[0]
+    restarted = Controller({**TOLD, **given})
+    restarted.restore_state(bench.controller.export_state())
+    assert restarted.actor_weights == pytest.approx(before, rel=0.01)
+    bench.controller.retune()
+    assert bench.controller.actor_weights == pytest.approx(before, rel=0.01)
+
+
+def test_a_runaway_ends_on_the_safe_command():
+    bench = Bench(MASS, {"actor.kp": -0.02, "actor.ki": -0.05, "learning.probe_amplitude": 0})
+    bench.run(0.01, 4000)
+    assert bench.controller.phase == "failed"
+
+
+def test_a_heavy_load_keeps_the_gains_and_the_push():
+    bench = Bench.taught("lag")
+    before = gains(bench.controller)
+    _, commands = bench.run(0.0, 2000, act=lambda step, u: u - 1.4)
+    assert commands[100:].mean() > 0.85
+    assert not messages(bench.controller, "fault")
+    assert gains(bench.controller) == pytest.approx(before, rel=0.3)
+
+
+def joints(learning):
+    """Two joints with most of their inertia in common, on a smooth path."""
+    given = {"actor.kp": [30, 9], "actor.ki": [40, 12], "actor.kd": [7, 2], "learning.enabled": learning}
+    controller = Controller({"rate_hz": 200, "command.min": [-100, -50], "command.max": [100, 50], **given})
+    mobility, random = np.linalg.inv([[1.0, 0.5], [0.5, 0.32]]), np.random.default_rng(0)
+    angle, speed, errors = np.zeros(2), np.zeros(2), []
+    for step in range(7000):
+        reference = np.full(2, 0.1 * (1 - np.cos(max(step - 4000, 0) / 120)))
+        speed += mobility @ (controller.step(angle + random.normal(0, 1e-4, 2), reference) - 0.2 * speed) / 200
+        angle += speed / 200
+        errors.append(np.abs(reference - angle).max())
+    return controller, np.array(errors)
+
+
+def test_joints_that_share_their_inertia_are_tuned_as_a_whole():
+    (controller, errors), (_, frozen) = joints(True), joints(False)
+    assert errors.max() < 2 * frozen.max()
+    assert errors[-1500:].mean() < 0.6 * frozen[-1500:].mean()
+    state = controller.export_state()
+    assert np.ravel(state["learned"]["coupling"]) == pytest.approx([1, -0.5 / 0.32, -0.5, 1], rel=0.2)
+    restarted = Controller({**controller.parameters, **FROZEN})
+    restarted.restore_state(state)
+    assert restarted.export_state() == state
+
+
+def test_waves_during_learning_do_not_spoil_the_result():
+    errors = []
+    for swell in (0.0, 0.1):
+        bench = Bench("lag and delay")
+        for index, level in enumerate([0, 0, 0.24, -0.18, 0.12, -0.3, 0.18, -0.06, 0]):
+            bench.run(level, 400, act=lambda k, u, s=swell, i=index: u + s * np.sin((400 * i + k) / 19))
+        bench.controller.set_parameters(FROZEN)
+        bench.run(0.0, 400)
+        errors.append(
+            np.abs(bench.run(0.3, 400)[0]).mean() + np.abs(bench.run(0.3, 400, act=lambda k, u: u + 0.2)[0]).mean()
+        )
+    assert errors[1] < 1.3 * errors[0]
