@@ -66,7 +66,7 @@ def test_a_one_sided_actuator_starts_from_its_limit():
 
 
 def test_probing_is_gentle_and_announced():
-    controller, trial = loop("lag and delay", {"command.initial": 0.2})
+    controller, trial = loop(behind(lambda u: u - 0.2, PLANTS["lag and delay"]), {"command.initial": 0.2})
     _, commands = trial.hold(0.0)
     assert controller.phase == "commissioning"
     assert np.abs(commands - 0.2).max() <= 0.08 * 2 + 1e-12

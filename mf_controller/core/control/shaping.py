@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from mf_controller.core.settings.resolved import Settings
 
 _REACH = 2  # command ranges: what an error asks for beyond that is cut off by the limits anyway
+_WILD = 10  # times that reach in one step: no robot moves so
 _TYPICAL_STEPS = 20  # over which the integral and derivative gains are compared with the proportional one
 _JUMP = 3  # times the reference's last change: a smooth path does not speed up that fast
 
@@ -90,7 +91,8 @@ class ErrorShaper:
         first_lag = smoothing * (self._first_stage - error)
         lag = first_lag + smoothing * (self._error - error - first_lag)
         if abs(first_lag) + abs(lag) > reach:
-            first_lag, lag = min(max(first_lag, -reach), reach), min(max(lag, -reach), reach)
+            most = reach if abs(first_lag) < _WILD * reach else 0.0  # after a leap, the filter starts afresh
+            first_lag, lag = min(max(first_lag, -most), most), min(max(lag, -most), most)
         self._first_stage, self._error = error + first_lag, error + lag
         return self._error
 

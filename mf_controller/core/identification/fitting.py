@@ -208,6 +208,6 @@ def _conclude(
     misfit = float(weights @ errors + _EXACT * weights @ signals) + 1e-300
     score = math.log(misfit) + len(solution.weights) * (_COST_OF_A_WEIGHT + 2 / samples)
     uncertainty = plant.uncertainty()
-    if wary and rings(plant.a, frame.bandwidth * frame.stride / 4):
+    if (wary or order > 3) and rings(plant.a, frame.bandwidth * frame.stride / 4):
         score += min(_COST_OF_RINGING * max(uncertainty - PRECISE, 0), _LARGEST_COST_OF_RINGING)
     return Fit(Model.single(plant), score, uncertainty)

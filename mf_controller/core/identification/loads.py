@@ -60,7 +60,7 @@ def fit_alone(episode: Episode, frame: Frame, expect_modes: bool, known_waves: t
     ringing, rivals = modal or rings(-start.solution.weights[:2]), []
     if episode.restless and known_waves:
         rivals.append((yield from _settle(replace(episode, waves=known_waves), frame, 2, None)))
-    suspect = ringing or episode.restless or (episode.probed and start.is_coloured)
+    suspect = episode.restless or (episode.probed and (ringing or start.is_coloured))
     if suspect and start.regression.columns.shape[1] >= _FEWEST_MODAL_ROWS:
         rivals.append((yield from _find_waves(episode, frame)))
     bound = best.misfit * (1.0 if ringing else _STILL_BETTER)

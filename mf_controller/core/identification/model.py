@@ -17,6 +17,7 @@ _HIGHEST_MODE = 3.0  # radians per row: a pole beyond it only alternates
 _TOP_OF_AVERAGED_ROWS = 2.0  # radians per row: they say little near their own Nyquist frequency
 _UNKNOWABLY_SLOW = 0.02  # of the bandwidth: slower than this, an episode cannot tell stable from unstable
 _AROUND = np.geomspace(0.3, 2, 7)  # times the bandwidth: where the margin is decided
+_LEAST_LAG = 0.6  # radians beyond a half turn: a rough model's phase can be that far off
 LIKE_A_MASS = 0.75 * np.pi  # of phase lag
 PRECISE = 0.03  # an uncertainty at which a model needs no second opinion
 
@@ -82,7 +83,7 @@ class TransferFunction:
         """The double integrator that answers alike at the bandwidth: the worst that can lie below it."""
         angle = self.bandwidth * self.stride
         gain = self.sign * abs(self.response(np.array([self.bandwidth]))[0][0])
-        taps, delay = np.array([gain * angle**2]), max(round((self.phase_lag() - np.pi) / angle + 1), 1)
+        taps, delay = np.array([gain * angle**2]), max(round(max(self.phase_lag() - np.pi, _LEAST_LAG) / angle + 1), 1)
         return replace(self, a=np.zeros(2), b=taps, delay=delay, covariance=np.zeros((3, 3)), staleness=0.0)
 
     def poles(self) -> Array:

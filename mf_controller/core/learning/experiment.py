@@ -275,7 +275,8 @@ class Experiment:
         """The response is seen, but too faintly."""
         assert self.plant is not None
         excursion, before = _excursion(self.plant, self.pulse), self.amplitude
-        self._target = max(self._target, _STRONGER * before * excursion)
+        needed = min(max(self.plant.uncertainty() / LARGEST_UNCERTAINTY, _STRONGER), _FASTER)
+        self._target = max(self._target, needed * before * excursion)
         if before >= self.allowance.largest:
             self.go_longer()
             return
@@ -371,9 +372,13 @@ class Experiment:
                 return False
             self._least = amplitude
             self._useful_steps = min(self._useful_steps, 4 * self.pulse + 2 * _REST)
-        factor = 2 if amplitude < _USUAL * span else _THROUGH_DEAD_BAND
+        factor = (
+            min(2, _USUAL * span / amplitude) if _THROUGH_DEAD_BAND * amplitude < _USUAL * span else _THROUGH_DEAD_BAND
+        )
         farthest = max(_BEYOND_TARGET * self._wanted_excursion(), _SHARE_OF_ERROR * abs(self._error))
         if amplitude >= self.allowance.largest or factor * size > min(farthest, _PLANNED_ROOM * self._room_left()):
+            return False
+        if factor * amplitude > _USUAL * span * 1.001 and size > self._wanted_excursion():
             return False
         if amplitude >= _USUAL * span and not self._least:
             return False

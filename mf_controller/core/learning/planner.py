@@ -149,7 +149,7 @@ class Planner:
                 self._standby = found
         if crossover > _SLOWEST * bandwidth * loop.caution and experiment.go_shorter():
             return None
-        if experiment.may_be_waves:
+        if unsettled and experiment.may_be_waves:
             experiment.go_stronger()
         elif bandwidth > fastest or not found.acceptable:
             experiment.go_longer()

@@ -14,6 +14,7 @@ _SLOW = 0.7  # of the bandwidth: slower swings come from too much integral actio
 _INTEGRAL_BACK_OFF = 0.3
 _VERY_FAST, _MILD_BACK_OFF = 3, 0.7  # to swings that many times above the bandwidth, the integral gain adds little
 _BOLDEST_STEP = 4  # times the gain of what is known to work
+_RUNAWAYS = 2  # a load speeds the error up once; a wrong sign does so again and again
 _SAME = 0.05  # relative: gains this close act alike
 
 
@@ -32,6 +33,7 @@ class Fallback:
         self.previous: Tuning | None = None  # before the last change, for the operator's rollback
         self.on_probation = False
         self.rivalry = True  # the baseline was chosen for the present goal
+        self._runaways = 0
         self._failures = 0  # of probations since the last that was passed
         self._strikes = 0  # alarms that found nothing to return to, since the loop was last calm
 
@@ -52,6 +54,7 @@ class Fallback:
 
     def give(self, tuning: Tuning, before: Tuning | None) -> None:
         self.given, self.proven, self.previous, self.on_probation, self._strikes = tuning, None, before, False, 0
+        self._runaways = 0
 
     def restore(self, tuning: Tuning) -> None:
         self.proven, self.previous, self.on_probation = tuning, None, False
@@ -78,7 +81,7 @@ class Fallback:
         self._failures = 0
 
     def calm(self) -> None:
-        self._strikes = 0
+        self._strikes = self._runaways = 0
 
     def revert(self) -> None:
         self._failures += 1
@@ -92,6 +95,9 @@ class Fallback:
 
     def after(self, alarm: Alarm, live: Tuning, knowledge: Knowledge, bandwidth: float | None) -> Plan:
         """`bandwidth` lies a little above the crossover, where the gains were designed on a model."""
+        if alarm.kind == "overload" and self._runaways >= _RUNAWAYS:
+            return Plan(None, Knowledge(), "it grew faster the harder the command pushed", cut=True)
+        self._runaways += alarm.kind == "divergence"
         if alarm.kind == "overload":  # a load, or a reversed sign: no other gains would do better
             return Plan(live, Knowledge(), "the gains stay")
         ki, kp, _ = np.abs(live.gains)

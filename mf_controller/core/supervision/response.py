@@ -20,6 +20,7 @@ _SETTLED, _ARRIVED = (
     4,
     8,
 )  # movements: at most in the window before rest, and at least in all, where it ran out of reach
+_AT_REST = 1.2  # times a window's rise, that several windows may bring
 _RECHECK = 16  # windows before an output that answered a check at the limit is doubted again
 _REPEATS = 8  # equal samples in a row show that a sensor can rest
 _NOISY_SAMPLES = 200  # without such a run show that it cannot
@@ -45,7 +46,7 @@ class ResponseWatch:
         self._reach = self._noise = self._faint = 0.0  # how far a unit of command moves the output in a window
         self._last: float | None = None
         self._repeats = self._changes = 0
-        self._can_rest = False
+        self._can_rest = self._settles = False  # the latter: the plant comes to rest within a window
         self._means: deque[float] = deque(maxlen=2 * _BLOCKS + 1)
         self.restart()
 
@@ -65,6 +66,8 @@ class ResponseWatch:
             if len(enough):
                 window = _BLOCKS * math.ceil((rises[enough[0]] + plant.dead_time) / _BLOCKS)
                 self._reach, self._noise = float(reaches[enough[0]]), plant.noise
+                later = abs(plant.response(np.array([_RISE / rises[enough[0]] / _BLOCKS]))[0][0])
+                self._settles = bool(later < _AT_REST * self._reach)
         self._faint = _FAINT * _PUSH * limits.span * self._reach
         if window != self.window:
             self.window = window
@@ -93,7 +96,9 @@ class ResponseWatch:
         if not self.window:
             return None
         if saturated != self._side:
-            self._side, self._pinned, self._pinned_at = saturated, 0, measured
+            self._side, self._pinned = saturated, 0
+            if saturated and self._trusted <= 0:  # a check that was answered does not begin another push
+                self._pinned_at = measured
         self._pinned += bool(saturated)
         self._sum += measured
         self._count += 1
@@ -121,7 +126,7 @@ class ResponseWatch:
         ):
             return Sign.NONE
         slowly = (means[-1 - _BLOCKS] - means[0]) * toward < _SETTLED * movement
-        if slowly and (means[-1] - self._pinned_at) * toward > _ARRIVED * movement:
+        if (slowly or self._settles) and (means[-1] - self._pinned_at) * toward > _ARRIVED * movement:
             return Sign.NONE
         return Sign.SILENT if self._straight >= _BLOCKS // 2 and self._trusted <= 0 else Sign.LOSING
 

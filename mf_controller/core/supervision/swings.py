@@ -9,6 +9,8 @@ VIOLENT = 0.5  # a command swing, over its range, that no disturbance is assumed
 _SURGE = 1.35  # growth from one swing to the next that cannot wait
 _FAST = 4  # steps in a swing
 _TURN, _LEAST_SWING = 6, 12  # noise deviations: by which the error must come back, and that an oscillation must span
+_TICKS = 2.6  # a slow swing of so few leaps is an encoder's, whose ticks a loop always hunts between
+_RATTLE = 0.15  # of the range, that such hunting may swing the command
 _SAME_PACE = 0.4  # the share by which two half periods may differ
 _EXPLAINED = 3  # times the reference's movement, that a swing it causes can reach
 _UNEVEN_HALVES = 3  # the longest swing over the shortest; saturation makes the two halves unequal
@@ -52,6 +54,7 @@ class SwingWatch:
         self._turn = self._extreme = self._travel = self._bend = self._jerk = 0.0
         self._lowest, self._highest = math.inf, -math.inf
         self._steps = self._turn_step = self._extreme_step = 0
+        self._error = self._leap = 0.0  # the last one, and its largest change in one step of this swing
         self._surging = False
         self.ended: Swing | None = None  # at this sample, unless the reference explains it
 
@@ -67,8 +70,9 @@ class SwingWatch:
     ) -> Oscillation | None:
         """`motion` is the size of the reference's first three differences. Swings within `quick` steps count early."""
         if not self._steps:
-            self._turn = self._extreme = error
+            self._turn = self._extreme = self._error = error
         self._steps += 1
+        self._leap, self._error = max(self._leap, abs(error - self._error)), error
         self._travel += motion[0]
         self._bend += motion[1]
         self._jerk += motion[2]
@@ -94,9 +98,11 @@ class SwingWatch:
         return None
 
     def _swing(self) -> Swing | None:
-        """The swing under way, unless the reference's own movement explains it."""
+        """The swing under way, unless the reference's own movement or a coarse sensor's ticks explain it."""
         size, steps = abs(self._extreme - self._turn), max(self._extreme_step - self._turn_step, 1)
         if min(self._travel, self._bend * steps, self._jerk * steps**2) > size / _EXPLAINED:
+            return None
+        if steps > _FAST and size < _TICKS * self._leap and self._highest - self._lowest < _RATTLE:
             return None
         return Swing(size, steps, self._lowest, self._highest)
 
@@ -112,6 +118,7 @@ class SwingWatch:
         self._extreme, self._extreme_step = error, self._steps
         self._direction = -self._direction
         self._lowest = self._highest = command
+        self._leap = 0.0
 
 
 def _match(swings: list[Swing], pattern: _Pattern, noise: float) -> Oscillation | None:

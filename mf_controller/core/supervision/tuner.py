@@ -78,6 +78,8 @@ class Tuner:
                 self._fallback.change(transition.origin if closed else None)
             else:
                 self._trial_steps = trial_steps
+                if self._fallback.proven is not None and not self._fallback.on_probation:
+                    self._fallback.prove(self._feedback.tuning)
         if not transition.arrived:
             return None
         self.transition = None
