@@ -20,7 +20,7 @@ prepare() {
             echo "The ROS wheels need Linux x86-64 and Python 3.10 to 3.13. Source a ROS 2, or set PYTHON." >&2
             exit 2
         fi
-        for name in std-msgs std-srvs diagnostic-msgs geometry-msgs nav-msgs sensor-msgs; do
+        for name in std-msgs std-srvs diagnostic-msgs geometry-msgs nav-msgs sensor-msgs trajectory-msgs; do
             packages+=("ros-$name==$messages")
         done
         venv=$PWD/.venv-$release

@@ -60,8 +60,8 @@ def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None) -> Replay:
         if known < len(steps):
             notes.append(f"the inputs of step {known} are missing from the recording, so the replay ends there")
             steps = steps[:known]
-    if run.setup.get("law") != journal.LAW and run.setup["parameters"].get("critic.kind") == "predictive":
-        notes.append("another release recorded this, and learned differently; expect the commands to differ")
+    if run.setup.get("law") != journal.LAW:
+        notes.append("another release recorded this, so the commands may differ")
     if sorted(run.events) != list(range(len(run.events))):
         notes.append("some events are missing from the recording; a missed call would make the replay differ")
     calls: dict[int, list[dict[str, Any]]] = {}

@@ -15,7 +15,7 @@ from mf_controller.core.self_tuning import SelfTuningLaw
 from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, NODE_NAME
 from mf_controller.core.settings.parameters import AUTO, node_section
 from mf_controller.core.settings.resolved import GAIN_NAMES, PID_NAMES, Settings
-from mf_controller.core.signals.checks import checked
+from mf_controller.core.signals.checks import checked, checked_rows
 from mf_controller.core.signals.sample import Sample, Screen
 from mf_controller.core.status import AxisStatus, Event
 
@@ -55,12 +55,14 @@ class Controller:
         fresh: bool = True,
         send: Callable[[Array], object] | None = None,
         applied: ArrayLike | None = None,
+        upcoming: ArrayLike | None = None,
     ) -> Array:
         """Return the next command, one entry per input.
 
         Pass `fresh=False` where `measured` only repeats an earlier sample: it is acted on, but not learned from.
         `send` is given the command as soon as it is known, before this step's share of the learning.
         `applied` is what the actuator really got for the last command, where a report of that has arrived.
+        `upcoming` is the references of the next steps, one row each, where they are known.
         """
         settings = self._settings
         outputs = checked("measured", measured, settings.outputs if settings.sized else None)
@@ -69,15 +71,18 @@ class Controller:
         inputs = settings.inputs if settings.sized else size
         offsets = [0.0] * inputs if feedforward is None else checked("feedforward", feedforward, inputs)
         reports = [None] * inputs if applied is None else checked("applied", applied, inputs)
+        ahead = None if upcoming is None else checked_rows("upcoming", upcoming, size)
         if not settings.sized:
             self._size(size)
         if self._paused:
             if send is not None:
                 send(self.safe_command)
             return self.safe_command
+        given = references.copy()
         news = self._screen.admit(outputs, references, fresh, self._settings.guarded)
+        future = [()] * size if ahead is None else self._screen.ahead(ahead, given, references)
         self._signals = (outputs, references)
-        command = np.array(self._law.step(Sample(outputs, references, offsets, news, reports)))
+        command = np.array(self._law.step(Sample(outputs, references, offsets, news, reports, future)))
         if send is not None:
             send(command)
         self._law.work()

@@ -45,6 +45,7 @@ class SelfTuningLaw:
         ]
         self._learning = settings.learning
         self._turn = 0
+        self._urged: set[Supervisor] = set()  # each may take another's turn once
         self._held: list[float | None] = [None] * settings.inputs if settings.inputs > 1 else []
 
     @property
@@ -69,14 +70,15 @@ class SelfTuningLaw:
 
     def step(self, sample: Sample) -> list[float]:
         axes, measured, reference = self._axes, sample.measured, sample.reference
+        upcoming = sample.upcoming
         if self._held:
-            reference = self._hold(measured, reference)
+            reference, upcoming = self._hold(measured, reference), [()] * len(axes)
         # Before acting: a fast oscillation can double in one step.
         for index, axis in enumerate(axes):
             alarm = axis.watch(measured[index], reference[index], sample.fresh[index], sample.applied[index])
             if alarm is not None and not any(each.explains(alarm, each is axis) for each in axes):
                 self._answer(axis, alarm)
-        commands = list(map(Supervisor.act, axes, measured, reference, sample.feedforward))
+        commands = list(map(Supervisor.act, axes, measured, reference, sample.feedforward, upcoming))
         if self._learning:
             got = [axis.effective_command for axis in axes]
             for index, axis in enumerate(axes):
@@ -108,7 +110,14 @@ class SelfTuningLaw:
         for _ in range(_RUSHED_SLICES if worker.drifting else 1):
             if (steps := worker.work()) and len(axes) > 1:
                 self._coupling.overhear(axes.index(worker), [axis.learner.recent(steps) for axis in axes])
-        if waiting is not None and prober is not None and waiting.drifting and not prober.drifting:
+        if (
+            waiting is not None
+            and prober is not None
+            and waiting.drifting
+            and not prober.drifting
+            and waiting not in self._urged
+        ):
+            self._urged.add(waiting)
             prober.give_way()
             prober = None
         if waiting is not None and prober is None:

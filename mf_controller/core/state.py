@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.control.feedforward import TERMS
 from mf_controller.core.errors import StateError
 from mf_controller.core.settings.resolved import Settings
 
 FORMAT = "mf_controller state"
-VERSION = 1
+VERSION = 2
 
 
 def _setup(settings: Settings) -> dict[str, Any]:
@@ -33,8 +34,8 @@ def enclose(learned: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
 def stored_setup(state: Any) -> Mapping[str, Any]:
     if not isinstance(state, Mapping) or state.get("format") != FORMAT:
         raise StateError(f"it is not marked as {FORMAT!r}")
-    if state.get("version") != VERSION:
-        raise StateError(f"it has format version {state.get('version')!r}; this release reads version {VERSION}")
+    if state.get("version") not in (1, VERSION):
+        raise StateError(f"it has format version {state.get('version')!r}; this release reads 1 to {VERSION}")
     return section(state, "setup")
 
 
@@ -44,7 +45,16 @@ def disclose(state: Any, settings: Settings) -> Mapping[str, Any]:
     for name, value in _setup(settings).items():
         if stored.get(name) != value:
             raise StateError(f"it was saved with {name} = {stored.get(name)!r}, not {value!r}")
-    return section(state, "learned")
+    learned = section(state, "learned")
+    return _from_version_1(learned) if state["version"] == 1 else learned
+
+
+def _from_version_1(learned: Mapping[str, Any]) -> Mapping[str, Any]:
+    """It has no feed-forward."""
+    axes, none = learned.get("axes"), dict.fromkeys((*TERMS, "centre"), 0.0)
+    if not isinstance(axes, list):
+        return learned
+    return {**learned, "axes": [{**axis, "feedforward": none} if isinstance(axis, Mapping) else axis for axis in axes]}
 
 
 def section(state: Any, name: str) -> Mapping[str, Any]:

@@ -1,7 +1,7 @@
 """What the controller tells its operator."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 # Step records store a phase by its position here, so new ones go last.
 PHASES = (
@@ -23,6 +23,7 @@ class AxisStatus:
     message: str
     on_probation: bool = False  # the gains have yet to do better than those before them
     long_saturated: bool = False
+    feedforward: Mapping[str, float] = field(default_factory=dict, hash=False)  # the learned terms by name, in seconds
 
 
 @dataclass(frozen=True)

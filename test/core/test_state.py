@@ -31,7 +31,9 @@ def test_a_restart_continues_without_commissioning(state):
 def test_version_1_files_still_load():
     controller = Controller(TOLD)
     stored = state_file.restore(STORED / "state_v1_predictive.json", controller)
-    assert controller.export_state() == stored
+    (loaded,), (axis,) = (each["learned"]["axes"] for each in (controller.export_state(), stored))
+    assert not any(loaded.pop("feedforward").values())
+    assert loaded == axis
     assert gains(controller)[0] == stored["learned"]["axes"][0]["proportional"]
     controller = Controller(PAPER)
     stored = state_file.restore(STORED / "state_v1_projection.json", controller)
@@ -62,7 +64,7 @@ def test_any_damage_is_refused_and_changes_nothing(state):
     [
         (lambda text: text[: len(text) // 2], {}, "not whole JSON"),
         (lambda text: "", {}, "not whole JSON"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), {}, "format version 2"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), {}, "format version 3"),
         (str, {"rate_hz": 20}, "rate_hz = 50.0, not 20.0"),
         (str, {"command.size": 2}, "command.size = 1, not 2"),
     ],

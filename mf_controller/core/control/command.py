@@ -52,6 +52,15 @@ class Command:
         """Work the next command out afresh, from that trim."""
         self._trim, self._summing, self._easing_steps = trim, False, 0
 
+    def nudge(self, change: float) -> float:
+        """Move the trim, unless the command is cut off already. Returns the change that was made."""
+        if self.saturated or self._tether is not None:
+            return 0.0
+        change = min(max(change, -self.limits.span), self.limits.span)
+        self._trim += change
+        self.demand += change
+        return change
+
     def ease(self, change: float, steps: float) -> None:
         """Add `change` to the command in equal parts over the next `steps` steps."""
         self._easing_steps = max(round(steps), 1)

@@ -31,6 +31,10 @@ class Feedback:
         self._shaper.set_shape(tuning.shape)
         self._shaper.set_reach(self.command.limits.span, ki, kp, kd)
 
+    @property
+    def usual_command(self) -> float:
+        return self._average
+
     def set_pace(self, response_time: float) -> None:
         self._averaging = 1 / (1 + _AVERAGING * response_time)
 

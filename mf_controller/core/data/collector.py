@@ -3,10 +3,14 @@
 import math
 from dataclasses import replace
 
-from mf_controller.core.data.excitation import ExcitationWatch, is_restless
+import numpy as np
+
+from mf_controller.core.data.excitation import ExcitationWatch, is_restless, is_smooth
 from mf_controller.core.data.history import REFERENCE, Episode, History, Sensor, stride_for
 
 _LONGEST_DELAY = 1.5  # radians of the bandwidth, or times the known delay: no loop with more could have that bandwidth
+_PATH, _PATHS = 30, 5  # radians of the bandwidth in an episode of smooth motion, and as many as the model remembers
+_FAR = 20  # noise deviations that such a motion must span
 _LONGEST_REST = 2  # times an episode's own length
 
 
@@ -14,6 +18,7 @@ class Collector:
     def __init__(self, others: int) -> None:
         self.bandwidth = 0.0  # the frequency around which episodes are fitted
         self._dead_time = 0.0
+        self._paths_wanted = self._path_steps = 0
         self._history = History(others)
         self._watch = ExcitationWatch()
         self._waiting: Episode | None = None
@@ -57,6 +62,8 @@ class Collector:
             return
         length = watch.step(row[REFERENCE], disturbance)
         history.needed = 2 * watch.before + watch.open_steps
+        if self._paths_wanted:
+            self._add_path(bool(length or watch.open_steps))
         if length and history.steps > length - watch.before:
             episode = history.episode(length, math.ceil(self.longest_delay))
             rest = min(watch.rested - watch.before, _LONGEST_REST * length, history.steps - length)
@@ -66,7 +73,23 @@ class Collector:
             ):  # waves only show over several periods
                 episode = replace(longer, restless=True)
             # After a gap, the first outputs answer commands that are not in the history.
-            self._waiting = replace(episode, lead=max(episode.lead, math.ceil(self._dead_time)))
+            self._waiting = replace(
+                episode, smooth=is_smooth(episode), lead=max(episode.lead, math.ceil(self._dead_time))
+            )
+
+    def want_paths(self) -> None:
+        """Hand out the next few stretches of smooth motion as episodes too."""
+        self._paths_wanted = _PATHS
+
+    def _add_path(self, stepping: bool) -> None:
+        history, length = self._history, math.ceil(_PATH / self.bandwidth)
+        history.needed = max(history.needed, length)
+        self._path_steps = 0 if stepping else self._path_steps + 1
+        if self._path_steps < length or history.steps < length or self._waiting is not None:
+            return
+        episode, self._path_steps = history.episode(length, math.ceil(self.longest_delay)), 0
+        if np.ptp(episode.rows[:, REFERENCE]) > _FAR * history.sensor.noise:
+            self._waiting, self._paths_wanted = replace(episode, smooth=True, wanted=True), self._paths_wanted - 1
 
     def recent(self, steps: int) -> Episode:
         return self._history.episode(steps, 0)

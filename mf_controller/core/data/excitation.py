@@ -14,6 +14,7 @@ _RICH = 0.02  # least eigenvalue of the correlation between the reference's diff
 _PART = 4  # radians of the bandwidth: about one response
 _RESTING = 0.1  # of the reference's highest power
 _RESTLESS = 5  # noise deviations, on both sides
+_SHARP = 0.05  # of the reference's range: the bend, in one row, that a step or a corner has
 _CLEAR = 40  # times the output's power at rest, that the reference must reach
 
 
@@ -62,6 +63,11 @@ def is_restless(episode: Episode, steps: int, noise: float) -> bool:
         return False
     error = rows[:, REFERENCE] - rows[:, OUTPUT]
     return bool(min(error.max(), -error.min()) > _RESTLESS * noise)
+
+
+def is_smooth(episode: Episode) -> bool:
+    reference = episode.rows[episode.lead // episode.stride :, REFERENCE]
+    return len(reference) > 2 and bool(np.abs(np.diff(reference, 2)).max() < _SHARP * np.ptp(reference))
 
 
 def is_rich(episode: Episode, bandwidth: float) -> bool:

@@ -37,6 +37,8 @@ class Episode:
     lead: int  # steps at the start that only supply delayed commands
     loads: tuple[int, ...] = ()  # steps before the end at which a load was found to change
     waves: tuple[float, ...] = ()  # frequencies at which something else was found to shake the plant
+    smooth: bool = False  # the reference moved, but had no step
+    wanted: bool = False  # asked for because the plant seems to have changed
     restless: bool = False  # the output moved even while the reference rested
     probed: bool = False  # it comes from an experiment
     modal: bool = False  # two poles could not explain it

@@ -18,6 +18,7 @@ from mf_controller.core.identification.model import Model
 
 _WORTH_A_CHANGE = 0.02  # of the predicted cost
 _GIVEN_SLACK = 0.25  # a peak sensitivity of 2.2 where 1.7 is asked for
+_AT_THE_BOUND = 0.95
 _WITHIN = 0.02  # an excess that is only the search's own scatter
 _ACCEPTABLE = 1.15  # times the peak sensitivity asked for
 _HIGHEST_PEAK = 4.0  # with which any gains go live, however poor the present ones are
@@ -43,6 +44,7 @@ class Design:
     found: Array  # the search's own best, which `policy` is unless the incumbent was kept
     verified: bool = False  # `policy` is within the margin on this model
     incumbent: Incumbent | None = None
+    held_back: bool = False  # by the distance allowed from the baseline
     holding: bool = False  # it only stands in while an experiment goes on
 
     @property
@@ -89,7 +91,7 @@ def design(
     slack = max(slack, _GIVEN_SLACK * incumbent.given)
     if (present_cost < found_cost and excess < _WITHIN + slack) or present_score < found_score + _WORTH_A_CHANGE:
         return Design(goal, problem.loop, incumbent.policy, found, within, incumbent)
-    return Design(goal, problem.loop, found, found, True, incumbent)
+    return Design(goal, problem.loop, found, found, True, incumbent, problem.boldness(found[None])[0] > _AT_THE_BOUND)
 
 
 def _slack(uncertainty: float) -> float:

@@ -113,6 +113,13 @@ class Problem:
         integrating = abs(baseline[0]) > _NO_INTEGRAL * abs(baseline[1])
         return np.where(loop.frequencies > reach, plant, integrating / tried)
 
+    def boldness(self, policies: Array) -> Array:
+        """Above 1 where a policy strays too far from the baseline."""
+        if self.precautions.baseline is None:
+            return np.zeros(len(policies))
+        boldness: Array = (np.abs(self.loop.controller(policies)) * self._untried).max(1)
+        return boldness
+
     def assess(self, policies: Array, trusting: bool = False) -> tuple[Array, Array]:
         """The logarithm of each policy's cost, and how far it is outside the constraints.
 
@@ -121,8 +128,7 @@ class Problem:
         goal, ceiling = self.goal, self.precautions.ceiling
         verdict = self.loop.judge(policies, goal.costs)
         ratio = (verdict.peak if trusting else verdict.robust_peak) / goal.peak_sensitivity
-        if self.precautions.baseline is not None:
-            ratio = np.maximum(ratio, (np.abs(self.loop.controller(policies)) * self._untried).max(1))
+        ratio = np.maximum(ratio, self.boldness(policies))
         for other in self._other_plants:
             ratio = np.maximum(ratio, other.peak_sensitivity(policies) / (LENIENCE * goal.peak_sensitivity))
         if ceiling is not None:

@@ -134,6 +134,16 @@ class Loop:
         weight: Array = (window.conj() * (costs.q @ window)).sum(0).real
         return weight
 
+    def load_impulse(self, policy: Array, stride: int, rows: int) -> Array:
+        """The output after a unit load during one row, under that policy."""
+        frequencies = np.arange(2 * rows + 1) * np.pi / (2 * rows * stride)
+        closed = self.response / (1 + self.controller(policy[None])[0] * self.response)
+        size = np.interp(frequencies, self.frequencies, np.abs(closed), left=0.0)
+        phase = np.interp(frequencies, self.frequencies, np.unwrap(np.angle(closed)))
+        impulse = np.fft.irfft(size * np.exp(1j * phase))[:rows]
+        impulse[rows // 2 :] -= impulse.sum() / (rows - rows // 2)  # the integral leaves nothing of a lasting load
+        return impulse
+
     def crossover(self, policy: Array) -> float:
         """The lowest frequency at which the loop gain is 1, which sets the pace of the response."""
         below = np.abs(self.controller(policy[None])[0] * self.response) < 1

@@ -18,6 +18,9 @@ _TOP_OF_AVERAGED_ROWS = 2.0  # radians per row: they say little near their own N
 _UNKNOWABLY_SLOW = 0.02  # of the bandwidth: slower than this, an episode cannot tell stable from unstable
 _AROUND = np.geomspace(0.3, 2, 7)  # times the bandwidth: where the margin is decided
 _LEAST_LAG = 0.6  # radians beyond a half turn: a rough model's phase can be that far off
+_ALIKE_ERRORS, _ALIKE = 3.0, 0.25  # two responses agree within that many standard errors, and that share
+_STRONGER = 1.1  # a rise in gain that must never be set aside
+_SHARPER = 2.5  # times as certain, for a model to be kept over a newer one
 LIKE_A_MASS = 0.75 * np.pi  # of phase lag
 PRECISE = 0.03  # an uncertainty at which a model needs no second opinion
 
@@ -102,6 +105,13 @@ class TransferFunction:
         gradient = np.hstack([-response[:, None] * past_outputs, taps]) / denominator[:, None]
         variance = np.abs((gradient @ self.covariance * gradient.conj()).sum(1))
         return response * np.exp(-1j * frequencies * (self.delay * self.stride + self.staleness)), np.sqrt(variance)
+
+    def is_rougher_view_of(self, sharper: "TransferFunction") -> bool:
+        """True where this shows the same plant as `sharper`, only less certainly, and no stronger."""
+        frequencies = np.minimum(self.bandwidth * _AROUND, min(self.top_frequency, sharper.top_frequency))
+        ratio, own = self.response(frequencies)[0] / sharper.response(frequencies)[0], self.uncertainty(frequencies)
+        alike = np.abs(ratio - 1).mean() < min(_ALIKE_ERRORS * own, _ALIKE) and np.abs(ratio).mean() < _STRONGER
+        return bool(alike and sharper.uncertainty(frequencies) < min(own / _SHARPER, PRECISE))
 
     def uncertainty(self, frequencies: Array | None = None) -> float:
         """The response's mean relative standard error at those frequencies; by default, around the bandwidth."""

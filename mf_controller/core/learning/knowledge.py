@@ -8,6 +8,7 @@ from mf_controller.core.identification.model import TransferFunction
 from mf_controller.core.learning.small_signal import SmallSignal
 
 _KEPT_EPISODES = 5  # older ones have too little weight to be worth their cost
+_KEPT_SHARP = 2
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,12 @@ class Knowledge:
         return small if small is not None and small.applies_to(self.episodes) else None
 
     def episodes_with(self, episode: Episode) -> tuple[Episode, ...]:
-        return (*self.episodes, episode)[-_KEPT_EPISODES:]
+        """Smooth motion says little of the dynamics, so it never pushes out the last episodes that do."""
+        episodes = [*self.episodes, episode]
+        if len(episodes) > _KEPT_EPISODES:
+            sharp = [index for index, each in enumerate(episodes) if not each.smooth][-_KEPT_SHARP:]
+            del episodes[next(index for index in range(len(episodes)) if index not in sharp)]
+        return tuple(episodes)
 
     def compared_with(self, large: TransferFunction, bandwidth: float) -> "Knowledge":
         """With the probe's view held against a model from large steps."""

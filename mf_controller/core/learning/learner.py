@@ -1,6 +1,7 @@
 """Feeds one axis's episodes to the planner, and spreads the work over the ticks."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -79,11 +80,15 @@ class Learner:
     def watch_drift(self, measured: float, noise: float, room: float, experiment: Experiment | None) -> None:
         """While the loop is open. An experiment tells a drift from its own doing."""
         if experiment is not None:
-            self.drifting, self._origin = experiment.drifting, None
+            self.drifting = experiment.drifting or (self.drifting and not experiment.held)
+            self._origin = None
         elif self._origin is None:
             self._origin = measured
         elif noise and abs(measured - self._origin) > min(_ADRIFT * noise, room / 8):
             self.drifting = True
+
+    def learn_from_paths(self) -> None:
+        self._collector.want_paths()
 
     def expect_approach(self) -> None:
         """The loop has just closed far from the reference, which shakes it as a step would."""
@@ -131,7 +136,12 @@ class Learner:
     def _learn_from(self, episode: Episode) -> Job[Design | None]:
         collector, approach, found = self._collector, self._approaching, None
         self._approaching = False
-        if approach or (is_rich(episode, self.bandwidth) and (episode.restless or is_clear(episode, self.bandwidth))):
+        episode = replace(episode, smooth=episode.smooth and not approach)
+        if (
+            approach
+            or episode.wanted
+            or (is_rich(episode, self.bandwidth) and (episode.restless or is_clear(episode, self.bandwidth)))
+        ):
             yield
             found = yield from self._planner.learn_from(
                 episode, self.bandwidth, collector.longest_delay, collector.sensor

@@ -33,6 +33,7 @@ _FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
 _SLOWEST = 6  # times the probe's frequency, above which it has shown too little for a crossover
 _SLOWER = 0.6  # times the crossover of a loop that is known to work
 _WEAK_LOOP = 0.3  # a loop gain that can neither mislead a fit nor run away quickly
+_SAME_DELAY = 0.15
 _NEAR_A_LIMIT, _MOSTLY = 0.1, 0.3  # a runaway stays within that share of the range, for this share of the time
 _SLOWEST_MODE = 4  # times below the axis's own crossover, at most, that a probe follows the axes' joint motion
 _CALM_EPISODES, _CEILING_LIFT = 3, 1.4  # after that many, each further one lifts the ceiling by this
@@ -178,8 +179,10 @@ class Planner:
         )
         if episode.restless and not is_clear(episode, bandwidth):  # only a fit that saw through the waves will do
             fits = [fit for fit in fits if episode.waves and fit.uncertainty < LARGEST_UNCERTAINTY]
+        if episode.smooth:  # motion that says too little must change nothing
+            fits = [fit for fit in fits if fit.uncertainty < LARGEST_UNCERTAINTY]
         for fit in fits:
-            loop = Loop(fit.model.own())
+            loop = Loop(_from_path(known.plant, fit.model.own()) if episode.smooth and known else fit.model.own())
             yield
             # The loop ran calmly through this episode, which refutes a model on which it is unstable.
             if fit.uncertainty < USABLE_UNCERTAINTY and loop.is_stable(policy):
@@ -190,6 +193,8 @@ class Planner:
         if ceiling is not None and len(episodes) > _CALM_EPISODES:
             ceiling = ceiling.lifted(_CEILING_LIFT)
         self._knowledge = replace(knowledge, episodes=episodes, confirmed=True, ceiling=ceiling)
+        if known is not None and not self._knowledge.probed_lately and loop.plant.is_rougher_view_of(known.plant):
+            loop = known
         yield
         found = yield from self.improve_on(loop.plant, bandwidth)
         if (
@@ -244,6 +249,14 @@ class Planner:
 
     def _rings_on(self, plant: TransferFunction, policy: Array) -> bool:
         return bool(Loop(plant).peak_sensitivity(policy[None])[0] > _RINGING * self._goal.peak_sensitivity)
+
+
+def _from_path(known: TransferFunction, fitted: TransferFunction) -> TransferFunction:
+    """A smooth path shows the plant's gain well, and its delay badly. Where the delays differ, only the gain counts."""
+    if abs(fitted.dead_time - known.dead_time) <= _SAME_DELAY * known.dead_time + 1:
+        return fitted
+    at = np.array([min(fitted.bandwidth / 2, known.top_frequency)])
+    return known.times(float(abs(fitted.response(at)[0][0] / known.response(at)[0][0])))
 
 
 def _shows_sign_and_scale(plant: TransferFunction, earlier: TransferFunction | None, pulse: int) -> bool:

@@ -102,6 +102,9 @@ CONTROLLER = Schema(
               "(predictive only).", above=0, most=0.2, live=True),
 
     Parameter("learning.enabled", "flag", True, "False freezes the weights and stops all probing.", live=True),
+    Parameter("learning.feedforward", "flag", True,
+              "Learn and use a feed-forward from the reference's motion, and smooth a rough reference "
+              "(predictive only). The feedforward topic is added on top.", live=True),
     Parameter("learning.probe_amplitude", "numbers", AUTO,
               "Largest probe, in command units. 0: none. auto, predictive: 25 % of the range, reached only "
               "while the output does not answer smaller ones. auto, projection: 0.5 % of the range.",

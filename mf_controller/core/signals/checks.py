@@ -4,10 +4,28 @@ from typing import Any
 
 import numpy as np
 
+from mf_controller.core.arrays import Array
 from mf_controller.core.errors import InputError
 from mf_controller.core.settings.declarations import MAX_AXES
 
 LARGEST_SIGNAL = 1e50  # its square, and sums of those, must stay finite
+
+
+def checked_rows(name: str, value: Any, size: int) -> Array:
+    """Any number of rows of `size` numbers; for one axis, a flat sequence will do."""
+    try:
+        rows = np.asarray(value)
+        if rows.dtype.kind not in "fiu":
+            raise ValueError
+    except ValueError:
+        raise InputError(f"{name} must be rows of numbers") from None
+    if rows.ndim == 1 and (size == 1 or not len(rows)):
+        rows = rows.reshape(len(rows), size)
+    if rows.ndim != 2 or rows.shape[1] != size:
+        raise InputError(f"{name} has the shape {rows.shape}; expected one row of {size} per step")
+    if not (np.abs(rows) < LARGEST_SIGNAL).all():
+        raise InputError(f"{name} must be finite and below {LARGEST_SIGNAL:g} in size")
+    return rows.astype(float)
 
 
 def checked(name: str, value: Any, size: int | None) -> list[float]:

@@ -4,6 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from mf_controller.core.arrays import Array
 from mf_controller.core.control.shaping import wrap
 from mf_controller.core.signals.outliers import OutlierGate
 
@@ -14,6 +17,7 @@ class Sample(NamedTuple):
     feedforward: list[float]
     fresh: list[bool]  # per output
     applied: Sequence[float | None]  # per command; None without a new report
+    upcoming: Sequence[Sequence[float]]  # per output: its next references, where they are known
 
 
 class Screen:
@@ -30,6 +34,15 @@ class Screen:
     def restart(self) -> None:
         for gate in self._gates:
             gate.restart()
+
+    def ahead(self, rows: Array, given: list[float], unwrapped: list[float]) -> list[Sequence[float]]:
+        """The next references per output, with angles going on from the present one."""
+        columns = rows.T.tolist()
+        for axis, angular in enumerate(self._angular):
+            if angular:
+                turns = np.unwrap([given[axis], *columns[axis]])[1:] - given[axis]
+                columns[axis] = (unwrapped[axis] + turns).tolist()
+        return list(columns)
 
     def admit(self, outputs: list[float], references: list[float], fresh: bool, guarded: bool) -> list[bool]:
         """Mends both lists in place, and returns which outputs are new samples."""
@@ -48,5 +61,10 @@ class Screen:
                 # Both laws see one continuous angle, and the reference the short way round from it.
                 last = self._angles.get(axis, outputs[axis])
                 angle = self._angles[axis] = last + wrap(outputs[axis] - last)
-                outputs[axis], references[axis] = angle, angle + wrap(references[axis] - angle)
+                outputs[axis], references[axis] = angle, _nearest_turn(references[axis], angle)
         return news
+
+
+def _nearest_turn(reference: float, angle: float) -> float:
+    """Whole turns only, so that a reference at rest stays the same to the last bit."""
+    return reference + math.tau * round((angle - reference) / math.tau)

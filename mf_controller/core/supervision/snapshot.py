@@ -1,11 +1,12 @@
 """What one axis has learned, as plain data. Gains and times are per step."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from mf_controller.core.control.feedforward import TERMS, Terms
 from mf_controller.core.control.shaping import Shape
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.loop import Loop
@@ -23,6 +24,7 @@ class Snapshot:
     tuning: Tuning
     loop: Loop | None
     knowledge: Knowledge  # stored without its episodes
+    feedforward: Terms = field(default_factory=Terms)
 
     def export(self) -> dict[str, Any]:
         return {
@@ -31,6 +33,10 @@ class Snapshot:
             "critic_weights": self.tuning.theta.tolist(),
             "confirmed": self.knowledge.confirmed,
             "predictor": _export_plant(self.loop.plant if self.loop else None),
+            "feedforward": {
+                **dict(zip(TERMS, self.feedforward.weights, strict=True)),
+                "centre": self.feedforward.centre,
+            },
             "small_signal": _export_small_signal(self.knowledge.small_signal),
         }
 
@@ -43,7 +49,9 @@ class Snapshot:
             raise StateError("its gains are zero or its Theta_mumu is not positive")
         loop = None if state.get("predictor", {}) is None else _restore_loop(state)
         confirmed = bool(stored_array(state, "confirmed", ())) and loop is not None
-        return cls(Tuning(gains, shape, theta), loop, Knowledge((), confirmed, _restore_small_signal(state)))
+        *weights, centre = (float(stored_array(section(state, "feedforward"), name, ())) for name in (*TERMS, "centre"))
+        knowledge = Knowledge((), confirmed, _restore_small_signal(state))
+        return cls(Tuning(gains, shape, theta), loop, knowledge, Terms(tuple(weights), centre))
 
 
 def _export_small_signal(small: SmallSignal | None) -> dict[str, Any] | None:

@@ -1,11 +1,13 @@
 """One axis's state machine: what it does in each state, and what ends that state."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from mf_controller.core.control.feedback import Feedback
+from mf_controller.core.control.feedforward import FeedForward, Terms
 from mf_controller.core.control.shaping import Shape
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.design import Design
@@ -16,6 +18,7 @@ from mf_controller.core.learning.coupling import Coupling
 from mf_controller.core.learning.experiment import Allowance, Experiment
 from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.learning.learner import Learner
+from mf_controller.core.learning.path_learner import PathLearner
 from mf_controller.core.learning.planner import Planner
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.applied import HANDED_BACK, TAKEN_OVER, AppliedWatch
@@ -59,6 +62,9 @@ class Supervisor:
         self._error = self._hold = 0.0  # the latter stands for the reference under a cautious loop
 
         self.feedback = Feedback(settings.limits[index])
+        self.feedforward = FeedForward(self.feedback.command, settings.rate_hz)
+        self._paths = PathLearner(self.feedforward)
+        self._anticipates = self._held_back = False  # the latter: the gains stopped short of the model's best
         self._fallback = Fallback()
         self._planner = Planner(
             Goal.of(settings, index),
@@ -121,7 +127,8 @@ class Supervisor:
         (ki, kp, kd), rate_hz, notes = self.feedback.gains, self._settings.rate_hz, self._notes
         saturated, long = bool(self.feedback.command.saturated), notes.long_saturated(self._pace.response_time)
         return AxisStatus(self.phase, kp, ki * rate_hz, kd / rate_hz, self._tuner.peak, saturated, notes.text,
-                          self._fallback.on_probation, long and self.closed)  # fmt: skip
+                          self._fallback.on_probation, long and self.closed,
+                          self.feedforward.terms.in_seconds(rate_hz) if self._anticipates else {})  # fmt: skip
 
     # One tick: watch, act, observe, work.
 
@@ -160,7 +167,7 @@ class Supervisor:
         if self._experiment is not None:
             self._experiment.crowd(share)
 
-    def act(self, measured: float, reference: float, feedforward: float) -> float:
+    def act(self, measured: float, reference: float, feedforward: float, upcoming: Sequence[float]) -> float:
         command, experiment, probe = self.feedback.command, self._experiment, 0.0
         self._error = reference - measured
         if experiment is not None:
@@ -178,6 +185,10 @@ class Supervisor:
                 command.tether(command.value + (command.limits.safe - command.value) / steps_left)
             case State.UNRESPONSIVE:
                 command.tether(command.limits.safe + self._response.call(self._steps, self._allowance))
+        if self._anticipates and self.closed:
+            feedback = self.feedback
+            feedforward += self.feedforward.step(reference, upcoming, feedback.gains[1], feedback.usual_command)
+            reference = self.feedforward.reference
         return self.feedback.step(measured, self._hold if self.state in STARTING else reference, feedforward, probe)
 
     @property
@@ -192,6 +203,11 @@ class Supervisor:
             self.learner.observe_running(row, fresh, self._guard.tolerated)
         else:
             self.learner.observe_probing(row, fresh, self._experiment)
+        if self._anticipates and self.closed:
+            linear = (
+                self.state is State.TRACKING and not self.feedback.command.saturated and self._applied.applied is None
+            )
+            self._paths.observe(row[0], linear)
         if not self.closed:
             self.learner.watch_drift(row[0], self._guard.noise.deviation, self._allowance.room, self._experiment)
         self._probe_in -= 1
@@ -208,6 +224,13 @@ class Supervisor:
             if ratio := tuner.judge():
                 self._follow()
                 self._tell("guard", f"the new gains left {ratio:.2g} times the error: back to {self._describe_gains()}")
+            elif not self._fallback.on_probation and self._held_back:
+                self.learner.learn_from_paths()  # the proof allows another step
+        elif self._paths.busy:
+            if said := self._paths.work():
+                self._tell("gains", said)
+            if self._paths.take_surprise():
+                self.learner.learn_from_paths()
         elif (design := self.learner.work()) is not None:
             if experiment is not None and design.holding:
                 self._start_holding(design, experiment)
@@ -219,6 +242,7 @@ class Supervisor:
                 self._follow()
             else:
                 tuner.set_out(design)
+                self._held_back = design.held_back
             return experiment.fitted_steps if experiment else 0
         return 0
 
@@ -356,6 +380,7 @@ class Supervisor:
             return
         self._interrupt()
         self._guard.restart(alarm)
+        self._paths.adopt(Terms())
         self._probe_in = 0
         if not self.closed:
             self._open_loop()
@@ -406,6 +431,7 @@ class Supervisor:
         if self._experiment is not None:
             self._experiment.allow(self._allowance)
         self.feedback.command.set_limits(settings.limits[self._index])
+        self._set_anticipation()
         self._planner.aim_at(Goal.of(settings, self._index))
         shape = tuning.shape if self._planner.loop else Shape()
         given = Tuning.given(settings, self._index, shape) if new_gains else None
@@ -466,12 +492,14 @@ class Supervisor:
         return True
 
     def snapshot(self) -> Snapshot | None:
-        return self._tuner.snapshot(self.closed)
+        snapshot = self._tuner.snapshot(self.closed)
+        return snapshot and replace(snapshot, feedforward=self.feedforward.terms)
 
     def restore(self, snapshot: Snapshot) -> None:
         self._planner.believe(snapshot.loop, snapshot.knowledge)
         self._fallback.restore(snapshot.tuning)
         self._take_over(snapshot.tuning)
+        self._paths.adopt(snapshot.feedforward)
         self._fade_in()
         self._tell("gains", f"restored {self._describe_gains()}")
 
@@ -533,15 +561,27 @@ class Supervisor:
         self.feedback.set_pace(pace.response_time)
         self._response.follow(loop.plant if loop else None, pace.response_time, self.feedback.command.limits)
         self.learner.follow(tuning.policy, pace.bandwidth)
+        self._set_anticipation()
+        if loop is not None:
+            self.feedforward.follow(loop.plant.dead_time, pace.response_time, loop.plant.noise)
+            self._paths.follow(loop, tuning.policy, pace.bandwidth)
+
+    def _set_anticipation(self) -> None:
+        anticipates = self._settings["learning.feedforward"] and self._planner.loop is not None
+        if anticipates != self._anticipates:
+            self._anticipates = anticipates
+            self.feedforward.restart()
 
     def _interrupt(self) -> None:
         if self.in_a_hurry:
             self._probe_in = 0
         self.learner.interrupt()
+        self._paths.interrupt()
         self._tuner.interrupt()
         self._fire(Trigger.INTERRUPTED)
 
     def _fade_in(self) -> None:
+        self.feedforward.restart()
         self.feedback.fade_in(self._pace.gentle_steps if self.closed else GENTLE_STEPS)
         self._guard.restart()
 
