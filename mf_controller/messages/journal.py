@@ -4,6 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from mf_controller.core.arrays import Array
+
 VERSION = 1
 SETUP_TOPIC, STEP_TOPIC, EVENT_TOPIC = "setup", "step", "events"
 INPUTS_TOPIC, INPUTS_LABEL = "inputs", "mf_controller inputs v1"
@@ -13,15 +17,19 @@ RUN, INDEX, TIME, FRESH, PHASE, CRITIC_NORM, OUTPUTS, INPUTS = range(8)  # the e
 HEAD = INPUTS + 1
 
 
-def pack_inputs(run: int, step: int, applied: Sequence[float] | None) -> list[float]:
+def pack_inputs(run: int, step: int, applied: Sequence[float] | None, upcoming: Array | None) -> list[float]:
     """A step's optional inputs, each led by its length. Their own topic leaves step records as they are."""
-    return [run, step, len(applied or ()), *(applied or ())]
+    rows = [0] if upcoming is None else [len(upcoming), *upcoming.ravel().tolist()]
+    return [run, step, len(applied or ()), *(applied or ()), *rows]
 
 
 def unpack_inputs(record: Sequence[float]) -> dict[str, Any]:
     """As keyword arguments of `Controller.step`."""
     count = int(record[2])
-    return {"applied": list(record[3 : 3 + count])} if count else {}
+    inputs: dict[str, Any] = {"applied": list(record[3 : 3 + count])} if count else {}
+    if len(record) > 4 + count:
+        inputs["upcoming"] = np.reshape(record[4 + count :], (int(record[3 + count]), -1))
+    return inputs
 
 
 @dataclass(frozen=True)

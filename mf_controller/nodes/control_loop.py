@@ -17,6 +17,7 @@ from mf_controller.nodes.inputs import Input
 from mf_controller.nodes.journal import Journal
 from mf_controller.nodes.running import pacing_clock
 from mf_controller.nodes.timing import Timing
+from mf_controller.nodes.trajectories import TrajectoryCodec, TrajectoryInput
 from mf_controller.nodes.wiring import Wiring
 
 _APPLIED_LIFETIME = 1.0  # seconds for which a report of the applied command counts
@@ -26,8 +27,9 @@ class ControlLoop:
     def __init__(self, node: Node, controller: Controller, restored: Any) -> None:
         self.values = values = controller.parameters
         self._wiring = wiring = Wiring(values)
+        timed = isinstance(wiring.reference, TrajectoryCodec)
         self._node, self.controller = node, controller
-        self.journal = Journal(node, controller, restored, values["applied_command.enabled"])
+        self.journal = Journal(node, controller, restored, values["applied_command.enabled"] or timed)
         self.timing = Timing()
         self.running = False  # active and enabled
         self.fault: Input | None = None
@@ -48,7 +50,11 @@ class ControlLoop:
                 node, "applied_command", wiring.command, wiring.inputs, True, topic=wiring.applied_topic
             )
         on_reference, on_measurement = (self._answer, self._on_measurement) if self._triggered else (None, None)
-        self.reference = Input(node, "reference", wiring.reference, wiring.outputs, False, on_reference)
+        self.reference = (
+            TrajectoryInput(node, wiring.reference, values["rate_hz"], on_reference)
+            if isinstance(wiring.reference, TrajectoryCodec)
+            else Input(node, "reference", wiring.reference, wiring.outputs, False, on_reference)
+        )
         self.measurement = Input(node, "measured_output", wiring.measurement, wiring.outputs, True, on_measurement)
         self.inputs = [each for each in (self.measurement, self.reference, self.feedforward, self.applied) if each]
 
@@ -188,7 +194,9 @@ class ControlLoop:
             self._paused = False
         feedforward = (self.feedforward and self.feedforward.value) or [0.0] * self._wiring.inputs
         fresh, self.measurement.fresh = self.measurement.fresh, False
-        applied = None
+        applied = upcoming = None
+        if isinstance(self.reference, TrajectoryInput):
+            reference, upcoming = self.reference.sample(measured)
         if self.applied is not None and self.applied.fresh:
             applied, self.applied.fresh = self.applied.value, False
         command = self.controller.step(
@@ -197,12 +205,13 @@ class ControlLoop:
             feedforward=feedforward,
             fresh=fresh,
             applied=applied,
+            upcoming=upcoming,
             send=lambda each: self._send(each.tolist(), number),
         ).tolist()
         self.commanding = True
         if self.fault is None and self._errors.get_subscription_count():
             self._publish_error()
-        self.journal.record_inputs(applied)
+        self.journal.record_inputs(applied, upcoming)
         self.journal.record(measured, reference, feedforward, fresh, command)
         self.journal.relay_events()
         self.timing.add(started, time.perf_counter(), fresh)

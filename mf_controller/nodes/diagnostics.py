@@ -94,6 +94,7 @@ def _values(loop: ControlLoop) -> Mapping[str, Any]:
             "peak sensitivity": axis.peak_sensitivity, "saturated": int(axis.saturated), "note": axis.message,
             "on probation": int(axis.on_probation),
         }  # fmt: skip
+        figures.update({f"feed-forward {name}": value for name, value in axis.feedforward.items()})
         values.update({f"Axis {index} {name}": value for name, value in figures.items()})
     values.update({f"Axis {index} error": float(error) for index, error in enumerate(errors)})
     values.update(

@@ -11,6 +11,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
+from mf_controller.core.arrays import Array
 from mf_controller.core.controller import Controller
 from mf_controller.core.status import PHASES
 from mf_controller.messages import journal
@@ -64,10 +65,10 @@ class Journal:
             else:
                 logger.info(text)
 
-    def record_inputs(self, applied: list[float] | None) -> None:
+    def record_inputs(self, applied: list[float] | None, upcoming: Array | None) -> None:
         """Before the step's own record."""
         if self._inputs is not None:
-            self._inputs_record.data = array("d", journal.pack_inputs(self._run, self.steps, applied))
+            self._inputs_record.data = array("d", journal.pack_inputs(self._run, self.steps, applied, upcoming))
             self._inputs.publish(self._inputs_record)
 
     def record(

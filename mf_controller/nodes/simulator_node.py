@@ -11,15 +11,18 @@ from rclpy.node import Node
 
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.declarations import MULTI_ARRAY
+from mf_controller.messages.trajectory import DERIVATIVES
 from mf_controller.nodes import lock_step, parameters
 from mf_controller.nodes.inputs import BEST_EFFORT, Input
-from mf_controller.nodes.messages import Codec, full_type_name
+from mf_controller.nodes.messages import full_type_name
 from mf_controller.nodes.running import pacing_clock, run, steady_clock
+from mf_controller.nodes.trajectories import TrajectoryCodec, codec_for
 from mf_controller.simulation.declarations import SIMULATOR
 from mf_controller.simulation.runner import Simulation
 from mf_controller.simulation.scenarios import SCENARIOS
 
 _REPEAT_PERIOD = 0.05  # seconds
+_PLAN, _SPACING = 4.0, 0.25  # seconds that a trajectory covers, and between its points
 
 
 class SimulatorNode(Node):
@@ -33,7 +36,7 @@ class SimulatorNode(Node):
         self._lock_step, speed = values["lock_step"], values["real_time_factor"]
         size = len(self._simulation.measured)
         self._measurement, self._reference, command = (
-            Codec(values, name) for name in ("measurement", "reference", "command")
+            codec_for(values, name) for name in ("measurement", "reference", "command")
         )
         for codec in (self._measurement, self._reference, command):
             codec.require_size(size)
@@ -49,7 +52,7 @@ class SimulatorNode(Node):
         self._command = Input(self, "command", command, size, True, None if speed else self._advance)
         self._run = os.urandom(4).hex()  # a restarted simulator's step 0 is not the last one's
         self._last_sent = self._last_advance = time.monotonic()
-        self._warned = False
+        self._warned, self._plan_due = False, 0.0
         if speed:
             self.create_timer(1 / (speed * self._simulation.scenario.rate_hz), self._advance, clock=pacing_clock(self))
         self.create_timer(_REPEAT_PERIOD, self._repeat, clock=steady_clock())
@@ -86,12 +89,30 @@ class SimulatorNode(Node):
 
     def _publish(self) -> None:
         simulation, clock = self._simulation, self.get_clock()
-        for publisher, codec, signal in (
-            (self._references, self._reference, simulation.reference),
-            (self._measurements, self._measurement, simulation.measured),
-        ):
+        signals = [(self._measurements, self._measurement, simulation.measured)]
+        if not isinstance(self._reference, TrajectoryCodec):
+            signals.insert(0, (self._references, self._reference, simulation.reference))
+        elif time.monotonic() > self._plan_due:
+            self._plan_due = time.monotonic() + _PLAN / 2 / (self._values["real_time_factor"] or 1)
+            self._references.publish(self._plan(self._reference))
+        for publisher, codec, signal in signals:
             publisher.publish(lock_step.numbered(codec.write(signal.tolist(), clock, "odom"), self._number))
         self._last_sent = time.monotonic()
+
+    def _plan(self, codec: TrajectoryCodec) -> Any:
+        """The scenario's next references, as a planner would send them."""
+        scenario, now = self._simulation.scenario, self._simulation.step
+        rate_hz, spacing = (
+            scenario.rate_hz * self._values["real_time_factor"],
+            max(round(_SPACING * scenario.rate_hz), 1),
+        )
+        steps = np.arange(2 * spacing, _PLAN * scenario.rate_hz, spacing, dtype=int)
+        before, at, after = (
+            np.array([scenario.reference(now + step + shift) for step in steps]) for shift in (-1, 0, 1)
+        )
+        motion = (at, (after - before) / 2 * rate_hz, (after - 2 * at + before) * rate_hz**2)
+        quantities = DERIVATIVES[DERIVATIVES.index(codec.joints[0][0]) :]
+        return codec.write_path((steps / rate_hz).tolist(), dict(zip(quantities, motion, strict=False)))
 
 
 def main(args: list[str] | None = None) -> int:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from mf_controller.core.settings.resolved import Settings
-from mf_controller.nodes.messages import Codec, checked_topic
+from mf_controller.nodes.messages import checked_topic
+from mf_controller.nodes.trajectories import codec_for
 
 
 class Wiring:
@@ -12,7 +13,7 @@ class Wiring:
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         self.measurement, self.reference, self.command, self.feedforward = (
-            Codec(values, signal) for signal in ("measurement", "reference", "command", "feedforward")
+            codec_for(values, signal) for signal in ("measurement", "reference", "command", "feedforward")
         )
         self.applied_topic = checked_topic(values, "applied_command")
         settings = Settings(values)

@@ -76,6 +76,25 @@ class Vehicle:
         self.output = np.array([self._velocity[0], height, wrap(heading)])
 
 
+class Arm:
+    """Two torques to the angles of a shoulder and an elbow that swing level, with friction in both."""
+
+    rate_hz = 100.0
+
+    def __init__(self) -> None:
+        self.output = np.array([0.0, 1.2])
+        self._motors = Actuator(2, 1, 0.01, 1 / self.rate_hz)
+        self._speed = np.zeros(2)
+
+    def advance(self, command: Array) -> None:
+        (shoulder, elbow), reach, twist = self._speed, 0.06 * math.cos(self.output[1]), 0.06 * math.sin(self.output[1])
+        inertia = [[0.5 + 2 * reach, 0.06 + reach], [0.06 + reach, 0.08]]
+        whirl = twist * np.array([elbow * (2 * shoulder + elbow), -(shoulder**2)])
+        friction = self._speed * [0.8, 0.2] + np.tanh(20 * self._speed) * [0.1, 0.03]
+        self._speed = self._speed + np.linalg.solve(inertia, self._motors(command) + whirl - friction) / self.rate_hz
+        self.output = self.output + self._speed / self.rate_hz
+
+
 class CoupledPair:
     """Two lagging outputs, each of which also feels about half of the other's command."""
 

@@ -42,6 +42,14 @@ def _set_points(hold: int, *axes: Sequence[float]) -> Callable[[int], Array]:
     return reference
 
 
+def _reaching(step: int) -> Array:
+    """At rest while the joints are probed, and then smooth sweeps that never quite repeat."""
+    seconds = max(step / robots.Arm.rate_hz - 15, 0)
+    waves = np.sin(seconds * np.array([[1.1, 2.3], [1.7, 0.8]])) @ [0.25, 0.15]
+    reference: Array = np.array([0.0, 1.2]) + (1 - np.exp(-((seconds / 2) ** 3))) * waves
+    return reference
+
+
 def _told(rate_hz: float, limit: float | list[float], angular: bool | list[bool] | None = None) -> dict[str, Any]:
     told = {"rate_hz": rate_hz, "command.min": np.negative(limit).tolist(), "command.max": limit}
     return told if angular is None else {**told, "measurement.angular": angular}
@@ -64,6 +72,11 @@ SCENARIOS = {
         robots.Vehicle,
         _set_points(600, [0.3, 0.6, 0.4, 0.7], [-5.0, -5.5, -4.8, -5.3], [0.0, 0.6, -0.4, 0.3]),
         6000, 3000, _told(robots.Vehicle.rate_hz, [40.0, 40.0, 5.0], [False, False, True]),
+    ),
+    "arm": Scenario(
+        robots.Arm, _reaching, 6000, 4000,
+        {**_told(robots.Arm.rate_hz, [20.0, 8.0]),
+         "actor.kp": [25.0, 6.0], "actor.ki": [30.0, 8.0], "actor.kd": [4.0, 0.7]},
     ),
     "coupled": Scenario(
         robots.CoupledPair, _set_points(400, [0.0, 0.3, -0.2, 0.2], [0.0, -0.3, 0.2, -0.1]),

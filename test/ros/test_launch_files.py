@@ -29,6 +29,7 @@ CASES = {
     "nonlinear": ("nonlinear_sim", {}, lambda robot: expectations.lock_step_matches_simulate(robot, "nonlinear")),
     "controller": ("controller", {}, expectations.controller_waits_for_both_inputs),
     "vehicle": ("vehicle_sim", {}, expectations.example_commissions_itself),
+    "arm": ("arm_sim", {}, expectations.arm_follows_its_trajectories),
     "wheel": ("example_sim", {"example": "wheel"}, expectations.example_commissions_itself),
 }
 

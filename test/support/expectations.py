@@ -36,3 +36,9 @@ def example_commissions_itself(robot):
     robot.until(lambda: robot.values.get("Axis 0 peak sensitivity", "unknown") != "unknown")
     assert float(robot.values["Axis 0 kp"]) > 0
     assert robot.values["Dropped measured_output messages"] == "0"
+
+
+def arm_follows_its_trajectories(robot):
+    errors = robot.listen("mf_controller/error")
+    robot.until(lambda: float(robot.values.get("Axis 0 feed-forward acceleration", 0)) != 0, timeout=120)
+    assert np.abs([each.data for each in robot.more(errors, 400)]).mean() < 0.01
