@@ -66,9 +66,7 @@ def _row(name: str) -> list[float]:
 def main() -> None:
     with multiprocessing.get_context("fork").Pool() as pool:
         rows = pool.map(_row, PLANTS, 1)
-    print(
-        "| Error over the best plain PID's | this controller | with `upcoming` | feed-forward off | PID and feed-forward |"
-    )
+    print("| Over the plain PID | this controller | with `upcoming` | feed-forward off | PID and feed-forward |")
     print("|---|---|---|---|---|")
     for name, row in (*zip(PLANTS, rows, strict=True), ("median", np.median(rows, 0).tolist())):
         print(f"| {name} | " + " | ".join(f"{ratio:.2f}" for ratio in row) + " |")

@@ -13,10 +13,17 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from mf_controller.core.arrays import Array, Job
+from mf_controller.core.control.feedforward import TERMS
 
 ERROR, APPLIED, FEATURES = 0, 1, 2  # columns
 _FORGETTING = 0.88  # a stretch's weight against the next newer one's
-_WORTH_A_TERM = 0.1  # of the error's energy beyond the noise, on stretches that the term was not fitted on
+# In order of preference, with the share of the error beyond the noise that each must take off. On one sine, the
+# later ones mimic the earlier, and would be wrong on any other path.
+_GROUPS = (
+    (("acceleration", "speed", "value"), 0.1),
+    (("jerk", "friction", "drag", "curvature", "dead_band", "acceleration", "speed", "value"), 0.25),
+)
+_AS_GOOD = 0.9  # of the best term's profit
 _CHANCE = 0.015  # of all the energy, which a useless term seldom takes off
 _RIDGE = 1e-5  # keeps terms that the motion cannot tell apart small
 
@@ -53,12 +60,15 @@ def choose_terms(stretches: Sequence[Stretch]) -> Job[Array]:
     grams = grams / scale / scale[:, None]
     total, left = grams.sum(0), 1.0
     chosen: list[int] = []
-    while candidates := [term for term in range(1, len(scale)) if term not in chosen]:
-        errors = [_held_out_error(grams, total, [*chosen, term]) for term in candidates]
-        yield
-        if not left - min(errors) > max(_WORTH_A_TERM * (left - noise), _CHANCE * left):
-            break
-        chosen, left = [*chosen, candidates[int(np.argmin(errors))]], min(errors)
+    for group, worth in _GROUPS:
+        while candidates := [1 + TERMS.index(name) for name in group if 1 + TERMS.index(name) not in chosen]:
+            errors = np.array([_held_out_error(grams, total, [*chosen, term]) for term in candidates])
+            yield
+            profits = left - errors
+            if not profits.max() > max(worth * (left - noise), _CHANCE * left):
+                break
+            best = int(np.argmax(profits > _AS_GOOD * profits.max()))
+            chosen, left = [*chosen, candidates[best]], errors[best]
     found = np.zeros(len(scale))
     if chosen:
         found[chosen] = np.linalg.solve(total[np.ix_(chosen, chosen)] + _RIDGE * np.eye(len(chosen)), total[0, chosen])

@@ -9,6 +9,7 @@ from mf_controller.core.learning.small_signal import SmallSignal
 
 _KEPT_EPISODES = 5  # older ones have too little weight to be worth their cost
 _KEPT_SHARP = 2
+_UNSTEPPED = 1.3  # as behind a thruster's square law
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,11 @@ class Knowledge:
     @property
     def in_waves(self) -> bool:
         return any(episode.waves for episode in self.episodes[-2:])
+
+    @property
+    def caution(self) -> float:
+        """Until a real step has been seen, a plant may be stronger than small probes show."""
+        return 1.0 if any(not (each.probed or each.smooth) for each in self.episodes) else _UNSTEPPED
 
     @property
     def near_rest(self) -> SmallSignal | None:
@@ -53,7 +59,7 @@ class Knowledge:
         return replace(self, small_signal=small if small.contrast or self.probed_lately else None)
 
     def precautions(self, large: TransferFunction) -> Precautions:
-        small = self.near_rest
+        small, caution = self.near_rest, self.caution if self.episodes else 1.0
         if small is None or not small.contrast:
-            return Precautions(ceiling=self.ceiling)
-        return Precautions(1.0 if self.in_waves else small.caution, small.loop(large), self.ceiling)
+            return Precautions(caution, ceiling=self.ceiling)
+        return Precautions(max(caution, 1.0 if self.in_waves else small.caution), small.loop(large), self.ceiling)

@@ -12,6 +12,7 @@ from mf_controller.core.design.loop import Loop
 from mf_controller.core.identification.feedforward import Stretch, choose_terms
 
 _ROW_ANGLE, _ROWS = 0.25, 64  # radians of the bandwidth per row, at most, and rows in a stretch: a few responses
+_TAIL, _LONGEST = 3, 8  # integral times in a stretch, up to that many times its usual length
 _KEPT, _FEWEST = 24, 3  # stretches
 _TELLING = 3  # times the noise's energy, that the feedback alone would have left in a stretch worth keeping
 _HARMFUL, _STRIKES = 2.0, 2  # times that energy in so many stretches in a row: the terms no longer fit the robot
@@ -37,7 +38,9 @@ class PathLearner:
         return self._job is not None
 
     def follow(self, loop: Loop, policy: Array, bandwidth: float) -> None:
-        self._loop, stride = (loop, policy), max(math.ceil(_ROW_ANGLE / bandwidth), 1)
+        # A stretch must also outlast the slow tail that a weak integral leaves.
+        tail = min(_TAIL * abs(policy[1] / policy[0]) / _ROWS, _LONGEST * _ROW_ANGLE / bandwidth)
+        self._loop, stride = (loop, policy), math.ceil(max(_ROW_ANGLE / bandwidth, tail))
         if not self._stride / 1.5 < stride < self._stride * 1.5:
             self._stride = stride
             self.interrupt()

@@ -31,9 +31,10 @@ _SLACK_TO_KEEP = 2  # a model that many times rougher will do to leave the gains
 # rough gets longer pulses before it gets stronger ones.
 _FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
 _SLOWEST = 6  # times the probe's frequency, above which it has shown too little for a crossover
-_SLOWER = 0.6  # times the crossover of a loop that is known to work
+_SLOWER = 0.6  # times the gain of a loop that is known to work
 _WEAK_LOOP = 0.3  # a loop gain that can neither mislead a fit nor run away quickly
 _SAME_GAIN = 1.15  # a ratio that the other shape of a smooth path's fit can explain
+_NO_SLOWER = 0.75  # times the crossover of the cautious loop
 _NEAR_A_LIMIT, _MOSTLY = 0.1, 0.3  # a runaway stays within that share of the range, for this share of the time
 _SLOWEST_MODE = 4  # times below the axis's own crossover, at most, that a probe follows the axes' joint motion
 _CALM_EPISODES, _CEILING_LIFT = 3, 1.4  # after that many, each further one lifts the ceiling by this
@@ -133,7 +134,7 @@ class Planner:
             return None
         knowledge, known = self._knowledge, self._loop
         large_signal = known if knowledge.episodes and known and known.sign == plant.sign else None
-        precautions = Precautions(1.0 if closed else _FIRST_CAUTION, large_signal, knowledge.ceiling)
+        precautions = Precautions(knowledge.caution if closed else _FIRST_CAUTION, large_signal, knowledge.ceiling)
         found = yield from self._design(plant, precautions, afresh=not closed)
         loop = found.loop
         crossover = loop.focus(found.policy) * loop.caution
@@ -143,7 +144,7 @@ class Planner:
         rough, unsettled = experiment.shortcomings(earlier, near, _SLACK_TO_KEEP if found.kept else 1)
         fastest = crossover * (_FASTEST_IF_UNSETTLED if unsettled else _FASTEST_IF_ROUGH if rough else _FASTEST)
         if experiment.held and self._standby is not None:
-            if crossover < _SLOWER * self._standby.loop.crossover(self._standby.policy):
+            if loop.crossover(found.policy) < _NO_SLOWER * self._standby.loop.crossover(self._standby.policy):
                 experiment.go_stronger()  # the cautious loop works, so a model that asks for less is wrong
                 return None
             if found.acceptable and not (rough and unsettled) and bandwidth <= _FASTEST * crossover:

@@ -10,6 +10,7 @@ from mf_controller.core.control.feedback import Feedback
 from mf_controller.core.control.feedforward import FeedForward, Terms
 from mf_controller.core.control.shaping import Shape
 from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.data.history import REFERENCE
 from mf_controller.core.design.design import Design
 from mf_controller.core.design.goal import Goal
 from mf_controller.core.design.loop import Loop
@@ -35,6 +36,7 @@ from mf_controller.core.supervision.tuner import Tuner
 
 _FIRST_PULSE, _FIRST_LOOK, _NEWS = 0.3, 10, 40  # radians of the bandwidth; a note of what is over lasts the longest
 _PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm
+_COARSE = 1.5  # steps between a reference's messages
 _FAR = 30  # noise deviations
 _SETTLING = 3  # half periods of an oscillation, before probing
 _GOAL_NAMES = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
@@ -146,7 +148,9 @@ class Supervisor:
                 self._heed(sign)
         if not fresh:
             return None
-        share = command.value / command.limits.span
+        share, path = command.value / command.limits.span, self.feedforward.path
+        if path.moving and path.interval > _COARSE:  # the stairs' own saw-tooth would hide a swing
+            reference = path.position + path.speed
         holding = self.state in STARTING and self.feedback.policy is not None
         ours = self._applied.applied is None and (holding or self.state in IN_CONTROL)
         if ours and settings.guarded and settings.learning:
@@ -199,6 +203,8 @@ class Supervisor:
     def observe(self, row: list[float], fresh: bool) -> None:
         if self.state not in LEARNING:
             return
+        if self._anticipates and self.closed:  # a staircase that was smoothed has shaken nothing
+            row[REFERENCE] = self.feedforward.reference
         if self._experiment is None:
             self.learner.observe_running(row, fresh, self._guard.tolerated)
         else:
@@ -242,7 +248,7 @@ class Supervisor:
                 self._follow()
             else:
                 tuner.set_out(design)
-                self._held_back = design.held_back
+                self._held_back = design.held_back and self._planner.neighbours() is None
             return experiment.fitted_steps if experiment else 0
         return 0
 
@@ -564,7 +570,8 @@ class Supervisor:
         self._set_anticipation()
         if loop is not None:
             self.feedforward.follow(loop.plant.dead_time, pace.response_time, loop.plant.noise)
-            self._paths.follow(loop, tuning.policy, pace.bandwidth)
+            neighbours = self._planner.neighbours()
+            self._paths.follow(neighbours.around(loop) if neighbours else loop, tuning.policy, pace.bandwidth)
 
     def _set_anticipation(self) -> None:
         anticipates = self._settings["learning.feedforward"] and self._planner.loop is not None
