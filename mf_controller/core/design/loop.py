@@ -24,6 +24,7 @@ _COARSEST_PHASE = 0.5  # radians of delay between two points of the grid, beyond
 _TAIL_ERROR = 0.03  # of the summed load response, which is the time grid's own error
 _SHARP_RESONANCE = 0.2  # a damping below which a peak would slip between the grid's points
 _SPREAD_PER_JITTER = 2  # how far the command may wander from noise, against its step-to-step change
+_WIDEST_FOCUS = 4  # times below the last crossover; fitted lower than that, a model is blind to it
 AROUND_CROSSOVER = np.geomspace(0.7, 2.5, 12)  # times the crossover: where the model must be right
 _ABOVE_CROSSOVER, _HIGHEST_BANDWIDTH = 1.5, 0.5  # the peak sensitivity lies there; radians per step
 
@@ -153,7 +154,8 @@ class Loop:
         """Where the model must be right: the crossover, or higher if a resonance lifts the gain to 1 again."""
         crossover = self.crossover(policy)
         above = self.frequencies[np.abs(self.controller(policy[None])[0] * self.response) >= 1]
-        return float(crossover * (above.max(initial=crossover) / crossover) ** (1 / 3))
+        highest = above.max(initial=crossover)
+        return float(max(crossover * (highest / crossover) ** (1 / 3), highest / _WIDEST_FOCUS))
 
     def _margin(self, loop_gain: Array, policies: Array) -> tuple[Array, Array, Array]:
         """The peak sensitivity, and at each frequency the loop gain's size and its distance from -1."""

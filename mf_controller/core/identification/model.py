@@ -17,7 +17,7 @@ _HIGHEST_MODE = 3.0  # radians per row: a pole beyond it only alternates
 _TOP_OF_AVERAGED_ROWS = 2.0  # radians per row: they say little near their own Nyquist frequency
 _UNKNOWABLY_SLOW = 0.02  # of the bandwidth: slower than this, an episode cannot tell stable from unstable
 _AROUND = np.geomspace(0.3, 2, 7)  # times the bandwidth: where the margin is decided
-_LEAST_LAG = 0.6  # radians beyond a half turn: a rough model's phase can be that far off
+_LEAST_LAG, _LEAST_DELAY = 0.6, 3  # radians or rows, whichever is less: a rough model's phase can be that far off
 _ALIKE_ERRORS, _ALIKE = 3.0, 0.25  # two responses agree within that many standard errors, and that share
 _STRONGER = 1.1  # a rise in gain that must never be set aside
 _SHARPER = 2.5  # times as certain, for a model to be kept over a newer one
@@ -86,7 +86,10 @@ class TransferFunction:
         """The double integrator that answers alike at the bandwidth: the worst that can lie below it."""
         angle = self.bandwidth * self.stride
         gain = self.sign * abs(self.response(np.array([self.bandwidth]))[0][0])
-        taps, delay = np.array([gain * angle**2]), max(round(max(self.phase_lag() - np.pi, _LEAST_LAG) / angle + 1), 1)
+        taps, delay = (
+            np.array([gain * angle**2]),
+            round(max((self.phase_lag() - np.pi) / angle, min(_LEAST_LAG / angle, _LEAST_DELAY)) + 1),
+        )
         return replace(self, a=np.zeros(2), b=taps, delay=delay, covariance=np.zeros((3, 3)), staleness=0.0)
 
     def poles(self) -> Array:

@@ -136,8 +136,7 @@ class Experiment:
         self.held = True
         self._longest = max(math.pi / crossover, 2 * self.pulse)  # the final loop will be no slower than this one
         wanted = self._wanted_excursion() / _excursion(free_mass, 2 * self.pulse)
-        usual = min(self.amplitude, _USUAL * self.allowance.span)
-        self._start_afresh(min(max(wanted, self.amplitude / _RUSH), usual), round(_CATCHING / crossover))
+        self._start_afresh(min(max(wanted, self.amplitude / _RUSH), self.amplitude), round(_CATCHING / crossover))
 
     @property
     def origin(self) -> float:

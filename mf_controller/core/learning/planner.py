@@ -34,7 +34,6 @@ _SLOWEST = 6  # times the probe's frequency, above which it has shown too little
 _SLOWER = 0.6  # times the gain of a loop that is known to work
 _WEAK_LOOP = 0.3  # a loop gain that can neither mislead a fit nor run away quickly
 _SAME_GAIN = 1.15  # a ratio that the other shape of a smooth path's fit can explain
-_NO_SLOWER = 0.75  # times the crossover of the cautious loop
 _NEAR_A_LIMIT, _MOSTLY = 0.1, 0.3  # a runaway stays within that share of the range, for this share of the time
 _SLOWEST_MODE = 4  # times below the axis's own crossover, at most, that a probe follows the axes' joint motion
 _CALM_EPISODES, _CEILING_LIFT = 3, 1.4  # after that many, each further one lifts the ceiling by this
@@ -144,7 +143,7 @@ class Planner:
         rough, unsettled = experiment.shortcomings(earlier, near, _SLACK_TO_KEEP if found.kept else 1)
         fastest = crossover * (_FASTEST_IF_UNSETTLED if unsettled else _FASTEST_IF_ROUGH if rough else _FASTEST)
         if experiment.held and self._standby is not None:
-            if loop.crossover(found.policy) < _NO_SLOWER * self._standby.loop.crossover(self._standby.policy):
+            if crossover < _SLOWER * self._standby.loop.crossover(self._standby.policy):
                 experiment.go_stronger()  # the cautious loop works, so a model that asks for less is wrong
                 return None
             if found.acceptable and not (rough and unsettled) and bandwidth <= _FASTEST * crossover:
