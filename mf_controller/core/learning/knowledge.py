@@ -62,4 +62,4 @@ class Knowledge:
         small, caution = self.near_rest, self.caution if self.episodes else 1.0
         if small is None or not small.contrast:
             return Precautions(caution, ceiling=self.ceiling)
-        return Precautions(max(caution, 1.0 if self.in_waves else small.caution), small.loop(large), self.ceiling)
+        return Precautions(max(caution, small.caution), small.loop(large), self.ceiling)
