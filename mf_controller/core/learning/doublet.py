@@ -1,5 +1,12 @@
-"""The probe's waveform."""
+"""The probe's waveform, and how far it moves a plant."""
 
+import math
+
+import numpy as np
+
+from mf_controller.core.identification.model import TransferFunction
+
+_PER_SINE = 3  # times the amplitude of the response to a sine of the doublet's frequency
 _BRAKING = 2  # times as long as the output has been on its way, at most
 
 
@@ -49,3 +56,10 @@ class Doublet:
             self._end = self._position + self._after + 1
             return -self._cause
         return probe
+
+
+def excursion_of(plant: TransferFunction, pulse: float) -> float:
+    """How far a doublet of unit amplitude moves the output, peak to peak. Its third harmonic may meet a resonance."""
+    harmonics = np.array([1, 3])
+    frequencies = np.minimum(harmonics * math.pi / (2 * pulse), plant.top_frequency)
+    return _PER_SINE * float((np.abs(plant.response(frequencies)[0]) / harmonics).max()) + 1e-300

@@ -5,7 +5,6 @@ After that the model predicts each excursion, and the amplitude is set to stand 
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,16 +12,15 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.data.history import stride_for
 from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, MOST_ROWS
 from mf_controller.core.identification.model import LIKE_A_MASS, PRECISE, TransferFunction, rings
-from mf_controller.core.learning.doublet import Doublet
+from mf_controller.core.learning.allowance import LARGEST_PROBE, Allowance
+from mf_controller.core.learning.doublet import Doublet, excursion_of
 from mf_controller.core.learning.movement import LISTENING, Movement
-from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.noise import NoiseMeter
 
 # Amplitudes, as shares of the command range.
 _TINY = 0.001
 _SLIGHT = 0.009  # from here, pulses and amplitude double in turn
 _USUAL = 0.08  # more is only for dead bands, friction and a faint response
-_LARGEST = 0.25
 _BOLDEST_START = 0.03  # on a known plant, which may have changed
 _PROBE_PACE = 3  # pulses in the longest half period that a doublet makes
 _PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it can swing the command
@@ -36,7 +34,6 @@ _SUPERLINEAR = 1.4  # times the amplitude's own growth: a dead band or a square 
 _CLEAR = 40  # noise deviations, with which a few doublets give the model's uncertainty
 _AHEAD = 4  # times a pulse: no amplitude is raised that pulses that long would have to lower again
 _HIDDEN = 1.5  # times the measured size, of which taking out the drift hides a part
-_PER_SINE = 3  # times the amplitude of the response to a sine of the doublet's frequency
 _BEYOND_TARGET = 3  # times the target: as far as a check of linearity may go, and where a doublet is cut short
 _SHARE_OF_ERROR = 0.25  # of a move that the reference asks for anyway, which that check may also use
 _PLANNED_ROOM, _LEASHED_ROOM = 0.5, 0.7  # of the room that is left; the rest is for braking
@@ -54,34 +51,12 @@ _CATCHING = 4  # radians of its crossover in which a cautious loop stops a drift
 _LONGEST = 32  # times the first pulse on a known plant: a quarter of its crossover
 _MOST_REPEATS = 2
 _CHEAP_PULSE = 16
-_TIMEOUT, _TIMEOUT_STEPS = 120.0, 6000  # seconds and steps, whichever is longer
 
 # The model.
 _IMPATIENCE, _MOST_SLACK = 0.5, 2.5  # by which each inconclusive doublet relaxes the demands on a first model
 _LARGEST_CHANGE = 0.4  # of the response around the crossover, between the last two models
 _BEND_BELOW = 12  # times below the probe's frequency, a pole may hide a zero that turns the response
 _DELAY_SHARE, _DELAY_ANGLE = 0.6, 3  # the delay is searched over that share of the data, or radians of the probe
-
-
-@dataclass(frozen=True)
-class Allowance:
-    """What the user allows one axis's probing."""
-
-    span: float
-    largest: float  # amplitude
-    room: float
-    lowest: float  # output
-    highest: float
-    timeout: float  # seconds
-    rate_hz: float
-
-    @classmethod
-    def of(cls, settings: Settings, axis: int) -> "Allowance":
-        span, rate_hz = settings.limits[axis].span, settings.rate_hz
-        largest = settings.each("learning.probe_amplitude", _LARGEST * span)[axis]
-        timeout = settings.get("commissioning.timeout", max(_TIMEOUT, _TIMEOUT_STEPS / rate_hz))
-        room = settings.each("learning.room", math.inf)[axis]
-        return cls(span, largest, room, *settings.output_bounds[axis], timeout, rate_hz)
 
 
 class Experiment:
@@ -112,7 +87,7 @@ class Experiment:
         first = _TINY * allowance.span
         self._expected_at = _AHEAD * pulse if known else 0  # the pulse by which the first amplitude should show
         if known is not None:
-            wanted = _CLEAR * noise.deviation / _excursion(known, _AHEAD * pulse) / 2
+            wanted = _CLEAR * noise.deviation / excursion_of(known, _AHEAD * pulse) / 2
             first = min(max(first, wanted), _BOLDEST_START * allowance.span)
         self._start_afresh(first)
 
@@ -135,7 +110,7 @@ class Experiment:
         self._first_pulse = self._expected_at = self.pulse
         self.held = True
         self._longest = max(math.pi / crossover, 2 * self.pulse)  # the final loop will be no slower than this one
-        wanted = self._wanted_excursion() / _excursion(free_mass, 2 * self.pulse)
+        wanted = self._wanted_excursion() / excursion_of(free_mass, 2 * self.pulse)
         self._start_afresh(min(max(wanted, self.amplitude / _RUSH), self.amplitude), round(_CATCHING / crossover))
 
     @property
@@ -207,7 +182,7 @@ class Experiment:
     def explains(self, half_period: float, size: float | None, command_swing: float) -> bool:
         """True where the probe can have made such swings. `size` is None on another axis, and the swing a share."""
         if size is None:
-            return not self.resting and half_period <= _PROBE_PACE * self.pulse and command_swing < _LARGEST
+            return not self.resting and half_period <= _PROBE_PACE * self.pulse and command_swing < LARGEST_PROBE
         small = command_swing * self.allowance.span < _PROBE_SWING * self.amplitude
         return small or size < _BEYOND_TARGET * self._wanted_excursion()
 
@@ -232,7 +207,7 @@ class Experiment:
         )
         self._rough_sea = self._rough_sea or (unexplained and not self.disturbed)
         if waves and plant is not None and not self.disturbed:
-            theirs = max(swell - self.amplitude * _excursion(plant, self.pulse), swell / _BEYOND_TARGET)
+            theirs = max(swell - self.amplitude * excursion_of(plant, self.pulse), swell / _BEYOND_TARGET)
             self._target = max(self._target, _ABOVE_WAVES * theirs)
             if plant.phase_lag() < LIKE_A_MASS / 2:  # longer pulses cannot carry such a plant much further
                 self._least = max(self._least, self.amplitude)
@@ -257,15 +232,17 @@ class Experiment:
         if self.plant is None:
             self._begin(self.amplitude, pulse)
             return
-        target, now = self._wanted_excursion(), _excursion(self.plant, self.pulse)
+        target, now = self._wanted_excursion(), excursion_of(self.plant, self.pulse)
         # The model has seen nothing as slow as the next doublet, so the trend up to here may well go on.
-        growth = min(max(now / _excursion(self.plant, self.pulse / 2), _excursion(self.plant, pulse) / now), _FREE_MASS)
+        growth = min(
+            max(now / excursion_of(self.plant, self.pulse / 2), excursion_of(self.plant, pulse) / now), _FREE_MASS
+        )
         if self._rough_sea and self.plant.uncertainty() > LARGEST_UNCERTAINTY:  # weaker, it would sink into the waves
             self._begin(self.amplitude, pulse)
             return
         if self.plant.phase_lag() > LIKE_A_MASS and not self.held and not self._least:
             now, growth = max(now, min(self._movement.size / self.amplitude, _BEYOND_TARGET * now)), _FREE_MASS
-        wanted = target / max(now * growth, _excursion(self.plant, pulse))
+        wanted = target / max(now * growth, excursion_of(self.plant, pulse))
         later = target / max(now * growth**2, _HIDDEN * self._movement.size / self.amplitude * growth)
         most = max(self.amplitude, min(_FASTER * self.amplitude, _USUAL * self.allowance.span, later))
         self._begin(min(max(wanted, self._least, self.amplitude / _RUSH, _TINY * self.allowance.span), most), pulse)
@@ -273,7 +250,7 @@ class Experiment:
     def go_stronger(self) -> None:
         """The response is seen, but too faintly."""
         assert self.plant is not None
-        excursion, before = _excursion(self.plant, self.pulse), self.amplitude
+        excursion, before = excursion_of(self.plant, self.pulse), self.amplitude
         needed = min(max(self.plant.uncertainty() / LARGEST_UNCERTAINTY, _STRONGER), _FASTER)
         self._target = max(self._target, needed * before * excursion)
         if before >= self.allowance.largest:
@@ -401,7 +378,7 @@ class Experiment:
         self._repeats += pulse == last.pulse and 2 * pulse > self._longest
         longer = max(pulse / last.pulse, 1.0)
         seen = max(movement.size, movement.visible) / self.amplitude
-        per_command = seen * _FREE_MASS ** math.log2(longer) if self.plant is None else _excursion(self.plant, pulse)
+        per_command = seen * _FREE_MASS ** math.log2(longer) if self.plant is None else excursion_of(self.plant, pulse)
         room = max(self._room_left(), 4 * movement.visible)  # with less, nothing could ever be learned
         amplitude = min(amplitude, self.allowance.largest, _PLANNED_ROOM * room / (per_command + 1e-300))
         least, most = self._crowding
@@ -424,10 +401,3 @@ class Experiment:
         )
         self._earlier_travel, self._travel = self._travel, 0.0
         self.resting = False
-
-
-def _excursion(plant: TransferFunction, pulse: float) -> float:
-    """How far a doublet of unit amplitude moves the output, peak to peak. Its third harmonic may meet a resonance."""
-    harmonics = np.array([1, 3])
-    frequencies = np.minimum(harmonics * math.pi / (2 * pulse), plant.top_frequency)
-    return _PER_SINE * float((np.abs(plant.response(frequencies)[0]) / harmonics).max()) + 1e-300

@@ -15,8 +15,9 @@ from mf_controller.core.design.design import Design
 from mf_controller.core.design.goal import Goal
 from mf_controller.core.design.loop import Loop
 from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.learning.allowance import Allowance
 from mf_controller.core.learning.coupling import Coupling
-from mf_controller.core.learning.experiment import Allowance, Experiment
+from mf_controller.core.learning.experiment import Experiment
 from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.learning.learner import Learner
 from mf_controller.core.learning.path_learner import PathLearner

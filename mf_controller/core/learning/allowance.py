@@ -1,0 +1,30 @@
+"""The bounds that the user sets on probing."""
+
+import math
+from dataclasses import dataclass
+
+from mf_controller.core.settings.resolved import Settings
+
+LARGEST_PROBE = 0.25  # of the range: enough for a skid-steer base to break away
+_TIMEOUT, _TIMEOUT_STEPS = 120.0, 6000  # seconds and steps, whichever is longer
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What the user allows one axis's probing."""
+
+    span: float
+    largest: float  # amplitude
+    room: float
+    lowest: float  # output
+    highest: float
+    timeout: float  # seconds
+    rate_hz: float
+
+    @classmethod
+    def of(cls, settings: Settings, axis: int) -> "Allowance":
+        span, rate_hz = settings.limits[axis].span, settings.rate_hz
+        largest = settings.each("learning.probe_amplitude", LARGEST_PROBE * span)[axis]
+        timeout = settings.get("commissioning.timeout", max(_TIMEOUT, _TIMEOUT_STEPS / rate_hz))
+        room = settings.each("learning.room", math.inf)[axis]
+        return cls(span, largest, room, *settings.output_bounds[axis], timeout, rate_hz)
