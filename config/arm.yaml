@@ -2,6 +2,7 @@
 /**:
   ros__parameters:
     rate_hz: 100.0
+    trigger: measurement  # a second timer would repeat and skip samples, which a stiff joint feels while it moves
     measurement:
       topic: joint_states
       type: sensor_msgs/msg/JointState

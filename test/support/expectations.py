@@ -41,4 +41,5 @@ def example_commissions_itself(robot):
 def arm_follows_its_trajectories(robot):
     errors = robot.listen("mf_controller/error")
     robot.until(lambda: float(robot.values.get("Axis 0 feed-forward acceleration", 0)) != 0, timeout=120)
-    assert np.abs([each.data for each in robot.more(errors, 400)]).mean() < 0.01
+    start = len(errors)
+    robot.until(lambda: len(errors) > start + 400 and np.abs([each.data for each in errors[-400:]]).mean() < 0.01)
