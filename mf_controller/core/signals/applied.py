@@ -27,7 +27,7 @@ class AppliedWatch:
         self._lateness = float(self._sent.maxlen or 0)
         self._report: float | None = None
         self._finest = float("inf")  # change between two reports
-        self._silence = self._interval = self._age = 0
+        self._silence = self._interval = self._age = self._agreeing = 0
 
     @property
     def listening(self) -> bool:
@@ -54,7 +54,7 @@ class AppliedWatch:
         else:
             ours = self.applied is None or self._silence > max(self._lifetime, _MISSED_REPORTS * self._interval)
         if not ours and self._report is not None:
-            self.applied, self.steps = self._report, self.steps + 1
+            self.applied, self.steps = self._report, self.steps + (not self._agreeing)
             command.tether(self.applied, _LEAD * command.limits.span)
         elif self.applied is not None:
             self.applied, self.steps = None, 0
@@ -67,11 +67,13 @@ class AppliedWatch:
             self._finest = min(self._finest, change)
         tolerance = min(max(_ROUNDING * limits.span, self._finest / 2), _COARSEST_ROUNDING * limits.span) * 1.001
         age = next((age for age, value in enumerate(sent) if abs(value - report) <= tolerance), None)
+        near = age is not None and abs(limits.clip(self._command.demand) - report) < _LEAD * limits.span
+        self._agreeing = self._agreeing + self._interval if near and self.applied is not None else 0
         if age is None:
             return False
         if self.applied is not None:
-            # Their command may wander across ours of a moment ago. Only a hand-back jumps there.
-            return change > _LEAD * limits.span / 2 or abs(limits.clip(self._command.demand) - report) <= tolerance
+            # Their command may wander across ours of a moment ago. Only a hand-back jumps there, or stays.
+            return change > _LEAD * limits.span / 2 or self._agreeing > (sent.maxlen or 0)
         if change:  # so the last report, however old it grew, was a slow reporter's and not a clamp's
             telling = len(sent) > 1 and abs(sent[0] - sent[1]) > tolerance
             self._lateness = max(self._lateness * (_FORGETTING if telling else 1), age, self._age)
