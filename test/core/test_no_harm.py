@@ -126,6 +126,14 @@ def test_a_runaway_ends_on_the_safe_command():
     assert bench.controller.phase == "failed"
 
 
+def test_a_power_cut_never_opens_a_loop_that_has_worked():
+    bench = Bench("pendulum")
+    bench.practise()
+    for _ in range(150):
+        bench.run(0.6, 10, act=lambda step, u: 0.0)
+        assert bench.controller.phase != "commissioning"
+
+
 def test_a_heavy_load_keeps_the_gains_and_the_push():
     bench = Bench.taught("lag")
     before = gains(bench.controller)

@@ -17,6 +17,7 @@ _KEPT, _FEWEST = 24, 3  # stretches
 _TELLING = 3  # times the noise's energy, that the feedback alone would have left in a stretch worth keeping
 _HARMFUL, _STRIKES = 2.0, 2  # times that energy in so many stretches in a row: the terms no longer fit the robot
 _SURPRISE = 4  # times the energy that the terms usually leave
+_QUIET = 3  # times the noise's energy; twice that ends the quiet
 _LARGE_JUMP = 5  # noise deviations; the answer to a larger step would drown the motion's
 
 
@@ -31,6 +32,7 @@ class PathLearner:
         self._loop: tuple[Loop, Array] | None = None
         self._job: Job[str] | None = None
         self._surprised = False
+        self.quiet = False  # the terms leave little but the sensor's noise
         self._stride, self._new_rows, self._moved, self._strikes = 1, 0, False, 0
 
     @property
@@ -53,7 +55,7 @@ class PathLearner:
         """Forget all that was learned."""
         self.interrupt()
         self._stretches.clear()
-        self._job, self._strikes = None, 0
+        self._job, self._strikes, self.quiet = None, 0, False
         self._live.set_terms(terms, at_once=not self._live.active)
 
     def observe(self, measured: float, linear: bool) -> None:
@@ -120,6 +122,8 @@ class PathLearner:
         )
         if len(self._stretches) < _FEWEST:
             return ""
+        left = np.median([each.measured / each.floor for each in list(self._stretches)[-2 * _FEWEST :]])
+        self.quiet = any(before.weights) and bool(left < _QUIET * (1 + self.quiet))
         yield
         weights = yield from choose_terms(self._stretches)
         self._live.set_terms(replace(before, weights=tuple(weights.tolist())))

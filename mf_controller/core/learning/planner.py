@@ -24,6 +24,7 @@ from mf_controller.core.learning.small_signal import SmallSignal
 _FIRST_CAUTION = 1.6  # an open-loop probe sees the plant at one operating point, often inside its dead band
 _HOLDING_CAUTION = 1.5  # on the first model that shows a sign and a scale
 _SIGN_AND_SCALE = 0.5  # the uncertainty with which both are known
+_QUIET_CAUTION = 1.35
 _RINGING = 1.25  # times the peak sensitivity asked for
 _SAME_GAINS = 0.02  # relative: the actor stops just short of the design's
 _SLACK_TO_KEEP = 2  # a model that many times rougher will do to leave the gains as they are
@@ -76,6 +77,7 @@ class Planner:
         self._knowledge = Knowledge()
         self._loop: Loop | None = None
         self._seeds: list[Array] = []
+        self._quiet = False
         self._standby: Design | None = None  # the best first gains so far, should an experiment stay inconclusive
         self._verified = np.zeros(4)  # the last policy that was found, or shown to be, within the margin
 
@@ -97,6 +99,11 @@ class Planner:
 
     def aim_at(self, goal: Goal) -> None:
         self._goal = goal
+
+    def set_quiet(self, quiet: bool) -> bool:
+        """Where the feed-forward leaves only noise, high gains just pass that on to the robot. True on a change."""
+        changed, self._quiet = quiet != self._quiet, quiet
+        return changed
 
     def believe(self, loop: Loop | None, knowledge: Knowledge) -> None:
         self._loop, self._knowledge = loop, knowledge
@@ -224,6 +231,8 @@ class Planner:
         if policy is not None and not afresh:
             verified = np.allclose(policy[:3], self._verified[:3], rtol=_SAME_GAINS, atol=0)
             incumbent = Incumbent(policy, verified, self._record.is_users_choice(self._live.tuning))
+        if self._quiet:
+            precautions = replace(precautions, caution=precautions.caution * _QUIET_CAUTION)
         baseline = self._record.baseline
         tried = baseline.policy if baseline is not None and baseline.policy[0] * plant.sign > 0 else None
         precautions = replace(precautions, neighbours=self.neighbours(), baseline=tried, step=self._record.boldest_step)

@@ -33,6 +33,7 @@ class Fallback:
         self.previous: Tuning | None = None  # before the last change, for the operator's rollback
         self.on_probation = False
         self.rivalry = True  # the baseline was chosen for the present goal
+        self.has_worked = False  # some learned gains have passed their probation
         self._runaways = 0
         self._failures = 0  # of probations since the last that was passed
         self._strikes = 0  # alarms that found nothing to return to, since the loop was last calm
@@ -78,7 +79,7 @@ class Fallback:
 
     def prove(self, tuning: Tuning) -> None:
         self.proven, self.on_probation, self.rivalry = tuning, False, True
-        self._failures = 0
+        self._failures, self.has_worked = 0, True
 
     def calm(self) -> None:
         self._strikes = self._runaways = 0

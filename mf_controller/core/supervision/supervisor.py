@@ -236,6 +236,8 @@ class Supervisor:
         elif self._paths.busy:
             if said := self._paths.work():
                 self._tell("gains", said)
+            if self._planner.set_quiet(self._paths.quiet):
+                self.reconsider()
             if self._paths.take_surprise():
                 self.learner.learn_from_paths()
         elif (design := self.learner.work()) is not None:
@@ -388,6 +390,7 @@ class Supervisor:
         self._interrupt()
         self._guard.restart(alarm)
         self._paths.adopt(Terms())
+        self._planner.set_quiet(False)
         self._probe_in = 0
         if not self.closed:
             self._open_loop()
@@ -422,6 +425,8 @@ class Supervisor:
     def _has_wrong_gains(self, alarm: Alarm) -> bool:
         """A runaway that lower gains will not cure."""
         if alarm.frequency or not self.feedback.command.saturated or self._planner.knowledge.confirmed:
+            return False
+        if self._fallback.has_worked:  # then the robot has changed, and an open loop would only drop it
             return False
         return alarm.kind == "divergence" or self.state is State.TRACKING
 
