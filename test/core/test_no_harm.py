@@ -140,7 +140,8 @@ def test_a_heavy_load_keeps_the_gains_and_the_push():
     _, commands = bench.run(0.0, 2000, act=lambda step, u: u - 1.4)
     assert commands[100:].mean() > 0.85
     assert not messages(bench.controller, "fault")
-    assert gains(bench.controller)[:2] == pytest.approx(before[:2], rel=0.2)
+    # A new probe has seen no step, so its gains allow for a plant 1.3 times as strong.
+    assert gains(bench.controller)[:2] == pytest.approx(before[:2] / 1.3, rel=0.15)
 
 
 def joints(learning):

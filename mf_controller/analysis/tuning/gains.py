@@ -180,6 +180,6 @@ def _fit(rows: Array, bandwidth: float) -> Fit | None:
 def _identify(episodes: list[Episode], bandwidth: float, longest_delay: float, sensor: Sensor) -> Identification:
     try:
         with np.errstate(all="ignore"):
-            return finish(identify(episodes, bandwidth, longest_delay, sensor))
+            return finish(identify(episodes, bandwidth, longest_delay, sensor, validated=True))
     except np.linalg.LinAlgError:
         return Identification([], episodes[-1])

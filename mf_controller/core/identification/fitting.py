@@ -52,9 +52,17 @@ class Identification(NamedTuple):
 
 
 def identify(
-    episodes: Sequence[Episode], bandwidth: float, longest_delay: float, sensor: Sensor, expect_modes: bool = False
+    episodes: Sequence[Episode],
+    bandwidth: float,
+    longest_delay: float,
+    sensor: Sensor,
+    expect_modes: bool = False,
+    validated: bool = False,
 ) -> Job[Identification]:
-    """Fit the episodes, given oldest first. `expect_modes` tells of modes that were seen in other episodes."""
+    """Fit the episodes, given oldest first. `expect_modes` tells of modes that were seen in other episodes.
+
+    `validated` says that the caller will test the result on other data, so that a doubtful mode may be tried.
+    """
     waves = next((episode.waves for episode in episodes[::-1] if episode.waves), ())
     finest = max(stride_for(bandwidth), episodes[-1].stride)  # one from a slower loop would blur all the others
     episodes = [episode for episode in episodes if episode.stride <= finest or episode.modal]
@@ -82,7 +90,7 @@ def identify(
         gains /= gains[-1]
         yield
 
-    fits, earlier, wary = [], None, newest.probed or newest.restless
+    fits, earlier = [], None
     for order, tap_counts in _STRUCTURES + _MODAL_STRUCTURES * (own.order > 2):
         if order == own.order > 2:
             earlier = own
@@ -97,6 +105,7 @@ def identify(
             )
             yield
         assert earlier is not None
+        wary = not validated and (newest.probed or newest.restless or order > 3)
         fits.append((yield from _conclude(regressions, gram, earlier, frame, weights, gains, sensor, wary)))
     best_score = min(fit.score for fit in fits)
     # A vague model gives way to one that fits nearly as well.
@@ -208,6 +217,6 @@ def _conclude(
     misfit = float(weights @ errors + _EXACT * weights @ signals) + 1e-300
     score = math.log(misfit) + len(solution.weights) * (_COST_OF_A_WEIGHT + 2 / samples)
     uncertainty = plant.uncertainty()
-    if (wary or order > 3) and rings(plant.a, frame.bandwidth * frame.stride / 4):
+    if wary and rings(plant.a, frame.bandwidth * frame.stride / 4):
         score += min(_COST_OF_RINGING * max(uncertainty - PRECISE, 0), _LARGEST_COST_OF_RINGING)
     return Fit(Model.single(plant), score, uncertainty)
