@@ -23,6 +23,8 @@ _GROUPS = (
     (("acceleration", "speed", "value"), 0.1),
     (("jerk", "friction", "drag", "curvature", "dead_band", "acceleration", "speed", "value"), 0.25),
 )
+# These terms are signs. One that has not really turned would be fitted on its tail, with an enormous weight.
+_SIGNS, _TURNED = ("friction", "dead_band"), 0.5
 _AS_GOOD = 0.9  # of the best term's profit
 _CHANCE = 0.015  # of all the energy, which a useless term seldom takes off
 _RIDGE = 1e-5  # keeps terms that the motion cannot tell apart small
@@ -39,6 +41,9 @@ class Stretch:
     @classmethod
     def of(cls, rows: Array, count: int, impulse: Array, noise: float) -> "Stretch":
         """From the last `count` rows. Those before only set the loop's state."""
+        rows = rows.copy()
+        for column in (FEATURES + TERMS.index(name) for name in _SIGNS):
+            rows[:, column] *= np.ptp(rows[:, column]) > _TURNED
         effects = fftconvolve(rows[:, APPLIED:] - rows[0, APPLIED:], impulse[:, None], axes=0)[: len(rows)][-count:]
         error = rows[-count:, ERROR]
         effects[:, 0] += error

@@ -379,8 +379,9 @@ class Experiment:
         longer = max(pulse / last.pulse, 1.0)
         seen = max(movement.size, movement.visible) / self.amplitude
         per_command = seen * _FREE_MASS ** math.log2(longer) if self.plant is None else excursion_of(self.plant, pulse)
+        at_worst = max(per_command, seen * _FREE_MASS ** math.log2(longer))  # the room must not rest on a rough model
         room = max(self._room_left(), 4 * movement.visible)  # with less, nothing could ever be learned
-        amplitude = min(amplitude, self.allowance.largest, _PLANNED_ROOM * room / (per_command + 1e-300))
+        amplitude = min(amplitude, self.allowance.largest, _PLANNED_ROOM * room / (at_worst + 1e-300))
         least, most = self._crowding
         if most > least:
             spare = max(_PLANNED_ROOM - least, _LEAST_SPARE) / (most - least) / longer**2
