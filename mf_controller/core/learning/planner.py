@@ -34,6 +34,7 @@ _FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
 _SLOWEST = 6  # times the probe's frequency, above which it has shown too little for a crossover
 _SLOWER = 0.6  # times the gain of a loop that is known to work
 _WEAK_LOOP = 0.3  # a loop gain that can neither mislead a fit nor run away quickly
+_WEAKER = 0.65  # on a slow path, dry friction makes a plant seem that much weaker than it is
 _SAME_GAIN = 1.15  # a ratio that the other shape of a smooth path's fit can explain
 _NEAR_A_LIMIT, _MOSTLY = 0.1, 0.3  # a runaway stays within that share of the range, for this share of the time
 _SLOWEST_MODE = 4  # times below the axis's own crossover, at most, that a probe follows the axes' joint motion
@@ -264,7 +265,7 @@ def _from_path(known: TransferFunction, fitted: TransferFunction) -> TransferFun
     """A smooth path shows the plant's gain, but not the lags that decide the margin."""
     at = np.array([min(fitted.bandwidth / 2, known.top_frequency)])
     ratio = float(abs(fitted.response(at)[0][0] / known.response(at)[0][0]))
-    return known if 1 / _SAME_GAIN < ratio < _SAME_GAIN else known.times(ratio)
+    return known if _WEAKER < ratio < _SAME_GAIN else known.times(ratio)
 
 
 def _shows_sign_and_scale(plant: TransferFunction, earlier: TransferFunction | None, pulse: int) -> bool:
