@@ -18,6 +18,9 @@ from mf_controller.core.settings.resolved import GAIN_NAMES, PID_NAMES, Settings
 from mf_controller.core.signals.checks import checked, checked_rows
 from mf_controller.core.signals.sample import Sample, Screen
 from mf_controller.core.status import AxisStatus, Event
+from mf_controller.core.whole_robot import WholeRobotLaw
+
+_Law = SelfTuningLaw | WholeRobotLaw | ProjectionLaw
 
 
 class Controller:
@@ -56,6 +59,7 @@ class Controller:
         send: Callable[[Array], object] | None = None,
         applied: ArrayLike | None = None,
         upcoming: ArrayLike | None = None,
+        operating_point: ArrayLike | None = None,
     ) -> Array:
         """Return the next command, one entry per input.
 
@@ -63,6 +67,7 @@ class Controller:
         `send` is given the command as soon as it is known, before this step's share of the learning.
         `applied` is what the actuator really got for the last command, where a report of that has arrived.
         `upcoming` is the references of the next steps, one row each, where they are known.
+        `operating_point` is one number that the plant's behaviour depends on, such as speed.
         """
         settings = self._settings
         outputs = checked("measured", measured, settings.outputs if settings.sized else None)
@@ -72,6 +77,7 @@ class Controller:
         offsets = [0.0] * inputs if feedforward is None else checked("feedforward", feedforward, inputs)
         reports = [None] * inputs if applied is None else checked("applied", applied, inputs)
         ahead = None if upcoming is None else checked_rows("upcoming", upcoming, size)
+        point = None if operating_point is None else checked("operating_point", operating_point, 1)[0]
         if not settings.sized:
             self._size(size)
         if self._paused:
@@ -82,7 +88,7 @@ class Controller:
         news = self._screen.admit(outputs, references, fresh, self._settings.guarded)
         future = [()] * size if ahead is None else self._screen.ahead(ahead, given, references)
         self._signals = (outputs, references)
-        command = np.array(self._law.step(Sample(outputs, references, offsets, news, reports, future)))
+        command = np.array(self._law.step(Sample(outputs, references, offsets, news, reports, future, point)))
         if send is not None:
             send(command)
         self._law.work()
@@ -104,8 +110,9 @@ class Controller:
                     present[name] = gains if len(gains) > 1 else gains[0]
         values = {**present, **changes}
         if self._settings.sized:
-            self._settings = Settings(values, shape=(self._settings.inputs, self._settings.outputs))
-            self._law.configure(self._settings, new_gains)
+            settings = Settings(values, shape=(self._settings.inputs, self._settings.outputs))
+            self._law.configure(settings, new_gains)
+            self._settings = settings
         else:
             self._build(Settings(values))
 
@@ -170,13 +177,19 @@ class Controller:
         return np.array(self._law.critic_weights)
 
     @property
+    def mixer(self) -> Array:
+        """How much of each loop's effort each command gets, t x p. The gains in `status` act on the efforts."""
+        law = self._law
+        return law.mixer.matrix.copy() if isinstance(law, WholeRobotLaw) else np.eye(self._settings.inputs)
+
+    @property
     def phase(self) -> str:
         """What it is doing now, as a word."""
         return "paused" if self._paused else self._law.phase
 
     @property
     def status(self) -> list[AxisStatus]:
-        """Each command's phase, gains as kp, ki and kd, estimated margin and saturation."""
+        """Each loop's phase, gains as kp, ki and kd, estimated margin and saturation."""
         return self._law.status()
 
     @property
@@ -201,10 +214,12 @@ class Controller:
     def _size(self, axes: int) -> None:
         self._build(Settings(self._settings.as_dict(), shape=(axes, axes)))
 
-    def _make_law(self, settings: Settings) -> SelfTuningLaw | ProjectionLaw:
-        return (SelfTuningLaw if settings.predictive else ProjectionLaw)(settings, self._report)
+    def _make_law(self, settings: Settings) -> _Law:
+        if not settings.predictive:
+            return ProjectionLaw(settings, self._report)
+        return (SelfTuningLaw if settings.inputs == 1 else WholeRobotLaw)(settings, self._report)
 
-    def _build(self, settings: Settings, law: SelfTuningLaw | ProjectionLaw | None = None) -> None:
+    def _build(self, settings: Settings, law: _Law | None = None) -> None:
         self._law = law or self._make_law(settings)
         self._settings = settings
         self._screen = Screen(settings.angular, self._report)

@@ -1,6 +1,6 @@
-"""The self-tuning law for any number of axes: output i is steered by command i."""
+"""The self-tuning loops of any number of axes, each with a command or an effort of its own."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache, partial
 from typing import Any
 
@@ -40,66 +40,77 @@ def _assembled(*tunings: Tuning) -> tuple[Array, Array]:
 class SelfTuningLaw:
     def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None]) -> None:
         self._coupling = Coupling(settings.inputs)
-        self._axes = [
+        self.axes = [
             Supervisor(settings, index, partial(report, index), self._coupling) for index in range(settings.inputs)
         ]
         self._learning = settings.learning
         self._turn = 0
+        self._reference: list[float] = []
         self._urged: set[Supervisor] = set()  # each may take another's turn once
         self._held: list[float | None] = [None] * settings.inputs if settings.inputs > 1 else []
 
     @property
     def actor_weights(self) -> Array:
-        return _assembled(*(axis.feedback.tuning for axis in self._axes))[0]
+        return _assembled(*(axis.feedback.in_force for axis in self.axes))[0]
 
     @property
     def critic_weights(self) -> Array:
-        return _assembled(*(axis.feedback.tuning for axis in self._axes))[1]
+        return _assembled(*(axis.feedback.in_force for axis in self.axes))[1]
 
     @property
     def phase(self) -> str:
-        return min((axis.phase for axis in self._axes), key=BY_URGENCY.index)
+        return min((axis.phase for axis in self.axes), key=BY_URGENCY.index)
 
     def status(self) -> list[AxisStatus]:
-        return [axis.status() for axis in self._axes]
+        return [axis.status() for axis in self.axes]
 
     def configure(self, settings: Settings, new_gains: bool) -> None:
         self._learning = settings.learning
-        for axis in self._axes:
+        for axis in self.axes:
             axis.configure(settings, new_gains)
 
     def step(self, sample: Sample) -> list[float]:
-        axes, measured, reference = self._axes, sample.measured, sample.reference
+        commands = self.act(sample)
+        self.observe(sample)
+        return commands
+
+    def act(self, sample: Sample) -> list[float]:
+        axes, measured, reference = self.axes, sample.measured, sample.reference
         upcoming = sample.upcoming
         if self._held:
             reference, upcoming = self._hold(measured, reference), [()] * len(axes)
         # Before acting: a fast oscillation can double in one step.
         for index, axis in enumerate(axes):
+            axis.follow_point(measured[index], sample.operating_point)
             alarm = axis.watch(measured[index], reference[index], sample.fresh[index], sample.applied[index])
             if alarm is not None and not any(each.explains(alarm, each is axis) for each in axes):
                 self._answer(axis, alarm)
-        commands = list(map(Supervisor.act, axes, measured, reference, sample.feedforward, upcoming))
-        if self._learning:
-            got = [axis.effective_command for axis in axes]
-            for index, axis in enumerate(axes):
-                row = [measured[index], reference[index], got[index], *got[:index], *got[index + 1 :]]
-                axis.observe(row, sample.fresh[index])
-                if axis.in_a_hurry and len(axes) > 1:
-                    axis.crowd(
-                        max(each.room_used(y) for each, y in zip(axes, measured, strict=True) if each is not axis)
-                    )
-        return commands
+        self._reference = reference
+        return list(map(Supervisor.act, axes, measured, reference, sample.feedforward, upcoming))
 
-    def work(self) -> None:
+    def observe(self, sample: Sample) -> None:
+        if not self._learning:
+            return
+        axes, measured = self.axes, sample.measured
+        got = [axis.effective_command for axis in axes]
+        for index, axis in enumerate(axes):
+            row = [measured[index], self._reference[index], got[index], *got[:index], *got[index + 1 :]]
+            axis.observe(row, sample.fresh[index])
+            if len(axes) > 1 and axis.in_a_hurry:
+                axis.crowd(max(each.room_used(y) for each, y in zip(axes, measured, strict=True) if each is not axis))
+
+    def work(self, may_probe: Collection[int] | None = None) -> None:
         """One slice of one axis's learning, after the step's command is known. Only one axis probes at a time."""
         if not self._learning:
             return
-        axes = self._axes
+        axes = self.axes
         self._turn = (self._turn + 1) % len(axes)
         prober, waiting = None, None
-        for axis in axes:
+        for index, axis in enumerate(axes):
             if axis.in_a_hurry:
                 prober = axis
+            elif may_probe is not None and index not in may_probe:
+                continue
             elif axis.wants_to_probe and (waiting is None or _urgency(axis) > _urgency(waiting)):
                 waiting = axis
         if prober is None and self._coupling.due and not any(axis.awaits_a_model for axis in axes):
@@ -128,17 +139,17 @@ class SelfTuningLaw:
 
     def _hold(self, measured: list[float], reference: list[float]) -> list[float]:
         """While an axis is still being commissioned, those that are done keep still: nothing should set off yet."""
-        if all(axis.phase != "commissioning" for axis in self._axes):
+        if all(axis.phase != "commissioning" for axis in self.axes):
             self._held = []
             return reference
         self._held = [held if axis.closed and held is not None else output
-                      for axis, held, output in zip(self._axes, self._held, measured, strict=True)]  # fmt: skip
+                      for axis, held, output in zip(self.axes, self._held, measured, strict=True)]  # fmt: skip
         return [held if axis.self_started and held is not None else own
-                for axis, held, own in zip(self._axes, self._held, reference, strict=True)]  # fmt: skip
+                for axis, held, own in zip(self.axes, self._held, reference, strict=True)]  # fmt: skip
 
     def _answer(self, axis: Supervisor, alarm: Alarm) -> None:
         """Coupling spreads an oscillation to every axis. Those whose commands swing most are driving it."""
-        alarms = {each: alarm if each is axis else each.echo(alarm) for each in self._axes}
+        alarms = {each: alarm if each is axis else each.echo(alarm) for each in self.axes}
         widest = max(each.command_swing for each in alarms.values() if each)
         for each, own in alarms.items():
             if own is not None and own.command_swing >= _DRIVING * widest:
@@ -147,18 +158,31 @@ class SelfTuningLaw:
                 each.look_away()
 
     def resume(self, applied: list[float], from_safe: bool) -> None:
-        for axis, value in zip(self._axes, applied, strict=True):
+        for axis, value in zip(self.axes, applied, strict=True):
             axis.resume(value, from_safe)
 
+    def look_away(self) -> None:
+        """A probe from outside is about to stir the outputs."""
+        for axis in self.axes:
+            axis.look_away()
+
+    def learn_afresh(self) -> None:
+        """The commands are mixed anew."""
+        self._coupling.forget()
+        self._urged.clear()
+        for axis in self.axes:
+            if axis.closed:
+                axis.retune()
+
     def retune(self) -> None:
-        for axis in self._axes:
+        for axis in self.axes:
             axis.retune()
 
     def rollback(self) -> bool:
-        return sum(axis.rollback() for axis in self._axes) > 0
+        return sum(axis.rollback() for axis in self.axes) > 0
 
     def export_state(self) -> dict[str, Any] | None:
-        snapshots = [axis.snapshot() for axis in self._axes]
+        snapshots = [axis.snapshot() for axis in self.axes]
         if not any(snapshots):
             return None
         learned: dict[str, Any] = {"axes": [each.export() if each else None for each in snapshots]}
@@ -167,15 +191,22 @@ class SelfTuningLaw:
         return learned
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
+        self.read_state(state)()
+
+    def read_state(self, state: Mapping[str, Any]) -> Callable[[], None]:
+        """Returns what puts it in force. A damaged state raises before anything has changed."""
         stored = state.get("axes")
-        if not isinstance(stored, list) or len(stored) != len(self._axes):
+        if not isinstance(stored, list) or len(stored) != len(self.axes):
             raise StateError("its 'axes' entry is missing or damaged")
         snapshots = [None if entry is None else Snapshot.restore(entry) for entry in stored]
-        if "coupling" in state:
-            shares = stored_array(state, "coupling", (len(stored), len(stored)))
-            if (np.diag(shares) <= 0).any():
-                raise StateError("its 'coupling' entry is damaged")
+        shares = stored_array(state, "coupling", (len(stored), len(stored))) if "coupling" in state else None
+        if shares is not None and (np.diag(shares) <= 0).any():
+            raise StateError("its 'coupling' entry is damaged")
+        return partial(self._restore, snapshots, shares)
+
+    def _restore(self, snapshots: list[Snapshot | None], shares: Array | None) -> None:
+        if shares is not None:
             self._coupling.restore(shares)
-        for axis, snapshot in zip(self._axes, snapshots, strict=True):  # only now: a damaged axis changes nothing
+        for axis, snapshot in zip(self.axes, snapshots, strict=True):
             if snapshot is not None:
                 axis.restore(snapshot)

@@ -24,13 +24,15 @@ class AxisStatus:
     on_probation: bool = False  # the gains have yet to do better than those before them
     long_saturated: bool = False
     feedforward: Mapping[str, float] = field(default_factory=dict, hash=False)  # the learned terms by name, in seconds
+    scheduled_on: str = ""  # operating point, output or command; empty where one set of gains serves
+    schedule: tuple[tuple[float, float, float, float], ...] = ()  # rows of point, kp, ki and kd
 
 
 @dataclass(frozen=True)
 class Event:
     step: int
     axis: int | None
-    kind: str  # commissioning, gains, guard, critic, sensor, override, response or fault
+    kind: str  # commissioning, gains, guard, critic, sensor, override, response, actuator, schedule or fault
     message: str
 
 

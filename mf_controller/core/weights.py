@@ -6,6 +6,7 @@ Theta   the critic:  V = [E, mu]' Theta [E, mu] / 2
 """
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from mf_controller.core.arrays import Array
 
@@ -40,6 +41,16 @@ def critic_for(omega: Array, curvature: Array | None = None, value: Array | None
     theta[window:, window:] = curvature
     symmetric: Array = (theta + theta.T) / 2 + 0.0  # adding zero clears negative zeros
     return symmetric
+
+
+def critic_behind(theta: Array, matrix: Array, effects: Array) -> Array:
+    """Theta over the commands' moves, from Theta over the efforts' moves, which `matrix` mixes into them."""
+    window = len(theta) - len(effects)
+    change = block_diag(np.eye(window), effects)
+    mixed: Array = change.T @ theta @ change
+    spare = np.eye(len(matrix)) - matrix @ effects  # moves with no effect cost something too
+    mixed[window:, window:] += spare.T @ spare * np.trace(mixed[window:, window:]) / len(matrix)
+    return (mixed + mixed.T) / 2
 
 
 def actor_from_pid(kp: Array, ki: Array, kd: Array, rate_hz: float, order: int) -> Array:

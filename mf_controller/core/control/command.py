@@ -28,6 +28,7 @@ class Command:
         self._easing, self._easing_steps = 0.0, 0
         self._tether: tuple[float, float] | None = None
         self._return_move = math.inf
+        self._last_trim, self._stuck = self._trim, 0
 
     @property
     def feedforward(self) -> float:
@@ -38,13 +39,15 @@ class Command:
         """The side of a limit at which the command stays, but for noise: -1, 0 or 1."""
         if self._tether is not None:
             return 0
+        if self._stuck:
+            return self._stuck
         limits, margin = self.limits, _PINNED * self.limits.span
         return 1 if self.demand > limits.high - margin else -1 if self.demand < limits.low + margin else 0
 
     def restart(self, applied: float) -> None:
         """Continue from a command that something else applied."""
         self.value = self.demand = self._trim = self.limits.clip(applied)
-        self.saturated = self._easing_steps = 0
+        self.saturated = self._stuck = self._easing_steps = 0
         self._summing, self._tether, self._return_move = True, None, math.inf
         self._feedforward = None  # what was applied already stands for the feed-forward
 
@@ -60,6 +63,12 @@ class Command:
         self._trim += change
         self.demand += change
         return change
+
+    def cut(self, value: float, side: int, stall: bool) -> None:
+        """The actuators that it shares could give only `value` of the last command. `side` is as for `saturated`."""
+        if stall and (self._trim - self._last_trim) * (self.demand - value) > 0:
+            self._trim, self._summing = self._last_trim, False
+        self.value, self._stuck, self.saturated = value, side, side or self.saturated
 
     def ease(self, change: float, steps: float) -> None:
         """Add `change` to the command in equal parts over the next `steps` steps."""
@@ -78,6 +87,7 @@ class Command:
         self, move: float, integral_part: float, transient: float, feedforward: float, probe: float = 0.0
     ) -> float:
         """`move` is the integral part plus the change of the transient."""
+        self._last_trim, self._stuck = self._trim, 0
         limits, largest_move = self.limits, min(self.limits.largest_move, self._return_move)
         low = min(max(limits.low, self.value - largest_move), limits.high)
         high = max(min(limits.high, self.value + largest_move), limits.low)

@@ -1,5 +1,7 @@
 """One axis's live law: reference model, filter, PID and limits."""
 
+import numpy as np
+
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.command import Command
 from mf_controller.core.control.shaping import ErrorShaper
@@ -15,20 +17,39 @@ class Feedback:
         self.command = Command(limits)
         self.tuning = Tuning()
         self.policy: Array | None = None  # the tuning's; None without gains
-        self.gains = (0.0, 0.0, 0.0)  # the tuning's, as plain numbers for the tick
+        self.gains = (0.0, 0.0, 0.0)  # in force, as plain numbers for the tick
+        self._factors: tuple[float, float, float] | None = None
+        self._in_force: Tuning | None = self.tuning
         self._shaper = ErrorShaper(self.tuning.shape)
         self._error = self._slope = self._averaging = self._bump = 0.0
         self._recent = self._average = limits.initial
 
     def set_tuning(self, tuning: Tuning) -> None:
-        """Change without a bump. Left in the trim, the derivative's share would be a lasting load made of noise."""
-        ki, kp, kd = tuning.gains.tolist()
+        self.tuning, self.policy = tuning, tuning.policy if tuning.gains.any() else None
+        self._shaper.set_shape(tuning.shape)
+        self._set_gains()
+
+    def set_factors(self, factors: tuple[float, float, float] | None) -> None:
+        """On the tuning's gains, for an operating point beside the one that it was made for."""
+        self._factors = factors
+        self._set_gains()
+
+    @property
+    def in_force(self) -> Tuning:
+        if self._in_force is None:
+            self._in_force = self.tuning.with_gains(np.array(self.gains))
+        return self._in_force
+
+    def _set_gains(self) -> None:
+        """Without a bump. Left in the trim, the derivative's share would be a lasting load made of noise."""
+        ki, kp, kd = self.tuning.gains.tolist()
+        self._in_force = self.tuning
+        if self._factors is not None:
+            ki, kp, kd, self._in_force = ki * self._factors[0], kp * self._factors[1], kd * self._factors[2], None
         bump = (kd - self.gains[2]) * self._slope
         if not self.command.saturated:
             self._bump += bump
-        self.tuning, self.gains = tuning, (ki, kp, kd)
-        self.policy = tuning.policy if tuning.gains.any() else None
-        self._shaper.set_shape(tuning.shape)
+        self.gains = (ki, kp, kd)
         self._shaper.set_reach(self.command.limits.span, ki, kp, kd)
 
     @property

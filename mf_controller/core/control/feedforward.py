@@ -13,7 +13,7 @@ from mf_controller.core.control.reference_tracker import ReferenceTracker
 
 # The first two stay in the trim when the motion ends. The rest end with it.
 TERMS = ("value", "curvature", "speed", "acceleration", "jerk", "drag", "friction", "dead_band")
-_LASTING = 2
+_LASTING, _MOTION = 2, 6
 _LEAST_MEMORY, _MOST_MEMORY = 0.7, 3.0  # steps, and response times
 _ROUGHNESS = 0.004  # of the range: the mean bend of the command that a rough reference may cause
 _SMOOTHER, _SHARPER = 1.03, 0.997  # per step, of the tracker's memory
@@ -35,11 +35,16 @@ class Terms:
         powers = (0, 0, 1, 2, 3, 2, 0, 0)
         return {name: weight / rate_hz**power for name, weight, power in zip(TERMS, self.weights, powers, strict=True)}
 
+    def scaled(self, factor: float) -> "Terms":
+        """For a plant that is that many times weaker. Friction and a dead band are the actuator's own."""
+        return Terms((*(factor * each for each in self.weights[:_MOTION]), *self.weights[_MOTION:]), self.centre)
+
 
 class FeedForward:
     def __init__(self, command: Command, rate_hz: float) -> None:
         self.terms = Terms()
         self.path = ReferenceTracker()
+        self.scale = 1.0  # on the terms, as `Terms.scaled` would: it follows the operating point
         self.features = [0.0] * len(TERMS)
         self.applied = 0.0  # all that it has added to the command
         self.active = False  # the reference moves, now or a dead time ahead
@@ -97,11 +102,13 @@ class FeedForward:
         acceleration = tracker.acceleration + horizon * jerk
         speed = tracker.speed + horizon * (tracker.acceleration + horizon * jerk / 2)
         beyond = horizon * (tracker.speed + horizon * (tracker.acceleration / 2 + horizon * jerk / 6))
-        travel, self._beyond = tracker.travel + beyond - self._beyond, beyond
+        scale = self.scale
+        travel, self._beyond = scale * (tracker.travel + beyond - self._beyond), beyond
         bend = (tracker.position + beyond - self.terms.centre) * travel
         features[0] += travel
         features[1] += bend
-        features[2:7] = speed, acceleration, jerk, speed * abs(speed), math.tanh(speed / self._creep)
+        features[2:6] = scale * speed, scale * acceleration, scale * jerk, scale * speed * abs(speed)
+        features[6] = math.tanh(speed / self._creep)
         passing = sum(
             weight * feature for weight, feature in zip(weights[_LASTING:-1], features[_LASTING:], strict=False)
         )

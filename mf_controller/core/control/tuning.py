@@ -44,7 +44,10 @@ class Tuning:
         )
 
     def scaled(self, factors: Array) -> "Tuning":
-        """Other gains, with the critic moved along so that it does not pull them back."""
-        gains, curvature = self.gains * factors, self.theta[3:, 3:]
+        return self.with_gains(self.gains * factors)
+
+    def with_gains(self, gains: Array) -> "Tuning":
+        """The critic moves along, so that it does not pull them back."""
+        curvature = self.theta[3:, 3:]
         value = self.theta[:3, :3] - np.outer(self.theta[3, :3], self.theta[3, :3]) / curvature[0, 0]
         return replace(self, gains=gains, theta=critic_for((gains @ PID_TO_WINDOW)[None], curvature, value))

@@ -1,6 +1,7 @@
 """Records one axis's signals, and hands out the episodes among them."""
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ _LONGEST_DELAY = 1.5  # radians of the bandwidth, or times the known delay: no l
 _PATH, _PATHS = 30, 5  # radians of the bandwidth in an episode of smooth motion, and as many as the model remembers
 _FAR = 20  # noise deviations that such a motion must span
 _LONGEST_REST = 2  # times an episode's own length
+_KEPT_POINTS, _POINT_ANGLE = 256, 0.25  # and radians of the bandwidth between two: more than an episode's worth
 
 
 class Collector:
@@ -22,6 +24,8 @@ class Collector:
         self._history = History(others)
         self._watch = ExcitationWatch()
         self._waiting: Episode | None = None
+        self._points: deque[tuple[int, float]] = deque(maxlen=_KEPT_POINTS)  # the step, and the operating point
+        self._steps = 0
 
     @property
     def busy(self) -> bool:
@@ -40,6 +44,15 @@ class Collector:
         self.bandwidth, self._dead_time = bandwidth, dead_time
         self._watch.tune(bandwidth, dead_time + ringing, threshold)
         self._history.set_stride(max(stride_for(bandwidth) // 2, 1))
+
+    def add_point(self, point: float) -> None:
+        self._steps += 1
+        if not self._points or (self._steps - self._points[-1][0]) * (self.bandwidth or 1) >= _POINT_ANGLE:
+            self._points.append((self._steps, point))
+
+    def _located(self, episode: Episode, steps: int) -> Episode:
+        points = [point for step, point in self._points if step >= self._steps - steps]
+        return replace(episode, points=(min(points), sum(points) / len(points), max(points))) if points else episode
 
     def open_episode(self) -> None:
         self._watch.open_steps = 1
@@ -74,7 +87,9 @@ class Collector:
                 episode = replace(longer, restless=True)
             # After a gap, the first outputs answer commands that are not in the history.
             self._waiting = replace(
-                episode, smooth=is_smooth(episode), lead=max(episode.lead, math.ceil(self._dead_time))
+                self._located(episode, length - watch.before),
+                smooth=is_smooth(episode),
+                lead=max(episode.lead, math.ceil(self._dead_time)),
             )
 
     def want_paths(self) -> None:
@@ -89,7 +104,10 @@ class Collector:
             return
         episode, self._path_steps = history.episode(length, math.ceil(self.longest_delay)), 0
         if np.ptp(episode.rows[:, REFERENCE]) > _FAR * history.sensor.noise:
-            self._waiting, self._paths_wanted = replace(episode, smooth=True, wanted=True), self._paths_wanted - 1
+            self._waiting, self._paths_wanted = (
+                replace(self._located(episode, length), smooth=True, wanted=True),
+                self._paths_wanted - 1,
+            )
 
     def recent(self, steps: int) -> Episode:
         return self._history.episode(steps, 0)

@@ -42,6 +42,7 @@ class Episode:
     restless: bool = False  # the output moved even while the reference rested
     probed: bool = False  # it comes from an experiment
     modal: bool = False  # two poles could not explain it
+    points: tuple[float, float, float] | None = None  # the told operating point: its least, mean and most
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,7 @@ class Fit:
     model: Model
     score: float  # lower is better: the output error, and a price for each weight
     uncertainty: float  # relative standard error around the bandwidth
+    newest_gain: float = 1.0  # of the newest episode alone, over the model's
 
 
 class Identification(NamedTuple):
@@ -219,4 +220,4 @@ def _conclude(
     uncertainty = plant.uncertainty()
     if wary and rings(plant.a, frame.bandwidth * frame.stride / 4):
         score += min(_COST_OF_RINGING * max(uncertainty - PRECISE, 0), _LARGEST_COST_OF_RINGING)
-    return Fit(Model.single(plant), score, uncertainty)
+    return Fit(Model.single(plant), score, uncertainty, float(gains[-1]) / gain)

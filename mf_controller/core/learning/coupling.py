@@ -36,6 +36,11 @@ class Coupling:
             overheard[probed] = episode
         self._job, self.due = None, self.shares is None
 
+    def forget(self) -> None:
+        """The commands are mixed anew."""
+        self.shares, self.due, self._job = None, len(self._overheard) > 1, None
+        self._overheard = [{} for _ in self._overheard]
+
     def restore(self, shares: Array) -> None:
         self.shares, self.due, self._job = shares, False, None
 

@@ -41,7 +41,6 @@ _LEAST_SPARE = 0.1  # of another output's room, however much of it is used alrea
 _ABOVE_WAVES = 2.5  # times a movement that is not the probe's doing
 _UNEXPLAINED = 18  # noise deviations: a fit would have found a response of that size
 _VANISHED = 0.25  # of the predicted excursion
-_DRIFT = 8  # noise deviations from the start, by which an output that nothing holds gives itself away
 _ADRIFT = 0.3  # of the room: likewise, between two doublets
 
 # Steps.
@@ -68,7 +67,7 @@ class Experiment:
     ) -> None:  # fmt: skip
         """`known` is an earlier model, which saves the first part of the climb."""
         self.allowance, self.first = allowance, not closed  # it is to find the first gains
-        self.steps = 0
+        self.steps = self.doublets = 0
         self.resting = self.drifting = self.held = False
         self.disturbed = False  # the reference has moved the output further than the probe has
         self._crowding = (math.inf, 0.0)  # its least and most during this doublet
@@ -98,6 +97,7 @@ class Experiment:
         self._weaker: tuple[float, float] | None = None  # the amplitude and response that are being outdone
         self._least = 0.0  # the amplitude that clears a dead band
         self._stronger_before = self._expected = 0.0  # of the doublet before a weaker one; this one's excursion
+        self.doublets += 1
         self._movement.forget()
         self._movement.begin_doublet(self._first_pulse)
         self._doublet = Doublet(
@@ -320,10 +320,7 @@ class Experiment:
             return
         movement.end_doublet()
         self.disturbed = self.disturbed or self._travel > self._wanted_excursion()
-        assert movement.origin is not None
-        own = movement.size * (_BEYOND_TARGET**2 if movement.size > movement.visible else 2)  # may be the probe's doing
-        wander = abs(movement.level - movement.origin)
-        self.drifting = self.drifting or (self._may_drift and wander > max(_DRIFT * movement.noise, own))
+        self.drifting = self.drifting or (self._may_drift and movement.wanders)
         if movement.size <= movement.visible and not self._answered:
             self._weaker = None
             self.go_on_unanswered()
@@ -391,6 +388,7 @@ class Experiment:
         usual = max(self._wanted_excursion(), self._expected, last.farthest * longer)
         leash = self._boldness * _BEYOND_TARGET * usual
         leash = math.inf if self.drifting or not leash else min(leash, max(_LEASHED_ROOM * room, 2 * last.farthest))
+        self.doublets += 1
         movement.begin_doublet(pulse)
         self._doublet = Doublet(
             -math.copysign(amplitude, last.amplitude),

@@ -48,6 +48,11 @@ class Knowledge:
             del episodes[next(index for index in range(len(episodes)) if index not in sharp)]
         return tuple(episodes)
 
+    def moved(self, gain: float, keep_episodes: bool) -> "Knowledge":
+        """At an operating point where the plant has that many times the gain."""
+        ceiling = self.ceiling and self.ceiling.lifted(1 / gain)
+        return replace(self, ceiling=ceiling) if keep_episodes else Knowledge((), self.confirmed, None, ceiling)
+
     def compared_with(self, large: TransferFunction, bandwidth: float) -> "Knowledge":
         """With the probe's view held against a model from large steps."""
         small = self.near_rest

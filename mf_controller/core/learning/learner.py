@@ -29,6 +29,7 @@ class Learner:
         self._job: Job[Design | None] | None = None
         self._experiment: Experiment | None = None  # the one that the job is judging
         self._approaching = False
+        self._starting: Episode | None = None
         self.drifting = False
         self._origin: float | None = None
         self._rest = 0.0
@@ -38,11 +39,15 @@ class Learner:
         return self._job is not None or self._collector.busy
 
     @property
+    def working(self) -> bool:
+        return self._job is not None
+
+    @property
     def bandwidth(self) -> float:
         return self._collector.bandwidth
 
     def begin_probing(self, experiment: Experiment) -> None:
-        self._drop_work()
+        self.drop_work()
         self._collector.begin_probing(experiment.bandwidth)
 
     def listen_closely(self) -> None:
@@ -50,7 +55,7 @@ class Learner:
 
     def interrupt(self) -> None:
         """Drop the work in hand: the signals have a gap, or the settings changed."""
-        self._drop_work()
+        self.drop_work()
         self._collector.clear()
 
     def reconsider(self, plant: TransferFunction) -> None:
@@ -87,6 +92,10 @@ class Learner:
         elif noise and abs(measured - self._origin) > min(_ADRIFT * noise, room / 8):
             self.drifting = True
 
+    def set_drifting(self, drifting: bool) -> None:
+        """From a probe that this axis's own watch would take for a drift."""
+        self.drifting, self._origin = drifting, None
+
     def learn_from_paths(self) -> None:
         self._collector.want_paths()
 
@@ -100,7 +109,7 @@ class Learner:
         if self._job is None and self.bandwidth:
             self._rest -= 1
             if self._rest <= 0 and (episode := self._collector.take_episode()):
-                self._job, self._rest = self._learn_from(episode), 0.0
+                self._job, self._rest, self._starting = self._learn_from(episode), 0.0, episode
 
     def observe_probing(self, row: list[float], fresh: bool, experiment: Experiment) -> None:
         collector = self._collector
@@ -108,6 +117,14 @@ class Learner:
         if experiment.resting and self._job is None:
             episode, self._experiment = collector.probed_episode(experiment.fitted_steps), experiment
             self._job = self._planner.judge_experiment(experiment, episode, collector.sensor)
+
+    def take_start(self) -> Episode | None:
+        """Once, before the first slice of work on it."""
+        starting, self._starting = self._starting, None
+        return starting
+
+    def add_point(self, point: float) -> None:
+        self._collector.add_point(point)
 
     def work(self) -> Design | None:
         """Do one slice of the work in hand."""
@@ -129,8 +146,8 @@ class Learner:
         self._job = self._experiment = None
         return found
 
-    def _drop_work(self) -> None:
-        self._job = self._experiment = None
+    def drop_work(self) -> None:
+        self._job = self._experiment = self._starting = None
         self.uninformative = self._approaching = False
 
     def _learn_from(self, episode: Episode) -> Job[Design | None]:

@@ -11,6 +11,8 @@ _BLOCKS_PER_PULSE, _KEPT_BLOCKS = 4, 56  # the present doublet and the two or th
 LISTENING = 16  # steps before the first doublet, to learn the noise
 _VISIBLE = 6  # deviations of a block's mean, peak to peak, which noise alone seldom spans
 _LEAST_VISIBLE = 2  # deviations of one sample: real noise is not white, and averages out less well
+_DRIFT = 8  # noise deviations from the start, by which an output that nothing holds gives itself away
+_LEFT_BEHIND = 9  # times a visible response, that the probe itself may leave as an offset
 
 
 class Movement:
@@ -33,6 +35,12 @@ class Movement:
     def visible(self) -> float:
         """The least size that is not noise."""
         return min(self._noise.bound, self._quiet) * max(_VISIBLE / math.sqrt(self._length), _LEAST_VISIBLE)
+
+    @property
+    def wanders(self) -> bool:
+        """The output has gone further from its start than the probe can explain."""
+        own = self.size * (_LEFT_BEHIND if self.size > self.visible else 2)
+        return self.origin is not None and abs(self.level - self.origin) > max(_DRIFT * self.noise, own)
 
     def add(self, output: float) -> None:
         if self.origin is None:

@@ -78,7 +78,8 @@ class Planner:
         self._knowledge = Knowledge()
         self._loop: Loop | None = None
         self._seeds: list[Array] = []
-        self._quiet = False
+        self._quiet = self._local = False
+        self.newest_gain = 1.0  # of the last episode alone, over the model's
         self._standby: Design | None = None  # the best first gains so far, should an experiment stay inconclusive
         self._verified = np.zeros(4)  # the last policy that was found, or shown to be, within the margin
 
@@ -105,6 +106,10 @@ class Planner:
         """Where the feed-forward leaves only noise, high gains just pass that on to the robot. True on a change."""
         changed, self._quiet = quiet != self._quiet, quiet
         return changed
+
+    def localise(self, local: bool) -> None:
+        """Where each step shows another point of the plant, only the newest tells the gain."""
+        self._local = local
 
     def believe(self, loop: Loop | None, knowledge: Knowledge) -> None:
         self._loop, self._knowledge = loop, knowledge
@@ -190,7 +195,8 @@ class Planner:
         if episode.smooth:  # motion that says too little must change nothing
             fits = [fit for fit in fits if fit.uncertainty < LARGEST_UNCERTAINTY]
         for fit in fits:
-            loop = Loop(_from_path(known.plant, fit.model.own()) if episode.smooth and known else fit.model.own())
+            plant = fit.model.own().times(fit.newest_gain) if self._local else fit.model.own()
+            loop = Loop(_from_path(known.plant, plant) if episode.smooth and known else plant)
             yield
             # The loop ran calmly through this episode, which refutes a model on which it is unstable.
             if fit.uncertainty < USABLE_UNCERTAINTY and loop.is_stable(policy):
@@ -198,11 +204,12 @@ class Planner:
         else:
             return None
         episodes, ceiling = knowledge.episodes_with(episode), knowledge.ceiling
+        self.newest_gain = 1.0 if self._local else fit.newest_gain
         if ceiling is not None and len(episodes) > _CALM_EPISODES:
             ceiling = ceiling.lifted(_CEILING_LIFT)
         self._knowledge = replace(knowledge, episodes=episodes, confirmed=True, ceiling=ceiling)
         if known is not None and not self._knowledge.probed_lately and loop.plant.is_rougher_view_of(known.plant):
-            loop = known
+            loop, self.newest_gain = known, 1.0
         yield
         found = yield from self.improve_on(loop.plant, bandwidth)
         if (

@@ -38,6 +38,9 @@ CONTROLLER = Schema(
     Parameter("command.size", "integer", AUTO,
               "Number of commands. auto: from the other parameters, or else the first measurement.",
               least=1, most=MAX_AXES),
+    Parameter("command.mixer", "numbers", AUTO,
+              "How much of each output's effort each command gets: one row per command, flat. Gains then act on the "
+              "efforts. auto: found by probing, unless gains are given (predictive only).", live=True),
     *message_parameters("command", "command", "the command"),
     Parameter("command.frame_id", "text", "base_link", "Frame put in stamped commands."),
 
@@ -65,6 +68,10 @@ CONTROLLER = Schema(
 
     Parameter("feedforward.enabled", "flag", False, "Add the feedforward topic to the command, inside the limits."),
     *message_parameters("feedforward", "feedforward", "the feed-forward"),
+    Parameter("operating_point.enabled", "flag", False,
+              "Schedule the gains on the operating_point topic: one number that the plant's behaviour depends on, "
+              "such as speed (predictive only)."),
+    *message_parameters("operating_point", "operating_point", "the operating point"),
     Parameter("applied_command.enabled", "flag", False,
               "Heed the applied_command topic at every step. It has the command's type and fields."),
     Parameter("applied_command.topic", "text", "applied_command", "Topic of the command that is really applied."),

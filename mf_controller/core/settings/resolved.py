@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,9 +19,10 @@ PID_NAMES = ("actor.kp", "actor.ki", "actor.kd")
 GAIN_NAMES = ("actor.initial_weights", "critic.initial_weights", *PID_NAMES)
 _PER_INPUT = (
     "command.fields", "command.min", "command.max", "command.initial", "command.safe", "command.rate_limit",
-    "feedforward.fields", "learning.probe_amplitude", "robustness.peak_sensitivity", "robustness.command_jitter",
-    *PID_NAMES,
+    "feedforward.fields", "learning.probe_amplitude",
 )  # fmt: skip
+# A loop is an output's under the predictive critic, and a command's under the paper's law.
+_PER_LOOP = ("robustness.peak_sensitivity", "robustness.command_jitter", *PID_NAMES)
 _PER_OUTPUT = (
     "measurement.fields", "reference.fields", "measurement.angular", "measurement.filter_time",
     "reference.step_weight", "reference.model_time", "commissioning.output_min", "commissioning.output_max",
@@ -37,10 +39,11 @@ class Limits:
     largest_move: float  # per step
     initial: float
     safe: float
+    scale: float = 0.0  # stands for the range, where the bounds are only reached with other efforts' help
 
     @property
     def span(self) -> float:
-        return self.high - self.low
+        return self.scale or self.high - self.low
 
     def clip(self, command: float) -> float:
         return min(max(command, self.low), self.high)
@@ -57,8 +60,15 @@ class Settings:
         self.predictive: bool = values["critic.kind"] == "predictive"
         self.learning: bool = values["learning.enabled"]
         self.guarded: bool = self.get("guard.enabled", self.predictive)
+        self._per_input = _PER_INPUT + _PER_LOOP * (not self.predictive)
         self.inputs, self.outputs, self.sized = self._sizes(shape)
+        self.loops = self.outputs if self.predictive else self.inputs
         self.window = (self.order + 1) * self.outputs
+        if self.predictive and self.inputs < self.outputs:
+            raise ParameterError(
+                f"{self.inputs} command(s) cannot steer {self.outputs} outputs apart: critic.kind predictive needs "
+                "at least one command per output; critic.kind projection has no such limit"
+            )
         self.limits = self._limits()
         self.q = self._matrix("cost.q", self.window, 0.05)
         self.r = self._matrix("cost.r", self.inputs, 0.01)
@@ -71,6 +81,7 @@ class Settings:
                               self.each("commissioning.output_max", math.inf), strict=True))  # fmt: skip
         if any(low >= high for low, high in self.output_bounds):
             raise ParameterError("commissioning.output_min must be below commissioning.output_max")
+        self.mixer = self._mixer()
         self.weights = self._weights()
         if self.predictive:
             self._check_predictive()
@@ -80,6 +91,13 @@ class Settings:
 
     def as_dict(self) -> dict[str, Any]:
         return {name: list(value) if isinstance(value, list) else value for name, value in self._values.items()}
+
+    def for_efforts(self, limits: list[Limits], values: Mapping[str, Any]) -> "Settings":
+        """As the loops behind a mixer see them."""
+        other = copy(self)
+        other.inputs, other.limits, other._values = self.outputs, limits, {**self._values, **values}
+        other.r = self.r[: self.outputs, : self.outputs]
+        return other
 
     def differs(self, other: "Settings", *prefixes: str) -> bool:
         return any(other[name] != value for name, value in self._values.items() if name.startswith(prefixes))
@@ -91,7 +109,7 @@ class Settings:
         """A per-axis parameter as a list."""
         value = self.get(name, automatic)
         values = value if isinstance(value, list) else [value]
-        return values * ((self.inputs if name in _PER_INPUT else self.outputs) // len(values))
+        return values * ((self.inputs if name in self._per_input else self.outputs) // len(values))
 
     def steps(self, name: str) -> list[float | None]:
         """A per-axis time in steps; None where it is automatic."""
@@ -113,14 +131,17 @@ class Settings:
         return None if size is None else int(size)
 
     def _sizes(self, shape: tuple[int, int] | None) -> tuple[int, int, bool]:
-        inputs = self._stated_size("command.size", _PER_INPUT, shape[0] if shape else None)
-        outputs = self._stated_size("measurement.size", _PER_OUTPUT, shape[1] if shape else None)
+        inputs = self._stated_size("command.size", self._per_input, shape[0] if shape else None)
+        outputs = self._stated_size(
+            "measurement.size", _PER_OUTPUT + _PER_LOOP * self.predictive, shape[1] if shape else None
+        )
         lags = self.order + 1
         shapes = [(t, p) for t in range(1, MAX_AXES + 1) for p in range(1, MAX_AXES + 1)
                   if inputs in (None, t) and outputs in (None, p)]  # fmt: skip
         shapes.sort(key=lambda pair: pair[0] != pair[1])
         sized = inputs is not None or outputs is not None
-        for name, count in (("actor.initial_weights", lambda t, p: t * lags * p),
+        for name, count in (("command.mixer", lambda t, p: t * p),
+                            ("actor.initial_weights", lambda t, p: t * lags * p),
                             ("critic.initial_weights", lambda t, p: (lags * p + t) ** 2)):  # fmt: skip
             if self.get(name) is not None:
                 given = np.size(self[name])
@@ -161,16 +182,32 @@ class Settings:
             return self.each("measurement.angular")
         return [field.rpartition(".")[2] in ANGLES for field in self.each("measurement.fields", "")]
 
+    def _mixer(self) -> Array | None:
+        if self.get("command.mixer") is None:
+            return None
+        if not self.predictive:
+            raise ParameterError("command.mixer is for critic.kind predictive; give projection a full Omega instead")
+        if self.inputs == 1:
+            raise ParameterError("command.mixer needs several commands")
+        mixer = np.reshape(self["command.mixer"], (self.inputs, self.outputs))
+        shares = mixer / [[each.span] for each in self.limits]
+        if np.linalg.matrix_rank(shares / (np.abs(shares).max(0) + 1e-300), 1e-6) < min(mixer.shape):
+            raise ParameterError("command.mixer cannot steer the outputs apart: its columns are not independent")
+        return mixer
+
     def _weights(self) -> tuple[Array, Array] | None:
         """Omega and Theta at the start, either following from the other; None where neither is given."""
         omega = theta = None
+        mixed = self.predictive and (self.inputs != self.outputs or self.mixer is not None)
+        if mixed and any(self.get(name) is not None for name in GAIN_NAMES[:2]):
+            raise ParameterError("behind a mixer, give starting gains per output, as actor.kp, actor.ki and actor.kd")
         if self.get("actor.initial_weights") is not None:
             omega = np.reshape(self["actor.initial_weights"], (self.inputs, self.window))
         if any(self.get(name) is not None for name in PID_NAMES):
             if omega is not None:
                 raise ParameterError("give actor.initial_weights or actor.kp, actor.ki and actor.kd, not both")
             kp, ki, kd = (np.array(self.each(name, 0.0)) for name in PID_NAMES)
-            if self.inputs != self.outputs or (kd.any() and self.order < 2) or (kp.any() and self.order < 1):
+            if self.loops != self.outputs or (kd.any() and self.order < 2) or (kp.any() and self.order < 1):
                 raise ParameterError("actor.kp and actor.kd need one command per output, and actor.order 1 and 2")
             omega = actor_from_pid(kp, ki, kd, self.rate_hz, self.order)
         if self.get("critic.initial_weights") is not None:
@@ -187,11 +224,9 @@ class Settings:
 
     def _check_predictive(self) -> None:
         problem = None
-        if self.inputs != self.outputs:
-            problem = f"one command per output (got {self.inputs} and {self.outputs})"
-        elif self.order != 2:
+        if self.order != 2:
             problem = f"actor.order 2 (got {self.order})"
-        elif self.weights is not None and (self.weights[0] * (1 - np.tile(np.eye(self.inputs), 3))).any():
+        elif self.weights is not None and (self.weights[0] * (1 - np.tile(np.eye(self.outputs), 3))).any():
             problem = "initial weights that do not couple the axes"
         if problem:
             raise ParameterError(f"critic.kind predictive needs {problem}; critic.kind projection has no such limit")

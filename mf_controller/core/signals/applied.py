@@ -5,7 +5,7 @@ from collections import deque
 from mf_controller.core.control.command import Command
 
 _LATEST_REPORT, _FEWEST_STEPS, _MOST_STEPS = 0.3, 12, 300  # seconds by which a report may trail; bounds in steps
-_ROUNDING, _COARSEST_ROUNDING = 0.005, 0.02  # of the range: always forgiven, and forgiven in a report of coarse steps
+ROUNDING, _COARSEST_ROUNDING = 0.005, 0.02  # of the range: always forgiven, and forgiven in a report of coarse steps
 _LEAD = 0.05  # of the range, that our command stays ahead of theirs: enough to be recognised, too little to kick
 _SPARE_STEPS = 2  # on top of the lateness that the reports have shown
 _FORGETTING = 0.97  # of that lateness, for each report that could have shown it and did not
@@ -15,6 +15,11 @@ TAKEN_OVER = "something else sets the applied command; nothing winds up or is le
 HANDED_BACK = "our command is applied again"
 
 
+def report_window(rate_hz: float) -> int:
+    """The steps by which a report may trail."""
+    return min(max(round(_LATEST_REPORT * rate_hz), _FEWEST_STEPS), _MOST_STEPS)
+
+
 class AppliedWatch:
     """One command. While it is overridden, ours is tethered to theirs, so that a hand-back makes no jump."""
 
@@ -22,7 +27,7 @@ class AppliedWatch:
         self.applied: float | None = None  # what the actuator gets in place of our command
         self.steps = 0  # for which that has lasted
         self._command = command
-        self._sent: deque[float] = deque(maxlen=min(max(round(_LATEST_REPORT * rate_hz), _FEWEST_STEPS), _MOST_STEPS))
+        self._sent: deque[float] = deque(maxlen=report_window(rate_hz))
         self._lifetime = _LIFETIME * rate_hz
         self._lateness = float(self._sent.maxlen or 0)
         self._report: float | None = None
@@ -65,7 +70,7 @@ class AppliedWatch:
         change = abs(report - self._report) if self._report is not None else 0.0
         if change:
             self._finest = min(self._finest, change)
-        tolerance = min(max(_ROUNDING * limits.span, self._finest / 2), _COARSEST_ROUNDING * limits.span) * 1.001
+        tolerance = min(max(ROUNDING * limits.span, self._finest / 2), _COARSEST_ROUNDING * limits.span) * 1.001
         age = next((age for age, value in enumerate(sent) if abs(value - report) <= tolerance), None)
         near = age is not None and abs(limits.clip(self._command.demand) - report) < _LEAD * limits.span
         self._agreeing = self._agreeing + self._interval if near and self.applied is not None else 0

@@ -18,6 +18,7 @@ class Sample(NamedTuple):
     fresh: list[bool]  # per output
     applied: Sequence[float | None]  # per command; None without a new report
     upcoming: Sequence[Sequence[float]]  # per output: its next references, where they are known
+    operating_point: float | None = None
 
 
 class Screen:

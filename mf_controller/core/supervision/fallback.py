@@ -60,6 +60,12 @@ class Fallback:
     def restore(self, tuning: Tuning) -> None:
         self.proven, self.previous, self.on_probation = tuning, None, False
 
+    def rescale(self, factor: float) -> None:
+        """At another operating point, learned gains stand for these."""
+        factors = np.full(3, factor)
+        self.proven = self.proven and self.proven.scaled(factors)
+        self.previous = self.previous if self.previous in (None, self.given) else self.previous.scaled(factors)
+
     def become(self, earlier: "Fallback") -> None:
         vars(self).update(vars(earlier))
 

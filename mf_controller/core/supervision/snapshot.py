@@ -10,6 +10,7 @@ from mf_controller.core.control.feedforward import TERMS, Terms
 from mf_controller.core.control.shaping import Shape
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.loop import Loop
+from mf_controller.core.design.schedule import MOST_STATIONS, SOURCES, Schedule, Station
 from mf_controller.core.errors import StateError
 from mf_controller.core.identification.model import TransferFunction
 from mf_controller.core.learning.knowledge import Knowledge
@@ -25,12 +26,13 @@ class Snapshot:
     loop: Loop | None
     knowledge: Knowledge  # stored without its episodes
     feedforward: Terms = field(default_factory=Terms)
+    schedule: Schedule | None = None
+    anchor: float = 0.0  # the schedule's point, for which the rest holds
 
     def export(self) -> dict[str, Any]:
         return {
-            **dict(zip(_GAINS, self.tuning.gains.tolist(), strict=True)),
-            **vars(self.tuning.shape),
-            "critic_weights": self.tuning.theta.tolist(),
+            **_export_tuning(self.tuning),
+            **({"schedule": _export_schedule(self.schedule, self.anchor)} if self.schedule else {}),
             "confirmed": self.knowledge.confirmed,
             "predictor": _export_plant(self.loop.plant if self.loop else None),
             "feedforward": {
@@ -42,16 +44,57 @@ class Snapshot:
 
     @classmethod
     def restore(cls, state: Mapping[str, Any]) -> "Snapshot":
-        gains = np.array([stored_array(state, name, ()) for name in _GAINS])
-        shape = Shape(*(float(stored_array(state, name, (), least=0)) for name in vars(Shape())))
-        theta = stored_array(state, "critic_weights", (4, 4))
-        if theta[3, 3] <= 0 or not gains.any():
-            raise StateError("its gains are zero or its Theta_mumu is not positive")
+        tuning = _restore_tuning(state)
         loop = None if state.get("predictor", {}) is None else _restore_loop(state)
         confirmed = bool(stored_array(state, "confirmed", ())) and loop is not None
         *weights, centre = (float(stored_array(section(state, "feedforward"), name, ())) for name in (*TERMS, "centre"))
         knowledge = Knowledge((), confirmed, _restore_small_signal(state))
-        return cls(Tuning(gains, shape, theta), loop, knowledge, Terms(tuple(weights), centre))
+        scheduled = _restore_schedule(section(state, "schedule")) if "schedule" in state else (None, 0.0)
+        return cls(tuning, loop, knowledge, Terms(tuple(weights), centre), *scheduled)
+
+
+def _export_tuning(tuning: Tuning) -> dict[str, Any]:
+    gains = dict(zip(_GAINS, tuning.gains.tolist(), strict=True))
+    return {**gains, **vars(tuning.shape), "critic_weights": tuning.theta.tolist()}
+
+
+def _restore_tuning(state: Mapping[str, Any]) -> Tuning:
+    gains = np.array([stored_array(state, name, ()) for name in _GAINS])
+    shape = Shape(*(float(stored_array(state, name, (), least=0)) for name in vars(Shape())))
+    theta = stored_array(state, "critic_weights", (4, 4))
+    if theta[3, 3] <= 0 or not gains.any():
+        raise StateError("its gains are zero or its Theta_mumu is not positive")
+    return Tuning(gains, shape, theta)
+
+
+def _export_schedule(schedule: Schedule, anchor: float) -> dict[str, Any]:
+    stations = [
+        {"point": each.point, **_export_tuning(each.tuning), "predictor": _export_plant(each.plant)}
+        for each in schedule.stations
+    ]
+    return {
+        "source": schedule.source,
+        "frequency": schedule.frequency,
+        "scale": schedule.scale,
+        "anchor": anchor,
+        "stations": stations,
+    }
+
+
+def _restore_schedule(stored: Mapping[str, Any]) -> tuple[Schedule, float]:
+    entries = stored.get("stations")
+    if stored.get("source") not in SOURCES or not isinstance(entries, list) or not 0 < len(entries) <= MOST_STATIONS:
+        raise StateError("its 'schedule' section is damaged")
+    stations = tuple(
+        Station(float(stored_array(each, "point", ())), _restore_loop(each).plant, _restore_tuning(each))
+        for each in entries
+    )
+    if (np.diff([each.point for each in stations]) <= 0).any():
+        raise StateError("its schedule's points do not rise")
+    frequency, scale = stored_array(stored, "frequency", (), least=1e-12), stored_array(stored, "scale", (), least=0)
+    return Schedule(stored["source"], stations, float(frequency), float(scale)), float(
+        stored_array(stored, "anchor", ())
+    )
 
 
 def _export_small_signal(small: SmallSignal | None) -> dict[str, Any] | None:

@@ -30,7 +30,7 @@ class Trigger(Enum):
     ALARM = "the guard has spoken"
     CLEARED = "the alarm is withdrawn, or nothing more can be learned about it"
     WRONG_GAINS = "its own first gains run away"
-    EXHAUSTED = "there is nothing left to fall back on"
+    EXHAUSTED = "there is nothing left to fall back on, or no command to steer with"
     TAKEN_OVER = "the applied command is not ours"
     SUSPECTED = "the output seems to ignore the command"
     WARNED = "likewise, under guard.on_no_response: warn"
@@ -72,7 +72,7 @@ TRANSITIONS: dict[Trigger, dict[State, State]] = {
     _T.ALARM: {_S.TRACKING: _S.RECOVERING},
     _T.CLEARED: {_S.RECOVERING: _S.TRACKING},
     _T.WRONG_GAINS: dict.fromkeys((_S.TRACKING, _S.RECOVERING), _S.WAITING),
-    _T.EXHAUSTED: dict.fromkeys((_S.TRACKING, _S.RECOVERING), _S.FAILED),
+    _T.EXHAUSTED: dict.fromkeys((_S.WAITING, _S.TRACKING, _S.RECOVERING), _S.FAILED),
     _T.TAKEN_OVER: {
         _S.WAITING: _S.SIDELINED,
         **dict.fromkeys((_S.TRACKING, _S.RECOVERING, _S.CHECKING, _S.UNRESPONSIVE, _S.STALLED), _S.OVERRIDDEN),

@@ -24,12 +24,14 @@ from mf_controller.core.learning.path_learner import PathLearner
 from mf_controller.core.learning.planner import Planner
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.applied import HANDED_BACK, TAKEN_OVER, AppliedWatch
+from mf_controller.core.signals.noise import NoiseMeter
 from mf_controller.core.status import AxisStatus, Report
 from mf_controller.core.supervision.fallback import Fallback
 from mf_controller.core.supervision.guard import Alarm, Guard
 from mf_controller.core.supervision.notes import Notes
 from mf_controller.core.supervision.pace import GENTLE_STEPS, Pace
 from mf_controller.core.supervision.response import ResponseWatch, Sign
+from mf_controller.core.supervision.scheduler import Scheduler
 from mf_controller.core.supervision.snapshot import Snapshot
 from mf_controller.core.supervision.states import IN_CONTROL, LEARNING, STARTING, State, Trigger, after
 from mf_controller.core.supervision.swings import VIOLENT
@@ -79,6 +81,9 @@ class Supervisor:
         )
         self.learner = Learner(self._planner, settings.inputs - 1)
         self._tuner = Tuner(self.feedback, self._planner, self.learner, self._fallback)
+        self._scheduler = Scheduler(
+            self.feedback, self.feedforward, self._planner, self._tuner, self._fallback, settings.rate_hz
+        )
         self._guard = Guard(math.inf)
         self._response = ResponseWatch()
         self._applied = AppliedWatch(self.feedback.command, settings.rate_hz)
@@ -91,6 +96,26 @@ class Supervisor:
         return self.state not in (*STARTING, State.SIDELINED, State.FAILED)
 
     @property
+    def in_control(self) -> bool:
+        return self.state is State.TRACKING and self._applied.applied is None
+
+    @property
+    def held(self) -> bool:
+        return self.state is State.HOLDING
+
+    @property
+    def first_experiment(self) -> Experiment | None:
+        return None if self.closed else self._experiment
+
+    @property
+    def plant(self) -> TransferFunction | None:
+        return self._planner.loop.plant if self._planner.loop else None
+
+    @property
+    def noise(self) -> NoiseMeter:
+        return self._guard.noise
+
+    @property
     def self_started(self) -> bool:
         return self._open_loop_command is not None
 
@@ -98,7 +123,7 @@ class Supervisor:
     def phase(self) -> str:
         if self.state not in LEARNING and self.state in _PHASES:
             return _PHASES[self.state]
-        if not self._settings.learning or not (self.closed or self._allowance.largest):
+        if not self._settings.learning or not (self.closed or self.allowance.largest):
             return "frozen"
         if not self.closed:
             return "commissioning"
@@ -131,7 +156,12 @@ class Supervisor:
         saturated, long = bool(self.feedback.command.saturated), notes.long_saturated(self._pace.response_time)
         return AxisStatus(self.phase, kp, ki * rate_hz, kd / rate_hz, self._tuner.peak, saturated, notes.text,
                           self._fallback.on_probation, long and self.closed,
-                          self.feedforward.terms.in_seconds(rate_hz) if self._anticipates else {})  # fmt: skip
+                          self._terms.in_seconds(rate_hz) if self._anticipates else {},
+                          *self._scheduler.table(rate_hz))  # fmt: skip
+
+    @property
+    def _terms(self) -> Terms:
+        return self.feedforward.terms.scaled(self.feedforward.scale)
 
     # One tick: watch, act, observe, work.
 
@@ -159,6 +189,23 @@ class Supervisor:
         self._guard.listen(measured)
         return None
 
+    def follow_point(self, measured: float, point: float | None) -> None:
+        """Before `watch`."""
+        scheduler, was_blind = self._scheduler, self._scheduler.blind
+        if point is not None:
+            self.learner.add_point(point)
+        if not scheduler.step(measured, point, self.learner.working or self._experiment is not None, self.closed):
+            return
+        if self._experiment is not None:
+            self._interrupt()
+        self.learner.drop_work()
+        self._follow()
+        self._probe_in = math.inf if scheduler.blind else _SETTLING * self._pace.gentle_steps
+        if scheduler.blind:
+            self._notes.say("guard", "the operating point has stopped: using gains that suit all that were seen")
+        elif was_blind:
+            self._tell("schedule", "the operating point is back")
+
     def explains(self, alarm: Alarm, own: bool) -> bool:
         """True where this axis's probe can have raised that alarm."""
         if self._experiment is None or not alarm.frequency:
@@ -166,7 +213,11 @@ class Supervisor:
         return self._experiment.explains(alarm.half_period, alarm.size if own else None, alarm.command_swing)
 
     def room_used(self, measured: float) -> float:
-        return abs(self._error if self.closed else self.learner.wander(measured)) / self._allowance.room
+        return self.distance(measured) / self.allowance.room
+
+    def distance(self, measured: float) -> float:
+        """From where the output should be."""
+        return abs(self._error if self.closed else self.learner.wander(measured))
 
     def crowd(self, share: float) -> None:
         if self._experiment is not None:
@@ -189,7 +240,7 @@ class Supervisor:
                 steps_left = max(self._response.window - self._steps, 1)
                 command.tether(command.value + (command.limits.safe - command.value) / steps_left)
             case State.UNRESPONSIVE:
-                command.tether(command.limits.safe + self._response.call(self._steps, self._allowance))
+                command.tether(command.limits.safe + self._response.call(self._steps, self.allowance))
         if self._anticipates and self.closed:
             feedback = self.feedback
             feedforward += self.feedforward.step(reference, upcoming, feedback.gains[1], feedback.usual_command)
@@ -202,7 +253,7 @@ class Supervisor:
         return self.feedback.command.value if self._applied.applied is None else self._applied.applied
 
     def observe(self, row: list[float], fresh: bool) -> None:
-        if self.state not in LEARNING:
+        if self.state not in LEARNING or self._scheduler.blind:
             return
         if self._anticipates and self.closed:  # a staircase that was smoothed has shaken nothing
             row[REFERENCE] = self.feedforward.reference
@@ -216,7 +267,7 @@ class Supervisor:
             )
             self._paths.observe(row[0], linear)
         if not self.closed:
-            self.learner.watch_drift(row[0], self._guard.noise.deviation, self._allowance.room, self._experiment)
+            self.learner.watch_drift(row[0], self._guard.noise.deviation, self.allowance.room, self._experiment)
         self._probe_in -= 1
         self._tuner.tick()
 
@@ -230,6 +281,7 @@ class Supervisor:
         elif tuner.verdict_due and self.state is State.TRACKING:
             if ratio := tuner.judge():
                 self._follow()
+                self._scheduler.remember()
                 self._tell("guard", f"the new gains left {ratio:.2g} times the error: back to {self._describe_gains()}")
             elif not self._fallback.on_probation and self._held_back:
                 self.learner.learn_from_paths()  # the proof allows another step
@@ -240,6 +292,8 @@ class Supervisor:
                 self.reconsider()
             if self._paths.take_surprise():
                 self.learner.learn_from_paths()
+        elif (episode := self.learner.take_start()) and not self._scheduler.begin_learning(episode):
+            self.learner.drop_work()
         elif (design := self.learner.work()) is not None:
             if experiment is not None and design.holding:
                 self._start_holding(design, experiment)
@@ -256,11 +310,11 @@ class Supervisor:
         return 0
 
     def start_probing(self) -> None:
-        learner, loop, command = self.learner, self._planner.loop, self.feedback.command
+        learner, command = self.learner, self.feedback.command
         self._probe_in = math.inf
         if self.closed and self._planner.knowledge.confirmed:
             return
-        if not self._allowance.largest:
+        if not self.allowance.largest:
             self._fire(Trigger.CLEARED)
             if not self.closed:
                 self._notes.say("commissioning", "holding the initial command: there are no gains, and probing is off")
@@ -268,11 +322,13 @@ class Supervisor:
             self._probe_in = GENTLE_STEPS  # first see what the loop shows by itself
         else:
             self._fire(Trigger.PROBE)
+            self._scheduler.begin_learning(None)
+            loop = self._planner.loop
             pulse = max(round(_FIRST_PULSE / learner.bandwidth), 2) if loop else 2
             # Pulses from a limit are all of one sign, and that moves the output as a drift would.
             may_drift = self.feedback.policy is None and command.limits.low < command.value < command.limits.high
             known = loop.plant if loop else None
-            self._experiment = Experiment(self._allowance, self._guard.noise, self.closed, may_drift, known, pulse)
+            self._experiment = Experiment(self.allowance, self._guard.noise, self.closed, may_drift, known, pulse)
             learner.begin_probing(self._experiment)
             self._notes.add("commissioning", f"probing in {'closed' if self.closed else 'open'} loop, "
                             f"from {self._experiment.amplitude:.3g} around the command")  # fmt: skip
@@ -280,6 +336,12 @@ class Supervisor:
     def give_way(self) -> None:
         """Another axis needs its turn more urgently."""
         self._interrupt()
+
+    def fail(self, cause: str) -> None:
+        self._interrupt()
+        self._tuner.adopt(Tuning())
+        self._fire(Trigger.EXHAUSTED)
+        self._notes.say("fault", f"stopped on the safe command, because {cause}")
 
     def reconsider(self) -> None:
         """Design anew on the model in hand."""
@@ -415,6 +477,7 @@ class Supervisor:
 
     def _open_loop(self) -> None:
         self._planner.believe(None, Knowledge())
+        self._scheduler.forget()
         self._tuner.adopt(Tuning())
         self.feedback.command.restart(self._starting_command)
 
@@ -439,17 +502,18 @@ class Supervisor:
 
     def configure(self, settings: Settings, new_gains: bool) -> None:
         before, self._settings, tuning = self._settings, settings, self.feedback.tuning
-        self._allowance = Allowance.of(settings, self._index)
+        self.allowance = Allowance.of(settings, self._index)
         if self._experiment is not None:
-            self._experiment.allow(self._allowance)
+            self._experiment.allow(self.allowance)
         self.feedback.command.set_limits(settings.limits[self._index])
         self._set_anticipation()
         self._planner.aim_at(Goal.of(settings, self._index))
         shape = tuning.shape if self._planner.loop else Shape()
         given = Tuning.given(settings, self._index, shape) if new_gains else None
-        if given is not None and not np.allclose(given.gains, tuning.gains, rtol=1e-9, atol=0):
+        if given is not None and not np.allclose(given.gains, self.feedback.gains, rtol=1e-9, atol=0):
             if not self.closed and before is not settings:
                 self._fade_in()
+            self._scheduler.forget()
             self._fallback.give(given, tuning if self.closed else None)
             self._take_over(given)
         else:
@@ -488,6 +552,7 @@ class Supervisor:
             self._fallback.calm()
             if not self.closed:
                 self._planner.believe(None, Knowledge())
+                self._scheduler.forget()
                 if (given := self._fallback.given) is not None:  # its plant may not bear an open loop
                     self._take_over(given)
         else:
@@ -505,12 +570,16 @@ class Supervisor:
 
     def snapshot(self) -> Snapshot | None:
         snapshot = self._tuner.snapshot(self.closed)
-        return snapshot and replace(snapshot, feedforward=self.feedforward.terms)
+        scheduler = self._scheduler
+        return snapshot and replace(
+            snapshot, feedforward=self._terms, schedule=scheduler.schedule, anchor=scheduler.anchor
+        )
 
     def restore(self, snapshot: Snapshot) -> None:
         self._planner.believe(snapshot.loop, snapshot.knowledge)
         self._fallback.restore(snapshot.tuning)
         self._take_over(snapshot.tuning)
+        self._scheduler.restore(snapshot.schedule, snapshot.anchor)
         self._paths.adopt(snapshot.feedforward)
         self._fade_in()
         self._tell("gains", f"restored {self._describe_gains()}")
@@ -540,6 +609,8 @@ class Supervisor:
             self._fire(Trigger.INTERRUPTED)
             self._probe_in = 0
             return
+        if said := self._scheduler.remember():
+            self._tell("schedule", said)
         self._follow()
         if self.state is State.CLOSING:
             self._fire(Trigger.ARRIVED)
@@ -571,6 +642,7 @@ class Supervisor:
         self._guard.set_pace(pace.response_time)
         self._alert_guard()
         self.feedback.set_pace(pace.response_time)
+        self._scheduler.set_pace(pace.bandwidth)
         self._response.follow(loop.plant if loop else None, pace.response_time, self.feedback.command.limits)
         self.learner.follow(tuning.policy, pace.bandwidth)
         self._set_anticipation()

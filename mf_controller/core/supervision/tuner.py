@@ -48,6 +48,11 @@ class Tuner:
         self._before_alarm = self._before_cuts = None
         self.go_live(tuning)
 
+    def move(self, tuning: Tuning) -> None:
+        """To the gains for another operating point. Those before an alarm belonged to the last one."""
+        self.transition = self._before_alarm = None
+        self.go_live(tuning)
+
     def hold(self, design: Design) -> None:
         """Gains that only stand in until there are real ones."""
         with np.errstate(all="ignore"):

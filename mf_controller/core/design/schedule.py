@@ -1,0 +1,164 @@
+"""Models and tunings at several operating points, and what follows for the points between and beyond them."""
+
+import math
+from bisect import bisect
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.shaping import Shape
+from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.design.loop import Loop
+from mf_controller.core.identification.model import TransferFunction
+
+TOLD, OUTPUT, COMMAND = SOURCES = ("operating point", "output", "command")
+MOST_STATIONS = 12
+_VARIES = math.log(1.3)  # a spread of gain or dead time that one set of gains no longer serves
+_SAME_GAIN, _NEAR, _SAME_PLACE = 0.15, 0.15, 0.03  # log gain and shares of the known range, within which one replaces
+_SAME_RATIO = 0.08  # likewise, as the logarithm of a told point's ratio
+_UNKNOWN_POWER, _DOUBTED_POWER = 2.0, 0.7  # of a told point, by which the gain may rise: lift goes with speed squared
+_TRUSTED = 0.05  # beyond the range, in the same measure, before any caution
+_MOST_CAUTION, _MOST_RISE, _MOST_FALL = math.log(16), math.log(30), math.log(2.5)  # of the gain beyond the range
+_BASELINE = 0.3  # of the range: the least distance over which a trend is measured
+_MASS_LIKE = 2.4  # radians of lag at which less gain alone is no safer, and the loop must slow down as a whole
+_SAFE_STEPS = (1.0, 0.5, 0.25, 0.1, 0.03)  # factors on ki and kp that are tried for gains that suit all points
+
+
+@dataclass(frozen=True)
+class Station:
+    point: float
+    plant: TransferFunction
+    tuning: Tuning
+    knowledge: Any = field(default=None, compare=False)  # the learner's own, kept for its return
+
+
+@dataclass(frozen=True)
+class Schedule:
+    source: str
+    stations: tuple[Station, ...]  # by rising point
+    frequency: float  # at which gains are compared
+    scale: float = 0.0  # told points count by their ratio above this size, and by their difference below it
+
+    def place(self, point: float) -> float:
+        return math.asinh(point / self.scale) if self.scale else point
+
+    def log_gain_of(self, plant: TransferFunction) -> float:
+        return log_gain(plant, self.frequency)
+
+    @cached_property
+    def _places(self) -> list[float]:
+        return [self.place(each.point) for each in self.stations]
+
+    @cached_property
+    def _log_gains(self) -> list[float]:
+        return [self.log_gain_of(each.plant) for each in self.stations]
+
+    @cached_property
+    def varies(self) -> bool:
+        delays = [math.log(each.plant.dead_time + 1 / self.frequency) for each in self.stations]
+        return bool(max(np.ptp(self._log_gains), np.ptp(delays)) > _VARIES)
+
+    @cached_property
+    def _trends(self) -> tuple[float, float]:
+        """Of the log gain, outward from the lowest and the highest point."""
+        places, gains = np.array(self._places), np.array(self._log_gains)
+        if not self.varies:
+            return 0.0, 0.0
+        trends = []
+        for end in (0, -1):
+            distances = np.abs(places - places[end])
+            other = np.argmin(np.where(distances >= _BASELINE * distances.max(), distances, np.inf))
+            trends.append(float((gains[end] - gains[other]) / distances[other]))
+        return trends[0], trends[1]
+
+    @cached_property
+    def _doubt(self) -> float:
+        """Log caution per unit of place. A narrow range says little of the trend."""
+        width = self._places[-1] - self._places[0]
+        if (
+            self.source != TOLD
+        ):  # it has no scale; and a trend that it found by itself is only followed to the safe side
+            return 0.0
+        return _DOUBTED_POWER + (_UNKNOWN_POWER - _DOUBTED_POWER) * max(1 - width / math.log(1.5), 0)
+
+    @cached_property
+    def _powers(self) -> tuple[float, float, float]:
+        return (3, 2, 1) if self.stations[0].plant.phase_lag() > _MASS_LIKE else (1.5, 1, 1)
+
+    def outlook(self, point: float) -> tuple[float, float]:
+        """The logarithms of the plant's gain there, and of the factor by which it may be higher still."""
+        place, places, gains = self.place(point), self._places, self._log_gains
+        index = bisect(places, place)
+        if 0 < index < len(places):
+            share = (place - places[index - 1]) / (places[index] - places[index - 1])
+            return (gains[index - 1] + share * (gains[index] - gains[index - 1]) if self.varies else gains[0]), 0.0
+        end = -1 if index else 0
+        distance = abs(place - places[end])
+        fall, rise = (_MOST_FALL, _MOST_RISE) if self.source == TOLD else (0.0, _MOST_FALL)
+        change = min(max(self._trends[end] * distance, -fall), rise)
+        caution = min(max(self._doubt * distance - _TRUSTED, 0.0), _MOST_CAUTION)
+        return gains[end if self.varies else 0] + change, caution
+
+    def factors(self, log_gain: float, caution: float) -> tuple[float, float, float]:
+        """On ki, kp and kd, for that much more gain and caution."""
+        integral, proportional, derivative = self._powers
+        return (
+            math.exp(-log_gain - integral * caution),
+            math.exp(-log_gain - proportional * caution),
+            math.exp(-log_gain - derivative * caution),
+        )
+
+    def nearest(self, point: float) -> Station:
+        place = self.place(point)
+        return min(zip(self.stations, self._places, strict=True), key=lambda each: abs(each[1] - place))[0]
+
+    def at(self, point: float) -> Station:
+        """Without the caution. Tunings are blended as they act on their own plants."""
+        place, nearest, log_gain = self.place(point), self.nearest(point), self.outlook(point)[0]
+        weights = np.array([np.interp(place, self._places, row) for row in np.eye(len(self.stations))])
+        gains = weights * np.exp(np.array(self._log_gains) - log_gain) @ [each.tuning.gains for each in self.stations]
+        shape = Shape(*(weights @ [list(vars(each.tuning.shape).values()) for each in self.stations]).tolist())
+        plant = nearest.plant.times(math.exp(log_gain - self.log_gain_of(nearest.plant)))
+        return Station(point, plant, replace(nearest.tuning.with_gains(gains), shape=shape), nearest.knowledge)
+
+    def are_alike(self, one: float, other: float) -> bool:
+        """The same station would serve both points."""
+        distance, width = abs(self.place(one) - self.place(other)), self._places[-1] - self._places[0]
+        if self.source == TOLD:
+            return distance <= _SAME_RATIO
+        gains = abs(self.outlook(one)[0] - self.outlook(other)[0])
+        return distance <= _SAME_PLACE * width or (distance <= _NEAR * width and gains < _SAME_GAIN)
+
+    def including(self, new: Station) -> "Schedule":
+        kept = [
+            each
+            for each in self.stations
+            if each.plant.sign == new.plant.sign and not self.are_alike(each.point, new.point)
+        ]
+        return replace(self, stations=tuple(kept)).joined_by(new)
+
+    def joined_by(self, new: Station) -> "Schedule":
+        stations = sorted([*self.stations, new], key=lambda each: each.point)
+        if len(stations) > MOST_STATIONS:  # the one that its neighbours can best stand in for
+            places = [self.place(each.point) for each in stations]
+            inner = [index for index in range(1, len(stations) - 1) if stations[index] is not new]
+            del stations[min(inner, key=lambda index: places[index + 1] - places[index - 1])]
+        return replace(self, stations=tuple(stations))
+
+    def safest(self, peak_sensitivity: float) -> Station:
+        """The strongest plant's gains, slowed until they keep the margin at every station, or come nearest to that."""
+        strongest = self.stations[int(np.argmax(self._log_gains))]
+        factors: Array = np.array([[ki * kp, kp, 1.0, 1.0] for kp, ki in product(_SAFE_STEPS, _SAFE_STEPS)])
+        factors = np.vstack([factors, factors * [0.5, 0.5, 0.5, 1.0]])
+        policies = factors * strongest.tuning.policy
+        peaks = np.max([Loop(each.plant).peak_sensitivity(policies) for each in self.stations], axis=0)
+        best = np.lexsort((-factors[:, 0], np.maximum(peaks, 1.1 * peak_sensitivity)))[0]
+        return replace(strongest, tuning=strongest.tuning.scaled(factors[best, :3]))
+
+
+def log_gain(plant: TransferFunction, frequency: float) -> float:
+    return math.log(abs(plant.response(np.array([min(frequency, plant.top_frequency)]))[0][0]) + 1e-300)

@@ -1,0 +1,49 @@
+"""Notices, while one axis is being probed, that its command moves another output about as much as its own."""
+
+from collections.abc import Sequence
+
+from mf_controller.core.learning.experiment import Experiment
+from mf_controller.core.learning.movement import Movement
+from mf_controller.core.signals.noise import NoiseMeter
+
+_CLEAR = 14  # noise deviations
+_RIVAL = 0.3  # of the own output's response, both in noise deviations
+_STIRRED = 1.5  # times what noise could do
+_LEAST_STEPS = 40  # before which the noise is not known well enough
+
+
+class CrosstalkWatch:
+    def __init__(self, noises: Sequence[NoiseMeter]) -> None:
+        self._noises = noises
+        self._experiment: Experiment | None = None
+        self._movements: list[Movement] = []
+        self._doublets = 0
+        self._listening = False
+
+    def stirs(self, output: int) -> bool:
+        """True where that output has more than a drift in it, so that the probe may be what carries it off."""
+        if self._experiment is None or self._experiment.steps <= _LEAST_STEPS or not self._listening:
+            return False
+        movement = self._movements[output]
+        movement.end_doublet()
+        return movement.size > _STIRRED * movement.visible
+
+    def watch(self, axis: int, experiment: Experiment, measured: Sequence[float]) -> bool:
+        if experiment is not self._experiment:
+            self._experiment, self._doublets, self._listening = experiment, -1, False
+            self._movements = [Movement(noise) for noise in self._noises]
+        crossed = False
+        if self._listening and (experiment.resting or experiment.doublets != self._doublets):
+            self._listening = False
+            for movement in self._movements:
+                movement.end_doublet()
+            sizes = [each.size / max(each.noise, 1e-6 * each.size, 1e-300) for each in self._movements]
+            loudest = max(size for index, size in enumerate(sizes) if index != axis)
+            crossed = experiment.steps > _LEAST_STEPS and loudest > max(_CLEAR, _RIVAL * sizes[axis])
+        if experiment.doublets != self._doublets:
+            self._doublets, self._listening = experiment.doublets, True
+            for movement in self._movements:
+                movement.begin_doublet(experiment.pulse)
+        for movement, value in zip(self._movements, measured, strict=True):
+            movement.add(value)
+        return crossed

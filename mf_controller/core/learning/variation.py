@@ -1,0 +1,75 @@
+"""Finds out whether a plant's gain depends on its own output or command, and not just on time.
+
+A change that comes with a move could be either. The test is the return: does what was seen at a point earlier foretell
+the gain better than what was seen last?
+"""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.design.schedule import COMMAND, OUTPUT, Schedule, Station, log_gain
+
+_KEPT = 32  # episodes
+_FEWEST = 6
+_SCATTER = 0.4  # of the gains' own, that may be left about the curve through the other points
+_EVIDENCE = math.log(1.8) ** 2  # by which the squared errors of the log gain must be lower
+_BETTER = 0.35  # and times as large, at most
+_MARGIN = 0.05  # of the range, beyond which there is nothing to foretell by
+_PREFERENCE = 0.5  # a load moves the command, so it must explain that much more than the output
+
+
+class Variation:
+    def __init__(self) -> None:
+        self._seen: deque[tuple[float, Station]] = deque(maxlen=_KEPT)  # the mean command; the point is the output
+
+    def forget(self) -> None:
+        self._seen.clear()
+
+    def add(self, command: float, station: Station) -> Schedule | None:
+        """Returns a schedule once the evidence calls for one."""
+        if self._seen and self._seen[-1][1].plant.sign != station.plant.sign:
+            self._seen.clear()
+        self._seen.append((command, station))
+        if len(self._seen) < _FEWEST:
+            return None
+        stations = [each for _, each in self._seen]
+        frequency = float(np.median([each.plant.bandwidth for each in stations]))
+        gains = np.array([log_gain(each.plant, frequency) for each in stations])
+        points = {OUTPUT: [each.point for each in stations], COMMAND: [each for each, _ in self._seen]}
+        merits = {source: _merit(np.array(each), gains) for source, each in points.items()}
+        source = COMMAND if _PREFERENCE * merits[COMMAND] > merits[OUTPUT] else OUTPUT
+        if merits[source] < _EVIDENCE:
+            return None
+        placed = [replace(each, point=point) for each, point in zip(stations, points[source], strict=True)]
+        everything = Schedule(source, tuple(sorted(placed, key=lambda each: each.point)), frequency)
+        kept: list[Station] = []
+        for each in reversed(placed):
+            if not any(everything.are_alike(each.point, other.point) for other in kept):
+                kept.append(each)
+        schedule = replace(everything, stations=(kept.pop(),))
+        while kept:
+            schedule = schedule.joined_by(kept.pop())
+        return schedule
+
+
+def _merit(points: Array, gains: Array) -> float:
+    order = np.argsort(points)
+    scatter = [
+        gains[each] - np.interp(points[each], points[order[order != each]], gains[order[order != each]])
+        for each in order
+    ]
+    if np.quantile(np.abs(scatter), 0.8) > _SCATTER * gains.std():
+        return 0.0
+    by_time = by_point = 0.0
+    for index in range(2, len(points)):
+        earlier = points[:index]
+        margin = _MARGIN * np.ptp(earlier)
+        if earlier.min() - margin <= points[index] <= earlier.max() + margin:
+            order = np.argsort(earlier)
+            by_point += (gains[index] - np.interp(points[index], earlier[order], gains[order])) ** 2
+            by_time += (gains[index] - gains[index - 1]) ** 2
+    return by_time - by_point if by_point < _BETTER * by_time else 0.0
