@@ -9,13 +9,14 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.errors import StateError
+from mf_controller.core.identification.model import Model
 from mf_controller.core.learning.coupling import Coupling
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.sample import Sample
-from mf_controller.core.state import stored_array
+from mf_controller.core.state import section, stored_array
 from mf_controller.core.status import BY_URGENCY, AxisStatus
 from mf_controller.core.supervision.guard import Alarm
-from mf_controller.core.supervision.snapshot import Snapshot
+from mf_controller.core.supervision.snapshot import Snapshot, export_model, restore_model
 from mf_controller.core.supervision.supervisor import Supervisor
 
 _RUSHED_SLICES = 4  # in each step, while an open loop drifts
@@ -166,9 +167,9 @@ class SelfTuningLaw:
         for axis in self.axes:
             axis.look_away()
 
-    def learn_afresh(self) -> None:
+    def learn_afresh(self, paths: Model | None = None) -> None:
         """The commands are mixed anew."""
-        self._coupling.forget()
+        self._coupling.forget(paths)
         self._urged.clear()
         for axis in self.axes:
             if axis.closed:
@@ -188,6 +189,8 @@ class SelfTuningLaw:
         learned: dict[str, Any] = {"axes": [each.export() if each else None for each in snapshots]}
         if self._coupling.shares is not None:
             learned["coupling"] = self._coupling.shares.tolist()
+        if self._coupling.paths is not None:
+            learned["paths"] = export_model(self._coupling.paths)
         return learned
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
@@ -202,9 +205,12 @@ class SelfTuningLaw:
         shares = stored_array(state, "coupling", (len(stored), len(stored))) if "coupling" in state else None
         if shares is not None and (np.diag(shares) <= 0).any():
             raise StateError("its 'coupling' entry is damaged")
-        return partial(self._restore, snapshots, shares)
+        paths = restore_model(section(state, "paths"), len(stored)) if "paths" in state else None
+        return partial(self._restore, snapshots, shares, paths)
 
-    def _restore(self, snapshots: list[Snapshot | None], shares: Array | None) -> None:
+    def _restore(self, snapshots: list[Snapshot | None], shares: Array | None, paths: Model | None) -> None:
+        if paths is not None:
+            self._coupling.forget(paths)
         if shares is not None:
             self._coupling.restore(shares)
         for axis, snapshot in zip(self.axes, snapshots, strict=True):

@@ -50,11 +50,16 @@ def disclose(state: Any, settings: Settings) -> Mapping[str, Any]:
 
 
 def _from_version_1(learned: Mapping[str, Any]) -> Mapping[str, Any]:
-    """It has no feed-forward."""
+    """It has no feed-forward, and no dip in its reference model."""
     axes, none = learned.get("axes"), dict.fromkeys((*TERMS, "centre"), 0.0)
     if not isinstance(axes, list):
         return learned
-    return {**learned, "axes": [{**axis, "feedforward": none} if isinstance(axis, Mapping) else axis for axis in axes]}
+    return {
+        **learned,
+        "axes": [
+            {**axis, "feedforward": none, "step_dip": 0.0} if isinstance(axis, Mapping) else axis for axis in axes
+        ],
+    }
 
 
 def section(state: Any, name: str) -> Mapping[str, Any]:

@@ -1,6 +1,7 @@
 """The self-tuning law for several commands: one loop per output, behind a mixer that is given or found."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from mf_controller.core.supervision.actuators import ActuatorWatch
 from mf_controller.core.weights import critic_behind
 
 _SURVEY_SLICES = 3  # in each step, as no loop has much else to do yet
+_JITTER_SLACK = 1.3  # few designs use all of the jitter that they are allowed
 _NEEDS_A_MIXER = "gains for more commands than outputs need command.mixer, which says what they act on"
 
 
@@ -42,7 +44,6 @@ class WholeRobotLaw:
         self._survey: Survey | None = None
         self._crosstalk: CrosstalkWatch | None = None
         self._urgent: set[int] = set()  # outputs that drift, and have a command to stand in while the survey lasts
-        self._adrift: set[int] = set()  # outputs that were seen to drift while another was probed
         self._settled = settings.mixer is not None or settings.weights is not None
         self._open_the_question()
 
@@ -191,14 +192,17 @@ class WholeRobotLaw:
                 continue
             crossed = watch.watch(index, experiment, sample.measured)
             for other, neighbour in enumerate(axes):
-                if other != index and neighbour.drifting and other not in self._adrift:
-                    self._adrift.add(other)
-                    if watch.stirs(other):
+                if neighbour.drifting and other not in self._urgent:
+                    if other != index and watch.excuses(other):
                         neighbour.learner.set_drifting(False)
-                        crossed = True
+                    else:
+                        self._urgent.add(other)
             if crossed and not experiment.drifting and not axis.held:  # a drift is first given its cautious loop
-                self._urgent = {each for each, other in enumerate(axes) if other.closed or other.held}
                 axis.give_way()
+                for other, neighbour in enumerate(axes):
+                    if neighbour.closed and other not in self._urgent:  # its gains were made for another mixer
+                        neighbour.start_over()
+                self._urgent = {other for other, neighbour in enumerate(axes) if neighbour.closed or neighbour.held}
                 self._start_survey()
                 return
         if all(axis.closed for axis in self._axes):
@@ -225,6 +229,7 @@ class WholeRobotLaw:
         self._survey = None
         for index, axis in enumerate(self._axes):
             axis.learner.set_drifting(index in survey.drifting)
+            axis.learner.trust_stillness(index not in survey.drifting)
         if finding.effects is None:
             for axis in self._axes:
                 if not axis.closed:
@@ -241,7 +246,7 @@ class WholeRobotLaw:
         if mixer.matrix.shape[0] == mixer.matrix.shape[1] and np.allclose(mixer.matrix, np.eye(len(effects))):
             mixer = Mixer(np.eye(len(effects)), np.eye(len(effects)))
         self._settle(mixer)
-        self._loops.learn_afresh()
+        self._loops.learn_afresh(finding.paths and replace(finding.paths, mixer=mixer.matrix / self._spans[:, None]))
         self._report(None, "commissioning", _describe(mixer))
 
     def _settle(self, mixer: Mixer) -> None:
@@ -272,8 +277,10 @@ class WholeRobotLaw:
         settings, mixer = self._settings, self.mixer
         if mixer.is_identity:
             return settings
-        sharers = np.bincount(mixer.groups[0])[mixer.groups[0]]  # their noises add up in each actuator
-        jitter = np.array(settings.each("robustness.command_jitter")) / np.sqrt(sharers)
+        # The efforts' noises add up in each actuator.
+        sums = np.linalg.norm(mixer.matrix * mixer.efforts_for(self._spans.tolist()) / self._spans[:, None], axis=1)
+        crowding = np.where(mixer.matrix != 0, sums[:, None], 0.0).max(0)
+        jitter = np.array(settings.each("robustness.command_jitter")) / np.maximum(crowding / _JITTER_SLACK, 1)
         probes = mixer.efforts_for(self._largest_probes().tolist())
         return settings.for_efforts(
             mixer.limits(settings.limits),

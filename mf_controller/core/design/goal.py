@@ -14,6 +14,7 @@ from mf_controller.core.settings.resolved import Limits, Settings
 
 PRICE_OF_EXCESS = 20.0  # against the logarithm of the cost: no profit pays for a lost margin
 LENIENCE = 1.2  # on the peak sensitivity on a plant that is only roughly known
+_NEAR_THE_EDGE, _PEAK_AT_THE_EDGE = 0.85, 7.0  # of the gain margin, and what a single loop's peak would be there
 _NO_INTEGRAL = 2e-5  # of kp, per step: a baseline with no more than that trace does not bound the integral gain
 _LOWEST_REACH = 0.2  # of the model's bandwidth: a crossover that any gains may be followed by
 _NOISE_SHARE = 0.25  # of a rate limit, that noise may use up
@@ -96,9 +97,13 @@ class Problem:
         return cls(Loop(model.own(), precautions.caution), goal, precautions)
 
     @cached_property
-    def _other_plants(self) -> list[Loop]:
-        also, neighbours = self.precautions.also, self.precautions.neighbours
-        return [each for each in (also, neighbours and neighbours.around(self.loop)) if each]
+    def _other_plants(self) -> list[tuple[Loop, float]]:
+        """Each with the highest peak sensitivity that it may have."""
+        also, neighbours, peak = self.precautions.also, self.precautions.neighbours, self.goal.peak_sensitivity
+        plants = [(each, LENIENCE * peak) for each in (also, neighbours and neighbours.around(self.loop)) if each]
+        if neighbours is not None:  # the gain margin that the peak sensitivity stands for, on all actuators at once
+            plants.append((neighbours.around(self.loop, _NEAR_THE_EDGE * peak / (peak - 1)), _PEAK_AT_THE_EDGE))
+        return plants
 
     @cached_property
     def _untried(self) -> Array:
@@ -129,8 +134,8 @@ class Problem:
         verdict = self.loop.judge(policies, goal.costs)
         ratio = (verdict.peak if trusting else verdict.robust_peak) / goal.peak_sensitivity
         ratio = np.maximum(ratio, self.boldness(policies))
-        for other in self._other_plants:
-            ratio = np.maximum(ratio, other.peak_sensitivity(policies) / (LENIENCE * goal.peak_sensitivity))
+        for other, highest in self._other_plants:
+            ratio = np.maximum(ratio, other.peak_sensitivity(policies) / highest)
         if ceiling is not None:
             ratio = np.maximum(ratio, ceiling.ratio(policies))
         excess = np.log(np.clip(ratio, 1, 1e6)) + 0.5 * np.log(np.maximum(verdict.jitter / goal.jitter, 1))

@@ -21,7 +21,11 @@ def reference_model(loop: Loop, policy: Array, fixed: FixedShape) -> Shape:
     decays = (times / (1 + times))[:, None]
     unshaped = (sensitivity / loop.difference).real @ loop.to_time
     withheld = ((1 - sensitivity) / (1 - decays * (1 - loop.difference))).real @ loop.to_time
-    errors = unshaped + (1 - weights)[:, None, None] * withheld
+    dips = np.linspace(0, 2, 11) if fixed.step_weight is None and fixed.model_time is None else np.zeros(1)
+    dipped = (
+        (1 - sensitivity) * (1 - decays) * (1 - loop.difference) / (1 - decays * (1 - loop.difference)) ** 2
+    ).real @ loop.to_time
+    errors = unshaped + (1 - weights)[:, None, None, None] * withheld + dips[:, None, None] * dipped
     costs = np.maximum(errors, -_OVERSHOOT_COST * errors) @ loop.durations
-    weight, time = np.unravel_index(np.argmin(costs), costs.shape)
-    return Shape(float(policy[3]), float(weights[weight]), float(times[time]))
+    weight, dip, time = np.unravel_index(np.argmin(costs), costs.shape)
+    return Shape(float(policy[3]), float(weights[weight]), float(times[time]), float(dips[dip]))

@@ -18,6 +18,10 @@ _UNSEEN = 0.04  # of a row's and of a column's largest effect: within the fit's 
 _PAIRED = 0.12  # likewise, below which the feedback alone deals with a cross effect
 _INSEPARABLE = 0.035  # the least singular value of the balanced K; a relative gain of about 15
 _DOUBT = 2  # times the effects' uncertainty: no direction is amplified as if it were weaker than that
+_LATER, _LEAST_LATER = 0.5, 3.0  # of the shorter dead time, and steps
+_ABOVE_THE_PROBE, _SKEW = 3, 0.4  # times its frequency, where the loop will work; and the sine of the phase between two
+_LEAST_RELATIVE_GAIN = 0.4  # with less, a loop gains too much when the others close
+_SKEWED_SHARE = 0.45  # of the cross effects that are then cancelled: all would answer too early, and ring
 _BALANCINGS = 12
 _SETTLING = 6  # radians of the bandwidth in which the residual's filter forgets its start
 _EXPLAINED = 0.3  # of the residual, that is left once a dead command is allowed for
@@ -42,12 +46,26 @@ def are_separable(effects: Array) -> bool:
     return bool(np.linalg.svd(_balanced(effects)[0], compute_uv=False)[-1] > _INSEPARABLE)
 
 
-def trusted(effects: Array, uncertainty: float) -> Array:
+def are_skewed(paths: Sequence[TransferFunction]) -> bool:
+    """True where commands reach one output after such different delays that no constant mixer makes them cancel."""
+    if len(paths) < 2:
+        return False
+    first, last = min(paths, key=lambda path: path.dead_time), max(paths, key=lambda path: path.dead_time)
+    at = np.array(
+        [min(_ABOVE_THE_PROBE * min(first.bandwidth, last.bandwidth), first.top_frequency, last.top_frequency)]
+    )
+    skew = abs(math.sin(np.angle(last.response(at)[0][0] / first.response(at)[0][0])))
+    return last.dead_time - first.dead_time > max(_LATER * first.dead_time, _LEAST_LATER) and skew > _SKEW
+
+
+def trusted(effects: Array, uncertainty: float, skewed: bool) -> Array:
     """The K to invert: a plain pairing where that will do, and otherwise no nearer to singular than it is known."""
     if effects.shape[0] == effects.shape[1]:
         paired = np.zeros_like(effects)
         pairs = linear_sum_assignment(np.log(np.abs(effects) + 1e-9), maximize=True)
         paired[pairs] = 1.0
+        if skewed and ((effects * np.linalg.inv(effects).T)[pairs] > _LEAST_RELATIVE_GAIN).all():
+            return effects * (paired + _SKEWED_SHARE * (1 - paired))
         if (np.abs(effects) * (1 - paired) < _PAIRED * np.abs(effects[pairs])[:, None]).all():
             return paired
     balanced, scale = _balanced(effects)

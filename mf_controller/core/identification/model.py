@@ -126,6 +126,7 @@ class TransferFunction:
 @dataclass(frozen=True)
 class Model:
     paths: tuple[tuple[TransferFunction | None, ...], ...]  # [output][command]; None where no effect is known
+    mixer: Array | None = None  # ahead of the commands
 
     @classmethod
     def single(cls, path: TransferFunction) -> "Model":
@@ -142,4 +143,5 @@ class Model:
         """The frequency response, as [frequency, output, command]."""
         none = np.zeros(len(frequencies), complex)
         rows = [[path.response(frequencies)[0] if path else none for path in row] for row in self.paths]
-        return np.moveaxis(np.array(rows), 2, 0)
+        response = np.moveaxis(np.array(rows), 2, 0)
+        return response if self.mixer is None else response @ self.mixer

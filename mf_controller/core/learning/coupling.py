@@ -1,6 +1,7 @@
 """Learns how the axes act on each other, so that new gains can be checked on the robot as a whole."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from mf_controller.core.data.history import Episode, Sensor
 from mf_controller.core.design.neighbours import Neighbours
 from mf_controller.core.identification.coupling import coupled_model, fit_coupling, mixed
 from mf_controller.core.identification.fitting import identify
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.identification.model import Model, TransferFunction
 from mf_controller.core.learning.planner import Planner
 
 _NEGLIGIBLE = 0.1  # the gain of all round trips through other axes, against the direct paths: within the margin
+_CHANGED = 0.4  # the logarithm of a ratio that two fits of one plant do not have
 _LONGEST_DELAY = 1.5  # times the dead time that the axis found by itself, plus radians of its bandwidth
 
 
@@ -22,6 +24,7 @@ class Coupling:
 
     def __init__(self, axes: int) -> None:
         self.shares: Array | None = None  # k, with ones on its diagonal
+        self.paths: Model | None = None
         self.due = axes > 1
         self._axes: list[tuple[Planner, Feedback]] = []
         self._overheard: list[dict[int, Episode]] = [{} for _ in range(axes)]  # [listening axis][probed axis]
@@ -34,11 +37,11 @@ class Coupling:
         """Take every axis's record of an experiment that has just ended."""
         for overheard, episode in zip(self._overheard, episodes, strict=True):
             overheard[probed] = episode
-        self._job, self.due = None, self.shares is None
+        self._job, self.due = None, self.shares is None and self.paths is None
 
-    def forget(self) -> None:
-        """The commands are mixed anew."""
-        self.shares, self.due, self._job = None, len(self._overheard) > 1, None
+    def forget(self, paths: Model | None) -> None:
+        """The commands are mixed anew. `paths` is a model of all cross effects, where shares cannot describe them."""
+        self.shares, self.paths, self.due, self._job = None, paths, paths is None, None
         self._overheard = [{} for _ in self._overheard]
 
     def restore(self, shares: Array) -> None:
@@ -69,10 +72,24 @@ class Coupling:
 
     def neighbours(self, axis: int) -> Neighbours | None:
         """None where the axis may be designed as if it were alone."""
-        if self.shares is None or self._axes[axis][0].loop is None or not self.is_strong(axis):
+        if self._axes[axis][0].loop is None or not (self.paths or self.is_strong(axis)):
             return None
         policies = np.array([np.zeros(4) if live.policy is None else live.policy for _, live in self._axes])
-        return Neighbours(coupled_model(self._plants(), self.shares), axis, policies)
+        if self.paths is None:
+            assert self.shares is not None
+            return Neighbours(coupled_model(self._plants(), self.shares), axis, policies)
+        return Neighbours(self._present_paths(self.paths), axis, policies)
+
+    def _present_paths(self, paths: Model) -> Model:
+        """The survey's, with each effort as strong as its own loop now finds it."""
+        assert paths.mixer is not None
+        strengths = np.ones(len(self._axes))
+        for axis, plant in enumerate(self._plants()):
+            if plant is not None:
+                at = np.array([plant.bandwidth / 2])
+                strengths[axis] = abs(plant.response(at)[0][0]) / (abs(paths.response(at)[0, axis, axis]) + 1e-300)
+        changed = np.abs(np.log(strengths)) > _CHANGED
+        return replace(paths, mixer=paths.mixer * np.where(changed & np.isfinite(strengths), strengths, 1.0))
 
     def _plants(self) -> list[TransferFunction | None]:
         return [planner.loop.plant if planner.loop else None for planner, _ in self._axes]

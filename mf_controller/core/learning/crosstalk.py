@@ -18,17 +18,20 @@ class CrosstalkWatch:
         self._experiment: Experiment | None = None
         self._movements: list[Movement] = []
         self._doublets = 0
-        self._listening = False
+        self._listening = self._crossed = False
 
-    def stirs(self, output: int) -> bool:
-        """True where that output has more than a drift in it, so that the probe may be what carries it off."""
+    def excuses(self, output: int) -> bool:
+        """True where a drift of that output may be the probe's doing. That counts as crosstalk."""
         if self._experiment is None or self._experiment.steps <= _LEAST_STEPS or not self._listening:
             return False
         movement = self._movements[output]
         movement.end_doublet()
-        return movement.size > _STIRRED * movement.visible
+        stirred = movement.size > _STIRRED * movement.visible
+        self._crossed = self._crossed or stirred
+        return stirred
 
     def watch(self, axis: int, experiment: Experiment, measured: Sequence[float]) -> bool:
+        """True only between two doublets: half of one would leave a free mass moving."""
         if experiment is not self._experiment:
             self._experiment, self._doublets, self._listening = experiment, -1, False
             self._movements = [Movement(noise) for noise in self._noises]
@@ -39,7 +42,7 @@ class CrosstalkWatch:
                 movement.end_doublet()
             sizes = [each.size / max(each.noise, 1e-6 * each.size, 1e-300) for each in self._movements]
             loudest = max(size for index, size in enumerate(sizes) if index != axis)
-            crossed = experiment.steps > _LEAST_STEPS and loudest > max(_CLEAR, _RIVAL * sizes[axis])
+            crossed = self._crossed or (experiment.steps > _LEAST_STEPS and loudest > max(_CLEAR, _RIVAL * sizes[axis]))
         if experiment.doublets != self._doublets:
             self._doublets, self._listening = experiment.doublets, True
             for movement in self._movements:

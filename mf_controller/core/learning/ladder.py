@@ -21,6 +21,7 @@ _SUPERLINEAR = 1.4  # times the amplitude's own growth: a dead band is not yet b
 _PLANNED_ROOM, _LEASHED_ROOM = 0.5, 0.7  # of the room that is left
 _LEASH = 4  # times the expected excursion, where a doublet is cut short
 _ABOVE_WAVES = 2.5  # times a movement that no model explained
+_FAR, _FAR_ROOM = 100, 0.1  # noise deviations, or of the room: a drift that cannot wait
 _QUIET = 0.15  # of the leash: no movement yet
 _REST = 4  # steps after a doublet
 _FITTED = 3  # doublets
@@ -43,6 +44,14 @@ class Listener:
             return 0.0
         return movement.size / max(movement.noise, self.foreign / _CLEAR, 1e-6 * movement.size)
 
+    def is_adrift(self) -> bool:
+        """Other commands' probes have left it moving a little, so this asks for more than a single loop does."""
+        movement = self.movement
+        far = abs(movement.level - (movement.origin or 0.0)) > min(
+            _FAR * movement.noise, _FAR_ROOM * self.allowance.room
+        )
+        return self.is_open and movement.wanders and far
+
     def hear(self, measured: float, distance: float) -> float:
         """Returns the share of its leash that it has used."""
         allowance = self.allowance
@@ -59,6 +68,8 @@ class Ladder:
         self.resting = self.exhausted = False
         self._listeners, self._largest, self._target, self._hurried = listeners, largest, louder * _CLEAR, hurried
         self._steps, self._boldness, self._least_pulse = 0, 1.0, float(_TELLING)
+        self._doublet: Doublet
+        self._starts: list[int]
         self._start_afresh()
 
     @property
@@ -125,7 +136,7 @@ class Ladder:
         return True
 
     def lengthen(self, pulse: float) -> bool:
-        """Go on to pulses of at least that length, if that is still to do. Only once: a longer one fits a longer delay."""
+        """Go on to pulses of at least that length, if that is still to do. Once only: they fit longer delays."""
         if self._doublet.pulse >= min(pulse, self._longest) or self._hurried or self._least_pulse > _TELLING:
             return False
         self._least_pulse = min(pulse, self._longest)
@@ -157,7 +168,7 @@ class Ladder:
             return
         for listener in self._listeners:
             listener.movement.end_doublet()
-            listener.drifting = listener.drifting or (listener.is_open and listener.movement.wanders)
+            listener.drifting = listener.drifting or listener.is_adrift()
             self._hurried = self._hurried or listener.drifting
         loudness, amplitude, pulse = self.loudness, self.amplitude, self._doublet.pulse
         loudest, weaker = int(np.argmax(loudness)), self._weaker

@@ -30,7 +30,7 @@ class Learner:
         self._experiment: Experiment | None = None  # the one that the job is judging
         self._approaching = False
         self._starting: Episode | None = None
-        self.drifting = False
+        self.drifting = self.still = False
         self._origin: float | None = None
         self._rest = 0.0
 
@@ -89,12 +89,16 @@ class Learner:
             self._origin = None
         elif self._origin is None:
             self._origin = measured
-        elif noise and abs(measured - self._origin) > min(_ADRIFT * noise, room / 8):
+        elif noise and abs(measured - self._origin) > min(math.inf if self.still else _ADRIFT * noise, room / 8):
             self.drifting = True
 
     def set_drifting(self, drifting: bool) -> None:
         """From a probe that this axis's own watch would take for a drift."""
         self.drifting, self._origin = drifting, None
+
+    def trust_stillness(self, still: bool) -> None:
+        """A survey has seen the output stay put, so what moves it now is only left over from probes."""
+        self.still = still
 
     def learn_from_paths(self) -> None:
         self._collector.want_paths()
@@ -106,7 +110,7 @@ class Learner:
 
     def observe_running(self, row: list[float], fresh: bool, disturbance: float) -> None:
         self._collector.add_running(row, fresh, disturbance, self._planner.knowledge.in_waves)
-        if self._job is None and self.bandwidth:
+        if self._job is None and self.bandwidth and self._planner.has_gains:
             self._rest -= 1
             if self._rest <= 0 and (episode := self._collector.take_episode()):
                 self._job, self._rest, self._starting = self._learn_from(episode), 0.0, episode

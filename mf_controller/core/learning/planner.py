@@ -79,6 +79,7 @@ class Planner:
         self._loop: Loop | None = None
         self._seeds: list[Array] = []
         self._quiet = self._local = False
+        self.lessons = 0  # episodes that have led to a model
         self.newest_gain = 1.0  # of the last episode alone, over the model's
         self._standby: Design | None = None  # the best first gains so far, should an experiment stay inconclusive
         self._verified = np.zeros(4)  # the last policy that was found, or shown to be, within the margin
@@ -95,6 +96,10 @@ class Planner:
     def loop(self) -> Loop | None:
         """The model on which the live policy was checked."""
         return self._loop
+
+    @property
+    def has_gains(self) -> bool:
+        return self._live.policy is not None
 
     def neighbours(self) -> Neighbours | None:
         return self._surroundings.neighbours(self._axis)
@@ -204,12 +209,13 @@ class Planner:
         else:
             return None
         episodes, ceiling = knowledge.episodes_with(episode), knowledge.ceiling
+        self.lessons += 1
         self.newest_gain = 1.0 if self._local else fit.newest_gain
         if ceiling is not None and len(episodes) > _CALM_EPISODES:
             ceiling = ceiling.lifted(_CEILING_LIFT)
         self._knowledge = replace(knowledge, episodes=episodes, confirmed=True, ceiling=ceiling)
         if known is not None and not self._knowledge.probed_lately and loop.plant.is_rougher_view_of(known.plant):
-            loop, self.newest_gain = known, 1.0
+            loop = known
         yield
         found = yield from self.improve_on(loop.plant, bandwidth)
         if (

@@ -6,7 +6,7 @@ and stay within every output's room.
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from mf_controller.core.arrays import Array, Job
 from mf_controller.core.data.history import Episode, History, Sensor
 from mf_controller.core.identification.coupling import fit_coupling
 from mf_controller.core.identification.fitting import USABLE_UNCERTAINTY, identify
-from mf_controller.core.identification.mixing import are_separable, cleaned, trusted
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.identification.mixing import are_separable, are_skewed, cleaned, trusted
+from mf_controller.core.identification.model import Model, TransferFunction
 from mf_controller.core.learning.allowance import Allowance
 from mf_controller.core.learning.ladder import Ladder, Listener
 from mf_controller.core.signals.noise import NoiseMeter
@@ -35,13 +35,14 @@ class _Trial:
     record: Episode
     bandwidth: float
     heard: Array  # per output: the response in noise deviations, per share of the range
-    loudness: Array  # per output: the response in noise deviations
+    plants: dict[int, TransferFunction] = field(default_factory=dict)  # to the loudest outputs
 
 
 @dataclass(frozen=True)
 class Finding:
     effects: Array | None  # K, per share of each command's range
     problem: str = ""  # why there is none
+    paths: Model | None = None  # each by itself, where a row's do not share their dynamics
 
 
 class Survey:
@@ -123,16 +124,16 @@ class Survey:
     def _judge(self, ladder: Ladder, record: Episode) -> Job[None]:
         loudness = ladder.loudness
         self.drifting |= ladder.drifting
-        trial = _Trial(record, ladder.bandwidth, np.where(loudness > _HEARD, loudness / ladder.amplitude, 0), loudness)
-        plants = []
+        trial = _Trial(record, ladder.bandwidth, np.where(loudness > _HEARD, loudness / ladder.amplitude, 0))
+        plants = trial.plants
         for output in np.flatnonzero(trial.heard)[np.argsort(-loudness[trial.heard > 0])].tolist():
             if len(plants) < _FITTED and (plant := (yield from self._plant(trial, output, self.command))):
-                plants.append(plant)
+                plants[output] = plant
             elif not plants:
                 trial.heard[output] = 0.0
                 ladder.discount(output)
         if plants:
-            self._pulse = max(self._pulse, _PER_DEAD_TIME * max(plant.dead_time for plant in plants))
+            self._pulse = max(self._pulse, _PER_DEAD_TIME * max(plant.dead_time for plant in plants.values()))
             if ladder.lengthen(self._pulse):
                 return
         else:
@@ -149,7 +150,9 @@ class Survey:
         for output in range(len(self._noises)):
             for command in sorted(self._trials, key=lambda each: -self._trials[each].heard[output]):
                 trial = self._trials[command]
-                plant = (yield from self._plant(trial, output, command)) if trial.heard[output] else None
+                plant = trial.plants.get(output)
+                if plant is None and trial.heard[output]:
+                    plant = yield from self._plant(trial, output, command)
                 if plant is not None:
                     episodes = [self._episode(each.record, output, command) for each in self._trials.values()]
                     effects[output] = fit_coupling(plant, episodes, command, self._commands)
@@ -162,7 +165,13 @@ class Survey:
         elif not are_separable(effects):
             self._next_round("the outputs cannot be steered apart: every command moves them in the same proportions")
         else:
-            self.finding = Finding(trusted(effects, float(np.mean(doubts))))
+            rows = [
+                [self._trials[each].plants.get(output) for each in range(self._commands)]
+                for output in range(len(effects))
+            ]
+            skewed = any(are_skewed([path for path in row if path]) for row in rows)
+            paths = Model(tuple(map(tuple, rows))) if skewed else None
+            self.finding = Finding(trusted(effects, float(np.mean(doubts)), skewed), paths=paths)
 
     def _next_round(self, problem: str) -> None:
         self._round += 1

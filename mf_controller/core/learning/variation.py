@@ -7,6 +7,7 @@ the gain better than what was seen last?
 import math
 from collections import deque
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,29 +20,43 @@ _SCATTER = 0.4  # of the gains' own, that may be left about the curve through th
 _EVIDENCE = math.log(1.8) ** 2  # by which the squared errors of the log gain must be lower
 _BETTER = 0.35  # and times as large, at most
 _MARGIN = 0.05  # of the range, beyond which there is nothing to foretell by
-_PREFERENCE = 0.5  # a load moves the command, so it must explain that much more than the output
+_RELATED = 0.8  # a correlation at which the output tells as much as the command, which every load moves
+_JOURNEY = 0.3  # of the range: such an episode belongs to no one point
+
+
+class _Sample(NamedTuple):
+    command: float
+    travel: float
+    station: Station  # its point is the output
 
 
 class Variation:
     def __init__(self) -> None:
-        self._seen: deque[tuple[float, Station]] = deque(maxlen=_KEPT)  # the mean command; the point is the output
+        self._seen: deque[_Sample] = deque(maxlen=_KEPT)
 
     def forget(self) -> None:
         self._seen.clear()
 
-    def add(self, command: float, station: Station) -> Schedule | None:
-        """Returns a schedule once the evidence calls for one."""
-        if self._seen and self._seen[-1][1].plant.sign != station.plant.sign:
+    def add(self, command: float, travel: float, station: Station) -> Schedule | None:
+        """`travel` is how far the output went in that episode. Returns a schedule once the evidence calls for one."""
+        if self._seen and self._seen[-1].station.plant.sign != station.plant.sign:
             self._seen.clear()
-        self._seen.append((command, station))
-        if len(self._seen) < _FEWEST:
+        self._seen.append(_Sample(command, travel, station))
+        farthest = max(
+            _JOURNEY * np.ptp([each.station.point for each in self._seen]),
+            2 * np.median([each.travel for each in self._seen]),
+        )
+        samples = [each for each in self._seen if each.travel <= farthest]
+        if len(samples) < _FEWEST:
             return None
-        stations = [each for _, each in self._seen]
+        stations = [each.station for each in samples]
         frequency = float(np.median([each.plant.bandwidth for each in stations]))
         gains = np.array([log_gain(each.plant, frequency) for each in stations])
-        points = {OUTPUT: [each.point for each in stations], COMMAND: [each for each, _ in self._seen]}
+        points = {OUTPUT: [each.point for each in stations], COMMAND: [each.command for each in samples]}
         merits = {source: _merit(np.array(each), gains) for source, each in points.items()}
-        source = COMMAND if _PREFERENCE * merits[COMMAND] > merits[OUTPUT] else OUTPUT
+        with np.errstate(all="ignore"):
+            unrelated = abs(np.corrcoef(points[OUTPUT], points[COMMAND])[0, 1]) < _RELATED
+        source = COMMAND if unrelated and merits[COMMAND] > merits[OUTPUT] else OUTPUT
         if merits[source] < _EVIDENCE:
             return None
         placed = [replace(each, point=point) for each, point in zip(stations, points[source], strict=True)]

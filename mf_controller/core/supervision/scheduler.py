@@ -17,7 +17,7 @@ from mf_controller.core.data.history import Episode
 from mf_controller.core.design.goal import gain_at
 from mf_controller.core.design.loop import Loop
 from mf_controller.core.design.schedule import COMMAND, OUTPUT, TOLD, Schedule, Station
-from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY
+from mf_controller.core.identification.fitting import USABLE_UNCERTAINTY
 from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.learning.planner import Planner
 from mf_controller.core.learning.variation import Variation
@@ -47,7 +47,7 @@ class Scheduler:
         self._variation = Variation()
         self._now = {TOLD: 0.0, OUTPUT: 0.0, COMMAND: 0.0}
         self._taught: dict[str, float] | None = None  # where the episode that is being learned from lay
-        self._pace = 1.0
+        self._pace, self._lessons = 1.0, 0
         self._outlook = self._scaled_for = (0.0, 0.0)  # at the anchor; and what the factors stand for
         self._in_tune: Tuning | None = None  # the live tuning, while it is the schedule's own
         self._on_given = False
@@ -84,6 +84,7 @@ class Scheduler:
                 low, middle, high = np.quantile(rows[:, column], _BULK).tolist()
                 spans[source] = (low, middle, high)
         schedule, self._taught = self.schedule, {source: span[1] for source, span in spans.items()}
+        self._lessons = self._planner.lessons
         if schedule is None:
             return True
         low, point, high = spans[schedule.source]
@@ -117,10 +118,10 @@ class Scheduler:
         newest, ratio = knowledge.episodes[-1] if knowledge.episodes else None, self._planner.newest_gain
         if newest is None or newest.probed or newest.smooth:  # small signals meet another plant than steps do
             return ""
-        if loop.plant.uncertainty() > LARGEST_UNCERTAINTY:
+        if self._planner.lessons == self._lessons or loop.plant.uncertainty() > USABLE_UNCERTAINTY:
             return ""
         station = Station(taught[OUTPUT], loop.plant.times(ratio), tuning.scaled(np.full(3, 1 / ratio)))
-        found = self._variation.add(taught[COMMAND], station)
+        found = self._variation.add(taught[COMMAND], float(np.ptp(newest.rows[:, history.OUTPUT])), station)
         if found is None:
             return ""
         self._adopt(found, taught[found.source])

@@ -12,7 +12,7 @@ from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.loop import Loop
 from mf_controller.core.design.schedule import MOST_STATIONS, SOURCES, Schedule, Station
 from mf_controller.core.errors import StateError
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.identification.model import Model, TransferFunction
 from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.learning.small_signal import SmallSignal
 from mf_controller.core.state import section, stored_array
@@ -51,6 +51,23 @@ class Snapshot:
         knowledge = Knowledge((), confirmed, _restore_small_signal(state))
         scheduled = _restore_schedule(section(state, "schedule")) if "schedule" in state else (None, 0.0)
         return cls(tuning, loop, knowledge, Terms(tuple(weights), centre), *scheduled)
+
+
+def export_model(model: Model) -> dict[str, Any]:
+    rows = [[{"predictor": _export_plant(path)} if path else None for path in row] for row in model.paths]
+    return {"rows": rows, "mixer": np.asarray(model.mixer).tolist()}
+
+
+def restore_model(stored: Mapping[str, Any], axes: int) -> Model:
+    rows = stored.get("rows")
+    if (
+        not isinstance(rows, list)
+        or len(rows) != axes
+        or not all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
+    ):
+        raise StateError("its 'paths' section is damaged")
+    paths = tuple(tuple(None if path is None else _restore_loop(path).plant for path in row) for row in rows)
+    return Model(paths, stored_array(stored, "mixer", (len(rows[0]), axes)))
 
 
 def _export_tuning(tuning: Tuning) -> dict[str, Any]:

@@ -29,7 +29,7 @@ class Trigger(Enum):
     INTERRUPTED = "a pause, a change of settings, or trouble on any axis"
     ALARM = "the guard has spoken"
     CLEARED = "the alarm is withdrawn, or nothing more can be learned about it"
-    WRONG_GAINS = "its own first gains run away"
+    WRONG_GAINS = "its own first gains run away, or were made for the wrong command"
     EXHAUSTED = "there is nothing left to fall back on, or no command to steer with"
     TAKEN_OVER = "the applied command is not ours"
     SUSPECTED = "the output seems to ignore the command"

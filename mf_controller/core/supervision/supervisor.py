@@ -327,6 +327,7 @@ class Supervisor:
             pulse = max(round(_FIRST_PULSE / learner.bandwidth), 2) if loop else 2
             # Pulses from a limit are all of one sign, and that moves the output as a drift would.
             may_drift = self.feedback.policy is None and command.limits.low < command.value < command.limits.high
+            may_drift = may_drift and (learner.drifting or not learner.still)
             known = loop.plant if loop else None
             self._experiment = Experiment(self.allowance, self._guard.noise, self.closed, may_drift, known, pulse)
             learner.begin_probing(self._experiment)
@@ -336,6 +337,14 @@ class Supervisor:
     def give_way(self) -> None:
         """Another axis needs its turn more urgently."""
         self._interrupt()
+
+    def start_over(self) -> None:
+        """Give up the first gains that it found, and wait for another turn."""
+        self._interrupt()
+        self._open_loop()
+        self._fallback.become(Fallback())
+        self._fire(Trigger.WRONG_GAINS)
+        self._probe_in = 0
 
     def fail(self, cause: str) -> None:
         self._interrupt()
@@ -533,6 +542,7 @@ class Supervisor:
         command.restart(applied)
         self._applied.restart()
         self._response.restart()
+        self.learner.trust_stillness(False)
         self._interrupt()
         self._fade_in()
         if after(self.state, Trigger.RELEASED) is not self.state:
