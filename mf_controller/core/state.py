@@ -12,6 +12,7 @@ from mf_controller.core.settings.resolved import Settings
 
 FORMAT = "mf_controller state"
 VERSION = 2
+_NOT_BRISK = {"brisk_weight": 1.0, "brisk_dip": 0.0, "brisk_time": 0.0}
 
 
 def _setup(settings: Settings) -> dict[str, Any]:
@@ -50,15 +51,13 @@ def disclose(state: Any, settings: Settings) -> Mapping[str, Any]:
 
 
 def _from_version_1(learned: Mapping[str, Any]) -> Mapping[str, Any]:
-    """It has no feed-forward, and no dip in its reference model."""
+    """It has no feed-forward, and no brisk reference model."""
     axes, none = learned.get("axes"), dict.fromkeys((*TERMS, "centre"), 0.0)
     if not isinstance(axes, list):
         return learned
     return {
         **learned,
-        "axes": [
-            {**axis, "feedforward": none, "step_dip": 0.0} if isinstance(axis, Mapping) else axis for axis in axes
-        ],
+        "axes": [{**axis, "feedforward": none, **_NOT_BRISK} if isinstance(axis, Mapping) else axis for axis in axes],
     }
 
 

@@ -8,7 +8,8 @@ from mf_controller.core.settings.resolved import Settings
 _REACH = 2  # command ranges: what an error asks for beyond that is cut off by the limits anyway
 _WILD = 10  # times that reach in one step: no robot moves so
 _TYPICAL_STEPS = 20  # over which the integral and derivative gains are compared with the proportional one
-_KICK = 0.3  # of the range, that a step may ask of the derivative. Clipped, it would leave only the braking after it.
+_SMALL = 0.35  # of the range, that a brisk step may ask of the proportional part
+_KICK = 0.3  # and of the derivative. Clipped, a kick would leave only the braking that follows it.
 _JUMP = 3  # times the reference's last change: a smooth path does not speed up that fast
 
 
@@ -19,7 +20,10 @@ class Shape:
     filter_time: float = 0.0
     step_weight: float = 1.0
     model_time: float = 0.0
-    step_dip: float = 0.0  # of a step, taken back for a while where the output would overshoot
+    # A step too small to saturate has a model of its own, which takes a part back where the output would overshoot.
+    brisk_weight: float = 1.0
+    brisk_dip: float = 0.0
+    brisk_time: float = 0.0  # 0: none
 
 
 @dataclass(frozen=True)
@@ -37,12 +41,31 @@ class FixedShape:
         return cls(settings.steps("measurement.filter_time")[axis], step_weight, model_time)
 
     def over(self, shape: Shape) -> Shape:
+        free = self.step_weight is None and self.model_time is None
         return Shape(
             shape.filter_time if self.filter_time is None else self.filter_time,
             shape.step_weight if self.step_weight is None else self.step_weight,
             shape.model_time if self.model_time is None else self.model_time,
-            shape.step_dip if self.step_weight is None and self.model_time is None else 0.0,
+            *((shape.brisk_weight, shape.brisk_dip, shape.brisk_time) if free else ()),
         )
+
+
+class BriskSteps:
+    """What the brisk model withholds of its share of the steps."""
+
+    def __init__(self) -> None:
+        self.state = (0.0, 0.0, 0.0)  # not let in yet; withheld; yet to be taken back
+        self.slew = math.inf
+
+    def add(self, jump: float) -> None:
+        self.state = (self.state[0] + jump, *self.state[1:])
+
+    def step(self, shape: Shape) -> float:
+        (pending, withheld, dip), decay = self.state, shape.brisk_time / (1 + shape.brisk_time)
+        passed = min(max(pending, -self.slew), self.slew)
+        withheld = decay * withheld + (1 - decay) * dip + (1 - shape.brisk_weight) * passed
+        self.state = (pending - passed, withheld, decay * dip + shape.brisk_dip * passed)
+        return pending - passed + withheld
 
 
 class ErrorShaper:
@@ -53,11 +76,12 @@ class ErrorShaper:
 
     def __init__(self, shape: Shape) -> None:
         self._reference: float | None = None
-        self._dip = self._slope = self._withheld = self._first_stage = self._error = 0.0
+        self._slope = self._withheld = self._first_stage = self._error = 0.0
         self._gap: float | None = 0.0
-        self._gap_decay = self._jump = self._pending = 0.0
-        self._before_jump = (0.0, 0.0, 0.0)
-        self._reach = self._slew = math.inf
+        self._gap_decay = self._before_jump = self._jump = 0.0
+        self._reach = self._small = math.inf
+        self._brisk = BriskSteps()
+        self._brisk_before_jump = self._brisk.state
         self.set_shape(shape)
 
     def set_shape(self, shape: Shape) -> None:
@@ -69,40 +93,37 @@ class ErrorShaper:
         """No stage may remember more of an error that is gone than the command could ever answer."""
         gain = max(abs(kp), _TYPICAL_STEPS * abs(ki), abs(kd) / _TYPICAL_STEPS)
         self._reach = _REACH * span / gain if gain else math.inf
-        kick = abs(kd) * self.shape.step_weight if self.shape.step_dip else 0.0
-        self._slew = _KICK * span / kick if kick else math.inf
+        kick = abs(kd) * self.shape.brisk_weight
+        self._brisk.slew = _KICK * span / kick if kick else math.inf
+        self._small = _SMALL * span / gain if gain else math.inf
 
     def restart(self, fade_time: float) -> None:
         """Start again from zero error, and let the real error in over `fade_time` steps: no kick."""
         self._reference = self._gap = None
-        self._pending = self._dip = self._slope = self._withheld = self._first_stage = self._error = 0.0
+        self._slope = self._withheld = self._first_stage = self._error = 0.0
+        self._brisk.state = (0.0, 0.0, 0.0)
         self._gap_decay = fade_time / (1 + fade_time)
 
     def step(self, measured: float, reference: float) -> float:
         change = 0.0 if self._reference is None else reference - self._reference
-        self._withheld = self._decay * self._withheld + (1 - self._decay) * self._dip
-        self._dip *= self._decay
+        self._withheld *= self._decay
         jump, self._jump = self._jump, 0.0
         if jump and abs(change + jump) < abs(jump) / _JUMP:  # straight back: one wrong sample
-            self._withheld, self._dip, self._pending = self._before_jump
-            change = 0.0
+            self._withheld, change = self._before_jump * self._decay, 0.0
+            self._brisk.state = self._brisk_before_jump
         elif abs(change) > _JUMP * abs(self._slope) and self._decay:
-            self._before_jump, self._jump = (self._withheld, self._dip, self._pending), change
-            self._pending += change - self._slope
-        if self._pending:
-            passed = min(max(self._pending, -self._slew), self._slew)
-            self._pending -= passed
-            self._withheld += (1 - self.shape.step_weight) * passed
-            self._dip += self.shape.step_dip * passed
+            self._before_jump, self._brisk_before_jump, self._jump = self._withheld, self._brisk.state, change
+            size = change - self._slope
+            brisk = size / max(abs(size) / self._small, 1) ** 3 if self.shape.brisk_time else 0.0
+            self._brisk.add(brisk)
+            self._withheld += (1 - self.shape.step_weight) * (size - brisk)
         self._reference, self._slope = reference, change
         distance, reach, smoothing = reference - measured, self._reach, self._smoothing
         self._gap = distance if self._gap is None else self._gap * self._gap_decay
-        if abs(self._withheld) + abs(self._gap) + abs(self._dip) + abs(self._pending) > reach:
+        if abs(self._withheld) + abs(self._gap) > reach:
             most = abs(distance) + reach
-            self._withheld, self._gap, self._dip, self._pending = (
-                min(max(each, -most), most) for each in (self._withheld, self._gap, self._dip, self._pending)
-            )
-        error = distance - self._withheld - self._gap - self._pending
+            self._withheld, self._gap = min(max(self._withheld, -most), most), min(max(self._gap, -most), most)
+        error = distance - self._withheld - self._gap - self._brisk.step(self.shape)
         first_lag = smoothing * (self._first_stage - error)
         lag = first_lag + smoothing * (self._error - error - first_lag)
         if abs(first_lag) + abs(lag) > reach:

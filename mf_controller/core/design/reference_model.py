@@ -1,5 +1,7 @@
 """Chooses how a step of the reference is softened."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mf_controller.core.arrays import Array
@@ -7,6 +9,7 @@ from mf_controller.core.control.shaping import FixedShape, Shape
 from mf_controller.core.design.loop import Loop
 
 _OVERSHOOT_COST = 3.0  # against the same error on the near side
+_DIPS = np.linspace(0, 2, 9)
 
 
 def reference_model(loop: Loop, policy: Array, fixed: FixedShape) -> Shape:
@@ -21,11 +24,17 @@ def reference_model(loop: Loop, policy: Array, fixed: FixedShape) -> Shape:
     decays = (times / (1 + times))[:, None]
     unshaped = (sensitivity / loop.difference).real @ loop.to_time
     withheld = ((1 - sensitivity) / (1 - decays * (1 - loop.difference))).real @ loop.to_time
-    dips = np.linspace(0, 2, 11) if fixed.step_weight is None and fixed.model_time is None else np.zeros(1)
-    dipped = (
-        (1 - sensitivity) * (1 - decays) * (1 - loop.difference) / (1 - decays * (1 - loop.difference)) ** 2
-    ).real @ loop.to_time
-    errors = unshaped + (1 - weights)[:, None, None, None] * withheld + dips[:, None, None] * dipped
+    errors = unshaped + (1 - weights)[:, None, None] * withheld
+    weight, time = _best(errors, loop)
+    plain = Shape(float(policy[3]), float(weights[weight]), float(times[time]))
+    hump = (1 - decays) * (1 - loop.difference) / (1 - decays * (1 - loop.difference)) ** 2
+    dipped = ((1 - sensitivity) * hump).real @ loop.to_time
+    weight, dip, time = _best(errors[:, None] + _DIPS[:, None, None] * dipped, loop)
+    return fixed.over(
+        replace(plain, brisk_weight=float(weights[weight]), brisk_dip=float(_DIPS[dip]), brisk_time=float(times[time]))
+    )
+
+
+def _best(errors: Array, loop: Loop) -> tuple[int, ...]:
     costs = np.maximum(errors, -_OVERSHOOT_COST * errors) @ loop.durations
-    weight, dip, time = np.unravel_index(np.argmin(costs), costs.shape)
-    return Shape(float(policy[3]), float(weights[weight]), float(times[time]), float(dips[dip]))
+    return tuple(map(int, np.unravel_index(np.argmin(costs), costs.shape)))

@@ -143,5 +143,5 @@ class Model:
         """The frequency response, as [frequency, output, command]."""
         none = np.zeros(len(frequencies), complex)
         rows = [[path.response(frequencies)[0] if path else none for path in row] for row in self.paths]
-        response = np.moveaxis(np.array(rows), 2, 0)
+        response: Array = np.moveaxis(np.array(rows), 2, 0)
         return response if self.mixer is None else response @ self.mixer
