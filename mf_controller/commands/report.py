@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
         summaries.append({
             "name": recording.name, **asdict(figures), "findings": findings, "notes": recording.notes,
             "phases": [{"time": each.time, "phase": each.text} for each in recording.phases],
-            "events": [asdict(event) for event in recording.events],
+            "events": [asdict(event) for event in recording.events], **recording.structure,
         })  # fmt: skip
     common.write_output(output, page(recordings, measured))
     if arguments.json:

@@ -183,6 +183,11 @@ class Controller:
         return law.mixer.matrix.copy() if isinstance(law, WholeRobotLaw) else np.eye(self._settings.inputs)
 
     @property
+    def dead_commands(self) -> tuple[int, ...]:
+        """Those that have lost their effect, so that the others share their work. `retune` tries them again."""
+        return self._law.mixer.dead if isinstance(self._law, WholeRobotLaw) else ()
+
+    @property
     def phase(self) -> str:
         """What it is doing now, as a word."""
         return "paused" if self._paused else self._law.phase

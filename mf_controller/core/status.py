@@ -26,6 +26,7 @@ class AxisStatus:
     feedforward: Mapping[str, float] = field(default_factory=dict, hash=False)  # the learned terms by name, in seconds
     scheduled_on: str = ""  # operating point, output or command; empty where one set of gains serves
     schedule: tuple[tuple[float, float, float, float], ...] = ()  # rows of point, kp, ki and kd
+    point_lost: bool = False  # the operating point has stopped, and the gains suit all that were seen
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from mf_controller.core.errors import ParameterError, StateError
 from mf_controller.core.identification.mixing import are_separable
 from mf_controller.core.learning.allowance import LARGEST_PROBE
 from mf_controller.core.learning.crosstalk import CrosstalkWatch
+from mf_controller.core.learning.ladder import Listener
 from mf_controller.core.learning.survey import Finding, Survey
 from mf_controller.core.self_tuning import SelfTuningLaw
 from mf_controller.core.settings.resolved import Settings
@@ -119,14 +120,17 @@ class WholeRobotLaw:
         if survey.finding is not None:
             self._conclude(survey, survey.finding)
             return
-        for output in () if survey.busy else sorted(survey.drifting - self._urgent):
-            self._stand_in(output, survey.mover_of(output))
+        while survey.movers:
+            self._stand_in(*survey.movers.popitem())
         self._loops.work(() if survey.busy else [index for index in self._urgent if not self._axes[index].closed])
-        busy = any(axis.in_a_hurry or axis.phase == "overridden" for axis in self._axes)
+        busy = any(
+            axis.in_a_hurry or axis.phase == "overridden" or (index in self._urgent and axis.awaits_a_model)
+            for index, axis in enumerate(self._axes)
+        )
         if not survey.busy and not busy and self._largest_probes().all():
-            survey.start_next(
-                [axis.allowance for axis in self._axes], self._largest_probes() / self._spans, self._urgent
-            )
+            for index, (listener, axis) in enumerate(zip(survey.listeners, self._axes, strict=True)):
+                listener.allowance, listener.held = axis.allowance, listener.held or index in self._urgent
+            survey.start_next(self._largest_probes() / self._spans)
 
     def resume(self, applied: list[float], from_safe: bool) -> None:
         efforts = np.array(applied) if self.mixer.is_identity else self._allocator.efforts_of(np.array(applied))
@@ -209,27 +213,30 @@ class WholeRobotLaw:
             self._crosstalk, self._settled = None, True
 
     def _start_survey(self) -> None:
-        self._crosstalk, self._survey = None, Survey([axis.noise for axis in self._axes], self._settings.inputs)
-        self._survey.drifting = {index for index, axis in enumerate(self._axes) if axis.drifting}
+        listeners = [Listener(axis.noise, axis.allowance) for axis in self._axes]
+        for listener, axis in zip(listeners, self._axes, strict=True):
+            listener.drifting = axis.drifting
+        self._crosstalk, self._survey = None, Survey(listeners, self._settings.inputs)
         self._allocator.continue_from(self._allocator.commands, self._efforts())
         self._report(None, "commissioning", "probing each command in turn, to find out which moves what")
 
-    def _stand_in(self, output: int, command: int | None) -> None:
+    def _stand_in(self, output: int, command: int) -> None:
         """A drift cannot wait for the survey's end, so one command holds it meanwhile."""
         matrix = self.mixer.matrix.copy()
-        if command is None or matrix[command, list(self._urgent)].any():
+        if matrix[command, list(self._urgent)].any():
             return
         own = int(np.argmax(matrix[:, output] != 0))
         matrix[[own, command]] = matrix[[command, own]]
         matrix = (matrix != 0) * self._spans[:, None] / self._spans[: matrix.shape[1]]
         self._urgent.add(output)
+        self._axes[output].learner.set_drifting(True)
         self._remix(Mixer.given(matrix, self._spans))
 
     def _conclude(self, survey: Survey, finding: Finding) -> None:
         self._survey = None
-        for index, axis in enumerate(self._axes):
-            axis.learner.set_drifting(index in survey.drifting)
-            axis.learner.trust_stillness(index not in survey.drifting)
+        for listener, axis in zip(survey.listeners, self._axes, strict=True):
+            axis.learner.set_drifting(listener.drifting)
+            axis.learner.trust_stillness(not listener.drifting)
         if finding.effects is None:
             for axis in self._axes:
                 if not axis.closed:

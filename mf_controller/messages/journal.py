@@ -11,24 +11,32 @@ from mf_controller.core.arrays import Array
 VERSION = 1
 SETUP_TOPIC, STEP_TOPIC, EVENT_TOPIC = "setup", "step", "events"
 INPUTS_TOPIC, INPUTS_LABEL = "inputs", "mf_controller inputs v1"
+STRUCTURE = "structure"  # the kind of event that holds the mixer and the schedules
 LAW = 2  # raised whenever the self-tuning law answers the same inputs differently
 STEP_LABEL = f"mf_controller step v{VERSION}"
 RUN, INDEX, TIME, FRESH, PHASE, CRITIC_NORM, OUTPUTS, INPUTS = range(8)  # the entries that lead each step record
 HEAD = INPUTS + 1
 
 
-def pack_inputs(run: int, step: int, applied: Sequence[float] | None, upcoming: Array | None) -> list[float]:
+def pack_inputs(
+    run: int, step: int, applied: Sequence[float] | None, point: Sequence[float] | None, upcoming: Array | None
+) -> list[float]:
     """A step's optional inputs, each led by its length. Their own topic leaves step records as they are."""
     rows = [0] if upcoming is None else [len(upcoming), *upcoming.ravel().tolist()]
-    return [run, step, len(applied or ()), *(applied or ()), *rows]
+    return [run, step, len(applied or ()), *(applied or ()), len(point or ()), *(point or ()), *rows]
 
 
 def unpack_inputs(record: Sequence[float]) -> dict[str, Any]:
     """As keyword arguments of `Controller.step`."""
-    count = int(record[2])
-    inputs: dict[str, Any] = {"applied": list(record[3 : 3 + count])} if count else {}
-    if len(record) > 4 + count:
-        inputs["upcoming"] = np.reshape(record[4 + count :], (int(record[3 + count]), -1))
+    inputs: dict[str, Any] = {}
+    rest = record[INDEX + 1 :]
+    for name in ("applied", "operating_point"):
+        count = int(rest[0])
+        if count:
+            inputs[name] = list(rest[1 : 1 + count])
+        rest = rest[1 + count :]
+    if len(rest) > 1:
+        inputs["upcoming"] = np.reshape(rest[1:], (int(rest[0]), -1))
     return inputs
 
 

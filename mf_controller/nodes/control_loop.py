@@ -29,7 +29,9 @@ class ControlLoop:
         self._wiring = wiring = Wiring(values)
         timed = isinstance(wiring.reference, TrajectoryCodec)
         self._node, self.controller = node, controller
-        self.journal = Journal(node, controller, restored, values["applied_command.enabled"] or timed)
+        self.journal = Journal(
+            node, controller, restored, values["applied_command.enabled"] or values["operating_point.enabled"] or timed
+        )
         self.timing = Timing()
         self.running = False  # active and enabled
         self.fault: Input | None = None
@@ -42,7 +44,9 @@ class ControlLoop:
         self._errors = node.create_publisher(Float64MultiArray, "~/error", 10)
         self._error = Float64MultiArray()
 
-        self.feedforward = self.applied = None
+        self.feedforward = self.applied = self.operating_point = None
+        if values["operating_point.enabled"]:
+            self.operating_point = Input(node, "operating_point", wiring.operating_point, 1, stream=False)
         if values["feedforward.enabled"]:
             self.feedforward = Input(node, "feedforward", wiring.feedforward, wiring.inputs, stream=False)
         if values["applied_command.enabled"]:
@@ -56,7 +60,11 @@ class ControlLoop:
             else Input(node, "reference", wiring.reference, wiring.outputs, False, on_reference)
         )
         self.measurement = Input(node, "measured_output", wiring.measurement, wiring.outputs, True, on_measurement)
-        self.inputs = [each for each in (self.measurement, self.reference, self.feedforward, self.applied) if each]
+        self.inputs = [
+            each
+            for each in (self.measurement, self.reference, self.feedforward, self.applied, self.operating_point)
+            if each
+        ]
 
         self._polled = [each for each in self.inputs if not (self._triggered and each is self.measurement)]
         for each in self._polled:
@@ -181,7 +189,7 @@ class ControlLoop:
         if self._wiring.inputs is None:
             self._wiring.inputs = self._wiring.outputs = len(measured)
             for each in self.inputs:
-                each.fix_size(len(measured))
+                each.fix_size(each.size or len(measured))
         self._note_fault(self._late_input())
         if self.fault is not None and self.measurement.number is not None:
             self._send(self.controller.safe_command.tolist())  # a lock-step plant stands still: nothing to pause for
@@ -199,6 +207,7 @@ class ControlLoop:
             reference, upcoming = self.reference.sample(measured)
         if self.applied is not None and self.applied.fresh:
             applied, self.applied.fresh = self.applied.value, False
+        point = self._present_point()
         command = self.controller.step(
             measured,
             reference,
@@ -206,15 +215,20 @@ class ControlLoop:
             fresh=fresh,
             applied=applied,
             upcoming=upcoming,
+            operating_point=point,
             send=lambda each: self._send(each.tolist(), number),
         ).tolist()
         self.commanding = True
         if self.fault is None and self._errors.get_subscription_count():
             self._publish_error()
-        self.journal.record_inputs(applied, upcoming)
+        self.journal.record_inputs(applied, point, upcoming)
         self.journal.record(measured, reference, feedforward, fresh, command)
         self.journal.relay_events()
         self.timing.add(started, time.perf_counter(), fresh)
+
+    def _present_point(self) -> list[float] | None:
+        point = self.operating_point
+        return None if point is None or 0 < self.values["operating_point.timeout"] < point.silence else point.value
 
     def _note_fault(self, late: Input | None) -> None:
         if late is self.fault:

@@ -74,6 +74,13 @@ class Diagnostics:
             note = "; ".join(
                 filter(None, (note, f"the command of axis {', '.join(pinned)} has long been at its limit"))
             )
+        if dead := loop.controller.dead_commands:
+            level = max(level, _WARN)
+            note = "; ".join(
+                filter(None, (note, f"command {', '.join(map(str, dead))} has no effect, and is left out"))
+            )
+        if any(axis.point_lost for axis in axes):
+            level = max(level, _WARN)
         return level, phase, f"{phase}: {note}" if note else phase
 
     def _log(self, complaint: str) -> None:
@@ -94,6 +101,8 @@ def _values(loop: ControlLoop) -> Mapping[str, Any]:
             "peak sensitivity": axis.peak_sensitivity, "saturated": int(axis.saturated), "note": axis.message,
             "on probation": int(axis.on_probation),
         }  # fmt: skip
+        if axis.scheduled_on:
+            figures["scheduled on"] = axis.scheduled_on
         figures.update({f"feed-forward {name}": value for name, value in axis.feedforward.items()})
         values.update({f"Axis {index} {name}": value for name, value in figures.items()})
     values.update({f"Axis {index} error": float(error) for index, error in enumerate(errors)})

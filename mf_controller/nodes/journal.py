@@ -22,6 +22,15 @@ def _kept(depth: int) -> QoSProfile:
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
+def _structure(controller: Controller) -> dict[str, Any]:
+    """The mixer and the schedules, where there are any."""
+    mixer = controller.mixer
+    schedules = [{"axis": index, "on": axis.scheduled_on, "rows": axis.schedule}
+                 for index, axis in enumerate(controller.status) if axis.schedule]  # fmt: skip
+    found = {"mixer": [] if np.array_equal(mixer, np.eye(len(mixer))) else mixer.tolist(), "schedules": schedules}
+    return {name: value for name, value in found.items() if value}
+
+
 class Journal:
     def __init__(self, node: Node, controller: Controller, restored: Any, more_inputs: bool) -> None:
         """`more_inputs` says that steps may get inputs beyond those in their records."""
@@ -39,6 +48,7 @@ class Journal:
         self._run = secrets.randbits(48)  # tells restarts apart, and fits a float64 exactly
         self._unlogged: deque[tuple[str, str]] = deque(maxlen=100)
         self.steps = self._entries = 0
+        self._structure: dict[str, Any] = {}
         self._setup.publish(
             self._entry(parameters=controller.parameters, state=restored, law=journal.LAW, inputs=more_inputs)
         )
@@ -60,15 +70,15 @@ class Journal:
             kind, text = self._unlogged.popleft()
             if kind == "fault":  # rclpy ties a severity to each line of code
                 logger.error(text)
-            elif kind in ("guard", "critic", "sensor", "override"):
+            elif kind in ("guard", "critic", "sensor", "override", "actuator"):
                 logger.warning(text)
             else:
                 logger.info(text)
 
-    def record_inputs(self, applied: list[float] | None, upcoming: Array | None) -> None:
+    def record_inputs(self, applied: list[float] | None, point: list[float] | None, upcoming: Array | None) -> None:
         """Before the step's own record."""
         if self._inputs is not None:
-            self._inputs_record.data = array("d", journal.pack_inputs(self._run, self.steps, applied, upcoming))
+            self._inputs_record.data = array("d", journal.pack_inputs(self._run, self.steps, applied, point, upcoming))
             self._inputs.publish(self._inputs_record)
 
     def record(
@@ -85,8 +95,12 @@ class Journal:
         self.steps += 1
 
     def relay_events(self) -> None:
-        for event in self._controller.take_events():
+        events = self._controller.take_events()
+        for event in events:
             self.notice(event.kind, event.message, event.axis)
+        if events and (structure := _structure(self._controller)) != self._structure:
+            self._structure = structure
+            self._event(kind=journal.STRUCTURE, **structure)
 
     def close(self) -> None:
         self.log_notices()

@@ -38,9 +38,10 @@ class SimulatorNode(Node):
         self._measurement, self._reference, command = (
             codec_for(values, name) for name in ("measurement", "reference", "command")
         )
-        for codec in (self._measurement, self._reference, command):
-            codec.require_size(size)
-            codec.check_writable([0.0] * size)
+        inputs, self._point = self._simulation.scenario.commands, codec_for(values, "operating_point")
+        for codec, count in ((self._measurement, size), (self._reference, size), (command, inputs)):
+            codec.require_size(count)
+            codec.check_writable([0.0] * count)
             if self._lock_step and full_type_name(codec.type) != MULTI_ARRAY:
                 raise ParameterError(f"lock_step numbers its messages, so every type must be {MULTI_ARRAY}")
         if not speed and not self._lock_step:
@@ -49,7 +50,10 @@ class SimulatorNode(Node):
         self._references = self.create_publisher(self._reference.type, self._reference.topic, 10)
         qos = BEST_EFFORT if values["measurement.best_effort"] else 10
         self._measurements = self.create_publisher(self._measurement.type, self._measurement.topic, qos)
-        self._command = Input(self, "command", command, size, True, None if speed else self._advance)
+        self._command = Input(self, "command", command, inputs, True, None if speed else self._advance)
+        if self._simulation.operating_point is not None:
+            self._point.require_size(1)
+            self._points = self.create_publisher(self._point.type, self._point.topic, 10)
         self._run = os.urandom(4).hex()  # a restarted simulator's step 0 is not the last one's
         self._last_sent = self._last_advance = time.monotonic()
         self._warned, self._plan_due = False, 0.0
@@ -95,6 +99,8 @@ class SimulatorNode(Node):
         elif time.monotonic() > self._plan_due:
             self._plan_due = time.monotonic() + _PLAN / 2 / (self._values["real_time_factor"] or 1)
             self._references.publish(self._plan(self._reference))
+        if simulation.operating_point is not None:
+            self._points.publish(self._point.write([simulation.operating_point], clock, "base_link"))
         for publisher, codec, signal in signals:
             publisher.publish(lock_step.numbered(codec.write(signal.tolist(), clock, "odom"), self._number))
         self._last_sent = time.monotonic()

@@ -15,6 +15,8 @@ class Wiring:
         self.measurement, self.reference, self.command, self.feedforward = (
             codec_for(values, signal) for signal in ("measurement", "reference", "command", "feedforward")
         )
+        self.operating_point = codec_for(values, "operating_point")
+        self.operating_point.require_size(1)
         self.applied_topic = checked_topic(values, "applied_command")
         settings = Settings(values)
         if not settings.sized and any(codec.size for codec in (self.measurement, self.reference, self.command)):

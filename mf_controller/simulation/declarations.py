@@ -17,6 +17,7 @@ SIMULATOR = Schema(
     *message_parameters("measurement", "measured_output", "the measured output"),
     Parameter("measurement.best_effort", "flag", False, "Publish measurements as best-effort, as sensor drivers do."),
     *message_parameters("reference", "reference", "the reference"),
+    *message_parameters("operating_point", "operating_point", "the operating point, where the scenario has one"),
     *message_parameters("command", "command", "the command"),
 )
 # fmt: on

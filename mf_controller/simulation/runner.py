@@ -32,6 +32,7 @@ class Simulation:
     def _sense(self) -> None:
         output = self.plant.output
         self.measured: Array = output + self._random.normal(0, self._noise, len(output))
+        self.operating_point: float | None = getattr(self.plant, "operating_point", None)
         self.reference = self.scenario.reference(self.step)
 
 
@@ -62,7 +63,10 @@ def run(simulation: Simulation, law: Law, steps: int | None = None) -> Run:
     for _ in range(simulation.scenario.steps if steps is None else steps):
         if not np.abs(simulation.measured).max() < 1e30:
             break
-        command = law.step(simulation.measured, simulation.reference)
+        if isinstance(law, Controller):
+            command = law.step(simulation.measured, simulation.reference, operating_point=simulation.operating_point)
+        else:
+            command = law.step(simulation.measured, simulation.reference)
         signals.append((simulation.reference, simulation.measured, command))
         if isinstance(law, Controller):
             theta = law.critic_weights

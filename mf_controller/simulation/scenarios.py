@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.simulation import paper_cases, robots
+from mf_controller.simulation import paper_cases, robots, whole_robots
 
 
 class Plant(Protocol):
@@ -26,6 +26,10 @@ class Scenario:
     parameters: Mapping[str, Any]  # all that the self-tuning controller is told
     start: Sequence[float] | None = None  # stable actor weights for the paper's law
     published: Sequence[float] | None = None  # the paper's final weights
+
+    @property
+    def commands(self) -> int:
+        return int(np.size(self.parameters["command.max"]))
 
     @property
     def rate_hz(self) -> float:
@@ -81,5 +85,18 @@ SCENARIOS = {
     "coupled": Scenario(
         robots.CoupledPair, _set_points(400, [0.0, 0.3, -0.2, 0.2], [0.0, -0.3, 0.2, -0.1]),
         4800, 2400, _told(robots.CoupledPair.rate_hz, [1.0, 1.0]),
+    ),
+    "base": Scenario(
+        whole_robots.TwoWheelBase, _set_points(300, [0.3, 0.6, 0.4, 0.7], [0.0, 0.8, -0.6, 0.4]),
+        5400, 3000, _told(whole_robots.TwoWheelBase.rate_hz, [12.0, 12.0]),
+    ),
+    "thrusters": Scenario(
+        whole_robots.VectoredRov,
+        _set_points(450, [0.0, 0.3, -0.2, 0.2], [0.0, 0.2, -0.15, 0.1], [0.0, 0.4, -0.3, 0.2]),
+        7200, 4500, {**_told(whole_robots.VectoredRov.rate_hz, [1.0] * 4), "measurement.size": 3},
+    ),
+    "fins": Scenario(
+        whole_robots.FinnedAuv, _set_points(350, [0.0, 0.2, -0.1, 0.15]),
+        10500, 5250, _told(whole_robots.FinnedAuv.rate_hz, 0.45, True),
     ),
 }  # fmt: skip

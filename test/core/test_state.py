@@ -33,7 +33,7 @@ def test_version_1_files_still_load():
     stored = state_file.restore(STORED / "state_v1_predictive.json", controller)
     (loaded,), (axis,) = (each["learned"]["axes"] for each in (controller.export_state(), stored))
     assert not any(loaded.pop("feedforward").values())
-    assert loaded == axis
+    assert loaded == {**axis, "brisk_weight": 1, "brisk_dip": 0, "brisk_time": 0}
     assert gains(controller)[0] == stored["learned"]["axes"][0]["proportional"]
     controller = Controller(PAPER)
     stored = state_file.restore(STORED / "state_v1_projection.json", controller)

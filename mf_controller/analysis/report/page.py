@@ -1,6 +1,6 @@
 """The report as one self-contained HTML page."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from typing import Any
 
@@ -49,6 +49,7 @@ def page(recordings: Sequence[Recording], measured: Sequence[Figures]) -> str:
         )
         + f"<p><small>Drag to zoom; double-click to reset. Long signals keep each stretch's extremes.</small></p>{plot}"
         + sides(heading("Steps", r) + _step_table(f) for r, f in pairs)
+        + sides(_structure(r, heading) for r, _ in pairs if r.structure)
         + sides(heading("Events", r) + _event_table(r) for r, _ in pairs)
         + "</html>"
     )
@@ -86,6 +87,17 @@ def _step_table(measured: Figures) -> str:
     ]
     header = ["Time (s)", "Axis", "Size", "Rise 10-90 % (s)", "Overshoot (%)", "Settling 5 % (s)"]
     return _table(header, sorted(rows, key=lambda row: float(str(row[0]))))
+
+
+def _structure(recording: Recording, heading: Callable[[str, Recording], str]) -> str:
+    parts = []
+    if mixer := recording.structure.get("mixer"):
+        header = ["Command", *(f"Effort {axis}" for axis in range(len(mixer[0])))]
+        parts.append(heading("Mixer", recording) + _table(header, [[index, *row] for index, row in enumerate(mixer)]))
+    for schedule in recording.structure.get("schedules", ()):
+        title = heading(f"Schedule of axis {_cell(schedule['axis'])}", recording)
+        parts.append(title + _table([schedule["on"].capitalize(), "kp", "ki", "kd"], schedule["rows"]))
+    return "".join(parts)
 
 
 def _notable(events: list[Mark], count: int) -> list[Mark]:

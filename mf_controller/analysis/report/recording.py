@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,7 @@ class Recording:
     events: list[Mark] = field(default_factory=list)
     periods: Array = field(default_factory=lambda: np.zeros(0))  # between commands
     notes: list[str] = field(default_factory=list)
+    structure: dict[str, Any] = field(default_factory=dict)  # the last mixer and schedules, as in the journal
 
     @property
     def error(self) -> Signal | None:
@@ -182,6 +184,10 @@ def _from_journal(reader: JournalReader, name: str) -> Recording:
         runs, np.split(time, np.cumsum([len(run.arrivals) for run in runs[:-1]], dtype=int)), strict=True
     ):
         _read_events(run, times, recording.events, limits)
+    structures = [event for _, event in sorted(last.events.items()) if event["kind"] == journal.STRUCTURE]
+    recording.structure = {
+        name: each[name] for each in structures[-1:] for name in ("mixer", "schedules") if name in each
+    }
     if limits:
         changes, bounds = np.array([when for when, _ in limits]), np.array([pair for _, pair in limits])
         recording.low, recording.high = Signal(changes, bounds[:, 0]), Signal(changes, bounds[:, 1])
@@ -199,7 +205,7 @@ def _read_events(run: NodeRun, times: Array, marks: list[Mark], limits: list[tup
     indices = np.ascontiguousarray(run.steps[:, journal.INDEX])
     for _, event in sorted(run.events.items()):
         when = float(times[min(int(np.searchsorted(indices, event["step"])), len(times) - 1)])
-        if event["kind"] != "call":
+        if event["kind"] not in ("call", journal.STRUCTURE):
             axis = "" if event.get("axis") is None or run.layout.inputs == 1 else f"axis {event['axis']}: "
             marks.append(Mark(when, event["kind"], f"{axis}{event.get('message', '')}"))
         elif event.get("method") == "set_parameters":

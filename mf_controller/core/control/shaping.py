@@ -10,6 +10,7 @@ _WILD = 10  # times that reach in one step: no robot moves so
 _TYPICAL_STEPS = 20  # over which the integral and derivative gains are compared with the proportional one
 _SMALL = 0.35  # of the range, that a brisk step may ask of the proportional part
 _KICK = 0.3  # and of the derivative. Clipped, a kick would leave only the braking that follows it.
+_FROM_REST = 100  # times the reference's last change: the turn of a smooth path is no step to answer briskly
 _JUMP = 3  # times the reference's last change: a smooth path does not speed up that fast
 
 
@@ -114,7 +115,8 @@ class ErrorShaper:
         elif abs(change) > _JUMP * abs(self._slope) and self._decay:
             self._before_jump, self._brisk_before_jump, self._jump = self._withheld, self._brisk.state, change
             size = change - self._slope
-            brisk = size / max(abs(size) / self._small, 1) ** 3 if self.shape.brisk_time else 0.0
+            plain = not self.shape.brisk_time or abs(change) < _FROM_REST * abs(self._slope)
+            brisk = 0.0 if plain else size / max(abs(size) / self._small, 1) ** 3
             self._brisk.add(brisk)
             self._withheld += (1 - self.shape.step_weight) * (size - brisk)
         self._reference, self._slope = reference, change

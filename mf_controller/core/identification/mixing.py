@@ -33,7 +33,8 @@ def _balanced(effects: Array) -> tuple[Array, Array]:
     scale = np.ones_like(effects)
     for _ in range(_BALANCINGS):
         for axis in (0, 1):
-            scale = scale * (np.linalg.norm(effects / scale, axis=axis, keepdims=True) + 1e-100)
+            sizes = np.linalg.norm(effects / scale, axis=axis, keepdims=True)
+            scale = scale * np.where(sizes > 0, sizes, 1.0)
     return effects / scale, scale
 
 

@@ -89,7 +89,7 @@ class Learner:
             self._origin = None
         elif self._origin is None:
             self._origin = measured
-        elif noise and abs(measured - self._origin) > min(math.inf if self.still else _ADRIFT * noise, room / 8):
+        elif noise and abs(measured - self._origin) > (room / 3 if self.still else min(_ADRIFT * noise, room / 8)):
             self.drifting = True
 
     def set_drifting(self, drifting: bool) -> None:

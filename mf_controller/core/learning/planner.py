@@ -78,7 +78,7 @@ class Planner:
         self._knowledge = Knowledge()
         self._loop: Loop | None = None
         self._seeds: list[Array] = []
-        self._quiet = self._local = False
+        self._quiet = self._local = self._doubtful = False
         self.lessons = 0  # episodes that have led to a model
         self.newest_gain = 1.0  # of the last episode alone, over the model's
         self._standby: Design | None = None  # the best first gains so far, should an experiment stay inconclusive
@@ -111,6 +111,11 @@ class Planner:
         """Where the feed-forward leaves only noise, high gains just pass that on to the robot. True on a change."""
         changed, self._quiet = quiet != self._quiet, quiet
         return changed
+
+    def take_doubt(self) -> bool:
+        """True, once, where only a probe can settle what an episode has shown."""
+        doubtful, self._doubtful = self._doubtful, False
+        return doubtful
 
     def localise(self, local: bool) -> None:
         """Where each step shows another point of the plant, only the newest tells the gain."""
@@ -218,6 +223,10 @@ class Planner:
             loop = known
         yield
         found = yield from self.improve_on(loop.plant, bandwidth)
+        if found is not None and episode.smooth and not found.meets_the_goal:
+            # A path shows only the gain. Where that leaves no good gains, the lags are in doubt as well.
+            self._knowledge, self._doubtful = replace(self._knowledge, confirmed=False), True
+            return None
         if (
             found is not None
             and episode.waves

@@ -72,6 +72,9 @@ CONTROLLER = Schema(
               "Schedule the gains on the operating_point topic: one number that the plant's behaviour depends on, "
               "such as speed (predictive only)."),
     *message_parameters("operating_point", "operating_point", "the operating point"),
+    Parameter("operating_point.timeout", "number", 2.0,
+              "Seconds without a valid operating point, after which the gains suit all that were seen. 0: never.",
+              least=0, live=True),
     Parameter("applied_command.enabled", "flag", False,
               "Heed the applied_command topic at every step. It has the command's type and fields."),
     Parameter("applied_command.topic", "text", "applied_command", "Topic of the command that is really applied."),

@@ -13,6 +13,7 @@ _GENTLER = 0.7  # times the gain at an oscillation's frequency: less of a cut wo
 _SLOW = 0.7  # of the bandwidth: slower swings come from too much integral action
 _INTEGRAL_BACK_OFF = 0.3
 _VERY_FAST, _MILD_BACK_OFF = 3, 0.7  # to swings that many times above the bandwidth, the integral gain adds little
+_CLIPPED, _DEEPEST = 0.95, 0.05  # a swing from limit to limit, and the most that it deepens a cut
 _BOLDEST_STEP = 4  # times the gain of what is known to work
 _RUNAWAYS = 2  # a load speeds the error up once; a wrong sign does so again and again
 _SAME = 0.05  # relative: gains this close act alike
@@ -100,7 +101,7 @@ class Fallback:
             self.proven = None if tuning is self.given else tuning
         return tuning
 
-    def after(self, alarm: Alarm, live: Tuning, knowledge: Knowledge, bandwidth: float | None) -> Plan:
+    def after(self, alarm: Alarm, live: Tuning, knowledge: Knowledge, bandwidth: float | None, span: float) -> Plan:
         """`bandwidth` lies a little above the crossover, where the gains were designed on a model."""
         if alarm.kind == "overload" and self._runaways >= _RUNAWAYS:
             return Plan(None, Knowledge(), "it grew faster the harder the command pushed", cut=True)
@@ -130,6 +131,10 @@ class Fallback:
         # Less proportional and derivative action would make a slow swing worse.
         integral = _MILD_BACK_OFF if bandwidth and alarm.frequency > _VERY_FAST * bandwidth else BACK_OFF
         factors = [_INTEGRAL_BACK_OFF, 1.0, 1.0] if slow and alarm.frequency else [integral, BACK_OFF, BACK_OFF]
+        if not slow and alarm.command_swing > _CLIPPED:
+            # The limits hide how far the loop is beyond the edge; what the gains asked of the command shows it.
+            asked = float(gain_at(live.policy, alarm.frequency)) * alarm.size / span
+            factors = [each * min(max(alarm.command_swing / asked, _DEEPEST), 1) for each in factors]
         return Plan(live.scaled(np.array(factors)), knowledge, "backed the gains off", cut=True)
 
 

@@ -157,7 +157,7 @@ class Supervisor:
         return AxisStatus(self.phase, kp, ki * rate_hz, kd / rate_hz, self._tuner.peak, saturated, notes.text,
                           self._fallback.on_probation, long and self.closed,
                           self._terms.in_seconds(rate_hz) if self._anticipates else {},
-                          *self._scheduler.table(rate_hz))  # fmt: skip
+                          *self._scheduler.table(rate_hz), self._scheduler.blind)  # fmt: skip
 
     @property
     def _terms(self) -> Terms:
@@ -307,6 +307,8 @@ class Supervisor:
                 tuner.set_out(design)
                 self._held_back = design.held_back and self._planner.neighbours() is None
             return experiment.fitted_steps if experiment else 0
+        elif self._planner.take_doubt():
+            self._probe_in = 0
         return 0
 
     def start_probing(self) -> None:

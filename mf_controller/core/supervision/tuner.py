@@ -121,7 +121,8 @@ class Tuner:
         planner, feedback, live = self._planner, self._feedback, self._feedback.tuning
         if self._before_alarm is None or alarm.frequency:
             self._before_alarm = (live, planner.knowledge, copy(self._fallback))
-        plan = self._fallback.after(alarm, live, planner.knowledge, self._learner.bandwidth if planner.loop else None)
+        span, bandwidth = feedback.command.limits.span, self._learner.bandwidth if planner.loop else None
+        plan = self._fallback.after(alarm, live, planner.knowledge, bandwidth, span)
         if plan.cut:
             self._before_cuts = self._before_cuts or Snapshot(live, planner.loop, Knowledge())
         planner.believe(planner.loop, plan.knowledge)
@@ -129,7 +130,6 @@ class Tuner:
             self.go_live(plan.tuning or Tuning())
             self.peak = None
             if alarm.frequency:
-                span = feedback.command.limits.span
                 feedback.recentre(alarm.centre * span, alarm.command_swing * span)
         return plan
 

@@ -1,0 +1,142 @@
+"""Gains that follow an operating point, told or found."""
+
+import json
+from functools import cache
+
+import numpy as np
+import pytest
+
+from mf_controller import Controller, InputError
+from mf_controller.simulation.robots import Actuator
+from mf_controller.simulation.runner import Simulation, run
+from mf_controller.simulation.scenarios import SCENARIOS
+from support.loops import FROZEN, TOLD, gains, messages
+
+LEVELS = (0.0, 0.1, -0.05, 0.05, -0.1, 0.0)
+
+
+class Rig:
+    """A lag whose gain is `gain(point, output)`."""
+
+    def __init__(self, gain, controller=None):
+        self.controller, self._gain, self.output, self.point = controller or Controller(TOLD), gain, 0.0, 1.0
+        self._actuator, self._random = Actuator(1, 3, 0.06, 0.02), np.random.default_rng(0)
+
+    def hold(self, reference, point=None, steps=200):
+        errors = []
+        for now in np.interp(np.arange(steps), [0, 60], [self.point, point or self.point]):
+            measured = self.output + 0.001 * self._random.standard_normal()
+            command = self.controller.step(measured, reference, operating_point=point and now)
+            self.output += 0.02 * (self._gain(now, self.output) * self._actuator(command)[0] - 0.5 * self.output)
+            errors.append(reference - self.output)
+        self.point = point or self.point
+        return np.array(errors)
+
+    def stay(self, point=None, centre=0.0):
+        return np.mean([np.abs(self.hold(centre + level, point)).mean() for level in LEVELS][1:])
+
+
+def by_speed(speed, _):
+    return 3 * speed**2
+
+
+@cache
+def _learned():
+    rig = Rig(by_speed)
+    for speed in (1.0, 1.0, 0.5, 2.0, 0.5, 2.0, 1.0):
+        rig.stay(speed)
+    return json.dumps(rig.controller.export_state())
+
+
+def taught(**more):
+    rig = Rig(by_speed, Controller({**TOLD, **more}))
+    rig.controller.restore_state(json.loads(_learned()))
+    return rig
+
+
+def test_saved_gains_follow_the_point_at_once_with_learning_off():
+    rig, kp = taught(**FROZEN), {}
+    for speed in (1.0, 2.0, 0.7, 0.5):
+        rig.hold(0.0, speed, 80)
+        kp[speed] = gains(rig.controller)[0] * speed**2
+        assert rig.stay(speed) < 0.012
+    assert max(kp.values()) < 1.5 * min(kp.values())
+    status = rig.controller.status[0]
+    assert (status.scheduled_on, [round(row[0], 1) for row in status.schedule]) == ("operating point", [0.5, 1, 2])
+
+
+def test_a_known_point_needs_no_new_probe():
+    rig = taught()
+    for speed in (2.0, 0.5, 1.0):
+        rig.stay(speed)
+    assert not [event for event in rig.controller.take_events() if event.kind in ("commissioning", "guard")]
+
+
+def test_beyond_its_range_it_is_cautious():
+    rig = taught(**FROZEN)
+    rig.hold(0.0, 2.0)
+    known = gains(rig.controller)[0] * 2.0**2
+    rig.hold(0.0, 4.0)
+    assert gains(rig.controller)[0] * 4.0**2 < 0.75 * known
+    assert abs(rig.hold(0.1, 4.0)[-1]) < 0.005
+
+
+def test_without_its_point_it_is_safe_at_all_of_them():
+    rig = taught()
+    rig.hold(0.0, 0.5)
+    for speed in (0.5, 2.0):
+        rig.point = speed
+        rig.hold(0.0)
+        assert np.abs(rig.hold(0.05, steps=1200)[-50:]).max() < 0.005
+    assert rig.controller.status[0].point_lost
+    assert ["operating point has stopped" in said for said in messages(rig.controller, "guard")] == [True]
+    rig.hold(0.0, 0.5)
+    assert not rig.controller.status[0].point_lost
+    assert rig.stay(0.5) < 0.012
+
+
+def test_one_wrong_point_does_not_reach_the_gains():
+    rig = taught(**FROZEN)
+    rig.hold(0.0, 2.0)
+    before = gains(rig.controller)
+    rig.controller.step(0.0, 0.0, operating_point=1e-3)
+    assert gains(rig.controller) == pytest.approx(before)
+    with pytest.raises(InputError, match="operating_point"):
+        rig.controller.step(0.0, 0.0, operating_point=float("nan"))
+
+
+@pytest.mark.parametrize("told", [True, False])
+def test_a_plant_that_does_not_vary_keeps_one_set_of_gains(told):
+    rig = Rig(lambda *_: 3.0)
+    for point in (1.0, 1.0, 2.0, 0.5, 1.0, 2.0):
+        rig.stay(point if told else None, point - 1)
+    assert rig.controller.status[0].schedule == ()
+
+
+def test_a_change_in_time_is_no_schedule():
+    strength = [3.0]
+    rig = Rig(lambda *_: strength[0])
+    for strength[0], centre in ((3, 0), (3, 0), (1.2, 1), (1.2, 0), (1.2, 1)):
+        rig.stay(centre=centre)
+    assert rig.controller.status[0].schedule == ()
+
+
+def test_it_finds_that_the_plant_varies_with_its_output():
+    rig = Rig(lambda _, output: 3 * 2.5**output)
+    for centre in (0, 0, 1, -0.7, 0, 1, -0.7):
+        rig.stay(centre=centre)
+    assert rig.controller.status[0].scheduled_on == "output"
+    rig.controller.set_parameters(FROZEN)
+    low = gains(rig.controller)[0]
+    assert rig.stay(centre=1) < 0.012
+    assert gains(rig.controller)[0] < 0.4 * low
+
+
+def test_the_auv_does_better_for_knowing_its_speed():
+    class Untold(Simulation):
+        operating_point = property(lambda _: None, lambda *_: None)
+
+    scenario = SCENARIOS["fins"]
+    told, untold = (run(kind(scenario, 0.0005), Controller(scenario.parameters)) for kind in (Simulation, Untold))
+    assert np.abs(told.error[5250:]).mean() < 0.8 * np.abs(untold.error[5250:]).mean()
+    assert not [event for event in told.events if event.kind in ("guard", "fault")]

@@ -1,0 +1,215 @@
+"""Coupled commands: the pairing and the mixer are found, saturation keeps the direction, a dead thruster is named."""
+
+import json
+from functools import cache
+
+import numpy as np
+import pytest
+
+from mf_controller import Controller, ParameterError, StateError
+from mf_controller.core.weights import greedy_actor
+from mf_controller.simulation.robots import Actuator
+from mf_controller.simulation.runner import Simulation, run
+from mf_controller.simulation.scenarios import SCENARIOS
+from support.loops import FROZEN, TOLD, messages
+
+
+class Mixing:
+    """Lags or, with no drag, masses behind a matrix."""
+
+    def __init__(self, effects, mass=False, load=0.0):
+        self.effects, self.load, self._mass = np.array(effects, float), load, mass
+        self.output, self._speed = np.zeros((2, len(self.effects)))
+        self._actuators = Actuator(self.effects.shape[1], 2, 0.05, 0.02)
+
+    def advance(self, command):
+        self._speed += 0.02 * (
+            4 * (self.effects @ self._actuators(command) + self.load) - (1 if self._mass else 3) * self._speed
+        )
+        self.output = self.output + 0.02 * self._speed if self._mass else self._speed.copy()
+
+
+def drive(controller, plant, reference, steps, applied=None):
+    random, outputs, commands = np.random.default_rng(steps), [], []
+    for _ in range(steps):
+        measured = plant.output + random.normal(0, 0.001, len(plant.output))
+        commands.append(controller.step(measured, reference, applied=applied))
+        outputs.append(plant.output)
+        plant.advance(commands[-1] if applied is None else np.array(applied))
+    return np.array(outputs), np.array(commands)
+
+
+def sized(effects, **more):
+    outputs, commands = np.shape(effects)
+    return Controller({**TOLD, "command.size": commands, "measurement.size": outputs, **more})
+
+
+@cache
+def _learned(name):
+    scenario = SCENARIOS[name]
+    controller = Controller(scenario.parameters)
+    result = run(Simulation(scenario, 0.002), controller)
+    return json.dumps(controller.export_state()), result
+
+
+def taught(name, **more):
+    controller, plant = Controller({**SCENARIOS[name].parameters, **more}), SCENARIOS[name].plant()
+    controller.restore_state(json.loads(_learned(name)[0]))
+    return controller, plant
+
+
+@pytest.mark.parametrize("name", ["base", "thrusters"])
+def test_an_example_finds_its_mixer_and_beats_itself_frozen(name):
+    scenario, result = SCENARIOS[name], _learned(name)[1]
+    frozen = run(Simulation(scenario, 0.002), Controller({**scenario.parameters, **FROZEN}))
+    assert result.rms_error(scenario.settle_steps) < 0.25 * frozen.rms_error(scenario.settle_steps)
+    assert not [event for event in result.events if event.kind in ("fault", "guard", "actuator")]
+
+
+def test_omega_is_a_full_matrix_and_the_best_move_of_theta():
+    controller, _ = taught("thrusters")
+    assert controller.actor_weights.shape == (4, 9)
+    assert controller.actor_weights.all()
+    assert greedy_actor(controller.critic_weights, 4) == pytest.approx(controller.actor_weights, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("effects", "used"),
+    [
+        ([[1, 0], [0, -0.5]], [[1, 0], [0, 1]]),
+        ([[0, 1], [-0.5, 0]], [[0, 1], [1, 0]]),
+        ([[0.3, -0.9], [0.9, 0.3]], [[1, 1], [1, 1]]),
+        ([[1, 0.7]], [[1], [1]]),
+        ([[0, 0, 1], [1, 0, 0]], [[0, 1], [0, 0], [1, 0]]),
+    ],
+    ids=["diagonal", "crossed", "turned", "twin", "unused"],
+)
+def test_it_finds_which_command_moves_what(effects, used):
+    controller, plant = sized(effects), Mixing(effects)
+    outputs, _ = drive(controller, plant, np.zeros(len(effects)), 2500)
+    assert np.abs(outputs).max() < 0.15
+    assert (controller.mixer != 0).tolist() == np.array(used, bool).tolist()
+    wanted = [0.2, -0.1][: len(effects)]
+    assert drive(controller, plant, wanted, 300)[0][-1] == pytest.approx(wanted, abs=0.005)
+
+
+def test_a_diagonal_plant_gets_no_survey():
+    controller = sized(np.eye(2))
+    drive(controller, Mixing(np.eye(2)), [0, 0], 1500)
+    assert not [said for said in messages(controller, "commissioning") if "each command" in said]
+    assert "mixer" not in controller.export_state()["learned"]
+
+
+def test_the_survey_stays_within_the_room():
+    effects = [[5, -4, 1], [3, 4, -5]]
+    controller = sized(effects, **{"learning.room": 0.05})
+    outputs, _ = drive(controller, Mixing(effects, mass=True), [0, 0], 3000)
+    assert np.abs(outputs).max() < 0.05
+    assert controller.phase not in ("commissioning", "failed")
+
+
+def test_a_drifting_output_is_held_while_the_survey_goes_on():
+    effects = [[1, -1, 0, 0], [0, 0, 1, 1]]
+    outputs, _ = drive(sized(effects), Mixing(effects, mass=True, load=np.array([0, 0.04])), [0, 0], 4000)
+    assert np.abs(outputs).max() < 2.0  # left alone until the survey's end, it goes more than 8
+    assert np.abs(outputs[-1]).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("effects", "cause"),
+    [([[1, 2], [0.5, 1]], "cannot be steered apart"), ([[1, 1, 1], [0, 0, 0]], "no command moved output 1")],
+)
+def test_outputs_that_cannot_be_steered_stop_it(effects, cause):
+    controller = sized(effects, **{"command.safe": 0.01})
+    _, commands = drive(controller, Mixing(effects), [0, 0], 5000)
+    assert controller.phase == "failed"
+    assert cause in controller.status[1].message
+    assert (commands[-1] == 0.01).all()
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"command.size": 1, "measurement.size": 2}, "cannot steer 2 outputs apart"),
+        ({"command.size": 3, "measurement.size": 2, "actor.kp": 1}, "need command.mixer"),
+        ({"command.size": 2, "command.mixer": [1, 2, 2, 4]}, "not independent"),
+        ({"command.size": 2, "measurement.size": 2, "command.mixer": [1, 2, 3]}, "need 4"),
+    ],
+)
+def test_an_impossible_set_up_is_refused(given, cause):
+    with pytest.raises(ParameterError, match=cause):
+        Controller({**TOLD, **given})
+
+
+def test_a_given_mixer_takes_gains_per_output_and_needs_no_survey():
+    effects, mixer = [[1, 1, 1], [-1, 0, 1]], [1, -1, 1, 0, 1, 1]
+    controller = sized(effects, **{"command.mixer": mixer, "actor.kp": [0.1, 0.2], "actor.ki": [0.5, 0.8], **FROZEN})
+    assert drive(controller, Mixing(effects), [0.3, -0.2], 400)[0][-1] == pytest.approx([0.3, -0.2], abs=0.005)
+    assert controller.mixer.ravel().tolist() == mixer
+    assert [axis.kp for axis in controller.status] == pytest.approx([0.1, 0.2])
+
+
+def test_saturation_keeps_the_heading_and_winds_nothing_up():
+    controller, plant = taught("base")
+    outputs, commands = drive(controller, plant, [5.0, 0.0], 600)
+    assert np.abs(commands).max() == 12
+    assert np.abs(outputs[:, 1]).max() < 0.1
+    assert outputs[-1, 0] > 1.2
+    outputs, _ = drive(controller, plant, [0.5, 0.0], 150)
+    assert outputs[:, 0].min() > 0.4
+    assert outputs[60:] == pytest.approx(np.tile([0.5, 0.0], (90, 1)), abs=0.03)
+
+
+def test_rate_limits_hold_behind_a_mixer():
+    controller, plant = taught("thrusters", **{"command.rate_limit": 2.0})
+    outputs, commands = drive(controller, plant, [0.3, 0.2, -0.4], 500)
+    assert np.abs(np.diff(commands, axis=0)).max() <= 2.0 / 50 + 1e-12
+    assert outputs[-1] == pytest.approx([0.3, 0.2, -0.4], abs=0.01)
+
+
+def test_someone_else_can_drive_behind_a_mixer():
+    controller, plant = taught("base")
+    drive(controller, plant, [0.5, 0.0], 200)
+    _, commands = drive(controller, plant, [0.5, 0.0], 400, applied=[-3.0, 2.0])
+    assert controller.phase == "overridden"
+    assert commands[-1] == pytest.approx([-3, 2], abs=2.5)
+
+
+def tour(controller, plant, laps):
+    legs = [[0.3, 0.0, 0.0], [0.0, 0.2, 0.3], [-0.2, -0.1, 0.0], [0.1, 0.0, -0.3]] * laps
+    return np.mean([np.abs(drive(controller, plant, leg, 250)[0] - leg).mean() for leg in legs])
+
+
+@pytest.mark.parametrize("thruster", [0, 3])
+def test_a_dead_spare_thruster_is_named_and_its_work_shared(thruster):
+    controller, plant = taught("thrusters")
+    before = tour(controller, plant, 1)
+    plant.thrusts[thruster] = 0
+    tour(controller, plant, 2)
+    assert messages(controller, "actuator") == [
+        f"command {thruster} no longer has any effect; the others share its work"
+    ]
+    assert controller.dead_commands == (thruster,)
+    assert not controller.mixer[thruster].any()
+    assert tour(controller, plant, 1) < 1.5 * before
+    controller.retune()
+    assert controller.mixer[thruster].all()
+
+
+def test_a_load_along_a_thruster_is_no_dead_thruster():
+    effects = [[1, 1, 1], [-1, 0, 1]]
+    controller, plant = sized(effects), Mixing(effects)
+    drive(controller, plant, [0, 0], 2500)
+    for size in (0.3, 0, -0.3, 0.2, 0):
+        plant.load = size * np.array([1, -1])
+        drive(controller, plant, [0, 0], 300)
+    assert controller.dead_commands == ()
+
+
+def test_a_damaged_mixer_in_a_state_changes_nothing():
+    state = json.loads(_learned("base")[0])
+    state["learned"]["mixer"]["effects"] = [[1, 1], [1, 1]]
+    controller = Controller(SCENARIOS["base"].parameters)
+    with pytest.raises(StateError, match="mixer"):
+        controller.restore_state(state)
+    assert controller.export_state() is None
