@@ -66,9 +66,12 @@ class Feedback:
         self._recent = self._average = self.command.value - self.command.feedforward
 
     def recentre(self, centre: float, swing: float) -> None:
-        """Trim to the middle of a swing of the command. Lower gains would keep its present extreme as an offset."""
+        """Trim to the usual command, within its last swing. Lower gains would keep the present extreme as an offset.
+
+        The swing's middle will not do: the kick of a step is a swing too, and lies all on one side.
+        """
         centre, self._bump = centre - self.command.feedforward, 0.0
-        self.command.retrim(min(max(self._average, centre - swing / 4), centre + swing / 4))
+        self.command.retrim(min(max(self._average, centre - swing / 2), centre + swing / 2))
 
     def step(self, measured: float, reference: float, feedforward: float, probe: float) -> float:
         if self.policy is None:

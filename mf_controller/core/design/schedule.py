@@ -20,7 +20,8 @@ MOST_STATIONS = 12
 _VARIES = math.log(1.3)  # a spread of gain or dead time that one set of gains no longer serves
 _SAME_GAIN, _NEAR, _SAME_PLACE = 0.15, 0.15, 0.03  # log gain and shares of the known range, within which one replaces
 _SAME_RATIO = 0.08  # likewise, as the logarithm of a told point's ratio
-_UNKNOWN_POWER, _DOUBTED_POWER = 2.0, 0.7  # of a told point, by which the gain may rise: lift goes with speed squared
+_UNKNOWN_POWERS = (1.0, 2.0)  # by which the gain may rise as a told point falls, or rises: lift goes with speed squared
+_DOUBTED_POWER = 0.7  # likewise, beyond a trend that is known
 _TRUSTED = 0.05  # beyond the range, in the same measure, before any caution
 _MOST_CAUTION, _MOST_RISE, _MOST_FALL = math.log(16), math.log(30), math.log(2.5)  # of the gain beyond the range
 _BASELINE = 0.3  # of the range: the least distance over which a trend is measured
@@ -76,18 +77,18 @@ class Schedule:
         return trends[0], trends[1]
 
     @cached_property
-    def _doubt(self) -> float:
-        """Log caution per unit of place. A narrow range says little of the trend."""
+    def _doubts(self) -> list[float]:
+        """Log caution per unit of place, toward zero and away from it. A narrow range says little of the trend."""
         width = self._places[-1] - self._places[0]
         if (
             self.source != TOLD
         ):  # it has no scale; and a trend that it found by itself is only followed to the safe side
-            return 0.0
-        return _DOUBTED_POWER + (_UNKNOWN_POWER - _DOUBTED_POWER) * max(1 - width / math.log(1.5), 0)
+            return [0.0, 0.0]
+        return [_DOUBTED_POWER + (each - _DOUBTED_POWER) * max(1 - width / math.log(1.5), 0) for each in _UNKNOWN_POWERS]
 
     @cached_property
     def _powers(self) -> tuple[float, float, float]:
-        return (3, 2, 1) if self.stations[0].plant.phase_lag() > _MASS_LIKE else (1.5, 1, 1)
+        return (3.5, 2, 1) if self.stations[0].plant.phase_lag() > _MASS_LIKE else (1.5, 1, 1)
 
     def outlook(self, point: float) -> tuple[float, float]:
         """The logarithms of the plant's gain there, and of the factor by which it may be higher still."""
@@ -100,7 +101,7 @@ class Schedule:
         distance = abs(place - places[end])
         fall, rise = (_MOST_FALL, _MOST_RISE) if self.source == TOLD else (0.0, _MOST_FALL)
         change = min(max(self._trends[end] * distance, -fall), rise)
-        caution = min(max(self._doubt * distance - _TRUSTED, 0.0), _MOST_CAUTION)
+        caution = min(max(self._doubts[abs(place) > abs(places[end])] * distance - _TRUSTED, 0.0), _MOST_CAUTION)
         return gains[end if self.varies else 0] + change, caution
 
     def factors(self, log_gain: float, caution: float) -> tuple[float, float, float]:

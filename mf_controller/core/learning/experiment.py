@@ -68,6 +68,7 @@ class Experiment:
         """`known` is an earlier model, which saves the first part of the climb."""
         self.allowance, self.first = allowance, not closed  # it is to find the first gains
         self.steps = self.doublets = 0
+        self.jumps = 0  # of the reference, each larger than the probe's whole response
         self.resting = self.drifting = self.held = False
         self.disturbed = False  # the reference has moved the output further than the probe has
         self._crowding = (math.inf, 0.0)  # its least and most during this doublet
@@ -168,6 +169,7 @@ class Experiment:
         self._measured, self._error = measured, reference - measured
         if not self.first and self._reference is not None:
             self._travel += abs(reference - self._reference)
+            self.jumps += abs(reference - self._reference) > self._wanted_excursion()
         self._reference, output = reference, measured if self.first else -self._error
         if self._useful_steps > 0:
             self._movement.add(output)

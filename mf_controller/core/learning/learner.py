@@ -103,6 +103,11 @@ class Learner:
     def learn_from_paths(self) -> None:
         self._collector.want_paths()
 
+    def turn_to_the_step(self) -> None:
+        """The reference is stepping, which tells more than the probe that it spoils."""
+        self.drop_work()
+        self._collector.open_episode()
+
     def expect_approach(self) -> None:
         """The loop has just closed far from the reference, which shakes it as a step would."""
         self._collector.open_episode()

@@ -17,7 +17,7 @@ from mf_controller.core.settings.resolved import Limits
 _WEAKER = 0.75  # a ratio of the two responses that is more than a probe's roughness
 _LARGEST_CAUTION = 1.25  # more would cost the large steps more than it saves
 _CAUTION_POWER = -0.3  # of that ratio: the gain is expected to go on rising by a part of what it has
-_LARGEST_CONTRAST = 1.7  # more than this is a change of the actuator, and not of the signal's size
+_LARGEST_CONTRAST = 6.0  # as behind a servo's rate limit, which swallows most of a step's kick
 _NEAR = 0.08  # of the range, on each side of the command around which it probed
 _RECENT = 3  # episodes
 _RESTING_ROWS = 5  # at an episode's start, before the step

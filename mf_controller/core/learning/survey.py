@@ -165,7 +165,11 @@ class Survey:
                     break
         effects[:, [each not in self._trials for each in range(self._commands)]] = 0.0
         effects = cleaned(effects)
-        if deaf := np.flatnonzero(~effects.any(1)).tolist():
+        deaf = np.flatnonzero(~effects.any(1)).tolist()
+        if len(deaf) == 1 and len(effects) == self._commands and effects.any(0).all():
+            # It may take all commands against each other to break it loose, as in turning a skid-steer base.
+            effects[deaf], deaf = np.linalg.svd(effects)[2][-1], []
+        if deaf:
             self._next_round(f"no command moved output {', '.join(map(str, deaf))}")
         elif not are_separable(effects):
             self._next_round("the outputs cannot be steered apart: every command moves them in the same proportions")

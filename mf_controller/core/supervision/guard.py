@@ -14,6 +14,7 @@ BACK_OFF = 0.4  # the share of their gains that the laws keep after an oscillati
 MOST_BACK_OFFS = 4  # they leave a fortieth; a loop that still misbehaves has another fault
 EXHAUSTED = f"{MOST_BACK_OFFS} cuts of the gains did not help"
 _RIPPLE = 0.15  # of a swing, that does not end it
+_KICK_STEPS, _RESTED = 3, 10  # after a step of a reference that has rested that many times as long
 _LEAP = 0.025  # of the range in one step: more than noise is allowed to cause
 _LIMIT_TO_LIMIT = 0.95  # a swing of the command that is never tolerated
 _PERSISTS, _SAME_PACE = 0.25, 1.3  # a swing goes on while it keeps this share of its size, and this of its duration
@@ -58,6 +59,11 @@ class Alarm:
         return f"growing error ({self.size:.3g})" + (" with the command at its limit" * (self.kind == "overload"))
 
 
+def _new_watches() -> tuple[SwingWatch, SwingWatch]:
+    """One ignores ripples on a slow swing; the other sees a ripple start to grow."""
+    return SwingWatch(_RIPPLE), SwingWatch(0.0)
+
+
 class Guard:
     def __init__(self, response_time: float) -> None:
         self.response_time = response_time  # steps in which feedback should start to tell
@@ -87,8 +93,8 @@ class Guard:
         """Watch afresh. After backing off from a mild, steady oscillation, find out whether that helped."""
         self._suspect = backed_off if backed_off is not None and backed_off.mild else None
         self._trial_steps = self._calm_steps = self._persisting = 0
-        # One watch ignores ripples on a slow swing; the other sees a ripple start to grow.
-        self._watches = (SwingWatch(_RIPPLE), SwingWatch(0.0))
+        self._watches = _new_watches()
+        self._resting = self._kicking = 0
         self._checkpoints: deque[tuple[float, float, float]] = deque(maxlen=_CHECKPOINTS)
         self._last: tuple[float, float, float, float] | None = None
         self._pinned_output = 0.0
@@ -114,6 +120,12 @@ class Guard:
         # A fast oscillation must not pass for noise, so the estimate does not rise while the command leaps.
         self.noise.add(measured, abs(command - last_command) < _LEAP)
         noise = self.noise.bound
+        if slope and self._resting > _KICK_STEPS * _RESTED and abs(slope) > _FAR * noise:
+            self._kicking = _KICK_STEPS
+        self._resting = 0 if slope else self._resting + 1
+        if self._kicking:  # the kicks of a step on coupled axes throw the error to and fro, and are over at once
+            self._kicking -= 1
+            self._watches = _new_watches()
         for watch in self._watches:
             found = watch.add(error, motion, command, noise, quick)
             if found and (found.size > self.tolerated or found.command_swing > _LIMIT_TO_LIMIT):

@@ -105,6 +105,9 @@ class Scheduler:
         taught, self._taught, schedule = self._taught, None, self.schedule
         if loop is None or self.blind or (taught is None and schedule is None):
             return ""
+        if schedule is not None and schedule.source == TOLD and self._fallback.on_probation and not self._outlook[1]:
+            self._in_tune = tuning  # known ground keeps its stations until these gains have proved themselves
+            return ""
         if schedule is not None and (schedule.source == TOLD or not self._told.heard):
             self._adopt(schedule.including(Station(self.anchor, loop.plant, tuning, knowledge)), self.anchor)
             return "" if schedule.varies or not self._varies() else f"the gains now follow the {schedule.source}"

@@ -40,6 +40,7 @@ from mf_controller.core.supervision.tuner import Tuner
 _FIRST_PULSE, _FIRST_LOOK, _NEWS = 0.3, 10, 40  # radians of the bandwidth; a note of what is over lasts the longest
 _PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm
 _COARSE = 1.5  # steps between a reference's messages
+_SPOILING = 2
 _FAR = 30  # noise deviations
 _SETTLING = 3  # half periods of an oscillation, before probing
 _GOAL_NAMES = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
@@ -61,6 +62,7 @@ class Supervisor:
         self.state = State.WAITING
         self._steps = 0  # in this state
         self._probe_in = 0.0  # steps
+        self._patience = _SPOILING  # steps of the reference that a probe bears
         self._experiment: Experiment | None = None  # in the three states that probe
         self._open_loop_command: float | None = None  # where it found its own first gains, and so can bear no loop
         self._pace = Pace(GENTLE_STEPS, 1 / GENTLE_STEPS)
@@ -232,6 +234,8 @@ class Supervisor:
                 probe = experiment.step(measured, reference)
             else:
                 self._give_up(cause)
+            if experiment.jumps >= self._patience and self._experiment is not None and not self._coupling.due:
+                self._leave_it_to_the_steps()
         match self.state:
             case State.FAILED:
                 command.restart(command.limits.safe)
@@ -279,9 +283,11 @@ class Supervisor:
             if origin is not None:
                 self._arrive(origin)
         elif tuner.verdict_due and self.state is State.TRACKING:
-            if ratio := tuner.judge():
-                self._follow()
+            ratio = tuner.judge()
+            if not self._fallback.on_probation and self._scheduler.schedule is not None:
                 self._scheduler.remember()
+            if ratio:
+                self._follow()
                 self._tell("guard", f"the new gains left {ratio:.2g} times the error: back to {self._describe_gains()}")
             elif not self._fallback.on_probation and self._held_back:
                 self.learner.learn_from_paths()  # the proof allows another step
@@ -605,6 +611,13 @@ class Supervisor:
                 self._notes.clear()
             self.state, self._steps, self._experiment = state, 0, None
 
+    def _leave_it_to_the_steps(self) -> None:
+        """Should they teach nothing, the next probe bears more of them."""
+        self._fire(Trigger.INTERRUPTED)
+        self._follow()
+        self.learner.turn_to_the_step()
+        self._probe_in, self._patience = GENTLE_STEPS, self._patience + 1
+
     def _give_up(self, cause: str) -> None:
         self.learner.interrupt()
         self._fire(Trigger.GAVE_UP)
@@ -636,6 +649,7 @@ class Supervisor:
             self._guard.restart()
         if self._planner.knowledge.confirmed:
             self._tuner.settle_alarm()
+            self._patience = _SPOILING
         if self._tuner.differs_from(origin):
             self._tell("gains", f"new gains: {self._describe_gains()}")
 
