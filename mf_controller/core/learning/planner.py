@@ -35,6 +35,7 @@ _SLOWEST = 6  # times the probe's frequency, above which it has shown too little
 _SLOWER = 0.6  # times the gain of a loop that is known to work
 _WEAK_LOOP = 0.3  # a loop gain that can neither mislead a fit nor run away quickly
 _WEAKER = 0.65  # on a slow path, dry friction makes a plant seem that much weaker than it is
+_FAR_WEAKER, _GOOD_ENOUGH_TO_RAISE = 0.6, 0.15  # a servo's rate limit can pass for the first, but only roughly
 _SAME_GAIN = 1.15  # a ratio that the other shape of a smooth path's fit can explain
 _NEAR_A_LIMIT, _MOSTLY = 0.1, 0.3  # a runaway stays within that share of the range, for this share of the time
 _SLOWEST_MODE = 4  # times below the axis's own crossover, at most, that a probe follows the axes' joint motion
@@ -209,7 +210,7 @@ class Planner:
             loop = Loop(_from_path(known.plant, plant) if episode.smooth and known else plant)
             yield
             # The loop ran calmly through this episode, which refutes a model on which it is unstable.
-            if fit.uncertainty < USABLE_UNCERTAINTY and loop.is_stable(policy):
+            if fit.uncertainty < USABLE_UNCERTAINTY and loop.is_stable(policy) and not _is_rash(loop.plant, known):
                 break
         else:
             return None
@@ -281,6 +282,14 @@ class Planner:
 
     def _rings_on(self, plant: TransferFunction, policy: Array) -> bool:
         return bool(Loop(plant).peak_sensitivity(policy[None])[0] > _RINGING * self._goal.peak_sensitivity)
+
+
+def _is_rash(plant: TransferFunction, known: Loop | None) -> bool:
+    """A far weaker plant calls for far higher gains, so it takes a good fit to believe in one."""
+    if known is None or plant.uncertainty() < _GOOD_ENOUGH_TO_RAISE:
+        return False
+    at = np.array([min(plant.bandwidth, known.plant.top_frequency)])
+    return bool(abs(plant.response(at)[0][0]) < _FAR_WEAKER * abs(known.plant.response(at)[0][0]))
 
 
 def _from_path(known: TransferFunction, fitted: TransferFunction) -> TransferFunction:
