@@ -3,7 +3,6 @@
 PyBullet's KUKA iiwa and Clearpath Husky, JSBSim's Cessna 172, CommonRoad's BMW 320i, Gymnasium's reacher in MuJoCo.
 """
 
-
 import os
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
@@ -85,7 +84,9 @@ def husky() -> Process:
             for _ in range(4):
                 duty += 0.1 * (wanted - duty)
                 speeds = np.array([state[1] for state in world.getJointStates(base, wheels)])
-                world.setJointMotorControlArray(base, wheels, world.TORQUE_CONTROL, forces=30 * (np.tile(duty, 2) - speeds / 12))
+                world.setJointMotorControlArray(
+                    base, wheels, world.TORQUE_CONTROL, forces=30 * (np.tile(duty, 2) - speeds / 12)
+                )
                 world.stepSimulation()
     finally:
         world.disconnect()
@@ -130,7 +131,9 @@ def cessna(axis: str) -> Process:
     plane["propulsion/set-running"], plane["fcs/mixture-cmd-norm"] = -1, 0.85
     plane.run()
     plane["simulation/do_simple_trim"] = 1
-    pitch, aileron, throttle = (plane[name] for name in ("attitude/theta-rad", "fcs/aileron-cmd-norm", "fcs/throttle-cmd-norm"))
+    pitch, aileron, throttle = (
+        plane[name] for name in ("attitude/theta-rad", "fcs/aileron-cmd-norm", "fcs/throttle-cmd-norm")
+    )
     while True:
         bank, nose, speed = plane["attitude/phi-rad"], plane["attitude/theta-rad"] - pitch, plane["velocities/vc-kts"]
         (command,), share = yield np.array([bank if axis == "bank" else nose]), speed if axis == "bank" else None

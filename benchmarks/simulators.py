@@ -40,7 +40,9 @@ class Mission:
         ease = share**3 * (10 - 15 * share + 6 * share**2)
         for level, speed in zip(levels, speeds, strict=True):
             path = self._level + (level - self._level) * (ease if smooth else np.ones(robot.hold))[:, None]
-            for reference, pace in zip(robot.centre + path * robot.reach, self._speed + (speed - self._speed) * ease, strict=True):
+            for reference, pace in zip(
+                robot.centre + path * robot.reach, self._speed + (speed - self._speed) * ease, strict=True
+            ):
                 errors.append((reference - self._output) / robot.reach)
                 self.excursion = max(self.excursion, np.abs(errors[-1]).max())
                 if not self.excursion < robot.crash:
@@ -65,7 +67,7 @@ class Mission:
 
 
 def pid(robot: Robot, gains: Array, filter_time: float, weight: float, smooth: bool) -> Law:
-    """A PID per output behind the robot's mixer. On steps it weights the set-point, and on paths it follows the error."""
+    """A PID per output behind the mixer. On steps it weights the set-point, and on paths it follows the error."""
     (kp, ki, kd), mixer = gains, np.array(robot.mixer or np.eye(len(robot.limits)))
     integral, filtered = np.zeros((2, len(kp)))
 
@@ -73,7 +75,9 @@ def pid(robot: Robot, gains: Array, filter_time: float, weight: float, smooth: b
         slope = (measured - smooth * reference - filtered) / (1 + filter_time)
         filtered[:] += slope
         error = (not smooth) * reference - filtered
-        wanted = mixer @ (integral + kp * (error - (not smooth) * (1 - weight) * reference) - kd * robot.rate_hz * slope)
+        wanted = mixer @ (
+            integral + kp * (error - (not smooth) * (1 - weight) * reference) - kd * robot.rate_hz * slope
+        )
         command: Array = np.clip(wanted, np.negative(robot.limits), robot.limits)
         integral[:] += ki / robot.rate_hz * error * (mixer.T @ (wanted - command) * ki * error <= 0)
         return command
@@ -127,7 +131,9 @@ def row(index: int, smooth: bool, seed: int, trials: int) -> str:
         gains, rival = search(robot, smooth, trials)
     runs = [learn(robot, SLUGGISH * gains, smooth, seed, learning) for learning in (False, True)]
     runs.append(learn(robot, None, smooth, seed))
-    cells = [f"{run.error / rival.error:.2f} ({run.excursion:.1f})" if run.error < np.inf else "crashed" for run in runs]
+    cells = [
+        f"{run.error / rival.error:.2f} ({run.excursion:.1f})" if run.error < np.inf else "crashed" for run in runs
+    ]
     return f"| {robot.name} | {'path' if smooth else 'steps'} | {rival.excursion:.1f} | {' | '.join(cells)} |"
 
 
@@ -139,7 +145,9 @@ def main() -> None:
     given = parser.parse_args()
     chosen = [index for index, robot in enumerate(ROBOTS) if given.only in robot.name]
     with multiprocessing.Pool() as pool:
-        rows = pool.starmap(row, [(each, smooth, given.seed, given.trials) for each in chosen for smooth in (False, True)], 1)
+        rows = pool.starmap(
+            row, [(each, smooth, given.seed, given.trials) for each in chosen for smooth in (False, True)], 1
+        )
     print("\n| Loop | Task | PID's largest error | sluggish gains, frozen | from those gains | from none |")
     print("|---|---|---|---|---|---|", *rows, sep="\n")
 

@@ -194,7 +194,8 @@ class WholeRobotLaw:
         for index, axis in enumerate(axes):
             if (experiment := axis.first_experiment) is None:
                 continue
-            crossed = watch.watch(index, experiment, sample.measured)
+            working = sum(each.closed for each in axes)
+            crossed = watch.watch(index, experiment, sample.measured, working)
             for other, neighbour in enumerate(axes):
                 if neighbour.drifting and other not in self._urgent:
                     if other != index and watch.excuses(other):
@@ -203,8 +204,9 @@ class WholeRobotLaw:
                         self._urgent.add(other)
             if crossed and not experiment.drifting and not axis.held:  # a drift is first given its cautious loop
                 axis.give_way()
+                # A lone loop may have been paired by chance. Several that work together are safer left closed.
                 for other, neighbour in enumerate(axes):
-                    if neighbour.closed and other not in self._urgent:  # its gains were made for another mixer
+                    if neighbour.closed and other not in self._urgent and working == 1:
                         neighbour.start_over()
                 self._urgent = {other for other, neighbour in enumerate(axes) if neighbour.closed or neighbour.held}
                 self._start_survey()

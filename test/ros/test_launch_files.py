@@ -30,6 +30,7 @@ CASES = {
     "controller": ("controller", {}, expectations.controller_waits_for_both_inputs),
     "vehicle": ("vehicle_sim", {}, expectations.example_commissions_itself),
     "arm": ("arm_sim", {}, expectations.arm_follows_its_trajectories),
+    **{name: (f"{name}_sim", {}, expectations.example_commissions_itself) for name in ("base", "thrusters", "fins")},
     "wheel": ("example_sim", {"example": "wheel"}, expectations.example_commissions_itself),
 }
 

@@ -84,7 +84,9 @@ class Schedule:
             self.source != TOLD
         ):  # it has no scale; and a trend that it found by itself is only followed to the safe side
             return [0.0, 0.0]
-        return [_DOUBTED_POWER + (each - _DOUBTED_POWER) * max(1 - width / math.log(1.5), 0) for each in _UNKNOWN_POWERS]
+        return [
+            _DOUBTED_POWER + (each - _DOUBTED_POWER) * max(1 - width / math.log(1.5), 0) for each in _UNKNOWN_POWERS
+        ]
 
     @cached_property
     def _powers(self) -> tuple[float, float, float]:

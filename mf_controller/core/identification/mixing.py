@@ -20,6 +20,7 @@ _INSEPARABLE = 0.035  # the least singular value of the balanced K; a relative g
 _DOUBT = 2  # times the effects' uncertainty: no direction is amplified as if it were weaker than that
 _LATER, _LEAST_LATER = 0.5, 3.0  # of the shorter dead time, and steps
 _ABOVE_THE_PROBE, _SKEW = 3, 0.4  # times its frequency, where the loop will work; and the sine of the phase between two
+_TELLING = 0.15  # a rougher model takes a lag for a delay
 _LEAST_RELATIVE_GAIN = 0.4  # with less, a loop gains too much when the others close
 _SKEWED_SHARE = 0.45  # of the cross effects that are then cancelled: all would answer too early, and ring
 _BALANCINGS = 12
@@ -49,6 +50,7 @@ def are_separable(effects: Array) -> bool:
 
 def are_skewed(paths: Sequence[TransferFunction]) -> bool:
     """True where commands reach one output after such different delays that no constant mixer makes them cancel."""
+    paths = [path for path in paths if path.uncertainty() < _TELLING]
     if len(paths) < 2:
         return False
     first, last = min(paths, key=lambda path: path.dead_time), max(paths, key=lambda path: path.dead_time)

@@ -7,7 +7,7 @@ from mf_controller.core.learning.movement import Movement
 from mf_controller.core.signals.noise import NoiseMeter
 
 _CLEAR = 14  # noise deviations
-_RIVAL = 0.3  # of the own output's response, both in noise deviations
+_RIVAL, _LATE_RIVAL = 0.3, 0.8  # of the own output's response, both in noise deviations; the latter once loops work
 _STIRRED = 1.5  # times what noise could do
 _LEAST_STEPS = 40  # before which the noise is not known well enough
 
@@ -30,8 +30,11 @@ class CrosstalkWatch:
         self._crossed = self._crossed or stirred
         return stirred
 
-    def watch(self, axis: int, experiment: Experiment, measured: Sequence[float]) -> bool:
-        """True only between two doublets: half of one would leave a free mass moving."""
+    def watch(self, axis: int, experiment: Experiment, measured: Sequence[float], working: int) -> bool:
+        """True only between two doublets: half of one would leave a free mass moving.
+
+        `working` counts the loops that are closed already.
+        """
         if experiment is not self._experiment:
             self._experiment, self._doublets, self._listening = experiment, -1, False
             self._movements = [Movement(noise) for noise in self._noises]
@@ -42,7 +45,8 @@ class CrosstalkWatch:
                 movement.end_doublet()
             sizes = [each.size / max(each.noise, 1e-6 * each.size, 1e-300) for each in self._movements]
             loudest = max(size for index, size in enumerate(sizes) if index != axis)
-            crossed = self._crossed or (experiment.steps > _LEAST_STEPS and loudest > max(_CLEAR, _RIVAL * sizes[axis]))
+            rival = _RIVAL if working < 2 else _LATE_RIVAL
+            crossed = self._crossed or (experiment.steps > _LEAST_STEPS and loudest > max(_CLEAR, rival * sizes[axis]))
         if experiment.doublets != self._doublets:
             self._doublets, self._listening = experiment.doublets, True
             for movement in self._movements:

@@ -178,7 +178,7 @@ class Survey:
                 [each.plants.get(output) if each else None for each in map(self._trials.get, range(self._commands))]
                 for output in range(len(effects))
             ]
-            skewed = any(are_skewed([path for path in row if path]) for row in rows)
+            skewed = 2 * sum(are_skewed([path for path in row if path]) for row in rows) >= len(rows)
             paths = Model(tuple(map(tuple, rows))) if skewed else None
             self.finding = Finding(trusted(effects, float(np.mean(doubts)), skewed), paths=paths)
 

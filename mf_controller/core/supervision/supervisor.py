@@ -349,7 +349,9 @@ class Supervisor:
     def start_over(self) -> None:
         """Give up the first gains that it found, and wait for another turn."""
         self._interrupt()
+        self._open_loop_command = None
         self._open_loop()
+        self.learner.set_drifting(False)
         self._fallback.become(Fallback())
         self._fire(Trigger.WRONG_GAINS)
         self._probe_in = 0

@@ -1,0 +1,99 @@
+"""The cost of seven coupled axes against one, in process and as a node at 250 Hz."""
+
+import argparse
+import time
+from typing import Any
+
+import numpy as np
+
+from benchmarks.trial import PRACTICE
+from mf_controller import Controller
+from mf_controller.core.arrays import Array
+from mf_controller.simulation.robots import Actuator
+
+RATE_HZ, HOLD, AXES = 250, 300, 7
+
+
+class Joints:
+    """Masses that share their inertia, each with every other."""
+
+    def __init__(self, count: int) -> None:
+        self._mobility = 60 * (np.eye(count) + np.random.default_rng(0).uniform(-0.45, 0.45, (count, count)))
+        self._motors, self._random = Actuator(count, 2, 0.01, 1 / RATE_HZ), np.random.default_rng(1)
+        self._angles, self._speeds = np.zeros((2, count))
+        self._steps = 0
+
+    def advance(self, command: Array) -> tuple[list[float], list[float]]:
+        """The next measurements and references."""
+        self._steps += 1
+        self._speeds += (self._mobility @ self._motors(command) - 4 * self._speeds) / RATE_HZ
+        self._angles += self._speeds / RATE_HZ
+        levels = np.take(PRACTICE, self._steps // HOLD * (1 + 2 * np.arange(len(command))), mode="wrap")
+        return (self._angles + self._random.normal(0, 1e-4, len(command))).tolist(), (0.05 * levels).tolist()
+
+
+def parameters(count: int) -> dict[str, Any]:
+    return {"rate_hz": RATE_HZ, "command.min": -1, "command.max": 1, "command.size": count}
+
+
+def mean_cost(count: int, steps: int = 30_000) -> float:
+    controller, joints, command, spent = Controller(parameters(count)), Joints(count), np.zeros(count), 0.0
+    for _ in range(steps):
+        signals = joints.advance(command)
+        start = time.perf_counter()
+        command = controller.step(*signals)
+        spent += time.perf_counter() - start
+    if controller.phase in ("commissioning", "failed"):
+        raise RuntimeError(f"{count} axes ended in the phase {controller.phase}")
+    return spent / steps
+
+
+def as_a_node(seconds: float) -> str:
+    import psutil
+    import rclpy
+    from std_msgs.msg import Float64MultiArray
+
+    from mf_controller.simulation.sandbox import NodeProcess, isolate
+
+    isolate()
+    rclpy.init()
+    driver, joints, command, answers = rclpy.create_node("driver", namespace="/axes"), Joints(AXES), np.zeros(AXES), [0]
+    publishers = [driver.create_publisher(Float64MultiArray, name, 10) for name in ("measured_output", "reference")]
+
+    def on_command(message: Any) -> None:
+        command[:], answers[0] = message.data, answers[0] + 1
+
+    def on_tick() -> None:
+        for publisher, values in zip(publishers, joints.advance(command), strict=True):
+            publisher.publish(Float64MultiArray(data=values))
+
+    driver.create_subscription(Float64MultiArray, "command", on_command, 100)
+    driver.create_timer(1 / RATE_HZ, on_tick)
+    executor, rates, memory = rclpy.get_global_executor(), [], []
+    executor.add_node(driver)
+    with NodeProcess("controller_node", "/axes", parameters={**parameters(AXES), "trigger": "measurement"}) as node:
+        while not answers[0] and node.process.poll() is None:
+            executor.spin_once()
+        for _ in range(6):
+            start, answers[0] = time.monotonic(), 0
+            while time.monotonic() < start + seconds / 6:
+                executor.spin_once()
+            rates.append(f"{answers[0] / (time.monotonic() - start):.1f}")
+            memory.append(f"{psutil.Process(node.process.pid).memory_info().rss / 1e6:.1f}")
+        tuned = sum(f"axis {axis}: new gains" in node.output for axis in range(AXES))
+    rclpy.shutdown()
+    return f"in each sixth, Hz: {' '.join(rates)}; MB: {' '.join(memory)}; {tuned} axes found gains"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=180, help="of the node's run; 0 leaves it out")
+    seconds = parser.parse_args().seconds
+    one, seven = mean_cost(1), mean_cost(AXES)
+    print(f"one axis {1e6 * one:.0f} microseconds a step; seven coupled axes {seven / one:.1f} times that", flush=True)
+    if seconds:
+        print(as_a_node(seconds))
+
+
+if __name__ == "__main__":
+    main()
