@@ -204,9 +204,8 @@ class WholeRobotLaw:
                         self._urgent.add(other)
             if crossed and not experiment.drifting and not axis.held:  # a drift is first given its cautious loop
                 axis.give_way()
-                # A lone loop may have been paired by chance. Several that work together are safer left closed.
                 for other, neighbour in enumerate(axes):
-                    if neighbour.closed and other not in self._urgent and working == 1:
+                    if neighbour.closed and other not in self._urgent:  # its gains were for another mixer
                         neighbour.start_over()
                 self._urgent = {other for other, neighbour in enumerate(axes) if neighbour.closed or neighbour.held}
                 self._start_survey()

@@ -6,7 +6,7 @@ from mf_controller.core.learning.experiment import Experiment
 from mf_controller.core.learning.movement import Movement
 from mf_controller.core.signals.noise import NoiseMeter
 
-_CLEAR = 14  # noise deviations
+_CLEAR = 9  # noise deviations
 _RIVAL, _LATE_RIVAL = 0.3, 0.8  # of the own output's response, both in noise deviations; the latter once loops work
 _STIRRED = 1.5  # times what noise could do
 _LEAST_STEPS = 40  # before which the noise is not known well enough
@@ -44,7 +44,8 @@ class CrosstalkWatch:
             for movement in self._movements:
                 movement.end_doublet()
             sizes = [each.size / max(each.noise, 1e-6 * each.size, 1e-300) for each in self._movements]
-            loudest = max(size for index, size in enumerate(sizes) if index != axis)
+            stirred = [index for index, each in enumerate(self._movements) if each.size > _STIRRED * each.visible]
+            loudest = max((sizes[index] for index in stirred if index != axis), default=0.0)
             rival = _RIVAL if working < 2 else _LATE_RIVAL
             crossed = self._crossed or (experiment.steps > _LEAST_STEPS and loudest > max(_CLEAR, rival * sizes[axis]))
         if experiment.doublets != self._doublets:
