@@ -47,6 +47,7 @@ class FeedForward:
         self.scale = 1.0  # on the terms, as `Terms.scaled` would: it follows the operating point
         self.features = [0.0] * len(TERMS)
         self.applied = 0.0  # all that it has added to the command
+        self.absorbed = 0.0  # its present share against friction and a dead band, which moves nothing
         self.active = False  # the reference moves, now or a dead time ahead
         self.reference = 0.0  # for the feedback to follow
         self._command = command
@@ -92,6 +93,7 @@ class FeedForward:
         self.reference = path.position + sum(size for _, size in self._early) if self._early else path.position
         was_active, self.active = self.active, tracker.moving or path.moving or bool(tracker.travel)
         if not (self.active or was_active):
+            self.absorbed = 0.0
             return 0.0
         weights, features, command = self._weights, self.features, self._command
         for index, target in enumerate(self.terms.weights):
@@ -115,6 +117,7 @@ class FeedForward:
         edge = _EDGE * command.limits.span
         features[7] = math.tanh((usual + passing) / edge) - math.tanh(usual / edge)
         passing += weights[7] * features[7]
+        self.absorbed = weights[6] * features[6] + weights[7] * features[7]
         self._lasting += command.nudge(weights[0] * travel + weights[1] * bend)
         self.applied = self._lasting + passing
         self._calm(self.applied + gain * path.position, bool(path.jump))
