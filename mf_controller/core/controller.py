@@ -1,7 +1,7 @@
 """The one entry point to the control law."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from mf_controller.core.self_tuning import SelfTuningLaw
 from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, NODE_NAME
 from mf_controller.core.settings.parameters import AUTO, node_section
 from mf_controller.core.settings.resolved import GAIN_NAMES, PID_NAMES, Settings
-from mf_controller.core.signals.checks import checked, checked_rows
+from mf_controller.core.signals.checks import checked, checked_flags, checked_rows
 from mf_controller.core.signals.sample import Sample, Screen
 from mf_controller.core.status import AxisStatus, Event
 from mf_controller.core.whole_robot import WholeRobotLaw
@@ -55,7 +55,7 @@ class Controller:
         reference: ArrayLike,
         *,
         feedforward: ArrayLike | None = None,
-        fresh: bool = True,
+        fresh: bool | Sequence[bool] = True,
         send: Callable[[Array], object] | None = None,
         applied: ArrayLike | None = None,
         upcoming: ArrayLike | None = None,
@@ -64,6 +64,7 @@ class Controller:
         """Return the next command, one entry per input.
 
         Pass `fresh=False` where `measured` only repeats an earlier sample: it is acted on, but not learned from.
+        It may have one flag per output.
         `send` is given the command as soon as it is known, before this step's share of the learning.
         `applied` is what the actuator really got for the last command, where a report of that has arrived.
         `upcoming` is the references of the next steps, one row each, where they are known.
@@ -77,6 +78,7 @@ class Controller:
         offsets = [0.0] * inputs if feedforward is None else checked("feedforward", feedforward, inputs)
         reports = [None] * inputs if applied is None else checked("applied", applied, inputs)
         ahead = None if upcoming is None else checked_rows("upcoming", upcoming, size)
+        flags = checked_flags("fresh", fresh, size)
         point = None if operating_point is None else checked("operating_point", operating_point, 1)[0]
         if not settings.sized:
             self._size(size)
@@ -85,7 +87,7 @@ class Controller:
                 send(self.safe_command)
             return self.safe_command
         given = references.copy()
-        news = self._screen.admit(outputs, references, fresh, self._settings.guarded)
+        news = self._screen.admit(outputs, references, flags, self._settings.guarded)
         future = [()] * size if ahead is None else self._screen.ahead(ahead, given, references)
         self._signals = (outputs, references)
         command = np.array(self._law.step(Sample(outputs, references, offsets, news, reports, future, point)))
@@ -100,7 +102,7 @@ class Controller:
         present, parameters = self._settings.as_dict(), node_section(parameters, NODE_NAME)
         changes = CONTROLLER.changes(present, parameters)
         given = {name for name, value in CONTROLLER.check(parameters).items() if name in GAIN_NAMES and value != AUTO}
-        new_gains = bool(given & changes.keys())
+        new_gains = bool(given)  # also where they are the ones that it started from
         if new_gains:
             # The gains given now replace those given before, in whichever form.
             present.update({name: AUTO for name in GAIN_NAMES if name not in given})
@@ -208,6 +210,38 @@ class Controller:
         return self._screen.rejected
 
     @property
+    def names(self) -> tuple[list[str], list[str]]:
+        """Of the outputs and of the commands; empty strings where they have none."""
+        return self._settings.names
+
+    @property
+    def command_parts(self) -> dict[str, list[float]]:
+        """What each loop's last effort was made of, before the limits. Empty under the paper's law."""
+        parts = [] if isinstance(self._law, ProjectionLaw) else [axis.feedback.parts for axis in self._law.axes]
+        return {name: [each[name] for each in parts] for name in (parts[0] if parts else ())}
+
+    @property
+    def tuning_parameters(self) -> dict[str, Any]:
+        """The parameters with which another controller would start from the gains in force. Empty without any."""
+        law, rate_hz, found = self._law, self._settings.rate_hz, dict.fromkeys(GAIN_NAMES, AUTO)
+        if isinstance(law, ProjectionLaw):
+            if self._settings.weights and np.array_equal(law.actor_weights, self._settings.weights[0]):
+                return {}
+            weights = (law.actor_weights.ravel().tolist(), law.critic_weights.ravel().tolist())
+            return {**found, **dict(zip(GAIN_NAMES, weights, strict=False))}
+        if not all(axis.closed for axis in law.axes):
+            return {}
+        gains = {name: [getattr(axis, name.removeprefix("actor.")) for axis in self.status] for name in PID_NAMES}
+        shapes = [vars(axis.feedback.tuning.shape.timed(1 / rate_hz)).values() for axis in law.axes]
+        mixed = isinstance(law, WholeRobotLaw) and not law.mixer.is_identity
+        return {
+            **found,
+            **{name: each if len(each) > 1 else each[0] for name, each in gains.items()},
+            "actor.shaping": [float(number) for shape in shapes for number in shape],
+            **({"command.mixer": self.mixer.ravel().tolist()} if mixed else {}),
+        }
+
+    @property
     def safe_command(self) -> Array:
         return np.array([limits.safe for limits in self._settings.limits])
 
@@ -227,7 +261,7 @@ class Controller:
     def _build(self, settings: Settings, law: _Law | None = None) -> None:
         self._law = law or self._make_law(settings)
         self._settings = settings
-        self._screen = Screen(settings.angular, self._report)
+        self._screen = Screen(settings, self._report)
         self._signals = ([0.0] * settings.outputs, [0.0] * settings.outputs)
 
     def _report(self, axis: int | None, kind: str, message: str) -> None:

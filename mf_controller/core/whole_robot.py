@@ -40,7 +40,7 @@ class WholeRobotLaw:
         self.mixer = Mixer.given(np.eye(inputs, outputs) if settings.mixer is None else settings.mixer, self._spans)
         self._allocator = Allocator(self.mixer, settings.limits, settings.rate_hz)
         self._loops = SelfTuningLaw(self._behind(), report)
-        self._axes = self._loops.axes
+        self.axes = self._loops.axes
         self._actuators = ActuatorWatch(outputs, inputs)
         self._survey: Survey | None = None
         self._crosstalk: CrosstalkWatch | None = None
@@ -92,14 +92,14 @@ class WholeRobotLaw:
         sample = sample._replace(feedforward=offsets.tolist(), applied=applied)
         efforts = np.array(self._loops.act(sample))
         if survey is not None:
-            distances = [axis.distance(value) for axis, value in zip(self._axes, sample.measured, strict=True)]
+            distances = [axis.distance(value) for axis, value in zip(self.axes, sample.measured, strict=True)]
             extra[survey.command] += survey.step(sample.measured, distances) * self._spans[survey.command]
         elif (probe := self._actuators.probe()) is not None:
             extra += probe
-        stopped = all(axis.phase == "failed" for axis in self._axes)
+        stopped = all(axis.phase == "failed" for axis in self.axes)
         commands = allocator.stop() if stopped else allocator.step(efforts, extra)
         for cut in allocator.cuts:
-            self._axes[cut.axis].feedback.command.cut(cut.effort, cut.side, cut.stalls)
+            self.axes[cut.axis].feedback.command.cut(cut.effort, cut.side, cut.stalls)
         self._loops.observe(sample)
         if survey is not None:
             survey.observe(sample.measured, commands / self._spans)
@@ -122,13 +122,13 @@ class WholeRobotLaw:
             return
         while survey.movers:
             self._stand_in(*survey.movers.popitem())
-        self._loops.work(() if survey.busy else [index for index in self._urgent if not self._axes[index].closed])
+        self._loops.work(() if survey.busy else [index for index in self._urgent if not self.axes[index].closed])
         busy = any(
             axis.in_a_hurry or axis.phase == "overridden" or (index in self._urgent and axis.awaits_a_model)
-            for index, axis in enumerate(self._axes)
+            for index, axis in enumerate(self.axes)
         )
         if not survey.busy and not busy and self._largest_probes().all():
-            for index, (listener, axis) in enumerate(zip(survey.listeners, self._axes, strict=True)):
+            for index, (listener, axis) in enumerate(zip(survey.listeners, self.axes, strict=True)):
                 listener.allowance, listener.held = axis.allowance, listener.held or index in self._urgent
             survey.start_next(self._largest_probes() / self._spans)
 
@@ -144,7 +144,7 @@ class WholeRobotLaw:
         """A dead actuator gets another chance."""
         if self.mixer.dead:
             self._remix(Mixer.sharing(self.mixer.effects, self._spans))
-        if all(axis.phase == "failed" for axis in self._axes):
+        if all(axis.phase == "failed" for axis in self.axes):
             self._allocator.continue_from(self._allocator.commands, self._efforts())
         self._loops.retune()
         self._open_the_question()
@@ -181,7 +181,7 @@ class WholeRobotLaw:
     def _open_the_question(self) -> None:
         if self._settled:
             return
-        noises = [axis.noise for axis in self._axes]
+        noises = [axis.noise for axis in self.axes]
         if self._settings.inputs > self._settings.outputs or not self.mixer.is_identity:
             self._start_survey()
         else:
@@ -190,7 +190,7 @@ class WholeRobotLaw:
     def _listen_for_crosstalk(self, sample: Sample) -> None:
         if self._crosstalk is None:
             return
-        watch, axes = self._crosstalk, self._axes
+        watch, axes = self._crosstalk, self.axes
         for index, axis in enumerate(axes):
             if (experiment := axis.first_experiment) is None:
                 continue
@@ -210,12 +210,12 @@ class WholeRobotLaw:
                 self._urgent = {other for other, neighbour in enumerate(axes) if neighbour.closed or neighbour.held}
                 self._start_survey()
                 return
-        if all(axis.closed for axis in self._axes):
+        if all(axis.closed for axis in self.axes):
             self._crosstalk, self._settled = None, True
 
     def _start_survey(self) -> None:
-        listeners = [Listener(axis.noise, axis.allowance) for axis in self._axes]
-        for listener, axis in zip(listeners, self._axes, strict=True):
+        listeners = [Listener(axis.noise, axis.allowance) for axis in self.axes]
+        for listener, axis in zip(listeners, self.axes, strict=True):
             listener.drifting = axis.drifting
         self._crosstalk, self._survey = None, Survey(listeners, self._settings.inputs)
         self._allocator.continue_from(self._allocator.commands, self._efforts())
@@ -230,22 +230,22 @@ class WholeRobotLaw:
         matrix[[own, command]] = matrix[[command, own]]
         matrix = (matrix != 0) * self._spans[:, None] / self._spans[: matrix.shape[1]]
         self._urgent.add(output)
-        self._axes[output].learner.set_drifting(True)
+        self.axes[output].learner.set_drifting(True)
         self._remix(Mixer.given(matrix, self._spans))
 
     def _conclude(self, survey: Survey, finding: Finding) -> None:
         self._survey = None
-        for listener, axis in zip(survey.listeners, self._axes, strict=True):
+        for listener, axis in zip(survey.listeners, self.axes, strict=True):
             axis.learner.set_drifting(listener.drifting)
             axis.learner.trust_stillness(not listener.drifting)
         if finding.effects is None:
-            for axis in self._axes:
+            for axis in self.axes:
                 if not axis.closed:
                     axis.fail(finding.problem)
             return
         effects = finding.effects / self._spans
         shares = Mixer.sharing(effects, self._spans).matrix / self._spans[:, None]
-        for index, axis in enumerate(self._axes):
+        for index, axis in enumerate(self.axes):
             # A closed loop keeps the gain that it was tuned for. An open one's effort spans its busiest actuator.
             kept = effects[index] @ self.mixer.matrix[:, index]
             busiest = shares[np.argmax(np.abs(shares[:, index])), index]
@@ -272,7 +272,7 @@ class WholeRobotLaw:
         self._actuators.restart()
 
     def _efforts(self) -> Array:
-        return np.array([axis.feedback.command.value for axis in self._axes])
+        return np.array([axis.feedback.command.value for axis in self.axes])
 
     def _largest_probes(self) -> Array:
         given = self._settings.each("learning.probe_amplitude")
@@ -297,7 +297,7 @@ class WholeRobotLaw:
 
     def _applied_efforts(self, sample: Sample) -> list[Any]:
         if sample.applied[0] is None:
-            return [None] * len(self._axes)
+            return [None] * len(self.axes)
         report = np.array(sample.applied)
         efforts = self._allocator.recognise(report)
         if efforts is None:
@@ -308,11 +308,11 @@ class WholeRobotLaw:
         return list(efforts.tolist())
 
     def _watch_actuators(self, sample: Sample, commands: Array) -> None:
-        plants = [axis.plant for axis in self._axes if axis.plant is not None and axis.in_control]
-        if len(plants) < len(self._axes) or not (self._settings.guarded and self._settings.learning):
+        plants = [axis.plant for axis in self.axes if axis.plant is not None and axis.in_control]
+        if len(plants) < len(self.axes) or not (self._settings.guarded and self._settings.learning):
             self._actuators.restart()
         elif self._actuators.observe(sample.measured, commands):
-            rooms = np.array([axis.allowance.room for axis in self._axes])
+            rooms = np.array([axis.allowance.room for axis in self.axes])
             with np.errstate(all="ignore"):
                 dead = self._actuators.look(plants, self.mixer, self._largest_probes(), rooms)
             if self._actuators.testing:

@@ -16,21 +16,50 @@ LAW = 2  # raised whenever the self-tuning law answers the same inputs different
 STEP_LABEL = f"mf_controller step v{VERSION}"
 RUN, INDEX, TIME, FRESH, PHASE, CRITIC_NORM, OUTPUTS, INPUTS = range(8)  # the entries that lead each step record
 HEAD = INPUTS + 1
+_RECORDER_DEPTH = 4000  # twice what is latched
+
+
+def recorder_qos(node: str) -> dict[str, Any]:
+    """Overrides for `ros2 bag record`, whose own depth of 10 would lose the start of a latched journal."""
+    return {
+        f"{node}/{topic}": {
+            "history": "keep_last",
+            "depth": _RECORDER_DEPTH,
+            "reliability": "reliable",
+            "durability": "transient_local",
+        }
+        for topic in (SETUP_TOPIC, STEP_TOPIC, EVENT_TOPIC, INPUTS_TOPIC)
+    }
 
 
 def pack_inputs(
-    run: int, step: int, applied: Sequence[float] | None, point: Sequence[float] | None, upcoming: Array | None
+    run: int,
+    step: int,
+    applied: Sequence[float] | None,
+    point: Sequence[float] | None,
+    fresh: Sequence[bool],
+    upcoming: Array | None,
 ) -> list[float]:
     """A step's optional inputs, each led by its length. Their own topic leaves step records as they are."""
     rows = [0] if upcoming is None else [len(upcoming), *upcoming.ravel().tolist()]
-    return [run, step, len(applied or ()), *(applied or ()), len(point or ()), *(point or ()), *rows]
+    return [
+        run,
+        step,
+        len(applied or ()),
+        *(applied or ()),
+        len(point or ()),
+        *(point or ()),
+        len(fresh),
+        *fresh,
+        *rows,
+    ]
 
 
 def unpack_inputs(record: Sequence[float]) -> dict[str, Any]:
     """As keyword arguments of `Controller.step`."""
     inputs: dict[str, Any] = {}
     rest = record[INDEX + 1 :]
-    for name in ("applied", "operating_point"):
+    for name in ("applied", "operating_point", "fresh"):
         count = int(rest[0])
         if count:
             inputs[name] = list(rest[1 : 1 + count])

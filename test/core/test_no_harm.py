@@ -107,7 +107,7 @@ def test_a_plant_that_grows_stronger_gets_the_users_gains_back_while_the_swings_
 
 @pytest.mark.parametrize("kind", ["predictive", "projection"])
 def test_backing_off_has_a_floor_and_what_it_leaves_is_never_saved(kind):
-    given = {"actor.kp": 3000, "actor.ki": 3000, "critic.kind": kind, "guard.enabled": True, "command.safe": 0.1}
+    given = {"actor.kp": 3e9, "actor.ki": 3e9, "critic.kind": kind, "guard.enabled": True, "command.safe": 0.1}
     bench = Bench("lag and delay", {**given, "learning.probe_amplitude": 0, "actor.step_size": 1e-9})
     before = bench.controller.actor_weights
     _, commands = bench.run(0.0, 5000)
@@ -115,9 +115,16 @@ def test_backing_off_has_a_floor_and_what_it_leaves_is_never_saved(kind):
     assert "did not help" in messages(bench.controller, "fault")[0]
     restarted = Controller({**TOLD, **given})
     restarted.restore_state(bench.controller.export_state())
-    assert restarted.actor_weights == pytest.approx(before, abs=30)
+    assert restarted.actor_weights == pytest.approx(before, abs=3e7)
     bench.controller.retune()
-    assert bench.controller.actor_weights == pytest.approx(before, abs=30)
+    assert bench.controller.actor_weights == pytest.approx(before, abs=3e7)
+
+
+def test_gains_that_swing_from_limit_to_limit_are_cut_as_deeply_as_they_need():
+    bench = Bench("lag and delay", {"actor.kp": 3000, "actor.ki": 3000, "learning.probe_amplitude": 0})
+    errors, _ = bench.run(0.0, 3000)
+    assert (bench.controller.phase, len(messages(bench.controller, "guard")) <= 3) == ("tracking", True)
+    assert np.abs(errors[-500:]).max() < 0.005
 
 
 def test_a_runaway_ends_on_the_safe_command():

@@ -35,6 +35,10 @@ class Command:
         return self._feedforward or 0.0
 
     @property
+    def trim(self) -> float:
+        return self._trim
+
+    @property
     def pinned(self) -> int:
         """The side of a limit at which the command stays, but for noise: -1, 0 or 1."""
         if self._tether is not None:

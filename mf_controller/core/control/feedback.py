@@ -21,7 +21,7 @@ class Feedback:
         self._factors: tuple[float, float, float] | None = None
         self._in_force: Tuning | None = self.tuning
         self._shaper = ErrorShaper(self.tuning.shape)
-        self._error = self._slope = self._averaging = self._bump = 0.0
+        self._error = self._slope = self._averaging = self._bump = self._probe = 0.0
         self._recent = self._average = limits.initial
 
     def set_tuning(self, tuning: Tuning) -> None:
@@ -53,6 +53,13 @@ class Feedback:
         self._shaper.set_reach(self.command.limits.span, ki, kp, kd)
 
     @property
+    def parts(self) -> dict[str, float]:
+        proportional, derivative = self.gains[1] * self._error, self.gains[2] * self._slope - self._bump
+        command = self.command
+        return {"proportional": proportional, "integral": command.trim, "derivative": derivative,
+                "feedforward": command.feedforward, "probe": self._probe}  # fmt: skip
+
+    @property
     def usual_command(self) -> float:
         return self._average
 
@@ -74,6 +81,7 @@ class Feedback:
         self.command.retrim(min(max(self._average, centre - swing / 2), centre + swing / 2))
 
     def step(self, measured: float, reference: float, feedforward: float, probe: float) -> float:
+        self._probe = probe
         if self.policy is None:
             return self.command.advance(0.0, 0.0, 0.0, feedforward, probe)
         error = self._shaper.step(measured, reference)

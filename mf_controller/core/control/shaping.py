@@ -1,9 +1,9 @@
 """The reference model and the measurement filter: from two signals to the error that the actor sees."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.settings.resolved import SHAPING, Settings
 
 _REACH = 2  # command ranges: what an error asks for beyond that is cut off by the limits anyway
 _WILD = 10  # times that reach in one step: no robot moves so
@@ -25,6 +25,15 @@ class Shape:
     brisk_weight: float = 1.0
     brisk_dip: float = 0.0
     brisk_time: float = 0.0  # 0: none
+
+    def timed(self, factor: float) -> "Shape":
+        """With its times multiplied, as between steps and seconds."""
+        return replace(self, **{name: factor * value for name, value in vars(self).items() if name.endswith("_time")})
+
+    @classmethod
+    def given(cls, settings: Settings, axis: int) -> "Shape | None":
+        numbers = settings.get("actor.shaping")
+        return numbers and cls(*numbers[SHAPING * axis : SHAPING * (axis + 1)]).timed(settings.rate_hz)
 
 
 @dataclass(frozen=True)

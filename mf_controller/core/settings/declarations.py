@@ -11,8 +11,8 @@ MULTI_ARRAY = "std_msgs/msg/Float64MultiArray"
 def message_parameters(signal: str, topic: str, subject: str) -> tuple[Parameter, ...]:
     """The parameters that say where a signal lies in ROS."""
     return (
-        Parameter(f"{signal}.topic", "text", topic, f"Topic of {subject}."),
-        Parameter(f"{signal}.type", "text", MULTI_ARRAY, f"Message type of {subject}."),
+        Parameter(f"{signal}.topic", "texts", topic, f"Topic of {subject}: one name, or one per axis."),
+        Parameter(f"{signal}.type", "texts", MULTI_ARRAY, f"Message type of {subject}: one, or one per axis."),
         Parameter(f"{signal}.fields", "texts", AUTO,
                   "One field path per axis, such as twist.twist.linear.x, velocity[left_wheel] or "
                   "orientation.yaw. auto: the message's data field."),
@@ -42,23 +42,36 @@ CONTROLLER = Schema(
               "How much of each output's effort each command gets: one row per command, flat. Gains then act on the "
               "efforts. auto: found by probing, unless gains are given (predictive only).", live=True),
     *message_parameters("command", "command", "the command"),
+    Parameter("command.names", "texts", AUTO, "For logs and plots. auto: from the fields or the topics."),
     Parameter("command.frame_id", "text", "base_link", "Frame put in stamped commands."),
 
     Parameter("measurement.size", "integer", AUTO, "Number of measured outputs. auto: as for command.size.",
               least=1, most=MAX_AXES),
     *message_parameters("measurement", "measured_output", "the measured output"),
-    Parameter("measurement.timeout", "number", AUTO,
-              "Seconds without a valid measurement before the safe command. 0: never. "
+    Parameter("measurement.names", "texts", AUTO,
+              "The axes' names in logs, diagnostics and plots. auto: from the fields or the topics."),
+    Parameter("measurement.timeout", "numbers", AUTO,
+              "Per axis: seconds without a valid measurement before the safe command. 0: never. "
               "auto: 0.5 s or five periods, whichever is longer.", least=0, live=True),
     Parameter("measurement.angular", "flags", AUTO,
               "Axes in radians whose error wraps at half a turn. auto: those read as roll, pitch or yaw."),
+    Parameter("measurement.period", "numbers", AUTO,
+              "Per axis: one turn, such as 360, so that the error takes the short way round. 0: no angle. "
+              "auto: as measurement.angular says.", least=0),
+    Parameter("measurement.rollover", "numbers", AUTO,
+              "Per axis: the range of a counter, such as 65536, which is then unwrapped. 0: none. "
+              "auto: that of a 16- or 32-bit integer field.", least=0),
     Parameter("measurement.filter_time", "numbers", AUTO,
               "Time constant, in seconds, of each of the filter's two stages. auto: none until learned.",
               least=0, live=True),
 
     *message_parameters("reference", "reference", "the reference"),
-    Parameter("reference.timeout", "number", 0.0,
-              "Seconds without a valid reference before the safe command. 0: never.", least=0, live=True),
+    Parameter("reference.timeout", "numbers", 0.0,
+              "Per axis: seconds without a valid reference before the safe command. 0: never.", least=0, live=True),
+    Parameter("reference.rollover", "numbers", AUTO, "As measurement.rollover, for the reference.", least=0),
+    Parameter("reference.tolerance", "numbers", 0.0,
+              "Per axis: an error within which the loop may rest, and let go where friction holds the output. "
+              "0: never (predictive only).", least=0, live=True),
     Parameter("reference.step_weight", "numbers", AUTO,
               "Share of a reference step that the reference model passes at once. auto: 1 until learned, "
               "or 0 where only reference.model_time is given.", least=0, most=2, live=True),
@@ -77,7 +90,8 @@ CONTROLLER = Schema(
               least=0, live=True),
     Parameter("applied_command.enabled", "flag", False,
               "Heed the applied_command topic at every step. It has the command's type and fields."),
-    Parameter("applied_command.topic", "text", "applied_command", "Topic of the command that is really applied."),
+    Parameter("applied_command.topic", "texts", "applied_command",
+              "Topic of the command that is really applied; one for each of command.topic."),
 
     Parameter("actor.order", "integer", 2,
               "r: the actor sees the last r + 1 errors. The predictive critic needs 2.", least=0, most=MAX_ORDER),
@@ -86,6 +100,9 @@ CONTROLLER = Schema(
     Parameter("actor.kp", "numbers", AUTO, "Starting proportional gain, in place of the weights.", live=True),
     Parameter("actor.ki", "numbers", AUTO, "Starting integral gain, per second.", live=True),
     Parameter("actor.kd", "numbers", AUTO, "Starting derivative gain, in seconds.", live=True),
+    Parameter("actor.shaping", "numbers", AUTO,
+              "The filter and reference model that go with the starting gains, as a dump gives them: "
+              "six numbers per axis. Learning may change them (predictive only).", least=0, live=True),
     Parameter("actor.step_size", "number", 0.5, "Step size of the actor's projection.", above=0, below=2, live=True),
     Parameter("actor.regularizer", "number", 1.5, "Keeps the actor's projection finite at zero error.",
               above=0, live=True),

@@ -14,19 +14,24 @@ from mf_controller.core.settings.declarations import MAX_AXES
 from mf_controller.core.settings.parameters import AUTO
 from mf_controller.core.weights import actor_from_pid, critic_for, greedy_actor, is_positive_definite
 from mf_controller.messages.fields import ANGLES
+from mf_controller.messages.names import axis_names
 
+SHAPING = 6  # numbers in a Shape
 PID_NAMES = ("actor.kp", "actor.ki", "actor.kd")
 GAIN_NAMES = ("actor.initial_weights", "critic.initial_weights", *PID_NAMES)
 _PER_INPUT = (
     "command.fields", "command.min", "command.max", "command.initial", "command.safe", "command.rate_limit",
-    "feedforward.fields", "learning.probe_amplitude",
+    "feedforward.fields", "learning.probe_amplitude", "command.topic", "command.type", "command.names",
+    "feedforward.topic", "feedforward.type",
 )  # fmt: skip
 # A loop is an output's under the predictive critic, and a command's under the paper's law.
 _PER_LOOP = ("robustness.peak_sensitivity", "robustness.command_jitter", *PID_NAMES)
 _PER_OUTPUT = (
     "measurement.fields", "reference.fields", "measurement.angular", "measurement.filter_time",
     "reference.step_weight", "reference.model_time", "commissioning.output_min", "commissioning.output_max",
-    "learning.room",
+    "learning.room", "measurement.topic", "measurement.type", "measurement.names", "measurement.timeout",
+    "measurement.period", "measurement.rollover", "reference.topic", "reference.type", "reference.timeout",
+    "reference.rollover", "reference.tolerance",
 )  # fmt: skip
 
 
@@ -76,7 +81,14 @@ class Settings:
             raise ParameterError("cost.q must be positive semi-definite")
         if not is_positive_definite(self.r):
             raise ParameterError("cost.r must be positive definite")
-        self.angular = self._angular()
+        self.periods: list[float] = (
+            [math.tau * each for each in self._angular()]
+            if self.get("measurement.period") is None
+            else self.each("measurement.period")
+        )
+        self.names = self._names()
+        if np.size(self.get("actor.shaping", [0] * SHAPING * self.loops)) != SHAPING * self.loops:
+            raise ParameterError(f"actor.shaping needs {SHAPING} numbers for each of {self.loops} axes")
         self.output_bounds = list(zip(self.each("commissioning.output_min", -math.inf),
                               self.each("commissioning.output_max", math.inf), strict=True))  # fmt: skip
         if any(low >= high for low, high in self.output_bounds):
@@ -181,6 +193,16 @@ class Settings:
         if self.get("measurement.angular") is not None:
             return self.each("measurement.angular")
         return [field.rpartition(".")[2] in ANGLES for field in self.each("measurement.fields", "")]
+
+    def _names(self) -> tuple[list[str], list[str]]:
+        """Of the outputs and of the commands."""
+        sizes = {"measurement": self.outputs, "command": self.inputs}
+        for signal, count in sizes.items():
+            given = np.atleast_1d(self.get(f"{signal}.names", [])).tolist()
+            if given and (len(set(given)) != count or not all(given)):
+                raise ParameterError(f"{signal}.names needs {count} different names; got {given}")
+        outputs, commands = (axis_names(self._values, *each) for each in sizes.items())
+        return outputs, commands
 
     def _mixer(self) -> Array | None:
         if self.get("command.mixer") is None:

@@ -28,6 +28,15 @@ def checked_rows(name: str, value: Any, size: int) -> Array:
     return rows.astype(float)
 
 
+def checked_flags(name: str, value: Any, size: int) -> list[bool]:
+    """One for all, or one each."""
+    if not hasattr(value, "__len__") or not np.ndim(value):
+        return [bool(value)] * size
+    if np.shape(value) != (size,):
+        raise InputError(f"{name} must be one flag, or {size} of them")
+    return [bool(each) for each in value]
+
+
 def checked(name: str, value: Any, size: int | None) -> list[float]:
     """A checked list of `size` numbers; with no size, of as many as there may be axes."""
     if isinstance(value, float):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.shaping import wrap
+from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.outliers import OutlierGate
 
 
@@ -21,12 +21,31 @@ class Sample(NamedTuple):
     operating_point: float | None = None
 
 
+class Counter:
+    """Counts on where the raw count rolls over."""
+
+    def __init__(self, rollover: float) -> None:
+        self._rollover = rollover
+        self._count: float | None = None
+
+    def unwrap(self, raw: float) -> float:
+        self._count = raw if self._count is None else _nearest_turn(raw, self._count, self._rollover)
+        return self._count
+
+
 class Screen:
-    def __init__(self, angular: Sequence[bool], report: Callable[[int | None, str, str], None]) -> None:
-        self._angular, self._report = angular, report
-        self._gates = [OutlierGate(math.tau if each else None) for each in angular]
+    def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None]) -> None:
+        self._periods, self._report = settings.periods, report
+        self._measured, self._references = (
+            {axis: Counter(each) for axis, each in enumerate(settings.each(f"{signal}.rollover", 0.0)) if each}
+            for signal in ("measurement", "reference")
+        )
+        self._gates = [
+            OutlierGate(period or rollover or None)
+            for period, rollover in zip(self._periods, settings.each("measurement.rollover", 0.0), strict=True)
+        ]
         self._angles: dict[int, float] = {}
-        self._told = [0] * len(angular)
+        self._told = [0] * settings.outputs
 
     @property
     def rejected(self) -> list[int]:
@@ -39,33 +58,36 @@ class Screen:
     def ahead(self, rows: Array, given: list[float], unwrapped: list[float]) -> list[Sequence[float]]:
         """The next references per output, with angles going on from the present one."""
         columns = rows.T.tolist()
-        for axis, angular in enumerate(self._angular):
-            if angular:
-                turns = np.unwrap([given[axis], *columns[axis]])[1:] - given[axis]
+        for axis, period in enumerate(self._periods):
+            if period:
+                turns = np.unwrap([given[axis], *columns[axis]], period=period)[1:] - given[axis]
                 columns[axis] = (unwrapped[axis] + turns).tolist()
         return list(columns)
 
-    def admit(self, outputs: list[float], references: list[float], fresh: bool, guarded: bool) -> list[bool]:
+    def admit(self, outputs: list[float], references: list[float], news: list[bool], guarded: bool) -> list[bool]:
         """Mends both lists in place, and returns which outputs are new samples."""
-        news = [fresh] * len(outputs)
+        for axis, counter in self._references.items():
+            references[axis] = counter.unwrap(references[axis])
         for axis, gate in enumerate(self._gates):
             if not guarded:
                 gate.restart()
-            elif (fresh and not gate.admit(outputs[axis])) or gate.holding:
+            elif (news[axis] and not gate.admit(outputs[axis])) or gate.holding:
                 outputs[axis], news[axis] = gate.value, False
             elif gate.rejected > 2 * self._told[axis]:  # ever more seldom, so that a bad sensor does not flood the log
                 self._told[axis] = gate.rejected
                 self._report(
                     axis, "sensor", f"left out a sample that the plant cannot have produced ({gate.rejected} so far)"
                 )
-            if self._angular[axis]:
+            if axis in self._measured:
+                outputs[axis] = self._measured[axis].unwrap(outputs[axis])
+            if period := self._periods[axis]:
                 # Both laws see one continuous angle, and the reference the short way round from it.
                 last = self._angles.get(axis, outputs[axis])
-                angle = self._angles[axis] = last + wrap(outputs[axis] - last)
-                outputs[axis], references[axis] = angle, _nearest_turn(references[axis], angle)
+                angle = self._angles[axis] = last + math.remainder(outputs[axis] - last, period)
+                outputs[axis], references[axis] = angle, _nearest_turn(references[axis], angle, period)
         return news
 
 
-def _nearest_turn(reference: float, angle: float) -> float:
+def _nearest_turn(reference: float, angle: float, period: float) -> float:
     """Whole turns only, so that a reference at rest stays the same to the last bit."""
-    return reference + math.tau * round((angle - reference) / math.tau)
+    return reference + period * round((angle - reference) / period)

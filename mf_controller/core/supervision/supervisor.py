@@ -8,9 +8,10 @@ import numpy as np
 
 from mf_controller.core.control.feedback import Feedback
 from mf_controller.core.control.feedforward import FeedForward, Terms
+from mf_controller.core.control.rest import Rest
 from mf_controller.core.control.shaping import Shape
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.data.history import REFERENCE
+from mf_controller.core.data.history import COMMAND, REFERENCE
 from mf_controller.core.design.design import Design
 from mf_controller.core.design.goal import Goal
 from mf_controller.core.design.loop import Loop
@@ -70,6 +71,7 @@ class Supervisor:
 
         self.feedback = Feedback(settings.limits[index])
         self.feedforward = FeedForward(self.feedback.command, settings.rate_hz)
+        self._rest = Rest()
         self._paths = PathLearner(self.feedforward)
         self._anticipates = self._held_back = False  # the latter: the gains stopped short of the model's best
         self._fallback = Fallback()
@@ -245,11 +247,28 @@ class Supervisor:
                 command.tether(command.value + (command.limits.safe - command.value) / steps_left)
             case State.UNRESPONSIVE:
                 command.tether(command.limits.safe + self._response.call(self._steps, self.allowance))
+        if (self._rest.tolerance or self._rest.resting) and self._rests(measured, reference):
+            return command.advance(0.0, 0.0, 0.0, feedforward)
         if self._anticipates and self.closed:
             feedback = self.feedback
             feedforward += self.feedforward.step(reference, upcoming, feedback.gains[1], feedback.usual_command)
             reference = self.feedforward.reference
         return self.feedback.step(measured, self._hold if self.state in STARTING else reference, feedforward, probe)
+
+    def _rests(self, measured: float, reference: float) -> bool:
+        rest, command, was_resting, level = self._rest, self.feedback.command, self._rest.resting, None
+        if self.in_control and not self.learner.busy:
+            level = rest.step(
+                measured, reference, command.trim, command.limits.safe, self._pace.response_time, self.noise.deviation
+            )
+        else:
+            rest.wake()
+        if level is not None:
+            command.retrim(level)
+        elif was_resting:
+            self.feedforward.restart()
+            self.feedback.fade_in(self._pace.response_time / 2)
+        return level is not None
 
     @property
     def effective_command(self) -> float:
@@ -261,6 +280,7 @@ class Supervisor:
             return
         if self._anticipates and self.closed:  # a staircase that was smoothed has shaken nothing
             row[REFERENCE] = self.feedforward.reference
+            row[COMMAND] -= self.feedforward.absorbed  # or the plant would seem weaker than it is
         if self._experiment is None:
             self.learner.observe_running(row, fresh, self._guard.tolerated)
         else:
@@ -527,7 +547,11 @@ class Supervisor:
         self.feedback.command.set_limits(settings.limits[self._index])
         self._set_anticipation()
         self._planner.aim_at(Goal.of(settings, self._index))
-        shape = tuning.shape if self._planner.loop else Shape()
+        self._rest.tolerance = settings.each("reference.tolerance")[self._index]
+        shaped = before is settings or settings.differs(before, "actor.shaping") or not self._planner.loop
+        shape = (Shape.given(settings, self._index) if shaped else None) or (
+            tuning.shape if self._planner.loop else Shape()
+        )
         given = Tuning.given(settings, self._index, shape) if new_gains else None
         if given is not None and not np.allclose(given.gains, self.feedback.gains, rtol=1e-9, atol=0):
             if not self.closed and before is not settings:
