@@ -14,6 +14,8 @@ from std_srvs.srv import SetBool, Trigger
 from mf_controller.core.controller import Controller
 from mf_controller.core.errors import ParameterError, StateError
 from mf_controller.core.settings.declarations import CONTROLLER, NODE_NAME
+from mf_controller.core.settings.parameters import AUTO
+from mf_controller.core.settings.resolved import GAIN_NAMES
 from mf_controller.nodes import parameters, state_file
 from mf_controller.nodes.control_loop import ControlLoop
 from mf_controller.nodes.diagnostics import Diagnostics
@@ -22,6 +24,7 @@ from mf_controller.nodes.saver import Saver
 from mf_controller.nodes.wiring import Wiring
 
 _CHORE_PERIOD = 0.2  # seconds, at most
+_SHOW_PERIOD = 0.5  # seconds
 _NOT_CONFIGURED = "the node is not configured"
 
 
@@ -32,7 +35,9 @@ class ControllerNode(LifecycleNode):
         self._loop: ControlLoop | None = None
         self._saver: Saver | None = None
         self._active, self._enabled, self._parameters_changed = False, True, False
+        self._starting, self._showing, self._show_due = True, False, 0.0
         self._refusal: Exception | None = None
+        self._shown: dict[str, Any] = {}
         self._values = parameters.declare(self, CONTROLLER, self._apply)
         Controller(self._values)
         Wiring(self._values)
@@ -55,16 +60,17 @@ class ControllerNode(LifecycleNode):
             if self._refusal is not None:
                 raise self._refusal
             self.trigger_activate()
+        self._starting = False
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
         saver = Saver(self._values["state.file"], self.get_fully_qualified_name())
         try:
-            controller = Controller(self._values)
+            controller = Controller({**self._values, **Wiring(self._values).implied})
             restored = state_file.restore(saver.path, controller) if saver.configured else None
             self._loop, self._saver = ControlLoop(self, controller, restored), saver
         except (ParameterError, StateError) as error:
             self._refusal = error
-            if not self._values["autostart"]:
+            if not self._starting:  # at start-up it is the process's last line
                 self.get_logger().error(str(error))
             return TransitionCallbackReturn.FAILURE
         self._loop.journal.relay_events()
@@ -99,7 +105,8 @@ class ControllerNode(LifecycleNode):
             self._loop.set_running(active and enabled)
 
     def _apply(self, changes: dict[str, Any]) -> None:
-        if all(self._values[name] == value for name, value in changes.items()):
+        gains = any(name in GAIN_NAMES and value != AUTO for name, value in changes.items())
+        if self._showing or (not gains and all(self._values[name] == value for name, value in changes.items())):
             return
         if self._loop is None:
             values = Controller({**self._values, **changes}).parameters
@@ -107,23 +114,24 @@ class ControllerNode(LifecycleNode):
         else:
             self._loop.set_parameters(changes)
             values = self._loop.values
-        self._values, self._parameters_changed = values, True
+        self._values, self._parameters_changed, self._shown = values, True, {}
 
     def _chore_period(self) -> float:
         return float(min(_CHORE_PERIOD, 1 / self._values["diagnostics.rate_hz"]))
 
     def _do_chores(self) -> None:
         if self._parameters_changed:
-            self._parameters_changed = False
-            parameters.show(self, CONTROLLER, self._values)
+            self._parameters_changed, self._show_due = False, 0.0
             self._chores.timer_period_ns = round(1e9 * self._chore_period())
             self._diagnostics_due = 0.0
         loop, saver, now = self._loop, self._saver, time.monotonic()
+        if now >= self._show_due:
+            self._show_due = now + _SHOW_PERIOD
+            self._show_parameters()
         if loop is not None and saver is not None:
             loop.follow_clock()
             loop.journal.log_notices()
-            for each in loop.inputs:
-                each.meet_publishers()
+            loop.meet_neighbours()
             saver.save_if_due(loop.controller, self._values["state.save_period"])
         if now >= self._diagnostics_due:
             self._diagnostics_due = now + 1 / self._values["diagnostics.rate_hz"] - self._chore_period() / 2
@@ -131,6 +139,14 @@ class ControllerNode(LifecycleNode):
                 "unconfigured" if loop is None else "inactive" if not self._active else "disabled" * (not self._enabled)
             )
             self._diagnostics.publish(loop, idle, saver.problem if saver else "")
+
+    def _show_parameters(self) -> None:
+        """With the gains in force, so that a dump restores them."""
+        shown = {**self._values, **(self._loop.controller.tuning_parameters if self._loop else {})}
+        if shown != self._shown:
+            self._showing, self._shown = True, shown
+            parameters.show(self, CONTROLLER, shown)
+            self._showing = False
 
     def _enable(self, request: Any, response: Any) -> Any:
         word = "enabled" if request.data else "disabled"

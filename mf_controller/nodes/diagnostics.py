@@ -14,6 +14,7 @@ from mf_controller.nodes.control_loop import ControlLoop
 
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _LEVELS = {"failed": _ERROR, "unresponsive": _ERROR, "recovering": _WARN, "overridden": _WARN}
+_SLOW = 0.85  # of rate_hz
 _PATIENCE = 1.0  # seconds before something that is missing is worth a line in the log
 
 
@@ -36,8 +37,8 @@ class Diagnostics:
             values = _values(loop)
             self._actor.publish(_matrix(loop.controller.actor_weights, "command", "error_window"))
             self._critic.publish(_matrix(loop.controller.critic_weights, "row_of_e_mu", "column_of_e_mu"))
-        unheard = loop.unheard if loop is not None and loop.commanding else ""
-        problems = [each for each in (unheard, save_problem) if each]
+        running = (loop.outlet.unheard, self._too_slow(loop)) if loop is not None and loop.commanding else ()
+        problems = [each for each in (*running, save_problem) if each]
         self._log("; ".join([text] * (phase == "waiting") + problems))
         if problems:
             level, text = max(level, _WARN), "; ".join([text, *problems])
@@ -53,17 +54,18 @@ class Diagnostics:
             self._ticks = (loop.timing.ticks, time.monotonic())
         if idle:
             return _WARN, idle, idle
+        if self._clock_stands(loop) and (loop.values["trigger"] == "timer" or not loop.commanding):
+            return _WARN, "waiting", f"waiting for /clock: {self._explain_clock()}"
         if loop.fault is not None:
-            silence = f"no valid {loop.fault.name} for over {loop.timeout(loop.fault):g} s"
+            silence = f"no valid {loop.describe(loop.fault)} for over {loop.timeouts[loop.fault]:g} s"
             return _ERROR, "fault", f"safe command: {silence}; {loop.fault.explain()}"
         if loop.missing:
             return _WARN, "waiting", "; ".join(f"waiting for {each.name}: {each.explain()}" for each in loop.missing)
         sizes = [len(each.value or []) for each in (loop.measurement, loop.reference)]
         if sizes[0] != sizes[1]:
             return _WARN, "waiting", f"waiting: measured_output has {sizes[0]} values, but reference has {sizes[1]}"
-        stalled = time.monotonic() - self._ticks[1] > max(_PATIENCE, 10 / loop.values["rate_hz"])
-        if stalled and loop.values["trigger"] == "timer":
-            return _WARN, "waiting", "waiting for /clock: use_sim_time is on, and simulated time stands still"
+        if loop.awaited and loop.values["learning.enabled"]:
+            return _OK, "frozen", f"frozen: waiting until {', '.join(loop.awaited)} is tuned"
         phase, axes = loop.controller.phase, loop.controller.status
         note = next((axis.message for axis in axes if axis.phase == phase and axis.message), "")
         level = _LEVELS.get(phase, _WARN if "positive definite" in note else _OK)
@@ -82,6 +84,26 @@ class Diagnostics:
         if any(axis.point_lost for axis in axes):
             level = max(level, _WARN)
         return level, phase, f"{phase}: {note}" if note else phase
+
+    def _clock_stands(self, loop: ControlLoop) -> bool:
+        if not self._node.get_parameter("use_sim_time").value:
+            return False
+        return not self._ticks[0] or time.monotonic() - self._ticks[1] > max(_PATIENCE, 10 / loop.values["rate_hz"])
+
+    def _explain_clock(self) -> str:
+        cause = "simulated time stands still" if self._node.count_publishers("/clock") else "nothing publishes /clock"
+        return f"use_sim_time is on, and {cause}"
+
+    def _too_slow(self, loop: ControlLoop) -> str:
+        """The text stays the same while the cause does, so that it is logged once."""
+        rate_hz, achieved = loop.values["rate_hz"], loop.timing.tick_rate
+        if loop.values["trigger"] != "timer":
+            return f"no timeout works: {self._explain_clock()}" if self._clock_stands(loop) else ""
+        if achieved is None or achieved > _SLOW * rate_hz:
+            return ""
+        if self._node.get_parameter("use_sim_time").value:
+            return f"/clock is too slow for rate_hz {rate_hz:g}, or the simulation too fast for this computer"
+        return f"this computer is too slow or too busy for rate_hz {rate_hz:g}"
 
     def _log(self, complaint: str) -> None:
         text, since, logged = self._complaint
@@ -109,7 +131,15 @@ def _values(loop: ControlLoop) -> Mapping[str, Any]:
     values.update(
         {f"Axis {index} rejected samples": count for index, count in enumerate(loop.controller.rejected_samples)}
     )
-    values.update({f"Dropped {each.name} messages": each.dropped for each in loop.inputs})
+    for index, name in enumerate(loop.controller.names[0]):
+        own = {
+            key.replace(f"Axis {index}", name, 1): value
+            for key, value in values.items()
+            if key.startswith(f"Axis {index} ")
+        }
+        values.update({**own, f"Axis {index} name": name} if name else {})
+    for each in loop.inputs:
+        values[f"Dropped {each.name} messages"] = values.get(f"Dropped {each.name} messages", 0) + each.dropped
     return {**values, "Steps": loop.journal.steps, "Repeated samples": loop.timing.repeats, **loop.timing.take()}
 
 

@@ -1,11 +1,15 @@
 """The nodes' console scripts: what must happen before a node's imports."""
 
 import importlib
+import os
+import signal
 import sys
 from functools import partial
 
 
 def _start(name: str) -> int:
+    for number in (signal.SIGINT, signal.SIGTERM):  # nothing has started yet, so there is nothing to clean up
+        signal.signal(number, lambda *_: os._exit(0))
     try:
         importlib.import_module("rclpy")
     except ImportError as error:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
@@ -16,15 +17,25 @@ from mf_controller.nodes.messages import Codec, full_type_name
 
 BEST_EFFORT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 _STEADY_STAMPS = 3  # new stamps in a row, that show a driver to stamp each sample
-_RELIABLE = QoSProfile(depth=1)
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_OVERLAP = 20  # looks at the graph
+_ROLES = {
+    "best effort": QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT),
+    "reliable": QoSProfile(depth=1),
+    "latched": QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL),
+}
+
+
+def _role_for(offer: Any) -> str:
+    if offer.reliability == ReliabilityPolicy.BEST_EFFORT:
+        return "best effort"
+    return "latched" if offer.durability == DurabilityPolicy.TRANSIENT_LOCAL else "reliable"
 
 
 class Input:
     """A stream is heard best-effort, which matches every publisher.
 
-    A signal that may be sent only once is heard reliably. No one subscription also matches best-effort publishers and
-    receives what was latched, so another is added when the graph shows a publisher of either kind.
+    So is any other signal at first, as a mismatch would be logged at both ends. But that may be sent only once, so
+    its subscriptions then follow the publishers that the graph shows: reliable, latched or best-effort.
     """
 
     def __init__(
@@ -35,9 +46,8 @@ class Input:
         size: int | None,
         stream: bool,
         on_value: Callable[[], None] | None = None,
-        topic: str | None = None,
     ) -> None:
-        self.name, self.size, self._given_topic = name, size, topic or codec.topic
+        self.name, self.size, self._given_topic = name, size, codec.topic
         self.value: list[float] | None = None
         self.number: str | None = None  # in lock-step
         self.fresh = False  # the value is a new sample that no step has used
@@ -46,14 +56,15 @@ class Input:
         self.last_drop = ""
         self._node, self._codec, self._stream, self._on_value = node, codec, stream, on_value
         self._heard = self._dropped_lately = self._polled = False
-        self._streaming, self._taken = stream, 0
+        self._streaming, self._taken, self._overlap = stream, 0, 0
         self._stamp: tuple[int, int] | None = None
         self._advances = 0  # of the stamp, in the latest unbroken run
         self._advanced = self._stale = False
         self._sizes_seen: Counter[int] = Counter()
         self._subscriptions: dict[str, Any] = {}
-        self._subscribe("first", BEST_EFFORT if stream else _RELIABLE)
-        self.topic: str = self._subscriptions["first"].topic_name
+        self._last_taken: tuple[str, Any] = ("", None)
+        self._subscribe("best effort")
+        self.topic: str = self._subscriptions["best effort"].topic_name
 
     def age(self, seconds: float) -> None:
         self.silence = 0.0 if self._heard else self.silence + seconds
@@ -69,13 +80,13 @@ class Input:
             subscription.polled = polled and self._streaming
 
     def poll(self) -> None:
-        for subscription in self._subscriptions.values():
+        for role, subscription in self._subscriptions.items():
             with subscription.handle:
                 for _ in range(subscription.qos_profile.depth):
                     taken = subscription.handle.take_message(self._codec.type, False)
                     if taken is None:
                         break
-                    self._take(taken[0])
+                    self._take(role, taken[0])
 
     def fix_size(self, size: int) -> None:
         """The number of axes has become known; earlier messages of another size were bad ones."""
@@ -90,16 +101,18 @@ class Input:
             return
         self._streaming, self._taken = self._taken >= 4, 0
         self.set_polled(self._polled)
-        for publisher in self._node.get_publishers_info_by_topic(self.topic):
-            qos = publisher.qos_profile
-            if qos.reliability == ReliabilityPolicy.BEST_EFFORT:
-                self._subscribe("best effort", QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT))
-            elif qos.durability == DurabilityPolicy.TRANSIENT_LOCAL:
-                self._subscribe("latched", _LATCHED)
+        offers = [each.qos_profile for each in self._publishers()]
+        needed = {_role_for(offer) for offer in offers} or {"best effort"}
+        for role in needed:
+            self._subscribe(role)
+        # Another goes only after a spell in which its successor has had time to be matched.
+        self._overlap = self._overlap + 1 if self._subscriptions.keys() - needed else 0
+        for role in self._subscriptions.keys() - needed if self._overlap > _OVERLAP else ():
+            self._node.destroy_subscription(self._subscriptions.pop(role))
 
     def explain(self) -> str:
         """Why nothing valid is arriving."""
-        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        publishers = self._publishers()
         if reason := mismatch(self.topic, self._codec.type, publishers, publishing=True):
             return reason
         if self._dropped_lately:
@@ -115,14 +128,25 @@ class Input:
         for subscription in self._subscriptions.values():
             self._node.destroy_subscription(subscription)
 
-    def _subscribe(self, role: str, qos: QoSProfile) -> None:
+    def _publishers(self) -> list[Any]:
+        """By the name as given: rclpy remaps it, and would remap a resolved one a second time."""
+        return list(self._node.get_publishers_info_by_topic(self._given_topic))
+
+    def _subscribe(self, role: str) -> None:
         if role not in self._subscriptions:
             self._subscriptions[role] = self._node.create_subscription(
-                self._codec.type, self._given_topic, self._take, qos
+                self._codec.type,
+                self._given_topic,
+                partial(self._take, role),
+                BEST_EFFORT if self._stream else _ROLES[role],
             )
             self.set_polled(self._polled)
 
-    def _take(self, message: Any) -> None:
+    def _take(self, role: str, message: Any) -> None:
+        if role != self._last_taken[0] and message == self._last_taken[1]:  # the same one, heard twice
+            self._last_taken = ("", None)
+            return
+        self._last_taken = (role, message)
         self._taken += 1
         try:
             value = self._checked(message)

@@ -61,7 +61,10 @@ class Journal:
 
     def notice(self, kind: str, message: str, axis: int | None = None) -> None:
         self._event(kind=kind, message=message, axis=axis)
-        self._unlogged.append((kind, message if axis is None else f"axis {axis}: {message}"))
+        if axis is not None:
+            name = dict(enumerate(self._controller.names[0])).get(axis, "")
+            message = f"axis {axis}{f' ({name})' * bool(name)}: {message}"
+        self._unlogged.append((kind, message))
 
     def log_notices(self) -> None:
         """Apart from `notice`, as rclpy's logger inspects the stack and is too slow for a tick."""
@@ -75,10 +78,17 @@ class Journal:
             else:
                 logger.info(text)
 
-    def record_inputs(self, applied: list[float] | None, point: list[float] | None, upcoming: Array | None) -> None:
+    def record_inputs(
+        self, applied: list[float] | None, point: list[float] | None, fresh: bool | list[bool], upcoming: Array | None
+    ) -> None:
         """Before the step's own record."""
         if self._inputs is not None:
-            self._inputs_record.data = array("d", journal.pack_inputs(self._run, self.steps, applied, point, upcoming))
+            self._inputs_record.data = array(
+                "d",
+                journal.pack_inputs(
+                    self._run, self.steps, applied, point, fresh if isinstance(fresh, list) else (), upcoming
+                ),
+            )
             self._inputs.publish(self._inputs_record)
 
     def record(

@@ -2,16 +2,22 @@
 
 import importlib.util
 import re
+import tempfile
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import yaml
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, EmitEvent, ExecuteProcess, OpaqueFunction
+from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
+from mf_controller.messages import journal
+
 _PACKAGE = "mf_controller"
+_RECORDER_NEEDS = ("mcap", "rosbags")
 Arguments = Mapping[str, str]
 
 
@@ -37,27 +43,38 @@ def describe(
     simulator_file: Callable[[Arguments], Path] | None = None,
     *extra_arguments: DeclareLaunchArgument,
 ) -> LaunchDescription:
-    """The controller, perhaps with a simulator and a recorder. When one of them ends, all do."""
+    """The controller, perhaps with a simulator and a recorder. When one of them ends, these do, and nothing else."""
 
     def processes(context: Any) -> list[Any]:
         arguments = context.launch_configurations
         parameter_file = Path(arguments["params_file"] or controller_file(arguments)).expanduser()
         if not parameter_file.is_file():  # launch would only warn, and start the node without it
             raise RuntimeError(f"params_file {parameter_file} does not exist")
-        lock_step = is_set(arguments, "lock_step")
-        started = [_recorder(arguments)] if is_set(arguments, "record") else []
+        started: list[Any] = []
+        group = _Group(arguments, started)
+        lock_step, name = is_set(arguments, "lock_step"), arguments["name"]
+        prefix = "" if name == _PACKAGE else f"{name}_"
+        if is_set(arguments, "record"):
+            started.append(group.recorder(f"{prefix}recorder", ends_all=simulator_file is not None))
         started.append(
-            _node("controller_node", arguments, parameter_file, {"trigger": "measurement"} if lock_step else {})
+            group.node("controller_node", name, parameter_file, {"trigger": "measurement"} if lock_step else {})
         )
         if simulator_file is not None:
             overrides = {name: arguments[name] for name in ("noise", "steps") if arguments[name]}
-            started.append(_node("simulator_node", arguments, simulator_file(arguments),
-                                 {**overrides, "lock_step": True} if lock_step else overrides))  # fmt: skip
-        return started
+            started.append(group.node("simulator_node", f"{prefix}simulator", simulator_file(arguments),
+                                      {**overrides, "lock_step": True} if lock_step else overrides))  # fmt: skip
+        return list(started)
 
     declared = [
         DeclareLaunchArgument("params_file", default_value="", description="Replaces the controller's shipped file."),
         DeclareLaunchArgument("namespace", default_value="", description="For every node and relative topic."),
+        DeclareLaunchArgument("name", default_value=_PACKAGE, description="Of the controller's node."),
+        DeclareLaunchArgument(
+            "use_sim_time",
+            default_value="",
+            description="true: follow /clock. Empty: as the file says.",
+            choices=["", "true", "false", "True", "False"],
+        ),
         _flag("record", "Record the namespace's topics and /diagnostics to a rosbag."),
         DeclareLaunchArgument("bag", default_value="", description="Its folder; by default named after the time."),
     ]
@@ -69,21 +86,50 @@ def describe(
     return LaunchDescription([*declared, *extra_arguments, OpaqueFunction(function=processes)])
 
 
-def _node(executable: str, arguments: Arguments, file: Path | None, overrides: dict[str, Any]) -> Node:
-    return Node(
-        package=_PACKAGE,
-        executable=executable,
-        namespace=arguments["namespace"] or None,
-        parameters=[each for each in (file and str(file), overrides) if each],
-        output="screen",
-        on_exit=Shutdown(),
-    )
+class _Group:
+    """One launch file's processes."""
 
+    def __init__(self, arguments: Arguments, members: list[Any]) -> None:
+        self._arguments, self._members = dict(arguments), members
 
-def _recorder(arguments: Arguments) -> Any:
-    folder = str(Path(arguments["bag"] or time.strftime("mf_controller_%Y_%m_%d-%H_%M_%S")).expanduser().resolve())
-    if importlib.util.find_spec("ros2bag") is None:
-        return _node("recorder_node", arguments, None, {"output": folder})
-    prefix = re.escape(f"/{arguments['namespace'].strip('/')}".rstrip("/"))
-    command = ["ros2", "bag", "record", "--output", folder, "--regex", f"^({prefix}/.*|/diagnostics)$"]
-    return ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown())
+    def node(
+        self, executable: str, name: str, file: Path | None, overrides: dict[str, Any], ends_all: bool = True
+    ) -> Node:
+        if self._arguments["use_sim_time"]:
+            overrides = {**overrides, "use_sim_time": is_set(self._arguments, "use_sim_time")}
+        return Node(
+            package=_PACKAGE,
+            executable=executable,
+            name=name,
+            namespace=self._arguments["namespace"] or None,
+            parameters=[each for each in (file and str(file), overrides) if each],
+            output="screen",
+            on_exit=self._end if ends_all else None,
+        )
+
+    def recorder(self, name: str, ends_all: bool) -> Any:
+        """On a robot, a full disk must not stop the controller."""
+        arguments = self._arguments
+        folder = (
+            Path(arguments["bag"] or time.strftime(f"{arguments['name']}_%Y_%m_%d-%H_%M_%S")).expanduser().resolve()
+        )
+        if folder.exists():
+            raise RuntimeError(f"bag {folder} exists already; name another")
+        if importlib.util.find_spec("ros2bag") is None:
+            if not all(map(importlib.util.find_spec, _RECORDER_NEEDS)):
+                raise RuntimeError("record:=true needs ros2 bag (the package ros2bag), or the analysis extra")
+            return self.node("recorder_node", name, None, {"output": str(folder)}, ends_all)
+        space = f"/{arguments['namespace'].strip('/')}".rstrip("/")
+        with tempfile.NamedTemporaryFile("w", prefix="mf_controller_qos_", suffix=".yaml", delete=False) as overrides:
+            yaml.safe_dump(journal.recorder_qos(f"{space}/{arguments['name']}"), overrides)
+        command = ["ros2", "bag", "record", "--output", str(folder), "--qos-profile-overrides-path", overrides.name]
+        command += ["--use-sim-time"] * is_set(arguments, "use_sim_time")
+        command += ["--regex", f"^({re.escape(space)}/.*|/diagnostics)$"]
+        return ExecuteProcess(cmd=command, output="screen", on_exit=self._end if ends_all else None)
+
+    def _end(self, event: Any, context: Any) -> list[Any]:
+        if context.is_shutdown:
+            return []
+        running = [each for each in self._members if each is not event.action and each.return_code is None]
+        self._members.clear()
+        return [EmitEvent(event=ShutdownProcess(process_matcher=lambda action: action in running))]

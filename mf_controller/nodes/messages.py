@@ -78,8 +78,8 @@ class Codec:
         except InputError as error:
             raise ParameterError(f"{signal}.fields: {error}") from None
         leaves = [self._check(field, path) for field, path in zip(self.fields, self._paths, strict=True)]
-        self._ranges = [_integer_range(element) for element, _ in leaves]
-        self._integers = [bounds is not None for bounds in self._ranges]
+        self.ranges = [_integer_range(element) for element, _ in leaves]
+        self._integers = [bounds is not None for bounds in self.ranges]
         whole_array = any(is_array for _, is_array in leaves)
         if whole_array and len(leaves) > 1:
             raise ParameterError(f"{signal}.fields must name one whole array, or one number per axis")
@@ -119,7 +119,7 @@ class Codec:
             except (AssertionError, OverflowError, TypeError, IndexError, AttributeError, InputError):
                 carried = []
             # Newer releases check nothing, and let an integer wrap around on the wire.
-            ranges = self._ranges * (len(values) // len(self._ranges))
+            ranges = self.ranges * (len(values) // len(self.ranges))
             fitting = all(
                 bounds is None or round(value) in bounds for bounds, value in zip(ranges, values, strict=True)
             )

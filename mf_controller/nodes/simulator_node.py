@@ -13,16 +13,24 @@ from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.declarations import MULTI_ARRAY
 from mf_controller.messages.trajectory import DERIVATIVES
 from mf_controller.nodes import lock_step, parameters
+from mf_controller.nodes.channels import channels_for
 from mf_controller.nodes.inputs import BEST_EFFORT, Input
-from mf_controller.nodes.messages import full_type_name
+from mf_controller.nodes.messages import Codec, full_type_name
 from mf_controller.nodes.running import pacing_clock, run, steady_clock
-from mf_controller.nodes.trajectories import TrajectoryCodec, codec_for
+from mf_controller.nodes.trajectories import TrajectoryCodec
 from mf_controller.simulation.declarations import SIMULATOR
 from mf_controller.simulation.runner import Simulation
 from mf_controller.simulation.scenarios import SCENARIOS
 
 _REPEAT_PERIOD = 0.05  # seconds
 _PLAN, _SPACING = 4.0, 0.25  # seconds that a trajectory covers, and between its points
+
+
+def _codec(values: dict[str, Any], signal: str) -> Codec:
+    channel, *others = channels_for(values, signal)
+    if others:
+        raise ParameterError(f"the simulator needs all axes of {signal} on one topic")
+    return channel.codec
 
 
 class SimulatorNode(Node):
@@ -36,9 +44,9 @@ class SimulatorNode(Node):
         self._lock_step, speed = values["lock_step"], values["real_time_factor"]
         size = len(self._simulation.measured)
         self._measurement, self._reference, command = (
-            codec_for(values, name) for name in ("measurement", "reference", "command")
+            _codec(values, name) for name in ("measurement", "reference", "command")
         )
-        inputs, self._point = self._simulation.scenario.commands, codec_for(values, "operating_point")
+        inputs, self._point = self._simulation.scenario.commands, _codec(values, "operating_point")
         for codec, count in ((self._measurement, size), (self._reference, size), (command, inputs)):
             codec.require_size(count)
             codec.check_writable([0.0] * count)

@@ -1,5 +1,8 @@
 """How regularly the loop has been stepping."""
 
+_WINDOW, _FEWEST_TICKS = 2.0, 10  # seconds and ticks over which the rate is judged
+_JUMP = 10  # usual periods: the clock has been set, which says nothing of the rate
+
 
 class Timing:
     def __init__(self) -> None:
@@ -7,6 +10,17 @@ class Timing:
         self.repeats = 0  # steps that had no new measurement, ever
         self._last_start: float | None = None
         self._restart()
+        self.tick_rate: float | None = None  # over the last whole window, on the clock that paces the ticks
+        self._window, self._window_ticks = 0.0, 0
+
+    def tick(self, elapsed: float) -> None:
+        self.ticks += 1
+        if elapsed < 0 or (self._window_ticks and elapsed > max(_WINDOW, _JUMP * self._window / self._window_ticks)):
+            self._window, self._window_ticks = 0.0, 0
+            return
+        self._window, self._window_ticks = self._window + max(elapsed, 0.0), self._window_ticks + 1
+        if self._window >= _WINDOW and self._window_ticks >= _FEWEST_TICKS:
+            self.tick_rate, self._window, self._window_ticks = self._window_ticks / self._window, 0.0, 0
 
     def _restart(self) -> None:
         self._periods, self._total, self._longest_period, self._longest_step = 0, 0.0, 0.0, 0.0

@@ -1,34 +1,67 @@
 """How the controller's signals map onto messages."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mf_controller.core.errors import ParameterError
+from mf_controller.core.settings.parameters import AUTO
 from mf_controller.core.settings.resolved import Settings
-from mf_controller.nodes.messages import checked_topic
-from mf_controller.nodes.trajectories import codec_for
+from mf_controller.nodes.channels import Channel, channels_for, check_writable
+from mf_controller.nodes.trajectories import TrajectoryCodec
+
+_COUNTERS = (2**16, 2**32)  # a narrower integer may really jump by half its range
 
 
 class Wiring:
     """The message types and the numbers of axes, checked against each other. Sizes are None until they are known."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
-        self.measurement, self.reference, self.command, self.feedforward = (
-            codec_for(values, signal) for signal in ("measurement", "reference", "command", "feedforward")
+        self.measurement, self.reference, self.command, self.feedforward, self.operating_point = (
+            channels_for(values, signal)
+            for signal in ("measurement", "reference", "command", "feedforward", "operating_point")
         )
-        self.operating_point = codec_for(values, "operating_point")
-        self.operating_point.require_size(1)
-        self.applied_topic = checked_topic(values, "applied_command")
+        self.applied: list[Channel] = []
+        if values["applied_command.enabled"]:
+            self.applied = channels_for(values, "command", values["applied_command.topic"])
+            if [each.axes for each in self.applied] != [each.axes for each in self.command]:
+                raise ParameterError("applied_command.topic needs one name for each of command.topic")
+        self.timed = any(isinstance(each.codec, TrajectoryCodec) for each in self.reference)
+        if self.timed and len(self.reference) > 1:
+            raise ParameterError("a JointTrajectory reference must carry all axes, on one topic")
         settings = Settings(values)
-        if not settings.sized and any(codec.size for codec in (self.measurement, self.reference, self.command)):
+        if not settings.sized and any(each[0].codec.size for each in (self.measurement, self.reference, self.command)):
             settings = Settings(values, shape=(1, 1))
         self.inputs: int | None = settings.inputs if settings.sized else None
         self.outputs: int | None = settings.outputs if settings.sized else None
-        self.measurement.require_size(settings.outputs)
-        self.reference.require_size(settings.outputs)
-        self.command.require_size(settings.inputs)
-        if values["feedforward.enabled"]:
-            self.feedforward.require_size(settings.inputs)
+        sized = [
+            (self.measurement, settings.outputs),
+            (self.reference, settings.outputs),
+            (self.command, settings.inputs),
+        ]
+        sized += [(self.operating_point, 1)] + [(self.feedforward, settings.inputs)] * values["feedforward.enabled"]
+        for channels, size in sized:
+            if channels[0].axes is None:
+                channels[0].codec.require_size(size)
+        if len(self.operating_point) > 1:
+            raise ParameterError("operating_point.topic must be one name")
         self.check_limits(settings)
+        self.implied = {
+            f"{signal}.rollover": counts
+            for signal, channels in (("measurement", self.measurement), ("reference", self.reference))
+            if values[f"{signal}.rollover"] == AUTO and (counts := _rollovers(channels, settings))
+        }
 
     def check_limits(self, settings: Settings) -> None:
-        self.command.check_writable([each.low for each in settings.limits], [each.high for each in settings.limits])
+        check_writable(self.command, [each.low for each in settings.limits], [each.high for each in settings.limits])
+
+
+def _rollovers(channels: Sequence[Channel], settings: Settings) -> list[float]:
+    """Where an integer field that is no angle rolls over. Empty where none does."""
+    counts = [0.0] * settings.outputs
+    for channel in channels:
+        for axis, bounds in zip(
+            channel.axes or range(settings.outputs), channel.codec.ranges * len(counts), strict=False
+        ):
+            if bounds is not None and bounds.stop - bounds.start in _COUNTERS and not settings.periods[axis]:
+                counts[axis] = float(bounds.stop - bounds.start)
+    return counts if any(counts) else []

@@ -13,15 +13,33 @@ from typing import Any
 _DOMAINS = range(70, 102)  # the top of the range whose ports are safe on Linux
 _REACHING_OUT = (
     "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", "CYCLONEDDS_URI",
-    "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE", "ZENOH_SESSION_CONFIG_URI",
+    "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE",
 )  # fmt: skip
 _claims: list[socket.socket] = []
+
+
+def _middleware() -> str:
+    if name := os.environ.get("RMW_IMPLEMENTATION"):
+        return name
+    folders = [
+        Path(each) / "share/ament_index/resource_index/rmw_typesupport"
+        for each in os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+        if each
+    ]
+    installed = [each.name for folder in folders for each in folder.glob("rmw_*")]
+    # With DDS beside it, that is the default.
+    return installed[0] if installed and all("zenoh" in each for each in installed) else ""
 
 
 def isolate() -> None:
     """Keep this process and its children on localhost, in a DDS domain that is no other sandbox's or the user's."""
     if _claims:
         return
+    if "zenoh" in _middleware():
+        raise SystemExit(
+            "Under Zenoh a router may carry these topics off this machine, so this does not run there; "
+            "set RMW_IMPLEMENTATION=rmw_fastrtps_cpp"
+        )
     for domain in _DOMAINS:
         claim = socket.socket(socket.AF_UNIX)
         try:
@@ -51,12 +69,15 @@ class NodeProcess:
         parameter_file: Path | None = None,
         parameters: Mapping[str, Any] | None = None,
         prefix: Sequence[str] = (),
+        remaps: Mapping[str, str] | None = None,
     ) -> None:
         module = [name] if "." in name else ["mf_controller.nodes.executables", name]
         command = [*prefix, sys.executable, "-m", *module, "--ros-args", "-r", f"__ns:={namespace}"]
         command += ["--params-file", str(parameter_file)] if parameter_file else []
         for key, value in (parameters or {}).items():
             command += ["-p", f"{key}:={value}"]
+        for old, new in (remaps or {}).items():
+            command += ["-r", f"{old}:={new}"]
         self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
         self.process = subprocess.Popen(command, stdout=self._log, stderr=subprocess.STDOUT)
 

@@ -115,3 +115,39 @@ def test_it_saves_retunes_rolls_back_and_restarts_without_commissioning(robot, t
     robot.until(lambda: int(robot.values.get("Steps", 0)) > 200)
     assert node.stop() == 0
     assert "open loop" not in node.output
+
+
+def test_a_dump_holds_the_learned_gains_and_a_gain_can_be_set_back(robot):
+    robot.start("controller_node", {**WHEEL, "actor.kp": 0.1, "actor.ki": 0.3})
+    robot.start("simulator_node", WHEEL_SIMULATOR)
+    robot.until(lambda: float(robot.values.get("Axis 0 kp", 0)) > 0.2)
+    assert robot.set("learning.enabled", False).successful
+    robot.until(lambda: f"{robot.get('actor.kp')[0]:.6g}" == robot.values["Axis 0 kp"])
+    assert len(robot.get("actor.shaping")[0]) == 6
+    assert robot.set("actor.kp", 0.1).successful
+    robot.until(lambda: robot.values["Axis 0 kp"] == "0.1")
+    (described,) = robot.call("describe_parameters", DescribeParameters, names=["actor.step_size"]).descriptors
+    assert described.floating_point_range[0].to_value == 2
+
+
+def test_a_refused_configure_logs_its_reason(robot, tmp_path):
+    (tmp_path / "state.json").write_text("{")
+    node = robot.start("controller_node", {**FROZEN_PI, "autostart": False, "state.file": tmp_path / "state.json"})
+    assert not robot.call(
+        "change_state", ChangeState, transition=Transition(id=Transition.TRANSITION_CONFIGURE)
+    ).success
+    robot.until(lambda: "state.json is refused" in node.output)
+
+
+def test_a_file_for_another_node_says_so(robot, tmp_path):
+    (tmp_path / "p.yaml").write_text((CONFIG / "controller.yaml").read_text().replace("/**:", "pid:"))
+    node = robot.start("controller_node", file=tmp_path / "p.yaml")
+    assert node.process.wait(60) == 2
+    assert f"has parameters for pid, but this node is {robot.namespace}/mf_controller" in node.output
+
+
+def test_a_run_of_so_many_steps_ends_without_an_error(robot):
+    node = robot.start("controller_node", WHEEL)
+    simulator = robot.start("simulator_node", {**WHEEL_SIMULATOR, "steps": 50})
+    assert (simulator.process.wait(60), node.stop()) == (0, 0)
+    assert "ERROR" not in node.output + simulator.output

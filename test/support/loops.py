@@ -1,5 +1,6 @@
 """Closed loops for the tests that need no ROS."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,13 @@ RELEASE = ROOT / "test" / "data" / "release_1"
 TOLD = {"rate_hz": 50, "command.min": -1, "command.max": 1}
 PAPER = {**TOLD, "critic.kind": "projection", "actor.initial_weights": [0.5, 0, 0]}
 FROZEN = {"learning.enabled": False}
+
+
+def guide(title, folder):
+    """The parameter file under that heading of the guides."""
+    text = re.search(rf"## [^\n]*{title}.*?```yaml\n(.*?)```", (ROOT / "docs" / "guides.md").read_text(), re.DOTALL)
+    (folder / "guide.yaml").write_text(text[1])
+    return folder / "guide.yaml"
 
 
 def simulate(scenario, controller, parameters=None, steps=None, noise=0.0):

@@ -53,10 +53,10 @@ class Robot(ExitStack):
         self._clients, self._records = {}, None
         self._diagnostics = self.listen("/diagnostics", DiagnosticArray)
 
-    def start(self, name, parameters=None, file=None):
+    def start(self, name, parameters=None, file=None, remaps=None):
         if name == "controller_node":
             self._attach()
-        self.processes.append(self.enter_context(NodeProcess(name, self.namespace, file, parameters)))
+        self.processes.append(self.enter_context(NodeProcess(name, self.namespace, file, parameters, remaps=remaps)))
         return self.processes[-1]
 
     def listen(self, topic, kind=Float64MultiArray, qos=1000):
