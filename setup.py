@@ -23,7 +23,16 @@ setup(
     # Never rclpy: its wheels would shadow a robot's own ROS.
     install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4"],
     extras_require={
-        "analysis": ["lz4", "matplotlib>=3.5", "mcap>=1.6", "plotly>=6", "rosbags>=0.11", "tqdm", "zstandard"],
+        "analysis": [
+            "lz4",
+            "matplotlib>=3.5",
+            "mcap>=1.6",
+            "plotly>=6",
+            "pyulog",
+            "rosbags>=0.11",
+            "tqdm",
+            "zstandard",
+        ],
         "simulators": ["commonroad-vehicle-models", "gymnasium", "jsbsim", "mujoco", "pybullet"],
         # launch_testing breaks on pytest 8.4 and later.
         "test": ["hypothesis", "pytest<8.4"],

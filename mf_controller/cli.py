@@ -1,16 +1,39 @@
 """`mfctl`: simulate without ROS, and study or learn from logs."""
 
 import argparse
+import importlib.util
+import shlex
 import sys
+import sysconfig
 from collections.abc import Sequence
+from pathlib import Path
 
-from mf_controller.commands import inspect, replay, report, simulate, tune
-from mf_controller.commands.common import printable
+_EXTRA = ("matplotlib", "plotly", "rosbags", "mcap", "zstandard", "lz4", "tqdm", "pyulog")
 
-_EXTRA = ("matplotlib", "plotly", "rosbags", "mcap", "zstandard", "lz4", "tqdm")
+
+def _install_command() -> str:
+    """ROS's messages were compiled against the numpy that is here, so it is pinned."""
+    import numpy
+
+    words = [sys.executable, "-m", "pip", "install"]
+    if sys.prefix == sys.base_prefix:
+        managed = (Path(sysconfig.get_path("stdlib")) / "EXTERNALLY-MANAGED").exists()
+        words += ["--user"] + ["--break-system-packages"] * managed
+    missing = [name for name in _EXTRA if importlib.util.find_spec(name) is None]
+    return shlex.join([*words, f"numpy=={numpy.__version__}", *(missing or _EXTRA)])
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        return _run(argv)
+    except KeyboardInterrupt:
+        return 130
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    from mf_controller.commands import inspect, replay, report, simulate, tune
+    from mf_controller.commands.common import printable
+
     parser = argparse.ArgumentParser(prog="mfctl", description=__doc__)
     verbs = parser.add_subparsers(dest="verb", required=True)
     for module in (simulate, inspect, report, tune, replay):
@@ -23,15 +46,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] not in _EXTRA:
             raise
-        reason = f"this needs the analysis extra ({error.name} is missing); in a checkout: pip install '.[analysis]'"
+        reason = f"this needs the analysis extra ({error.name} is missing); install it with: {_install_command()}"
     except BrokenPipeError:
         return 141  # as a shell reports SIGPIPE: the outputs may not have been written
     except OSError as error:
         reason = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except ValueError as error:  # the base of every error that bad input raises here
         reason = str(error)
-    except KeyboardInterrupt:
-        return 130
+    except MemoryError:
+        reason = "out of memory; cut the log with --from and --to"
     print(f"mfctl {arguments.verb}: {printable(reason)}", file=sys.stderr)
     return 2
 

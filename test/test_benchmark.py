@@ -2,7 +2,7 @@
 
 import pytest
 
-control = pytest.importorskip("benchmarks.control", reason="needs the analysis and dev extras")
+from benchmarks import control
 
 
 @pytest.mark.parametrize("name", ["lag and delay", "inverse response", "thruster"])

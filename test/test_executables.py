@@ -2,11 +2,17 @@ import os
 import subprocess
 import sys
 
+import numpy as np
+
 from support.loops import ROOT
 
 
-def python(*arguments):
-    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
+def python(*arguments, **variables):
+    environment = {
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path] if variables else [str(ROOT)]),
+        **variables,
+    }
     return subprocess.run([sys.executable, *arguments], env=environment, capture_output=True, text=True)
 
 
@@ -22,3 +28,30 @@ def test_any_way_into_a_node_limits_the_threads_before_numpy_loads():
         "print('numpy' in sys.modules, os.environ['OPENBLAS_NUM_THREADS'])"
     )
     assert python("-c", code).stdout == "False 1\n"
+
+
+def test_ctrl_c_during_the_imports_prints_nothing():
+    code = (
+        "import signal, sys; from mf_controller.nodes import executables\n"
+        "sys.addaudithook(lambda event, given: event == 'import' and 'numpy' in given[0] and signal.raise_signal(2))\n"
+        "executables.controller_node()"
+    )
+    result = python("-c", code, LC_ALL="C")
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_the_scripts_refuse_zenoh():
+    code = "from mf_controller.simulation.sandbox import isolate; isolate()"
+    result = python("-c", code, RMW_IMPLEMENTATION="rmw_zenoh_cpp")
+    assert (result.returncode, result.stderr.startswith("Under Zenoh")) == (1, True)
+
+
+def test_a_missing_extra_is_one_line_that_pins_numpy(tmp_path):
+    (tmp_path / "metadata.yaml").touch()
+    code = (
+        "import sys; sys.modules.update(rosbags=None, mcap=None); from mf_controller.cli import main; sys.exit(main())"
+    )
+    (line,) = python("-c", code, "inspect", str(tmp_path), LC_ALL="C").stderr.splitlines()
+    assert f"pip install numpy=={np.__version__} " in line.replace("--user ", "").replace(
+        "--break-system-packages ", ""
+    )

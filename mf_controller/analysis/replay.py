@@ -13,6 +13,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.controller import Controller
 from mf_controller.messages import journal
 
+_RAGGED_END = 10  # steps
 _CALLS = ("set_parameters", "pause", "resume", "retune", "rollback")
 
 
@@ -34,6 +35,7 @@ class Replay:
     commands: Array
     differences: list[Difference]
     notes: list[str]
+    missing: int = 0  # recorded steps that a gap has cut off, and those in the gap
 
     @property
     def exact(self) -> bool:
@@ -76,12 +78,12 @@ def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None) -> Replay:
     for index, step in enumerate(tqdm(steps, unit=" steps", leave=False, disable=None, desc="replaying")):
         for call in calls.get(index, ()):
             getattr(controller, call["method"])(*call["arguments"])
+        more = journal.unpack_inputs(run.inputs[index].tolist()) if index in run.inputs else {}
         commands[index] = controller.step(
             step[layout.measured],
             step[layout.reference],
             feedforward=step[layout.feedforward],
-            fresh=bool(step[journal.FRESH]),
-            **(journal.unpack_inputs(run.inputs[index].tolist()) if index in run.inputs else {}),
+            **{"fresh": bool(step[journal.FRESH]), **more},
         )
         actor, recorded = controller.actor_weights.ravel(), step[layout.actor_weights]
         weights[index, 0] = np.abs(actor - recorded).max() if len(actor) == len(recorded) else np.inf
@@ -91,4 +93,7 @@ def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None) -> Replay:
         Difference("actor weights", weights[:, 0]),
         Difference("critic weights (norm)", weights[:, 1]),
     ]
-    return Replay(controller.parameters["rate_hz"], steps[:, layout.command], commands, differences, notes)
+    # Two topics are not cut at the same instant, so the very last steps may lack their inputs in a sound recording.
+    unpaired = len(steps) == len(run.inputs) and not len(gaps) and len(run.steps) - len(steps) <= _RAGGED_END
+    missing = 0 if unpaired else int(run.steps[-1, journal.INDEX]) + 1 - len(steps)
+    return Replay(controller.parameters["rate_hz"], steps[:, layout.command], commands, differences, notes, missing)

@@ -1,4 +1,4 @@
-"""Feed a recording's inputs through the controller, and show where commands and weights differ (exit code 1)."""
+"""Feed a recording's inputs through the controller; show where commands and weights differ or steps lack (exit 1)."""
 
 import argparse
 from pathlib import Path
@@ -42,7 +42,9 @@ def run(arguments: argparse.Namespace) -> int:
                     f"  {difference.name}: first differs at step {first} ({first / result.rate_hz:.4g} s); "
                     f"largest difference {difference.sizes.max():.3g} at step {difference.sizes.argmax()}"
                 )
-        exact = exact and result.exact
+        if result.missing:
+            print(f"  {result.missing} later steps could not be replayed")
+        exact = exact and result.exact and not result.missing
     if arguments.plot:
         from mf_controller.analysis.report.pictures import replay_figure
 

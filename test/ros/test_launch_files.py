@@ -6,18 +6,15 @@ import tempfile
 import unittest
 from pathlib import Path
 
+import launch_testing
 import pytest
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
 
 from support import expectations
 from support.loops import ROOT
 from support.robot import Robot, new_namespace
-
-pytest.importorskip("launch_ros", reason="launch_ros is not installed; it comes with a full ROS 2")
-
-import launch_testing
-from launch import LaunchDescription
-from launch.actions import IncludeLaunchDescription
-from launch.launch_description_sources import PythonLaunchDescriptionSource
 
 CASES = {
     "auv": ("auv_sim", {}, expectations.auv_follows_its_reference),

@@ -1,12 +1,10 @@
 import signal
 
 import numpy as np
-import pytest
+from rosbags import highlevel
 
 from mf_controller.cli import main
 from support.loops import CONFIG
-
-highlevel = pytest.importorskip("rosbags.highlevel", reason="needs the analysis extra")
 
 
 def recorded(bag):

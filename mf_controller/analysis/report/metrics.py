@@ -67,9 +67,9 @@ def figures(recording: Recording) -> Figures:
     error, command, outputs, saturated = recording.error, recording.command, [], []
     if error is not None and recording.reference is not None:
         reference, durations = held(recording.reference, error.time), _durations(error.time)
-        angular = np.broadcast_to(recording.angular, error.values.shape[1])
+        turns = np.broadcast_to(recording.turns, error.values.shape[1])
         for axis, values in enumerate(error.values.T):
-            target = np.unwrap(reference[:, axis]) if angular[axis] else reference[:, axis]
+            target = np.unwrap(reference[:, axis], period=turns[axis]) if turns[axis] else reference[:, axis]
             rms = np.sqrt(np.average(values**2, weights=durations))
             steps = _step_responses(Signal(error.time, values), target)
             outputs.append(Tracking(float(np.abs(values) @ durations), float(rms), float(np.abs(values).max()), steps))

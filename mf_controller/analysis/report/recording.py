@@ -1,5 +1,6 @@
 """One control loop's signals on one time axis, from this node's journal or from any log."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -45,7 +46,7 @@ class Recording:
     measured: Signal
     reference: Signal | None = None
     command: Signal | None = None
-    angular: Array = field(default_factory=lambda: np.zeros(1, bool))
+    turns: Array = field(default_factory=lambda: np.zeros(1))  # per output: one turn of an angle, or 0
     low: Signal | None = None  # the command's limits, each from its time on
     high: Signal | None = None
     actor: Signal | None = None
@@ -64,8 +65,8 @@ class Recording:
         start = int(np.searchsorted(self.measured.time, self.reference.time[0]))
         time = self.measured.time[start:]
         error = held(self.reference, time) - self.measured.values[start:]
-        if self.angular.any():
-            error = np.where(self.angular, (error + np.pi) % (2 * np.pi) - np.pi, error)
+        if self.turns.any():
+            error = error - self.turns * np.round(error / np.where(self.turns, self.turns, np.inf))
         return Signal(time, error) if len(time) else None
 
 
@@ -96,7 +97,7 @@ def from_run(run: Run, name: str, rate_hz: float, angular: bool | list[bool]) ->
     )
     events = [Mark(event.step / rate_hz, event.kind, event.message) for event in run.events]
     return Recording(
-        name, measured, reference, command, np.atleast_1d(angular), actor=actor, critic=critic, events=events
+        name, measured, reference, command, math.tau * np.atleast_1d(angular), actor=actor, critic=critic, events=events
     )
 
 
@@ -140,7 +141,9 @@ def _assemble(name: str, groups: list[list[Signal]], angular: bool) -> Recording
         raise LogError(f"the measurement has {sizes}; name one field of each, as in TOPIC:data[0]")
     wraps = np.concatenate([np.full(each.values.shape[1], angular or each.angular) for each in groups[0]])
     periods = np.diff((command or measured).time)
-    return Recording(name, measured, reference, command, wraps, actor=actor, critic=_upper(critic), periods=periods)
+    return Recording(
+        name, measured, reference, command, math.tau * wraps, actor=actor, critic=_upper(critic), periods=periods
+    )
 
 
 def _upper(critic: Signal | None) -> Signal | None:
@@ -173,7 +176,12 @@ def _from_journal(reader: JournalReader, name: str) -> Recording:
 
     recording = Recording(name, signal(layout.measured), signal(layout.reference), signal(layout.command),
                           actor=signal(layout.actor_weights), periods=periods, notes=notes)  # fmt: skip
-    recording.angular = np.array(settings.angular if settings else [False])
+    if settings:
+        recording.turns = np.array(settings.periods)
+        for name, counted in (("measurement", recording.measured), ("reference", recording.reference)):
+            for axis, rollover in enumerate(settings.each(f"{name}.rollover", 0.0)):
+                if rollover and counted is not None:
+                    counted.values[:, axis] = np.unwrap(counted.values[:, axis], period=rollover)
     if reader.critic is not None:
         arrivals = np.maximum.accumulate(np.concatenate([np.frombuffer(run.arrivals) for run in runs]))
         recording.critic = _upper(Signal(np.interp(reader.critic.time, arrivals, time), reader.critic.values))
