@@ -54,7 +54,7 @@ def _run(argv: Sequence[str] | None) -> int:
     except ValueError as error:  # the base of every error that bad input raises here
         reason = str(error)
     except MemoryError:
-        reason = "out of memory; cut the log with --from and --to"
+        reason = "out of memory; split the log, or name fewer signals"
     print(f"mfctl {arguments.verb}: {printable(reason)}", file=sys.stderr)
     return 2
 

@@ -7,14 +7,11 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from mf_controller.analysis.readers.log import Log, Window
 from mf_controller.commands.parameter_file import parse_value, read_parameter_file
 from mf_controller.core.errors import ParameterError
-
-if TYPE_CHECKING:
-    from mf_controller.analysis.readers.bag import Bag
-    from mf_controller.analysis.readers.table import Table
 
 
 def printable(text: str) -> str:
@@ -60,24 +57,44 @@ def checked_limits(arguments: argparse.Namespace) -> tuple[float, float] | None:
     return low, high
 
 
-def add_table_options(parser: argparse.ArgumentParser) -> None:
+def add_window(parser: argparse.ArgumentParser) -> None:
+    for flag, name in (("--from", "start"), ("--to", "end")):
+        parser.add_argument(flag, dest=name, type=finite, metavar="SECONDS", help="counted from the start of the run")
+
+
+def window(arguments: argparse.Namespace) -> Window | None:
+    start, end = arguments.start, arguments.end
+    if start is None and end is None:
+        return None
+    chosen = Window(-math.inf if start is None else start, math.inf if end is None else end)
+    if chosen.end <= max(chosen.start, 0):
+        raise ParameterError("--to must lie after --from, and after the start")
+    return chosen
+
+
+def add_log_options(parser: argparse.ArgumentParser) -> None:
+    add_window(parser)
+    parser.add_argument("--msg-path", type=Path, action="append", default=[], metavar="FOLDER",
+                        help="where the .msg files of a bag's own types are; may be repeated")  # fmt: skip
     group = parser.add_argument_group("for CSV and TSV")
     group.add_argument("--time", metavar="COLUMN", help="the time column; found by its name if not given")
     group.add_argument(
         "--time-unit", choices=("ns", "us", "ms", "s", "min", "h"), help="if its name does not say; default s"
     )
-    group.add_argument("--rate", type=positive, metavar="HZ", help="the rows' rate where there is no time column")
+    group.add_argument("--rate", type=positive, metavar="HZ", help="the rows' rate, in place of a time column")
     group.add_argument("--encoding", help="such as cp1251, where it is not UTF or Windows-1252")
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help=". or , where the numbers leave it open")
 
 
-def opened(path: Path, arguments: argparse.Namespace) -> "Bag | Table":
+def opened(path: Path, arguments: argparse.Namespace) -> Log:
     from mf_controller.analysis.readers.opening import open_log
     from mf_controller.analysis.readers.table import TableOptions
 
-    return open_log(
-        path, TableOptions(arguments.time, arguments.time_unit, arguments.rate, arguments.encoding, arguments.decimal)
-    )
+    for folder in arguments.msg_path:
+        if not folder.is_dir():
+            raise ParameterError(f"--msg-path {folder} is not a folder")
+    options = TableOptions(arguments.time, arguments.time_unit, arguments.rate, arguments.encoding, arguments.decimal)
+    return open_log(path, options, arguments.msg_path)
 
 
 def add_parameter_options(parser: argparse.ArgumentParser) -> None:

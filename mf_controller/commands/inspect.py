@@ -8,13 +8,13 @@ from mf_controller.commands import common
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, metavar="LOG", help="a bag folder, a storage file, or a CSV or TSV file")
-    common.add_table_options(parser)
+    parser.add_argument("log", type=Path, metavar="LOG", help="a bag, a ULog file, or a CSV or TSV file")
+    common.add_log_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     log = common.opened(arguments.log, arguments)
-    streams = log.streams()
+    streams = log.streams(common.window(arguments))
     rows = [("name", "type", "count", "rate (Hz)")] + [
         (
             common.printable(each.name),

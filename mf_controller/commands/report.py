@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(f"--{signal}", action="append", default=[], metavar="SIGNAL",
                             help="a column, TOPIC or TOPIC:FIELD; repeat it for more axes")  # fmt: skip
     common.add_limits(parser, required=False)
-    common.add_table_options(parser)
+    common.add_log_options(parser)
     common.add_force(parser)
 
 

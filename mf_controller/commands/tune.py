@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=CONTROLLER.parameters["robustness.peak_sensitivity"].default,
         help="default: %(default)s",
     )
-    common.add_table_options(parser)
+    common.add_log_options(parser)
     common.add_force(parser)
 
 

@@ -1,4 +1,4 @@
-"""Names for the axes: the user's, or else from the fields or the topics that they are read from."""
+"""Names and units for the axes: the user's, or else from the fields or the topics that they are read from."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -29,3 +29,20 @@ def axis_names(values: Mapping[str, Any], signal: str, count: int) -> list[str]:
         topics if len(topics) > 1 else [],
     )
     return next((names for names in candidates if all(names) and len(set(names)) == len(names) == count), [""] * count)
+
+
+_UNITS = {
+    r"\b(roll|pitch|yaw)$": "rad",
+    r"linear_acceleration\.|accel\.linear\.": "m/s²",
+    r"accel\.angular\.": "rad/s²",
+    r"\blinear\.[xyz]$": "m/s",
+    r"\bangular(_velocity)?\.[xyz]$": "rad/s",
+    r"\b(position|translation)\.[xyz]$": "m",
+    r"\bforce\.[xyz]$": "N",
+    r"\btorque\.[xyz]$": "N m",
+}
+
+
+def unit_of(field: str) -> str:
+    """By REP 103; empty where the field does not tell, as a joint may turn or slide."""
+    return next((unit for pattern, unit in _UNITS.items() if re.search(pattern, field)), "")

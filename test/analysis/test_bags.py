@@ -1,16 +1,20 @@
 import shutil
 import sqlite3
+import struct
+from contextlib import closing
 
 import numpy as np
 import pytest
 import yaml
+from rosbags import rosbag1
+from rosbags.typesys import Stores, get_typestore
 
 from mf_controller.analysis.readers import log
 from mf_controller.analysis.readers.bag import Bag
 from mf_controller.analysis.readers.log import LogError
 from mf_controller.analysis.readers.opening import open_log
 from mf_controller.cli import main
-from support.logs import write_bag
+from support.logs import FLOAT, write_bag
 
 VALUES = np.sin(np.arange(3000.0))
 STORAGES = ["MCAP", "SQLITE3"]
@@ -94,3 +98,51 @@ def test_a_bag_past_the_limit_is_refused_at_its_first_message(tmp_path):
     metadata.write_text(metadata.read_text().replace("message_count: 7", f"message_count: {log.MOST_NUMBERS}"))
     with pytest.raises(LogError, match="more than the limit"):
         values_of(folder)
+
+
+def test_a_ros_1_bag(tmp_path):
+    store = get_typestore(Stores.ROS1_NOETIC)
+    with rosbag1.Writer(tmp_path / "old.bag") as writer:
+        connection = writer.add_connection("/speed", FLOAT, typestore=store)
+        for step in range(20):
+            writer.write(connection, 10**9 + step * 10**8, store.serialize_ros1(store.types[FLOAT](step / 2), FLOAT))
+    (signal,) = open_log(tmp_path / "old.bag").signals(["/speed"])
+    assert (signal.time[-1], signal.values[-1, 0]) == pytest.approx((2.9, 9.5))
+    (tmp_path / "old.bag").write_bytes((tmp_path / "old.bag").read_bytes()[:4300])
+    with pytest.raises(LogError, match="rosbag reindex"):
+        open_log(tmp_path / "old.bag")
+
+
+def test_a_ulog_file(tmp_path):
+    def record(kind, body):
+        return struct.pack("<HB", len(body), ord(kind)) + body
+
+    rows = [struct.pack("<HQ4f", 0, 10**6 + 10**4 * n, np.cos(n / 100), 0, 0, np.sin(n / 100)) for n in range(50)]
+    (tmp_path / "flight.ulg").write_bytes(
+        b"ULog\x01\x12\x35\x01"
+        + struct.pack("<Q", 10**6)
+        + record("F", b"attitude:uint64_t timestamp;float[4] q;")
+        + record("A", b"\0\0\0attitude")
+        + b"".join(record("D", row) for row in rows)
+    )
+    log = open_log(tmp_path / "flight.ulg")
+    (stream,), (yaw,) = log.streams(), log.signals(["attitude:q.yaw"])
+    assert (stream.rate_hz, yaw.values[-1, 0], yaw.angular) == (pytest.approx(100), pytest.approx(0.98), True)
+
+
+@pytest.mark.parametrize("sourced", [True, False])
+def test_a_type_without_a_definition_is_found_in_msg_files(tmp_path, monkeypatch, sourced):
+    folder = tmp_path / "install/share/my_msgs/msg"
+    folder.mkdir(parents=True)
+    (folder / "Drive.msg").write_text("std_msgs/Header header\nWheel left  # a type of the same package\n")
+    (folder / "Wheel.msg").write_text("float64 speed\n")
+    with closing(sqlite3.connect(tmp_path / "humble.db3")) as database, database:
+        database.execute("CREATE TABLE topics AS SELECT 1 AS id, '/drive' AS name, 'my_msgs/msg/Drive' AS type")
+        database.execute("CREATE TABLE messages (id, topic_id, timestamp, data)")
+        database.execute(
+            "INSERT INTO messages VALUES (1, 1, 0, ?)", [b"\0\1\0\0" + struct.pack("<iII4xd", 0, 0, 1, 2.5)]
+        )
+    assert "--msg-path" in open_log(tmp_path / "humble.db3").streams()[0].problem
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path / "install") * sourced)
+    log = open_log(tmp_path / "humble.db3", message_folders=[] if sourced else [tmp_path])
+    assert log.signals(["/drive:left.speed"])[0].values.tolist() == [[2.5]]

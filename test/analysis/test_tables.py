@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pytest
 
 from mf_controller.analysis.readers.log import LogError
@@ -59,7 +60,9 @@ def test_a_plotjuggler_export_with_mostly_empty_cells(tmp_path):
         ("time,y\n0,1\n1,oops\n2,3\n", "line 3: 'oops' in column 'y' is not a number"),
         ("time,y\n0,1\n2,2\n1,3\n", "line 4: the time goes backwards"),
         ("time,y\n0,1\n1,2,5\n2,3\n", "line 3 has 3 cells"),
-        ("time,y\n01/02/2024 10:00,1\n01/02/2024 10:01,2\n", "line 2: '01/02/2024 10:00' is not a time"),
+        ("time,y\n13/13/2024 10:00,1\n13/13/2024 10:01,2\n", "line 2: '13/13/2024 10:00' is not a time"),
+        ("Timestamp,y\n4720,1\n4770,2\n4820,3\n", "rises by 50 a row, which is unlikely to be seconds"),
+        ("time,y\n0,1 V\n1,900 mV\n2,800 mV\n", "line 3: '900 mV' in column 'y' is not a number"),
         ("time,y\n#DIV/0!,1\n1,2\n2,3\n", "line 2: '#DIV/0!' is not a time"),
         ("time,y,y\n0,1,2\n1,2,3\n", "several columns are called 'y'"),
         ("time,z\n0,1\n1,2\n", "the columns are 'time', 'z'"),
@@ -70,3 +73,76 @@ def test_a_plotjuggler_export_with_mostly_empty_cells(tmp_path):
 def test_what_is_ambiguous_or_wrong_is_named(tmp_path, text, complaint):
     with pytest.raises(LogError, match=re.escape(complaint)):
         read(tmp_path, text.encode(), "y")
+
+
+STEPS = range(60)
+
+
+def table(header, row):
+    return "\n".join([*[header] * bool(header), *(row(step) for step in STEPS), ""])
+
+
+def clock(seconds):
+    return f"{seconds // 3600 % 24:02.0f}:{seconds // 60 % 60:02.0f}:{seconds % 60:06.3f}"
+
+
+TIMES = {
+    "a temperature before the time": table("T_motor,time,y", lambda n: f"{21 + n},{n / 10},{n}"),
+    "a unit in camel case": table("TimeUS,y", lambda n: f"{112574307 + 100000 * n},{n}"),
+    "minutes": table("Time (mins),y", lambda n: f"{n / 600:.9f},{n}"),
+    "units in the cells": table("time,y", lambda n: f"{100 * n} ms,{n} rpm"),
+    "whole seconds": table("time,y", lambda n: f"2026-12-20T13:03:0{(n + 3) // 10},{n}"),
+    "seconds and nanoseconds": table("sec,nanosec,y", lambda n: f"{1797760000 + n // 10},{n % 10 * 10**8},{n}"),
+    "every row twice": table("time,y", lambda n: f"{n / 10},{n}\n{n / 10},{n}"),
+    "midnight": table("time,y", lambda n: f"{clock(86397 + n / 10)},{n}"),
+    "German dates": table("time;y", lambda n: f"{('31.12.2026', '01.01.2027')[n >= 30]} {clock(86397 + n / 10)};{n}"),
+    "American noon": table("time,y", lambda n: f"1/2/2026 {clock(43197 + n / 10)} {'AP'[n >= 30]}M,{n}"),
+    "a serial monitor": table("13:03:04.000 -> u,y", lambda n: f"{clock(47000 + n / 10)} -> 1,{n}"),
+    "names and values": table("", lambda n: f"time:{n / 10}, y:{n}"),
+    "names and values, stamped": table("", lambda n: f"{clock(47000 + n / 10)} -> u=1 y={n}"),
+}
+
+
+@pytest.mark.parametrize("form", TIMES)
+def test_every_form_of_time_gives_the_same_rate(tmp_path, form):
+    time, values = read(tmp_path, TIMES[form].encode(), "y")
+    assert (np.diff(time), values) == (pytest.approx(0.1, rel=1e-4), list(STEPS))
+
+
+@pytest.mark.parametrize(
+    ("line", "note"),
+    [
+        ("Motor enabled", "1 line(s) of text; line 32"),
+        ("2.95,1", "1 torn line(s); line 32"),
+        ("2.95,1,2.97,1,3", "1 overlong line(s); line 32"),
+        ("2.95,1,#DIV/0!", "1 unreadable cell(s); line 32"),
+        ("?,1,7", "1 row(s) without a time; line 32"),
+        ("295,1,7", "1 row(s) out of order; line 32"),
+    ],
+)
+def test_a_stray_row_is_left_out_and_counted(tmp_path, line, note):
+    (tmp_path / "log.csv").write_text(table("time,u,y", lambda n: f"{line}\n" * (n == 30) + f"{n / 10},1,{n}"))
+    log = open_log(tmp_path / "log.csv")
+    assert log.signals(["y"])[0].values[:, 0].tolist() == list(STEPS)
+    assert any(note in each for each in log.notes)
+    assert any("the time is column 'time' in s" in each for each in log.notes)
+
+
+def test_a_clock_that_restarts_marks_a_break(tmp_path):
+    (tmp_path / "log.csv").write_text(table("time,y", lambda n: f"{n % 30 / 10},{n}"))
+    (signal,) = open_log(tmp_path / "log.csv").signals(["y"])
+    assert (signal.time, signal.breaks) == (pytest.approx(np.arange(60) / 10), pytest.approx((3,)))
+
+
+def test_an_option_is_never_ignored(tmp_path):
+    assert np.diff(read(tmp_path, TIMES["whole seconds"].encode(), "y", rate_hz=25)[0]) == pytest.approx(0.04)
+    with pytest.raises(LogError, match="--time-unit ms does not apply"):
+        read(tmp_path, TIMES["midnight"].encode(), "y", time_unit="ms")
+
+
+@pytest.mark.parametrize(
+    ("start", "kind"), [(b"MATLAB 5.0 MAT-file", "a MATLAB file"), (b"PAR1", "Parquet"), (b"", "an unknown kind")]
+)
+def test_a_binary_file_is_named(tmp_path, start, kind):
+    with pytest.raises(LogError, match=kind):
+        read(tmp_path, start + np.random.default_rng(0).bytes(5000))

@@ -1,4 +1,4 @@
-"""A rosbag2 recording: a folder or one storage file, whole or not."""
+"""A rosbag2 recording, as a folder or one storage file, whole or not; or a ROS 1 bag."""
 
 import re
 import tempfile
@@ -13,17 +13,28 @@ import yaml
 from tqdm import tqdm
 
 from mf_controller.analysis.readers.decoding import Decoder, numeric_fields
-from mf_controller.analysis.readers.log import LogError, Signal, Stream, check_size, listing, rate_of
+from mf_controller.analysis.readers.log import (
+    ROS1_MAGIC,
+    STORAGE_NAME,
+    LogError,
+    Signal,
+    Stream,
+    Window,
+    check_size,
+    listing,
+    rate_of,
+)
+from mf_controller.analysis.readers.ros1 import Ros1File
 from mf_controller.analysis.readers.storage import Channel, open_storage
 from mf_controller.core.errors import InputError
 from mf_controller.messages.fields import ANGLES, read_numbers, split_path
-
-STORAGE_NAME = re.compile(r".*\.(mcap|db3)(\.zstd)?")
+from mf_controller.messages.names import unit_of
 
 
 class Bag:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, message_folders: Sequence[Path] = ()) -> None:
         self.notes: list[str] = []
+        self._message_folders = message_folders
         self._scratch = tempfile.TemporaryDirectory(prefix="mfctl-")
         self._declared: Counter[str] = Counter()
         self._decoders: dict[Channel, Decoder] = {}
@@ -31,7 +42,9 @@ class Bag:
         paths = self._storage_paths(path) if path.is_dir() else [path]
         for each in paths:
             try:
-                self._files.append(open_storage(each, Path(self._scratch.name)))
+                with each.open("rb") as file:
+                    old = file.read(len(ROS1_MAGIC)) == ROS1_MAGIC
+                self._files.append(Ros1File(each) if old else open_storage(each, Path(self._scratch.name)))
             except LogError as error:
                 if len(paths) == 1:
                     raise
@@ -54,7 +67,9 @@ class Bag:
         with tqdm(total=sum(sizes), unit="B", unit_scale=True, leave=False, disable=None, desc="reading") as bar:
             for index, file in enumerate(self._files):
                 for channel, time, data in file.messages(topics, _advancing(bar, sum(sizes[:index]), sizes[index])):
-                    decoder = self._decoders.get(channel) or self._decoders.setdefault(channel, Decoder(channel))
+                    decoder = self._decoders.get(channel) or self._decoders.setdefault(
+                        channel, Decoder(channel, self._message_folders)
+                    )
                     counts[channel.topic] += 1
                     yield channel.topic, time * 1e-9, decoder(data)
                 if file.damage:
@@ -67,11 +82,16 @@ class Bag:
             if problem := self._problem(topic, counts[topic]):
                 self._note(f"{topic}: {problem}")
 
-    def streams(self) -> list[Stream]:
+    def streams(self, window: Window | None = None) -> list[Stream]:
         counts: Counter[str] = Counter()
         spans: dict[str, tuple[float, float]] = {}
         fields: dict[str, dict[str, None]] = {topic: {} for topic in self.types}
+        origin, read = None, Counter[str]()
         for topic, time, message in self.messages(self.types):
+            origin = time if origin is None else origin
+            read[topic] += 1
+            if window and not window.start <= time - origin <= window.end:
+                continue
             counts[topic] += 1
             first, last = spans.get(topic, (time, time))
             spans[topic] = (min(first, time), max(last, time))
@@ -79,7 +99,7 @@ class Bag:
                 fields[topic].update(dict.fromkeys(numeric_fields(message)))
         return [
             Stream(topic, kind, counts[topic], rate_of(counts[topic], *spans.get(topic, (0, 0))), list(fields[topic]),
-                   self._problem(topic, counts[topic]))
+                   self._problem(topic, read[topic]))
             for topic, kind in sorted(self.types.items())
         ]  # fmt: skip
 
@@ -179,4 +199,9 @@ class Collector:
                 f"{self._name}: {skipped} messages lack the field or are not finite, and were skipped"
             )
         order = np.flatnonzero(finite)[np.argsort(time[finite], kind="stable")]
-        return Signal(time[order], values[order], all(path[-1] in ANGLES for path in self._paths))
+        paths = [".".join(path) for path in self._paths]
+        if len(paths) != self._width:
+            paths = [f"{paths[0]}[{index}]" for index in range(self._width)]
+        names = tuple(self.topic + f":{path}" * (path != "data") for path in paths)
+        angular = all(path[-1] in ANGLES for path in self._paths)
+        return Signal(time[order], values[order], angular, names, tuple(map(unit_of, paths)))

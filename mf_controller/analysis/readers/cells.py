@@ -1,9 +1,10 @@
-"""Numbers and times as people and spreadsheets write them."""
+"""Numbers as people and spreadsheets write them."""
 
 import math
 import re
 from collections.abc import Iterable
-from datetime import datetime, timezone
+
+from mf_controller.analysis.readers.clocks import is_clock
 
 _GAPS = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _TRUTHS = {"true": 1.0, "false": 0.0}
@@ -11,8 +12,9 @@ _NUMERIC = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?")
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u200b": None, "\ufeff": None}
 )
-_CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
-_DATE = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(Z|[-+]\d\d:?\d\d)?")
+_WITH_UNIT = re.compile(
+    rf"(?P<digits>{_NUMERIC.pattern}) ?(?P<unit>(?![eE]$)(?:[^\W\d_]|[%°])(?:[^\W\d_]|[/°·]|\^\d){{0,7}})"
+)
 
 
 def tidy(cell: str) -> str:
@@ -29,7 +31,7 @@ def is_comment(first_cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(cell) or _CLOCK.fullmatch(cell) or _DATE.fullmatch(cell))
+    return bool(_NUMERIC.fullmatch(cell) or is_clock(cell) or _WITH_UNIT.fullmatch(cell))
 
 
 def _could_be_grouped(cell: str, mark: str) -> bool:
@@ -40,7 +42,8 @@ def decimal_evidence(cells: Iterable[str]) -> tuple[dict[str, str], dict[str, st
     """For each of point and comma, a cell that proves it to be the decimal mark; and one that could go either way."""
     proofs: dict[str, str] = {}
     doubts: dict[str, str] = {}
-    for cell in filter(_NUMERIC.fullmatch, cells):
+    bare = (match["digits"].strip() if (match := _WITH_UNIT.fullmatch(cell)) else cell for cell in cells)
+    for cell in filter(_NUMERIC.fullmatch, bare):
         marks = re.findall("[.,]", cell)
         if not marks:
             continue
@@ -73,14 +76,8 @@ def number(cell: str, decimal: str) -> float:
     return float(whole + "." * bool(mark) + rest)
 
 
-def clock_seconds(cell: str) -> float | None:
-    """Seconds from 12:03:04.5 or 2026-01-31T12:03:04.5; None for any other form."""
-    if match := _CLOCK.fullmatch(cell):
-        return 3600 * int(match[1] or 0) + 60 * int(match[2]) + float(match[3].replace(",", "."))
-    if match := _DATE.fullmatch(cell):
-        year, month, day, hour, minute = map(int, match.groups()[:5])
-        zone = (match[7] or "Z").replace(":", "")
-        offset = 0 if zone == "Z" else int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[3:]))
-        start = datetime(year, month, day, hour, minute, tzinfo=timezone.utc).timestamp()
-        return start - offset + float(match[6].replace(",", "."))
-    return None
+def split_unit(cell: str) -> tuple[str, str]:
+    """1.38 rpm as its number and its unit. Raises ValueError for any other form."""
+    if not (match := _WITH_UNIT.fullmatch(cell)):
+        raise ValueError(cell)
+    return match["digits"].strip(), match["unit"]

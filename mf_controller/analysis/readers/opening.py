@@ -1,24 +1,80 @@
-"""Opens a log of whichever kind a path holds."""
+"""Opens a log of whichever kind a path holds. A reader is imported only when needed, as each has its own library."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
-from mf_controller.analysis.readers.bag import STORAGE_NAME, Bag
-from mf_controller.analysis.readers.log import LogError
-from mf_controller.analysis.readers.storage import MCAP_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC
+from mf_controller.analysis.readers.log import (
+    MCAP_MAGIC,
+    ROS1_MAGIC,
+    SQLITE_MAGIC,
+    STORAGE_NAME,
+    ZSTD_MAGIC,
+    Log,
+    LogError,
+)
 from mf_controller.analysis.readers.table import Table, TableOptions
+from mf_controller.analysis.readers.table_layout import detect_encoding
+
+_ULOG_MAGIC = b"ULog\x01\x12\x35"
+_OTHER_FORMATS = {
+    b"MATLAB ": "a MATLAB file",
+    b"\x89HDF": "an HDF5 file",
+    b"PAR1": "a Parquet file",
+    b"ARROW1": "an Arrow or Feather file",
+    b"\x93NUMPY": "a NumPy array",
+    b"TDSm": "a LabVIEW TDMS file",
+    b"MDF  ": "an ASAM MDF file",
+    b"WPILOG": "a WPILib data log",
+    b"\xa3\x95": "an ArduPilot DataFlash log",
+    b"H Product:Blackbox": "a Blackbox log",
+    b"PK\x03\x04": "a workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook",
+    b"\x1f\x8b": "a gzip archive",
+    b"BZh9": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+    b"%PDF": "a PDF",
+}
+_CONTROL_BYTES = 0.02  # of a file's start, at most, for it to be text
 
 
-def open_log(path: Path, options: TableOptions | None = None) -> Bag | Table:
-    if path.name == "metadata.yaml" and path.exists():
-        path = path.parent
-    if path.is_dir():
-        return Bag(path)
-    with path.open("rb") as file:
-        start = file.read(16)
-    if STORAGE_NAME.fullmatch(path.name) or start.startswith((MCAP_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC)):
-        return Bag(path)
-    if start.startswith(b"#ROSBAG"):
-        raise LogError(f"{path.name} is a ROS 1 bag; convert it with rosbags-convert")
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise LogError(f"{path.name} is a workbook or an archive; save or unpack it as CSV")
-    return Table(path, options or TableOptions())
+def open_log(path: Path, options: TableOptions | None = None, message_folders: Sequence[Path] = ()) -> Log:
+    options = options or TableOptions()
+    log = _open(path.parent if path.name == "metadata.yaml" and path.exists() else path, options, message_folders)
+    if isinstance(log, Table):
+        log.notes += [f"--msg-path does not apply to {path.name}, which is a table"] * bool(message_folders)
+    elif options != TableOptions():
+        log.notes.append(f"the options for tables do not apply to {path.name}, which has its own time and encoding")
+    return log
+
+
+def _open(path: Path, options: TableOptions, message_folders: Sequence[Path]) -> Log:
+    start = b""
+    if not path.is_dir():
+        with path.open("rb") as file:
+            start = file.read(4096)
+    bags = (MCAP_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC, ROS1_MAGIC)
+    if path.is_dir() or STORAGE_NAME.fullmatch(path.name) or start.startswith(bags):
+        from mf_controller.analysis.readers.bag import Bag
+
+        return Bag(path, message_folders)
+    if start.startswith(_ULOG_MAGIC):
+        from mf_controller.analysis.readers.ulog import ULogFile
+
+        return ULogFile(path)
+    kind = next((name for magic, name in _OTHER_FORMATS.items() if start.startswith(magic)), "")
+    if not kind and _is_binary(start, options.encoding or detect_encoding(path)):
+        kind = "a MATLAB file" if path.suffix == ".mat" else "a binary file of an unknown kind"
+    if kind:
+        raise LogError(f"{path.name} is {kind}, which is not read here; unpack it, or export it as CSV")
+    return Table(path, options)
+
+
+def _is_binary(start: bytes, encoding: str) -> bool:
+    try:
+        text = start.decode(encoding, "replace").rstrip("\0")
+    except LookupError:  # the table's reader names that
+        return False
+    return len(re.findall("[\0-\x08\x0e-\x19\x1c-\x1f]", text)) > _CONTROL_BYTES * len(text)

@@ -19,9 +19,9 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 from mcap.reader import SeekingReader
 
-from mf_controller.analysis.readers.log import LogError
+from mf_controller.analysis.readers.log import MCAP_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC, LogError
 
-MCAP_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC = b"\x89MCAP0\r\n", b"SQLite format 3\0", b"\x28\xb5\x2f\xfd"
+ROS1 = "ros1msg"  # the encoding of a ROS 1 definition
 _RECORD, _MESSAGE = struct.Struct("<BQ"), struct.Struct("<HIQQ")
 _LARGEST_RECORD = 1 << 30
 _DAMAGE = (McapError, struct.error, ValueError, RuntimeError, zstandard.ZstdError, EOFError, MemoryError, OverflowError)

@@ -16,16 +16,29 @@ _SAMPLE_LINES = 2000
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # a comma may also be a decimal mark, so it loses a tie
 _UNIT = re.compile(r"[\[(].*[\])]|.{0,5}")
 
+_STAMP = re.compile(r"\[?(\d\d?:\d\d:\d\d[.,:]\d+)(?: -> |\] | > )")  # as serial monitors put before each line
+_PAIR = re.compile(r"([^\W\d][\w./]*(?: \w+)?) ?[:=] ?([-+]?\.?\d[\d.]*(?:[eE][-+]?\d+)?|nan)")
+_MOSTLY, _SELDOM = 0.7, 0.1  # of the lines
+RECEIVED = "received"  # the column of those stamps
+
 Row = tuple[int, list[str]]  # with its line number
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str = ","
+    stamped: bool = False
+    keys: tuple[str, ...] = ()  # of name:value lines
 
 
 @dataclass(frozen=True)
 class Layout:
     encoding: str
-    separator: str
+    dialect: Dialect
     names: list[str]
     first_line: int  # of the data
     decimal: str
+    ragged: bool = False  # rows often leave out their last cells, so a short one is not torn
 
 
 def detect_encoding(path: Path) -> str:
@@ -44,17 +57,34 @@ def detect_encoding(path: Path) -> str:
     return "utf-8-sig"
 
 
-def rows_of(lines: Iterable[str], separator: str) -> Iterator[Row]:
-    """The rows that hold anything, without comment lines."""
-    cleaned = (
-        line.replace("\0", "").replace("\x1a", "") for line in lines
-    )  # what a power loss or DOS leaves at the end
+def rows_of(lines: Iterable[str], dialect: Dialect) -> Iterator[Row]:
+    """The rows that hold anything."""
+    stamp, separator = [""], dialect.separator
+
+    def unstamped(line: str) -> str:
+        match = _STAMP.match(line)
+        stamp[0] = re.sub(r":(\d{3})$", r".\1", match[1]) if match else ""
+        return line[match.end() :] if match else line
+
+    # What a power loss or DOS leaves at the end.
+    cleaned: Iterable[str] = (line.replace("\0", "").replace("\x1a", "") for line in lines)
+    cleaned = map(unstamped, cleaned) if dialect.stamped else cleaned
+    if dialect.keys:
+        for number, line in enumerate(cleaned, 1):
+            pairs = dict(_PAIR.findall(line))
+            if pairs.keys() & set(dialect.keys):
+                yield number, [pairs.get(key, "") for key in dialect.keys] + stamp * dialect.stamped
+            elif line.strip():
+                yield number, [f"# {line.strip()}"]
+        return
     reader = csv.reader(
         map(str.strip, cleaned) if separator == " " else cleaned, delimiter=separator, skipinitialspace=True
     )
     try:
         for row in reader:
-            if any(cell.strip() for cell in row):
+            if row and (row[0].strip() or any(cell.strip() for cell in row)):
+                if dialect.stamped:
+                    row.append(stamp[0] if any(is_value(tidy(cell)) for cell in row) else RECEIVED)
                 yield reader.line_num, row
     except csv.Error as error:
         raise LogError(f"line {reader.line_num} cannot be read as a table: {error}") from None
@@ -67,13 +97,31 @@ def detect_layout(path: Path, encoding: str | None, decimal: str | None) -> Layo
             lines = list(islice(iter(lambda: file.readline(1 << 20), ""), _SAMPLE_LINES))
     except (LookupError, UnicodeError) as error:
         raise LogError(f"{path.name} cannot be read as {encoding}: {error}") from None
-    candidates = [(_data_rows(lines, separator), separator) for separator in _SEPARATORS]
-    (data, above), separator = max(candidates, key=lambda each: _merit(*each[0]))
+    filled = [line for line in lines if line.strip()]
+    stamped = sum(bool(_STAMP.match(line)) for line in filled) > _MOSTLY * len(filled)
+    if keys := _keys(filled):
+        return Layout(encoding, Dialect(",", stamped, keys), [*keys, *[RECEIVED] * stamped], 1, ".")
+    dialects = [Dialect(separator, stamped) for separator in _SEPARATORS]
+    candidates = [(_data_rows(lines, dialect), dialect) for dialect in dialects]
+    (data, above), dialect = max(candidates, key=lambda each: _merit(each[0][0], each[0][1], 1 + stamped))
     if not data or len(data[0][1]) < 2:
         raise LogError(f"{path.name} is neither a bag nor a table with rows of numbers in at least two columns")
     names = _names(above, max(len(row) for _, row in data[:1] + above[-1:]))
     cells = [cell for _, row in data for cell in row]
-    return Layout(encoding, separator, names, data[0][0], decimal or _decimal_mark(cells, separator))
+    names[-1] = RECEIVED if stamped else names[-1]
+    ragged = sum(len(row) < len(names) for _, row in data[:-1]) > _SELDOM * len(data)
+    return Layout(encoding, dialect, names, data[0][0], decimal or _decimal_mark(cells, dialect.separator), ragged)
+
+
+def _keys(lines: list[str]) -> tuple[str, ...]:
+    """The names of a log of name:value lines, or none."""
+    found = [_PAIR.findall(_STAMP.sub("", line, 1)) for line in lines]
+    if sum(map(bool, found)) <= _MOSTLY * len(lines) or sum(
+        line.lstrip()[0].isdigit() and not _STAMP.match(line) for line in lines
+    ) > _SELDOM * len(lines):
+        return ()
+    counts = Counter(name for pairs in found for name, _ in pairs)
+    return tuple(name for name, count in counts.items() if count > min(2, len(lines) // 10))
 
 
 def _is_data(row: list[str]) -> bool:
@@ -81,10 +129,10 @@ def _is_data(row: list[str]) -> bool:
     return 2 * sum(map(is_value, filled)) >= len(filled) > 0 or sum(map(is_value, filled)) >= 3
 
 
-def _data_rows(lines: list[str], separator: str) -> tuple[list[Row], list[Row]]:
+def _data_rows(lines: list[str], dialect: Dialect) -> tuple[list[Row], list[Row]]:
     """The rows of the table, and those above it."""
     try:
-        rows = [(line, [tidy(cell) for cell in row]) for line, row in rows_of(lines, separator)]
+        rows = [(line, [tidy(cell) for cell in row]) for line, row in rows_of(lines, dialect)]
     except LogError:
         return [], []
     numeric = [_is_data(row) and not is_comment(row[0]) for _, row in rows]
@@ -103,7 +151,7 @@ def _data_rows(lines: list[str], separator: str) -> tuple[list[Row], list[Row]]:
     return [row for row, is_data in zip(rows[start:], numeric[start:], strict=True) if is_data], rows[:start]
 
 
-def _merit(data: list[Row], above: list[Row]) -> tuple[bool, float, bool]:
+def _merit(data: list[Row], above: list[Row], unsplit: int) -> tuple[bool, float, bool]:
     """A good separator gives several columns, cells that are values, and a header as wide as the rows."""
     cells = [cell for _, row in data for cell in row if not is_gap(cell)]
     if not cells:
@@ -111,7 +159,7 @@ def _merit(data: list[Row], above: list[Row]) -> tuple[bool, float, bool]:
     share = sum(map(is_value, cells)) / len(cells) - sum(bool(re.search(r"\d[;\t|]", cell)) for cell in cells) / len(
         cells
     )
-    return len(data[0][1]) > 1, round(share, 1), bool(above) and len(above[-1][1]) == len(data[0][1])
+    return len(data[0][1]) > unsplit, round(share, 1), bool(above) and len(above[-1][1]) == len(data[0][1])
 
 
 def _are_units(row: list[str], names: list[str]) -> bool:
