@@ -31,12 +31,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str] | None) -> int:
-    from mf_controller.commands import inspect, replay, report, simulate, tune
+    from mf_controller.commands import export, inspect, replay, report, simulate, tune
     from mf_controller.commands.common import printable
 
     parser = argparse.ArgumentParser(prog="mfctl", description=__doc__)
     verbs = parser.add_subparsers(dest="verb", required=True)
-    for module in (simulate, inspect, report, tune, replay):
+    for module in (simulate, inspect, report, tune, export, replay):
         verb = verbs.add_parser(module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__)
         module.add_arguments(verb)
         verb.set_defaults(run=module.run)

@@ -8,7 +8,7 @@ import numpy as np
 from tqdm import tqdm
 
 from mf_controller.analysis.readers.journal import NodeRun
-from mf_controller.analysis.readers.log import LogError
+from mf_controller.analysis.readers.log import LogError, Window
 from mf_controller.core.arrays import Array
 from mf_controller.core.controller import Controller
 from mf_controller.messages import journal
@@ -42,9 +42,15 @@ class Replay:
         return all(difference.first_step is None for difference in self.differences)
 
 
-def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None) -> Replay:
-    """The inputs are the recorded ones, so the plant does not answer to a command that differs."""
-    steps, layout, notes = run.steps, run.layout, []
+def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None, window: Window | None = None) -> Replay:
+    """The inputs are the recorded ones, so the plant does not answer to a command that differs.
+
+    It always starts at the first step, and compares only within the window.
+    """
+    window, layout, notes = window or Window(), run.layout, []
+    time = run.steps[:, journal.TIME] - run.steps[0, journal.TIME]
+    window.check(time.max())
+    wanted = steps = run.steps[: np.count_nonzero(np.maximum.accumulate(time) <= window.end)]
     if run.setup is None:
         raise LogError("the node's setup message, which has its parameters, is not in the recording")
     if steps[0, journal.INDEX]:
@@ -93,7 +99,9 @@ def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None) -> Replay:
         Difference("actor weights", weights[:, 0]),
         Difference("critic weights (norm)", weights[:, 1]),
     ]
+    for difference in differences:
+        difference.sizes[time[: len(steps)] < window.start] = 0.0
     # Two topics are not cut at the same instant, so the very last steps may lack their inputs in a sound recording.
-    unpaired = len(steps) == len(run.inputs) and not len(gaps) and len(run.steps) - len(steps) <= _RAGGED_END
-    missing = 0 if unpaired else int(run.steps[-1, journal.INDEX]) + 1 - len(steps)
+    unpaired = len(steps) == len(run.inputs) and not len(gaps) and len(wanted) - len(steps) <= _RAGGED_END
+    missing = 0 if unpaired else int(wanted[-1, journal.INDEX]) + 1 - len(steps)
     return Replay(controller.parameters["rate_hz"], steps[:, layout.command], commands, differences, notes, missing)

@@ -42,19 +42,16 @@ def add_force(parser: argparse.ArgumentParser) -> None:
 
 def add_limits(parser: argparse.ArgumentParser, required: bool) -> None:
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # older Pythons take -1e3 for an option
-    parser.add_argument(
-        "--limits", nargs=2, type=finite, metavar=("LOW", "HIGH"), required=required, help="of the command"
-    )
+    parser.add_argument("--limits", nargs=2, type=finite, action="append", metavar=("LOW", "HIGH"), required=required,
+                        help="of all commands, or once for each")  # fmt: skip
     parser.add_argument("--angular", action="store_true", help="the measurement is an angle in radians that wraps")
 
 
-def checked_limits(arguments: argparse.Namespace) -> tuple[float, float] | None:
-    if arguments.limits is None:
-        return None
-    low, high = arguments.limits
-    if low >= high:
-        raise ParameterError(f"--limits takes the lower one first; got {low:g} {high:g}")
-    return low, high
+def checked_limits(arguments: argparse.Namespace) -> list[tuple[float, float]]:
+    for low, high in arguments.limits or ():
+        if low >= high:
+            raise ParameterError(f"--limits takes the lower one first; got {low:g} {high:g}")
+    return [(low, high) for low, high in arguments.limits or ()]
 
 
 def add_window(parser: argparse.ArgumentParser) -> None:

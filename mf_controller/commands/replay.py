@@ -10,6 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("log", type=Path, metavar="LOG", help="a bag with the node's setup, step and events topics")
     parser.add_argument("--node", help="which controller, where the bag has several")
     common.add_parameter_options(parser)
+    common.add_window(parser)
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the differences; of the last run, if several")
     common.add_force(parser)
 
@@ -31,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     common.print_notes(bag.notes)
     exact = True
     for each in runs:
-        result = replay(each, overrides)
+        result = replay(each, overrides, common.window(arguments))
         common.print_notes(result.notes)
         print(
             f"{common.printable(node)}: {len(result.commands)} steps {'replay exactly' if result.exact else 'replayed'}"

@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from mf_controller.analysis.report import metrics
+    from mf_controller.analysis.report.findings import findings
     from mf_controller.analysis.report.page import page
     from mf_controller.analysis.report.recording import Choice, load
 
@@ -41,24 +42,24 @@ def run(arguments: argparse.Namespace) -> int:
         load(common.opened(path, arguments), name, choice, prefer_journal=len(paths) > 1)
         for path, name in zip(paths, names, strict=True)
     ]
+    if window := common.window(arguments):
+        recordings = [recording.within(window) for recording in recordings]
     measured = [metrics.figures(recording) for recording in recordings]
     summaries = []
-    for recording, figures in zip(recordings, measured, strict=True):
-        findings = metrics.findings(recording, figures)
+    found = list(map(findings, recordings, measured))
+    for recording, figures, own in zip(recordings, measured, found, strict=True):
         print(common.printable(recording.name))
-        print(
-            "\n".join(
-                [f"  {name}: {value:.4g}" for name, value in figures.rows().items()]
-                + [f"  {each}" for each in findings]
-            )
-        )
+        lines = [f"{name}: {value:.4g}" for name, value in figures.rows(recording).items()]
+        for line in lines + [f"{each.text} {each.advice}".strip() for each in own]:
+            print(f"  {common.printable(line)}")
         common.print_notes(recording.notes)
         summaries.append({
-            "name": recording.name, **asdict(figures), "findings": findings, "notes": recording.notes,
+            "name": recording.name, **asdict(figures), "findings": [each.text for each in own],
+            "advice": [each.advice for each in own], "notes": recording.notes,
             "phases": [{"time": each.time, "phase": each.text} for each in recording.phases],
             "events": [asdict(event) for event in recording.events], **recording.structure,
         })  # fmt: skip
-    common.write_output(output, page(recordings, measured))
+    common.write_output(output, page(recordings, measured, found))
     if arguments.json:
         common.write_output(arguments.json, json.dumps({"version": JSON_VERSION, "logs": summaries}, indent=1) + "\n")
     if arguments.png:

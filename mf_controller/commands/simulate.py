@@ -2,6 +2,7 @@
 
 import argparse
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,8 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--steps", type=int, default=0, help="default: the scenario's own length")
     parser.add_argument("--noise", type=float, default=0.0, help="standard deviation of the sensor noise")
     parser.add_argument("--seed", type=int, default=0, help="of the sensor noise")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the five panels")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the signals and the weights")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write every step")
+    common.add_window(parser)
     common.add_force(parser)
 
 
@@ -47,11 +49,19 @@ def run(arguments: argparse.Namespace) -> int:
 
     title = f"{arguments.scenario}, {name}" + ", frozen" * arguments.frozen
     print(f"{title}: {len(result.time)} steps" + ", diverged" * (len(result.time) < steps))
+    if window := common.window(arguments):
+        window.check(result.time[-1])
+        rows = window.covers(result.time)
+        cut = {name: each[rows] for name, each in vars(result).items() if isinstance(each, np.ndarray) and len(each)}
+        events = [each for each in result.events if window.start <= each.step / scenario.rate_hz <= window.end]
+        result = replace(result, events=tuple(events), **cut)
+        if not rows.any():
+            raise ParameterError("no step lies between --from and --to")
     for event in result.events:
         axis = f"axis {event.axis}: " * (event.axis is not None and result.command.shape[1] > 1)
         print(f"  {event.step / scenario.rate_hz:7.2f} s  {axis}{event.message}")
     print(f"RMS error: {result.rms_error():.3g}")
-    if (start := scenario.settle_steps) < len(result.time):
+    if not window and (start := scenario.settle_steps) < len(result.time):
         print(f"after {start / scenario.rate_hz:g} s: RMS error {result.rms_error(start):.3g}, "
               f"largest error {result.largest_error(start):.3g}")  # fmt: skip
     if result.actor_weights.size:

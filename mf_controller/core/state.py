@@ -12,6 +12,8 @@ from mf_controller.core.settings.resolved import Settings
 
 FORMAT = "mf_controller state"
 VERSION = 2
+ANY = "any"
+_FIELDS = ("measurement.fields", "command.fields")
 _NOT_BRISK = {"brisk_weight": 1.0, "brisk_dip": 0.0, "brisk_time": 0.0}
 
 
@@ -28,8 +30,10 @@ def _setup(settings: Settings) -> dict[str, Any]:
     }
 
 
-def enclose(learned: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
-    return {"format": FORMAT, "version": VERSION, "setup": _setup(settings), "learned": dict(learned)}
+def enclose(learned: Mapping[str, Any], settings: Settings, any_fields: bool = False) -> dict[str, Any]:
+    """`any_fields` is for a state that was made before the robot's messages were named."""
+    setup = {**_setup(settings), **dict.fromkeys(_FIELDS * any_fields, ANY)}
+    return {"format": FORMAT, "version": VERSION, "setup": setup, "learned": dict(learned)}
 
 
 def stored_setup(state: Any) -> Mapping[str, Any]:
@@ -44,7 +48,7 @@ def disclose(state: Any, settings: Settings) -> Mapping[str, Any]:
     """The learned part of a state that was saved with the same set-up."""
     stored = stored_setup(state)
     for name, value in _setup(settings).items():
-        if stored.get(name) != value:
+        if stored.get(name) != value and not (name in _FIELDS and stored.get(name) == ANY):
             raise StateError(f"it was saved with {name} = {stored.get(name)!r}, not {value!r}")
     learned = section(state, "learned")
     return _from_version_1(learned) if state["version"] == 1 else learned

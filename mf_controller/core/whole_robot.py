@@ -39,7 +39,7 @@ class WholeRobotLaw:
         self._spans = np.array([each.span for each in settings.limits])
         self.mixer = Mixer.given(np.eye(inputs, outputs) if settings.mixer is None else settings.mixer, self._spans)
         self._allocator = Allocator(self.mixer, settings.limits, settings.rate_hz)
-        self._loops = SelfTuningLaw(self._behind(), report)
+        self._loops = SelfTuningLaw(behind(self._settings, self.mixer), report)
         self.axes = self._loops.axes
         self._actuators = ActuatorWatch(outputs, inputs)
         self._survey: Survey | None = None
@@ -77,7 +77,7 @@ class WholeRobotLaw:
         if self._survey is not None and settings.differs(before, "learning.", "command."):
             self._survey.interrupt()
         self._allocator.configure(self.mixer, settings.limits)
-        self._loops.configure(self._behind(), new_gains)
+        self._loops.configure(behind(self._settings, self.mixer), new_gains)
 
     def step(self, sample: Sample) -> list[float]:
         if self.mixer.is_identity and self._survey is None:
@@ -127,10 +127,10 @@ class WholeRobotLaw:
             axis.in_a_hurry or axis.phase == "overridden" or (index in self._urgent and axis.awaits_a_model)
             for index, axis in enumerate(self.axes)
         )
-        if not survey.busy and not busy and self._largest_probes().all():
+        if not survey.busy and not busy and _largest_probes(self._settings).all():
             for index, (listener, axis) in enumerate(zip(survey.listeners, self.axes, strict=True)):
                 listener.allowance, listener.held = axis.allowance, listener.held or index in self._urgent
-            survey.start_next(self._largest_probes() / self._spans)
+            survey.start_next(_largest_probes(self._settings) / self._spans)
 
     def resume(self, applied: list[float], from_safe: bool) -> None:
         efforts = np.array(applied) if self.mixer.is_identity else self._allocator.efforts_of(np.array(applied))
@@ -267,33 +267,12 @@ class WholeRobotLaw:
             return
         self.mixer = mixer
         self._allocator.configure(mixer, self._settings.limits)
-        self._loops.configure(self._behind(), new_gains=False)
+        self._loops.configure(behind(self._settings, self.mixer), new_gains=False)
         self._allocator.continue_from(self._allocator.commands, self._efforts())
         self._actuators.restart()
 
     def _efforts(self) -> Array:
         return np.array([axis.feedback.command.value for axis in self.axes])
-
-    def _largest_probes(self) -> Array:
-        given = self._settings.each("learning.probe_amplitude")
-        return np.array(
-            [LARGEST_PROBE * span if each is None else each for each, span in zip(given, self._spans, strict=True)]
-        )
-
-    def _behind(self) -> Settings:
-        """The settings as the loops see them, with efforts for commands."""
-        settings, mixer = self._settings, self.mixer
-        if mixer.is_identity:
-            return settings
-        # The efforts' noises add up in each actuator.
-        sums = np.linalg.norm(mixer.matrix * mixer.efforts_for(self._spans.tolist()) / self._spans[:, None], axis=1)
-        crowding = np.where(mixer.matrix != 0, sums[:, None], 0.0).max(0)
-        jitter = np.array(settings.each("robustness.command_jitter")) / np.maximum(crowding / _JITTER_SLACK, 1)
-        probes = mixer.efforts_for(self._largest_probes().tolist())
-        return settings.for_efforts(
-            mixer.limits(settings.limits),
-            {"learning.probe_amplitude": probes.tolist(), "robustness.command_jitter": jitter.tolist()},
-        )
 
     def _applied_efforts(self, sample: Sample) -> list[Any]:
         if sample.applied[0] is None:
@@ -314,13 +293,34 @@ class WholeRobotLaw:
         elif self._actuators.observe(sample.measured, commands):
             rooms = np.array([axis.allowance.room for axis in self.axes])
             with np.errstate(all="ignore"):
-                dead = self._actuators.look(plants, self.mixer, self._largest_probes(), rooms)
+                dead = self._actuators.look(plants, self.mixer, _largest_probes(self._settings), rooms)
             if self._actuators.testing:
                 self._loops.look_away()
             if dead is not None:
                 self._remix(Mixer.sharing(self.mixer.effects, self._spans, (*self.mixer.dead, dead)))
                 self._loops.learn_afresh()
                 self._report(None, "actuator", f"command {dead} no longer has any effect; the others share its work")
+
+
+def _largest_probes(settings: Settings) -> Array:
+    given = zip(settings.each("learning.probe_amplitude"), settings.limits, strict=True)
+    return np.array([LARGEST_PROBE * limits.span if each is None else each for each, limits in given])
+
+
+def behind(settings: Settings, mixer: Mixer) -> Settings:
+    """The settings as the loops see them, with efforts for commands."""
+    if mixer.is_identity:
+        return settings
+    spans = np.array([limits.span for limits in settings.limits])
+    # The efforts' noises add up in each actuator.
+    sums = np.linalg.norm(mixer.matrix * mixer.efforts_for(spans.tolist()) / spans[:, None], axis=1)
+    crowding = np.where(mixer.matrix != 0, sums[:, None], 0.0).max(0)
+    jitter = np.array(settings.each("robustness.command_jitter")) / np.maximum(crowding / _JITTER_SLACK, 1)
+    probes = mixer.efforts_for(_largest_probes(settings).tolist())
+    return settings.for_efforts(
+        mixer.limits(settings.limits),
+        {"learning.probe_amplitude": probes.tolist(), "robustness.command_jitter": jitter.tolist()},
+    )
 
 
 def _describe(mixer: Mixer) -> str:

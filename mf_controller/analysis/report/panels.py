@@ -1,7 +1,7 @@
 """What a report plots, thinned to a bounded size. The HTML page and the PNG both draw this."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,6 @@ PHASE_COLOURS = {
     "unresponsive": "#8c1c13", "overridden": "#cc79a7",
 }  # fmt: skip
 EVENT_COLOURS = {"guard": "#d55e00", "fault": "#d62728", "critic": "#d55e00"}
-TITLES = ("Tracking", "Error", "Command", "Actor weights", "Critic weights")
 _MOST_WEIGHTS = 36
 
 
@@ -42,45 +41,82 @@ def thinned(time: Array, values: Array, points: int) -> tuple[Array, Array]:
     return time[kept], values[kept]
 
 
-def panels(recording: Recording, points: int) -> dict[str, list[Line]]:
-    """By title. `points` is the budget for all lines together."""
-    end = recording.measured.time[-1]
+@dataclass(frozen=True)
+class Panel:
+    kind: str
+    title: str
+    lines: list[Line]
 
-    def lines(name: str, signal: Signal | None, guide: bool = False, labelled: bool = True) -> list[Line]:
-        if signal is None:
-            return []
-        time, values = signal.time, signal.values
-        if guide:  # it holds until the next value, and to the end
-            changes = np.flatnonzero(np.append(True, (values[1:] != values[:-1]).any(1)))
-            if len(changes) < len(time) / 2 or len(time) < 500:
-                time = np.append(np.repeat(time[changes], 2)[1:], max(end, time[-1]))
-                values = np.repeat(values[changes], 2, axis=0)
-        columns = range(values.shape[1]) if labelled or guide else np.flatnonzero(values.any(0))[:_MOST_WEIGHTS]
-        return [
-            Line(f"{name} {column}" if values.shape[1] > 1 else name, time, values[:, column],
-                 "#444444" if guide and values.shape[1] == 1 else COLOURS[position % len(COLOURS)], guide, labelled)
-            for position, column in enumerate(columns)
-        ]  # fmt: skip
+    @property
+    def height(self) -> float:
+        return 1.4 if self.kind == "tracking" else 0.9
 
-    groups = (
-        lines("measured", recording.measured) + lines("reference", recording.reference, guide=True),
-        lines("error", recording.error),
-        lines("command", recording.command)
-        + lines("min", recording.low, True, False)
-        + lines("max", recording.high, True, False),
-        lines("weight", recording.actor, labelled=False),
-        lines("weight", recording.critic, labelled=False),
-    )
-    shares = sum(4 if line.labelled else 1 for group in groups for line in group)
-    return {
-        title: [
-            Line(line.name, *thinned(line.time, line.values, points * (4 if line.labelled else 1) // shares),
-                 line.colour, line.guide, line.labelled)
-            for line in group
+
+def _guide(name: str, signal: Signal | None, column: int, end: float, labelled: bool = True) -> list[Line]:
+    """It holds until the next value, and to the end."""
+    if signal is None:
+        return []
+    time, values = signal.time, signal.values[:, column]
+    changes = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    if len(changes) < len(time) / 2 or len(time) < 500:
+        time, values = np.append(np.repeat(time[changes], 2)[1:], max(end, time[-1])), np.repeat(values[changes], 2)
+    return [Line(name, time, values, "#444444", True, labelled)]
+
+
+def titles(recording: Recording, which: str) -> list[str]:
+    labels, kind = recording.labels(which), "output" if which == "measured" else which
+    return [
+        (name if not name.isdecimal() else kind + f" {name}" * (len(labels) > 1)) + f" ({unit})" * bool(unit)
+        for name, unit in labels
+    ]
+
+
+def panels(recording: Recording, points: int) -> dict[tuple[int, int, int], Panel]:
+    """Each axis has its own. The keys order them, and pair those of two recordings. `points` is for all together."""
+    measured, error, command, end = recording.measured, recording.error, recording.command, recording.measured.time[-1]
+    found, outputs = {}, titles(recording, "measured")
+    for axis, title in enumerate(outputs):
+        lines = [Line("measured", measured.time, measured.values[:, axis], COLOURS[0])]
+        found[0, axis, 0] = Panel("tracking", title, lines + _guide("reference", recording.reference, axis, end))
+        if error is not None:
+            found[0, axis, 1] = Panel(
+                "error", f"error of {title}", [Line("error", error.time, error.values[:, axis], COLOURS[1])]
+            )
+    for axis, title in enumerate(titles(recording, "command")):
+        assert command is not None
+        limits = [line for each in (recording.low, recording.high) for line in _guide("limit", each, axis, end, False)]
+        found[1, axis, 0] = Panel(
+            "command", title, [Line("command", command.time, command.values[:, axis], COLOURS[2]), *limits]
+        )
+    for axis, gains in enumerate(recording.gains):
+        sizes = np.where(np.abs(gains.values) > 1e-12 * np.abs(gains.values).max(), np.abs(gains.values), np.nan)
+        lines = [
+            Line(name, gains.time, each, colour)
+            for name, each, colour in zip(gains.names, sizes.T, COLOURS[3:], strict=False)
         ]
-        for title, group in zip(TITLES, groups, strict=True)
-        if group
-    }  # fmt: skip
+        found[2, axis, 0] = Panel("gains", "gains" + f" of {outputs[axis]}" * (len(outputs) > 1), lines)
+    for index, (title, weights) in enumerate(
+        (("actor weights", recording.actor), ("critic weights", recording.critic))
+    ):
+        if weights is not None:
+            lines = [
+                Line(
+                    f"weight {column}",
+                    weights.time,
+                    weights.values[:, column],
+                    COLOURS[at % len(COLOURS)],
+                    labelled=False,
+                )
+                for at, column in enumerate(np.flatnonzero(weights.values.any(0))[:_MOST_WEIGHTS])
+            ]
+            found[3, index, 0] = Panel("weights", title, lines)
+    share = points // sum(4 if line.labelled else 1 for panel in found.values() for line in panel.lines)
+
+    def thin(line: Line) -> Line:
+        time, values = thinned(line.time, line.values, share * (4 if line.labelled else 1))
+        return replace(line, time=time, values=values)
+
+    return {key: replace(panel, lines=list(map(thin, panel.lines))) for key, panel in found.items()}
 
 
 def phase_spans(recording: Recording) -> dict[str, list[tuple[float, float]]]:

@@ -12,7 +12,6 @@ from mf_controller.analysis.report.panels import (
     COLOURS,
     EVENT_COLOURS,
     PHASE_COLOURS,
-    TITLES,
     panels,
     phase_spans,
     thinned,
@@ -39,18 +38,21 @@ def _dress(axes: Any, title: str) -> None:
 
 
 def recording_figure(recordings: Sequence[Recording]) -> Figure:
-    """The five panels, with one column for each recording."""
+    """With one column for each recording."""
     drawn = [panels(recording, 100_000) for recording in recordings]
-    titles = [title for title in TITLES if any(title in each for each in drawn)]
+    rows = dict(sorted((item for each in drawn for item in each.items()), key=lambda item: item[0]))
     phased = any(recording.phases for recording in recordings)
-    heights = [1.4 if title == "Tracking" else 1 for title in titles] + [0.22] * phased
+    heights = [panel.height for panel in rows.values()] + [0.22] * phased
     figure = Figure(figsize=(5 + 5 * len(recordings), 1.6 * sum(heights) + 0.8), constrained_layout=True)
     grid = figure.subplots(len(heights), len(recordings), sharex="col", sharey="row", squeeze=False,
                            gridspec_kw={"height_ratios": heights})  # fmt: skip
-    for column, recording, lines in zip(grid.T, recordings, drawn, strict=True):
-        for axes, title in zip(column, titles, strict=False):
-            for line in lines.get(title, []):
-                label = line.name if line.labelled and len(lines[title]) > 1 else None
+    for column, recording, own in zip(grid.T, recordings, drawn, strict=True):
+        for axes, (key, panel) in zip(column, rows.items(), strict=False):
+            title, lines = (own[key].title, own[key].lines) if key in own else (panel.title, [])
+            if panel.kind == "gains" and any(np.isfinite(line.values).any() for line in lines):
+                axes.set_yscale("log")
+            for line in lines:
+                label = line.name if panel.kind in ("tracking", "gains") else None
                 axes.plot(
                     line.time, line.values, "--" if line.guide else "-", color=line.colour, linewidth=1, label=label
                 )

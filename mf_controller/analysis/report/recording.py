@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mf_controller.analysis.readers.bag import Bag, Collector
 from mf_controller.analysis.readers.journal import JournalReader, NodeRun, find_node
-from mf_controller.analysis.readers.log import Log, LogError, Signal, held, listing
+from mf_controller.analysis.readers.log import Log, LogError, Signal, Window, held, listing
 from mf_controller.core.arrays import Array
 from mf_controller.core.settings.declarations import CONTROLLER
 from mf_controller.core.settings.parameters import AUTO
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.status import PHASES
+from mf_controller.core.weights import WINDOW_TO_PID
 from mf_controller.messages import journal
+from mf_controller.messages.names import unit_of
 from mf_controller.simulation.runner import Run
 
 
@@ -26,7 +29,7 @@ class Choice:
     measurement: Sequence[str] = ()
     reference: Sequence[str] = ()
     command: Sequence[str] = ()
-    limits: tuple[float, float] | None = None
+    limits: Sequence[tuple[float, float]] = ()  # of all commands, or of each
     angular: bool = False
     node: str | None = None
 
@@ -51,13 +54,48 @@ class Recording:
     high: Signal | None = None
     actor: Signal | None = None
     critic: Signal | None = None
+    gains: list[Signal] = field(default_factory=list)  # per axis: kp, ki and kd
     phases: list[Mark] = field(default_factory=list)  # each from its time on
     events: list[Mark] = field(default_factory=list)
     periods: Array = field(default_factory=lambda: np.zeros(0))  # between commands
     notes: list[str] = field(default_factory=list)
     structure: dict[str, Any] = field(default_factory=dict)  # the last mixer and schedules, as in the journal
 
-    @property
+    def turn(self, axis: int) -> float:
+        return float(self.turns[axis % len(self.turns)])
+
+    def labels(self, which: str) -> list[tuple[str, str]]:
+        """The name and the unit of each column of `measured` or `command`; its number where it has no name."""
+        signal = getattr(self, which)
+        count = 0 if signal is None else signal.values.shape[1]
+        return [
+            (
+                signal.names[at] if signal.names and signal.names[at] else str(at),
+                signal.units[at] if signal.units else "",
+            )
+            for at in range(count)
+        ]
+
+    def within(self, window: Window) -> "Recording":
+        window.check(self.measured.time[-1])
+        names = ("measured", "reference", "command", "low", "high", "actor", "critic")
+        cut: dict[str, Any] = {
+            name: window.cut(each)
+            for name in names
+            if (each := getattr(self, name)) and (name == "measured" or each.time[0] <= window.end)
+        }
+        start, pacing = cut["measured"].time[0], self.command or self.measured
+        earlier = [replace(each, time=start) for each in self.phases if each.time < start][-1:]
+        return replace(
+            self,
+            **{**dict.fromkeys(names), **cut},
+            gains=[window.cut(each) for each in self.gains],
+            phases=earlier + [each for each in self.phases if start <= each.time <= window.end],
+            events=[each for each in self.events if window.start <= each.time <= window.end],
+            periods=self.periods[window.covers(pacing.time[:-1]) & window.covers(pacing.time[1:])],
+        )
+
+    @cached_property
     def error(self) -> Signal | None:
         """At each measurement from the first reference on."""
         if self.reference is None:
@@ -75,16 +113,27 @@ def load(log: Log, name: str, choice: Choice, prefer_journal: bool = False) -> R
     own = prefer_journal and isinstance(log, Bag) and find_node(log, choice.node) is not None
     if choice.measurement and not own:
         recording = _from_signals(log, name, choice)
+    elif not choice.measurement and (choice.reference or choice.command):
+        raise LogError("--reference and --command need --measurement too")
     elif not isinstance(log, Bag):
         columns = listing([stream.name for stream in log.streams()])
         raise LogError(f"name the columns with --measurement, --reference and --command; they are {columns}")
     elif (node := find_node(log, choice.node)) is not None:
         recording = _from_journal(JournalReader(log, node), name)
+        if choice.angular and not own:
+            recording.turns = np.full(1, math.tau)
     else:
         recording = _from_default_topics(log, name, choice)
-    if choice.limits is not None and recording.command is not None:
-        ones = np.ones((1, recording.command.values.shape[1]))
-        recording.low, recording.high = (Signal(np.zeros(1), limit * ones) for limit in choice.limits)
+    if choice.limits and recording.command is not None:
+        if len(choice.limits) not in (1, count := recording.command.values.shape[1]):
+            raise LogError(f"give --limits once, or once for each of the {count} commands")
+        recording.low, recording.high = (
+            Signal(np.zeros(1), each * np.ones((1, count))) for each in np.transpose(choice.limits)
+        )
+    elif choice.limits:
+        recording.notes.append("--limits has no effect without --command")
+    if choice.node and choice.measurement and not own:
+        recording.notes.append("--node has no effect on signals that are named")
     recording.notes[:0] = log.notes
     return recording
 
@@ -130,10 +179,16 @@ def _assemble(name: str, groups: list[list[Signal]], angular: bool) -> Recording
     """The groups are the measurement, the reference, the command and perhaps the two sets of weights."""
     start = min(signal.time[0] for group in groups for signal in group)
     joined = [
-        Signal(group[0].time - start, np.hstack([group[0].values, *(held(each, group[0].time) for each in group[1:])]))
-        if group else None
+        Signal(
+            group[0].time - start,
+            np.hstack([group[0].values, *(held(each, group[0].time) for each in group[1:])]),
+            names=sum((each.names for each in group), ()),
+            units=sum((each.units for each in group), ()),
+        )
+        if group
+        else None
         for group in groups
-    ]  # fmt: skip
+    ]
     measured, reference, command, actor, critic = [*joined, None, None][:5]
     assert measured is not None
     if reference is not None and reference.values.shape[1] != measured.values.shape[1]:
@@ -174,10 +229,20 @@ def _from_journal(reader: JournalReader, name: str) -> Recording:
     def signal(columns: slice) -> Signal:
         return Signal(time, steps[:, columns])
 
-    recording = Recording(name, signal(layout.measured), signal(layout.reference), signal(layout.command),
-                          actor=signal(layout.actor_weights), periods=periods, notes=notes)  # fmt: skip
+    recording = Recording(
+        name,
+        signal(layout.measured),
+        signal(layout.reference),
+        signal(layout.command),
+        actor=signal(layout.actor_weights),
+        periods=periods,
+        notes=notes,
+    )
     if settings:
         recording.turns = np.array(settings.periods)
+        for which, kind, names in zip(("measured", "command"), ("measurement", "command"), settings.names, strict=True):
+            units = tuple(map(unit_of, settings.each(f"{kind}.fields", "")))
+            setattr(recording, which, replace(getattr(recording, which), names=tuple(names), units=units))
         for name, counted in (("measurement", recording.measured), ("reference", recording.reference)):
             for axis, rollover in enumerate(settings.each(f"{name}.rollover", 0.0)):
                 if rollover and counted is not None:
@@ -196,10 +261,33 @@ def _from_journal(reader: JournalReader, name: str) -> Recording:
     recording.structure = {
         name: each[name] for each in structures[-1:] for name in ("mixer", "schedules") if name in each
     }
+    if settings and settings.predictive and recording.actor is not None:
+        recording.gains = _gains(recording.actor, runs, settings)
+        recording.actor = recording.critic = None
     if limits:
         changes, bounds = np.array([when for when, _ in limits]), np.array([pair for _, pair in limits])
         recording.low, recording.high = Signal(changes, bounds[:, 0]), Signal(changes, bounds[:, 1])
     return recording
+
+
+def _gains(actor: Signal, runs: list[NodeRun], settings: Settings) -> list[Signal]:
+    """Omega is the mixer times each loop's gains over its window of errors."""
+    omega = actor.values.reshape(len(actor.time), settings.inputs, -1, settings.outputs)
+    changes = np.flatnonzero(np.append(True, (actor.values[1:] != actor.values[:-1]).any(1)))
+    changes = np.unique(np.concatenate([changes, np.maximum(changes - 1, 0), [len(omega) - 1]]))
+    mixers, start = np.empty((len(changes), settings.inputs, settings.outputs)), 0
+    for run in runs:
+        mixers[changes >= start] = np.eye(*mixers.shape[1:]) if settings.mixer is None else settings.mixer
+        for _, event in sorted(run.events.items()):
+            if event["kind"] == journal.STRUCTURE and np.shape(event.get("mixer", ())) == mixers.shape[1:]:
+                mixers[changes >= start + np.searchsorted(run.steps[:, journal.INDEX], event["step"] - 1)] = event[
+                    "mixer"
+                ]
+        start += len(run.arrivals)
+    windows = np.einsum("tcwa,tca->atw", omega[changes], mixers / (mixers**2).sum(1, keepdims=True))
+    ki, kp, kd = np.moveaxis(windows @ WINDOW_TO_PID, 2, 0)
+    pids = np.stack([kp, ki * settings.rate_hz, kd / settings.rate_hz], 2)
+    return [Signal(actor.time[changes], each, names=("kp", "ki", "kd")) for each in pids]
 
 
 def _read_events(run: NodeRun, times: Array, marks: list[Mark], limits: list[tuple[float, Array]]) -> None:

@@ -1,185 +1,187 @@
-"""Gains from a log, by the same identification and policy improvement as the node's."""
+"""From a log's samples to gains for each axis, at each operating point."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.signal import lfilter
 
 from mf_controller.analysis.readers.log import LogError
-from mf_controller.analysis.tuning.sampling import Samples
-from mf_controller.analysis.tuning.validation import HeldOutFit, held_out_fit
-from mf_controller.core.arrays import Array, finish
-from mf_controller.core.data.excitation import is_rich
-from mf_controller.core.data.history import COMMAND, OUTPUT, Episode, Sensor, block_means, stride_for
-from mf_controller.core.design.design import Design, design
+from mf_controller.analysis.tuning.axes import Axes, find_mixer
+from mf_controller.analysis.tuning.points import runs_by_point
+from mf_controller.analysis.tuning.robust import Plants, backed_off, robust_design, worst_case
+from mf_controller.analysis.tuning.sampling import Run, Samples
+from mf_controller.analysis.tuning.study import NoResponse, Study
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.mixer import Mixer
+from mf_controller.core.design.design import Design
 from mf_controller.core.design.goal import Goal
-from mf_controller.core.design.loop import AROUND_CROSSOVER, bandwidth_for
-from mf_controller.core.identification.fitting import USABLE_UNCERTAINTY, Fit, Identification, identify
-from mf_controller.core.settings.declarations import CONTROLLER
+from mf_controller.core.design.loop import Loop, bandwidth_for
+from mf_controller.core.design.neighbours import Neighbours
+from mf_controller.core.identification.model import Model
 from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.whole_robot import behind
 
-_FEWEST_SAMPLES = 100  # to fit on one part and test on the other
-_MOST_EPISODES = 5  # as many as the node keeps
-_POOREST_FIT = 40.0  # per cent, on the held-out part
-_HARDLY_BETTER = 0.8  # times the error that is left with the command ignored
-_RUN_UP = 8  # one part in so many, at the log's start
 _LIMIT_SLACK = 0.02  # of the range, for rounding in the log
-_INDEPENDENT = 1e-3  # of the command's moves, that the measurement must leave unexplained
-_FITTED_MOVEMENT = 0.7  # of the command's, before the held-out part
-_LOWEST_BANDWIDTH = 12  # radians over the whole log: about two periods
-_ROUNDS, _AGREEING = 5, 0.2  # of fitting and tuning in turn, until the bandwidth's logarithm changes by less
-_LARGEST_MOVE = 3  # the factor by which one round may move the bandwidth
-_ACTIVE = 0.2  # of the command's largest movement, for a stretch to be fitted
-_DELAY, _BEFORE, _AFTER = 3, 6, 14  # radians of the bandwidth: the longest delay, and a stretch's two sides
-_ADVICE = (
-    "Record several steps of the command (or of the set-point, under your present controller), up and down, each well "
-    "above the noise and held until the output has answered, with a quiet stretch before the first"
-)
+_TOO_COARSE = 0.2  # radians of the crossover per fitted row, at which the rows themselves limit the gains
+_HIGHEST_PEAK = 4.0  # with which gains are written at all; an unstable plant may allow no better
+_MISSED = 1.05  # times the peak sensitivity asked for
+_GENTLER = 1.3  # times the best model's own error under a load, from which the doubt is worth a warning
+_VARYING = 1.5  # between the gains in two stretches of the log
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What is known of all axes at one operating point, or over the whole log."""
+
+    point: float | None
+    studies: Sequence[Study]  # none where the plants come from a saved state
+    plants: Sequence[Plants]
+    cross: Model | None = None
+
+    def loops(self, axis: int, policies: Array) -> list[Loop]:
+        return self.plants[axis].beside(Neighbours(self.cross, axis, policies) if self.cross else None)
+
+
+@dataclass(frozen=True)
+class Gains:
+    designs: list[Design]  # per axis
+    peaks: list[float]  # the worst over all plausible plants, with the other loops open or closed
 
 
 @dataclass(frozen=True)
 class Tuned:
-    parameters: dict[str, Any]
-    peak_sensitivity: float
-    dead_time: float  # seconds
-    poles: int
-    held_out: HeldOutFit
+    samples: Samples
+    settings: Settings
+    mixer: Mixer
+    goals: list[Goal]
+    scenes: list[Scene]
+    gains: Gains  # that suit all the scenes
+    scheduled: list[Gains] = field(default_factory=list)  # for each scene, where there are several
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def main_scene(self, axis: int) -> Scene:
+        return _strongest(self.scenes, axis)
 
 
-def tune(samples: Samples, low: float, high: float, peak_sensitivity: float) -> Tuned:
-    """Raises LogError, saying what to record instead, where the log is not informative enough."""
-    rate_hz, rows = samples.rate_hz, samples.rows
-    told = {
-        "rate_hz": rate_hz,
-        "command.min": low,
-        "command.max": high,
-        "robustness.peak_sensitivity": peak_sensitivity,
-    }
-    goal = Goal.of(Settings(CONTROLLER.complete(told)), 0)
-    _check_excitation(rows, low, high)
+def goals_for(settings: Settings, mixer: Mixer, terms: str) -> list[Goal]:
+    own = behind(settings, mixer)
+    return [replace(Goal.of(own, axis), terms=terms) for axis in range(settings.outputs)]
+
+
+def tune(samples: Samples, settings: Settings, terms: str = "pid", before: Sequence[float] | None = None) -> Tuned:
+    """`before` is the commands before the log began. Raises LogError where the log shows no response."""
+    _check_limits(samples, settings)
+    whole = samples.without_jumps()
     try:
-        trial, fit = _validated(rows, goal)
-    except LogError:  # a log often opens with a run-up from rest, on which a nonlinear plant is quite another
-        rows = rows[len(rows) // _RUN_UP :]
-        trial, fit = _validated(rows, goal)
-    final = _design(rows, goal, trial.loop.plant.bandwidth) or trial
-    shape = final.tuning.shape
-    ki, kp, kd, _ = final.policy
-    found = {
-        "actor.kp": kp, "actor.ki": ki * rate_hz, "actor.kd": kd / rate_hz,
-        "measurement.filter_time": shape.filter_time / rate_hz,
-        "reference.step_weight": shape.step_weight, "reference.model_time": shape.model_time / rate_hz,
-    }  # fmt: skip
-    parameters = {**told, **{name: float(f"{value:.5g}") for name, value in found.items()}}
-    plant, peak = final.loop.plant, float(final.loop.peak_sensitivity(final.policy[None])[0])
-    return Tuned(parameters, peak, plant.dead_time / rate_hz, len(plant.a), fit)
+        return _tune(whole, settings, terms, before)
+    except NoResponse:
+        if whole is samples:
+            raise
+        return _tune(samples, settings, terms, before)  # a plant faster than the log answers in leaps
 
 
-def _validated(rows: Array, goal: Goal) -> tuple[Design, HeldOutFit]:
-    split = _split(rows)
-    trial = _design(rows[:split], goal)
-    if trial is None:
-        raise _refusal("it shows no clear response of the measurement to the command")
-    fit = held_out_fit(trial.loop.plant, rows, split, trial.loop.crossover(trial.policy))
-    if not fit.percent >= _POOREST_FIT:
-        raise _refusal(f"a model from its first part fits the rest by only {max(fit.percent, 0):.0f} %")
-    if 100 - fit.percent > _HARDLY_BETTER * (100 - fit.percent_without_command):
-        raise _refusal("a model from its first part fits the rest hardly better than ignoring the command does")
-    return trial, fit
+def _tune(samples: Samples, settings: Settings, terms: str, before: Sequence[float] | None) -> Tuned:
+    resting = np.array(before or [each.clip(0.0) for each in settings.limits], dtype=float)
+    mixer = find_mixer(samples, np.array([each.span for each in settings.limits]), settings.outputs)
+    goals, notes, scenes = goals_for(settings, mixer, terms), list(samples.notes), []
+    groups = runs_by_point(samples)
+    for point, runs in groups:
+        try:
+            scenes.append(_scene(point, runs, Axes(samples, mixer, resting, before is not None), goals))
+        except NoResponse as refusal:
+            if len(groups) == 1 or (not scenes and point == groups[-1][0]):
+                raise
+            notes.append(f"left out the operating point {point:.4g}: {refusal.cause}")
+    if any(len({scene.plants[axis].nominal.sign for scene in scenes}) > 1 for axis in range(len(goals))):
+        raise LogError("the plant's sign differs between operating points; choose one side with --from and --to")
+    gains = design_all(scenes, goals)
+    scheduled = [design_all([scene], goals) for scene in scenes] if len(scenes) > 1 else []
+    tuned = Tuned(samples, settings, mixer, goals, scenes, gains, scheduled, notes)
+    return replace(tuned, warnings=[text for axis in range(len(goals)) for text in _warnings(tuned, axis, before)])
 
 
-def _refusal(reason: str) -> LogError:
-    return LogError(f"the log is not informative enough: {reason}. {_ADVICE}")
+def _scene(point: float | None, runs: list[Run], axes: Axes, goals: Sequence[Goal]) -> Scene:
+    studies, plants = [], []
+    for axis, goal in enumerate(goals):
+        found = axes.study(runs, axis, axis)
+        crossover = _crossover(found, goal)
+        if found.best.data.stride > 1 and crossover * found.plant().stride > _TOO_COARSE:
+            found = axes.study(runs, axis, axis, bandwidth_for(crossover) * found.stride)
+            crossover = _crossover(found, goal)
+        nominal = found.plant(min(bandwidth_for(crossover), 0.5 / found.plant().stride))
+        studies.append(found)
+        with np.errstate(all="ignore"):
+            plants.append(Plants(nominal, found.rivals(nominal, crossover)))
+    return Scene(point, studies, plants, axes.cross_model(runs, [each.nominal for each in plants]))
 
 
-def _check_excitation(rows: Array, low: float, high: float) -> None:
-    command, output = rows[:, COMMAND], rows[:, OUTPUT]
-    if len(rows) < _FEWEST_SAMPLES:
-        raise _refusal(f"it has {len(rows)} samples, and at least {_FEWEST_SAMPLES} are needed")
-    if command.min() < low - _LIMIT_SLACK * (high - low) or command.max() > high + _LIMIT_SLACK * (high - low):
+def _crossover(found: Study, goal: Goal) -> float:
+    trial = robust_design(found.plant(), [], goal)
+    return max(trial.loop.focus(trial.policy), 1 / (found.best.data.length * trial.loop.plant.stride))
+
+
+def _strongest(scenes: Sequence[Scene], axis: int) -> Scene:
+    at = np.array([min(scene.plants[axis].nominal.bandwidth for scene in scenes)])
+    return max(scenes, key=lambda scene: abs(scene.plants[axis].nominal.response(at)[0][0]))
+
+
+def design_all(scenes: Sequence[Scene], goals: Sequence[Goal]) -> Gains:
+    """The loops are closed one after another, and then each is designed again beside all the others."""
+    policies, designs = np.zeros((len(goals), 4)), dict[int, Design]()
+
+    def loops(axis: int) -> list[Loop]:
+        return [loop for scene in scenes for loop in scene.loops(axis, policies)]
+
+    coupled = any(scene.cross for scene in scenes)
+    for axis in [*range(len(goals))] * (1 + coupled):
+        nominal = _strongest(scenes, axis).plants[axis].nominal
+        designs[axis] = robust_design(nominal, loops(axis), goals[axis], [policies[axis].copy()] * (axis in designs))
+        policies[axis] = designs[axis].policy
+    for axis in [*range(len(goals))] * 2 * coupled:
+        designs[axis] = backed_off(designs[axis], loops(axis), goals[axis])
+        policies[axis] = designs[axis].policy
+    peaks = [worst_case(loops(axis), goal, policies[axis]) for axis, goal in enumerate(goals)]
+    if not max(peaks) <= _HIGHEST_PEAK:
         raise LogError(
-            f"the logged command runs from {command.min():g} to {command.max():g}, outside --limits {low:g} {high:g}"
+            f"no {goals[0].terms.upper()} controller keeps a margin on all the models that fit"
+            + ("; try --controller pid" if goals[0].terms != "pid" else "; record larger and sharper steps")
         )
-    if not np.ptp(command) or not np.ptp(output):
-        raise _refusal(f"the {'measurement' if np.ptp(command) else 'command'} never changes")
-    # If the measurement alone explains the command, a fit finds the inverse of the controller and not the plant.
-    moves, level = np.diff(command), (output[1:] - output.mean()) / output.std()
-    past = [np.roll(level, lag) for lag in range(6)] + [
-        np.roll(moves, lag) / moves.std() for lag in range(1, 5) if moves.std()
-    ]
-    basis = np.column_stack([*past, np.ones(len(moves))])[6:]
-    left = moves[6:] - basis @ np.linalg.lstsq(basis, moves[6:], rcond=None)[0]
-    if left.std() <= _INDEPENDENT * moves[6:].std():
-        raise _refusal("its command is only a smooth wave, or a controller's reaction at a constant set-point")
+    return Gains(list(designs.values()), peaks)
 
 
-def _split(rows: Array) -> int:
-    """Where to hold out the rest, so that both parts have some of the command's movement."""
-    size = max(len(rows) // 200, 1)
-    movement = np.cumsum(np.diff(block_means(rows, size)[:, COMMAND]) ** 2)
-    row = int(np.searchsorted(movement, _FITTED_MOVEMENT * movement[-1])) * size
-    return min(max(row - len(rows) // 50, len(rows) * 6 // 10), len(rows) * 8 // 10)
+def _warnings(tuned: Tuned, axis: int, before: Sequence[float] | None) -> list[str]:
+    found, goal, scene, texts = tuned.gains.designs[axis], tuned.goals[axis], tuned.main_scene(axis), []
+    study, plants = scene.studies[axis], scene.plants[axis]
+    if study.rested_under is not None and before is None:
+        texts.append(
+            f"the log has too little before its first step, so the plant is taken to have been at rest under a "
+            f"command of {study.rested_under:g}; if not, the gains are wrong: give --command-before"
+        )
+    policies = np.array([robust_design(plants.nominal, each, goal).policy for each in (plants.loops, [])])
+    doubtful, certain = found.loop.judge(policies).cost
+    if doubtful > _GENTLER * certain:
+        texts.append(
+            f"the log leaves the plant in doubt, so the gains are gentle: a load leaves {doubtful / certain:.2g} times "
+            "the error that the best model alone would allow. More and larger steps would tighten them"
+        )
+    least, most = study.gain_range
+    if most > _VARYING * least:
+        texts.append(
+            f"along the log the plant's gain goes from {max(least, 0):.2g} to {most:.2g} times the model's; the margin "
+            "holds for the highest. Cut out a mishap with --from and --to, or give --operating-point"
+        )
+    if tuned.gains.peaks[axis] > _MISSED * goal.peak_sensitivity:
+        texts.append(f"no gains reach a peak sensitivity of {goal.peak_sensitivity:g} on this plant")
+    return [f"axis {axis}: " * (len(tuned.goals) > 1) + text for text in texts]
 
 
-def _design(rows: Array, goal: Goal, bandwidth: float | None = None) -> Design | None:
-    """Fit, tune, and fit again around the crossover that the tuning has, until the two agree."""
-    lowest = _LOWEST_BANDWIDTH / len(rows)
-    if bandwidth is None:
-        fits = [fit for each in np.geomspace(lowest, 0.4, 6) if (fit := _fit(rows, each))]
-        if not fits:
-            return None
-        bandwidth = min(fits, key=lambda fit: fit.uncertainty).model.own().bandwidth
-    best, random = None, np.random.default_rng(0)
-    for _ in range(_ROUNDS):
-        fit = _fit(rows, bandwidth)
-        if fit is None or fit.uncertainty > USABLE_UNCERTAINTY:
-            break
-        with np.errstate(all="ignore"):
-            found = finish(design(fit.model, goal, random, seeds=[best.policy] if best else []))
-        crossover = found.loop.focus(found.policy)
-        if found.acceptable and found.loop.plant.uncertainty(crossover * AROUND_CROSSOVER) <= USABLE_UNCERTAINTY:
-            best = found
-        wanted = min(max(bandwidth_for(crossover), lowest, bandwidth / _LARGEST_MOVE), _LARGEST_MOVE * bandwidth)
-        if abs(math.log(wanted / bandwidth)) < _AGREEING:
-            break
-        bandwidth = wanted
-    return best
-
-
-def _fit(rows: Array, bandwidth: float) -> Fit | None:
-    """Fit the few stretches in which the command moves most around `bandwidth`."""
-    stride = stride_for(bandwidth)
-    coarse, pole = block_means(rows, stride), math.exp(-bandwidth * stride)
-    sensor = Sensor(1.0, float(np.sqrt(np.mean(np.diff(rows[:, OUTPUT], 2) ** 2) / 6)))
-    activity = np.abs(lfilter([1.0, -1.0], np.poly([pole] * 2), coarse[:, COMMAND] - coarse[0, COMMAND]))
-    longest_delay = min(_DELAY / bandwidth, len(rows) / 4)
-    lead, before, after = (
-        math.ceil(steps / stride) for steps in (longest_delay, _BEFORE / bandwidth, _AFTER / bandwidth)
-    )
-    alone: list[tuple[float, Episode]] = []
-    threshold = _ACTIVE * activity.max()
-    for _ in range(2 * _MOST_EPISODES):
-        peak = int(np.argmax(activity))
-        if activity[peak] <= threshold or len(alone) == _MOST_EPISODES:
-            break
-        activity[max(peak - after, 0) : peak + after] = 0.0
-        start = max(peak - before, 0)
-        first = max(start - lead, 0)
-        episode = Episode(coarse[first : peak + after], stride, (start - first) * stride)
-        if is_rich(episode, bandwidth):
-            fits, episode = _identify([episode], bandwidth, longest_delay, sensor)
-            if fits:
-                alone.append((abs(fits[0].model.own().response(np.array([bandwidth]))[0][0]), episode))
-    # The newest episodes decide the gain, so those in which the plant is strongest go last.
-    episodes = [episode for _, episode in sorted(alone, key=lambda pair: pair[0])]
-    return next(iter(_identify(episodes, bandwidth, longest_delay, sensor).fits), None) if episodes else None
-
-
-def _identify(episodes: list[Episode], bandwidth: float, longest_delay: float, sensor: Sensor) -> Identification:
-    try:
-        with np.errstate(all="ignore"):
-            return finish(identify(episodes, bandwidth, longest_delay, sensor, validated=True))
-    except np.linalg.LinAlgError:
-        return Identification([], episodes[-1])
+def _check_limits(samples: Samples, settings: Settings) -> None:
+    for index, limits in enumerate(settings.limits):
+        low = min((run.commands[index].min() for run in samples.runs), default=math.inf)
+        high = max((run.commands[index].max() for run in samples.runs), default=-math.inf)
+        if max(limits.low - low, high - limits.high) > _LIMIT_SLACK * limits.span:
+            raise LogError(
+                f"the logged command runs from {low:g} to {high:g}, outside --limits {limits.low:g} {limits.high:g}"
+            )

@@ -31,6 +31,8 @@ class Goal:
     costs: Costs | None
     fixed: FixedShape
     limits: Limits
+    terms: str = "pid"  # or "pi", or "p"
+    either_integral: bool = False  # the controller may add the present error to its integral only after the step
 
     @classmethod
     def of(cls, settings: Settings, axis: int) -> "Goal":
@@ -43,6 +45,14 @@ class Goal:
             FixedShape.of(settings, axis),
             limits,
         )
+
+
+def worst_peak(loop: Loop, goal: Goal, policies: Array) -> Array:
+    """Over the forms that the controller may take."""
+    peak = loop.peak_sensitivity(policies)
+    if goal.either_integral:
+        peak = np.maximum(peak, loop.peak_sensitivity(policies - policies[:, :1] * [0, 1, 0, 0]))
+    return peak
 
 
 @dataclass(frozen=True)
@@ -84,6 +94,7 @@ class Precautions:
     neighbours: Neighbours | None = None
     baseline: Array | None = None  # a policy that works on the real robot, and from which to stray only so far
     step: float = 1.0  # times its gain at the new crossover
+    rivals: tuple[Loop, ...] = ()  # other models that fit the data, on which the margin must hold as well
 
 
 @dataclass(frozen=True)
@@ -136,6 +147,8 @@ class Problem:
         ratio = np.maximum(ratio, self.boldness(policies))
         for other, highest in self._other_plants:
             ratio = np.maximum(ratio, other.peak_sensitivity(policies) / highest)
+        for rival in self.precautions.rivals:
+            ratio = np.maximum(ratio, worst_peak(rival, goal, policies) / goal.peak_sensitivity)
         if ceiling is not None:
             ratio = np.maximum(ratio, ceiling.ratio(policies))
         excess = np.log(np.clip(ratio, 1, 1e6)) + 0.5 * np.log(np.maximum(verdict.jitter / goal.jitter, 1))

@@ -12,6 +12,7 @@ _LEADERS = 5  # the best few, toward which the others move
 _FIRST_PRICE = (
     1.5  # excess is cheap at first, so that bold guesses outlive timid ones that are merely within the margin
 )
+_TRACE = 2e-4  # of the bandwidth: a P law is judged with an integral too slow to change its margin
 _LONGEST_FILTER = 30  # radians of the bandwidth: slower than anything that the model knows
 
 
@@ -23,6 +24,10 @@ def improve(problem: Problem, seeds: list[Array], random: np.random.Generator) -
     def policies(genes: Array) -> Array:
         found: Array = np.exp(genes) * np.array([loop.sign, loop.sign, loop.sign, 1.0])
         found[:, 3] = found[:, 3] + shortest_filter if fixed is None else fixed
+        if "d" not in problem.goal.terms:
+            found[:, 2] = 0.0
+        if "i" not in problem.goal.terms:
+            found[:, 0] = _TRACE * loop.plant.bandwidth * found[:, 1]
         return found
 
     genes = _first_guesses(loop, random)

@@ -1,0 +1,111 @@
+"""Gains for a PID outside this package, designed for what that can do: no filter, and no reference model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+
+from mf_controller.analysis.tuning.describing import margin_words, pid_of
+from mf_controller.analysis.tuning.gains import Scene, design_all
+from mf_controller.analysis.tuning.robust import for_plain_pid
+from mf_controller.core.control.feedforward import Terms
+from mf_controller.core.control.mixer import Mixer
+from mf_controller.core.design.goal import Goal
+from mf_controller.core.errors import ParameterError
+from mf_controller.core.settings.resolved import Limits
+
+PLAIN_VERSION = 1
+_FORMULA = """Once every dt seconds, with r the reference and y the measurement:
+  e = r - y
+  integral = integral + ki * e * dt      before or after u; hold it while u is at a limit
+  u = kp * e + integral + kd * (e - last_e) / dt + feedforward, limited to min and max
+  feedforward = value * r + speed * r' + acceleration * r'' + jerk * r''' + drag * r' * |r'|
+                + friction * sign(r') + curvature * (r - centre)^2 / 2 + dead_band * sign(u)
+Take r' and r'' from a smooth reference, best `lead` seconds ahead; leave them zero for a step.
+The derivative has no filter. Taken from -y in place of e, it keeps the margin and spares a step its kick."""
+_UNITS = {
+    "kp": "U/Y", "ki": "U/(Y s)", "kd": "U s/Y", "value": "U/Y", "curvature": "U/Y^2", "speed": "U s/Y",
+    "acceleration": "U s^2/Y", "jerk": "U s^3/Y", "drag": "U s^2/Y^2", "friction": "U", "dead_band": "U", "centre": "Y",
+    "lead": "s",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class PlainAxis:
+    name: str
+    gains: dict[str, float]
+    feedforward: dict[str, float]
+    limits: Limits
+    peak: float
+    margin: str
+    angular: bool = False
+    units: tuple[str, str] = ("", "")  # of the measurement and the command
+
+
+@dataclass(frozen=True)
+class PlainPid:
+    rate_hz: float
+    axes: list[PlainAxis]
+    mixer: Mixer
+
+    @classmethod
+    def design(
+        cls, scenes: Sequence[Scene], goals: Sequence[Goal], terms: Sequence[Terms], names: Sequence[str],
+        rate_hz: float, mixer: Mixer,
+    ) -> "PlainPid":  # fmt: skip
+        gains, axes = design_all(scenes, [for_plain_pid(each) for each in goals]), []
+        for axis, (found, peak) in enumerate(zip(gains.designs, gains.peaks, strict=True)):
+            weights = {**terms[axis].in_seconds(rate_hz), "centre": terms[axis].centre}
+            weights["lead"] = round(found.loop.plant.dead_time) / rate_hz
+            rounded = {name: float(f"{value:.5g}") for name, value in weights.items()}
+            margin = margin_words(peak, sum(len(scene.plants[axis].loops) for scene in scenes))
+            pid = pid_of(found.tuning, rate_hz, found.goal.terms)
+            axes.append(PlainAxis(names[axis], pid, rounded, found.goal.limits, peak, margin))
+        return cls(rate_hz, axes, mixer)
+
+    def plain_text(self) -> str:
+        content: dict[str, Any] = {"version": PLAIN_VERSION, "dt": 1 / self.rate_hz, "axes": []}
+        for axis in self.axes:
+            output, command = axis.units
+            content["axes"].append({
+                "name": axis.name, **axis.gains, "feedforward": axis.feedforward, "min": axis.limits.low,
+                "max": axis.limits.high, "wrap_error_at_pi": axis.angular, "peak_sensitivity": round(axis.peak, 2),
+                "Y": output or "the measurement's unit", "U": command or "the command's unit",
+            })  # fmt: skip
+        lines = _FORMULA.splitlines()
+        if not self.mixer.is_identity:
+            content["mixer"] = self.mixer.matrix.tolist()
+            lines.append("Each axis's u is an effort; command i is the sum over j of mixer[i][j] * u[j].")
+        return _text(lines, {**content, "units": _UNITS})
+
+    def ros2_control_text(self, controller: str, interfaces: Sequence[str] | None) -> str:
+        if not self.mixer.is_identity:
+            raise ParameterError("pid_controller has one command per axis, and this robot needs a mixer; use --plain")
+        if len({axis.name for axis in self.axes}) < len(self.axes):
+            raise ParameterError("the axes need different names; give one --joint for each")
+        gains = {}
+        for axis in self.axes:
+            low, high = axis.limits.low, axis.limits.high
+            gains[axis.name] = {
+                "p": axis.gains["kp"], "i": axis.gains["ki"], "d": axis.gains["kd"],
+                "i_clamp_min": min(low, 0.0), "i_clamp_max": max(high, 0.0), "u_clamp_min": low, "u_clamp_max": high,
+                "antiwindup": True, "antiwindup_strategy": "conditional_integration",
+                "feedforward_gain": 0.0, "angle_wraparound": axis.angular,
+            }  # fmt: skip
+        values: dict[str, Any] = {"dof_names": list(gains)}
+        if interfaces:
+            values.update(reference_and_state_interfaces=[interfaces[0]], command_interface=interfaces[1])
+        lines = [
+            f"For ros2_control's pid_controller, updated at {self.rate_hz:g} Hz, with one state interface.",
+            *["Add command_interface and reference_and_state_interfaces."] * (not interfaces),
+            "Humble has no u_clamp: there the hardware must limit the command.",
+            *(f"Axis {index}: {axis.margin}" for index, axis in enumerate(self.axes)),
+            *(f"Axis {index}: where a zero reference needs a zero command, feedforward_gain may be "
+              f"{axis.feedforward['value']:.4g}; it is added outside u_clamp." for index, axis in enumerate(self.axes)),
+        ]  # fmt: skip
+        return _text(lines, {controller: {"ros__parameters": {**values, "gains": gains}}})
+
+
+def _text(comments: Sequence[str], content: dict[str, Any]) -> str:
+    return "".join(f"# {line}\n" for line in comments) + yaml.safe_dump(content, sort_keys=False)
