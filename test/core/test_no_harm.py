@@ -7,8 +7,11 @@ import pytest
 
 from benchmarks.plants import PLANTS, Plant, transfer
 from mf_controller import Controller
+from mf_controller.core.control.feedback import Feedback
+from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.data.history import Episode
 from mf_controller.core.design.loop import Loop
+from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.supervision.probation import error_ratio
 from support.bench import Bench
 from support.loops import FROZEN, TOLD, gains, messages, vague_lag
@@ -188,3 +191,22 @@ def test_waves_during_learning_do_not_spoil_the_result():
             np.abs(bench.run(0.3, 400)[0]).mean() + np.abs(bench.run(0.3, 400, act=lambda k, u: u + 0.2)[0]).mean()
         )
     assert errors[1] < 1.3 * errors[0]
+
+
+def test_gains_that_are_lowered_in_mid_swing_leave_no_load_behind():
+    mass = Plant("", transfer([0.002], [1, 0], [1, 0.05]), 1, noise=0.0)
+    bench = Bench(mass, {"actor.kp": 2, "actor.ki": 0.02, "actor.kd": 0.4, "learning.enabled": False})
+    bench.run(0.0, 10)
+    bench.run(0.3, 4)
+    bench.controller.set_parameters({"actor.kp": 0.2})
+    assert np.abs(bench.run(0.3, 1000)[0]).max() < 0.31
+
+
+def test_an_alarm_during_the_kick_of_a_step_leaves_no_load_behind():
+    feedback = Feedback(Settings(Controller(TOLD).parameters).limits[0])
+    feedback.set_tuning(Tuning(np.array([0.001, 2.0, 0.0])))
+    feedback.set_pace(20)
+    for reference in [0.0] * 100 + [0.4] * 3:
+        feedback.step(0.0, reference, 0.0, 0.0)
+    feedback.recentre(0.8, 0.1)
+    assert feedback.step(0.4, 0.4, 0.0, 0.0) == pytest.approx(0, abs=0.01)

@@ -8,7 +8,7 @@ from mf_controller.core.control.shaping import ErrorShaper
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.settings.resolved import Limits
 
-_LETTING_IN = 0.1  # per step, of what a new derivative gain does to the command
+_LETTING_IN = 0.1  # per step, of what new gains do to the command
 _AVERAGING = 4  # response times in each of two stages, which leave a fiftieth of an oscillation
 
 
@@ -23,6 +23,8 @@ class Feedback:
         self._shaper = ErrorShaper(self.tuning.shape)
         self._error = self._slope = self._averaging = self._bump = self._probe = 0.0
         self._recent = self._average = limits.initial
+        self._lasting: float | None = None  # the part of the error that has stood for several response times
+        self._standing = 0.0
 
     def set_tuning(self, tuning: Tuning) -> None:
         self.tuning, self.policy = tuning, tuning.policy if tuning.gains.any() else None
@@ -41,12 +43,17 @@ class Feedback:
         return self._in_force
 
     def _set_gains(self) -> None:
-        """Without a bump. Left in the trim, the derivative's share would be a lasting load made of noise."""
+        """Without a bump, but leaving no load in the trim.
+
+        The derivative's share would be one made of noise. The proportional share of a passing error would be one that
+        lower gains answer with a far larger error. Only that of a lasting error carries a real load.
+        """
         ki, kp, kd = self.tuning.gains.tolist()
         self._in_force = self.tuning
         if self._factors is not None:
             ki, kp, kd, self._in_force = ki * self._factors[0], kp * self._factors[1], kd * self._factors[2], None
         bump = (kd - self.gains[2]) * self._slope
+        bump += (kp - self.gains[1]) * (self._error - (self._lasting or 0.0))
         if not self.command.saturated:
             self._bump += bump
         self.gains = (ki, kp, kd)
@@ -69,16 +76,16 @@ class Feedback:
     def fade_in(self, steps: float) -> None:
         """Start again from zero error, so that there is no kick."""
         self._shaper.restart(steps)
-        self._error = self._slope = self._bump = 0.0
+        self._error = self._slope = self._bump = self._lasting = self._standing = 0.0
         self._recent = self._average = self.command.value - self.command.feedforward
 
     def recentre(self, centre: float, swing: float) -> None:
         """Trim to the usual command, within its last swing. Lower gains would keep the present extreme as an offset.
 
-        The swing's middle will not do: the kick of a step is a swing too, and lies all on one side.
+        The present trim counts as part of that swing, which may ride on the kick of a step, all on one side.
         """
-        centre, self._bump = centre - self.command.feedforward, 0.0
-        self.command.retrim(min(max(self._average, centre - swing / 2), centre + swing / 2))
+        centre, self._bump, trim = centre - self.command.feedforward, 0.0, self.command.trim
+        self.command.retrim(min(max(self._average, min(centre - swing / 2, trim)), max(centre + swing / 2, trim)))
 
     def step(self, measured: float, reference: float, feedforward: float, probe: float) -> float:
         self._probe = probe
@@ -87,6 +94,10 @@ class Feedback:
         error = self._shaper.step(measured, reference)
         slope, last_slope = error - self._error, self._slope
         self._error, self._slope = error, slope
+        if self._lasting is None:
+            self._lasting = self._standing = error
+        self._standing += self._averaging * (error - self._standing)
+        self._lasting += self._averaging * (self._standing - self._lasting)
         ki, kp, kd = self.gains
         let_in = _LETTING_IN * self._bump
         self._bump -= let_in
