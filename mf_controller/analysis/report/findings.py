@@ -88,7 +88,8 @@ def _oscillation(motion: Motion, name: str) -> Iterator[Finding]:
     rising = swings[: int(np.argmax(swings > 0.9 * swings.max())) + 1]  # a limit may end the growth
     fitted = rising if len(rising) >= _SWINGS and rising[-1] > 1.5 * rising[0] else swings
     growth = math.exp(2 * np.polyfit(np.arange(len(fitted)), np.log(fitted + 1e-300), 1)[0]) - 1
-    said = f"with a period of {period:.3g} s from {motion.time[turns[first]]:.4g} s, by up to {swings.max():.3g} peak to peak"
+    start = motion.time[turns[first]]
+    said = f"with a period of {period:.3g} s from {start:.4g} s, by up to {swings.max():.3g} peak to peak"
     advice = "Halve the gains; if the period is several response times, lower only ki."
     if growth > _CHANGING or fitted is rising:
         yield Finding(

@@ -73,8 +73,14 @@ def _tables(tuned: Tuned, axis: int, tunings: dict[str, Tuning]) -> str:
         found = margins(loops[0], tuning.policy)
         figures = [f"{found.gain:.1f}", f"{found.phase:.0f}°", f"{found.crossover * rate_hz / math.tau:.3g} Hz"]
         gains = pid_of(tuning, rate_hz, goal.terms if name == "tuned" else "pid").values()
-        rows.append([name, *gains, f"{peak:.2f}" if peak < math.inf else "unstable",
-                     *(figures if loops[0].is_stable(tuning.policy) else [None] * 3)])  # fmt: skip
+        rows.append(
+            [
+                name,
+                *gains,
+                f"{peak:.2f}" if peak < math.inf else "unstable",
+                *(figures if loops[0].is_stable(tuning.policy) else [None] * 3),
+            ]
+        )
     html = pages.table(["", "kp", "ki", "kd", "Worst peak", "Gain margin", "Phase margin", "Crossover"], rows)
     terms = {name: value for name, value in feedforward_of(tuned, axis).in_seconds(rate_hz).items() if value}
     html += "<br>" + pages.table(["", *terms], [["feed-forward", *terms.values()]])
@@ -89,10 +95,25 @@ def _tables(tuned: Tuned, axis: int, tunings: dict[str, Tuning]) -> str:
 
 def _figure(output: str, command: str) -> Any:
     wide = [{"colspan": 2}, None]
-    titles = ["The model against the data", "", "After a unit step of the reference", "After a unit load on the command",
-              "Loop gain", "Sensitivity", "Loop phase", "Plant gain"]  # fmt: skip
-    figure = make_subplots(5, 2, specs=[wide, wide, [{}, {}], [{}, {}], [{}, {}]], subplot_titles=titles,
-                           row_heights=[1.2, 0.55, 1, 1, 1], vertical_spacing=0.075, horizontal_spacing=0.08)  # fmt: skip
+    titles = [
+        "The model against the data",
+        "",
+        "After a unit step",
+        "After a unit load on the command",
+        "Loop gain",
+        "Sensitivity",
+        "Loop phase",
+        "Plant gain",
+    ]
+    figure = make_subplots(
+        5,
+        2,
+        specs=[wide, wide, [{}, {}], [{}, {}], [{}, {}]],
+        subplot_titles=titles,
+        row_heights=[1.2, 0.55, 1, 1, 1],
+        vertical_spacing=0.075,
+        horizontal_spacing=0.08,
+    )
     for row, column, title in ((1, 1, output), (2, 1, command), (3, 1, output), (3, 2, output), (5, 1, "degrees")):
         figure.update_yaxes(title_text=title, row=row, col=column)
     for row, column in ((4, 1), (4, 2), (5, 2)):

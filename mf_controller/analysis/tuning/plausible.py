@@ -14,26 +14,30 @@ from mf_controller.core.identification.model import TransferFunction
 # In twice the log-likelihood: three standard errors in any one direction. A model within it fits about as well.
 _ABOUT_AS_WELL = 9.0
 _PRICE_OF_A_WEIGHT, _SHARE_PER_WEIGHT = 10.0, 0.04  # likewise; and of the error, as misfit is no noise
+_HINT = 4.0  # the price at which a richer model is not believed, but is allowed for
 _HUMBLE = (Family(1), Family(2), Family(2, 1))  # no evidence is needed to suspect a second lag, or a zero
 _EXACT = 1e-3  # of the response: no model of a robot is believed more closely
 _SPLITS = (0.05, 0.4, 0.8)  # of the delay, that one more lag may stand for
 _RESONANCES, _DAMPING = 28, 0.08
 _UNKNOWN = 1.5  # the spread of a parameter of which the log says nothing
 _AROUND = (0.25, 0.5, 1.0, 2.0, 4.0)  # times the crossover: where the rivals are made to differ most
+_HIDDEN, _HIDDEN_DAMPING = np.geomspace(1.2, 5, 6), 0.1  # times the crossover: modes that the log must rule out
 _DIRECTIONS = (1, 1j, 1 + 1j)  # in the response's logarithm: its size, its phase, and both
 
 Start = tuple[float, Sequence[complex]]  # a delay, and rates
 
 
-def refine(start: Process, tolerance: float = 1e-5, fixed_delay: bool = False) -> Process:
-    data, family, first = start.data, start.family, int(fixed_delay)
-    low, high = (each[first:] for each in family.bounds(data.length))
+def refine(start: Process, tolerance: float = 1e-5, fixed: Sequence[int] = ()) -> Process:
+    data, family, free = start.data, start.family, np.delete(np.arange(len(start.parameters)), list(fixed))
+    low, high = (each[free] for each in family.bounds(data.length))
     size, best = math.sqrt(start.cost), [start]
-    scale = np.append(max(0.15 * start.delay, 0.7), np.full(family.poles, 0.3))[first:]
-    origin = np.clip(start.parameters[first:], low + 0.01 * scale, high - 0.01 * scale)
+    scale = np.append(max(0.15 * start.delay, 0.7), np.full(family.poles, 0.3))[free]
+    origin = np.clip(start.parameters[free], low + 0.01 * scale, high - 0.01 * scale)
 
     def residual(moves: Array) -> Array:
-        found = explain(data, family, np.append(start.parameters[:first], origin + (moves - 1) * scale))
+        parameters = start.parameters.copy()
+        parameters[free] = origin + (moves - 1) * scale
+        found = explain(data, family, parameters)
         if found.cost < best[0].cost:
             best[0] = found
         return found.residual / size
@@ -87,9 +91,10 @@ def _search(data: Data, guesses: Sequence[Start], reactive: bool) -> list[Proces
     return found
 
 
-def _priced(process: Process, share: float = _SHARE_PER_WEIGHT) -> float:
-    rows = len(process.residual)
-    return rows * math.log(process.cost) + process.family.size * (_PRICE_OF_A_WEIGHT + share * rows)
+def _priced(process: Process, price: float = _PRICE_OF_A_WEIGHT) -> float:
+    """Where the error is not white, it is partly misfit, which spare weights can mimic far better than noise."""
+    rows, share = len(process.residual), _SHARE_PER_WEIGHT * (process.data.whitening is not None)
+    return rows * math.log(process.cost) + process.family.size * (price + share * rows)
 
 
 def _variance(process: Process) -> float:
@@ -125,7 +130,7 @@ class Plausible:
             found = [refine(each) for each, hope in zip(found, hopeful, strict=True) if hope]
         best = min(found, key=_priced)
         variance = _variance(best)
-        admitted = [each for each in found if each.family in _HUMBLE or _priced(each, 0) <= _priced(best, 0)]
+        admitted = [each for each in found if each.family in _HUMBLE or _priced(each, _HINT) <= _priced(best, _HINT)]
         return cls(best, [each for each in admitted if each.cost < best.cost + _ABOUT_AS_WELL * variance], variance)
 
     @property
@@ -142,7 +147,23 @@ class Plausible:
             if room > 0:
                 edge = _Edge(optimum, room)
                 found += [*edge.by_delay(), *edge.by_response(np.minimum(crossover * np.array(_AROUND), 2.0))]
-        return found
+        return found + list(self._with_hidden_modes(crossover))
+
+    def _with_hidden_modes(self, crossover: float) -> Iterator[Process]:
+        """A gentle log hardly stirs a resonance above its own pace, yet tighter gains would."""
+        best, length = self.best, self.best.data.length
+        if best.family.poles > 2:
+            return
+        family = replace(best.family, poles=best.family.poles + 2)
+        for frequency in (each for each in crossover * _HIDDEN if each < 1.5):
+            mode = frequency * complex(-_HIDDEN_DAMPING, math.sqrt(1 - _HIDDEN_DAMPING**2))
+            parameters = family.parameters(best.delay, [*best.rates, mode, mode.conjugate()], length)
+            at = int(
+                np.argmin([abs(factor[0] - mode) for factor in family.rates(parameters, length)[: family.poles // 2]])
+            )
+            found = refine(explain(best.data, family, parameters), 1e-4, fixed=[1 + 2 * at, 2 + 2 * at])
+            if found.cost < best.cost + _ABOUT_AS_WELL * self.variance:
+                yield found
 
 
 def _log_response(process: Process, frequencies: Array) -> Array:
@@ -180,7 +201,7 @@ class _Edge:
                 there = self._at(move)
                 if abs(there.delay - last.delay) < 1e-3:
                     break
-                there = refine(there, 1e-4, fixed_delay=True)
+                there = refine(there, 1e-4, fixed=[0])
                 used = (there.cost - optimum.cost) / self._room
                 if used <= 1:
                     last, found = there, [there]
