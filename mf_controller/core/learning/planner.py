@@ -33,6 +33,7 @@ _SLACK_TO_KEEP = 2  # a model that many times rougher will do to leave the gains
 _FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
 _SLOWEST = 6  # times the probe's frequency, above which it has shown too little for a crossover
 _SLOWER = 0.6  # times the gain of a loop that is known to work
+_SLOWER_PROBE = 0.6  # times the frequency around which the sign was found
 _WEAK_LOOP = 0.3  # a loop gain that can neither mislead a fit nor run away quickly
 _WEAKER = 0.65  # on a slow path, dry friction makes a plant seem that much weaker than it is
 _FAR_WEAKER, _GOOD_ENOUGH_TO_RAISE = 0.6, 0.15  # a servo's rate limit can pass for the first, but only roughly
@@ -140,6 +141,9 @@ class Planner:
             return None
         if self._is_refuted(plant, episode):
             experiment.go_stronger()
+            return None
+        if closed and self._turns_the_sign_blindly(plant, episode):
+            experiment.go_longer()
             return None
         if experiment.drifting and _shows_sign_and_scale(plant, earlier, experiment.pulse):
             # With the output on its way, rough gains now are safer than good ones later.
@@ -268,14 +272,24 @@ class Planner:
 
     def _is_refuted(self, plant: TransferFunction, episode: Episode) -> bool:
         """Gains of the wrong sign end at a limit. If these did not, the fit has found the controller's inverse."""
-        policy, limits = self._live.policy, self._goal.limits
+        policy = self._live.policy
         if policy is None or policy[0] * plant.sign > 0:
             return False
         if gain_at(policy, plant.bandwidth) * abs(plant.response(np.array([plant.bandwidth]))[0][0]) < _WEAK_LOOP:
             return False
-        commands = episode.rows[episode.lead // episode.stride :, COMMAND]
+        return not self._ran_away(episode)
+
+    def _turns_the_sign_blindly(self, plant: TransferFunction, episode: Episode) -> bool:
+        """To quick pulses a mass looks like a lag of the opposite sign. Only slower ones can overrule a known sign."""
+        known = self._loop
+        if known is None or known.sign == plant.sign or plant.bandwidth < _SLOWER_PROBE * known.plant.bandwidth:
+            return False
+        return not self._ran_away(episode)
+
+    def _ran_away(self, episode: Episode) -> bool:
+        commands, limits = episode.rows[episode.lead // episode.stride :, COMMAND], self._goal.limits
         clearance = np.minimum(commands - limits.low, limits.high - commands)
-        return bool(np.mean(clearance < _NEAR_A_LIMIT * limits.span) < _MOSTLY)
+        return bool(np.mean(clearance < _NEAR_A_LIMIT * limits.span) >= _MOSTLY)
 
     def _mixed(self, episodes: Sequence[Episode]) -> list[Episode]:
         return [self._surroundings.mixed(self._axis, episode) for episode in episodes]

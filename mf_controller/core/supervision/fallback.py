@@ -103,6 +103,10 @@ class Fallback:
 
     def after(self, alarm: Alarm, live: Tuning, knowledge: Knowledge, bandwidth: float | None, span: float) -> Plan:
         """`bandwidth` lies a little above the crossover, where the gains were designed on a model."""
+        before = self.previous
+        if self.on_probation and not alarm.frequency and before is not None and before.gains @ live.gains < 0:
+            self.revert()
+            return Plan(before, Knowledge(), "returned to the gains of the other sign")
         if alarm.kind == "overload" and self._runaways >= _RUNAWAYS:
             return Plan(None, Knowledge(), "it grew faster the harder the command pushed", cut=True)
         self._runaways += alarm.kind == "divergence"
