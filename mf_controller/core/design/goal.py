@@ -13,8 +13,10 @@ from mf_controller.core.identification.model import Model
 from mf_controller.core.settings.resolved import Limits, Settings
 
 PRICE_OF_EXCESS = 20.0  # against the logarithm of the cost: no profit pays for a lost margin
+_PRICE_OF_YIELDING = 2.0  # likewise, where a load would push the output further than under the baseline
 LENIENCE = 1.2  # on the peak sensitivity on a plant that is only roughly known
-_NEAR_THE_EDGE, _PEAK_AT_THE_EDGE = 0.85, 7.0  # of the gain margin, and what a single loop's peak would be there
+_NEAR_THE_EDGE, _PEAK_AT_THE_EDGE = 0.97, 7.0  # of the gain margin, and what a single loop's peak would be there
+_AT_WORST = 2.0  # likewise on a plant that is only feared
 _NO_INTEGRAL = 2e-5  # of kp, per step: a baseline with no more than that trace does not bound the integral gain
 _LOWEST_REACH = 0.2  # of the model's bandwidth: a crossover that any gains may be followed by
 _NOISE_SHARE = 0.25  # of a rate limit, that noise may use up
@@ -114,6 +116,8 @@ class Problem:
         plants = [(each, LENIENCE * peak) for each in (also, neighbours and neighbours.around(self.loop)) if each]
         if neighbours is not None:  # the gain margin that the peak sensitivity stands for, on all actuators at once
             plants.append((neighbours.around(self.loop, _NEAR_THE_EDGE * peak / (peak - 1)), _PEAK_AT_THE_EDGE))
+            if heaviest := neighbours.at_their_heaviest(self.loop):
+                plants.append((heaviest, _AT_WORST * peak))
         return plants
 
     @cached_property
@@ -128,6 +132,14 @@ class Problem:
         reach = loop.frequencies[plant * tried >= 1].max(initial=_LOWEST_REACH * loop.plant.bandwidth)
         integrating = abs(baseline[0]) > _NO_INTEGRAL * abs(baseline[1])
         return np.where(loop.frequencies > reach, plant, integrating / tried)
+
+    @cached_property
+    def _baseline_yield(self) -> float:
+        """Infinite where the baseline is no yardstick."""
+        baseline = self.precautions.baseline
+        if baseline is None or not self.loop.peak_sensitivity(baseline[None])[0] <= self.goal.peak_sensitivity:
+            return np.inf
+        return float(self.loop.judge(baseline[None]).compliance[0])
 
     def boldness(self, policies: Array) -> Array:
         """Above 1 where a policy strays too far from the baseline."""
@@ -153,6 +165,8 @@ class Problem:
             ratio = np.maximum(ratio, ceiling.ratio(policies))
         excess = np.log(np.clip(ratio, 1, 1e6)) + 0.5 * np.log(np.maximum(verdict.jitter / goal.jitter, 1))
         cost = np.log(verdict.cost + 1e-300) * (1.0 if goal.costs is None else 0.5)
+        # While the integral gain is held back, the summed error cannot tell stiff gains from limp ones.
+        cost = cost + _PRICE_OF_YIELDING * np.log(np.maximum(verdict.compliance / self._baseline_yield, 1))
         return np.nan_to_num(cost, nan=1e3, posinf=1e3), np.nan_to_num(excess, nan=1e3, posinf=1e3)
 
     def score(self, policies: Array) -> Array:

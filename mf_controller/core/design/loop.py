@@ -50,6 +50,7 @@ class Verdict:
     robust_peak: Array  # of S and 1 - S, allowing for the model's uncertainty; infinite where the loop is unstable
     jitter: Array  # mean step-to-step change of the command that noise causes
     cost: Array  # of a unit load step
+    compliance: Array  # the output's largest answer to a load at any frequency
 
 
 class Loop:
@@ -127,7 +128,8 @@ class Loop:
         else:
             weight = self.error_weight(costs) + costs.r * np.abs(controller * self.difference) ** 2
             cost = (np.abs(sensitivity) ** 2 * weight) @ self._load
-        return Verdict(peak, np.where(np.isfinite(peak), robust, np.inf), self._jitter(policies), cost)
+        compliance = np.abs(sensitivity * self.response).max(1)
+        return Verdict(peak, np.where(np.isfinite(peak), robust, np.inf), self._jitter(policies), cost, compliance)
 
     def error_weight(self, costs: Costs) -> Array:
         """E' Q E for an error of unit size at each frequency."""

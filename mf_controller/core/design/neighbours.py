@@ -13,6 +13,9 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.design.loop import Loop
 from mf_controller.core.identification.model import Model
 
+_LITTLE_LEFT = 0.4  # of the axis's own gain
+_UNSEEN = 0.5  # of the bandwidth
+
 
 @dataclass(frozen=True)
 class Neighbours:
@@ -31,3 +34,19 @@ class Neighbours:
         answers = np.linalg.solve(closed, laws * plant[:, others, axis, None])[:, :, 0]
         detour = (plant[:, axis, others] * answers).sum(1)
         return loop.times((plant[:, axis, axis] - detour) / own)
+
+    def at_their_heaviest(self, loop: Loop) -> Loop | None:
+        """None unless closed neighbours make the axis several times heavier, as two joints on one line do.
+
+        Its loop then also works far below where its model was fitted, where a slow pole may be none at all. And the
+        share that is left is a small difference of two large ones.
+        """
+        left = self.around(loop).response / loop.response
+        if self.model.mixer is not None or np.abs(left[loop.frequencies < loop.plant.bandwidth]).min() > _LITTLE_LEFT:
+            return None
+        plant, factor = loop.plant, left * np.sqrt(np.minimum(np.abs(left), 1))
+        difference, slow = 1 - np.exp(-1j * loop.frequencies * plant.stride), plant.slowest_root
+        for root in plant.poles():
+            if slow <= abs(root) < _UNSEEN * plant.bandwidth * plant.stride and root.real < 0:
+                factor = factor * (difference - root) / (difference + slow)
+        return loop.times(factor)
