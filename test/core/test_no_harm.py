@@ -11,7 +11,10 @@ from mf_controller.core.control.feedback import Feedback
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.data.history import Episode
 from mf_controller.core.design.loop import Loop
+from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.supervision.fallback import Fallback
+from mf_controller.core.supervision.guard import Alarm
 from mf_controller.core.supervision.probation import error_ratio
 from support.bench import Bench
 from support.loops import FROZEN, TOLD, gains, messages, vague_lag
@@ -210,3 +213,10 @@ def test_an_alarm_during_the_kick_of_a_step_leaves_no_load_behind():
         feedback.step(0.0, reference, 0.0, 0.0)
     feedback.recentre(0.8, 0.1)
     assert feedback.step(0.4, 0.4, 0.0, 0.0) == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize("kind", ["divergence", "overload"])
+def test_a_runaway_after_the_sign_was_turned_turns_it_back(kind):
+    fallback, first = Fallback(), Tuning(np.array([0.01, 0.3, 2.0]))
+    fallback.change(first)
+    assert fallback.after(Alarm(kind, 1.0), first.scaled(np.full(3, -9.0)), Knowledge(), 0.1, 2.0).tuning is first

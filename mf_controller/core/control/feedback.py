@@ -1,5 +1,7 @@
 """One axis's live law: reference model, filter, PID and limits."""
 
+from collections import deque
+
 import numpy as np
 
 from mf_controller.core.arrays import Array
@@ -10,6 +12,7 @@ from mf_controller.core.settings.resolved import Limits
 
 _LETTING_IN = 0.1  # per step, of what new gains do to the command
 _AVERAGING = 4  # response times in each of two stages, which leave a fiftieth of an oscillation
+_REMEMBERED = 1024  # steps
 
 
 class Feedback:
@@ -25,6 +28,7 @@ class Feedback:
         self._recent = self._average = limits.initial
         self._lasting: float | None = None  # the part of the error that has stood for several response times
         self._standing = 0.0
+        self._commands: deque[float] = deque(maxlen=_REMEMBERED)
 
     def set_tuning(self, tuning: Tuning) -> None:
         self.tuning, self.policy = tuning, tuning.policy if tuning.gains.any() else None
@@ -79,13 +83,17 @@ class Feedback:
         self._error = self._slope = self._bump = self._lasting = self._standing = 0.0
         self._recent = self._average = self.command.value - self.command.feedforward
 
-    def recentre(self, centre: float, swing: float) -> None:
+    def recentre(self, centre: float, swing: float, period: float = 0.0) -> None:
         """Trim to the usual command, within its last swing. Lower gains would keep the present extreme as an offset.
 
         The present trim counts as part of that swing, which may ride on the kick of a step, all on one side.
+        A swing too slow for the usual command to be free of it is averaged over its own period.
         """
         centre, self._bump, trim = centre - self.command.feedforward, 0.0, self.command.trim
-        self.command.retrim(min(max(self._average, min(centre - swing / 2, trim)), max(centre + swing / 2, trim)))
+        usual = self._average
+        if period * self._averaging > 1:
+            usual = float(np.mean(list(self._commands)[-round(period) :])) if period <= len(self._commands) else centre
+        self.command.retrim(min(max(usual, min(centre - swing / 2, trim)), max(centre + swing / 2, trim)))
 
     def step(self, measured: float, reference: float, feedforward: float, probe: float) -> float:
         self._probe = probe
@@ -103,6 +111,7 @@ class Feedback:
         self._bump -= let_in
         move = ki * error + kp * slope + kd * (slope - last_slope) + let_in
         value = self.command.advance(move, ki * error, kp * error + kd * slope - self._bump, feedforward, probe)
+        self._commands.append(value - feedforward)
         self._recent += self._averaging * (value - feedforward - self._recent)
         self._average += self._averaging * (self._recent - self._average)
         return value

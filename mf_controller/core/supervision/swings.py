@@ -99,6 +99,8 @@ class SwingWatch:
 
     def _swing(self) -> Swing | None:
         """The swing under way, unless the reference's own movement or a coarse sensor's ticks explain it."""
+        if not self._turn_step:  # the watch began in the middle of it, so any next one would seem to have grown
+            return None
         size, steps = abs(self._extreme - self._turn), max(self._extreme_step - self._turn_step, 1)
         if min(self._travel, self._bend * steps, self._jerk * steps**2) > size / _EXPLAINED:
             return None

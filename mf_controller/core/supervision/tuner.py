@@ -130,7 +130,7 @@ class Tuner:
             self.go_live(plan.tuning or Tuning())
             self.peak = None
             if alarm.frequency:
-                feedback.recentre(alarm.centre * span, alarm.command_swing * span)
+                feedback.recentre(alarm.centre * span, alarm.command_swing * span, 2 * alarm.half_period)
         return plan
 
     def withdraw_alarm(self) -> bool:
