@@ -48,3 +48,14 @@ def test_bad_input_gets_one_line(tmp_path, capsys, arguments, text, complaint):
     assert main(["simulate", *arguments, *(["--params-file", str(tmp_path / "p.yaml")] if text else [])]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert complaint in line
+
+
+def test_a_window_cuts_what_simulate_writes(tmp_path):
+    assert main(["simulate", "--steps", "300", "--from", "1", "--to", "2", "--csv", str(tmp_path / "run.csv")]) == 0
+    assert np.genfromtxt(tmp_path / "run.csv", delimiter=",", names=True)["time"][[0, -1]] == pytest.approx([1, 2])
+
+
+def test_running_out_of_memory_is_one_line(capsys, monkeypatch):
+    monkeypatch.setattr("mf_controller.commands.common.opened", lambda *_: np.zeros(2**50))
+    assert main(["inspect", "log.csv"]) == 2
+    assert capsys.readouterr().err.startswith("mfctl inspect: out of memory")

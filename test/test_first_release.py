@@ -63,3 +63,15 @@ def test_the_report_of_a_journal_keeps_its_keys_and_figures(tmp_path):
     page, figures = tmp_path / "report.html", tmp_path / "report.json"
     assert main(["report", str(RELEASE / "journal_predictive"), "-o", str(page), "--json", str(figures)]) == 0
     assert holds(json.loads(figures.read_text()), json.loads((RELEASE / "report.json").read_text()))
+
+
+def test_a_replay_with_steps_missing_fails_unless_the_window_ends_before():
+    pytest.importorskip("rosbags", reason="needs the analysis extra")
+    from mf_controller.analysis.readers.bag import Bag
+    from mf_controller.analysis.readers.journal import JournalReader
+    from mf_controller.analysis.readers.log import Window
+    from mf_controller.analysis.replay import replay
+
+    (run,) = JournalReader(Bag(RELEASE / "journal_projection"), "/auv/mf_controller").runs
+    del run.numbers[150 * run.width : 151 * run.width]
+    assert (replay(run).missing, replay(run, window=Window(end=0.2)).missing) == (50, 0)

@@ -1,13 +1,19 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+import yaml
 
 from benchmarks.analysis import write_bag as write_node_bag
+from benchmarks.paths import path
+from benchmarks.plants import PLANTS
+from benchmarks.rivals import Pid
+from mf_controller.analysis.report.motion import Motion
 from mf_controller.analysis.report.panels import thinned
 from mf_controller.cli import main
 from support.logs import write_bag, write_table
@@ -86,32 +92,107 @@ def test_the_verbs_import_no_ros():
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
 
 
-def test_the_page_works_offline_in_a_real_browser(tmp_path):
+def loop_log(kp, ki, reference, noise=0.001, kd=0.0):
+    law, advance = Pid(*np.array([[kp], [ki], [kd], [0.0], [1.0]])), PLANTS["lag and delay"].start(1)
+    output, rows, random = np.zeros(1), [], np.random.default_rng(0)
+    for each in reference:
+        measured = output + noise * random.standard_normal()
+        rows.append((measured[0], each, (command := law(measured, each))[0]))
+        output = advance(command)
+    return dict(zip("yru", np.transpose(rows), strict=True))
+
+
+def frozen_sensor():
+    signals = loop_log(0.8, 0.03, STEPS)
+    signals["y"][700:1100] = signals["y"][700]
+    return signals
+
+
+STEPS, PATH = np.repeat([0, 0.3, -0.2, 0.1], 400), 0.3 * path(3000, 350, 0)
+FAULTS = {
+    r"oscillates with a period of 1\.[12]\d* s.* growing by \d+ %": lambda: loop_log(
+        3.0, 0.01, np.full(1500, 0.02), 1e-5
+    ),
+    r"overshoots a step by [45]\d %": lambda: loop_log(1.0, 0.06, np.full(800, 0.3)),
+    r"steady error of 0\.1": lambda: loop_log(1.0, 0.0, STEPS),
+    r"lags its trajectory by 0\.6": lambda: loop_log(0.8, 0.03, PATH),
+    "chatters": lambda: loop_log(0.8, 0.03, STEPS, 0.005, kd=8),
+    "is stuck at .* for 8 s from 14 s": frozen_sensor,
+}
+
+
+@pytest.mark.parametrize("pattern", FAULTS)
+def test_a_fault_is_found_with_advice(tmp_path, pattern):
+    (log,) = report(tmp_path, write_table(tmp_path / "a.csv", FAULTS[pattern]()), *NAMED)
+    assert any(re.search(pattern, each) for each in log["findings"]), log["findings"]
+    assert all(log["advice"])
+
+
+def test_nothing_stands_out_in_a_sound_loop_nor_outside_the_window(tmp_path):
+    (log,) = report(tmp_path, write_table(tmp_path / "a.csv", loop_log(0.8, 0.03, STEPS, 0.003)), *NAMED)
+    assert log["findings"] == ["Nothing stands out."]
+    (log,) = report(tmp_path, write_table(tmp_path / "a.csv", frozen_sensor()), *NAMED, "--from", 1, "--to", 13)
+    assert (log["findings"], log["duration"]) == (["Nothing stands out."], pytest.approx(12))
+
+
+def test_the_step_response_is_estimated_from_free_motion():
+    signals = loop_log(0.8, 0.03, 0.3 * path(6000, 120, 0))
+    time, estimate = Motion(np.arange(6000) / 50, signals["y"], signals["r"], np.ones(6000, bool)).step_response()
+    true = loop_log(0.8, 0.03, np.full(2000, 0.3), 0.0)["y"] / 0.3
+    assert np.abs(estimate - np.interp(time * 50, np.arange(2000), true)).mean() < 0.05
+
+
+@pytest.fixture
+def browse():
     browser_path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if not browser_path and not os.environ.get("CI"):
         pytest.skip("Chromium is not installed")
     playwright = pytest.importorskip("playwright.sync_api", reason="needs the dev extra")
-    write_node_bag(tmp_path / "bag", 1, with_journal=True)
-    table = write_table(tmp_path / f"{MARKUP}.csv", first_order_step())
-    report(tmp_path, tmp_path / "bag", table, *NAMED, "--png", tmp_path / "plot.png")
     trouble = []
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=browser_path, args=["--disable-background-networking"])
+
+    def visit(file):
         page = browser.new_page(offline=True, viewport={"width": 1300, "height": 1500})
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
         page.on("pageerror", trouble.append)
         page.on("dialog", trouble.append)
         page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
-        page.goto((tmp_path / "page.html").as_uri())
+        page.goto(file.as_uri())
         page.wait_for_selector(".scatterlayer .trace")
         assert MARKUP in page.inner_text("h1")
         assert not page.locator("img, b").count()
-        box = page.locator(".nsewdrag").first.bounding_box()
-        page.mouse.move(box["x"] + 0.2 * box["width"], box["y"] + 40)
-        page.mouse.down()
-        page.mouse.move(box["x"] + 0.4 * box["width"], box["y"] + 40, steps=5)
-        page.mouse.up()
-        spans = "['xaxis', 'xaxis5'].map(name => plots._fullLayout[name].range).map(ends => ends[1] - ends[0])"
-        page.wait_for_function(f"{spans}.every(span => span < 20)")
+        buttons = page.locator(".modebar-btn").evaluate_all("all => all.map(each => each.dataset.title)")
+        assert {each.split()[0] for each in buttons} == {"Download", "Zoom", "Pan", "Reset"}
+        return page
+
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=browser_path, args=["--disable-background-networking"])
+        yield visit
         browser.close()
     assert not trouble
+
+
+def test_the_page_works_offline_in_a_real_browser(tmp_path, browse):
+    write_node_bag(tmp_path / "bag", 1, with_journal=True)
+    table = write_table(tmp_path / f"{MARKUP}.csv", first_order_step())
+    report(tmp_path, tmp_path / "bag", table, *NAMED, "--png", tmp_path / "plot.png")
+    page = browse(tmp_path / "page.html")
+    assert {"kp", "ki", "kd"} <= set(page.locator(".legendtext").all_text_contents())
+    box = page.locator(".nsewdrag").first.bounding_box()
+    page.mouse.move(box["x"] + 0.2 * box["width"], box["y"] + 40)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.4 * box["width"], box["y"] + 40, steps=5)
+    page.mouse.up()
+    spans = "['xaxis', 'xaxis5'].map(name => plots._fullLayout[name].range).map(ends => ends[1] - ends[0])"
+    page.wait_for_function(f"{spans}.every(span => span < 20)")
+
+
+def test_tunes_page_shows_the_present_controller_and_keeps_text_as_text(tmp_path, browse):
+    signals, name = loop_log(0.8, 0.03, STEPS), f"{MARKUP}: #</script>"
+    table = write_table(tmp_path / f"{MARKUP}.csv", {name: signals.pop("y"), **signals})
+    files = ["-o", tmp_path / "gains.yaml", "--plain", tmp_path / "plain.yaml", "--ros2-control", tmp_path / "pid.yaml"]
+    assert main(["tune", *map(str, [table, "--measurement", name, *NAMED[2:], *files])]) == 0
+    page = browse(tmp_path / "gains.html")
+    assert page.inner_text("h2") == name
+    kp, ki = page.locator("tr", has_text="present").locator("td").all_text_contents()[1:3]
+    assert (float(kp), float(ki)) == pytest.approx((0.8, 1.5), rel=0.05)
+    assert [len(yaml.safe_load((tmp_path / each).read_text())) for each in ("gains.yaml", "pid.yaml")] == [1, 1]

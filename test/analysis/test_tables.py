@@ -10,6 +10,7 @@ from mf_controller.analysis.readers.table import TableOptions
 CLEAN = "time,Temp °C,u\n0,20.5,1\n0.5,21.25,2\n1.5,1022,3\n"
 SAME = {
     "clean": CLEAN.encode(),
+    "full-width digits": CLEAN.replace("20.5", "\uff12\uff10\uff0e\uff15").encode(),
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),
     "UTF-16 without a mark": CLEAN.encode("utf-16-le"),
@@ -41,6 +42,10 @@ def read(tmp_path, content, name="Temp °C", **options):
 @pytest.mark.parametrize("form", SAME)
 def test_every_saved_form_gives_the_same_signal(tmp_path, form):
     assert read(tmp_path, SAME[form]) == ([0, 0.5, 1.5], [20.5, 21.25, 1022])
+
+
+def test_an_accountants_negative_numbers(tmp_path):
+    assert read(tmp_path, b"time,y\n0,(1.5)\n1,2.5-\n2,3\n", "y")[1] == [-1.5, -2.5, 3]
 
 
 def test_without_a_header_columns_go_by_number(tmp_path):

@@ -17,8 +17,15 @@ _WITH_UNIT = re.compile(
 )
 
 
+_PLAIN.update({0xFEE0 + ord(each): each for each in "0123456789.+-"})  # their full-width forms
+_NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
+
+
 def tidy(cell: str) -> str:
-    return cell.translate(_PLAIN).strip()
+    """Also turns the accountants' (1.5) and 1.5- into -1.5."""
+    cell = cell.translate(_PLAIN).strip()
+    negative = _NEGATIVE.fullmatch(cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell
 
 
 def is_gap(cell: str) -> bool:

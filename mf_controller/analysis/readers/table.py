@@ -161,6 +161,8 @@ class Table:
                         omitted.add("torn line(s)", f"line {short[0]} has {len(short[1])} of {width} cells")
                     short = None
                 if line < layout.first_line:
+                    if any(is_value(tidy(cell)) for cell in row):
+                        omitted.add("line(s) with numbers above the table", f"the first is line {line}", fault=False)
                     continue
                 first = row[0]
                 if first[:1].isdigit() and len(row) == width:

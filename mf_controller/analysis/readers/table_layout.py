@@ -71,7 +71,7 @@ def rows_of(lines: Iterable[str], dialect: Dialect) -> Iterator[Row]:
     cleaned = map(unstamped, cleaned) if dialect.stamped else cleaned
     if dialect.keys:
         for number, line in enumerate(cleaned, 1):
-            pairs = dict(_PAIR.findall(line))
+            pairs = {name.casefold(): value for name, value in _PAIR.findall(line)}
             if pairs.keys() & set(dialect.keys):
                 yield number, [pairs.get(key, "") for key in dialect.keys] + stamp * dialect.stamped
             elif line.strip():
@@ -120,7 +120,7 @@ def _keys(lines: list[str]) -> tuple[str, ...]:
         line.lstrip()[0].isdigit() and not _STAMP.match(line) for line in lines
     ) > _SELDOM * len(lines):
         return ()
-    counts = Counter(name for pairs in found for name, _ in pairs)
+    counts = Counter(name.casefold() for pairs in found for name, _ in pairs)
     return tuple(name for name, count in counts.items() if count > min(2, len(lines) // 10))
 
 

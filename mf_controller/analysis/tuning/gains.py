@@ -28,6 +28,11 @@ _HIGHEST_PEAK = 4.0  # with which gains are written at all; an unstable plant ma
 _MISSED = 1.05  # times the peak sensitivity asked for
 _GENTLER = 1.3  # times the best model's own error under a load, from which the doubt is worth a warning
 _VARYING = 1.5  # between the gains in two stretches of the log
+_CUT_IT_OUT = "Cut out a mishap with --from and --to, or give --operating-point"
+
+
+class NoMargin(LogError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -73,17 +78,29 @@ def goals_for(settings: Settings, mixer: Mixer, terms: str) -> list[Goal]:
 def tune(samples: Samples, settings: Settings, terms: str = "pid", before: Sequence[float] | None = None) -> Tuned:
     """`before` is the commands before the log began. Raises LogError where the log shows no response."""
     _check_limits(samples, settings)
-    whole = samples.without_jumps()
-    try:
-        return _tune(whole, settings, terms, before)
-    except NoResponse:
-        if whole is samples:
-            raise
-        return _tune(samples, settings, terms, before)  # a plant faster than the log answers in leaps
+    resting, cut = (
+        np.array(before or [each.clip(0.0) for each in settings.limits], dtype=float),
+        samples.without_jumps(),
+    )
+    # A plant faster than the log answers in leaps; and a crash or a loose wire may spoil only a part.
+    attempts = [(cut, resting), *[(samples, resting)] * (cut is not samples), *((half, None) for half in cut.halves())]
+    refusals = []
+    for part, assumed in attempts:
+        try:
+            tuned = _tune(part, settings, terms, assumed, before if assumed is not None else None)
+        except (NoResponse, NoMargin) as refusal:
+            refusals.append(refusal)
+            continue
+        if assumed is None:
+            span = f"{part.runs[0].start:.4g} to {part.runs[-1].start + len(part.runs[-1]) * part.period:.4g} s"
+            tuned.warnings.append(f"no one model suits the whole log, so only {span} is used. {_CUT_IT_OUT}")
+        return tuned
+    raise refusals[0]
 
 
-def _tune(samples: Samples, settings: Settings, terms: str, before: Sequence[float] | None) -> Tuned:
-    resting = np.array(before or [each.clip(0.0) for each in settings.limits], dtype=float)
+def _tune(
+    samples: Samples, settings: Settings, terms: str, resting: Array | None, before: Sequence[float] | None
+) -> Tuned:
     mixer = find_mixer(samples, np.array([each.span for each in settings.limits]), settings.outputs)
     goals, notes, scenes = goals_for(settings, mixer, terms), list(samples.notes), []
     groups = runs_by_point(samples)
@@ -144,7 +161,7 @@ def design_all(scenes: Sequence[Scene], goals: Sequence[Goal]) -> Gains:
         policies[axis] = designs[axis].policy
     peaks = [worst_case(loops(axis), goal, policies[axis]) for axis, goal in enumerate(goals)]
     if not max(peaks) <= _HIGHEST_PEAK:
-        raise LogError(
+        raise NoMargin(
             f"no {goals[0].terms.upper()} controller keeps a margin on all the models that fit"
             + ("; try --controller pid" if goals[0].terms != "pid" else "; record larger and sharper steps")
         )
@@ -170,7 +187,7 @@ def _warnings(tuned: Tuned, axis: int, before: Sequence[float] | None) -> list[s
     if most > _VARYING * least:
         texts.append(
             f"along the log the plant's gain goes from {max(least, 0):.2g} to {most:.2g} times the model's; the margin "
-            "holds for the highest. Cut out a mishap with --from and --to, or give --operating-point"
+            f"holds for the highest. {_CUT_IT_OUT}"
         )
     if tuned.gains.peaks[axis] > _MISSED * goal.peak_sensitivity:
         texts.append(f"no gains reach a peak sensitivity of {goal.peak_sensitivity:g} on this plant")

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -15,7 +14,7 @@ from mf_controller.analysis.tuning.describing import pid_of, summary
 from mf_controller.analysis.tuning.for_the_node import feedforward_of
 from mf_controller.analysis.tuning.gains import Tuned
 from mf_controller.analysis.tuning.present import present_tuning
-from mf_controller.analysis.tuning.process import explain
+from mf_controller.analysis.tuning.process import simulated
 from mf_controller.analysis.tuning.responses import controller_at, margins, responses
 from mf_controller.analysis.tuning.robust import Plants, worst_case
 from mf_controller.analysis.tuning.sampling import Signals
@@ -140,7 +139,7 @@ def _band(figure: Any, at: tuple[int, int], x: Array, curves: Array) -> None:
 
 def _draw_fit(figure: Any, study: Study, period: float) -> None:
     best = study.best
-    plain = explain(replace(best.data, whitening=None), best.family, best.parameters)
+    plain = simulated(best)
     for segment, errors in zip(best.data.segments, best.data.split(plain.residual), strict=True):
         output, command = segment.signals[:2] + np.array(segment.levels)[:, None]
         time, shown = (segment.start + best.data.stride * np.arange(len(output))) * period, slice(-len(errors), None)

@@ -24,6 +24,7 @@ from mf_controller.core.identification.model import TransferFunction
 FASTEST = 3.0  # per row: such a lag is over within the row
 _FASTEST_GROWTH = 0.5  # per row
 _MEMORIES = (0.0, 0.7, 0.93, 0.985)  # poles of the averages of the past from which W predicts
+_DRIFTS = (0.0, 0.3, 0.5, 0.7, 0.85, 0.95)  # poles for a random walk under ever more noise
 _COLOURED = 25.0  # the gain in log-likelihood, doubled, for which W is worth its weights
 _RIDGE = 1e-10
 
@@ -207,13 +208,25 @@ def past_averages(signal: Array, memories: Sequence[float] = _MEMORIES) -> Array
     return np.array([lfilter([0.0, 1 - memory], [1.0, -memory], signal) for memory in memories])
 
 
+def simulated(process: Process) -> Process:
+    """With the plain simulation's error."""
+    return explain(replace(process.data, whitening=None), process.family, process.parameters)
+
+
+def as_if_drifting(process: Process) -> Process:
+    """Under the random walk that would best explain the output without the command."""
+    filters = [(np.array([1.0, -1.0]), np.array([1.0, -pole])) for pole in _DRIFTS]
+    tried = (explain(replace(process.data, whitening=each), process.family, process.parameters) for each in filters)
+    return min(tried, key=lambda each: each.cost + each.response @ each.response)
+
+
 def whitening_for(process: Process) -> Filter | None:
     """None where the simulation's error is white already."""
-    errors = explain(replace(process.data, whitening=None), process.family, process.parameters).residual
-    past = np.hstack([past_averages(each) for each in process.data.split(errors)])
-    weights = _solve(past @ past.T, past @ errors[:, None])[:, 0]
-    left = errors - weights @ past
-    if len(errors) * math.log((errors @ errors + 1e-300) / (left @ left + 1e-300)) < _COLOURED:
+    plain = simulated(process)
+    past = np.hstack([past_averages(each) for each in plain.data.split(plain.residual)])
+    weights = _solve(past @ past.T, past @ plain.residual[:, None])[:, 0]
+    left = float(np.sum((plain.residual - weights @ past) ** 2)) + 1e-300
+    if len(plain.residual) * math.log(plain.cost / left) < _COLOURED:
         return None
     denominator = np.poly(_MEMORIES)
     numerator = denominator.copy()

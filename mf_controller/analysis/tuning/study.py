@@ -10,13 +10,15 @@ import numpy as np
 from mf_controller.analysis.readers.log import LogError
 from mf_controller.analysis.tuning.excerpt import Trace, excerpt, first_guesses, noise_of
 from mf_controller.analysis.tuning.plausible import Plausible, refit
-from mf_controller.analysis.tuning.process import Data, Process, explain, past_averages
+from mf_controller.analysis.tuning.process import Data, Process, as_if_drifting, explain, past_averages, simulated
 from mf_controller.core.arrays import Array
 from mf_controller.core.identification.model import TransferFunction
 
 _FEWEST_SAMPLES = 40
 _CLEAR = 7.0  # standard errors by which a response must stand out, having been chosen from many
 _TELLS_MORE, _TELLS_MORE_SHARE = 45.0, 0.03  # in twice the log-likelihood, and of the error: the command adds news
+_BETTER_THAN_DRIFT = 30.0  # in twice the log-likelihood
+_ROUNDING = 1e-9  # of the output's energy
 _LONG_MEMORIES = (0.5, 0.75, 0.88, 0.94, 0.97, 0.99)
 _REACTIVE = 0.3  # of the rows, at which a controller's command changes
 _EARLY, _EARLY_ROWS = 0.03, 8  # of a run, and rows: a step that soon has too little before it to show the plant's state
@@ -47,7 +49,7 @@ class Quality:
     @classmethod
     def of(cls, process: Process, taps: Array | None = None) -> "Quality":
         """With the given taps, or else with those that suit a simulation best."""
-        plain = explain(replace(process.data, whitening=None), process.family, process.parameters)
+        plain = simulated(process)
         change = np.zeros(len(plain.taps)) if taps is None else taps - plain.taps
         error = plain.cost + change @ plain.gram @ change
         spread = sum(float(np.var(each.signals[0])) * each.signals.shape[1] for each in plain.data.segments) + 1e-300
@@ -142,6 +144,8 @@ def study(traces: Sequence[Trace], stride: int, resting: float | None, bandwidth
             return _study([replace(each, before=None) for each in traces], stride, bandwidth)
         except NoResponse as error:
             refusal = error
+            if not any(map(_reacts, traces)):  # a later step has had its chance
+                raise
     rested = [
         replace(
             each,
@@ -178,7 +182,7 @@ def _study(traces: Sequence[Trace], stride: int, bandwidth: float | None) -> Stu
             "the command says nothing that the measurement's own past does not: it only reacts, as at a constant "
             "set-point, or it has no effect"
         )
-    if not plausible.significance > _CLEAR:
+    if not (plausible.significance > _CLEAR and _beats_drift(plausible.best)):
         together = any(_moves_with_another(each) for each in traces)
         raise NoResponse(
             "the command moves only together with another input, so their effects cannot be told apart"
@@ -186,6 +190,14 @@ def _study(traces: Sequence[Trace], stride: int, bandwidth: float | None) -> Stu
             else "the measurement does not answer the command by more than its noise and drift"
         )
     return Study(traces, plausible, stride)
+
+
+def _beats_drift(process: Process) -> bool:
+    """A slow lag behind the right delay can mimic a stretch of any drift."""
+    floor = _ROUNDING * sum(float(np.sum(each.signals[0] ** 2)) for each in process.data.segments)
+    drifting = as_if_drifting(process)
+    explained = float(drifting.response @ drifting.response) / (drifting.cost + floor)
+    return len(drifting.residual) * math.log1p(explained) > _BETTER_THAN_DRIFT
 
 
 def _moves_with_another(trace: Trace) -> bool:
@@ -209,7 +221,7 @@ def _is_one_sine(command: Array) -> bool:
 
 def _command_adds_news(process: Process) -> bool:
     """Granger's test. Under feedback alone a fit looks good too, but has found the controller's inverse."""
-    plain = explain(replace(process.data, whitening=None), process.family, process.parameters)
+    plain = simulated(process)
     outputs, responses = plain.data.split(plain.residual + plain.response), plain.data.split(plain.response)
 
     def past(signal: Array) -> Array:
