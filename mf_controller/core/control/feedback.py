@@ -12,6 +12,7 @@ from mf_controller.core.settings.resolved import Limits
 
 _LETTING_IN = 0.1  # per step, of what new gains do to the command
 _AVERAGING = 4  # response times in each of two stages, which leave a fiftieth of an oscillation
+_MOSTLY = (0.1, 0.9)
 _REMEMBERED = 1024  # steps
 
 
@@ -73,6 +74,11 @@ class Feedback:
     @property
     def usual_command(self) -> float:
         return self._average
+
+    def sweep(self, steps: float) -> tuple[float, float]:
+        """Between which values the command has mostly been, over the last steps. A kick hardly counts."""
+        low, high = np.quantile(list(self._commands)[-round(steps) :] or [0.0], _MOSTLY) + self.command.feedforward
+        return float(low), float(high)
 
     def set_pace(self, response_time: float) -> None:
         self._averaging = 1 / (1 + _AVERAGING * response_time)

@@ -39,6 +39,7 @@ from mf_controller.core.supervision.swings import VIOLENT
 from mf_controller.core.supervision.tuner import Tuner
 
 _FIRST_PULSE, _FIRST_LOOK, _NEWS = 0.3, 10, 40  # radians of the bandwidth; a note of what is over lasts the longest
+_FLUNG = 8  # steps in half a period; a quicker swing is over before a step's own kick is
 _PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm
 _COARSE = 1.5  # steps between a reference's messages
 _SPOILING = 2
@@ -474,8 +475,18 @@ class Supervisor:
     # The guard.
 
     def echo(self, alarm: Alarm) -> Alarm | None:
-        """The same oscillation as this axis's command shows it, if it does."""
-        return self._guard.echo(alarm) if self.state in IN_CONTROL else None
+        """The same oscillation as this axis's command shows it, if it does.
+
+        A far wider one may have half the pace: a swinging arm flings its outer joints twice in each period.
+        """
+        if self.state not in IN_CONTROL:
+            return None
+        if (same := self._guard.echo(alarm)) or alarm.half_period < _FLUNG:
+            return same
+        low, high = np.array(self.feedback.sweep(4 * alarm.half_period)) / self.feedback.command.limits.span
+        if high - low < max(2 * alarm.command_swing, VIOLENT / 2):
+            return None
+        return replace(alarm, half_period=2 * alarm.half_period, centre=(low + high) / 2, command_swing=high - low)
 
     def look_away(self) -> None:
         """Another axis is in trouble: what this one has just seen says nothing about its own loop."""
