@@ -37,6 +37,7 @@ _SLOWER_PROBE = 0.6  # times the frequency around which the sign was found
 _WEAK_LOOP = 0.3  # a loop gain that can neither mislead a fit nor run away quickly
 _WEAKER = 0.65  # on a slow path, dry friction makes a plant seem that much weaker than it is
 _FAR_WEAKER, _GOOD_ENOUGH_TO_RAISE = 0.6, 0.15  # a servo's rate limit can pass for the first, but only roughly
+_SAME_DOUBT = 1.8  # between the gains that two paths show of one nonlinear plant
 _SAME_GAIN = 1.15  # a ratio that the other shape of a smooth path's fit can explain
 _NEAR_A_LIMIT, _MOSTLY = 0.1, 0.3  # a runaway stays within that share of the range, for this share of the time
 _SLOWEST_MODE = 4  # times below the axis's own crossover, at most, that a probe follows the axes' joint motion
@@ -81,6 +82,7 @@ class Planner:
         self._loop: Loop | None = None
         self._seeds: list[Array] = []
         self._quiet = self._local = self._doubtful = False
+        self._doubted: TransferFunction | None = None  # as the path showed it that last led to a probe
         self.lessons = 0  # episodes that have led to a model
         self.newest_gain = 1.0  # of the last episode alone, over the model's
         self._standby: Design | None = None  # the best first gains so far, should an experiment stay inconclusive
@@ -230,7 +232,11 @@ class Planner:
         found = yield from self.improve_on(loop.plant, bandwidth)
         if found is not None and episode.smooth and not found.meets_the_goal:
             # A path shows only the gain. Where that leaves no good gains, the lags are in doubt as well.
-            self._knowledge, self._doubtful = replace(self._knowledge, confirmed=False), True
+            if self._has_asked(loop.plant):  # and a probe has answered, so the path shows drag or a dead band
+                self._knowledge = knowledge
+            else:
+                self._knowledge, self._doubtful = replace(self._knowledge, confirmed=False), True
+                self._doubted = loop.plant
             return None
         if (
             found is not None
@@ -239,6 +245,12 @@ class Planner:
         ):
             return None  # waves make a plant look worse than it is; if the gains are too high, the guard will say so
         return found
+
+    def _has_asked(self, plant: TransferFunction) -> bool:
+        if self._doubted is None:
+            return False
+        at = np.array([min(plant.bandwidth, self._doubted.top_frequency)])
+        return bool(1 / _SAME_DOUBT < abs(plant.response(at)[0][0] / self._doubted.response(at)[0][0]) < _SAME_DOUBT)
 
     def improve_on(self, plant: TransferFunction, bandwidth: float) -> Job[Design | None]:
         knowledge = self._knowledge = self._knowledge.compared_with(plant, bandwidth)
