@@ -33,7 +33,7 @@ prepare() {
         echo "Setting up ${venv##*/}; this takes a minute or two, once."
         [[ -x $venv/bin/pip ]] || "$python" -m venv "${options[@]}" "$venv"
         touch "$venv/COLCON_IGNORE"
-        "$venv/bin/python" -m pip install --quiet --quiet --use-pep517 "${packages[@]}" --editable ".[$extras]"
+        "$venv/bin/python" -m pip install --quiet --quiet --no-compile --use-pep517 "${packages[@]}" --editable ".[$extras]"
         touch "$stamp"
     fi
     export PATH=$venv/bin:$PATH ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST

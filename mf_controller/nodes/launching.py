@@ -18,6 +18,7 @@ from mf_controller.messages import journal
 
 _PACKAGE = "mf_controller"
 _RECORDER_NEEDS = ("mcap", "rosbags")
+_TIME_TO_EXIT = 10.0  # seconds: a simulator that has done its steps is no sensor that failed
 Arguments = Mapping[str, str]
 
 
@@ -56,9 +57,10 @@ def describe(
         prefix = "" if name == _PACKAGE else f"{name}_"
         if is_set(arguments, "record"):
             started.append(group.recorder(f"{prefix}recorder", ends_all=simulator_file is not None))
-        started.append(
-            group.node("controller_node", name, parameter_file, {"trigger": "measurement"} if lock_step else {})
-        )
+        own: dict[str, Any] = {"trigger": "measurement"} if lock_step else {}
+        if simulator_file is not None and arguments["steps"]:
+            own["measurement.timeout"] = _TIME_TO_EXIT
+        started.append(group.node("controller_node", name, parameter_file, own))
         if simulator_file is not None:
             overrides = {name: arguments[name] for name in ("noise", "steps") if arguments[name]}
             started.append(group.node("simulator_node", f"{prefix}simulator", simulator_file(arguments),

@@ -30,10 +30,10 @@ class Plotting:
             self._errors.publish(self._error)
         if not self._signals.get_subscription_count():
             return
-        outputs, commands = (
-            [name or f"{kind}_{index}" for index, name in enumerate(names)]
-            for kind, names in zip(("output", "command"), controller.names, strict=True)
-        )
+        outputs = [name or f"output_{index}" for index, name in enumerate(controller.names[0])]
+        commands = [name or f"command_{index}" for index, name in enumerate(controller.names[1])]
+        if len(outputs) == len(commands) == 1:
+            commands = outputs
         series: dict[str, Sequence[float]] = {
             "reference": reference,
             "measurement": measured,
