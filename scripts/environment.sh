@@ -36,5 +36,6 @@ prepare() {
         "$venv/bin/python" -m pip install --quiet --quiet --no-compile --use-pep517 "${packages[@]}" --editable ".[$extras]"
         touch "$stamp"
     fi
+    unset PYTHONDONTWRITEBYTECODE  # or every node that starts would compile scipy anew
     export PATH=$venv/bin:$PATH ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
 }

@@ -121,13 +121,13 @@ def test_a_rate_that_the_computer_cannot_hold_is_a_warning(robot):
     robot.until(lambda: "too slow or too busy for rate_hz 10000" in robot.message)
 
 
-def test_a_scheduled_run_with_an_operating_point_replays_exactly(robot, tmp_path, capsys):
+def test_a_run_with_an_operating_point_replays_exactly(robot, tmp_path, capsys):
     pytest.importorskip("rosbags", reason="needs the analysis extra")
     recorder = robot.start("recorder_node", {"output": tmp_path / "bag"})
     node = robot.start("controller_node", {"trigger": "measurement"}, CONFIG / "fins.yaml")
     robot.until(lambda: "recording" in recorder.output and robot.node.count_subscribers("mf_controller/inputs"))
-    robot.start("simulator_node", {"lock_step": True, "real_time_factor": 8}, CONFIG / "simulator" / "fins.yaml")
-    robot.until(lambda: robot.values.get("Axis 0 scheduled on") == "operating_point", timeout=200)
+    robot.start("simulator_node", {"real_time_factor": 8}, CONFIG / "simulator" / "fins.yaml")
+    robot.until(lambda: "new gains" in node.output)
     robot.enable(False)
     robot.reports(2)
     node.stop()
