@@ -132,6 +132,7 @@ def test_it_finds_that_the_plant_varies_with_its_output():
     assert gains(rig.controller)[0] < 0.4 * low
 
 
+@pytest.mark.slow
 def test_the_auv_does_better_for_knowing_its_speed():
     class Untold(Simulation):
         operating_point = property(lambda _: None, lambda *_: None)

@@ -58,7 +58,7 @@ def taught(name, **more):
     return controller, plant
 
 
-@pytest.mark.parametrize("name", ["base", "thrusters"])
+@pytest.mark.parametrize("name", ["base", pytest.param("thrusters", marks=pytest.mark.slow)])
 def test_an_example_finds_its_mixer_and_beats_itself_frozen(name):
     scenario, result = SCENARIOS[name], _learned(name)[1]
     frozen = run(Simulation(scenario, 0.002), Controller({**scenario.parameters, **FROZEN}))

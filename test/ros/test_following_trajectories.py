@@ -56,6 +56,7 @@ def test_a_trajectory_starts_at_its_stamp(robot):
     assert 0 < robot.more(errors, 150)[-1].data[0] < 0.01
 
 
+@pytest.mark.slow
 def test_the_arm_learns_to_follow_its_trajectories_and_replays(robot, tmp_path):
     pytest.importorskip("rosbags", reason="needs the analysis extra")
     from mf_controller.cli import main

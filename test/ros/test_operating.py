@@ -147,7 +147,7 @@ def test_a_file_for_another_node_says_so(robot, tmp_path):
 
 
 def test_a_run_of_so_many_steps_ends_without_an_error(robot):
-    node = robot.start("controller_node", WHEEL)
+    node = robot.start("controller_node", {**WHEEL, "measurement.timeout": 10})  # as the launch files give it
     simulator = robot.start("simulator_node", {**WHEEL_SIMULATOR, "steps": 50})
     assert (simulator.process.wait(60), node.stop()) == (0, 0)
     assert "ERROR" not in node.output + simulator.output

@@ -46,7 +46,7 @@ def findings(recording: Recording, measured: Figures) -> list[Finding]:
         if (motion := Motion.of(recording, axis)) is not None and motion.controlled.any():
             swinging, stuck = list(_oscillation(motion, name)), list(_stuck(motion, recording, axis, name))
             found += swinging + stuck + ([] if stuck else [*_steady_error(motion, name), *_lag(motion, name)])
-        found += _steps(measured.outputs[axis], name) if measured.outputs else []
+        found += _steps(measured.outputs[axis], motion, name) if measured.outputs else []
     found += [*_timing(measured), *_events(recording, measured)]
     return found or [Finding("Nothing stands out.")]
 
@@ -104,8 +104,8 @@ def _oscillation(motion: Motion, name: str) -> Iterator[Finding]:
         )
 
 
-def _steps(output: Tracking, name: str) -> Iterator[Finding]:
-    steps = output.steps
+def _steps(output: Tracking, motion: Motion | None, name: str) -> Iterator[Finding]:
+    steps = [each for each in output.steps if motion is None or np.interp(each.time, motion.time, motion.controlled)]
     if steps and (overshoot := np.median([step.overshoot_percent for step in steps])) > _OVERSHOOT:
         yield Finding(
             f"{name} overshoots a step by {overshoot:.0f} % at the median.",

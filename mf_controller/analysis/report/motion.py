@@ -13,6 +13,7 @@ from mf_controller.core.arrays import Array
 _MOST_SAMPLES, _MOST_FITTED, _FEWEST = 400_000, 8000, 32
 _KNOTS = 40
 _HORIZONS = (5, 15, 45, 135)  # parts of the log that a response may last
+_FOR_SHORTER = 0.02  # the power of the horizon by which a longer one must fit better
 _SMOOTHNESS = 1e-3
 _EXPLAINED = 0.6  # of the error's variance, for an estimate to be shown
 _NOT_IN_CONTROL = ("paused", "failed", "commissioning", "probing", "unresponsive", "overridden")
@@ -87,6 +88,6 @@ class Motion:
                 rcond=None,
             )[0]
             left = float(np.sum((target - weights @ basis) ** 2) / (target @ target + 1e-300))
-            found.append((left * horizon**0.1, left, knots * stride * self.period, 1 - weights))
+            found.append((left * horizon**_FOR_SHORTER, left, knots * stride * self.period, 1 - weights))
         best = min(found, key=lambda each: each[0], default=None)
         return None if best is None or best[1] > 1 - _EXPLAINED else best[2:]

@@ -70,7 +70,7 @@ def _tables(tuned: Tuned, axis: int, tunings: dict[str, Tuning]) -> str:
     for name, tuning in tunings.items():
         peak = tuned.gains.peaks[axis] if name == "tuned" else worst_case(loops, goal, tuning.policy)
         found = margins(loops[0], tuning.policy)
-        figures = [f"{found.gain:.1f}", f"{found.phase:.0f}°", f"{found.crossover * rate_hz / math.tau:.3g} Hz"]
+        figures = [f"{found.gain:.1f}", f"{found.phase:.0f}°", f"{found.crossover * rate_hz / math.tau:.3g}"]
         gains = pid_of(tuning, rate_hz, goal.terms if name == "tuned" else "pid").values()
         rows.append(
             [
@@ -80,7 +80,7 @@ def _tables(tuned: Tuned, axis: int, tunings: dict[str, Tuning]) -> str:
                 *(figures if loops[0].is_stable(tuning.policy) else [None] * 3),
             ]
         )
-    html = pages.table(["", "kp", "ki", "kd", "Worst peak", "Gain margin", "Phase margin", "Crossover"], rows)
+    html = pages.table(["", "kp", "ki", "kd", "Worst peak", "Gain margin", "Phase margin", "Crossover (Hz)"], rows)
     terms = {name: value for name, value in feedforward_of(tuned, axis).in_seconds(rate_hz).items() if value}
     html += "<br>" + pages.table(["", *terms], [["feed-forward", *terms.values()]])
     schedule = [
