@@ -13,7 +13,7 @@ from mf_controller.core.identification.model import Model
 from mf_controller.core.settings.resolved import Limits, Settings
 
 PRICE_OF_EXCESS = 20.0  # against the logarithm of the cost: no profit pays for a lost margin
-_PRICE_OF_YIELDING = 2.0  # likewise, where a load would push the output further than under the baseline
+_PRICE_OF_YIELDING = 2.0  # likewise, where a load would push the output further than under the user's gains
 LENIENCE = 1.2  # on the peak sensitivity on a plant that is only roughly known
 _NEAR_THE_EDGE, _PEAK_AT_THE_EDGE = 0.97, 7.0  # of the gain margin, and what a single loop's peak would be there
 _AT_WORST = 2.0  # likewise on a plant that is only feared
@@ -96,6 +96,7 @@ class Precautions:
     neighbours: Neighbours | None = None
     baseline: Array | None = None  # a policy that works on the real robot, and from which to stray only so far
     step: float = 1.0  # times its gain at the new crossover
+    given: Array | None = None  # the user's own policy
     rivals: tuple[Loop, ...] = ()  # other models that fit the data, on which the margin must hold as well
 
 
@@ -134,12 +135,12 @@ class Problem:
         return np.where(loop.frequencies > reach, plant, integrating / tried)
 
     @cached_property
-    def _baseline_yield(self) -> float:
-        """Infinite where the baseline is no yardstick."""
-        baseline = self.precautions.baseline
-        if baseline is None or not self.loop.peak_sensitivity(baseline[None])[0] <= self.goal.peak_sensitivity:
+    def _given_yield(self) -> float:
+        """Infinite where there is no yardstick. Learned gains are none: they would draw a cautious design back."""
+        given = self.precautions.given
+        if given is None or not self.loop.peak_sensitivity(given[None])[0] <= self.goal.peak_sensitivity:
             return np.inf
-        return float(self.loop.judge(baseline[None]).compliance[0])
+        return float(self.loop.judge(given[None]).compliance[0])
 
     def boldness(self, policies: Array) -> Array:
         """Above 1 where a policy strays too far from the baseline."""
@@ -166,7 +167,7 @@ class Problem:
         excess = np.log(np.clip(ratio, 1, 1e6)) + 0.5 * np.log(np.maximum(verdict.jitter / goal.jitter, 1))
         cost = np.log(verdict.cost + 1e-300) * (1.0 if goal.costs is None else 0.5)
         # While the integral gain is held back, the summed error cannot tell stiff gains from limp ones.
-        cost = cost + _PRICE_OF_YIELDING * np.log(np.maximum(verdict.compliance / self._baseline_yield, 1))
+        cost = cost + _PRICE_OF_YIELDING * np.log(np.maximum(verdict.compliance / self._given_yield, 1))
         return np.nan_to_num(cost, nan=1e3, posinf=1e3), np.nan_to_num(excess, nan=1e3, posinf=1e3)
 
     def score(self, policies: Array) -> Array:

@@ -47,6 +47,8 @@ _CALM_EPISODES, _CEILING_LIFT = 3, 1.4  # after that many, each further one lift
 class TrackRecord(Protocol):
     """The gains that have worked on the real robot."""
 
+    given: Tuning | None
+
     @property
     def baseline(self) -> Tuning | None: ...
 
@@ -276,6 +278,8 @@ class Planner:
         baseline = self._record.baseline
         tried = baseline.policy if baseline is not None and baseline.policy[0] * plant.sign > 0 else None
         precautions = replace(precautions, neighbours=self.neighbours(), baseline=tried, step=self._record.boldest_step)
+        if self._record.given is not None:
+            precautions = replace(precautions, given=self._record.given.policy)
         found = yield from design(Model.single(plant), self._goal, self._random, precautions, incumbent, self._seeds)
         self._seeds = [found.found]
         if found.verified and not afresh:  # an open-loop probe verifies little
