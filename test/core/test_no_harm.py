@@ -220,3 +220,13 @@ def test_a_runaway_after_the_sign_was_turned_turns_it_back(kind):
     fallback, first = Fallback(), Tuning(np.array([0.01, 0.3, 2.0]))
     fallback.change(first)
     assert fallback.after(Alarm(kind, 1.0), first.scaled(np.full(3, -9.0)), Knowledge(), 0.1, 2.0).tuning is first
+
+
+def test_a_mass_that_passes_for_waves_does_not_keep_the_probe_large():
+    """A car in its lane under sluggish gains: a free mass, whose first answers fit no model well."""
+    car = Plant("", transfer([0.08], [1, 0], [1, 0], [3, 1]), 2, noise=0.01)
+    given = {"rate_hz": 25, "actor.kp": 0.008, "actor.ki": 0.001, "actor.kd": 0.012}
+    largest = [
+        np.abs(Bench(car, {**given, "learning.seed": seed}, seed=seed).run(0.0, 600)[0]).max() for seed in range(12)
+    ]
+    assert max(largest) < 1.0

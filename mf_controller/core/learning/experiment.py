@@ -39,6 +39,7 @@ _SHARE_OF_ERROR = 0.25  # of a move that the reference asks for anyway, which th
 _PLANNED_ROOM, _LEASHED_ROOM = 0.5, 0.7  # of the room that is left; the rest is for braking
 _LEAST_SPARE = 0.1  # of another output's room, however much of it is used already
 _ABOVE_WAVES = 2.5  # times a movement that is not the probe's doing
+_WELL_SHORT = 2  # times below the target, for longer pulses to keep their amplitude
 _UNEXPLAINED = 18  # noise deviations: a fit would have found a response of that size
 _VANISHED = 0.25  # of the predicted excursion
 _ADRIFT = 0.3  # of the room: likewise, between two doublets
@@ -211,7 +212,7 @@ class Experiment:
         if waves and plant is not None and not self.disturbed:
             theirs = max(swell - self.amplitude * excursion_of(plant, self.pulse), swell / _BEYOND_TARGET)
             self._target = max(self._target, _ABOVE_WAVES * theirs)
-            if plant.phase_lag() < LIKE_A_MASS / 2:  # longer pulses cannot carry such a plant much further
+            if abs(plant.phase_lag()) < LIKE_A_MASS / 2:  # longer pulses cannot carry such a plant much further
                 self._least = max(self._least, self.amplitude)
         elif plant is None and not self.disturbed:
             self._target = max(self._target, (1 if self._answered else _ABOVE_WAVES) * swell)
@@ -239,10 +240,13 @@ class Experiment:
         growth = min(
             max(now / excursion_of(self.plant, self.pulse / 2), excursion_of(self.plant, pulse) / now), _FREE_MASS
         )
-        if self._rough_sea and self.plant.uncertainty() > LARGEST_UNCERTAINTY:  # weaker, it would sink into the waves
+        # Weaker, it would sink into the waves. But a mass's first unfitted response also passes for waves.
+        faint = _WELL_SHORT * self._movement.size < target
+        if self._rough_sea and faint and self.plant.uncertainty() > LARGEST_UNCERTAINTY:
             self._begin(self.amplitude, pulse)
             return
-        if self.plant.phase_lag() > LIKE_A_MASS and not self.held and not self._least:
+        may_be_a_mass = self.plant.phase_lag() > LIKE_A_MASS or (self._rough_sea and not faint)
+        if may_be_a_mass and not self.held and not self._least:
             now, growth = max(now, min(self._movement.size / self.amplitude, _BEYOND_TARGET * now)), _FREE_MASS
         wanted = target / max(now * growth, excursion_of(self.plant, pulse))
         later = target / max(now * growth**2, _HIDDEN * self._movement.size / self.amplitude * growth)
