@@ -12,7 +12,9 @@ def learned(name):
     return simulation, controller, run(simulation, controller)
 
 
-@pytest.mark.parametrize(("name", "signs"), [("coupled", [1, -1]), ("vehicle", [1, 1, 1])])
+@pytest.mark.parametrize(
+    ("name", "signs"), [("coupled", [1, -1]), pytest.param("vehicle", [1, 1, 1], marks=pytest.mark.slow)]
+)
 def test_every_axis_learns_to_track(name, signs):
     simulation, controller, result = learned(name)
     assert [np.sign(axis.kp) for axis in controller.status] == signs
@@ -27,7 +29,7 @@ def test_a_vehicle_does_not_set_off_until_every_axis_is_closed():
     assert np.abs(result.measured[:closed, 2]).max() < 0.5
 
 
-@pytest.mark.parametrize("strength", [5.0, 0.0])
+@pytest.mark.parametrize("strength", [5.0, pytest.param(0.0, marks=pytest.mark.slow)])
 def test_a_fault_in_one_axis_leaves_the_other_gains_alone(strength):
     simulation, controller, _ = learned("coupled")
     for step in range(3000):

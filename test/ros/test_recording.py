@@ -1,6 +1,7 @@
 import signal
 
 import numpy as np
+import pytest
 from rosbags import highlevel
 
 from mf_controller.cli import main
@@ -46,6 +47,7 @@ def test_a_lock_step_recording_replays_exactly_and_is_a_rosbag(robot, tmp_path, 
         assert {"/diagnostics", f"{robot.namespace}/command"} <= set(reader.topics)
 
 
+@pytest.mark.slow
 def test_a_killed_recorder_loses_less_than_a_second(robot, tmp_path):
     from mf_controller.analysis.readers.bag import Bag
 

@@ -24,7 +24,7 @@ def test_the_auv_follows_its_reference_with_the_shipped_config(robot):
     assert len(actor) < len(error) / 5
 
 
-@pytest.mark.parametrize("simulator_first", [True, False])
+@pytest.mark.parametrize("simulator_first", [pytest.param(True, marks=pytest.mark.slow), False])
 def test_lock_step_gives_the_numbers_of_simulate_whichever_starts_first(robot, simulator_first):
     def simulator():
         robot.start("simulator_node", {**FLAT_OUT, "noise": 0.01}, CONFIG / "simulator" / "nonlinear.yaml")
@@ -52,7 +52,11 @@ def test_the_controller_alone_waits_for_both_inputs(robot):
 
 @pytest.mark.parametrize(
     ("example", "count", "tolerance"),
-    [pytest.param("wheel", 1400, 0.2, marks=pytest.mark.slow), ("heading", 1900, 0.03), ("vehicle", 4200, 0.03)],
+    [
+        pytest.param("wheel", 1400, 0.2, marks=pytest.mark.slow),
+        pytest.param("heading", 1900, 0.03, marks=pytest.mark.slow),
+        ("vehicle", 4200, 0.03),
+    ],
 )
 def test_an_example_tunes_itself_through_its_real_message_types(robot, example, count, tolerance):
     """On unsynchronised timers, both sped up alike.
