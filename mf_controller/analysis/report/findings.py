@@ -122,15 +122,12 @@ def _steady_error(motion: Motion, name: str) -> Iterator[Finding]:
     if motion.reference is None:
         return
     still = np.abs(np.diff(motion.reference)) <= 1e-9 * np.abs(motion.reference).max()
-    holds, offsets, error = (
-        [(a, b) for a, b in _runs(still) if b - a >= _LONG_HOLD and motion.controlled[b - 1]],
-        [],
-        motion.error,
-    )
+    holds = [(a, b) for a, b in _runs(still) if b - a >= _LONG_HOLD and motion.controlled[b - 1]]
+    offsets, error, floor, noise = [], motion.error, _floor(motion), motion.noise
     for first, last in holds:
         end = error[last - (last - first) // 3 : last]
         early, late = (float(each.mean()) for each in np.array_split(end, 2))
-        if abs(late) > max(_floor(motion), 1.5 * end.std(), motion.noise) and abs(early - late) < _FLAT * abs(late):
+        if abs(late) > max(floor, 1.5 * end.std(), noise) and abs(early - late) < _FLAT * abs(late):
             offsets.append(abs(late))
     if 3 * len(offsets) >= len(holds) > 0:
         yield Finding(
