@@ -65,10 +65,8 @@ class Coupling:
         return self.shares is not None and _is_strong(self.shares, axis)
 
     def mixed(self, axis: int, episode: Episode) -> Episode:
-        """On a smooth path all commands look alike, so there even weak shares are better known than fitted."""
-        if self.shares is None or not (episode.smooth or self.is_strong(axis)):
-            return episode
-        return mixed(episode, self.shares[axis], axis)
+        """Axes that move together have commands that look alike, so even weak shares are better known than fitted."""
+        return episode if self.shares is None else mixed(episode, self.shares[axis], axis)
 
     def neighbours(self, axis: int) -> Neighbours | None:
         """None where the axis may be designed as if it were alone."""
