@@ -25,7 +25,9 @@ _DOUBTED_POWER = 0.7  # likewise, beyond a trend that is known
 _TRUSTED = 0.05  # beyond the range, in the same measure, before any caution
 _MOST_CAUTION, _MOST_RISE, _MOST_FALL = math.log(16), math.log(30), math.log(2.5)  # of the gain beyond the range
 _BASELINE = 0.3  # of the range: the least distance over which a trend is measured
-_MASS_LIKE = 2.4  # radians of lag at which less gain alone is no safer, and the loop must slow down as a whole
+_FAR_WEAKER, _RINGING = 0.1, 2.0  # where that share of the gain leaves such a peak sensitivity, less gain is no safer
+# Of the caution, on ki, kp and kd. A mass's loop slows down as a whole, and stays stable on a plant that is weaker instead.
+_ON_A_LAG, _ON_A_MASS = (1.5, 1.0, 1.0), (5.0, 2.0, 1.0)
 _SAFE_STEPS = (1.0, 0.5, 0.25, 0.1, 0.03)  # factors on ki and kp that are tried for gains that suit all points
 
 
@@ -90,7 +92,8 @@ class Schedule:
 
     @cached_property
     def _powers(self) -> tuple[float, float, float]:
-        return (3.5, 2, 1) if self.stations[0].plant.phase_lag() > _MASS_LIKE else (1.5, 1, 1)
+        peaks = [Loop(each.plant, _FAR_WEAKER).peak_sensitivity(each.tuning.policy[None])[0] for each in self.stations]
+        return _ON_A_MASS if max(peaks) > _RINGING else _ON_A_LAG
 
     def outlook(self, point: float) -> tuple[float, float]:
         """The logarithms of the plant's gain there, and of the factor by which it may be higher still."""
