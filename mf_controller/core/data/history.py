@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.signals.noise import NoiseMeter
 
 OUTPUT, REFERENCE, COMMAND, OTHERS = 0, 1, 2, 3  # columns; the other axes' commands fill the rest
 _CAPACITY = 2048  # rows: room for the longest episode that is fitted, at twice its resolution
@@ -48,7 +49,7 @@ class Episode:
 @dataclass(frozen=True)
 class Sensor:
     period: float  # steps between fresh measurements
-    noise: float  # standard deviation, at most: fast movement counts too
+    noise: float  # standard deviation, at most: movement that never rests counts too
 
 
 class History:
@@ -59,6 +60,7 @@ class History:
         self.stride = 1
         self._period = 1.0
         self._roughness = 0.0  # mean square of the output's second difference
+        self._meter = NoiseMeter()
         self._samples = 0
         self._last_command = 0.0
         self.clear()
@@ -77,7 +79,8 @@ class History:
 
     @property
     def sensor(self) -> Sensor:
-        return Sensor(self._period, (self._roughness / 6) ** 0.5)
+        """Quick moves raise the mean roughness, and an encoder's ticks the median. Noise raises both."""
+        return Sensor(self._period, min((self._roughness / 6) ** 0.5, self._meter.bound))
 
     def add(self, row: list[float], fresh: bool) -> None:
         """A repeated sample is never stored: the line between the fresh ones around it takes its place."""
@@ -88,6 +91,7 @@ class History:
                 self.clear()
             return
         period = len(self._repeats) + 1
+        self._meter.add(row[OUTPUT])
         if self._last_output is not None:
             self._period += _PERIOD_SMOOTHING * (period - self._period)
             slope = row[OUTPUT] - self._last_output
