@@ -5,6 +5,7 @@ Here a command is a share of its range, and each row of K has a scale of its own
 
 import math
 from collections.abc import Sequence
+from itertools import permutations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -20,7 +21,8 @@ _INSEPARABLE = 0.035  # the least singular value of the balanced K; a relative g
 _DOUBT = 2  # times the effects' uncertainty: no direction is amplified as if it were weaker than that
 _LATER, _LEAST_LATER = 0.5, 3.0  # of the shorter dead time, and steps
 _ABOVE_THE_PROBE, _SKEW = 3, 0.4  # times its frequency, where the loop will work; and the sine of the phase between two
-_TELLING = 0.15  # a rougher model takes a lag for a delay
+_PLAIN_SKEW = 0.8  # such a sine needs no delay to explain it
+_TELLING = 0.15  # a rougher model can take a lag for a delay, so it must show twice the difference
 _LEAST_RELATIVE_GAIN = 0.4  # with less, a loop gains too much when the others close
 _SKEWED_SHARE = 0.45  # of the cross effects that are then cancelled: all would answer too early, and ring
 _BALANCINGS = 12
@@ -50,15 +52,18 @@ def are_separable(effects: Array) -> bool:
 
 def are_skewed(paths: Sequence[TransferFunction]) -> bool:
     """True where commands reach one output after such different delays that no constant mixer makes them cancel."""
-    paths = [path for path in paths if path.uncertainty() < _TELLING]
-    if len(paths) < 2:
-        return False
-    first, last = min(paths, key=lambda path: path.dead_time), max(paths, key=lambda path: path.dead_time)
+    return any(_is_later(first, last) for first, last in permutations(paths, 2))
+
+
+def _is_later(first: TransferFunction, last: TransferFunction) -> bool:
     at = np.array(
         [min(_ABOVE_THE_PROBE * min(first.bandwidth, last.bandwidth), first.top_frequency, last.top_frequency)]
     )
     skew = abs(math.sin(np.angle(last.response(at)[0][0] / first.response(at)[0][0])))
-    return last.dead_time - first.dead_time > max(_LATER * first.dead_time, _LEAST_LATER) and skew > _SKEW
+    rough = max(first.uncertainty(), last.uncertainty()) >= _TELLING
+    if skew > _PLAIN_SKEW and not rough:  # a further lag, as where the flow passes through another tank
+        return True
+    return last.dead_time - first.dead_time > (1 + rough) * max(_LATER * first.dead_time, _LEAST_LATER) and skew > _SKEW
 
 
 def trusted(effects: Array, uncertainty: float, skewed: bool) -> Array:
@@ -67,10 +72,12 @@ def trusted(effects: Array, uncertainty: float, skewed: bool) -> Array:
         paired = np.zeros_like(effects)
         pairs = linear_sum_assignment(np.log(np.abs(effects) + 1e-9), maximize=True)
         paired[pairs] = 1.0
-        if skewed and ((effects * np.linalg.inv(effects).T)[pairs] > _LEAST_RELATIVE_GAIN).all():
-            return effects * (paired + _SKEWED_SHARE * (1 - paired))
-        if (np.abs(effects) * (1 - paired) < _PAIRED * np.abs(effects[pairs])[:, None]).all():
+        partly = skewed and ((effects * np.linalg.inv(effects).T)[pairs] > _LEAST_RELATIVE_GAIN).all()
+        crossing = effects * (1 - paired) * (_SKEWED_SHARE if partly else 1)
+        if (np.abs(crossing) < _PAIRED * np.abs(effects[pairs])[:, None]).all():
             return paired
+        if partly:
+            return effects * paired + crossing
     balanced, scale = _balanced(effects)
     left, sizes, right = np.linalg.svd(balanced, full_matrices=False)
     if sizes[-1] >= _DOUBT * uncertainty:

@@ -179,8 +179,9 @@ class Survey:
                 for output in range(len(effects))
             ]
             skewed = 2 * sum(are_skewed([path for path in row if path]) for row in rows) >= len(rows)
-            paths = Model(tuple(map(tuple, rows))) if skewed else None
-            self.finding = Finding(trusted(effects, float(np.mean(doubts)), skewed), paths=paths)
+            effects = trusted(effects, float(np.mean(doubts)), skewed)
+            mixing = np.count_nonzero(effects) > len(effects)
+            self.finding = Finding(effects, paths=Model(tuple(map(tuple, rows))) if skewed and mixing else None)
 
     def _next_round(self, problem: str) -> None:
         if self._second_round:
