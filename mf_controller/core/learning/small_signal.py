@@ -15,6 +15,7 @@ from mf_controller.core.learning.experiment import Experiment
 from mf_controller.core.settings.resolved import Limits
 
 _WEAKER = 0.75  # a ratio of the two responses that is more than a probe's roughness
+_MOST_DOUBT = 0.25  # a dead band also makes the probe's model rough, which must not hide it
 _LARGEST_CAUTION = 1.25  # more would cost the large steps more than it saves
 _CAUTION_POWER = -0.3  # of that ratio: the gain is expected to go on rising by a part of what it has
 _LARGEST_CONTRAST = 6.0  # as behind a servo's rate limit, which swallows most of a step's kick
@@ -56,9 +57,10 @@ class SmallSignal:
 
     def compared(self, large: TransferFunction, bandwidth: float) -> "SmallSignal":
         """Find out whether the plant is weaker near rest."""
-        ratio = min(self._ratio(large, 2 * bandwidth), self._ratio(large, self.plant.bandwidth))
-        if ratio < _WEAKER:
-            return replace(self.binding(large), caution=min(ratio**_CAUTION_POWER, _LARGEST_CAUTION))
+        ratios = {at: self._ratio(large, at) for at in (2 * bandwidth, self.plant.bandwidth)}
+        plain = [ratio for at, ratio in ratios.items() if ratio * (1 + self._doubt(large, at)) < _WEAKER]
+        if plain:
+            return replace(self.binding(large), caution=min(min(plain) ** _CAUTION_POWER, _LARGEST_CAUTION))
         return replace(self, contrast=0.0, caution=1.0)
 
     def binding(self, large: TransferFunction) -> "SmallSignal":
@@ -68,6 +70,11 @@ class SmallSignal:
         """The plant near rest, with the actuator as strong as it now is."""
         strength = self.contrast / self._ratio(large, self.plant.bandwidth)
         return Loop(self.plant, 1.0 if 1 / _SCATTER < strength < _SCATTER else strength)
+
+    def _doubt(self, large: TransferFunction, frequency: float) -> float:
+        """The ratio's relative standard error."""
+        at = np.array([frequency])
+        return min(float(np.hypot(self.plant.uncertainty(at), large.uncertainty(at))), _MOST_DOUBT)
 
     def _ratio(self, large: TransferFunction, frequency: float) -> float:
         at = np.array([min(frequency, self.plant.top_frequency)])
