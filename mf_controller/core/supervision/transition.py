@@ -51,5 +51,7 @@ def _projected(tuning: Tuning, target: Tuning, delta: float, eta: float) -> Tuni
     gains, wanted = tuning.gains[None], greedy @ WINDOW_TO_PID
     for window in _REHEARSAL:
         gains = project_actor(gains, window, wanted @ window, delta, eta)
+    if not target.gains[2] and abs(gains[0, 2]) < _ARRIVED * abs(gains[0, 1]):  # or it would shrink for ever
+        gains[0, 2] = 0.0
     filter_time = tuning.shape.filter_time + min(delta, 1) * (target.shape.filter_time - tuning.shape.filter_time)
     return Tuning(gains[0], replace(target.shape, filter_time=filter_time), target.theta)
