@@ -26,7 +26,7 @@ _TRUSTED = 0.05  # beyond the range, in the same measure, before any caution
 _MOST_CAUTION, _MOST_RISE, _MOST_FALL = math.log(16), math.log(30), math.log(2.5)  # of the gain beyond the range
 _BASELINE = 0.3  # of the range: the least distance over which a trend is measured
 _FAR_WEAKER, _RINGING = 0.1, 2.0  # where that share of the gain leaves such a peak sensitivity, less gain is no safer
-# Of the caution, on ki, kp and kd. A mass's loop slows down as a whole, and stays stable on a plant that is weaker instead.
+# Of the caution, on ki, kp and kd. A mass's loop slows down as a whole, and so also bears a weaker plant.
 _ON_A_LAG, _ON_A_MASS = (1.5, 1.0, 1.0), (5.0, 2.0, 1.0)
 _SAFE_STEPS = (1.0, 0.5, 0.25, 0.1, 0.03)  # factors on ki and kp that are tried for gains that suit all points
 

@@ -13,6 +13,7 @@ from mf_controller.core.data.history import stride_for
 from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, MOST_ROWS
 from mf_controller.core.identification.model import LIKE_A_MASS, PRECISE, TransferFunction, rings
 from mf_controller.core.learning.allowance import LARGEST_PROBE, Allowance
+from mf_controller.core.learning.dead_band import SUPERLINEAR, DeadBand
 from mf_controller.core.learning.doublet import Doublet, excursion_of
 from mf_controller.core.learning.movement import LISTENING, Movement
 from mf_controller.core.signals.noise import NoiseMeter
@@ -28,7 +29,6 @@ _PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it ca
 # Growth from one doublet to the next.
 _FASTER, _THROUGH_DEAD_BAND, _STRONGER, _RUSH = 3, 1.47, 1.6, 8
 _FREE_MASS = 4  # times as far for pulses twice as long: assumed until there is a model
-_SUPERLINEAR = 1.4  # times the amplitude's own growth: a dead band or a square law is not yet behind us
 
 # Excursions, peak to peak.
 _CLEAR = 40  # noise deviations, with which a few doublets give the model's uncertainty
@@ -98,6 +98,7 @@ class Experiment:
         self._answered = self._linear = False
         self._weaker: tuple[float, float] | None = None  # the amplitude and response that are being outdone
         self._least = 0.0  # the amplitude that clears a dead band
+        self.dead_band = DeadBand(_USUAL * self.allowance.span)
         self._stronger_before = self._expected = 0.0  # of the doublet before a weaker one; this one's excursion
         self.doublets += 1
         self._movement.forget()
@@ -150,6 +151,13 @@ class Experiment:
         if self.plant is None:
             return longest
         return min(longest, max(2 * self.plant.dead_time, _DELAY_ANGLE / self.bandwidth))
+
+    @property
+    def barely_moves(self) -> bool:
+        """At the edge of a wide dead band, and a stronger doublet may get further."""
+        return (
+            self.dead_band.share > 0 and self._may_grow() and _FASTER * self._movement.size < self._wanted_excursion()
+        )
 
     @property
     def may_turn(self) -> bool:
@@ -326,6 +334,8 @@ class Experiment:
             return
         movement.end_doublet()
         self.disturbed = self.disturbed or self._travel > self._wanted_excursion()
+        if not self.disturbed and self.dead_band.add(self.amplitude, self.pulse, movement.size, movement.visible):
+            self._keep_beyond_the_band()
         self.drifting = self.drifting or (self._may_drift and movement.wanders)
         if movement.size <= movement.visible and not self._answered:
             self._weaker = None
@@ -347,10 +357,9 @@ class Experiment:
         """
         size, amplitude, span = self._movement.size, self.amplitude, self.allowance.span
         if self._weaker is not None:
-            if size / self._weaker[1] < _SUPERLINEAR * amplitude / self._weaker[0]:
+            if size / self._weaker[1] < SUPERLINEAR * amplitude / self._weaker[0]:
                 return False
-            self._least = amplitude
-            self._useful_steps = min(self._useful_steps, 4 * self.pulse + 2 * _REST)
+            self._keep_beyond_the_band()
         factor = (
             min(2, _USUAL * span / amplitude) if _THROUGH_DEAD_BAND * amplitude < _USUAL * span else _THROUGH_DEAD_BAND
         )
@@ -364,6 +373,10 @@ class Experiment:
         self._weaker = (amplitude, size)
         self._begin(factor * amplitude, self.pulse)
         return True
+
+    def _keep_beyond_the_band(self) -> None:
+        """No later doublet is weaker than this one, and no earlier one is fitted."""
+        self._least, self._useful_steps = self.amplitude, min(self._useful_steps, 4 * self.pulse + 2 * _REST)
 
     def _wanted_excursion(self) -> float:
         return max(_CLEAR * self._movement.noise, self._target)

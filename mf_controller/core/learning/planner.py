@@ -32,6 +32,7 @@ _SLACK_TO_KEEP = 2  # a model that many times rougher will do to leave the gains
 # rough gets longer pulses before it gets stronger ones.
 _FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
 _SLOWEST = 6  # times the probe's frequency, above which it has shown too little for a crossover
+_FLAT = 0.7  # radians of lag: with less, slower pulses would only show the same gain again
 _SLOWER = 0.6  # times the gain of a loop that is known to work
 _SLOWER_PROBE = 0.6  # times the frequency around which the sign was found
 _WEAK_LOOP = 0.3  # a loop gain that can neither mislead a fit nor run away quickly
@@ -85,6 +86,7 @@ class Planner:
         self._seeds: list[Array] = []
         self._quiet = self._local = self._doubtful = False
         self._doubted: TransferFunction | None = None  # as the path showed it that last led to a probe
+        self.sticks = False  # a probe hardly got past the dead band, and another would do no better
         self.lessons = 0  # episodes that have led to a model
         self.newest_gain = 1.0  # of the last episode alone, over the model's
         self._standby: Design | None = None  # the best first gains so far, should an experiment stay inconclusive
@@ -160,19 +162,24 @@ class Planner:
         if experiment.drifting and earlier is None and plant.phase_lag() > LIKE_A_MASS:
             experiment.go_again()  # the quickest way to a second opinion
             return None
+        if experiment.barely_moves:
+            experiment.go_stronger()
+            return None
         if earlier is None or (not closed and experiment.may_turn):
             experiment.go_longer()
             return None
-        knowledge, known = self._knowledge, self._loop
+        knowledge, known, stuck = self._knowledge, self._loop, experiment.dead_band.share > 0
+        flat = (closed or stuck) and abs(plant.phase_lag()) < _FLAT
+        plant = experiment.dead_band.beyond(plant)
         large_signal = known if knowledge.episodes and known and known.sign == plant.sign else None
         precautions = Precautions(knowledge.caution if closed else _FIRST_CAUTION, large_signal, knowledge.ceiling)
-        found = yield from self._design(plant, precautions, afresh=not closed)
+        found = yield from self._design(plant, precautions, stuck, afresh=not closed)
         loop = found.loop
         crossover = loop.focus(found.policy) * loop.caution
         if (neighbours := self.neighbours()) is not None:  # axes that move as one are heavier, and slower
             crossover = min(crossover, max(neighbours.around(loop).crossover(found.policy), crossover / _SLOWEST_MODE))
         near = np.minimum(crossover * AROUND_CROSSOVER, loop.frequencies[-1])
-        rough, unsettled = experiment.shortcomings(earlier, near, _SLACK_TO_KEEP if found.kept else 1)
+        rough, unsettled = experiment.shortcomings(earlier, near, _SLACK_TO_KEEP if found.kept or stuck else 1)
         fastest = crossover * (_FASTEST_IF_UNSETTLED if unsettled else _FASTEST_IF_ROUGH if rough else _FASTEST)
         if experiment.held and self._standby is not None:
             if crossover < _SLOWER * self._standby.loop.crossover(self._standby.policy):
@@ -184,7 +191,7 @@ class Planner:
             return None
         if unsettled and experiment.may_be_waves:
             experiment.go_stronger()
-        elif bandwidth > fastest or not found.acceptable:
+        elif (bandwidth > fastest and not flat) or not found.acceptable:
             experiment.go_longer()
         elif rough:
             experiment.go_stronger()
@@ -194,6 +201,7 @@ class Planner:
             yield
             small = SmallSignal.of(experiment, plant, episode, self._goal.limits) or knowledge.small_signal
             self._knowledge = Knowledge(knowledge.episodes_with(episode), closed, small, knowledge.ceiling)
+            self.sticks = stuck
             yield
             return found
         return None
@@ -215,7 +223,9 @@ class Planner:
             fits = [fit for fit in fits if fit.uncertainty < LARGEST_UNCERTAINTY]
         for fit in fits:
             plant = fit.model.own().times(fit.newest_gain) if self._local else fit.model.own()
-            loop = Loop(_from_path(known.plant, plant) if episode.smooth and known else plant)
+            if known is not None and (episode.smooth or self.sticks):
+                plant = _rescaled(known.plant, plant, 0.0 if self.sticks else _WEAKER)
+            loop = Loop(plant)
             yield
             # The loop ran calmly through this episode, which refutes a model on which it is unstable.
             if fit.uncertainty < USABLE_UNCERTAINTY and loop.is_stable(policy) and not _is_rash(loop.plant, known):
@@ -257,7 +267,7 @@ class Planner:
     def improve_on(self, plant: TransferFunction, bandwidth: float) -> Job[Design | None]:
         knowledge = self._knowledge = self._knowledge.compared_with(plant, bandwidth)
         precautions = knowledge.precautions(plant)
-        found = yield from self._design(plant, precautions)
+        found = yield from self._design(plant, precautions, self.sticks)
         small = knowledge.near_rest
         # Only soon after an experiment can ringing be put down to the signal's size, and not to a change of the plant.
         if precautions.also is None and small and knowledge.probed_lately and self._rings_on(small.plant, found.policy):
@@ -265,11 +275,17 @@ class Planner:
             self._knowledge = knowledge
             yield
             self._knowledge = knowledge.compared_with(plant, bandwidth)
-            found = yield from self._design(plant, self._knowledge.precautions(plant))
+            found = yield from self._design(plant, self._knowledge.precautions(plant), self.sticks)
         return found if found.acceptable else None
 
-    def _design(self, plant: TransferFunction, precautions: Precautions, afresh: bool = False) -> Job[Design]:
-        policy, incumbent = self._live.policy, None
+    def _design(
+        self, plant: TransferFunction, precautions: Precautions, stuck: bool, afresh: bool = False
+    ) -> Job[Design]:
+        policy, incumbent, goal = self._live.policy, None, self._goal
+        if stuck:  # a stand-in: once it has let the loop swing, it is trusted less still
+            precautions = replace(precautions, caution=_FIRST_CAUTION ** (1 if precautions.ceiling is None else 2))
+            if plant.phase_lag() < LIKE_A_MASS:  # a derivative would pass on the chatter that comes with sliding
+                goal = replace(goal, terms="pi")
         if policy is not None and not afresh:
             verified = np.allclose(policy[:3], self._verified[:3], rtol=_SAME_GAINS, atol=0)
             incumbent = Incumbent(policy, verified, self._record.is_users_choice(self._live.tuning))
@@ -280,7 +296,7 @@ class Planner:
         precautions = replace(precautions, neighbours=self.neighbours(), baseline=tried, step=self._record.boldest_step)
         if self._record.given is not None:
             precautions = replace(precautions, given=self._record.given.policy)
-        found = yield from design(Model.single(plant), self._goal, self._random, precautions, incumbent, self._seeds)
+        found = yield from design(Model.single(plant), goal, self._random, precautions, incumbent, self._seeds)
         self._seeds = [found.found]
         if found.verified and not afresh:  # an open-loop probe verifies little
             self._verified = found.policy
@@ -322,11 +338,11 @@ def _is_rash(plant: TransferFunction, known: Loop | None) -> bool:
     return bool(abs(plant.response(at)[0][0]) < _FAR_WEAKER * abs(known.plant.response(at)[0][0]))
 
 
-def _from_path(known: TransferFunction, fitted: TransferFunction) -> TransferFunction:
-    """A smooth path shows the plant's gain, but not the lags that decide the margin."""
+def _rescaled(known: TransferFunction, fitted: TransferFunction, weaker: float) -> TransferFunction:
+    """A smooth path or a sticking plant shows the gain, but not the lags that decide the margin."""
     at = np.array([min(fitted.bandwidth / 2, known.top_frequency)])
     ratio = float(abs(fitted.response(at)[0][0] / known.response(at)[0][0]))
-    return known if _WEAKER < ratio < _SAME_GAIN else known.times(ratio)
+    return known if weaker < ratio < _SAME_GAIN else known.times(ratio)
 
 
 def _shows_sign_and_scale(plant: TransferFunction, earlier: TransferFunction | None, pulse: int) -> bool:

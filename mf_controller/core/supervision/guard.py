@@ -86,6 +86,10 @@ class Guard:
         """Take a fresh sample while there is no loop of ours to watch."""
         self.noise.add(measured)
 
+    def tolerate(self, alarm: Alarm) -> None:
+        """Swings of about that size are not the loop's doing."""
+        self.tolerated = max(self.tolerated, _TOLERANCE * alarm.size)
+
     def forget_disturbances(self) -> None:
         self.tolerated = 0.0
 
@@ -154,7 +158,8 @@ class Guard:
         if self._calm_steps > _CALM * suspect.half_period + _CALM_STEPS:
             self._suspect = None
         elif self._persisting >= _PERSISTING_SWINGS and size < _STEADY * suspect.size:
-            self.tolerated, self._suspect = max(self.tolerated, _TOLERANCE * suspect.size), None
+            self.tolerate(suspect)
+            self._suspect = None
             return True
         return False
 

@@ -190,7 +190,11 @@ class Supervisor:
         holding = self.state in STARTING and self.feedback.policy is not None
         ours = self._applied.applied is None and (holding or self.state in IN_CONTROL)
         if ours and settings.guarded and settings.learning:
-            return self._guard.watch(measured, self._hold if holding else reference, share, command.saturated)
+            alarm = self._guard.watch(measured, self._hold if holding else reference, share, command.saturated)
+            if alarm is None or not self._tuner.is_chatter(alarm):
+                return alarm
+            self._guard.tolerate(alarm)
+            return None
         self._guard.listen(measured)
         return None
 
@@ -312,6 +316,8 @@ class Supervisor:
                 self._tell("guard", f"the new gains left {ratio:.2g} times the error: back to {self._describe_gains()}")
             elif not self._fallback.on_probation and self._held_back:
                 self.learner.learn_from_paths()  # the proof allows another step
+                if self._planner.sticks:  # and no better model is to be expected
+                    self.reconsider()
         elif self._paths.busy:
             if said := self._paths.work():
                 self._tell("gains", said)
@@ -349,11 +355,14 @@ class Supervisor:
                 self._notes.say("commissioning", "holding the initial command: there are no gains, and probing is off")
         elif self.closed and (self._guard.on_trial or (self.has_work and not learner.uninformative)):
             self._probe_in = GENTLE_STEPS  # first see what the loop shows by itself
+        elif self.closed and self._planner.sticks:
+            self._fire(Trigger.CLEARED)
+            self.reconsider()
         else:
             self._fire(Trigger.PROBE)
             self._scheduler.begin_learning(None)
             loop = self._planner.loop
-            pulse = max(round(_FIRST_PULSE / learner.bandwidth), 2) if loop else 2
+            pulse = max(round(_FIRST_PULSE / max(learner.bandwidth, loop.plant.bandwidth)), 2) if loop else 2
             # Pulses from a limit are all of one sign, and that moves the output as a drift would.
             may_drift = self.feedback.policy is None and command.limits.low < command.value < command.limits.high
             may_drift = may_drift and (learner.drifting or not learner.still)
@@ -391,7 +400,7 @@ class Supervisor:
 
     def learn_of_coupling(self, plant: TransferFunction | None) -> None:
         """`plant` is a rough view of this axis without the others' part. Only now can a probe give a good one."""
-        if plant is None or self.state not in IN_CONTROL:
+        if plant is None or self.state not in IN_CONTROL or self._planner.sticks:
             self.reconsider()
         else:
             self._planner.believe(Loop(plant), Knowledge())
@@ -600,6 +609,7 @@ class Supervisor:
     def retune(self) -> None:
         self._interrupt()
         self._planner.believe(self._planner.loop, Knowledge())
+        self._planner.sticks = False
         self._guard.forget_disturbances()
         if self.state in (State.FAILED, State.UNRESPONSIVE):
             self._fire(Trigger.RETUNE)

@@ -19,6 +19,8 @@ from mf_controller.core.supervision.snapshot import Snapshot
 from mf_controller.core.supervision.transition import Transition
 
 _TOLERABLE = 1.15  # times the peak sensitivity asked for: gains beyond it are not returned to for their lower error
+_NO_GAIN = 0.15  # of the loop at one frequency: the model would have to be wrong sevenfold
+_NARROW = 0.08  # of the range: a swing of the command that is narrower than the dead band
 _UNCHANGED = 1e-3  # relative
 
 
@@ -117,6 +119,14 @@ class Tuner:
             return ratio
         return None
 
+    def is_chatter(self, alarm: Alarm) -> bool:
+        """A sticking plant shakes once it slides, which looks like a growing swing. But the loop has no gain there."""
+        loop, policy = self._planner.loop, self._feedback.policy
+        if not self._planner.sticks or loop is None or policy is None or not 0 < alarm.command_swing < _NARROW:
+            return False
+        gains = np.abs(loop.controller(policy[None])[0] * loop.response)
+        return bool(np.interp(alarm.frequency, loop.frequencies, gains) < _NO_GAIN)
+
     def fall_back(self, alarm: Alarm) -> Plan:
         planner, feedback, live = self._planner, self._feedback, self._feedback.tuning
         if self._before_alarm is None or alarm.frequency:
@@ -126,6 +136,7 @@ class Tuner:
         if plan.cut:
             self._before_cuts = self._before_cuts or Snapshot(live, planner.loop, Knowledge())
         planner.believe(planner.loop, plan.knowledge)
+        planner.sticks = planner.sticks and alarm.kind != "divergence"  # only a probe can find the sign again
         if plan.tuning is not live:
             self.go_live(plan.tuning or Tuning())
             self.peak = None
