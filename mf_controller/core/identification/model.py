@@ -73,6 +73,11 @@ class TransferFunction:
     def is_modal(self) -> bool:
         return len(self.a) > 3 and rings(self.a)
 
+    def gain_over(self, other: "TransferFunction", frequency: float) -> float:
+        """At that frequency, or as near to it as `other` reaches."""
+        at = np.array([min(frequency, other.top_frequency)])
+        return float(abs(self.response(at)[0][0] / other.response(at)[0][0]))
+
     def times(self, factor: float) -> "TransferFunction":
         scale = np.append(np.ones(len(self.a)), np.full(len(self.b), factor))
         return replace(self, b=self.b * factor, covariance=self.covariance * scale * scale[:, None])

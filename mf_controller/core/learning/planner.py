@@ -259,10 +259,8 @@ class Planner:
         return found
 
     def _has_asked(self, plant: TransferFunction) -> bool:
-        if self._doubted is None:
-            return False
-        at = np.array([min(plant.bandwidth, self._doubted.top_frequency)])
-        return bool(1 / _SAME_DOUBT < abs(plant.response(at)[0][0] / self._doubted.response(at)[0][0]) < _SAME_DOUBT)
+        doubted = self._doubted
+        return doubted is not None and 1 / _SAME_DOUBT < plant.gain_over(doubted, plant.bandwidth) < _SAME_DOUBT
 
     def improve_on(self, plant: TransferFunction, bandwidth: float) -> Job[Design | None]:
         knowledge = self._knowledge = self._knowledge.compared_with(plant, bandwidth)
@@ -334,14 +332,14 @@ def _is_rash(plant: TransferFunction, known: Loop | None) -> bool:
     """A far weaker plant calls for far higher gains, so it takes a good fit to believe in one."""
     if known is None or plant.uncertainty() < _GOOD_ENOUGH_TO_RAISE:
         return False
-    at = np.array([min(plant.bandwidth, known.plant.top_frequency)])
-    return bool(abs(plant.response(at)[0][0]) < _FAR_WEAKER * abs(known.plant.response(at)[0][0]))
+    return plant.gain_over(known.plant, plant.bandwidth) < _FAR_WEAKER
 
 
 def _rescaled(known: TransferFunction, fitted: TransferFunction, weaker: float) -> TransferFunction:
     """A smooth path or a sticking plant shows the gain, but not the lags that decide the margin."""
-    at = np.array([min(fitted.bandwidth / 2, known.top_frequency)])
-    ratio = float(abs(fitted.response(at)[0][0] / known.response(at)[0][0]))
+    # Less drag at low speed raises the gain well below the crossover only, which costs no margin.
+    below, near = (fitted.gain_over(known, fitted.bandwidth * share) for share in (0.5, 1.0))
+    ratio = min(below, max(near, 1.0))
     return known if weaker < ratio < _SAME_GAIN else known.times(ratio)
 
 

@@ -77,5 +77,4 @@ class SmallSignal:
         return min(float(np.hypot(self.plant.uncertainty(at), large.uncertainty(at))), _MOST_DOUBT)
 
     def _ratio(self, large: TransferFunction, frequency: float) -> float:
-        at = np.array([min(frequency, self.plant.top_frequency)])
-        return float(abs(self.plant.response(at)[0][0] / large.response(at)[0][0]))
+        return 1 / large.gain_over(self.plant, frequency)
