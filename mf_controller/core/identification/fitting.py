@@ -35,7 +35,7 @@ _PLAUSIBLE = 1.0  # above the best score: an output error up to e times as large
 _COST_OF_UNCERTAINTY, _HOPELESS = 2.0, 0.5  # in the ranking of plausible fits; and where that price stops rising
 # A dead band's harmonics and waves pass for sharp modes, which are then uncertain. A real one fits far better.
 _COST_OF_RINGING, _LARGEST_COST_OF_RINGING = 10.0, 1.5
-_NOISE_ALLOWANCE = 1.1  # on the raw signal's estimate of the noise, which scatters
+_NOISE_ALLOWANCE = 1.3  # on the raw signal's estimate of the noise, which scatters
 _EXACT = 1e-6  # of the output's energy: a closer fit than that no longer matters
 
 
