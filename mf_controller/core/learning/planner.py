@@ -270,10 +270,11 @@ class Planner:
         # Only soon after an experiment can ringing be put down to the signal's size, and not to a change of the plant.
         if precautions.also is None and small and knowledge.probed_lately and self._rings_on(small.plant, found.policy):
             knowledge = replace(knowledge, small_signal=small.binding(plant))
-            self._knowledge = knowledge
             yield
-            self._knowledge = knowledge.compared_with(plant, bandwidth)
-            found = yield from self._design(plant, self._knowledge.precautions(plant), self.sticks)
+            knowledge = knowledge.compared_with(plant, bandwidth)
+            if plant.uncertainty() < LARGEST_UNCERTAINTY:  # a rough model's contrast would mislead all later ones
+                self._knowledge = knowledge
+            found = yield from self._design(plant, knowledge.precautions(plant), self.sticks)
         return found if found.acceptable else None
 
     def _design(
