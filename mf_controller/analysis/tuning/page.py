@@ -15,12 +15,13 @@ from mf_controller.analysis.tuning.for_the_node import feedforward_of
 from mf_controller.analysis.tuning.gains import Tuned
 from mf_controller.analysis.tuning.present import present_tuning
 from mf_controller.analysis.tuning.process import simulated
-from mf_controller.analysis.tuning.responses import controller_at, margins, responses
+from mf_controller.analysis.tuning.responses import margins, responses
 from mf_controller.analysis.tuning.robust import Plants, worst_case
 from mf_controller.analysis.tuning.sampling import Signals
 from mf_controller.analysis.tuning.study import Study
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.design.loop import controller_at
 
 _COLOURS = {"tuned": "#0072b2", "present": "#d55e00"}
 _DATA, _MODEL, _BAND = "#999999", "#009e73", "rgba(0, 114, 178, 0.2)"

@@ -7,7 +7,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.design.loop import Loop
+from mf_controller.core.design.loop import Loop, controller_at
 from mf_controller.core.identification.model import TransferFunction
 
 _FADING = 8.0  # e-foldings over the transform's period, so that little of a slow tail wraps round
@@ -19,12 +19,6 @@ class Margins:
     crossover: float  # radians per step
     phase: float  # degrees
     gain: float
-
-
-def controller_at(policy: Array, frequencies: Array) -> Array:
-    difference = 1 - np.exp(-1j * frequencies)
-    ki, kp, kd, filter_time = policy
-    return np.asarray((ki / difference + kp + kd * difference) / (1 + filter_time * difference) ** 2)
 
 
 def margins(loop: Loop, policy: Array) -> Margins:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.shaping import FixedShape
-from mf_controller.core.design.loop import Costs, Loop
+from mf_controller.core.design.loop import Costs, Loop, controller_at
 from mf_controller.core.design.neighbours import Neighbours
 from mf_controller.core.identification.model import Model
 from mf_controller.core.settings.resolved import Limits, Settings
@@ -79,10 +79,7 @@ class Ceiling:
 
 
 def gain_at(policies: Array, frequency: float | Array) -> Array:
-    """At one frequency for all policies, or at one each."""
-    ki, kp, kd, filter_time = policies.T
-    difference = 1 - np.exp(-1j * frequency)
-    gain: Array = np.abs((ki / difference + kp + kd * difference) / (1 + filter_time * difference) ** 2)
+    gain: Array = np.abs(controller_at(policies, frequency))
     return gain
 
 

@@ -53,6 +53,13 @@ class Verdict:
     compliance: Array  # the output's largest answer to a load at any frequency
 
 
+def controller_at(policies: Array, frequency: float | Array) -> Array:
+    """The filtered PID's response: of one policy at any frequencies, or of many at one frequency or at one each."""
+    ki, kp, kd, filter_time = policies.T
+    difference = 1 - np.exp(-1j * frequency)
+    return np.asarray((ki / difference + kp + kd * difference) / (1 + filter_time * difference) ** 2)
+
+
 class Loop:
     """A model laid out on a frequency grid, ready to judge policies."""
 
