@@ -33,6 +33,7 @@ _SLACK_TO_KEEP = 2  # a model that many times rougher will do to leave the gains
 _FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
 _SLOWEST = 6  # times the probe's frequency, above which it has shown too little for a crossover
 _FLAT = 0.7  # radians of lag: with less, slower pulses would only show the same gain again
+_RUNNING_FREE = 0.06  # the uncertainty of a step's fit, below which the dead band has had no part in it
 _SLOWER = 0.6  # times the gain of a loop that is known to work
 _SLOWER_PROBE = 0.6  # times the frequency around which the sign was found
 _WEAK_LOOP = 0.3  # a loop gain that can neither mislead a fit nor run away quickly
@@ -223,8 +224,9 @@ class Planner:
             fits = [fit for fit in fits if fit.uncertainty < LARGEST_UNCERTAINTY]
         for fit in fits:
             plant = fit.model.own().times(fit.newest_gain) if self._local else fit.model.own()
-            if known is not None and (episode.smooth or self.sticks):
-                plant = _rescaled(known.plant, plant, 0.0 if self.sticks else _WEAKER)
+            sticks = self.sticks and (episode.smooth or fit.uncertainty > _RUNNING_FREE)
+            if known is not None and (episode.smooth or sticks):
+                plant = _rescaled(known.plant, plant, 0.0 if sticks else _WEAKER)
             loop = Loop(plant)
             yield
             # The loop ran calmly through this episode, which refutes a model on which it is unstable.
@@ -233,7 +235,7 @@ class Planner:
         else:
             return None
         episodes, ceiling = knowledge.episodes_with(episode), knowledge.ceiling
-        self.lessons += 1
+        self.lessons, self.sticks = self.lessons + 1, sticks
         self.newest_gain = 1.0 if self._local else fit.newest_gain
         if ceiling is not None and len(episodes) > _CALM_EPISODES:
             ceiling = ceiling.lifted(_CEILING_LIFT)

@@ -1,0 +1,73 @@
+"""Friction so strong that only the largest probes break it, with the chatter of a skidding wheel."""
+
+import numpy as np
+import pytest
+
+from benchmarks.plants import Plant, transfer
+from mf_controller.core.learning.dead_band import DeadBand
+from support.bench import Bench
+from support.loops import FROZEN, gains, messages
+
+SLUGGISH = {"actor.kp": 0.1, "actor.ki": 0.4}
+TURNS = np.repeat([0.3, -0.2, 0.4, -0.3, 0.2, -0.4] * 3, 150)
+
+
+def skidding(loops):
+    drive, speed = np.zeros((2, loops))
+    random, steps = np.random.default_rng(0), iter(range(10**9))
+
+    def advance(command):
+        nonlocal drive, speed
+        drive = drive + 0.4 * (command - drive)
+        speed = speed + 0.15 * (1.5 * drive - speed)
+        speed = speed - np.clip(speed, -0.085, 0.085)
+        return speed * (1 + 0.12 * np.sin(1.4 * next(steps) + 0.2 * random.standard_normal()))
+
+    return advance
+
+
+def turned(parameters):
+    """The bench after a rest and some turns, and the mean error in the last third of those."""
+    bench = Bench(Plant("", skidding, 1, noise=0.003), parameters)
+    bench.run(0.0, 2400)
+    bench.controller.take_events()
+    errors, _ = bench.run(TURNS, len(TURNS))
+    return bench, np.abs(errors[-len(TURNS) // 3 :]).mean()
+
+
+@pytest.mark.parametrize("given", [SLUGGISH, {}], ids=["sluggish", "none"])
+def test_it_learns_to_turn_without_an_alarm_or_a_further_probe(given):
+    bench, error = turned(given)
+    assert not [event for event in bench.controller.take_events() if event.kind in ("guard", "fault", "commissioning")]
+    assert error < 0.6 * turned({**SLUGGISH, **FROZEN})[1]
+    assert gains(bench.controller)[2] == 0
+
+
+def test_real_swings_still_raise_the_alarm():
+    bench, _ = turned(SLUGGISH)
+    bench.controller.take_events()
+    errors, _ = bench.run(0.3, 1200, act=lambda step, command: 12 * command)
+    assert "oscillation" in messages(bench.controller, "guard")[0]
+    assert np.abs(errors[-200:]).mean() < 0.05
+
+
+def test_steps_far_beyond_the_band_replace_the_stand_in():
+    errors = []
+    for band in (0.0, 0.38):
+        bench = Bench(Plant("", transfer([1], [25, 1], [4, 1]), 2, noise=0.001))
+        for level in (0.0,) * 10 + (0.25, 0.3, 0.2, 0.28) * 3:
+            error, _ = bench.run(level, 250, act=lambda step, u, band=band: u - np.clip(u, -band, band))
+        errors.append(np.abs(error).mean())
+    assert errors[1] < 1.4 * errors[0]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "share"),
+    [((0.1, 0.3), 0.5), ((0.001, 0.3), 0.833), ((0.2, 0.3), 0.0), ((0.001, 0.012), 0.0)],
+    ids=["beyond the edge", "across the edge", "in proportion", "only faint"],
+)
+def test_the_band_is_measured_from_two_doublets(sizes, share):
+    band = DeadBand(narrowest=0.1)
+    for amplitude, size in zip((0.4, 0.6), sizes, strict=True):
+        band.add(amplitude, 8, size, visible=0.01)
+    assert band.share == pytest.approx(share, abs=0.001)
