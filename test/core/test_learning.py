@@ -216,3 +216,10 @@ def test_a_plant_with_two_modes_gets_higher_gains_once_it_weakens():
     before, trial.strength = gains(controller), 1 / 3
     trial.practise()
     assert gains(controller)[0] > 1.5 * before[0]  # the bound on jitter keeps it from tripling
+
+
+def test_quick_moves_do_not_pass_for_sensor_noise():
+    history, random = History(0), np.random.default_rng(0)
+    for step in range(1500):
+        history.add([step // 150 % 2 + 0.001 * random.standard_normal(), 0.0, 0.0], fresh=True)
+    assert history.sensor.noise == pytest.approx(0.001, rel=0.2)

@@ -6,11 +6,12 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks.plants import Plant, transfer
 from mf_controller import Controller, InputError
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.scenarios import SCENARIOS
-from support.loops import FROZEN, TOLD, gains, messages
+from support.loops import FROZEN, TOLD, gains, loop, messages
 
 LEVELS = (0.0, 0.1, -0.05, 0.05, -0.1, 0.0)
 
@@ -141,3 +142,15 @@ def test_the_auv_does_better_for_knowing_its_speed():
     told, untold = (run(kind(scenario, 0.0005), Controller(scenario.parameters)) for kind in (Simulation, Untold))
     assert np.abs(told.error[5250:]).mean() < 0.8 * np.abs(untold.error[5250:]).mean()
     assert not [event for event in told.events if event.kind in ("guard", "fault")]
+
+
+def test_a_mass_stays_stable_on_new_ground_that_proves_no_stronger():
+    controller, trial = loop(Plant("", transfer([0.002], [1, 0, 0], [3, 1]), 1, noise=0.0005))
+    point = 1.0
+    trial.law = lambda measured, reference: controller.step(measured, reference, operating_point=point)
+    trial.practise()
+    controller.set_parameters(FROZEN)
+    before, point, trial.strength = gains(controller), 2.0, 0.25
+    errors = [np.abs(trial.hold(0.0)[0]).max() for _ in range(12)]
+    assert gains(controller)[0] < before[0] / 2
+    assert max(errors[-3:]) < 0.05

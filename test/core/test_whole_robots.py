@@ -1,17 +1,20 @@
 """Coupled commands: the pairing and the mixer are found, saturation keeps the direction, a dead thruster is named."""
 
 import json
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
+from benchmarks import axes
 from mf_controller import Controller, ParameterError, StateError
+from mf_controller.core.identification.mixing import are_skewed
 from mf_controller.core.weights import greedy_actor
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.scenarios import SCENARIOS
-from support.loops import FROZEN, TOLD, messages
+from support.loops import FROZEN, TOLD, messages, vague_lag
 
 
 class Mixing:
@@ -213,3 +216,21 @@ def test_a_damaged_mixer_in_a_state_changes_nothing():
     with pytest.raises(StateError, match="mixer"):
         controller.restore_state(state)
     assert controller.export_state() is None
+
+
+@pytest.mark.slow
+def test_seven_masses_that_step_together_stay_calm():
+    controller, joints, command = Controller(axes.parameters(7)), axes.Joints(7), np.zeros(7)
+    for _ in range(80 * axes.HOLD - 1):
+        measured, reference = joints.advance(command)
+        command = controller.step(measured, reference)
+    assert not [event for event in controller.take_events() if event.kind in ("guard", "fault")]
+    assert measured == pytest.approx(reference, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("uncertainty", "later", "skewed"), [(0.05, 2, False), (0.05, 12, True), (0.2, 12, False), (0.2, 25, True)]
+)
+def test_a_rough_model_must_show_a_larger_delay_between_two_paths(uncertainty, later, skewed):
+    first = vague_lag(0.1, uncertainty)
+    assert are_skewed([first, replace(first, delay=first.delay + later)]) is skewed
