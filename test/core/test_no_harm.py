@@ -7,10 +7,16 @@ import pytest
 
 from benchmarks.plants import PLANTS, Plant, transfer
 from mf_controller import Controller
+from mf_controller.core.arrays import finish
 from mf_controller.core.control.feedback import Feedback
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.data.history import Episode
+from mf_controller.core.design.design import design
+from mf_controller.core.design.goal import Goal, Precautions
 from mf_controller.core.design.loop import Loop
+from mf_controller.core.design.neighbours import Neighbours
+from mf_controller.core.identification.coupling import coupled_model
+from mf_controller.core.identification.model import Model, TransferFunction
 from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.supervision.fallback import Fallback
@@ -230,3 +236,19 @@ def test_a_mass_that_passes_for_waves_does_not_keep_the_probe_large():
         np.abs(Bench(car, {**given, "learning.seed": seed}, seed=seed).run(0.0, 600)[0]).max() for seed in range(12)
     ]
     assert max(largest) < 1.0
+
+
+@pytest.mark.parametrize("damping", [0.0, 0.1])
+def test_the_integral_leaves_a_heavy_pair_damped_whatever_damping_the_models_show(damping):
+    joint = TransferFunction(np.array([0.0, damping]), np.array([1e-3]), 2, np.zeros((3, 3)), 1, 0.3, 1e-6)
+    shares, soft = np.array([[1, -1.7], [-0.5, 1]]), [0.001, 8.0, 100.0, 0.0]
+    neighbours = Neighbours(coupled_model([joint, joint], shares), 0, np.array([soft, soft]))
+    job = design(
+        Model.single(joint),
+        Goal.of(Settings(Controller(TOLD).parameters), 0),
+        np.random.default_rng(0),
+        Precautions(neighbours=neighbours),
+    )
+    ki, kp, kd, _ = finish(job).policy
+    heaviest = 1e-3 * np.linalg.eigvals(shares).min()
+    assert 0 < ki < heaviest * kp * kd / 2

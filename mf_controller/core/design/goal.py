@@ -16,7 +16,6 @@ PRICE_OF_EXCESS = 20.0  # against the logarithm of the cost: no profit pays for 
 _PRICE_OF_YIELDING = 2.0  # likewise, where a load would push the output further than under the user's gains
 LENIENCE = 1.2  # on the peak sensitivity on a plant that is only roughly known
 _NEAR_THE_EDGE, _PEAK_AT_THE_EDGE = 0.97, 7.0  # of the gain margin, and what a single loop's peak would be there
-_AT_WORST = 2.0  # likewise on a plant that is only feared
 _NO_INTEGRAL = 2e-5  # of kp, per step: a baseline with no more than that trace does not bound the integral gain
 _LOWEST_REACH = 0.2  # of the model's bandwidth: a crossover that any gains may be followed by
 _NOISE_SHARE = 0.25  # of a rate limit, that noise may use up
@@ -114,8 +113,6 @@ class Problem:
         plants = [(each, LENIENCE * peak) for each in (also, neighbours and neighbours.around(self.loop)) if each]
         if neighbours is not None:  # the gain margin that the peak sensitivity stands for, on all actuators at once
             plants.append((neighbours.around(self.loop, _NEAR_THE_EDGE * peak / (peak - 1)), _PEAK_AT_THE_EDGE))
-            if heaviest := neighbours.at_their_heaviest(self.loop):
-                plants.append((heaviest, _AT_WORST * peak))
         return plants
 
     @cached_property
@@ -139,6 +136,11 @@ class Problem:
             return np.inf
         return float(self.loop.judge(given[None]).compliance[0])
 
+    @cached_property
+    def _most_integral(self) -> float:
+        neighbours = self.precautions.neighbours
+        return np.inf if neighbours is None else neighbours.most_integral(self.loop.plant)
+
     def boldness(self, policies: Array) -> Array:
         """Above 1 where a policy strays too far from the baseline."""
         if self.precautions.baseline is None:
@@ -155,6 +157,9 @@ class Problem:
         verdict = self.loop.judge(policies, goal.costs)
         ratio = (verdict.peak if trusting else verdict.robust_peak) / goal.peak_sensitivity
         ratio = np.maximum(ratio, self.boldness(policies))
+        if self._most_integral < np.inf:
+            ki, kp, kd, _ = np.abs(policies).T
+            ratio = np.maximum(ratio, ki / (self._most_integral * kp * kd + 1e-300))
         for other, highest in self._other_plants:
             ratio = np.maximum(ratio, other.peak_sensitivity(policies) / highest)
         for rival in self.precautions.rivals:

@@ -5,16 +5,17 @@ G_jj - G_jo C_o (I + G_oo C_o)^-1 G_oj
 The others were stable together before, so the whole is stable if this axis is stable on that plant.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.design.loop import Loop
-from mf_controller.core.identification.model import Model
+from mf_controller.core.identification.model import LIKE_A_MASS, Model, TransferFunction
 
-_LITTLE_LEFT = 0.4  # of the axis's own gain
-_UNSEEN = 0.5  # of the bandwidth
+_OF_THE_EDGE = 0.3  # of the integral gain at which the heaviest joint motion would swing
+_HEAVIER_STILL = 1.5  # a power: the mobility that is left is a small difference of two large ones
 
 
 @dataclass(frozen=True)
@@ -35,18 +36,18 @@ class Neighbours:
         detour = (plant[:, axis, others] * answers).sum(1)
         return loop.times((plant[:, axis, axis] - detour) / own)
 
-    def at_their_heaviest(self, loop: Loop) -> Loop | None:
-        """None unless closed neighbours make the axis several times heavier, as two joints on one line do.
+    def most_integral(self, plant: TransferFunction) -> float:
+        """A bound on ki over kp times kd; infinite unless the axes are masses that share their inertia.
 
-        Its loop then also works far below where its model was fitted, where a slow pole may be none at all. And the
-        share that is left is a small difference of two large ones.
+        Moving together they are heavier, and work far below where their models were fitted. A PD holds a mass of any
+        size, so it is only the integral that can make them swing: on a mobility g, from ki = g kp kd upward.
         """
-        left = self.around(loop).response / loop.response
-        if self.model.mixer is not None or np.abs(left[loop.frequencies < loop.plant.bandwidth]).min() > _LITTLE_LEFT:
-            return None
-        plant, factor = loop.plant, left * np.sqrt(np.minimum(np.abs(left), 1))
-        difference, slow = 1 - np.exp(-1j * loop.frequencies * plant.stride), plant.slowest_root
-        for root in plant.poles():
-            if slow <= abs(root) < _UNSEEN * plant.bandwidth * plant.stride and root.real < 0:
-                factor = factor * (difference - root) / (difference + slow)
-        return loop.times(factor)
+        if self.model.mixer is not None or abs(plant.phase_lag()) < LIKE_A_MASS:
+            return math.inf
+        at, closed = np.array([plant.bandwidth]), np.flatnonzero(self.policies[:, 1])
+        closed = np.union1d(closed, [self.axis])
+        paths, own = self.model.response(at)[0][np.ix_(closed, closed)], int(np.searchsorted(closed, self.axis))
+        shares = paths / (np.diag(paths)[:, None] + 1e-300)
+        left = min(1 / (abs(np.linalg.pinv(shares)[own, own]) + 1e-300), 1.0)
+        mobility = abs(plant.response(at)[0][0]) * plant.bandwidth**2
+        return float(_OF_THE_EDGE * left**_HEAVIER_STILL * mobility)
