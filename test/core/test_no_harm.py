@@ -252,3 +252,10 @@ def test_the_integral_leaves_a_heavy_pair_damped_whatever_damping_the_models_sho
     ki, kp, kd, _ = finish(job).policy
     heaviest = 1e-3 * np.linalg.eigvals(shares).min()
     assert 0 < ki < heaviest * kp * kd / 2
+
+
+def test_coupled_lags_behind_a_long_delay_are_no_masses():
+    lag, policies = replace(vague_lag(0.1, 0.02), bandwidth=0.15), np.array([[0.02, 0.3, 0.0, 0.0]] * 2)
+    neighbours = Neighbours(coupled_model([lag, lag], np.array([[1, 0.6], [0.6, 1]])), 0, policies)
+    assert lag.phase_lag() > np.pi
+    assert neighbours.most_integral(lag) == np.inf

@@ -139,7 +139,7 @@ class Problem:
     @cached_property
     def _most_integral(self) -> float:
         neighbours = self.precautions.neighbours
-        return np.inf if neighbours is None else neighbours.most_integral(self.loop.plant)
+        return neighbours.most_integral(self.loop.plant) if neighbours and self.goal.terms == "pid" else np.inf
 
     def boldness(self, policies: Array) -> Array:
         """Above 1 where a policy strays too far from the baseline."""
