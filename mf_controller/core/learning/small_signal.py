@@ -59,7 +59,7 @@ class SmallSignal:
         """Find out whether the plant is weaker near rest."""
         ratios = {at: self._ratio(large, at) for at in (2 * bandwidth, self.plant.bandwidth)}
         plain = [ratio for at, ratio in ratios.items() if ratio * (1 + self._doubt(large, at)) < _WEAKER]
-        if len(plain) == len(ratios):
+        if plain:
             return replace(self.binding(large), caution=min(min(plain) ** _CAUTION_POWER, _LARGEST_CAUTION))
         return replace(self, contrast=0.0, caution=1.0)
 
