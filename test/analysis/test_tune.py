@@ -119,6 +119,7 @@ def test_an_unstable_plant_is_tuned_from_its_closed_loop(tmp_path, capsys):
     assert peak_of(plant, written(tmp_path)) < 1.8
 
 
+@pytest.mark.slow
 def test_a_mishap_is_warned_of_and_can_be_cut_out(tmp_path, capsys):
     """The actuator comes loose, and from then on the output only drifts."""
     command, output = open_loop_log(PLANTS["lag"])
@@ -212,6 +213,7 @@ def test_dry_friction_shows_in_the_feed_forward(tmp_path, capsys):
     assert float(re.search(r"friction (\d+\.\d+)", capsys.readouterr().out)[1]) == pytest.approx(0.15, rel=0.3)
 
 
+@pytest.mark.slow
 def test_an_operating_point_gives_a_schedule(tmp_path):
     speed, random = np.repeat([1.0, 2.0, 1.0], 600), np.random.default_rng(0)
     command, advance = np.repeat(random.uniform(-0.3, 0.3, 18), 100), HEATER.start(1)

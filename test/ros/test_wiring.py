@@ -56,6 +56,7 @@ def test_a_best_effort_reference_arrives_through_chained_remaps_without_a_compla
     assert "incompatible QoS" not in node.output + capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_in_a_cascade_the_outer_loop_waits_and_both_end_tuned(robot, tmp_path):
     wheel, angle, voltage, random = Wheel(), [0.0], np.zeros(1), np.random.default_rng(0)
     speed, position, target = (
