@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mf_controller.core.settings.resolved import Settings
 
+USUAL_PROBE = 0.08  # of the range: more is only for wide dead bands, friction and a faint response
 LARGEST_PROBE = 0.25  # of the range: enough for a skid-steer base to break away
 _TIMEOUT, _TIMEOUT_STEPS = 120.0, 6000  # seconds and steps, whichever is longer
 

@@ -12,7 +12,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.data.history import stride_for
 from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, MOST_ROWS
 from mf_controller.core.identification.model import LIKE_A_MASS, PRECISE, TransferFunction, rings
-from mf_controller.core.learning.allowance import LARGEST_PROBE, Allowance
+from mf_controller.core.learning.allowance import LARGEST_PROBE, USUAL_PROBE, Allowance
 from mf_controller.core.learning.dead_band import SUPERLINEAR, DeadBand
 from mf_controller.core.learning.doublet import Doublet, excursion_of
 from mf_controller.core.learning.movement import LISTENING, Movement
@@ -21,7 +21,6 @@ from mf_controller.core.signals.noise import NoiseMeter
 # Amplitudes, as shares of the command range.
 _TINY = 0.001
 _SLIGHT = 0.009  # from here, pulses and amplitude double in turn
-_USUAL = 0.08  # more is only for dead bands, friction and a faint response
 _BOLDEST_START = 0.03  # on a known plant, which may have changed
 _PROBE_PACE = 3  # pulses in the longest half period that a doublet makes
 _PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it can swing the command
@@ -98,7 +97,7 @@ class Experiment:
         self._answered = self._linear = False
         self._weaker: tuple[float, float] | None = None  # the amplitude and response that are being outdone
         self._least = 0.0  # the amplitude that clears a dead band
-        self.dead_band = DeadBand(_USUAL * self.allowance.span)
+        self.dead_band = DeadBand(USUAL_PROBE * self.allowance.span)
         self._stronger_before = self._expected = 0.0  # of the doublet before a weaker one; this one's excursion
         self.doublets += 1
         self._movement.forget()
@@ -258,7 +257,7 @@ class Experiment:
             now, growth = max(now, min(self._movement.size / self.amplitude, _BEYOND_TARGET * now)), _FREE_MASS
         wanted = target / max(now * growth, excursion_of(self.plant, pulse))
         later = target / max(now * growth**2, _HIDDEN * self._movement.size / self.amplitude * growth)
-        most = max(self.amplitude, min(_FASTER * self.amplitude, _USUAL * self.allowance.span, later))
+        most = max(self.amplitude, min(_FASTER * self.amplitude, USUAL_PROBE * self.allowance.span, later))
         self._begin(min(max(wanted, self._least, self.amplitude / _RUSH, _TINY * self.allowance.span), most), pulse)
 
     def go_stronger(self) -> None:
@@ -270,7 +269,7 @@ class Experiment:
         if before >= self.allowance.largest:
             self.go_longer()
             return
-        most = min(_FASTER * before, _USUAL * self.allowance.span, self._wanted_excursion() / excursion)
+        most = min(_FASTER * before, USUAL_PROBE * self.allowance.span, self._wanted_excursion() / excursion)
         self._begin(max(_STRONGER * before, most), self.pulse)
 
     @property
@@ -282,7 +281,7 @@ class Experiment:
     def may_be_waves(self) -> bool:
         """A rough model that rings may only be showing waves. Longer pulses would sink deeper into them."""
         assert self.plant is not None
-        weak = self.amplitude < min(_USUAL * self.allowance.span, self.allowance.largest) and self._may_grow()
+        weak = self.amplitude < min(USUAL_PROBE * self.allowance.span, self.allowance.largest) and self._may_grow()
         return (
             weak
             and rings(self.plant.a, self.plant.bandwidth * self.plant.stride / 2)
@@ -304,7 +303,7 @@ class Experiment:
     def go_on_unanswered(self) -> None:
         """Nothing is seen: too small a probe, a slow plant, a long delay or a dead band."""
         amplitude, pulse, span = self.amplitude, self.pulse, self.allowance.span
-        usual = min(_USUAL * span, self.allowance.largest)
+        usual = min(USUAL_PROBE * span, self.allowance.largest)
         if pulse < self._expected_at:
             self._begin(amplitude, 2 * pulse)
         elif self.drifting and amplitude < usual:  # the drift soon takes the output further than any of these
@@ -361,14 +360,16 @@ class Experiment:
                 return False
             self._keep_beyond_the_band()
         factor = (
-            min(2, _USUAL * span / amplitude) if _THROUGH_DEAD_BAND * amplitude < _USUAL * span else _THROUGH_DEAD_BAND
+            min(2, USUAL_PROBE * span / amplitude)
+            if _THROUGH_DEAD_BAND * amplitude < USUAL_PROBE * span
+            else _THROUGH_DEAD_BAND
         )
         farthest = max(_BEYOND_TARGET * self._wanted_excursion(), _SHARE_OF_ERROR * abs(self._error))
         if amplitude >= self.allowance.largest or factor * size > min(farthest, _PLANNED_ROOM * self._room_left()):
             return False
-        if factor * amplitude > _USUAL * span * 1.001 and size > self._wanted_excursion():
+        if factor * amplitude > USUAL_PROBE * span * 1.001 and size > self._wanted_excursion():
             return False
-        if amplitude >= _USUAL * span and not self._least:
+        if amplitude >= USUAL_PROBE * span and not self._least:
             return False
         self._weaker = (amplitude, size)
         self._begin(factor * amplitude, self.pulse)
