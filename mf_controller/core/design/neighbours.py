@@ -14,7 +14,6 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.design.loop import Loop
 from mf_controller.core.identification.model import Model, TransferFunction
 
-_STEEP = 2.8  # times the gain an octave lower: 4 for a mass, and at most 2 for a lag, whatever its delay
 _OF_THE_EDGE = 0.3  # of the integral gain at which the heaviest joint motion would swing
 _HEAVIER_STILL = 1.5  # a power: the mobility that is left is a small difference of two large ones
 
@@ -43,12 +42,11 @@ class Neighbours:
         Moving together they are heavier, and work far below where their models were fitted. A PD holds a mass of any
         size, so it is only the integral that can make them swing: on a mobility g, from ki = g kp kd upward.
         """
-        below, gain = np.abs(plant.response(plant.bandwidth * np.array([0.5, 1]))[0])
-        if self.model.mixer is not None or below < _STEEP * gain:
+        if self.model.mixer is not None or not plant.falls_like_a_mass:
             return math.inf
         at, closed = np.array([plant.bandwidth]), np.flatnonzero(self.policies[:, 1])
         closed = np.union1d(closed, [self.axis])
         paths, own = self.model.response(at)[0][np.ix_(closed, closed)], int(np.searchsorted(closed, self.axis))
         shares = paths / (np.diag(paths)[:, None] + 1e-300)
         left = min(1 / (abs(np.linalg.pinv(shares)[own, own]) + 1e-300), 1.0)
-        return float(_OF_THE_EDGE * left**_HEAVIER_STILL * gain * plant.bandwidth**2)
+        return float(_OF_THE_EDGE * left**_HEAVIER_STILL * abs(plant.response(at)[0][0]) * plant.bandwidth**2)

@@ -93,7 +93,9 @@ class Schedule:
     @cached_property
     def _powers(self) -> tuple[float, float, float]:
         peaks = [Loop(each.plant, _FAR_WEAKER).peak_sensitivity(each.tuning.policy[None])[0] for each in self.stations]
-        return _ON_A_MASS if max(peaks) > _RINGING else _ON_A_LAG
+        # A fit may lend a mass some damping far below the crossover, which would hide that ringing.
+        mass = max(peaks) > _RINGING or any(each.plant.falls_like_a_mass for each in self.stations)
+        return _ON_A_MASS if mass else _ON_A_LAG
 
     def outlook(self, point: float) -> tuple[float, float]:
         """The logarithms of the plant's gain there, and of the factor by which it may be higher still."""

@@ -21,6 +21,7 @@ _LEAST_LAG, _LEAST_DELAY = 0.6, 3  # radians or rows, whichever is less: a rough
 _ALIKE_ERRORS, _ALIKE = 3.0, 0.25  # two responses agree within that many standard errors, and that share
 _STRONGER = 1.1  # a rise in gain that must never be set aside
 _SHARPER = 2.5  # times as certain, for a model to be kept over a newer one
+_STEEP = 2.8  # times the gain an octave lower: 4 for a mass, and at most 2 for a lag, whatever its delay
 LIKE_A_MASS = 0.75 * np.pi  # of phase lag
 PRECISE = 0.03  # an uncertainty at which a model needs no second opinion
 
@@ -72,6 +73,11 @@ class TransferFunction:
     @property
     def is_modal(self) -> bool:
         return len(self.a) > 3 and rings(self.a)
+
+    @property
+    def falls_like_a_mass(self) -> bool:
+        below, gain = np.abs(self.response(self.bandwidth * np.array([0.5, 1]))[0])
+        return bool(below >= _STEEP * gain)
 
     def gain_over(self, other: "TransferFunction", frequency: float) -> float:
         """At that frequency, or as near to it as `other` reaches."""
