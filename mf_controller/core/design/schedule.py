@@ -5,6 +5,7 @@ from bisect import bisect
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -147,7 +148,9 @@ class Schedule:
             for each in self.stations
             if each.plant.sign == new.plant.sign and not self.are_alike(each.point, new.point)
         ]
-        return replace(self, stations=tuple(kept)).joined_by(new)
+        # A model says little far from where it was fitted, and the loop speeds up as it learns.
+        frequency = geometric_mean(each.plant.bandwidth for each in (*kept, new))
+        return replace(self, stations=tuple(kept), frequency=frequency).joined_by(new)
 
     def joined_by(self, new: Station) -> "Schedule":
         stations = sorted([*self.stations, new], key=lambda each: each.point)
