@@ -112,6 +112,10 @@ class Schedule:
         caution = min(max(self._doubts[abs(place) > abs(places[end])] * distance - _TRUSTED, 0.0), _MOST_CAUTION)
         return gains[end if self.varies else 0] + change, caution
 
+    def straddle(self, one: float, other: float) -> bool:
+        """The two points lie on either side of all that is known, where alike outlooks say nothing."""
+        return min(one, other) < self.stations[0].point and max(one, other) > self.stations[-1].point
+
     def factors(self, log_gain: float, caution: float) -> tuple[float, float, float]:
         """On ki, kp and kd, for that much more gain and caution."""
         integral, proportional, derivative = self._powers

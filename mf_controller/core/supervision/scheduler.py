@@ -52,6 +52,11 @@ class Scheduler:
         self._in_tune: Tuning | None = None  # the live tuning, while it is the schedule's own
         self._on_given = False
 
+    @property
+    def cautious(self) -> bool:
+        """The anchor lies beyond what is known."""
+        return self._outlook[1] > 0
+
     def table(self, rate_hz: float) -> tuple[str, tuple[tuple[float, float, float, float], ...]]:
         """What the gains follow; and kp, ki and kd at each station, in seconds."""
         if self.schedule is None or not self.schedule.varies:
@@ -88,11 +93,10 @@ class Scheduler:
         if schedule is None:
             return True
         low, point, high = spans[schedule.source]
-        here = schedule.outlook(point)
         if (
             self.blind
-            or _apart(schedule.outlook(low), schedule.outlook(high)) > (_BLURRED if schedule.source == TOLD else _WIDE)
-            or _apart(here, schedule.outlook(self._now[schedule.source])) > _ADRIFT_WHILE_BUSY
+            or _distance(schedule, low, high) > (_BLURRED if schedule.source == TOLD else _WIDE)
+            or _distance(schedule, point, self._now[schedule.source]) > _ADRIFT_WHILE_BUSY
         ):
             self._taught = None
             return False
@@ -105,16 +109,19 @@ class Scheduler:
         taught, self._taught, schedule = self._taught, None, self.schedule
         if loop is None or self.blind or (taught is None and schedule is None):
             return ""
-        if schedule is not None and schedule.source == TOLD and self._fallback.on_probation and not self._outlook[1]:
+        if schedule is not None and schedule.source == TOLD and self._fallback.on_probation and not self.cautious:
             self._in_tune = tuning  # known ground keeps its stations until these gains have proved themselves
             return ""
+        # The point may drift during an experiment, whose last doublets decide its model.
+        probed = taught is not None and bool(knowledge.episodes) and knowledge.episodes[-1].probed
         if schedule is not None and (schedule.source == TOLD or not self._told.heard):
-            self._adopt(schedule.including(Station(self.anchor, loop.plant, tuning, knowledge)), self.anchor)
+            point = self._now[TOLD] if probed and schedule.source == TOLD else self.anchor
+            self._adopt(schedule.including(Station(point, loop.plant, tuning, knowledge)), point)
             return "" if schedule.varies or not self._varies() else f"the gains now follow the {schedule.source}"
         if taught is None:
             return ""
         if self._told.heard:
-            point = self._now[TOLD] if knowledge.episodes and knowledge.episodes[-1].probed else taught[TOLD]
+            point = self._now[TOLD] if probed else taught[TOLD]
             first = Station(point, loop.plant, tuning, knowledge)
             self._adopt(Schedule(TOLD, (first,), loop.plant.bandwidth, self._told.scale), point)
             return ""
@@ -167,7 +174,8 @@ class Scheduler:
             self._outlook = self._scaled_for = schedule.outlook(self.anchor)
         point = self._now[schedule.source]
         outlook = schedule.outlook(point)
-        if self.blind or _apart(outlook, self._outlook) > (_ADRIFT_WHILE_BUSY if busy else _ADRIFT):
+        adrift = _apart(outlook, self._outlook, schedule.straddle(point, self.anchor))
+        if self.blind or adrift > (_ADRIFT_WHILE_BUSY if busy else _ADRIFT):
             self._move(schedule, point, retune=True)
             return True
         if _apart(outlook, self._scaled_for) > _FINEST:
@@ -222,8 +230,12 @@ class Scheduler:
         return True
 
 
-def _apart(one: tuple[float, float], other: tuple[float, float]) -> float:
-    return abs(one[0] - other[0]) + abs(one[1] - other[1])
+def _apart(one: tuple[float, float], other: tuple[float, float], straddling: bool = False) -> float:
+    return abs(one[0] - other[0]) + (one[1] + other[1] if straddling else abs(one[1] - other[1]))
+
+
+def _distance(schedule: Schedule, one: float, other: float) -> float:
+    return _apart(schedule.outlook(one), schedule.outlook(other), schedule.straddle(one, other))
 
 
 def _is_softer(tuning: Tuning, other: Tuning, frequency: float) -> bool:

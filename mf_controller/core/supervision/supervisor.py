@@ -203,7 +203,8 @@ class Supervisor:
         scheduler, was_blind = self._scheduler, self._scheduler.blind
         if point is not None:
             self.learner.add_point(point)
-        if not scheduler.step(measured, point, self.learner.working or self._experiment is not None, self.closed):
+        busy = self.learner.working or self._experiment is not None or self._tuner.transition is not None
+        if not scheduler.step(measured, point, busy, self.closed):
             return
         if self._experiment is not None:
             self._interrupt()
@@ -304,9 +305,12 @@ class Supervisor:
         """One slice of learning. Returns the steps of an experiment that this has ended, or 0."""
         tuner, experiment = self._tuner, self._experiment
         if tuner.transition is not None:
+            live = self.feedback.tuning
             origin = tuner.advance(self._settings["actor.step_size"], self._settings["actor.regularizer"], self.closed)
             if origin is not None:
                 self._arrive(origin)
+            elif self.feedback.tuning is not live and self._scheduler.cautious:
+                self._remember()  # these gains hold no caution, so none may be taken off them on the way back
         elif tuner.verdict_due and self.state is State.TRACKING:
             ratio = tuner.judge()
             if not self._fallback.on_probation and self._scheduler.schedule is not None:
@@ -681,8 +685,7 @@ class Supervisor:
             self._fire(Trigger.INTERRUPTED)
             self._probe_in = 0
             return
-        if said := self._scheduler.remember():
-            self._tell("schedule", said)
+        self._remember()
         self._follow()
         if self.state is State.CLOSING:
             self._fire(Trigger.ARRIVED)
