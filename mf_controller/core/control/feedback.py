@@ -1,5 +1,6 @@
 """One axis's live law: reference model, filter, PID and limits."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -22,6 +23,7 @@ class Feedback:
         self.tuning = Tuning()
         self.policy: Array | None = None  # the tuning's; None without gains
         self.gains = (0.0, 0.0, 0.0)  # in force, as plain numbers for the tick
+        self.largest_move = math.inf  # per step, that the actuator has been found to make
         self._factors: tuple[float, float, float] | None = None
         self._in_force: Tuning | None = self.tuning
         self._shaper = ErrorShaper(self.tuning.shape)
@@ -31,15 +33,15 @@ class Feedback:
         self._standing = 0.0
         self._commands: deque[float] = deque(maxlen=_REMEMBERED)
 
-    def set_tuning(self, tuning: Tuning) -> None:
+    def set_tuning(self, tuning: Tuning, keep_load: bool = True) -> None:
         self.tuning, self.policy = tuning, tuning.policy if tuning.gains.any() else None
         self._shaper.set_shape(tuning.shape)
-        self._set_gains()
+        self._set_gains(keep_load)
 
     def set_factors(self, factors: tuple[float, float, float] | None) -> None:
         """On the tuning's gains, for an operating point beside the one that it was made for."""
         self._factors = factors
-        self._set_gains()
+        self._set_gains(keep_load=False)
 
     @property
     def in_force(self) -> Tuning:
@@ -47,22 +49,31 @@ class Feedback:
             self._in_force = self.tuning.with_gains(np.array(self.gains))
         return self._in_force
 
-    def _set_gains(self) -> None:
+    def _set_gains(self, keep_load: bool) -> None:
         """Without a bump, but leaving no load in the trim.
 
         The derivative's share would be one made of noise. The proportional share of a passing error would be one that
-        lower gains answer with a far larger error. Only that of a lasting error carries a real load.
+        lower gains answer with a far larger error. Only that of a lasting error carries a real load. Gains that
+        follow the plant's own gain carry the same load as before.
         """
         ki, kp, kd = self.tuning.gains.tolist()
         self._in_force = self.tuning
         if self._factors is not None:
             ki, kp, kd, self._in_force = ki * self._factors[0], kp * self._factors[1], kd * self._factors[2], None
         bump = (kd - self.gains[2]) * self._slope
-        bump += (kp - self.gains[1]) * (self._error - (self._lasting or 0.0))
+        load = (
+            sorted((0.0, self._lasting or 0.0, self._error))[1] if keep_load else 0.0
+        )  # an average outlives its cause
+        bump += (kp - self.gains[1]) * (self._error - load)
         if not self.command.saturated:
             self._bump += bump
         self.gains = (ki, kp, kd)
-        self._shaper.set_reach(self.command.limits.span, ki, kp, kd)
+        limits = self.command.limits
+        self._shaper.set_reach(limits.span, min(limits.largest_move, self.largest_move), ki, kp, kd)
+
+    def set_largest_move(self, largest_move: float) -> None:
+        self.largest_move = largest_move
+        self._set_gains(keep_load=True)
 
     @property
     def parts(self) -> dict[str, float]:

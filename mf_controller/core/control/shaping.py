@@ -10,6 +10,7 @@ _WILD = 10  # times that reach in one step: no robot moves so
 _TYPICAL_STEPS = 20  # over which the integral and derivative gains are compared with the proportional one
 _SMALL = 0.35  # of the range, that a brisk step may ask of the proportional part
 _KICK = 0.3  # and of the derivative. Clipped, a kick would leave only the braking that follows it.
+_STEP_SHARE = 0.5  # of an actuator's rate limit, that a step may use; the feedback needs the rest
 _FROM_REST = 100  # times the reference's last change: the turn of a smooth path is no step to answer briskly
 _JUMP = 3  # times the reference's last change: a smooth path does not speed up that fast
 
@@ -78,6 +79,27 @@ class BriskSteps:
         return pending - passed + withheld
 
 
+class PacedSteps:
+    """Two equal lags that let a step in no faster than a slow actuator can follow.
+
+    At its rate limit an actuator lags ever more, until the loop swings and cannot recover.
+    """
+
+    def __init__(self) -> None:
+        self.state = (0.0, 0.0, 0.0)  # what each lag withholds, and their time
+
+    def add(self, jump: float, time: float) -> None:
+        self.state = (self.state[0] + jump, self.state[1], time)
+
+    def step(self) -> tuple[float, float]:
+        """What is let in now, and what is still withheld."""
+        first, second, time = self.state
+        flow = first / (1 + time)
+        passed = (second + flow) / (1 + time)
+        self.state = (first - flow, second + flow - passed, time)
+        return passed, first + second - passed
+
+
 class ErrorShaper:
     """One output's error.
 
@@ -91,7 +113,9 @@ class ErrorShaper:
         self._gap_decay = self._before_jump = self._jump = 0.0
         self._reach = self._small = math.inf
         self._brisk = BriskSteps()
-        self._brisk_before_jump = self._brisk.state
+        self._paced = PacedSteps()
+        self._states_before_jump = (self._brisk.state, self._paced.state)
+        self._kp_in_moves = self._kd_in_moves = 0.0
         self.set_shape(shape)
 
     def set_shape(self, shape: Shape) -> None:
@@ -99,19 +123,28 @@ class ErrorShaper:
         self._smoothing = shape.filter_time / (1 + shape.filter_time)
         self._decay = shape.model_time / (1 + shape.model_time)
 
-    def set_reach(self, span: float, ki: float, kp: float, kd: float) -> None:
+    def set_reach(self, span: float, largest_move: float, ki: float, kp: float, kd: float) -> None:
         """No stage may remember more of an error that is gone than the command could ever answer."""
         gain = max(abs(kp), _TYPICAL_STEPS * abs(ki), abs(kd) / _TYPICAL_STEPS)
         self._reach = _REACH * span / gain if gain else math.inf
         kick = abs(kd) * self.shape.brisk_weight
         self._brisk.slew = _KICK * span / kick if kick else math.inf
         self._small = _SMALL * span / gain if gain else math.inf
+        move = _STEP_SHARE * largest_move
+        self._kp_in_moves, self._kd_in_moves = abs(kp) / move, abs(kd) / move
+
+    def _pacing_time(self, jump: float) -> float:
+        """With which neither the proportional nor the derivative part outruns the actuator. 0 or less: none."""
+        shape = self.shape
+        at_once = abs(jump) * (shape.step_weight + (1 - shape.step_weight) * (1 - self._decay))
+        time = max(at_once * self._kp_in_moves / math.e, math.sqrt(at_once * self._kd_in_moves))
+        return time - 1 - shape.filter_time
 
     def restart(self, fade_time: float) -> None:
         """Start again from zero error, and let the real error in over `fade_time` steps: no kick."""
         self._reference = self._gap = None
         self._slope = self._withheld = self._first_stage = self._error = 0.0
-        self._brisk.state = (0.0, 0.0, 0.0)
+        self._brisk.state = self._paced.state = (0.0, 0.0, 0.0)
         self._gap_decay = fade_time / (1 + fade_time)
 
     def step(self, measured: float, reference: float) -> float:
@@ -120,21 +153,20 @@ class ErrorShaper:
         jump, self._jump = self._jump, 0.0
         if jump and abs(change + jump) < abs(jump) / _JUMP:  # straight back: one wrong sample
             self._withheld, change = self._before_jump * self._decay, 0.0
-            self._brisk.state = self._brisk_before_jump
+            self._brisk.state, self._paced.state = self._states_before_jump
         elif abs(change) > _JUMP * abs(self._slope) and self._decay:
-            self._before_jump, self._brisk_before_jump, self._jump = self._withheld, self._brisk.state, change
-            size = change - self._slope
-            plain = not self.shape.brisk_time or abs(change) < _FROM_REST * abs(self._slope)
-            brisk = 0.0 if plain else size / max(abs(size) / self._small, 1) ** 3
-            self._brisk.add(brisk)
-            self._withheld += (1 - self.shape.step_weight) * (size - brisk)
+            self._before_jump, self._jump = self._withheld, change
+            self._states_before_jump = (self._brisk.state, self._paced.state)
+            self._soften(change - self._slope, abs(change) >= _FROM_REST * abs(self._slope))
+        passed, waiting = self._paced.step()
+        self._withheld += (1 - self.shape.step_weight) * passed
         self._reference, self._slope = reference, change
         distance, reach, smoothing = reference - measured, self._reach, self._smoothing
         self._gap = distance if self._gap is None else self._gap * self._gap_decay
         if abs(self._withheld) + abs(self._gap) > reach:
             most = abs(distance) + reach
             self._withheld, self._gap = min(max(self._withheld, -most), most), min(max(self._gap, -most), most)
-        error = distance - self._withheld - self._gap - self._brisk.step(self.shape)
+        error = distance - waiting - self._withheld - self._gap - self._brisk.step(self.shape)
         first_lag = smoothing * (self._first_stage - error)
         lag = first_lag + smoothing * (self._error - error - first_lag)
         if abs(first_lag) + abs(lag) > reach:
@@ -142,6 +174,14 @@ class ErrorShaper:
             first_lag, lag = min(max(first_lag, -most), most), min(max(lag, -most), most)
         self._first_stage, self._error = error + first_lag, error + lag
         return self._error
+
+    def _soften(self, jump: float, from_rest: bool) -> None:
+        if (time := self._pacing_time(jump)) > 0:
+            self._paced.add(jump, time)
+            return
+        brisk = jump / max(abs(jump) / self._small, 1) ** 3 if self.shape.brisk_time and from_rest else 0.0
+        self._brisk.add(brisk)
+        self._withheld += (1 - self.shape.step_weight) * (jump - brisk)
 
 
 def wrap(angle: float) -> float:

@@ -198,7 +198,9 @@ class ProjectionLaw:
         ]
         for axis, shaper in enumerate(self._shapers):
             kp, ki, kd = self._pid(axis)
-            shaper.set_reach(max(limits.span for limits in self._settings.limits), ki / rate_hz, kp, kd * rate_hz)
+            shaper.set_reach(
+                max(limits.span for limits in self._settings.limits), np.inf, ki / rate_hz, kp, kd * rate_hz
+            )
         self._back_offs, self._before_cuts = 0, None
         if self._failed:
             self._failed = False

@@ -39,9 +39,9 @@ class Tuner:
     def verdict_due(self) -> bool:
         return self._fallback.on_probation and self._trial_steps * self._learner.bandwidth > TRIAL
 
-    def go_live(self, tuning: Tuning) -> None:
+    def go_live(self, tuning: Tuning, keep_load: bool = True) -> None:
         loop = self._planner.loop
-        self._feedback.set_tuning(replace(tuning, shape=self._planner.goal.fixed.over(tuning.shape)))
+        self._feedback.set_tuning(replace(tuning, shape=self._planner.goal.fixed.over(tuning.shape)), keep_load)
         self.peak = None if loop is None else float(loop.peak_sensitivity(self._feedback.tuning.policy[None])[0])
         self._trial_steps = 0
 
@@ -53,7 +53,7 @@ class Tuner:
     def move(self, tuning: Tuning) -> None:
         """To the gains for another operating point. Those before an alarm belonged to the last one."""
         self.transition = self._before_alarm = None
-        self.go_live(tuning)
+        self.go_live(tuning, keep_load=False)
 
     def hold(self, design: Design) -> None:
         """Gains that only stand in until there are real ones."""
@@ -79,7 +79,8 @@ class Tuner:
         if safe and (closed or transition.arrived):
             self._planner.believe(transition.loop, self._planner.knowledge)
             trial_steps = self._trial_steps
-            self.go_live(transition.candidate)
+            # Stiffer gains are there to shrink the error, which a load kept in the trim would preserve.
+            self.go_live(transition.candidate, abs(transition.candidate.gains[1]) < abs(self._feedback.gains[1]))
             self._before_cuts = None
             if self.differs_from(transition.origin):
                 self._fallback.change(transition.origin if closed else None)
