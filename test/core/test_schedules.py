@@ -1,6 +1,7 @@
 """Gains that follow an operating point, told or found."""
 
 import json
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,12 @@ import pytest
 
 from benchmarks.plants import Plant, transfer
 from mf_controller import Controller, InputError
+from mf_controller.core.control.feedback import Feedback
+from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.design.schedule import TOLD as TOLD_POINT
+from mf_controller.core.design.schedule import Schedule, Station
+from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.settings.resolved import Settings
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.scenarios import SCENARIOS
@@ -154,3 +161,45 @@ def test_a_mass_stays_stable_on_new_ground_that_proves_no_stronger():
     errors = [np.abs(trial.hold(0.0)[0]).max() for _ in range(12)]
     assert gains(controller)[0] < before[0] / 2
     assert max(errors[-3:]) < 0.05
+
+
+def test_a_probe_does_not_go_on_across_the_known_range():
+    """Both ends ask for the same caution, but they are not the same place."""
+    rig = Rig(by_speed)
+    rig.stay(1.0)
+    while rig.controller.phase != "probing":
+        rig.hold(0.0, 0.62, steps=61)
+    rig.hold(0.0, 1.3, steps=1500)
+    stations = rig.controller.export_state()["learned"]["axes"][0]["schedule"]["stations"]
+    assert min(each["point"] for each in stations) == 1.0
+
+
+@pytest.mark.parametrize("delay", range(0, 12, 4))
+def test_gains_that_were_learned_on_new_ground_do_not_rise_on_the_way_back(delay):
+    rig = Rig(by_speed)
+    rig.stay(1.0)
+    home = gains(rig.controller)[0]
+    rig.hold(0.0, 0.5, steps=100)
+    cautious = gains(rig.controller)[0]
+    while gains(rig.controller)[0] < 1.5 * cautious:
+        rig.hold(0.0, 0.5, steps=1)
+    rig.hold(0.0, 0.5, steps=delay)
+    rig.controller.set_parameters(FROZEN)
+    rig.hold(0.0, 1.0)
+    assert gains(rig.controller)[0] < 1.1 * home
+
+
+def test_stations_are_compared_where_their_models_were_fitted():
+    mass = TransferFunction(np.zeros(2), np.ones(1), 1, np.zeros((3, 3)), 1, 0.02, 0.0)
+    slow, fast = Station(1, mass, Tuning()), Station(1, replace(mass, bandwidth=0.2), Tuning())
+    assert Schedule(TOLD_POINT, (slow,), 0.02).including(fast).frequency == pytest.approx(0.2)
+
+
+def test_gains_that_follow_the_point_leave_no_load_behind():
+    feedback = Feedback(Settings(Controller(TOLD).parameters).limits[0])
+    feedback.set_tuning(Tuning(np.array([0.0, 1.0, 0.0])))
+    feedback.set_pace(5)
+    for factor in np.geomspace(1, 0.1, 300):
+        feedback.set_factors((factor,) * 3)
+        feedback.step(0.0, 0.2, 0.0, 0.0)
+    assert feedback.command.trim == pytest.approx(0, abs=1e-9)
