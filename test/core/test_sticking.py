@@ -71,3 +71,11 @@ def test_the_band_is_measured_from_two_doublets(sizes, share):
     for amplitude, size in zip((0.4, 0.6), sizes, strict=True):
         band.add(amplitude, 8, size, visible=0.01)
     assert band.share == pytest.approx(share, abs=0.001)
+
+
+def test_after_a_restart_the_stand_in_is_still_known_for_one():
+    bench = Bench(Plant("", skidding, 1, noise=0.003))
+    bench.controller.restore_state(turned({})[0].controller.export_state())
+    bench.run(TURNS, len(TURNS))
+    assert not [event for event in bench.controller.take_events() if event.kind in ("guard", "fault", "commissioning")]
+    assert gains(bench.controller)[2] == 0

@@ -1,6 +1,7 @@
 """One axis's recent signals, in bounded memory however slow the plant is."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from mf_controller.core.signals.noise import NoiseMeter
 
 OUTPUT, REFERENCE, COMMAND, OTHERS = 0, 1, 2, 3  # columns; the other axes' commands fill the rest
 _CAPACITY = 2048  # rows: room for the longest episode that is fitted, at twice its resolution
+_KEPT_COMMANDS = 4096  # steps
 _LONGEST_GAP = 100  # steps without a fresh sample, beyond which a straight line is no stand-in
 _PERIOD_SMOOTHING = 0.05  # per sample, so that one lost message hardly shows in the sensor's period
 _NOISE_SAMPLES = 500  # over which the roughness is averaged, so that one step of the output hardly shows
@@ -44,6 +46,8 @@ class Episode:
     probed: bool = False  # it comes from an experiment
     modal: bool = False  # two poles could not explain it
     points: tuple[float, float, float] | None = None  # the told operating point: its least, mean and most
+    commands: Array | None = None  # of every step, where they were kept: a row's mean hides how fast they moved
+    largest_move: float = math.inf  # per step, to which the rows' command has been limited
 
 
 @dataclass(frozen=True)
@@ -62,12 +66,12 @@ class History:
         self._roughness = 0.0  # mean square of the output's second difference
         self._meter = NoiseMeter()
         self._samples = 0
-        self._last_command = 0.0
         self.clear()
 
     def clear(self) -> None:
         self.needed = 0  # steps back from now that must be kept
         self._count = 0
+        self._commands: deque[float] = deque(maxlen=_KEPT_COMMANDS)
         self._block: list[list[float]] = []
         self._repeats: list[list[float]] = []
         self._last_output: float | None = None
@@ -84,7 +88,7 @@ class History:
 
     def add(self, row: list[float], fresh: bool) -> None:
         """A repeated sample is never stored: the line between the fresh ones around it takes its place."""
-        self._last_command = row[COMMAND]
+        self._commands.append(row[COMMAND])
         if not fresh:
             self._repeats.append(row)
             if len(self._repeats) > _LONGEST_GAP:
@@ -108,10 +112,13 @@ class History:
 
     def amend_command(self, applied: float) -> None:
         """The last step's command was not the one that the plant got."""
+        if not self._commands:
+            return
+        sent, self._commands[-1] = self._commands[-1], applied
         if pending := self._repeats or self._block:
             pending[-1][COMMAND] = applied
         elif self._count:
-            self._rows[self._count - 1, COMMAND] += (applied - self._last_command) / self.stride
+            self._rows[self._count - 1, COMMAND] += (applied - sent) / self.stride
 
     def set_stride(self, stride: int) -> None:
         rows = self._rows[: self._count]
@@ -130,7 +137,10 @@ class History:
         """The last `steps` steps and up to `lead` before them."""
         count = min((steps + lead) // self.stride, self._count)
         rows = self._rows[self._count - count : self._count].copy()
-        return Episode(rows, self.stride, max(count * self.stride - steps, 0))
+        end = len(self._commands) - len(self._block) - len(self._repeats)
+        start = end - count * self.stride
+        commands = np.array(self._commands)[start:end] if start >= 0 else None
+        return Episode(rows, self.stride, max(count * self.stride - steps, 0), commands=commands)
 
     def _store(self, row: list[float]) -> None:
         if self.stride > 1:

@@ -41,11 +41,15 @@ class Goal:
         quadratic = settings.get("cost.q") is not None or settings.get("cost.r") is not None
         return cls(
             settings.each("robustness.peak_sensitivity")[axis],
-            min(settings.each("robustness.command_jitter")[axis] * limits.span, limits.largest_move * _NOISE_SHARE),
+            settings.each("robustness.command_jitter")[axis] * limits.span,
             Costs(settings.q[np.ix_(own, own)], float(settings.r[axis, axis])) if quadratic else None,
             FixedShape.of(settings, axis),
             limits,
-        )
+        ).no_faster_than(limits.largest_move)
+
+    def no_faster_than(self, largest_move: float) -> "Goal":
+        """For an actuator that moves no further than that in one step."""
+        return replace(self, jitter=min(self.jitter, largest_move * _NOISE_SHARE))
 
 
 def worst_peak(loop: Loop, goal: Goal, policies: Array) -> Array:

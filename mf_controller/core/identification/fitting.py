@@ -25,8 +25,8 @@ _GAIN_SCATTER = 0.3  # by which one episode's gain is expected to differ from th
 _GAIN_RANGE = (0.02, 50)  # beyond it, an episode shows another plant
 _MOST_DELAYS = 96  # these two bound the time that one slice takes
 MOST_ROWS = 700
-_FEWEST_ROWS = 16  # with fewer, the weights and initial states fit anything
-_HIGHEST_BANDWIDTH = 0.7  # radians per row, above which the filter lets all noise through
+FEWEST_ROWS = 16  # with fewer, the weights and initial states fit anything
+HIGHEST_BANDWIDTH = 0.7  # radians per row, above which the filter lets all noise through
 _SLOWEST_SENSOR = 1.5  # rows between fresh samples, beyond which most rows would be interpolated
 LARGEST_UNCERTAINTY = 0.12  # with which an experiment may end
 USABLE_UNCERTAINTY = 2 * LARGEST_UNCERTAINTY  # beyond it, no gains are designed on a model
@@ -68,9 +68,9 @@ def identify(
     finest = max(stride_for(bandwidth), episodes[-1].stride)  # one from a slower loop would blur all the others
     episodes = [episode for episode in episodes if episode.stride <= finest or episode.modal]
     frame = _frame(episodes, bandwidth, longest_delay, sensor.period)
-    if _rows(episodes[-1], frame) < _FEWEST_ROWS:
+    if _rows(episodes[-1], frame) < FEWEST_ROWS:
         return Identification([], episodes[-1])
-    episodes = [episode for episode in episodes if _rows(episode, frame) >= _FEWEST_ROWS]
+    episodes = [episode for episode in episodes if _rows(episode, frame) >= FEWEST_ROWS]
     expect_modes = expect_modes or any(episode.modal for episode in episodes)
     newest, regression, own = yield from fit_alone(episodes[-1], frame, expect_modes, waves)
     if _gain(regression, own)[1] > 1 / _SIGNIFICANT:
@@ -135,7 +135,7 @@ def _frame(episodes: Sequence[Episode], bandwidth: float, longest_delay: float, 
     # Within a row of several steps, a command can already show in the output.
     return Frame(
         stride,
-        min(bandwidth, _HIGHEST_BANDWIDTH / stride),
+        min(bandwidth, HIGHEST_BANDWIDTH / stride),
         range(int(stride == 1), math.ceil(longest_delay / stride) + 2),
     )
 

@@ -17,6 +17,8 @@ from mf_controller.core.design.loop import AROUND_CROSSOVER, Loop
 from mf_controller.core.design.neighbours import Neighbours
 from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY, USABLE_UNCERTAINTY, identify
 from mf_controller.core.identification.model import LIKE_A_MASS, Model, TransferFunction
+from mf_controller.core.identification.rate_limit import behind, find_slew
+from mf_controller.core.learning.actuator import Actuator
 from mf_controller.core.learning.experiment import Experiment
 from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.learning.small_signal import SmallSignal
@@ -87,7 +89,7 @@ class Planner:
         self._seeds: list[Array] = []
         self._quiet = self._local = self._doubtful = False
         self._doubted: TransferFunction | None = None  # as the path showed it that last led to a probe
-        self.sticks = False  # a probe hardly got past the dead band, and another would do no better
+        self._actuator = Actuator()
         self.lessons = 0  # episodes that have led to a model
         self.newest_gain = 1.0  # of the last episode alone, over the model's
         self._standby: Design | None = None  # the best first gains so far, should an experiment stay inconclusive
@@ -105,6 +107,10 @@ class Planner:
     def loop(self) -> Loop | None:
         """The model on which the live policy was checked."""
         return self._loop
+
+    @property
+    def actuator(self) -> Actuator:
+        return self._actuator
 
     @property
     def has_gains(self) -> bool:
@@ -132,6 +138,9 @@ class Planner:
 
     def believe(self, loop: Loop | None, knowledge: Knowledge) -> None:
         self._loop, self._knowledge = loop, knowledge
+
+    def assume(self, actuator: Actuator) -> None:
+        self._actuator = actuator
 
     def judge_experiment(self, experiment: Experiment, episode: Episode, sensor: Sensor) -> Job[Design | None]:
         """Propose gains if the experiment has shown enough, and otherwise tell it how to go on."""
@@ -202,7 +211,7 @@ class Planner:
             yield
             small = SmallSignal.of(experiment, plant, episode, self._goal.limits) or knowledge.small_signal
             self._knowledge = Knowledge(knowledge.episodes_with(episode), closed, small, knowledge.ceiling)
-            self.sticks = stuck
+            self._actuator = replace(self._actuator, sticks=stuck)
             yield
             return found
         return None
@@ -215,16 +224,19 @@ class Planner:
         assert policy is not None
         # A saved state keeps the model, but not the episodes that showed its modes.
         modal = not knowledge.episodes and known is not None and known.plant.is_modal
-        fits, episode = yield from identify(
-            self._mixed(knowledge.episodes_with(episode)), bandwidth, longest_delay, sensor, modal
-        )
+        mixed = self._mixed(knowledge.episodes_with(episode))
+        if known is not None and not (self._actuator.sticks or episode.smooth):
+            slew = yield from find_slew(self._actuator.slew, mixed[-1], known.plant, self._goal.limits.span, bandwidth)
+            self._actuator = replace(self._actuator, slew=slew)
+        mixed = [behind(each, self._actuator.slew.limit) for each in mixed]
+        fits, episode = yield from identify(mixed, bandwidth, longest_delay, sensor, modal)
         if episode.restless and not is_clear(episode, bandwidth):  # only a fit that saw through the waves will do
             fits = [fit for fit in fits if episode.waves and fit.uncertainty < LARGEST_UNCERTAINTY]
         if episode.smooth:  # motion that says too little must change nothing
             fits = [fit for fit in fits if fit.uncertainty < LARGEST_UNCERTAINTY]
         for fit in fits:
             plant = fit.model.own().times(fit.newest_gain) if self._local else fit.model.own()
-            sticks = self.sticks and (episode.smooth or fit.uncertainty > _RUNNING_FREE)
+            sticks = self._actuator.sticks and (episode.smooth or fit.uncertainty > _RUNNING_FREE)
             if known is not None and (episode.smooth or sticks):
                 plant = _rescaled(known.plant, plant, 0.0 if sticks else _WEAKER)
             loop = Loop(plant)
@@ -235,7 +247,7 @@ class Planner:
         else:
             return None
         episodes, ceiling = knowledge.episodes_with(episode), knowledge.ceiling
-        self.lessons, self.sticks = self.lessons + 1, sticks
+        self.lessons, self._actuator = self.lessons + 1, replace(self._actuator, sticks=sticks)
         self.newest_gain = 1.0 if self._local else fit.newest_gain
         if ceiling is not None and len(episodes) > _CALM_EPISODES:
             ceiling = ceiling.lifted(_CEILING_LIFT)
@@ -267,7 +279,7 @@ class Planner:
     def improve_on(self, plant: TransferFunction, bandwidth: float) -> Job[Design | None]:
         knowledge = self._knowledge = self._knowledge.compared_with(plant, bandwidth)
         precautions = knowledge.precautions(plant)
-        found = yield from self._design(plant, precautions, self.sticks)
+        found = yield from self._design(plant, precautions, self._actuator.sticks)
         small = knowledge.near_rest
         # Only soon after an experiment can ringing be put down to the signal's size, and not to a change of the plant.
         if precautions.also is None and small and knowledge.probed_lately and self._rings_on(small.plant, found.policy):
@@ -276,13 +288,13 @@ class Planner:
             knowledge = knowledge.compared_with(plant, bandwidth)
             if plant.uncertainty() < LARGEST_UNCERTAINTY:  # a rough model's contrast would mislead all later ones
                 self._knowledge = knowledge
-            found = yield from self._design(plant, knowledge.precautions(plant), self.sticks)
+            found = yield from self._design(plant, knowledge.precautions(plant), self._actuator.sticks)
         return found if found.acceptable else None
 
     def _design(
         self, plant: TransferFunction, precautions: Precautions, stuck: bool, afresh: bool = False
     ) -> Job[Design]:
-        policy, incumbent, goal = self._live.policy, None, self._goal
+        policy, incumbent, goal = self._live.policy, None, self._goal.no_faster_than(self._actuator.slew.limit)
         if stuck:  # a stand-in: once it has let the loop swing, it is trusted less still
             precautions = replace(precautions, caution=_FIRST_CAUTION ** (1 if precautions.ceiling is None else 2))
             if plant.phase_lag() < LIKE_A_MASS:  # a derivative would pass on the chatter that comes with sliding

@@ -13,6 +13,8 @@ from mf_controller.core.design.loop import Loop
 from mf_controller.core.design.schedule import MOST_STATIONS, SOURCES, Schedule, Station
 from mf_controller.core.errors import StateError
 from mf_controller.core.identification.model import Model, TransferFunction
+from mf_controller.core.identification.rate_limit import Slew
+from mf_controller.core.learning.actuator import Actuator
 from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.learning.small_signal import SmallSignal
 from mf_controller.core.state import section, stored_array
@@ -28,11 +30,14 @@ class Snapshot:
     feedforward: Terms = field(default_factory=Terms)
     schedule: Schedule | None = None
     anchor: float = 0.0  # the schedule's point, for which the rest holds
+    actuator: Actuator = field(default_factory=Actuator)
 
     def export(self) -> dict[str, Any]:
         return {
             **_export_tuning(self.tuning),
             **({"schedule": _export_schedule(self.schedule, self.anchor)} if self.schedule else {}),
+            **({"sticks": True} if self.actuator.sticks else {}),
+            **({"largest_move": self.actuator.slew.limit} if self.actuator.slew.limit < np.inf else {}),
             "confirmed": self.knowledge.confirmed,
             "predictor": _export_plant(self.loop.plant if self.loop else None),
             "feedforward": {
@@ -49,8 +54,8 @@ class Snapshot:
         confirmed = bool(stored_array(state, "confirmed", ())) and loop is not None
         *weights, centre = (float(stored_array(section(state, "feedforward"), name, ())) for name in (*TERMS, "centre"))
         knowledge = Knowledge((), confirmed, _restore_small_signal(state))
-        scheduled = _restore_schedule(section(state, "schedule")) if "schedule" in state else (None, 0.0)
-        return cls(tuning, loop, knowledge, Terms(tuple(weights), centre), *scheduled)
+        schedule, anchor = _restore_schedule(section(state, "schedule")) if "schedule" in state else (None, 0.0)
+        return cls(tuning, loop, knowledge, Terms(tuple(weights), centre), schedule, anchor, _restore_actuator(state))
 
 
 def export_model(model: Model) -> dict[str, Any]:
@@ -111,6 +116,13 @@ def _restore_schedule(stored: Mapping[str, Any]) -> tuple[Schedule, float]:
     frequency, scale = stored_array(stored, "frequency", (), least=1e-12), stored_array(stored, "scale", (), least=0)
     return Schedule(stored["source"], stations, float(frequency), float(scale)), float(
         stored_array(stored, "anchor", ())
+    )
+
+
+def _restore_actuator(state: Mapping[str, Any]) -> Actuator:
+    return Actuator(
+        "sticks" in state and bool(stored_array(state, "sticks", ())),
+        Slew(limit=float(stored_array(state, "largest_move", (), least=1e-100))) if "largest_move" in state else Slew(),
     )
 
 

@@ -16,6 +16,7 @@ from mf_controller.core.design.design import Design
 from mf_controller.core.design.goal import Goal
 from mf_controller.core.design.loop import Loop
 from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.learning.actuator import Actuator
 from mf_controller.core.learning.allowance import Allowance
 from mf_controller.core.learning.coupling import Coupling
 from mf_controller.core.learning.experiment import Experiment
@@ -304,6 +305,8 @@ class Supervisor:
     def work(self) -> int:
         """One slice of learning. Returns the steps of an experiment that this has ended, or 0."""
         tuner, experiment = self._tuner, self._experiment
+        if self._planner.actuator.slew.limit != self.feedback.largest_move:
+            self._pace_the_steps()
         if tuner.transition is not None:
             live = self.feedback.tuning
             origin = tuner.advance(self._settings["actor.step_size"], self._settings["actor.regularizer"], self.closed)
@@ -320,7 +323,7 @@ class Supervisor:
                 self._tell("guard", f"the new gains left {ratio:.2g} times the error: back to {self._describe_gains()}")
             elif not self._fallback.on_probation and self._held_back:
                 self.learner.learn_from_paths()  # the proof allows another step
-                if self._planner.sticks:  # and no better model is to be expected
+                if self._planner.actuator.sticks or not self.learner.busy:  # no better model is on its way
                     self.reconsider()
         elif self._paths.busy:
             if said := self._paths.work():
@@ -359,7 +362,7 @@ class Supervisor:
                 self._notes.say("commissioning", "holding the initial command: there are no gains, and probing is off")
         elif self.closed and (self._guard.on_trial or (self.has_work and not learner.uninformative)):
             self._probe_in = GENTLE_STEPS  # first see what the loop shows by itself
-        elif self.closed and self._planner.sticks:
+        elif self.closed and self._planner.actuator.sticks:
             self._fire(Trigger.CLEARED)
             self.reconsider()
         else:
@@ -404,7 +407,7 @@ class Supervisor:
 
     def learn_of_coupling(self, plant: TransferFunction | None) -> None:
         """`plant` is a rough view of this axis without the others' part. Only now can a probe give a good one."""
-        if plant is None or self.state not in IN_CONTROL or self._planner.sticks:
+        if plant is None or self.state not in IN_CONTROL or self._planner.actuator.sticks:
             self.reconsider()
         else:
             self._planner.believe(Loop(plant), Knowledge())
@@ -613,7 +616,7 @@ class Supervisor:
     def retune(self) -> None:
         self._interrupt()
         self._planner.believe(self._planner.loop, Knowledge())
-        self._planner.sticks = False
+        self._planner.assume(Actuator())
         self._guard.forget_disturbances()
         if self.state in (State.FAILED, State.UNRESPONSIVE):
             self._fire(Trigger.RETUNE)
@@ -641,15 +644,21 @@ class Supervisor:
         snapshot = self._tuner.snapshot(self.closed)
         scheduler = self._scheduler
         return snapshot and replace(
-            snapshot, feedforward=self._terms, schedule=scheduler.schedule, anchor=scheduler.anchor
+            snapshot,
+            feedforward=self._terms,
+            schedule=scheduler.schedule,
+            anchor=scheduler.anchor,
+            actuator=self._planner.actuator,
         )
 
     def restore(self, snapshot: Snapshot) -> None:
         self._planner.believe(snapshot.loop, snapshot.knowledge)
+        self._planner.assume(snapshot.actuator)
         self._fallback.restore(snapshot.tuning)
         self._take_over(snapshot.tuning)
         self._scheduler.restore(snapshot.schedule, snapshot.anchor)
         self._paths.adopt(snapshot.feedforward)
+        self._pace_the_steps()
         self._fade_in()
         self._tell("gains", f"restored {self._describe_gains()}")
 
@@ -702,6 +711,17 @@ class Supervisor:
             self._patience = _SPOILING
         if self._tuner.differs_from(origin):
             self._tell("gains", f"new gains: {self._describe_gains()}")
+
+    def _pace_the_steps(self) -> None:
+        before, move = self.feedback.largest_move, self._planner.actuator.slew.limit
+        self.feedback.set_largest_move(move)
+        if move < before == math.inf:
+            self._tell("gains", f"the actuator seems to move no faster than about {move * self._settings.rate_hz:.2g} "
+                       "per second, so steps are slowed to suit it")  # fmt: skip
+
+    def _remember(self) -> None:
+        if said := self._scheduler.remember():
+            self._tell("schedule", said)
 
     def _take_over(self, tuning: Tuning) -> None:
         """Adopt gains from outside."""

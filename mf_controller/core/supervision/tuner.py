@@ -9,6 +9,7 @@ from mf_controller.core.control.feedback import Feedback
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.design import Design
 from mf_controller.core.design.goal import gain_at
+from mf_controller.core.learning.allowance import USUAL_PROBE
 from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.learning.learner import Learner
 from mf_controller.core.learning.planner import Planner
@@ -20,7 +21,6 @@ from mf_controller.core.supervision.transition import Transition
 
 _TOLERABLE = 1.15  # times the peak sensitivity asked for: gains beyond it are not returned to for their lower error
 _NO_GAIN = 0.15  # of the loop at one frequency: the model would have to be wrong sevenfold
-_NARROW = 0.08  # of the range: a swing of the command that is narrower than the dead band
 _UNCHANGED = 1e-3  # relative
 
 
@@ -123,7 +123,12 @@ class Tuner:
     def is_chatter(self, alarm: Alarm) -> bool:
         """A sticking plant shakes once it slides, which looks like a growing swing. But the loop has no gain there."""
         loop, policy = self._planner.loop, self._feedback.policy
-        if not self._planner.sticks or loop is None or policy is None or not 0 < alarm.command_swing < _NARROW:
+        if (
+            not self._planner.actuator.sticks
+            or loop is None
+            or policy is None
+            or not 0 < alarm.command_swing < USUAL_PROBE
+        ):
             return False
         gains = np.abs(loop.controller(policy[None])[0] * loop.response)
         return bool(np.interp(alarm.frequency, loop.frequencies, gains) < _NO_GAIN)
@@ -137,7 +142,8 @@ class Tuner:
         if plan.cut:
             self._before_cuts = self._before_cuts or Snapshot(live, planner.loop, Knowledge())
         planner.believe(planner.loop, plan.knowledge)
-        planner.sticks = planner.sticks and alarm.kind != "divergence"  # only a probe can find the sign again
+        if alarm.kind == "divergence":  # only a probe can find the sign again
+            planner.assume(replace(planner.actuator, sticks=False))
         if plan.tuning is not live:
             self.go_live(plan.tuning or Tuning())
             self.peak = None
