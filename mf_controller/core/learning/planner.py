@@ -125,6 +125,8 @@ class Planner:
     def set_quiet(self, quiet: bool) -> bool:
         """Where the feed-forward leaves only noise, high gains just pass that on to the robot. True on a change."""
         changed, self._quiet = quiet != self._quiet, quiet
+        if changed and quiet:  # a rough model is no reason to keep gains that were verified without this caution
+            self._verified = np.zeros(4)
         return changed
 
     def take_doubt(self) -> bool:
