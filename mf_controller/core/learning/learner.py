@@ -172,5 +172,7 @@ class Learner:
             found = yield from self._planner.learn_from(
                 episode, self.bandwidth, collector.longest_delay, collector.sensor
             )
+        if approach and found is not None:
+            self._planner.doubt_if_rough(found.loop.plant)
         self.uninformative = found is None
         return found

@@ -36,6 +36,7 @@ _FASTEST_IF_UNSETTLED, _FASTEST_IF_ROUGH, _FASTEST = 0.5, 1.0, 3.0
 _SLOWEST = 6  # times the probe's frequency, above which it has shown too little for a crossover
 _FLAT = 0.7  # radians of lag: with less, slower pulses would only show the same gain again
 _RUNNING_FREE = 0.06  # the uncertainty of a step's fit, below which the dead band has had no part in it
+_CLEAN_APPROACH = 0.075  # the uncertainty up to which the first approach shows the lags as well as a probe would
 _SLOWER = 0.6  # times the gain of a loop that is known to work
 _SLOWER_PROBE = 0.6  # times the frequency around which the sign was found
 _WEAK_LOOP = 0.3  # a loop gain that can neither mislead a fit nor run away quickly
@@ -133,6 +134,11 @@ class Planner:
         """True, once, where only a probe can settle what an episode has shown."""
         doubtful, self._doubtful = self._doubtful, False
         return doubtful
+
+    def doubt_if_rough(self, plant: TransferFunction) -> None:
+        """An approach starts from a limit, often across a dead band, and no step may ever follow to correct it."""
+        if plant.uncertainty() > _CLEAN_APPROACH:
+            self._knowledge, self._doubtful = replace(self._knowledge, confirmed=False), True
 
     def localise(self, local: bool) -> None:
         """Where each step shows another point of the plant, only the newest tells the gain."""
