@@ -127,6 +127,12 @@ class TransferFunction:
         alike = np.abs(ratio - 1).mean() < min(_ALIKE_ERRORS * own, _ALIKE) and np.abs(ratio).mean() < _STRONGER
         return bool(alike and sharper.uncertainty(frequencies) < min(own / _SHARPER, PRECISE))
 
+    def lumps_a_pole_of(self, other: "TransferFunction") -> bool:
+        """A mass under drag also fits one pole and a long delay, which looks certain and allows little derivative."""
+        if (len(self.a), len(other.a)) != (1, 2) or self.sign != other.sign:
+            return False
+        return self.phase_lag() > np.pi / 2 and other.dead_time < self.dead_time / 2
+
     def uncertainty(self, frequencies: Array | None = None) -> float:
         """The response's mean relative standard error at those frequencies; by default, around the bandwidth."""
         frequencies = self.bandwidth * _AROUND if frequencies is None else frequencies

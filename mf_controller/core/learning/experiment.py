@@ -54,6 +54,7 @@ _CHEAP_PULSE = 16
 # The model.
 _IMPATIENCE, _MOST_SLACK = 0.5, 2.5  # by which each inconclusive doublet relaxes the demands on a first model
 _LARGEST_CHANGE = 0.4  # of the response around the crossover, between the last two models
+_RESOLVED = 0.15  # the uncertainty up to which a model's second pole is believed over a later fit without it
 _BEND_BELOW = 12  # times below the probe's frequency, a pole may hide a zero that turns the response
 _DELAY_SHARE, _DELAY_ANGLE = 0.6, 3  # the delay is searched over that share of the data, or radians of the probe
 
@@ -73,6 +74,7 @@ class Experiment:
         self.disturbed = False  # the reference has moved the output further than the probe has
         self._crowding = (math.inf, 0.0)  # its least and most during this doublet
         self.plant: TransferFunction | None = None  # from the doublets so far
+        self._resolved = known if known and _resolves_two_poles(known) else None
         self._may_drift, self._first_pulse = may_drift, pulse
         self._movement = Movement(noise)
         self._rough_sea = False  # something other than the probe has plainly moved the output
@@ -207,6 +209,16 @@ class Experiment:
         if self._answered:
             return f"the response stayed too unclear to tune on for {allowance.timeout:g} s"
         return f"the plant did not respond to probes of {self.amplitude:.3g} within {allowance.timeout:g} s"
+
+    def unlumped(self, plant: TransferFunction) -> TransferFunction:
+        """Long pulses on a moving reference show what the path does: the gain, but not the lags seen before."""
+        if not self.disturbed:
+            return plant
+        if (resolved := self._resolved) is not None and plant.lumps_a_pole_of(resolved):
+            return resolved.times(max(plant.gain_over(resolved, plant.bandwidth), 1.0))
+        if _resolves_two_poles(plant):
+            self._resolved = plant
+        return plant
 
     def note(self, plant: TransferFunction | None, waves: bool) -> TransferFunction | None:
         """Take the model from the doublets so far, and return the one before it."""
@@ -420,3 +432,7 @@ class Experiment:
         )
         self._earlier_travel, self._travel = self._travel, 0.0
         self.resting = False
+
+
+def _resolves_two_poles(plant: TransferFunction) -> bool:
+    return len(plant.a) == 2 and plant.uncertainty() < _RESOLVED

@@ -154,7 +154,7 @@ class Planner:
         """Propose gains if the experiment has shown enough, and otherwise tell it how to go on."""
         bandwidth, closed = experiment.bandwidth, not experiment.first
         fits, episode = yield from identify(self._mixed([episode]), bandwidth, experiment.longest_delay, sensor)
-        plant = fits[0].model.own() if fits else None
+        plant = experiment.unlumped(fits[0].model.own()) if fits else None
         earlier = experiment.note(plant, bool(episode.waves))
         if experiment.exhausted and experiment.held and self._standby is not None:
             small = SmallSignal.of(experiment, self._standby.loop.plant, episode, self._goal.limits)
@@ -245,7 +245,7 @@ class Planner:
         for fit in fits:
             plant = fit.model.own().times(fit.newest_gain) if self._local else fit.model.own()
             sticks = self._actuator.sticks and (episode.smooth or fit.uncertainty > _RUNNING_FREE)
-            if known is not None and (episode.smooth or sticks):
+            if known is not None and (sticks or (episode.smooth and not known.plant.lumps_a_pole_of(plant))):
                 plant = _rescaled(known.plant, plant, 0.0 if sticks else _WEAKER)
             loop = Loop(plant)
             yield
