@@ -75,6 +75,7 @@ class Experiment:
         self._crowding = (math.inf, 0.0)  # its least and most during this doublet
         self.plant: TransferFunction | None = None  # from the doublets so far
         self._resolved = known if known and _resolves_two_poles(known) else None
+        self._borrowed = False  # `plant` has the lags of that one, which no more doublets would sharpen
         self._may_drift, self._first_pulse = may_drift, pulse
         self._movement = Movement(noise)
         self._rough_sea = False  # something other than the probe has plainly moved the output
@@ -212,11 +213,11 @@ class Experiment:
 
     def unlumped(self, plant: TransferFunction) -> TransferFunction:
         """Long pulses on a moving reference show what the path does: the gain, but not the lags seen before."""
-        if not self.disturbed:
-            return plant
-        if (resolved := self._resolved) is not None and plant.lumps_a_pole_of(resolved):
+        resolved = self._resolved
+        self._borrowed = self.disturbed and resolved is not None and plant.lumps_a_pole_of(resolved)
+        if resolved is not None and self._borrowed:
             return resolved.times(max(plant.gain_over(resolved, plant.bandwidth), 1.0))
-        if _resolves_two_poles(plant):
+        if self.disturbed and _resolves_two_poles(plant):
             self._resolved = plant
         return plant
 
@@ -241,6 +242,8 @@ class Experiment:
     def shortcomings(self, earlier: TransferFunction, near: Array, slack: float) -> tuple[bool, bool]:
         """Whether the model is too rough at the frequencies `near`, and whether it is too unlike the last one."""
         assert self.plant is not None
+        if self._borrowed:
+            return False, False
         self._verdicts += 1
         if self.first:  # the steps of a closed loop will teach more than further doublets would
             slack *= min(1 + _IMPATIENCE * max(self._verdicts - 1, 0), _MOST_SLACK)

@@ -154,7 +154,9 @@ class Planner:
         """Propose gains if the experiment has shown enough, and otherwise tell it how to go on."""
         bandwidth, closed = experiment.bandwidth, not experiment.first
         fits, episode = yield from identify(self._mixed([episode]), bandwidth, experiment.longest_delay, sensor)
-        plant = experiment.unlumped(fits[0].model.own()) if fits else None
+        plant = fits[0].model.own() if fits else None
+        if plant is not None and self._knowledge.ceiling is None:  # an oscillation has refuted the lags seen before
+            plant = experiment.unlumped(plant)
         earlier = experiment.note(plant, bool(episode.waves))
         if experiment.exhausted and experiment.held and self._standby is not None:
             small = SmallSignal.of(experiment, self._standby.loop.plant, episode, self._goal.limits)
