@@ -35,6 +35,8 @@ def find_slew(slew: Slew, episode: Episode, known: TransferFunction, span: float
     rows = (len(episode.rows) * episode.stride - episode.lead) // known.stride
     if episode.commands is None or episode.stride > known.stride or rows < FEWEST_ROWS or slew.limit < math.inf:
         return slew
+    if not known.falls_like_a_mass:  # to a lag it is only more lag, and dry friction would pass for it
+        return slew
     largest = np.abs(np.diff(episode.commands)).max()
     limits = [float(each) for each in _SHARES * span if slew.outrun < each < largest / _DEEP]
     if not limits:
