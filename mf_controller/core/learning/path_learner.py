@@ -17,7 +17,7 @@ _KEPT, _FEWEST = 24, 3  # stretches
 _TELLING = 3  # times the noise's energy, that the feedback alone would have left in a stretch worth keeping
 _HARMFUL, _STRIKES = 2.0, 2  # times that energy in so many stretches in a row: the terms no longer fit the robot
 _SURPRISE = 4  # times the energy that the terms usually leave
-_QUIET = 3  # times the noise's energy; twice that ends the quiet
+_QUIET = 1.5  # times the noise's energy: more is a load's, which softer gains would add to. Twice that ends the quiet
 _LARGE_JUMP = 5  # noise deviations; the answer to a larger step would drown the motion's
 
 
