@@ -234,3 +234,14 @@ def test_seven_masses_that_step_together_stay_calm():
 def test_a_rough_model_must_show_a_larger_delay_between_two_paths(uncertainty, later, skewed):
     first = vague_lag(0.1, uncertainty)
     assert are_skewed([first, replace(first, delay=first.delay + later)]) is skewed
+
+
+def test_a_saturating_step_does_not_drop_the_load_that_another_output_holds():
+    gains = {"actor.kp": [3.0, 3.0], "actor.ki": [2.0, 2.0], "actor.kd": [1.0, 1.0]}
+    effects = [[0.5, 0.5], [0.5, -0.5]]
+    controller = sized(effects, **FROZEN, **gains, **{"command.mixer": [1, 1, 1, -1]})
+    plant = Mixing(effects, mass=True, load=np.array([0.0, -0.3]))
+    drive(controller, plant, [0.0, 0.0], 800)
+    outputs, commands = drive(controller, plant, [5.0, 0.0], 500)
+    assert np.abs(commands).max() == 1
+    assert np.abs(outputs[:, 1]).max() < 0.02

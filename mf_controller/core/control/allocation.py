@@ -11,7 +11,7 @@ from mf_controller.core.control.mixer import Mixer
 from mf_controller.core.settings.resolved import Limits
 from mf_controller.core.signals.applied import ROUNDING, report_window
 
-_INSIDE = 0.1  # of the range: commands shrink toward the initial ones, moved that far in from a limit
+_INSIDE = 0.1  # of the range, that is kept free of loads in saturation, so that every axis can still correct
 _FADING = 0.95  # per step, of the difference that a new mixer or a hand-over leaves
 _REDISTRIBUTIONS = 3  # of an excess to spare actuators
 _LEAST_FREEDOM = 0.02  # with less, the spare actuators would have to move fifty times as far
@@ -65,14 +65,14 @@ class Allocator:
         self._sent.appendleft((self.commands, self.efforts_of(self.commands)))
         return self.commands
 
-    def step(self, efforts: Array, extra: Array) -> Array:
-        """`extra` goes to the actuators directly."""
+    def step(self, efforts: Array, trims: Array, extra: Array) -> Array:
+        """`trims` are the efforts that hold the present loads. `extra` goes to the actuators directly."""
         self._offset *= _FADING
         wanted = self._rest + self.mixer.matrix @ (efforts - self._zero) + self._offset + extra
         commands, self.cuts = wanted, []
         if ((wanted < self._low) | (wanted > self._high)).any():
             wanted = self._redistributed(wanted)
-            commands = self._toward(self._centre, wanted, self._low, self._high)
+            commands = self._toward(self._holding(trims), wanted, self._low, self._high)
         saturated = commands
         if self._rate_limited:
             last = np.clip(self.commands, self._low, self._high)
@@ -83,6 +83,11 @@ class Allocator:
         self.commands = np.clip(commands, self._low, self._high)
         self._sent.appendleft((self.commands, efforts))
         return self.commands
+
+    def _holding(self, trims: Array) -> Array:
+        """What commands shrink toward, so that one axis's step does not drop the load that another holds."""
+        holding, inside = self._rest + self.mixer.matrix @ (trims - self._zero), _INSIDE * self.spans
+        return self._toward(self._centre, holding, self._low + inside, self._high - inside)
 
     def _excess(self, commands: Array) -> Array:
         excess: Array = (commands - np.clip(commands, self._low, self._high)) / self.spans
