@@ -21,6 +21,7 @@ _LEAST_LAG, _LEAST_DELAY = 0.6, 3  # radians or rows, whichever is less: a rough
 _ALIKE_ERRORS, _ALIKE = 3.0, 0.25  # two responses agree within that many standard errors, and that share
 _STRONGER = 1.1  # a rise in gain that must never be set aside
 _SHARPER = 2.5  # times as certain, for a model to be kept over a newer one
+_LUMPED = 0.6  # of a first-order fit's dead time: with less in a second-order one, the rest was a pole's lag
 _STEEP = 2.8  # times the gain an octave lower: 4 for a mass, and at most 2 for a lag, whatever its delay
 LIKE_A_MASS = 0.75 * np.pi  # of phase lag
 PRECISE = 0.03  # an uncertainty at which a model needs no second opinion
@@ -131,7 +132,7 @@ class TransferFunction:
         """A mass under drag also fits one pole and a long delay, which looks certain and allows little derivative."""
         if (len(self.a), len(other.a)) != (1, 2) or self.sign != other.sign:
             return False
-        return self.phase_lag() > np.pi / 2 and other.dead_time < self.dead_time / 2
+        return self.phase_lag() > np.pi / 2 and other.dead_time < _LUMPED * self.dead_time
 
     def uncertainty(self, frequencies: Array | None = None) -> float:
         """The response's mean relative standard error at those frequencies; by default, around the bandwidth."""

@@ -244,6 +244,8 @@ class Planner:
             fits = [fit for fit in fits if episode.waves and fit.uncertainty < LARGEST_UNCERTAINTY]
         if episode.smooth:  # motion that says too little must change nothing
             fits = [fit for fit in fits if fit.uncertainty < LARGEST_UNCERTAINTY]
+        if known is not None:  # a neighbour's large step can spoil a fit in that way
+            fits.sort(key=lambda fit: fit.model.own().lumps_a_pole_of(known.plant))
         for fit in fits:
             plant = fit.model.own().times(fit.newest_gain) if self._local else fit.model.own()
             sticks = self._actuator.sticks and (episode.smooth or fit.uncertainty > _RUNNING_FREE)
