@@ -57,6 +57,11 @@ class Scheduler:
         """The anchor lies beyond what is known."""
         return self._outlook[1] > 0
 
+    @property
+    def is_told(self) -> bool:
+        """An operating point says when the plant is no longer the model's."""
+        return self.schedule is not None and self.schedule.source == TOLD
+
     def table(self, rate_hz: float) -> tuple[str, tuple[tuple[float, float, float, float], ...]]:
         """What the gains follow; and kp, ki and kd at each station, in seconds."""
         if self.schedule is None or not self.schedule.varies:
@@ -109,7 +114,7 @@ class Scheduler:
         taught, self._taught, schedule = self._taught, None, self.schedule
         if loop is None or self.blind or (taught is None and schedule is None):
             return ""
-        if schedule is not None and schedule.source == TOLD and self._fallback.on_probation and not self.cautious:
+        if self.is_told and self._fallback.on_probation and not self.cautious:
             self._in_tune = tuning  # known ground keeps its stations until these gains have proved themselves
             return ""
         # The point may drift during an experiment, whose last doublets decide its model.

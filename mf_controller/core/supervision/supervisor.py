@@ -323,7 +323,8 @@ class Supervisor:
                 self._tell("guard", f"the new gains left {ratio:.2g} times the error: back to {self._describe_gains()}")
             elif not self._fallback.on_probation and self._held_back:
                 self.learner.learn_from_paths()  # the proof allows another step
-                if self._planner.actuator.sticks or not self.learner.busy:  # no better model is on its way
+                # Otherwise a step waits for a fresh model, as the plant may have grown stronger unseen.
+                if self._planner.actuator.sticks or (self._scheduler.is_told and not self.learner.busy):
                     self.reconsider()
         elif self._paths.busy:
             if said := self._paths.work():
