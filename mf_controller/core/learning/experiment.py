@@ -99,6 +99,7 @@ class Experiment:
         self._useful_steps = -settling  # since the data last proved misleading
         self._answered = self._linear = False
         self._weaker: tuple[float, float] | None = None  # the amplitude and response that are being outdone
+        self._before: tuple[float, int, float] | None = None  # the last doublet's amplitude, pulse and response
         self._least = 0.0  # the amplitude that clears a dead band
         self.dead_band = DeadBand(USUAL_PROBE * self.allowance.span)
         self._stronger_before = self._expected = 0.0  # of the doublet before a weaker one; this one's excursion
@@ -224,17 +225,14 @@ class Experiment:
     def note(self, plant: TransferFunction | None, waves: bool) -> TransferFunction | None:
         """Take the model from the doublets so far, and return the one before it."""
         earlier, self.plant = self.plant, plant
-        swell, unexplained = (
-            self._movement.swell,
-            plant is None and self._movement.size > _UNEXPLAINED * self._movement.noise,
-        )
-        self._rough_sea = self._rough_sea or (unexplained and not self.disturbed)
+        swell, foreign = self._movement.swell, plant is None and not (self.disturbed or self._is_own_doing)
+        self._rough_sea = self._rough_sea or (foreign and self._movement.size > _UNEXPLAINED * self._movement.noise)
         if waves and plant is not None and not self.disturbed:
             theirs = max(swell - self.amplitude * excursion_of(plant, self.pulse), swell / _BEYOND_TARGET)
             self._target = max(self._target, _ABOVE_WAVES * theirs)
             if abs(plant.phase_lag()) < LIKE_A_MASS / 2:  # longer pulses cannot carry such a plant much further
                 self._least = max(self._least, self.amplitude)
-        elif plant is None and not self.disturbed:
+        elif foreign:
             self._target = max(self._target, (1 if self._answered else _ABOVE_WAVES) * swell)
         self._answered = self._answered or plant is not None
         return earlier
@@ -319,7 +317,9 @@ class Experiment:
         """Nothing is seen: too small a probe, a slow plant, a long delay or a dead band."""
         amplitude, pulse, span = self.amplitude, self.pulse, self.allowance.span
         usual = min(USUAL_PROBE * span, self.allowance.largest)
-        if pulse < self._expected_at:
+        if self._is_own_doing and not self.drifting:
+            self._begin(amplitude * min(self._wanted_excursion() / (_FREE_MASS * self._movement.size), 1), 2 * pulse)
+        elif pulse < self._expected_at:
             self._begin(amplitude, 2 * pulse)
         elif self.drifting and amplitude < usual:  # the drift soon takes the output further than any of these
             self._begin(min(_RUSH * amplitude, usual), pulse)
@@ -359,6 +359,15 @@ class Experiment:
             self._begin(self._least, self.pulse)
         elif self._linear or self.drifting or (self._expected_at and not self.held) or not self._try_stronger():
             self._linear = self.resting = True
+
+    @property
+    def _is_own_doing(self) -> bool:
+        """A plain movement that has grown in step with the amplitude, even if no model fits it: a slow servo's."""
+        if self._before is None or self._rough_sea or self._least:
+            return False
+        (amplitude, pulse, size), plain = self._before, _UNEXPLAINED * self._movement.noise
+        growth = (self._movement.size / self.amplitude) / (size / amplitude + 1e-300)
+        return pulse == self.pulse and size < plain < self._movement.size and 1 / SUPERLINEAR < growth < SUPERLINEAR
 
     def _may_grow(self) -> bool:
         """False at the largest amplitude, and where the room has held the last doublet down."""
@@ -405,6 +414,7 @@ class Experiment:
     def _begin(self, amplitude: float, pulse: int, listening: int = 0) -> None:
         """Start that doublet, made smaller where it would not fit the room."""
         movement, last = self._movement, self._doublet
+        self._before = (self.amplitude, self.pulse, movement.size)
         if pulse > self._longest:
             amplitude, pulse = max(amplitude, self.amplitude), last.pulse
         self._repeats += pulse == last.pulse and 2 * pulse > self._longest
