@@ -362,8 +362,8 @@ class Experiment:
 
     @property
     def _is_own_doing(self) -> bool:
-        """A plain movement that has grown in step with the amplitude, even if no model fits it: a slow servo's."""
-        if self._before is None or self._rough_sea or self._least:
+        """A plain answer to short pulses that grew in step with the amplitude, though no model fits: a slow servo's."""
+        if self._before is None or self._rough_sea or self._least or self.pulse >= _CHEAP_PULSE:
             return False
         (amplitude, pulse, size), plain = self._before, _UNEXPLAINED * self._movement.noise
         growth = (self._movement.size / self.amplitude) / (size / amplitude + 1e-300)
