@@ -78,7 +78,7 @@ class Experiment:
         self._borrowed = False  # `plant` has the lags of that one, which no more doublets would sharpen
         self._may_drift, self._first_pulse = may_drift, pulse
         self._movement = Movement(noise)
-        self._rough_sea = False  # something other than the probe has plainly moved the output
+        self.rough_sea = False  # something other than the probe has plainly moved the output
         self._shortenings = self._verdicts = 0
         self._longest = _LONGEST * pulse if known else math.inf  # the longest pulse of any use
         self._repeats = 0  # doublets that had it
@@ -226,7 +226,7 @@ class Experiment:
         """Take the model from the doublets so far, and return the one before it."""
         earlier, self.plant = self.plant, plant
         swell, foreign = self._movement.swell, plant is None and not (self.disturbed or self._is_own_doing)
-        self._rough_sea = self._rough_sea or (foreign and self._movement.size > _UNEXPLAINED * self._movement.noise)
+        self.rough_sea = self.rough_sea or (foreign and self._movement.size > _UNEXPLAINED * self._movement.noise)
         if waves and plant is not None and not self.disturbed:
             theirs = max(swell - self.amplitude * excursion_of(plant, self.pulse), swell / _BEYOND_TARGET)
             self._target = max(self._target, _ABOVE_WAVES * theirs)
@@ -262,10 +262,10 @@ class Experiment:
         )
         # Weaker, it would sink into the waves. But a mass's first unfitted response also passes for waves.
         faint = _WELL_SHORT * self._movement.size < target
-        if self._rough_sea and faint and self.plant.uncertainty() > LARGEST_UNCERTAINTY:
+        if self.rough_sea and faint and self.plant.uncertainty() > LARGEST_UNCERTAINTY:
             self._begin(self.amplitude, pulse)
             return
-        may_be_a_mass = self.plant.phase_lag() > LIKE_A_MASS or (self._rough_sea and not faint)
+        may_be_a_mass = self.plant.phase_lag() > LIKE_A_MASS or (self.rough_sea and not faint)
         if may_be_a_mass and not self.held and not self._least:
             now, growth = max(now, min(self._movement.size / self.amplitude, _BEYOND_TARGET * now)), _FREE_MASS
         wanted = target / max(now * growth, excursion_of(self.plant, pulse))
@@ -325,7 +325,7 @@ class Experiment:
             self._begin(min(_RUSH * amplitude, usual), pulse)
         elif self.drifting:
             self._begin(_THROUGH_DEAD_BAND * amplitude, 2 * pulse)
-        elif self._rough_sea and amplitude < usual:
+        elif self.rough_sea and amplitude < usual:
             self._begin(min(2.1 * amplitude, usual), pulse)
         elif amplitude < min(_SLIGHT * span, usual):
             self._begin(min(_FASTER * amplitude, usual), pulse)
@@ -363,7 +363,7 @@ class Experiment:
     @property
     def _is_own_doing(self) -> bool:
         """A plain answer to short pulses that grew in step with the amplitude, though no model fits: a slow servo's."""
-        if self._before is None or self._rough_sea or self._least or self.pulse >= _CHEAP_PULSE:
+        if self._before is None or self.rough_sea or self._least or self.pulse >= _CHEAP_PULSE:
             return False
         (amplitude, pulse, size), plain = self._before, _UNEXPLAINED * self._movement.noise
         growth = (self._movement.size / self.amplitude) / (size / amplitude + 1e-300)

@@ -40,7 +40,9 @@ class SmallSignal:
     def of(
         cls, experiment: Experiment, plant: TransferFunction, episode: Episode, limits: Limits
     ) -> "SmallSignal | None":
-        """None where a step of the reference made the experiment a large-signal test."""
+        """None where a step of the reference made the experiment a large-signal test, or waves lent it their poles."""
+        if (episode.waves or experiment.rough_sea) and len(plant.a) > 2:
+            return None
         centre = float(np.median(episode.rows[:, COMMAND]))
         low, high = centre - _NEAR * limits.span, centre + _NEAR * limits.span
         if episode.modal and plant.is_modal:
