@@ -75,3 +75,10 @@ def test_a_step_leaves_room_below_a_limit_that_was_told():
     errors, commands = drive(bench, (1.5, -1.5))
     assert np.mean(np.abs(np.diff(commands[300:330])) > 0.99 * MOVE) < 0.1
     assert errors[300:].max() < 0.6
+
+
+def test_ahead_of_a_lag_no_limit_is_assumed():
+    bench = Bench("lag")
+    drive(bench, (0.0,) * 3 + LANES)
+    assert not found(bench)
+    assert np.abs(drive(bench, (0.5,))[0][-50:]).max() < 0.02
