@@ -173,6 +173,6 @@ class Learner:
                 episode, self.bandwidth, collector.longest_delay, collector.sensor
             )
         if approach and found is not None:
-            self._planner.doubt_if_rough(found.loop.plant)
+            self._planner.doubt_approach(found.loop.plant, episode)
         self.uninformative = found is None
         return found

@@ -135,9 +135,10 @@ class Planner:
         doubtful, self._doubtful = self._doubtful, False
         return doubtful
 
-    def doubt_if_rough(self, plant: TransferFunction) -> None:
-        """An approach starts from a limit, often across a dead band, and no step may ever follow to correct it."""
-        if plant.uncertainty() > _CLEAN_APPROACH:
+    def doubt_approach(self, plant: TransferFunction, episode: Episode) -> None:
+        """It has left the command at which the probe was made, and no step may ever follow to correct a rough model."""
+        small, resting = self._knowledge.small_signal, float(np.median(episode.rows[:, COMMAND]))
+        if plant.uncertainty() > _CLEAN_APPROACH and not (small and small.covers(resting)):
             self._knowledge, self._doubtful = replace(self._knowledge, confirmed=False), True
 
     def localise(self, local: bool) -> None:

@@ -51,11 +51,11 @@ class SmallSignal:
 
     def applies_to(self, episodes: tuple[Episode, ...]) -> bool:
         """True where the loop has lately rested where the experiment probed."""
-        low, high = self.commands
         commands = [episode.rows[:, COMMAND] for episode in episodes[-_RECENT:] if not episode.probed]
-        return any(
-            low <= rest <= high for each in commands for rest in (np.median(each), np.median(each[:_RESTING_ROWS]))
-        )
+        return any(self.covers(float(np.median(part))) for each in commands for part in (each, each[:_RESTING_ROWS]))
+
+    def covers(self, command: float) -> bool:
+        return self.commands[0] <= command <= self.commands[1]
 
     def compared(self, large: TransferFunction, bandwidth: float) -> "SmallSignal":
         """Find out whether the plant is weaker near rest."""
