@@ -86,6 +86,10 @@ def gain_at(policies: Array, frequency: float | Array) -> Array:
     return gain
 
 
+def _integrates(policy: Array) -> bool:
+    return bool(abs(policy[0]) > _NO_INTEGRAL * abs(policy[1]))
+
+
 @dataclass(frozen=True)
 class Precautions:
     """What the gains must allow for, beyond the model."""
@@ -129,14 +133,15 @@ class Problem:
         assert baseline is not None
         plant, tried = np.abs(loop.response), step * np.abs(loop.controller(baseline[None])[0])
         reach = loop.frequencies[plant * tried >= 1].max(initial=_LOWEST_REACH * loop.plant.bandwidth)
-        integrating = abs(baseline[0]) > _NO_INTEGRAL * abs(baseline[1])
-        return np.where(loop.frequencies > reach, plant, integrating / tried)
+        return np.where(loop.frequencies > reach, plant, _integrates(baseline) / tried)
 
     @cached_property
     def _given_yield(self) -> float:
         """Infinite where there is no yardstick. Learned gains are none: they would draw a cautious design back."""
         given = self.precautions.given
-        if given is None or not self.loop.peak_sensitivity(given[None])[0] <= self.goal.peak_sensitivity:
+        if given is None or not _integrates(given):  # such gains hold no integral back
+            return np.inf
+        if not self.loop.peak_sensitivity(given[None])[0] <= self.goal.peak_sensitivity:
             return np.inf
         return float(self.loop.judge(given[None]).compliance[0])
 
