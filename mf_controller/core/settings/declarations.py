@@ -34,7 +34,8 @@ CONTROLLER = Schema(
               "The command sent on a fault, on disabling and at shutdown. auto: 0, brought within the limits.",
               live=True),
     Parameter("command.rate_limit", "numbers", 0.0,
-              "Largest change per second. 0: none. The safe command is not slowed by it.", least=0, live=True),
+              "Largest change per second. 0: none. Steps of the reference are slowed to suit it; the safe command "
+              "is not.", least=0, live=True),
     Parameter("command.size", "integer", AUTO,
               "Number of commands. auto: from the other parameters, or else the first measurement.",
               least=1, most=MAX_AXES),
