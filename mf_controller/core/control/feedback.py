@@ -61,9 +61,8 @@ class Feedback:
         if self._factors is not None:
             ki, kp, kd, self._in_force = ki * self._factors[0], kp * self._factors[1], kd * self._factors[2], None
         bump = (kd - self.gains[2]) * self._slope
-        load = (
-            sorted((0.0, self._lasting or 0.0, self._error))[1] if keep_load else 0.0
-        )  # an average outlives its cause
+        # An average outlives its cause, so the load is no more than the present error.
+        load = sorted((0.0, self._lasting or 0.0, self._error))[1] if keep_load else 0.0
         bump += (kp - self.gains[1]) * (self._error - load)
         if not self.command.saturated:
             self._bump += bump

@@ -42,6 +42,16 @@ class Trigger(Enum):
 
 _S, _T = State, Trigger
 STARTING = (_S.WAITING, _S.COMMISSIONING, _S.HOLDING, _S.CLOSING)
+SHOWN_AS = {  # the operator's name for a state, where it has one of its own
+    _S.FAILED: "failed",
+    _S.UNRESPONSIVE: "unresponsive",
+    _S.STALLED: "unresponsive",
+    _S.OVERRIDDEN: "overridden",
+    _S.SIDELINED: "overridden",
+    _S.PROBING: "probing",
+    _S.RECOVERING: "recovering",
+    _S.REPROBING: "recovering",
+}
 IN_CONTROL = (_S.TRACKING, _S.PROBING, _S.RECOVERING, _S.REPROBING)
 LEARNING = STARTING + IN_CONTROL
 _CUT_OFF = (_S.OVERRIDDEN, _S.CHECKING, _S.UNRESPONSIVE, _S.STALLED)

@@ -28,6 +28,7 @@ from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.applied import HANDED_BACK, TAKEN_OVER, AppliedWatch
 from mf_controller.core.signals.noise import NoiseMeter
 from mf_controller.core.status import AxisStatus, Report
+from mf_controller.core.supervision.echo import echo_of
 from mf_controller.core.supervision.fallback import Fallback
 from mf_controller.core.supervision.guard import Alarm, Guard
 from mf_controller.core.supervision.notes import Notes
@@ -35,28 +36,17 @@ from mf_controller.core.supervision.pace import GENTLE_STEPS, Pace
 from mf_controller.core.supervision.response import ResponseWatch, Sign
 from mf_controller.core.supervision.scheduler import Scheduler
 from mf_controller.core.supervision.snapshot import Snapshot
-from mf_controller.core.supervision.states import IN_CONTROL, LEARNING, STARTING, State, Trigger, after
+from mf_controller.core.supervision.states import IN_CONTROL, LEARNING, SHOWN_AS, STARTING, State, Trigger, after
 from mf_controller.core.supervision.swings import VIOLENT
 from mf_controller.core.supervision.tuner import Tuner
 
 _FIRST_PULSE, _FIRST_LOOK, _NEWS = 0.3, 10, 40  # radians of the bandwidth; a note of what is over lasts the longest
-_FLUNG = 8  # steps in half a period; a quicker swing is over before a step's own kick is
 _PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm
 _COARSE = 1.5  # steps between a reference's messages
 _SPOILING = 2
 _FAR = 30  # noise deviations
 _SETTLING = 3  # half periods of an oscillation, before probing
 _GOAL_NAMES = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
-_PHASES = {
-    State.FAILED: "failed",
-    State.UNRESPONSIVE: "unresponsive",
-    State.STALLED: "unresponsive",
-    State.OVERRIDDEN: "overridden",
-    State.SIDELINED: "overridden",
-    State.PROBING: "probing",
-    State.RECOVERING: "recovering",
-    State.REPROBING: "recovering",
-}
 
 
 class Supervisor:
@@ -127,13 +117,13 @@ class Supervisor:
 
     @property
     def phase(self) -> str:
-        if self.state not in LEARNING and self.state in _PHASES:
-            return _PHASES[self.state]
+        if self.state not in LEARNING and self.state in SHOWN_AS:
+            return SHOWN_AS[self.state]
         if not self._settings.learning or not (self.closed or self.allowance.largest):
             return "frozen"
         if not self.closed:
             return "commissioning"
-        return _PHASES.get(self.state) or ("learning" if self.has_work else "tracking")
+        return SHOWN_AS.get(self.state) or ("learning" if self.has_work else "tracking")
 
     @property
     def wants_to_probe(self) -> bool:
@@ -492,18 +482,7 @@ class Supervisor:
     # The guard.
 
     def echo(self, alarm: Alarm) -> Alarm | None:
-        """The same oscillation as this axis's command shows it, if it does.
-
-        A far wider one may have half the pace: a swinging arm flings its outer joints twice in each period.
-        """
-        if self.state not in IN_CONTROL:
-            return None
-        if (same := self._guard.echo(alarm)) or alarm.half_period < _FLUNG:
-            return same
-        low, high = np.array(self.feedback.sweep(4 * alarm.half_period)) / self.feedback.command.limits.span
-        if high - low < max(2 * alarm.command_swing, VIOLENT / 2):
-            return None
-        return replace(alarm, half_period=2 * alarm.half_period, centre=(low + high) / 2, command_swing=high - low)
+        return echo_of(alarm, self._guard, self.feedback) if self.state in IN_CONTROL else None
 
     def look_away(self) -> None:
         """Another axis is in trouble: what this one has just seen says nothing about its own loop."""
