@@ -22,7 +22,7 @@ def largest_error(speeds, references, seed):
     return largest
 
 
-@pytest.mark.parametrize("seed", [4014, 4037])
+@pytest.mark.parametrize("seed", [4014, 4037, 5002])
 def test_gains_do_not_climb_on_a_stale_model_while_it_speeds_up_untold(seed):
     seconds = np.arange(80 * RATE_HZ) / RATE_HZ
     weave = 0.5 * np.sin(0.5 * np.maximum(seconds - 40, 0))

@@ -269,8 +269,7 @@ class Planner:
             loop = known
         yield
         found = yield from self.improve_on(loop.plant, bandwidth)
-        if found is not None and episode.smooth and not found.meets_the_goal:
-            # A path shows only the gain. Where that leaves no good gains, the lags are in doubt as well.
+        if found is not None and episode.smooth and _needs_a_probe(found, known, policy, bandwidth):
             if self._has_asked(loop.plant):  # and a probe has answered, so the path shows drag or a dead band
                 self._knowledge = knowledge
             else:
@@ -361,6 +360,16 @@ def _is_rash(plant: TransferFunction, known: Loop | None) -> bool:
     if known is None or plant.uncertainty() < _GOOD_ENOUGH_TO_RAISE:
         return False
     return plant.gain_over(known.plant, plant.bandwidth) < _FAR_WEAKER
+
+
+def _needs_a_probe(found: Design, known: Loop | None, live: Array, bandwidth: float) -> bool:
+    """A path shows only the gain. Where that leaves no good gains, the lags are in doubt as well.
+
+    Nor may gains rise on a plant that it shows stronger, as one that is still changing has outrun the fit.
+    """
+    stronger = known is not None and found.loop.plant.gain_over(known.plant, known.plant.bandwidth) >= _SAME_GAIN
+    bolder = gain_at(found.policy, bandwidth) > _SAME_GAIN * gain_at(live, bandwidth)
+    return not found.meets_the_goal or bool(stronger and bolder)
 
 
 def _rescaled(known: TransferFunction, fitted: TransferFunction, weaker: float) -> TransferFunction:
