@@ -20,6 +20,7 @@ from mf_controller.core.identification.regression import Frame, Regression, Solu
 _SHARES = 0.5 ** np.arange(2, 9)  # of the range per step: the limits that are tried
 _DEEP = 4  # times a limit, that a move must be to tell of it; cutting a little off suits many a nonlinear plant
 _SAME_GAIN = 1.55  # a ratio that a rough model and these coarse limits can explain
+_TOO_ROUGH = 0.2  # an uncertainty, as waves leave it, with which the model's own error could pass for a limit
 _AS_GOOD, _WORSE = 1.15, 2.0  # times another residual: no telling them apart, and a clear refutation
 
 
@@ -36,6 +37,8 @@ def find_slew(slew: Slew, episode: Episode, known: TransferFunction, span: float
     if episode.commands is None or episode.stride > known.stride or rows < FEWEST_ROWS or slew.limit < math.inf:
         return slew
     if not known.falls_like_a_mass:  # to a lag it is only more lag, and dry friction would pass for it
+        return slew
+    if known.uncertainty() > _TOO_ROUGH:
         return slew
     largest = np.abs(np.diff(episode.commands)).max()
     limits = [float(each) for each in _SHARES * span if slew.outrun < each < largest / _DEEP]
