@@ -97,7 +97,7 @@ class WholeRobotLaw:
         elif (probe := self._actuators.probe()) is not None:
             extra += probe
         stopped = all(axis.phase == "failed" for axis in self.axes)
-        trims = np.array([axis.feedback.command.trim for axis in self.axes])
+        trims = [axis.feedback.command.trim for axis in self.axes]
         commands = allocator.stop() if stopped else allocator.step(efforts, trims, extra)
         for cut in allocator.cuts:
             self.axes[cut.axis].feedback.command.cut(cut.effort, cut.side, cut.stalls)

@@ -65,7 +65,7 @@ class Allocator:
         self._sent.appendleft((self.commands, self.efforts_of(self.commands)))
         return self.commands
 
-    def step(self, efforts: Array, trims: Array, extra: Array) -> Array:
+    def step(self, efforts: Array, trims: Sequence[float], extra: Array) -> Array:
         """`trims` are the efforts that hold the present loads. `extra` goes to the actuators directly."""
         self._offset *= _FADING
         wanted = self._rest + self.mixer.matrix @ (efforts - self._zero) + self._offset + extra
@@ -84,9 +84,9 @@ class Allocator:
         self._sent.appendleft((self.commands, efforts))
         return self.commands
 
-    def _holding(self, trims: Array) -> Array:
+    def _holding(self, trims: Sequence[float]) -> Array:
         """What commands shrink toward, so that one axis's step does not drop the load that another holds."""
-        holding, inside = self._rest + self.mixer.matrix @ (trims - self._zero), _INSIDE * self.spans
+        holding, inside = self._rest + self.mixer.matrix @ (np.array(trims) - self._zero), _INSIDE * self.spans
         return self._toward(self._centre, holding, self._low + inside, self._high - inside)
 
     def _excess(self, commands: Array) -> Array:

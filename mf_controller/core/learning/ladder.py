@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.learning.allowance import Allowance
+from mf_controller.core.learning.allowance import USUAL_PROBE, Allowance
+from mf_controller.core.learning.dead_band import SUPERLINEAR
 from mf_controller.core.learning.doublet import Doublet
 from mf_controller.core.learning.movement import LISTENING, Movement
 from mf_controller.core.signals.noise import NoiseMeter
 
 HEARD, CLEAR = 12, 50  # noise deviations, peak to peak: a response, and one to measure the other outputs' against
-_TINY, _SLIGHT, _USUAL = 0.001, 0.02, 0.08  # pulses grow from the second on; beyond the third is for dead bands
+_TINY, _SLIGHT = 0.001, 0.02  # pulses grow from the second on
 _SHORTEST, _TELLING = 2, 8  # pulses: shorter than the second, they show only the actuators' lags
 _FASTER, _RUSH, _THROUGH_DEAD_BAND = 3, 8, 1.47  # growth of the amplitude
 _FREE_MASS, _MIDDLING, _SETTLED = (
@@ -20,7 +21,6 @@ _FREE_MASS, _MIDDLING, _SETTLED = (
     1.5,
     1.25,
 )  # times as far for pulses twice as long: at most, usually, and for no use
-_SUPERLINEAR = 1.4  # times the amplitude's own growth: a dead band is not yet behind us
 _PLANNED_ROOM, _LEASHED_ROOM = 0.4, 0.7  # of the room that is left
 _LEASH, _QUIET = 4, 0.15  # times the expected excursion, where a doublet is cut short; and of that, no movement yet
 _ABOVE_WAVES = 2.5  # times a movement that no model explained
@@ -120,13 +120,15 @@ class Ladder:
 
     def go_on(self) -> bool:
         """Nothing has answered yet. False where no larger probe is left to try."""
-        amplitude, pulse, usual = self.amplitude, self.pulse, min(_USUAL, self._largest)
+        amplitude, pulse, usual = self.amplitude, self.pulse, min(USUAL_PROBE, self._largest)
         patience = min(self._patience, 2 * _TELLING) if self.hurried else self._patience
         if self._doublets >= _MOST:
             return False
         if self.hurried and amplitude < usual and not self._cramped:
             self._begin(min(_RUSH * amplitude, usual), pulse)
-        elif pulse < _TELLING or (amplitude >= _SLIGHT and pulse < min(2 * _TELLING * amplitude / _USUAL, patience)):
+        elif pulse < _TELLING or (
+            amplitude >= _SLIGHT and pulse < min(2 * _TELLING * amplitude / USUAL_PROBE, patience)
+        ):
             self._begin(amplitude, 2 * pulse)
         elif amplitude < usual and not self._cramped:
             self._begin(min(_FASTER * amplitude, usual), pulse)
@@ -181,18 +183,18 @@ class Ladder:
         stuck = self._cramped or amplitude >= self._largest
         if pulse < self._least_pulse:
             self._go_longer(loudest)
-        elif repeated and loudest > _SUPERLINEAR * before and loudest > 2 * HEARD and not stuck:
+        elif repeated and loudest > SUPERLINEAR * before and loudest > 2 * HEARD and not stuck:
             self._starts = self._starts[-1:]
             self._begin(_THROUGH_DEAD_BAND * amplitude, pulse)
         elif loudest >= self._target and (repeated or stuck or self._least_pulse > _TELLING):
             return False
-        elif loudest < self._target and (stuck or amplitude >= _USUAL):
+        elif loudest < self._target and (stuck or amplitude >= USUAL_PROBE):
             if (self._cramped and loudest > HEARD) or (not repeated and 0 < loudest < _SETTLED * before):
                 return False
             self._begin(amplitude, 2 * pulse)
         else:
             growth = min(max(_SETTLED * self._target / loudest, _THROUGH_DEAD_BAND), _FASTER)
-            self._begin(min(growth * amplitude, max(_USUAL, _THROUGH_DEAD_BAND * amplitude)), pulse)
+            self._begin(min(growth * amplitude, max(USUAL_PROBE, _THROUGH_DEAD_BAND * amplitude)), pulse)
         return True
 
     def _begin(self, amplitude: float, pulse: int) -> None:

@@ -156,7 +156,7 @@ class Planner:
         bandwidth, closed = experiment.bandwidth, not experiment.first
         fits, episode = yield from identify(self._mixed([episode]), bandwidth, experiment.longest_delay, sensor)
         plant = fits[0].model.own() if fits else None
-        if plant is not None and self._knowledge.ceiling is None:  # an oscillation has refuted the lags seen before
+        if plant is not None and self._knowledge.ceiling is None:  # an oscillation would refute the earlier lags
             plant = experiment.unlumped(plant)
         earlier = experiment.note(plant, bool(episode.waves))
         if experiment.exhausted and experiment.held and self._standby is not None:
