@@ -15,7 +15,7 @@ from mf_controller.simulation.scenarios import SCENARIOS
 
 ROOT = Path(__file__).parents[2]
 CONFIG = ROOT / "config"
-RELEASE = ROOT / "test" / "data" / "release_1"
+RELEASE, SECOND_RELEASE = RELEASES = [ROOT / "test" / "data" / f"release_{number}" for number in (1, 2)]
 TOLD = {"rate_hz": 50, "command.min": -1, "command.max": 1}
 PAPER = {**TOLD, "critic.kind": "projection", "actor.initial_weights": [0.5, 0, 0]}
 FROZEN = {"learning.enabled": False}

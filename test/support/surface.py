@@ -14,6 +14,8 @@ from mf_controller.core.status import PHASES, AxisStatus, Event
 from mf_controller.simulation.declarations import SIMULATOR
 from support.loops import ROOT
 
+VERBS = ("inspect", "report", "tune", "export", "replay", "simulate")
+
 
 def _arguments(name, function):
     """Each with its default, and with its position where a caller can rely on that."""
@@ -41,7 +43,7 @@ def public_names():
         "phases": [f"{index} {phase}" for index, phase in enumerate(PHASES)],
         "parameters": [f"{name} = {each.default}" for name, each in CONTROLLER.parameters.items()],
         "simulator parameters": list(SIMULATOR.parameters),
-        "flags": [flag for verb in ("inspect", "report", "tune", "replay", "simulate") for flag in _flags(verb)],
+        "flags": [flag for verb in VERBS for flag in _flags(verb)],
         "files": sorted(
             str(path.relative_to(ROOT))
             for pattern in ("launch/*.py", "config/**/*.yaml")

@@ -1,0 +1,109 @@
+"""What each release stored still opens, and what it named is still there. Never record these files again."""
+
+import json
+
+import numpy as np
+import pytest
+import yaml
+
+from mf_controller import Controller
+from mf_controller.cli import main
+from mf_controller.commands.parameter_file import read_parameter_file
+from mf_controller.nodes import state_file
+from support.loops import FROZEN, RELEASE, RELEASES, SECOND_RELEASE, loop
+from support.surface import public_names
+
+RESTORED = json.loads((RELEASE / "states_restored.json").read_text())
+SECOND_STATES = json.loads((SECOND_RELEASE / "parameters.json").read_text())
+
+
+def holds(new, old):
+    """True where everything in `old` is in `new`, which may have more keys."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == (pytest.approx(old, rel=1e-9) if isinstance(old, float) else old)
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_every_public_name_is_still_there(release):
+    released = json.loads((release / "names.json").read_text())
+    for kind, names in public_names().items():
+        assert set(released[kind]) <= set(names), kind
+
+
+@pytest.mark.parametrize("name", RESTORED)
+def test_a_state_loads_whole(name):
+    expected = RESTORED[name]
+    controller = Controller(expected["parameters"])
+    stored = state_file.restore(RELEASE / f"state_{name}.json", controller)
+    assert holds(controller.export_state()["learned"], stored["learned"])
+    assert holds(controller.actor_weights.tolist(), expected["actor_weights"])
+    assert holds(controller.critic_weights.tolist(), expected["critic_weights"])
+
+
+@pytest.mark.parametrize("name", SECOND_STATES)
+def test_a_frozen_state_gives_the_commands_that_it_gave(name):
+    controller = Controller({**SECOND_STATES[name], **FROZEN})
+    stored = state_file.restore(SECOND_RELEASE / f"state_{name}.json", controller)
+    assert holds(controller.export_state()["learned"], stored["learned"])
+    steps = dict(np.load(SECOND_RELEASE / f"steps_{name}.npz"))
+    given = steps.pop("command")
+    commands = [controller.step(**{key: rows[step] for key, rows in steps.items()}) for step in range(len(given))]
+    assert np.array(commands) == pytest.approx(given, rel=1e-9, abs=1e-9)
+
+
+def test_export_still_writes_what_it_wrote(tmp_path):
+    pytest.importorskip("plotly", reason="needs the analysis extra")
+    files = {"--plain": "exported_plain.yaml", "--ros2-control": "exported_ros2_control.yaml"}
+    arguments = ["--limits", "-1", "1", "--joint", "wheel", "--interfaces", "velocity", "effort"]
+    arguments += [each for flag, name in files.items() for each in (flag, str(tmp_path / name))]
+    assert main(["export", str(SECOND_RELEASE / "state_feedforward.json"), *arguments]) == 0
+    for name in files.values():
+        assert holds(*(yaml.safe_load((folder / name).read_text()) for folder in (tmp_path, SECOND_RELEASE)))
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_tunes_parameter_file_still_controls_its_plant(release):
+    _, trial = loop("lag and delay", {**read_parameter_file(release / "tuned.yaml"), "learning.enabled": False})
+    assert np.abs(trial.hold(1.0)[0][150:]).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("release", "critic", "steps"),
+    [(RELEASE, "predictive", 500), (RELEASE, "projection", 200), (SECOND_RELEASE, "predictive", 500)],
+)
+def test_a_journal_replays_to_its_end(release, critic, steps):
+    pytest.importorskip("rosbags", reason="needs the analysis extra")
+    from mf_controller.analysis.readers.bag import Bag
+    from mf_controller.analysis.readers.journal import JournalReader
+    from mf_controller.analysis.replay import replay
+
+    bag = Bag(release / f"journal_{critic}")
+    (node,) = (topic.removesuffix("/step") for topic in bag.types if topic.endswith("/step"))
+    (run,) = JournalReader(bag, node).runs
+    result = replay(run)
+    assert len(result.commands) == steps
+    if critic == "projection":  # the paper's law is fixed; the self-tuning one may learn better than it did
+        assert result.commands == pytest.approx(result.recorded_commands, rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_the_report_of_a_journal_keeps_its_keys_and_figures(release, tmp_path):
+    pytest.importorskip("plotly", reason="needs the analysis extra")
+    page, figures = tmp_path / "report.html", tmp_path / "report.json"
+    assert main(["report", str(release / "journal_predictive"), "-o", str(page), "--json", str(figures)]) == 0
+    assert holds(json.loads(figures.read_text()), json.loads((release / "report.json").read_text()))
+
+
+def test_a_replay_with_steps_missing_fails_unless_the_window_ends_before():
+    pytest.importorskip("rosbags", reason="needs the analysis extra")
+    from mf_controller.analysis.readers.bag import Bag
+    from mf_controller.analysis.readers.journal import JournalReader
+    from mf_controller.analysis.readers.log import Window
+    from mf_controller.analysis.replay import replay
+
+    (run,) = JournalReader(Bag(RELEASE / "journal_projection"), "/auv/mf_controller").runs
+    del run.numbers[150 * run.width : 151 * run.width]
+    assert (replay(run).missing, replay(run, window=Window(end=0.2)).missing) == (50, 0)
