@@ -7,6 +7,10 @@
   <maintainer email="maintainers@example.com">mf_controller maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <build_depend>build-essential</build_depend>
+  <build_depend>cython3</build_depend>
+  <build_depend>python3-dev</build_depend>
+
   <exec_depend>rclpy</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>

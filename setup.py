@@ -1,8 +1,33 @@
+import os
 from glob import glob
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
 
 NAME = "mf_controller"
+
+
+def hot_loops() -> list[Extension]:
+    """Each module with a .pxd file beside it, which gives its types. Without Cython or a compiler they stay Python."""
+    try:
+        import Cython
+        from Cython.Build import cythonize
+        from Cython.Compiler import Errors
+    except ImportError:
+        return []
+    directives = {"language_level": 3, "annotation_typing": False, "infer_types": True, "cdivision": True}
+    directives |= {"boundscheck": False, "wraparound": False, "initializedcheck": False}
+    if not Cython.__version__.startswith("0."):  # as 0.29 does by itself
+        directives |= {"legacy_implicit_noexcept": True, "cpow": True}
+        Errors.LEVEL = 3  # or it asks at every function for a keyword that 0.29 lacks
+    # Fused multiply-adds would make the commands depend on the processor.
+    flags = ["-O2", "-g0", "-ffp-contract=off"] * (os.name == "posix")
+    paths = sorted(path.removesuffix(".pxd") for path in glob(f"{NAME}/**/*.pxd", recursive=True))
+    modules = [Extension(path.replace(os.sep, "."), [f"{path}.py"], extra_compile_args=flags) for path in paths]
+    extensions = cythonize(modules, build_dir="build/cython", compiler_directives=directives, quiet=True)
+    for each in extensions:
+        each.optional = True
+    return extensions
+
 
 setup(
     name=NAME,
@@ -11,7 +36,9 @@ setup(
     license="Apache-2.0",
     maintainer="mf_controller maintainers",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"]},
+    package_data={NAME: ["py.typed"], "": ["*.pxd"]},
+    ext_modules=hot_loops(),
+    options={"build_ext": {"parallel": os.cpu_count()}},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.feedforward import TERMS
+from mf_controller.core.control.terms import TERMS
 from mf_controller.core.errors import StateError
 from mf_controller.core.settings.resolved import Settings
 

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mf_controller import Controller
-from mf_controller.core.control.shaping import ErrorShaper, Shape
+from mf_controller.core.control.shape import Shape
+from mf_controller.core.control.shaping import ErrorShaper
 from support.loops import FROZEN, TOLD
 
 KINDS = ["projection", "predictive"]

@@ -9,7 +9,7 @@ from benchmarks.paths import Journey, path
 from benchmarks.plants import PLANTS, Plant, transfer
 from mf_controller import Controller, InputError
 from mf_controller.core.arrays import finish
-from mf_controller.core.control.feedforward import TERMS
+from mf_controller.core.control.terms import TERMS
 from mf_controller.core.identification.feedforward import ERROR, FEATURES, Stretch, choose_terms
 from support.bench import Bench
 from support.loops import FROZEN, TOLD, gains, messages

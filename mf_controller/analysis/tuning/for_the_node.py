@@ -10,7 +10,7 @@ from mf_controller.analysis.tuning.feedforward import terms_from
 from mf_controller.analysis.tuning.gains import Scene, Tuned
 from mf_controller.analysis.tuning.points import point_scale
 from mf_controller.core import state
-from mf_controller.core.control.feedforward import Terms
+from mf_controller.core.control.terms import Terms
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.design import Design
 from mf_controller.core.design.loop import Loop

@@ -11,8 +11,8 @@ import numpy as np
 from mf_controller.analysis.tuning.feedforward import inverse_terms
 from mf_controller.analysis.tuning.gains import Scene
 from mf_controller.analysis.tuning.robust import Plants
-from mf_controller.core.control.feedforward import Terms
 from mf_controller.core.control.mixer import Mixer
+from mf_controller.core.control.terms import Terms
 from mf_controller.core.controller import Controller
 from mf_controller.core.errors import StateError
 from mf_controller.core.identification.coupling import coupled_model

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 from mf_controller.analysis.tuning.sampling import Run
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.shaping import Shape
+from mf_controller.core.control.shape import Shape
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.settings.resolved import Limits
 

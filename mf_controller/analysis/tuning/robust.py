@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mf_controller.core.arrays import Array, finish
-from mf_controller.core.control.shaping import FixedShape
+from mf_controller.core.control.shape import FixedShape
 from mf_controller.core.design.design import Design, design
 from mf_controller.core.design.goal import Goal, Precautions, worst_peak
 from mf_controller.core.design.loop import Loop

@@ -20,58 +20,50 @@ class Command:
     """
 
     def __init__(self, limits: Limits) -> None:
-        self.limits = limits
+        self._take(limits)
         self.saturated = 0  # the side on which a limit cuts the demand: -1, 0 or 1
-        self.value = self.demand = self._trim = limits.initial  # the demand is before the limits and the probe
+        self.value = self.demand = self.trim = limits.initial  # the demand is before the limits and the probe
         self._summing = True
-        self._feedforward: float | None = 0.0
+        self.feedforward, self._restarted = 0.0, False
         self._easing, self._easing_steps = 0.0, 0
-        self._tether: tuple[float, float] | None = None
+        self._tethered, self._tether, self._slack = False, 0.0, 0.0
         self._return_move = math.inf
-        self._last_trim, self._stuck = self._trim, 0
-
-    @property
-    def feedforward(self) -> float:
-        return self._feedforward or 0.0
-
-    @property
-    def trim(self) -> float:
-        return self._trim
+        self._last_trim, self._stuck = self.trim, 0
 
     @property
     def pinned(self) -> int:
         """The side of a limit at which the command stays, but for noise: -1, 0 or 1."""
-        if self._tether is not None:
+        if self._tethered:
             return 0
         if self._stuck:
             return self._stuck
-        limits, margin = self.limits, _PINNED * self.limits.span
-        return 1 if self.demand > limits.high - margin else -1 if self.demand < limits.low + margin else 0
+        margin = _PINNED * self.span
+        return 1 if self.demand > self._high - margin else -1 if self.demand < self._low + margin else 0
 
     def restart(self, applied: float) -> None:
         """Continue from a command that something else applied."""
-        self.value = self.demand = self._trim = self.limits.clip(applied)
+        self.value = self.demand = self.trim = self._clip(applied)
         self.saturated = self._stuck = self._easing_steps = 0
-        self._summing, self._tether, self._return_move = True, None, math.inf
-        self._feedforward = None  # what was applied already stands for the feed-forward
+        self._summing, self._tethered, self._return_move = True, False, math.inf
+        self.feedforward, self._restarted = 0.0, True  # what was applied already stands for the feed-forward
 
     def retrim(self, trim: float) -> None:
         """Work the next command out afresh, from that trim."""
-        self._trim, self._summing, self._easing_steps = trim, False, 0
+        self.trim, self._summing, self._easing_steps = trim, False, 0
 
     def nudge(self, change: float) -> float:
         """Move the trim, unless the command is cut off already. Returns the change that was made."""
-        if self.saturated or self._tether is not None:
+        if self.saturated or self._tethered:
             return 0.0
-        change = min(max(change, -self.limits.span), self.limits.span)
-        self._trim += change
+        change = min(max(change, -self.span), self.span)
+        self.trim += change
         self.demand += change
         return change
 
     def cut(self, value: float, side: int, stall: bool) -> None:
         """The actuators that it shares could give only `value` of the last command. `side` is as for `saturated`."""
-        if stall and (self._trim - self._last_trim) * (self.demand - value) > 0:
-            self._trim, self._summing = self._last_trim, False
+        if stall and (self.trim - self._last_trim) * (self.demand - value) > 0:
+            self.trim, self._summing = self._last_trim, False
         self.value, self._stuck, self.saturated = value, side, side or self.saturated
 
     def ease(self, change: float, steps: float) -> None:
@@ -81,59 +73,62 @@ class Command:
 
     def tether(self, value: float, slack: float = 0.0) -> None:
         """Stay within `slack` of a value, and wind up no further than to it."""
-        self._tether = (self.limits.clip(value), slack)
+        self._tethered, self._tether, self._slack = True, self._clip(value), slack
 
     def release(self, steps: float) -> None:
         """Go back to the demand, taking `steps` steps for half the range."""
-        self._tether, self._return_move = None, self.limits.span / 2 / steps
+        self._tethered, self._return_move = False, self.span / 2 / steps
 
-    def advance(
-        self, move: float, integral_part: float, transient: float, feedforward: float, probe: float = 0.0
-    ) -> float:
+    def advance(self, move: float, integral_part: float, transient: float, feedforward: float, probe: float) -> float:
         """`move` is the integral part plus the change of the transient."""
-        self._last_trim, self._stuck = self._trim, 0
-        limits, largest_move = self.limits, min(self.limits.largest_move, self._return_move)
-        low = min(max(limits.low, self.value - largest_move), limits.high)
-        high = max(min(limits.high, self.value + largest_move), limits.low)
-        if self._feedforward is None:
-            self._trim -= feedforward
+        self._last_trim, self._stuck = self.trim, 0
+        largest_move = min(self._largest_move, self._return_move)
+        low, high = self._clip(self.value - largest_move), self._clip(self.value + largest_move)
+        if self._restarted:
+            self.trim -= feedforward
         else:
-            move += feedforward - self._feedforward
-        self._feedforward = feedforward
+            move += feedforward - self.feedforward
+        self.feedforward, self._restarted = feedforward, False
         if self._easing_steps:
             self._easing_steps -= 1
             move += self._easing
-            self._trim += self._easing
+            self.trim += self._easing
         # The rate limit applies to the command with its probe, so it moves the demand's own bounds by the probe.
-        lowest, highest = max(limits.low, low - probe), min(limits.high, high - probe)
-        if self._tether is not None:
-            lowest = highest = self._tether[0]
+        lowest, highest = max(self._low, low - probe), min(self._high, high - probe)
+        if self._tethered:
+            lowest = highest = self._tether
         demand = self.demand + move
         if self._summing and lowest <= demand <= highest:
-            self._trim = demand - transient - feedforward
+            self.trim = demand - transient - feedforward
         else:
-            self._trim += _integrable(integral_part, self._trim + feedforward, transient, lowest, highest)
-            demand = self._trim + transient + feedforward
+            self.trim += _integrable(integral_part, self.trim + feedforward, transient, lowest, highest)
+            demand = self.trim + transient + feedforward
             self._summing = lowest <= demand <= highest
         if demand - demand != 0:  # overflow: keep the last command
             self.restart(self.value)
             return self.value
         self.demand = demand
-        self.saturated = 1 if demand >= limits.high else -1 if demand <= limits.low else 0
-        wanted = limits.clip(demand) + probe
-        if self._tether is not None:
-            value, slack = self._tether
-            wanted, self.saturated = min(max(wanted, value - slack), value + slack), 0
+        self.saturated = 1 if demand >= self._high else -1 if demand <= self._low else 0
+        wanted = self._clip(demand) + probe
+        if self._tethered:
+            wanted, self.saturated = min(max(wanted, self._tether - self._slack), self._tether + self._slack), 0
         self.value = min(max(wanted, low), high)
-        if self.value == limits.clip(wanted):
+        if self.value == self._clip(wanted):
             self._return_move = math.inf
         return self.value
 
     def set_limits(self, limits: Limits) -> None:
         if (limits.low, limits.high) != (self.limits.low, self.limits.high) and self.value != limits.clip(self.value):
-            self._trim = limits.clip(self._trim + self.feedforward) - self.feedforward
+            self.trim = limits.clip(self.trim + self.feedforward) - self.feedforward
             self._summing = False
-        self.limits = limits
+        self._take(limits)
+
+    def _take(self, limits: Limits) -> None:
+        self.limits, self.span = limits, limits.span
+        self._low, self._high, self._largest_move = limits.low, limits.high, limits.largest_move
+
+    def _clip(self, command: float) -> float:
+        return min(max(command, self._low), self._high)
 
 
 def _integrable(part: float, standing: float, transient: float, lowest: float, highest: float) -> float:

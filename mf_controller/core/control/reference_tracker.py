@@ -16,11 +16,11 @@ class ReferenceTracker:
         self.jump = 0.0  # and the rest
         self.moving = False
         self.interval = 1.0  # steps between two changes
-        self._last: float | None = None
+        self._started, self._last = False, 0.0
         self._silence, self._size, self._change = 1 << 30, 0.0, 0.0
 
     def restart(self) -> None:
-        self._last, self._silence = None, 1 << 30
+        self._started, self._silence = False, 1 << 30
         self._stop()
 
     def step(self, reference: float, memory: float, patience: float) -> None:
@@ -28,8 +28,9 @@ class ReferenceTracker:
         before = self.position
         self._silence += 1
         self.jump = 0.0
-        if self._last is None:
+        if not self._started:
             before = self.position = self._last = reference
+            self._started = True
         if self.moving:
             self.position += self.speed + self.acceleration / 2 + self.jerk / 6
             self.speed += self.acceleration + self.jerk / 2
@@ -46,9 +47,9 @@ class ReferenceTracker:
         self.moving, self.speed, self.acceleration, self.jerk = False, 0.0, 0.0, 0.0
 
     def _correct(self, reference: float, change: float, memory: float, patience: float) -> None:
-        gap, miss, size = self._silence, reference - self.position, self._size
+        gap, miss, size = float(self._silence), reference - self.position, self._size
         streaming = gap <= patience
-        expected = _JUMP * size * max(gap / self.interval, 1)
+        expected = _JUMP * size * max(gap / self.interval, 1.0)
         self._size = max(_FORGETTING * size, min(abs(change), expected)) if streaming and size else abs(change)
         if not streaming or abs(miss) > expected or (not self.moving and abs(change) * _JUMP < size):
             if not self.moving:

@@ -1,9 +1,8 @@
 """The reference model and the measurement filter: from two signals to the error that the actor sees."""
 
 import math
-from dataclasses import dataclass, replace
 
-from mf_controller.core.settings.resolved import SHAPING, Settings
+from mf_controller.core.control.shape import Shape
 
 _REACH = 2  # command ranges: what an error asks for beyond that is cut off by the limits anyway
 _WILD = 10  # times that reach in one step: no robot moves so
@@ -12,71 +11,40 @@ _SMALL = 0.35  # of the range, that a brisk step may ask of the proportional par
 _KICK = 0.3  # and of the derivative. Clipped, a kick would leave only the braking that follows it.
 _STEP_SHARE = 0.5  # of an actuator's rate limit, that a step may use; the feedback needs the rest
 _FROM_REST = 100  # times the reference's last change: the turn of a smooth path is no step to answer briskly
+_NOTHING = 1e-200  # what fades further becomes subnormal, which slows every sum a hundredfold
 _JUMP = 3  # times the reference's last change: a smooth path does not speed up that fast
-
-
-@dataclass(frozen=True)
-class Shape:
-    """Times are in steps. The default changes nothing."""
-
-    filter_time: float = 0.0
-    step_weight: float = 1.0
-    model_time: float = 0.0
-    # A step too small to saturate has a model of its own, which takes a part back where the output would overshoot.
-    brisk_weight: float = 1.0
-    brisk_dip: float = 0.0
-    brisk_time: float = 0.0  # 0: none
-
-    def timed(self, factor: float) -> "Shape":
-        """With its times multiplied, as between steps and seconds."""
-        return replace(self, **{name: factor * value for name, value in vars(self).items() if name.endswith("_time")})
-
-    @classmethod
-    def given(cls, settings: Settings, axis: int) -> "Shape | None":
-        numbers = settings.get("actor.shaping")
-        return numbers and cls(*numbers[SHAPING * axis : SHAPING * (axis + 1)]).timed(settings.rate_hz)
-
-
-@dataclass(frozen=True)
-class FixedShape:
-    """The parts of a shape that the user set, which learning leaves alone."""
-
-    filter_time: float | None = None
-    step_weight: float | None = None
-    model_time: float | None = None
-
-    @classmethod
-    def of(cls, settings: Settings, axis: int) -> "FixedShape":
-        model_time = settings.steps("reference.model_time")[axis]
-        step_weight = settings.each("reference.step_weight", None if model_time is None else 0.0)[axis]
-        return cls(settings.steps("measurement.filter_time")[axis], step_weight, model_time)
-
-    def over(self, shape: Shape) -> Shape:
-        free = self.step_weight is None and self.model_time is None
-        return Shape(
-            shape.filter_time if self.filter_time is None else self.filter_time,
-            shape.step_weight if self.step_weight is None else self.step_weight,
-            shape.model_time if self.model_time is None else self.model_time,
-            *((shape.brisk_weight, shape.brisk_dip, shape.brisk_time) if free else ()),
-        )
 
 
 class BriskSteps:
     """What the brisk model withholds of its share of the steps."""
 
     def __init__(self) -> None:
-        self.state = (0.0, 0.0, 0.0)  # not let in yet; withheld; yet to be taken back
-        self.slew = math.inf
+        self.slew, self.weight, self.dip, self.time = math.inf, 1.0, 0.0, 0.0
+        self.clear()
+        self.mark()
 
-    def add(self, jump: float) -> None:
-        self.state = (self.state[0] + jump, *self.state[1:])
+    def clear(self) -> None:
+        self.pending = self._withheld = self._to_take_back = 0.0
 
-    def step(self, shape: Shape) -> float:
-        (pending, withheld, dip), decay = self.state, shape.brisk_time / (1 + shape.brisk_time)
-        passed = min(max(pending, -self.slew), self.slew)
-        withheld = decay * withheld + (1 - decay) * dip + (1 - shape.brisk_weight) * passed
-        self.state = (pending - passed, withheld, decay * dip + shape.brisk_dip * passed)
-        return pending - passed + withheld
+    def mark(self) -> None:
+        self._marked_pending, self._marked_withheld = self.pending, self._withheld
+        self._marked_to_take_back = self._to_take_back
+
+    def undo(self) -> None:
+        """Return to the last mark."""
+        self.pending, self._withheld = self._marked_pending, self._marked_withheld
+        self._to_take_back = self._marked_to_take_back
+
+    def step(self) -> float:
+        if not (self.pending or self._withheld or self._to_take_back):
+            return 0.0
+        decay, passed = self.time / (1 + self.time), min(max(self.pending, -self.slew), self.slew)
+        self._withheld = decay * self._withheld + (1 - decay) * self._to_take_back + (1 - self.weight) * passed
+        self._to_take_back = decay * self._to_take_back + self.dip * passed
+        self.pending -= passed
+        if abs(self._withheld) + abs(self._to_take_back) < _NOTHING:
+            self._withheld = self._to_take_back = 0.0
+        return self.pending + self._withheld
 
 
 class PacedSteps:
@@ -86,18 +54,30 @@ class PacedSteps:
     """
 
     def __init__(self) -> None:
-        self.state = (0.0, 0.0, 0.0)  # what each lag withholds, and their time
+        self.clear()
+        self.mark()
+
+    def clear(self) -> None:
+        self.first = self.second = self._time = 0.0  # what each lag withholds, and their time
+
+    def mark(self) -> None:
+        self._marked_first, self._marked_second, self._marked_time = self.first, self.second, self._time
+
+    def undo(self) -> None:
+        """Return to the last mark."""
+        self.first, self.second, self._time = self._marked_first, self._marked_second, self._marked_time
 
     def add(self, jump: float, time: float) -> None:
-        self.state = (self.state[0] + jump, self.state[1], time)
+        self.first, self._time = self.first + jump, time
 
-    def step(self) -> tuple[float, float]:
-        """What is let in now, and what is still withheld."""
-        first, second, time = self.state
-        flow = first / (1 + time)
-        passed = (second + flow) / (1 + time)
-        self.state = (first - flow, second + flow - passed, time)
-        return passed, first + second - passed
+    def step(self) -> float:
+        """What is let in now."""
+        if abs(self.first) + abs(self.second) < _NOTHING:
+            return 0.0
+        flow = self.first / (1 + self._time)
+        passed = (self.second + flow) / (1 + self._time)
+        self.first, self.second = self.first - flow, self.second + flow - passed
+        return passed
 
 
 class ErrorShaper:
@@ -107,19 +87,18 @@ class ErrorShaper:
     """
 
     def __init__(self, shape: Shape) -> None:
-        self._reference: float | None = None
-        self._slope = self._withheld = self._first_stage = self._error = 0.0
-        self._gap: float | None = 0.0
-        self._gap_decay = self._before_jump = self._jump = 0.0
+        self._started = self._fading_in = False
+        self._reference = self._slope = self._withheld = self._first_stage = self._error = 0.0
+        self._gap = self._gap_decay = self._before_jump = self._jump = 0.0
         self._reach = self._small = math.inf
         self._brisk = BriskSteps()
         self._paced = PacedSteps()
-        self._states_before_jump = (self._brisk.state, self._paced.state)
         self._kp_in_moves = self._kd_in_moves = 0.0
         self.set_shape(shape)
 
     def set_shape(self, shape: Shape) -> None:
-        self.shape = shape
+        self._filter_time, self._step_weight = shape.filter_time, shape.step_weight
+        self._brisk.weight, self._brisk.dip, self._brisk.time = shape.brisk_weight, shape.brisk_dip, shape.brisk_time
         self._smoothing = shape.filter_time / (1 + shape.filter_time)
         self._decay = shape.model_time / (1 + shape.model_time)
 
@@ -127,7 +106,7 @@ class ErrorShaper:
         """No stage may remember more of an error that is gone than the command could ever answer."""
         gain = max(abs(kp), _TYPICAL_STEPS * abs(ki), abs(kd) / _TYPICAL_STEPS)
         self._reach = _REACH * span / gain if gain else math.inf
-        kick = abs(kd) * self.shape.brisk_weight
+        kick = abs(kd) * self._brisk.weight
         self._brisk.slew = _KICK * span / kick if kick else math.inf
         self._small = _SMALL * span / gain if gain else math.inf
         move = _STEP_SHARE * largest_move
@@ -135,38 +114,39 @@ class ErrorShaper:
 
     def _pacing_time(self, jump: float) -> float:
         """With which neither the proportional nor the derivative part outruns the actuator. 0 or less: none."""
-        shape = self.shape
-        at_once = abs(jump) * (shape.step_weight + (1 - shape.step_weight) * (1 - self._decay))
-        time = max(at_once * self._kp_in_moves / math.e, math.sqrt(at_once * self._kd_in_moves))
-        return time - 1 - shape.filter_time
+        at_once = abs(jump) * (self._step_weight + (1 - self._step_weight) * (1 - self._decay))
+        time = max(at_once * self._kp_in_moves / math.exp(1), math.sqrt(at_once * self._kd_in_moves))
+        return time - 1 - self._filter_time
 
     def restart(self, fade_time: float) -> None:
         """Start again from zero error, and let the real error in over `fade_time` steps: no kick."""
-        self._reference = self._gap = None
+        self._started, self._fading_in = False, True
         self._slope = self._withheld = self._first_stage = self._error = 0.0
-        self._brisk.state = self._paced.state = (0.0, 0.0, 0.0)
+        self._brisk.clear()
+        self._paced.clear()
         self._gap_decay = fade_time / (1 + fade_time)
 
     def step(self, measured: float, reference: float) -> float:
-        change = 0.0 if self._reference is None else reference - self._reference
-        self._withheld *= self._decay
+        change = reference - self._reference if self._started else 0.0
+        self._withheld = fade(self._withheld, self._decay)
         jump, self._jump = self._jump, 0.0
         if jump and abs(change + jump) < abs(jump) / _JUMP:  # straight back: one wrong sample
             self._withheld, change = self._before_jump * self._decay, 0.0
-            self._brisk.state, self._paced.state = self._states_before_jump
+            self._brisk.undo()
+            self._paced.undo()
         elif abs(change) > _JUMP * abs(self._slope) and self._decay:
             self._before_jump, self._jump = self._withheld, change
-            self._states_before_jump = (self._brisk.state, self._paced.state)
+            self._brisk.mark()
+            self._paced.mark()
             self._soften(change - self._slope, abs(change) >= _FROM_REST * abs(self._slope))
-        passed, waiting = self._paced.step()
-        self._withheld += (1 - self.shape.step_weight) * passed
-        self._reference, self._slope = reference, change
+        self._withheld += (1 - self._step_weight) * self._paced.step()
+        self._started, self._reference, self._slope = True, reference, change
         distance, reach, smoothing = reference - measured, self._reach, self._smoothing
-        self._gap = distance if self._gap is None else self._gap * self._gap_decay
+        self._gap, self._fading_in = distance if self._fading_in else fade(self._gap, self._gap_decay), False
         if abs(self._withheld) + abs(self._gap) > reach:
             most = abs(distance) + reach
             self._withheld, self._gap = min(max(self._withheld, -most), most), min(max(self._gap, -most), most)
-        error = distance - waiting - self._withheld - self._gap - self._brisk.step(self.shape)
+        error = distance - (self._paced.first + self._paced.second) - self._withheld - self._gap - self._brisk.step()
         first_lag = smoothing * (self._first_stage - error)
         lag = first_lag + smoothing * (self._error - error - first_lag)
         if abs(first_lag) + abs(lag) > reach:
@@ -176,12 +156,18 @@ class ErrorShaper:
         return self._error
 
     def _soften(self, jump: float, from_rest: bool) -> None:
-        if (time := self._pacing_time(jump)) > 0:
+        time = self._pacing_time(jump)
+        if time > 0:
             self._paced.add(jump, time)
             return
-        brisk = jump / max(abs(jump) / self._small, 1) ** 3 if self.shape.brisk_time and from_rest else 0.0
-        self._brisk.add(brisk)
-        self._withheld += (1 - self.shape.step_weight) * (jump - brisk)
+        brisk = jump / max(abs(jump) / self._small, 1.0) ** 3 if self._brisk.time and from_rest else 0.0
+        self._brisk.pending += brisk
+        self._withheld += (1 - self._step_weight) * (jump - brisk)
+
+
+def fade(value: float, share: float) -> float:
+    """That share of a value, or zero in the end."""
+    return value * share if abs(value) > _NOTHING else 0.0
 
 
 def wrap(angle: float) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.shaping import Shape
+from mf_controller.core.control.shape import Shape
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.weights import PID_TO_WINDOW, WINDOW_TO_PID, critic_for
 

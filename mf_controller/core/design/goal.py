@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.shaping import FixedShape
+from mf_controller.core.control.shape import FixedShape
 from mf_controller.core.design.loop import Costs, Loop, controller_at
 from mf_controller.core.design.neighbours import Neighbours
 from mf_controller.core.identification.model import Model

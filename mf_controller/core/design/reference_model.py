@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.shaping import FixedShape, Shape
+from mf_controller.core.control.shape import FixedShape, Shape
 from mf_controller.core.design.loop import Loop
 
 _OVERSHOOT_COST = 3.0  # against the same error on the near side

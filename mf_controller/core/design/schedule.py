@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.shaping import Shape
+from mf_controller.core.control.shape import Shape
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.loop import Loop
 from mf_controller.core.identification.model import TransferFunction

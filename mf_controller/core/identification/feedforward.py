@@ -13,7 +13,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from mf_controller.core.arrays import Array, Job
-from mf_controller.core.control.feedforward import TERMS
+from mf_controller.core.control.terms import TERMS
 
 ERROR, APPLIED, FEATURES = 0, 1, 2  # columns
 _FORGETTING = 0.88  # a stretch's weight against the next newer one's

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from mf_controller.core.arrays import Array, Job
-from mf_controller.core.control.feedforward import FeedForward, Terms
+from mf_controller.core.control.feedforward import FeedForward
+from mf_controller.core.control.terms import Terms
 from mf_controller.core.design.loop import Loop
 from mf_controller.core.identification.feedforward import Stretch, choose_terms
 
@@ -56,7 +57,9 @@ class PathLearner:
         self.interrupt()
         self._stretches.clear()
         self._job, self._strikes, self.quiet = None, 0, False
-        self._live.set_terms(terms, at_once=not self._live.active)
+        self._live.set_terms(terms)
+        if not self._live.active:
+            self._live.take_terms_at_once()
 
     def observe(self, measured: float, linear: bool) -> None:
         """`linear` is false while a limit or a probe takes part in the command."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.command import Command
-from mf_controller.core.control.shaping import ErrorShaper, FixedShape, Shape
+from mf_controller.core.control.shape import FixedShape, Shape
+from mf_controller.core.control.shaping import ErrorShaper
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.paper.projection import pack, project_actor, project_critic, unpack
 from mf_controller.core.settings.resolved import Settings
@@ -127,7 +128,7 @@ class ProjectionLaw:
         for axis, command in enumerate(self._commands):
             before = command.value
             commands.append(
-                command.advance(applied[axis], integral_parts[axis], transients[axis], sample.feedforward[axis])
+                command.advance(applied[axis], integral_parts[axis], transients[axis], sample.feedforward[axis], 0.0)
             )
             self._notes[axis].tick(command.pinned)
             if command.saturated or abs(applied[axis]) > command.limits.largest_move:

@@ -50,6 +50,11 @@ class Limits:
     def span(self) -> float:
         return self.scale or self.high - self.low
 
+    @property
+    def neutral(self) -> float:
+        """Where an actuator turns round, and so where its dead band lies."""
+        return 0.0 if self.low <= 0 <= self.high else (self.low + self.high) / 2
+
     def clip(self, command: float) -> float:
         return min(max(command, self.low), self.high)
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mf_controller.core.control.feedforward import TERMS, Terms
-from mf_controller.core.control.shaping import Shape
+from mf_controller.core.control.shape import Shape
+from mf_controller.core.control.terms import TERMS, Terms
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.loop import Loop
 from mf_controller.core.design.schedule import MOST_STATIONS, SOURCES, Schedule, Station

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from mf_controller.core.control.feedback import Feedback
-from mf_controller.core.control.feedforward import FeedForward, Terms
+from mf_controller.core.control.feedforward import FeedForward
 from mf_controller.core.control.rest import Rest
-from mf_controller.core.control.shaping import Shape
+from mf_controller.core.control.shape import Shape
+from mf_controller.core.control.terms import Terms
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.data.history import COMMAND, REFERENCE
 from mf_controller.core.design.design import Design
@@ -245,10 +246,11 @@ class Supervisor:
             case State.UNRESPONSIVE:
                 command.tether(command.limits.safe + self._response.call(self._steps, self.allowance))
         if (self._rest.tolerance or self._rest.resting) and self._rests(measured, reference):
-            return command.advance(0.0, 0.0, 0.0, feedforward)
+            return command.advance(0.0, 0.0, 0.0, feedforward, 0.0)
         if self._anticipates and self.closed:
-            feedback = self.feedback
-            feedforward += self.feedforward.step(reference, upcoming, feedback.gains[1], feedback.usual_command)
+            feedback, known = self.feedback, min(len(upcoming), self.feedforward.lead)
+            ahead = upcoming[known - 1] if known else 0.0
+            feedforward += self.feedforward.step(reference, known, ahead, feedback.gains[1], feedback.usual_command)
             reference = self.feedforward.reference
         return self.feedback.step(measured, self._hold if self.state in STARTING else reference, feedforward, probe)
 
