@@ -1,13 +1,17 @@
 import os
 from glob import glob
+from pathlib import Path
 
 from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 
 NAME = "mf_controller"
 
 
 def hot_loops() -> list[Extension]:
     """Each module with a .pxd file beside it, which gives its types. Without Cython or a compiler they stay Python."""
+    if os.environ.get("MF_COMPILE") == "0":
+        return []
     try:
         import Cython
         from Cython.Build import cythonize
@@ -15,7 +19,8 @@ def hot_loops() -> list[Extension]:
     except ImportError:
         return []
     directives = {"language_level": 3, "annotation_typing": False, "infer_types": True, "cdivision": True}
-    directives |= {"boundscheck": False, "wraparound": False, "initializedcheck": False}
+    # So a compiled module must not divide one C integer by another, nor index from the end.
+    directives |= {"boundscheck": False, "wraparound": False, "initializedcheck": False, "binding": False}
     if not Cython.__version__.startswith("0."):  # as 0.29 does by itself
         directives |= {"legacy_implicit_noexcept": True, "cpow": True}
         Errors.LEVEL = 3  # or it asks at every function for a keyword that 0.29 lacks
@@ -23,10 +28,24 @@ def hot_loops() -> list[Extension]:
     flags = ["-O2", "-g0", "-ffp-contract=off"] * (os.name == "posix")
     paths = sorted(path.removesuffix(".pxd") for path in glob(f"{NAME}/**/*.pxd", recursive=True))
     modules = [Extension(path.replace(os.sep, "."), [f"{path}.py"], extra_compile_args=flags) for path in paths]
-    extensions = cythonize(modules, build_dir="build/cython", compiler_directives=directives, quiet=True)
+    try:
+        extensions = cythonize(modules, build_dir="build/cython", compiler_directives=directives, quiet=True)
+    except Errors.CompileError:  # it has printed why
+        return []
     for each in extensions:
         each.optional = True
     return extensions
+
+
+class AllOrNone(build_ext):
+    """A compiled module cannot work with an uncompiled one's classes."""
+
+    def run(self) -> None:
+        super().run()
+        paths = [Path(self.get_ext_fullpath(each.name)) for each in self.extensions]
+        if not all(path.exists() for path in paths):
+            for path in paths:
+                path.unlink(missing_ok=True)
 
 
 setup(
@@ -38,6 +57,7 @@ setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={NAME: ["py.typed"], "": ["*.pxd"]},
     ext_modules=hot_loops(),
+    cmdclass={"build_ext": AllOrNone},
     options={"build_ext": {"parallel": os.cpu_count()}},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),

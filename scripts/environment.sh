@@ -27,22 +27,22 @@ prepare() {
         unset _ROS_WHEELS_BOOTSTRAP_COMPLETE LD_LIBRARY_PATH PYTHONPATH AMENT_PREFIX_PATH ROS_DISTRO RMW_IMPLEMENTATION
     fi
 
-    local stamp installing=0
+    local stamp
     stamp=$venv/installed-$({ cat setup.py; echo "$extras ${packages[*]} $PWD"; } | cksum | cut -d' ' -f1)
     if [[ ! -e $stamp ]]; then
         echo "Setting up ${venv##*/}; this takes a minute or two, once."
         [[ -x $venv/bin/pip ]] || "$python" -m venv "${options[@]}" "$venv"
         touch "$venv/COLCON_IGNORE"
-        "$venv/bin/python" -m pip install --quiet --quiet --no-compile --use-pep517 "${packages[@]}" cython setuptools --editable ".[$extras]"
+        MF_COMPILE=0 "$venv/bin/python" -m pip install --quiet --quiet --no-compile --use-pep517 "${packages[@]}" cython setuptools --editable ".[$extras]"
         touch "$stamp"
-        installing=1  # which compiles
     fi
-    # A stale extension would hide an edited source file.
+    # A stale extension would hide an edited source file. Venvs of one Python share the extensions.
     local built sources
     built=build/compiled-$("$venv/bin/python" -V | cksum | cut -d' ' -f1)
     sources=$(find mf_controller -name '*.pxd' | sort | sed 'p; s/pxd$/py/' | xargs cat setup.py | cksum)
     if [[ $(cat "$built" 2>/dev/null) != "$sources" ]]; then
-        ((installing)) || "$venv/bin/python" setup.py --quiet build_ext --inplace --force
+        find mf_controller -name "*$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_config_var("EXT_SUFFIX"))')" -delete
+        "$venv/bin/python" setup.py --quiet build_ext --inplace --force
         mkdir -p build && echo "$sources" >"$built"
     fi
     unset PYTHONDONTWRITEBYTECODE  # or every node that starts would compile scipy anew
