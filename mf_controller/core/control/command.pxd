@@ -14,6 +14,7 @@ cdef class Command:
 
     cpdef void retrim(self, double trim)
     cpdef double nudge(self, double change)
+    @cython.locals(largest_move=double)
     cpdef double advance(self, double move, double integral_part, double transient, double feedforward, double probe)
     cdef double _clip(self, double command)
 

@@ -31,6 +31,10 @@ class Command:
         self._last_trim, self._stuck = self.trim, 0
 
     @property
+    def easing(self) -> bool:
+        return self._easing_steps > 0
+
+    @property
     def pinned(self) -> int:
         """The side of a limit at which the command stays, but for noise: -1, 0 or 1."""
         if self._tethered:

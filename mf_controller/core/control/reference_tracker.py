@@ -14,7 +14,7 @@ class ReferenceTracker:
         self.position = self.speed = self.acceleration = self.jerk = 0.0  # per step
         self.travel = 0.0  # the last step's smooth part
         self.jump = 0.0  # and the rest
-        self.moving = False
+        self.moving = self._jumped = False
         self.interval = 1.0  # steps between two changes
         self._started, self._last = False, 0.0
         self._silence, self._size, self._change = 1 << 30, 0.0, 0.0
@@ -37,6 +37,7 @@ class ReferenceTracker:
             self.acceleration += self.jerk
         if reference != self._last:
             self._correct(reference, reference - self._last, memory, patience)
+            self._jumped = self.moving and self.jump != 0
             self._last, self._silence, self._change = reference, 0, reference - self._last
         elif self.moving and self._silence >= _LATE * self.interval - 0.7:
             self._stop()
@@ -52,6 +53,8 @@ class ReferenceTracker:
         expected = _JUMP * size * max(gap / self.interval, 1.0)
         self._size = max(_FORGETTING * size, min(abs(change), expected)) if streaming and size else abs(change)
         if not streaming or abs(miss) > expected or (not self.moving and abs(change) * _JUMP < size):
+            if self._jumped:  # twice running: it has lost the path, and would never correct its speed again
+                self._stop()
             if not self.moving:
                 self._size = abs(change)
             self.position, self.jump = reference, miss

@@ -12,6 +12,7 @@ cdef class BriskSteps:
     cdef void clear(self)
     cdef void mark(self)
     cdef void undo(self)
+    @cython.locals(passed=double)
     cdef double step(self)
 
 

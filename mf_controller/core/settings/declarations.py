@@ -104,6 +104,9 @@ CONTROLLER = Schema(
     Parameter("actor.shaping", "numbers", AUTO,
               "The filter and reference model that go with the starting gains, as a dump gives them: "
               "six numbers per axis. Learning may change them (predictive only).", least=0, live=True),
+    Parameter("actor.additions", "numbers", AUTO,
+              "Likewise, for one command: a notch's depth and frequency (Hz); a resonator's gain, lagging gain and "
+              "frequency; a dead band's inverse; and the command's rate to which steps are slowed.", live=True),
     Parameter("actor.step_size", "number", 0.5, "Step size of the actor's projection.", above=0, below=2, live=True),
     Parameter("actor.regularizer", "number", 1.5, "Keeps the actor's projection finite at zero error.",
               above=0, live=True),

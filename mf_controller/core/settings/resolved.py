@@ -17,6 +17,7 @@ from mf_controller.messages.fields import ANGLES
 from mf_controller.messages.names import axis_names
 
 SHAPING = 6  # numbers in a Shape
+ADDITIONS = 7  # numbers in actor.additions
 PID_NAMES = ("actor.kp", "actor.ki", "actor.kd")
 GAIN_NAMES = ("actor.initial_weights", "critic.initial_weights", *PID_NAMES)
 _PER_INPUT = (
@@ -94,6 +95,7 @@ class Settings:
         self.names = self._names()
         if np.size(self.get("actor.shaping", [0] * SHAPING * self.loops)) != SHAPING * self.loops:
             raise ParameterError(f"actor.shaping needs {SHAPING} numbers for each of {self.loops} axes")
+        self._check_additions()
         self.output_bounds = list(zip(self.each("commissioning.output_min", -math.inf),
                               self.each("commissioning.output_max", math.inf), strict=True))  # fmt: skip
         if any(low >= high for low, high in self.output_bounds):
@@ -248,6 +250,22 @@ class Settings:
         if np.abs(omega).max() > 1e50:
             raise ParameterError("the actor's starting gains must be below 1e50 in size")
         return omega, critic_for(omega) if theta is None else theta
+
+    def _check_additions(self) -> None:
+        if (numbers := self.get("actor.additions")) is None:
+            return
+        if self.inputs > 1 or not self.predictive or self["operating_point.enabled"]:
+            raise ParameterError(
+                "actor.additions is for one command under critic.kind predictive, with no operating point"
+            )
+        if np.size(numbers) != ADDITIONS:
+            raise ParameterError(f"actor.additions needs {ADDITIONS} numbers")
+        depth, notch_hz, _, _, wave_hz, inverse, pace = numbers
+        if min(depth, notch_hz, wave_hz, inverse, pace) < 0 or depth > 1 or max(notch_hz, wave_hz) >= self.rate_hz / 2:
+            raise ParameterError(
+                "actor.additions needs a notch depth from 0 to 1, frequencies from 0 to below half of rate_hz, "
+                "and a dead band and a pace of at least 0"
+            )
 
     def _check_predictive(self) -> None:
         problem = None

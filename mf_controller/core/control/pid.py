@@ -1,0 +1,171 @@
+"""Carries out a law, step by step. The same code flies the robot and rehearses on its twin."""
+
+import math
+
+from mf_controller.core.control.command import Command
+from mf_controller.core.control.feedforward import FeedForward
+from mf_controller.core.control.law import NOTCH_WIDTH, WAVE_WIDTH, Law
+from mf_controller.core.control.shaping import ErrorShaper, fade
+from mf_controller.core.settings.resolved import Limits
+
+_LETTING_IN = 0.1  # per step, of what a new law does to the command
+_AVERAGING = 4  # response times in each of two stages, which leave a fiftieth of an oscillation
+_EDGE = 0.005  # of the range: the inverse crosses a dead band over that much, or noise would throw it to and fro
+
+
+class Resonator:
+    """b / (s^2 + b s + 1) as `low`, and s times that as `band`, by the trapezoidal rule."""
+
+    def __init__(self, width: float) -> None:
+        self._width, self.slope, self._share = width, 0.0, 0.0
+        self.clear()
+
+    def clear(self) -> None:
+        self.band = self.low = self._first = self._second = 0.0
+
+    def tune(self, frequency: float) -> None:
+        self.slope = math.tan(frequency / 2)
+        self._share = 1 / (1 + self.slope * (self.slope + self._width))
+        if not frequency:
+            self.clear()
+
+    def step(self, value: float) -> None:
+        high = (self._width * value - (self._width + self.slope) * self._first - self._second) * self._share
+        self.band = self.slope * high + self._first
+        self.low = self.slope * self.band + self._second
+        self._first, self._second = self.band + self.slope * high, self.low + self.slope * self.band
+
+
+class Pid:
+    """reference -> feed-forward and reference model -> filter -> notch -> PID and resonator -> dead band -> limits"""
+
+    def __init__(self, limits: Limits, rate_hz: float) -> None:
+        self.law = Law()
+        self.command = Command(limits)
+        self.feedforward = FeedForward(self.command, rate_hz)
+        self.anticipates = self._closes = self._changed = self._started = self._bridges = False
+        self._shaper = ErrorShaper(self.law.shape)
+        self._notch, self._waves = Resonator(NOTCH_WIDTH), Resonator(WAVE_WIDTH)
+        self._ki = self._kp = self._kd = self._depth = self._wave_gain = self._wave_lag = self._inverse = 0.0
+        self._error = self._slope = self._bump = self._probe = self._added = self._fading = self._averaging = 0.0
+        self._moved_on = self._standing = self._lasting = (
+            0.0  # the last is the error that has stood for several response times
+        )
+        self._recent = self.usual_command = limits.initial
+        self._neutral = limits.neutral
+
+    def set_law(self, law: Law) -> None:
+        """Without a bump, but leaving no load in the trim.
+
+        The derivative's share would be one made of noise, and the proportional share of a passing error one that lower
+        gains answer with a far larger error. Only that of a lasting error carries a real load.
+        """
+        command = self.command
+        load = sorted((0.0, self._lasting, self._error))[1]  # an average outlives its cause
+        if not command.saturated:
+            self._bump += (law.kd - self._kd) * self._slope + (law.kp - self._kp) * (self._error - load)
+        if law.dead_band_inverse != self._inverse:
+            held, self._inverse = self.held, law.dead_band_inverse
+            self.hold(held)
+        if bool(law.anticipates) != self.anticipates:
+            self.anticipates = bool(law.anticipates)
+            self.feedforward.restart()
+        self.law, self._closes, self._changed = law, law.closes, self._started
+        self._ki, self._kp, self._kd = law.ki, law.kp, law.kd
+        self._bridges = bool(law.bridges)
+        self._depth, self._wave_gain, self._wave_lag = law.notch, law.wave_gain, law.wave_lag
+        self._notch.tune(law.notch_frequency)
+        self._waves.tune(law.wave_frequency)
+        self._averaging = 1 / (1 + _AVERAGING * law.response_time)
+        self._neutral = command.limits.neutral
+        largest_move = law.pace or min(command.limits.largest_move, law.largest_move)
+        self._shaper.set_shape(law.shape)
+        self._shaper.set_reach(command.span, largest_move, law.ki, law.kp, law.kd)
+        self.feedforward.set_terms(law.terms)
+        self.feedforward.lead = round(law.lead)
+        self.feedforward.follow(law.lead, law.response_time, law.noise)
+
+    @property
+    def held(self) -> float:
+        """The command that stays when all errors have passed, but for the user's feed-forward."""
+        return self.command.trim + self._across_dead_band(self.command.trim, 0.0)
+
+    def hold(self, command: float) -> None:
+        self.command.retrim(command - self._across_dead_band(command, self._inverse))
+
+    def take_over(self, sent: float, held: float) -> None:
+        """Go on from another law's last command, and from what that one held."""
+        self.command.cut(sent, 0, False)
+        self.hold(held)
+
+    @property
+    def parts(self) -> dict[str, float]:
+        proportional, derivative = self._kp * self._error, self._kd * self._slope - self._bump
+        return {"proportional": proportional, "integral": self.command.trim, "derivative": derivative,
+                "feedforward": self.command.feedforward, "probe": self._probe}  # fmt: skip
+
+    def fade_in(self, steps: float) -> None:
+        """Start again from zero error, so that there is no kick."""
+        self.feedforward.restart()
+        self._shaper.restart(steps)
+        self._notch.clear()
+        self._waves.clear()
+        self._error = self._slope = self._bump = self._lasting = self._standing = self._added = self._fading = 0.0
+        self._recent = self.usual_command = self.command.value - self.command.feedforward
+        self._changed, self._started = False, True
+
+    def recentre(self, centre: float, swing: float) -> None:
+        """Trim to the usual command, within its last swing. Lower gains would keep the present extreme as an offset."""
+        centre, held = centre - self.command.feedforward + self._added, self.held
+        self._bump = self._fading = 0.0
+        self._changed = False
+        self._waves.clear()
+        self.hold(min(max(self.usual_command, min(centre - swing / 2, held)), max(centre + swing / 2, held)))
+
+    def step(
+        self, measured: float, fresh: bool, reference: float, feedforward: float, probe: float, known: int, ahead: float
+    ) -> float:
+        """`ahead` is the reference in `known` steps, which must be at most the law's lead."""
+        self._probe = probe
+        if not self._closes:
+            return self.command.advance(0.0, 0.0, 0.0, feedforward, probe)
+        added = 0.0
+        if self.anticipates:
+            added = self.feedforward.step(reference, known, ahead, self._kp, self.usual_command)
+            reference = self.feedforward.reference
+            # Against a moving reference, a slow sensor's stairs would reach the derivative as a saw-tooth.
+            self._moved_on = self._moved_on + self.feedforward.path.travel if self._bridges and not fresh else 0.0
+            measured += self._moved_on
+        error = self._shaper.step(measured, reference)
+        if self._notch.slope:
+            self._notch.step(error)
+            error -= self._depth * self._notch.band
+        if self._waves.slope:
+            self._waves.step(0.0 if self.command.saturated else error)
+            added += self._wave_gain * self._waves.band + self._wave_lag * self._waves.low
+        if self._changed:
+            self._fading, self._changed = self._added - added, False
+        self._fading = fade(self._fading, 1 - _LETTING_IN)
+        added = self._added = added + self._fading
+        slope, last_slope = error - self._error, self._slope
+        self._error, self._slope = error, slope
+        if not self._started:
+            self._lasting = self._standing = error
+            self._started = True
+        self._standing += self._averaging * (error - self._standing)
+        self._lasting += self._averaging * (self._standing - self._lasting)
+        let_in = self._bump - fade(self._bump, 1 - _LETTING_IN)
+        self._bump -= let_in
+        transient = self._kp * error + self._kd * slope - self._bump
+        move = self._ki * error + self._kp * slope + self._kd * (slope - last_slope) + let_in
+        feedforward += added
+        across = self._across_dead_band(self.command.trim + transient + feedforward, 0.0) if self._inverse else 0.0
+        value = self.command.advance(move, self._ki * error, transient, feedforward + across, probe)
+        self._recent += self._averaging * (value - feedforward - self._recent)
+        self.usual_command += self._averaging * (self._recent - self.usual_command)
+        return value
+
+    def _across_dead_band(self, command: float, included: float) -> float:
+        """What the inverse adds to a command, or has added where its width is `included` already."""
+        share = (command - self._neutral) / (_EDGE * self.command.span + included)
+        return self._inverse * min(max(share, -1.0), 1.0)
