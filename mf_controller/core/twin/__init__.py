@@ -1,0 +1,1 @@
+"""The twin: one physical model of an axis, and its estimator."""

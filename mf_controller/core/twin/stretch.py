@@ -1,0 +1,81 @@
+"""A stretch of the recording with no gap in it, as the fit and the rehearsal take it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+
+# The signals of a row. One of several steps has their means, but the reference at its middle and its start.
+READING, FRESH, COMMAND, HELD, FEEDFORWARD, PROBE, REFERENCE, FIRST_REFERENCE = range(8)
+SIGNALS = 8
+STREAMED = 12  # rows between two messages of a reference, up to which they sample a path
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    signals: Array  # [signal, row]
+    stride: int  # steps in a row
+    first: int = 0  # the rows before it only tell what the actuator was doing
+
+    @cached_property
+    def readings(self) -> Array:
+        return np.ascontiguousarray(self.signals[READING])
+
+    @cached_property
+    def fresh(self) -> Array:
+        return np.ascontiguousarray(self.signals[FRESH])
+
+    @cached_property
+    def commands(self) -> Array:
+        return np.ascontiguousarray(self.signals[COMMAND])
+
+    @cached_property
+    def path(self) -> Array:
+        """The reference, but on the lines between its messages where those come in a steady stream."""
+        path = self.signals[REFERENCE].copy()
+        times = np.flatnonzero(np.diff(path)) + 1
+        gaps = np.diff(times)
+        for begin, gap in zip(times[:-1].tolist(), gaps.tolist(), strict=True):
+            if 1 < gap <= STREAMED:
+                path[begin : begin + gap] += (path[begin + gap] - path[begin]) * np.arange(gap) / gap
+        return path
+
+    @property
+    def rows(self) -> int:
+        return int(self.signals.shape[1]) - self.first
+
+    @cached_property
+    def samples(self) -> int:
+        return int(np.count_nonzero(self.fresh[self.first :]))
+
+    def own(self, signal: int) -> Array:
+        return self.signals[signal, self.first :]
+
+    def part(self, begin: int, end: int, before: int) -> "Stretch":
+        """Those of its own rows, led in by up to `before` others."""
+        begin, end = self.first + begin, self.first + end
+        return Stretch(self.signals[:, max(begin - before, 0) : end], self.stride, min(before, begin))
+
+    def dithered(self, deviation: float) -> "Stretch":
+        signals = self.signals.copy()
+        signals[READING] += deviation * np.random.default_rng(0).standard_normal(signals.shape[1])
+        return Stretch(signals, self.stride, self.first)
+
+    def restrided(self, stride: int) -> "Stretch":
+        """In rows that are longer by a power of two."""
+        if stride <= self.stride:
+            return self
+        return Stretch(halved(self.signals), 2 * self.stride, self.first // 2).restrided(stride)
+
+
+def halved(signals: Array) -> Array:
+    """One row for every two."""
+    even = signals.shape[1] // 2 * 2
+    early, late = signals[:, 0:even:2], signals[:, 1:even:2]
+    rows: Array = (early + late) / 2
+    share = late[FRESH] / np.maximum(2 * rows[FRESH], 1e-300)  # a repeated reading does not count
+    rows[READING] = early[READING] + share * (late[READING] - early[READING])
+    rows[REFERENCE], rows[FIRST_REFERENCE] = late[FIRST_REFERENCE], early[FIRST_REFERENCE]
+    return rows
