@@ -1,0 +1,185 @@
+"""Finds the likeliest twins: where to start the fit, which terms to try, and which to drop."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mf_controller.core.twin.fit import ALWAYS, OPTIONAL, PRICE, Estimate, Fit, shown_by
+from mf_controller.core.twin.guesses import REBUILT, guesses, ringing, slower_pole_in_the_body, sticking, with_waves
+from mf_controller.core.twin.model import AT, Twin
+from mf_controller.core.twin.prior import LONGEST_DELAY
+
+# The fit finds these from zero. The others have no slope there or several minima, and need a guess.
+_SMOOTH = ("stiffness", "drag", "friction", "dead_band", "skew", "square", "backlash")
+_SHOWN = 2.5  # standard errors from zero, at which a term stays
+_WEATHER = ("load_pace", "gust_pace", "wave_pace", "wave_frequency")
+_CHANGE_SHOWN = 3.5  # standard errors
+_LEAST_CHANGE = 0.1  # of the actuator's gain between stretches: a twin's own flaws make it seem to vary by less
+_WORTH_FITTING = 60.0  # log-likelihood behind the best, from where more terms may still bring the other order ahead
+_DELAYS = (0, 1.5, 3, 5, 8, 12, 17, 24, 33, 45, 60, 80, 105)  # rows
+_BODIES = {1: ((0.003, 1.5), (0.03, 1.5), (0.4, 0.3), (0.03, 12)), 2: ((0.005, 1.5), (0.1, 1.5), (0.03, 12))}
+_EXPLAINED = 0.8  # noise deviations: the median miss of an exact twin is 0.67
+_FAINT, _SAME_SEA = 0.1, 0.8  # a resonance's share, and the logarithm of its frequency over the waves'
+_FASTEST_MODE = 1.9  # radians per row; one at the prior's bound only mimics part of a row's delay
+_STARTS_FITTED = 5
+_EFFORT = 5.5e6  # simulated rows, after which no further fit begins: a quarter of a second
+_GUESSING = 0.8 * _EFFORT  # and no further guess
+_OTHER_SIGN = 8  # log-likelihood by which a guess must lead to turn the sign: few plants first move the wrong way
+_GUESSING_ROUNDS = 2  # one term can hide another
+_GUESSES_FITTED = 3  # whole, of those that a short fit favours
+
+
+def identify(
+    fit: Fit, known: Sequence[Twin], blank: Twin, random: np.random.Generator, thorough: bool
+) -> list[Estimate]:
+    """The best twin of each order, the likeliest first.
+
+    `blank` has the neutral command, the stride, the origin, and the sign of the mobility where that is known.
+    A `thorough` search also starts from nothing, and tries the terms that need a guess.
+    """
+    found = _best_of_each_order([_followed(fit, twin) for twin in known])
+    if not found or (thorough and not _explains(fit, found[0])):
+        found = _best_of_each_order(found + _from_scratch(fit, [blank]))
+    if thorough and fit.effort < _EFFORT / 3 and not _explains(fit, found[0]):
+        found = _best_of_each_order(found + _from_scratch(fit, [*ringing(fit, found[0], blank), *sticking(fit, blank)]))
+    found = [fit.refine(each, 6, more=_SMOOTH) for each in found if each.cost < found[0].cost + _WORTH_FITTING]
+    found = _best_of_each_order([_pruned(fit, each) for each in found])
+    if thorough and len(found) > 1 and _may_be_a_mass(found[0].twin):
+        found = _best_of_each_order([found[0], _with_guessed_terms(fit, found[1], False, random)])
+    for _ in range(_GUESSING_ROUNDS * thorough):
+        before, found[0] = found[0].cost, _with_guessed_terms(fit, found[0], not blank.mobility, random)
+        if before - found[0].cost < 2 * PRICE:
+            break
+    return _best_of_each_order(found)
+
+
+def in_the_weather_of(fit: Fit, twin: Twin) -> Twin:
+    """The same plant, with the loads, gusts and waves that these stretches show."""
+    calm = fit.refine(
+        fit.start(twin._replace(wave_pace=0.0, load_pace=max(twin.load_pace, twin.wave_pace))), 5, only=_WEATHER[:2]
+    )
+    starts = [with_waves(fit, calm)._replace(mode_share=twin.mode_share), *[twin] * bool(twin.wave_pace)]
+    wavy = min((fit.refine(fit.start(each), 5, only=_WEATHER) for each in starts), key=lambda each: each.cost)
+    return (wavy if wavy.cost < calm.cost else calm).twin
+
+
+def change_in(fit: Fit, twin: Twin) -> float:
+    """The logarithm of the factor by which these stretches show the actuator to be stronger; 0 if they show none."""
+    found = fit.refine(fit.start(twin), 4, only=("mobility", *_WEATHER[:2]))
+    change = math.log(abs(found.twin.mobility / twin.mobility) + 1e-300)
+    return change if abs(change) > _CHANGE_SHOWN * math.sqrt(abs(found.covariance[0, 0])) else 0.0
+
+
+def effect_shown(fit: Fit, best: Estimate) -> float:
+    """The log-likelihood by which the best twin beats one on which the command has no effect."""
+    deaf = best.twin._replace(mobility=0.0, friction=0.0, load_pace=max(best.twin.load_pace, 0.3), gust_pace=0.5)
+    starts = [fit.start(deaf), fit.start(with_waves(fit, fit.start(deaf)))]
+    free = ("damping", "stiffness", "load_pace", "gust_pace")
+    found = [
+        fit.refine(each, 6, only=free + ("wave_pace", "wave_frequency") * bool(each.twin.wave_pace)) for each in starts
+    ]
+    misfits = [fit.misfit(fit.misses(each.twin, each.gains.tolist())) for each in (best, *found)]
+    return min(misfits[1:]) - misfits[0]
+
+
+def _may_be_a_mass(twin: Twin) -> bool:
+    """An integrator behind a long lag is a mass with its drag and friction in the wrong place."""
+    return twin.order == 1 and twin.lag > 4 and abs(twin.damping) * twin.lag < 0.2
+
+
+def _is_a_second_wave(twin: Twin) -> bool:
+    """The observer can follow one with a resonance that the command hardly stirs."""
+    near = twin.wave_pace and twin.mode and abs(math.log(twin.mode / twin.wave_frequency)) < _SAME_SEA
+    return bool(near and 0 < abs(twin.mode_share) < _FAINT)
+
+
+def _explains(fit: Fit, found: Estimate) -> bool:
+    """Most misses are no larger than the sensor's noise."""
+    return bool(np.median(np.abs(fit.misses(found.twin, found.gains.tolist()))) < _EXPLAINED * fit.noise)
+
+
+def _best_of_each_order(found: list[Estimate]) -> list[Estimate]:
+    ranked = sorted(found, key=lambda each: each.cost)
+    return [each for index, each in enumerate(ranked) if all(each.twin.order != o.twin.order for o in ranked[:index])]
+
+
+def _followed(fit: Fit, twin: Twin) -> Estimate:
+    """The actuator's gain first, or a change of it would pull every other term out of place."""
+    return fit.refine(fit.refine(fit.start(twin), 6, only=("mobility", "load_pace"), changing=True), 4)
+
+
+def _from_scratch(fit: Fit, blanks: Sequence[Twin]) -> list[Estimate]:
+    """Short fits from the best points of a grid, and a long one from the best of those for each order."""
+    starts = [twin for blank in blanks for order in (1, 2) for twin in _gridded(fit, blank._replace(order=order))]
+    starts.sort(key=lambda each: each[0])
+    found = _best_of_each_order([fit.refine(fit.start(twin), 3) for _, twin in starts[:_STARTS_FITTED]])
+    return [fit.refine(each._replace(twin=slower_pole_in_the_body(each.twin)), 10, changing=True) for each in found]
+
+
+def _gridded(fit: Fit, blank: Twin) -> list[tuple[float, Twin]]:
+    """The misses are linear in the mobility, so regression finds its sign and size. For each body, the best delay."""
+    gains, unit, found = [1.0] * len(fit.stretches), fit.extent / fit.reach, []
+    longest = min(max(each.rows for each in fit.stretches) / 3, LONGEST_DELAY)
+    for damping, lag in _BODIES[int(blank.order)]:
+        body, tried = blank._replace(mobility=0.0, damping=damping, lag=lag, load_pace=0.1, gust_pace=0.05), []
+        observers = fit.observers(body)
+        alone = fit.misses(body, gains, observers)
+        for delay in (each for each in (*_DELAYS, fit.sharpest_delay) if each <= longest):
+            effect = fit.misses(body._replace(delay=delay, mobility=unit), gains, observers) - alone
+            share = -float(effect @ alone) / (float(effect @ effect) + 1e-300)
+            share = math.copysign(share, blank.mobility or share)
+            tried.append((fit.misfit(alone + share * effect), delay, share * unit))
+        cost, delay, mobility = min(tried)
+        found.append((cost, body._replace(delay=delay, mobility=mobility)))
+    return sorted(found, key=lambda each: each[0])[:2]
+
+
+def _pruned(fit: Fit, found: Estimate) -> Estimate:
+    """Without the terms and changes that the data does not show. Of two that stand in for each other, one stays."""
+    if _is_a_second_wave(found.twin) or (found.twin.mode_share and found.twin.mode > _FASTEST_MODE):
+        found = fit.refine(Estimate(found.twin._replace(mode_share=0.0), found.changes), 4)
+    errors = np.sqrt(np.abs(np.diag(found.covariance)))
+    changes, free = found.changes.copy(), np.flatnonzero(found.changes)
+    if len(free) == len(errors) - len(found.free):
+        changes[free] *= np.abs(changes[free]) > np.maximum(_SHOWN * errors[len(found.free) :], _LEAST_CHANGE)
+    point, covariance = found.coordinates[[AT[name] for name in found.free]], found.covariance.copy()
+    doubtful = [index for index, name in enumerate(found.free) if name in OPTIONAL and name != "wave_pace"]
+    dropped = {}
+    while doubtful:
+        scores = np.abs(point[doubtful]) / np.sqrt(np.abs(np.diag(covariance)[doubtful]) + 1e-300)
+        if scores.min() >= _SHOWN:
+            break
+        index = doubtful.pop(int(scores.argmin()))
+        dropped[found.free[index]] = 0.0
+        if point[index]:  # the others, given that this one is zero
+            shares = covariance[index] / covariance[index, index]
+            point = point - shares[: len(point)] * point[index]
+        covariance = covariance - np.outer(covariance[index], covariance[index]) / covariance[index, index]
+    pruned = fit.refine(Estimate(found.twin._replace(**dropped), changes), 6)
+    return pruned if pruned.cost < found.cost + PRICE else found
+
+
+def _with_guessed_terms(fit: Fit, best: Estimate, either_sign: bool, random: np.random.Generator) -> Estimate:
+    tried: dict[str, Estimate] = {}
+    starts = guesses(fit, best, either_sign, random) if fit.effort < _GUESSING else []
+    # Where the effort runs out, the next lesson tries others.
+    for term, guess in sorted(starts, key=lambda each: (each[0] not in REBUILT, random.random())):
+        if fit.effort > _GUESSING:
+            break
+        new = {name for name in shown_by(guess) if guess[AT[name]] != best.twin[AT[name]]}
+        linked = {*ALWAYS, *new, *(each for name in new for each in OPTIONAL[name])}
+        found = fit.refine(best._replace(twin=guess), 5 if term in REBUILT else 2, only=linked)
+        if term not in tried or found.cost < tried[term].cost:
+            tried[term] = found
+    start = best.twin
+    for found in sorted(tried.values(), key=lambda each: each.cost)[:_GUESSES_FITTED]:
+        if fit.effort > _EFFORT:
+            break
+        if best.twin is not start and best.twin.order == found.twin.order:  # keep what has been gained meanwhile
+            gained = {name for term in shown_by(best.twin) - shown_by(start) for name in (term, *OPTIONAL[term])}
+            found = found._replace(twin=found.twin._replace(**{name: best.twin[AT[name]] for name in gained}))
+        found = fit.refine(found, 8)
+        if found.cost < best.cost - (_OTHER_SIGN if found.twin.mobility * best.twin.mobility < 0 else 1):
+            best = min(best, _pruned(fit, fit.refine(found, 3, more=_SMOOTH)), key=lambda each: each.cost)
+    return best
