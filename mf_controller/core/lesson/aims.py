@@ -1,0 +1,47 @@
+"""What the user asks of one axis's law, and allows its probes."""
+
+import math
+from dataclasses import dataclass
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.shape import FixedShape
+from mf_controller.core.learning.allowance import Allowance
+from mf_controller.core.settings.resolved import Limits, Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Aims:
+    rate_hz: float
+    limits: Limits
+    allowance: Allowance
+    peak_sensitivity: float
+    jitter: float  # in the command's units per step
+    fixed: FixedShape
+    feedforward: bool
+    costs: tuple[Array, float] | None  # Q and R, where they take the place of the absolute error
+    actor_step: tuple[float, float]  # its size and regularizer
+
+    @classmethod
+    def of(cls, settings: Settings, axis: int) -> "Aims":
+        limits, own = settings.limits[axis], slice(axis, None, settings.outputs)
+        given = settings.get("cost.q") is not None or settings.get("cost.r") is not None
+        return cls(
+            settings.rate_hz,
+            limits,
+            Allowance.of(settings, axis),
+            settings.each("robustness.peak_sensitivity")[axis],
+            settings.each("robustness.command_jitter")[axis] * limits.span,
+            FixedShape.of(settings, axis),
+            settings["learning.feedforward"],
+            (settings.q[own, own], float(settings.r[axis, axis])) if given else None,
+            (settings["actor.step_size"], settings["actor.regularizer"]),
+        )
+
+    @property
+    def reach(self) -> float:
+        """Half the command's range."""
+        return self.limits.span / 2
+
+    @property
+    def has_room(self) -> bool:
+        return self.allowance.room < math.inf

@@ -1,0 +1,90 @@
+"""The recent past in rows of 1, 2, 4, ... steps, so that memory and a lesson's cost do not grow with the rate."""
+
+import math
+from array import array
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.twin.prior import LONGEST_DELAY
+from mf_controller.core.twin.stretch import COMMAND, FRESH, READING, SIGNALS, Stretch, halved
+
+MOST_ROWS = 2100  # of each length, that a lesson may take
+LEAD_IN = LONGEST_DELAY + 40  # rows before a stretch, which fill the twin's delay and lags
+_BATCH = 128  # steps that are gathered before they are stored: one store costs as much as a few steps
+_HALVING = 1024  # rows that are gathered before they are halved
+_CAPACITY = MOST_ROWS + LEAD_IN
+_LONGEST_ROW = 4.0  # seconds; but there are always rows of 256 steps
+_FEWEST_LEVELS = 9
+_TURNS = 4  # in a batch, with no level met twice: no encoder does that
+
+
+class Recording:
+    def __init__(self, rate_hz: float) -> None:
+        levels = max(_FEWEST_LEVELS, math.ceil(math.log2(_LONGEST_ROW * rate_hz)))
+        self.steps = 0
+        self.longest_stride = 1 << (levels - 1)
+        self._batch = array("d")
+        self._rings = np.full((levels, SIGNALS, _CAPACITY), 0.0)
+        self._stored = [0] * levels
+        self._gap = 0  # the step before which nothing leads in
+        self._last_reading, self._repeats = 0.0, False
+
+    def add(self, row: tuple[float, ...]) -> None:
+        if len(self._batch) >= _BATCH * SIGNALS:
+            self._store(0)
+        self._batch.extend(row)
+        self.steps += 1
+
+    def amend_command(self, applied: float) -> None:
+        if self._batch:
+            self._batch[COMMAND - SIGNALS] = applied
+
+    def leave_gap(self) -> None:
+        self._gap = self.steps
+
+    def since(self, step: int, stride: int) -> Stretch:
+        """The rows from that step on, or the latest of them, with their lead-in."""
+        level = stride.bit_length() - 1
+        self._store(level)
+        end, gap = self._stored[level], -(-self._gap // stride)
+        begin = min(max(-(-step // stride), gap, end - MOST_ROWS), end)
+        start = min(max(begin - LEAD_IN, gap), begin)
+        return Stretch(self._read(level, start, end), stride, begin - start)
+
+    def _store(self, needed: int) -> None:
+        """Bring the levels up to the needed one up to date, and the others before their rows are overwritten."""
+        if self._batch:
+            rows = np.array(self._batch).reshape(-1, SIGNALS).T
+            self._mark_repeats(rows)
+            self._write(0, rows)
+            self._batch = array("d")
+        for level in range(1, len(self._stored)):
+            begin, end = 2 * self._stored[level], self._stored[level - 1]
+            if level > needed and end - begin < _HALVING:
+                continue
+            self._write(level, halved(self._read(level - 1, begin, end)))
+
+    def _mark_repeats(self, rows: Array) -> None:
+        """A driver may publish a slow sensor's last sample again. An encoder repeats too, but returns to its levels."""
+        changes = np.diff(rows[READING], prepend=self._last_reading)
+        self._last_reading, new = rows[READING, -1], changes != 0
+        if new.all() or not rows[FRESH, ~new].any():
+            return
+        if len(np.unique(rows[READING, new])) < np.count_nonzero(new):
+            self._repeats = False
+        elif np.count_nonzero(np.diff(np.sign(changes[new]))) >= _TURNS:
+            self._repeats = True
+        if self._repeats:
+            rows[FRESH] *= new
+
+    def _write(self, level: int, rows: Array) -> None:
+        place, count = self._stored[level] % _CAPACITY, rows.shape[1]
+        fitting = min(count, _CAPACITY - place)
+        self._rings[level, :, place : place + fitting] = rows[:, :fitting]
+        self._rings[level, :, : count - fitting] = rows[:, fitting:]
+        self._stored[level] += count
+
+    def _read(self, level: int, begin: int, end: int) -> Array:
+        place, count, ring = begin % _CAPACITY, end - begin, self._rings[level]
+        return np.concatenate([ring[:, place : place + count], ring[:, : max(place + count - _CAPACITY, 0)]], axis=1)

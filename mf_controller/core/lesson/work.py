@@ -1,0 +1,91 @@
+"""What the robot's recent work was like: whether it shows the plant, and how it went."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
+from mf_controller.core.lesson.recording import LEAD_IN
+from mf_controller.core.twin.fit import Fit
+from mf_controller.core.twin.identify import change_in
+from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.stretch import PROBE, READING, REFERENCE, STREAMED, Stretch
+
+PIECE = 700  # rows over which the actuator is taken to stay the same
+_SHORTEST_WORK = 120  # rows
+_STIRRED = 15  # noise deviations by which the reference must move for a stretch to show the plant
+_OFF = 2  # noise deviations of mean error
+_SMOOTH = 0.05  # of the reference's range: a smaller change in one row is a path's, and a larger one a step
+
+
+class Gist(NamedTuple):
+    """Of the work that the last full lesson saw."""
+
+    miss: float
+    least_miss: float  # of any lesson on this plant in which the reference moved
+    error: float
+    move: float  # of the reference, in the last piece that had any
+    steps: bool
+    paths: bool
+
+
+def pieces_of(recent: Stretch) -> list[Stretch]:
+    if recent.rows < _SHORTEST_WORK:
+        return []
+    bounds = np.linspace(0, recent.rows, max(round(recent.rows / PIECE), 1) + 1).astype(int).tolist()
+    pieces = [recent.part(begin, end, LEAD_IN) for begin, end in pairwise(bounds)]
+    return pieces if all(each.samples >= FEWEST_SAMPLES for each in pieces) else []
+
+
+def is_lively(stretch: Stretch, noise: float) -> bool:
+    """Something of our own has moved the robot, and not only loads and noise."""
+    moved = np.ptp(stretch.own(REFERENCE)) > _STIRRED * noise or stretch.own(PROBE).any()
+    return bool(moved and np.ptp(stretch.own(READING)) > _STIRRED * noise)
+
+
+def is_off(recent: Stretch, noise: float) -> bool:
+    """A probe costs more than it could gain where the error is little but noise."""
+    return not recent.rows or bool(np.abs(recent.own(REFERENCE) - recent.own(READING)).mean() > _OFF * noise)
+
+
+def steps_and_paths(work: Stretch, noise: float) -> tuple[bool, bool]:
+    """Whether the reference makes steps, and whether it follows paths."""
+    extent, changes = float(np.ptp(work.own(REFERENCE))), np.abs(np.diff(work.own(REFERENCE)))
+    if extent < _STIRRED * noise:
+        return False, False
+    times = np.flatnonzero(changes)
+    streamed = times[1:][np.diff(times) <= STREAMED]
+    return bool(changes.max() > 4 * _SMOOTH * extent), bool(changes[streamed].sum() > extent / 2 and len(streamed) > 8)
+
+
+def gist_of(evidence: Evidence, twin: Twin, pieces: list[Stretch], noise: float) -> Gist:
+    fit = evidence.fit(pieces)[0]
+    error = float(np.mean([np.abs(each.own(REFERENCE) - each.own(READING)).mean() for each in pieces])) + fit.noise
+    move = [0.0, *(float(np.ptp(each.own(REFERENCE))) for each in pieces if is_lively(each, noise))][-1]
+    steps, paths = np.any([steps_and_paths(each, noise) for each in pieces], axis=0).tolist()
+    return Gist(mean_miss(fit, twin), math.inf, error, move, steps, paths)
+
+
+def mean_miss(fit: Fit, twin: Twin) -> float:
+    return float(np.abs(fit.misses(twin, [1.0] * len(fit.stretches))).mean()) + fit.noise
+
+
+def gain_change(evidence: Evidence, stretches: list[Stretch], twin: Twin) -> float:
+    """An output that barely moves shows none: at the edge of an encoder's tick, any plant seems strong."""
+    fit, noise = evidence.fit(stretches)
+    return change_in(fit, twin) if max(np.ptp(each.own(READING)) for each in stretches) > _STIRRED * noise else 0.0
+
+
+def latest_change(evidence: Evidence, twin: Twin) -> float:
+    """A plant that is growing stronger is so already, beyond the mean of its last piece."""
+    recent = evidence.recent
+    cut = recent.rows - _SHORTEST_WORK
+    earlier, latest = recent.part(max(cut - PIECE, 0), cut, LEAD_IN), recent.part(cut, recent.rows, LEAD_IN)
+    if min(earlier.samples, latest.samples) < FEWEST_SAMPLES:
+        return 0.0
+    if steps_and_paths(recent, evidence.fit([latest])[1]) != (False, True):  # half a step's answer shows any gain
+        return 0.0
+    change = gain_change(evidence, [latest], twin)
+    return change and change - max(gain_change(evidence, [earlier], twin), 0.0)
