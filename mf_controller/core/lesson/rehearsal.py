@@ -1,0 +1,157 @@
+"""What a law would have done: on the robot's recent work, and in drills for what that work may not have held."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid import Pid
+from mf_controller.core.lesson.aims import Aims
+from mf_controller.core.lesson.plausible import Plausible
+from mf_controller.core.lesson.stage import Stage
+from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.observer import Observer
+from mf_controller.core.twin.stretch import COMMAND, FEEDFORWARD, FRESH, HELD, READING, REFERENCE, SIGNALS, Stretch
+
+_WARM_UP = 40  # rows in which the observer and the law's filters fill
+_DRILL = 16  # response times for each of a drill's two parts
+_DRILL_ROWS = (100, 900)
+_LOAD = 0.05  # of the command's range
+_STEP = 0.25  # of the command's range: what the drill's step asks of a gain of 1 / |P| at the crossover
+_A_STEP = 0.05  # of the reference's range, in one row
+_OF_THE_RANGE, _OF_THE_ROOM = 0.4, 0.6  # but the step is at least that much of the reference's range, and of the room
+_INSIDE = 0.15  # of the range: a drill starts that far from a limit, or it could only go one way
+_STEP_WEIGHT, _LOAD_WEIGHT = 0.1, 0.25  # of the drills' errors beside the work's, all as logarithms
+_STRONGER = 0.92  # of the gain margin: with that actuator the loop must still settle, rate limit and friction included
+_JOLT = 2.5  # times the usual load: an actuator that doubles also doubles the command that held the robot
+_STEP_BACK = 0.3  # of that drill's step. A small step is let in faster than a large one, and may do more harm.
+_MOST_MARGIN = 3  # that the drill asks for
+_STRONGER_WEIGHT = 0.25  # of its step beside the usual one, in shaping steps: enough to shun a lasting swing
+_UNSETTLED = (0.08, 0.12)  # the swings that mean it has not: of the step in the output, and of the command's range
+_ANSWER = 2  # response times after a step, in which the command's moves are the step's doing
+_CHATTER = 1.2  # times the jitter allowed, that noise, vibration and the law's own chatter may move the command
+_BUSIEST = (1.75, 0.01)  # with the steps too: that many times the jitter allowed, or that share of the range
+
+
+class Rehearsal:
+    def __init__(self, plausible: Plausible, work: Stretch, aims: Aims, foresight: int) -> None:
+        """`foresight` is the steps of the reference that are known."""
+        twin, limits, stride = plausible.twin, aims.limits, work.stride
+        self._aims, self._stride, self.noise, self._foresight = aims, stride, plausible.noise, foresight // stride
+        self.rows = work.rows
+        self._limits = replace(limits, largest_move=limits.largest_move * stride)
+        observer, response_time = Observer(twin, plausible.interval), 1 / (plausible.crossover * stride)
+        self._work = Stage(twin, observer, work, min(_WARM_UP, work.rows // 2), None)
+        extent, changes = float(np.ptp(work.own(REFERENCE))), np.abs(np.diff(work.signals[REFERENCE]))
+        steps = changes[self._work.begin - 1 :] > _A_STEP * extent
+        answering = np.convolve(steps, np.ones(math.ceil(_ANSWER * response_time + twin.delay)))[: len(steps)] > 0
+        self._has_steps, self._calm = bool(steps.any()), ~answering / max(int((~answering).sum()), 1)
+
+        self._part = part = int(np.clip(_DRILL * response_time, *_DRILL_ROWS))
+        inside, usual = _INSIDE * limits.span, float(np.median(work.own(COMMAND)[-part:]))
+        command = min(max(usual, limits.low + inside), limits.high - inside)
+        load = math.copysign(_LOAD * limits.span, limits.low + limits.high - 2 * command)  # from the nearer limit
+        answer = abs(plausible.response(np.array([plausible.crossover]))[0])
+        room = aims.allowance.room if aims.has_room else 0.0
+        step = max(_STEP * limits.span * answer, _OF_THE_RANGE * extent, _OF_THE_ROOM * room)
+        self._largest_step = max(step, extent)
+
+        def drill(on: Twin, rows: int, size: float, loads: Array, back: float = 0.0) -> Stage:
+            stretch = at_rest(rows, float(work.own(READING)[-1]), command, plausible.interval, stride)
+            stretch.signals[REFERENCE, 2:] += math.copysign(size, load * twin.mobility)
+            stretch.signals[REFERENCE, rows // 3 :] -= back * math.copysign(size, load * twin.mobility)
+            return Stage(on, observer, stretch, 1, loads)
+
+        self._drill = drill(twin, 2 * part, step, np.repeat([0.0, load], part))
+        self._stepping = drill(twin, part, step, np.zeros(part))
+        slow = plausible.slowest_servo
+        # Behind a rate limit, a step that does not quite saturate can start a swing that a larger one does not.
+        sizes = [self._largest_step, self._largest_step / 2][
+            : 1 + bool(twin.ramp_time or limits.largest_move < math.inf)
+        ]
+        self._stronger = [drill(slow, 2 * part, size, np.full(2 * part, -_JOLT * load), _STEP_BACK) for size in sizes]
+        for each in self._stronger:
+            each.body.gain = _STRONGER * min(aims.peak_sensitivity / (aims.peak_sensitivity - 1), _MOST_MARGIN)
+        self._load = abs(load) / max(twin.slope(each) for each in (limits.low, limits.high))
+        self._shares: list[float] = []
+
+    def cost(self, law: Law) -> float:
+        """The logarithm of the error. Below the sensor's noise, an error matters ever less."""
+        work, drill, part = self._run(self._work, law), self._run(self._drill, law), self._part
+        step, load = self._size(drill, 1, part), self._size(drill, part, 2 * part)
+        if self._aims.costs is None:  # the integral must gather the whole load, also after the drill has ended
+            load = max(load, self._load / (abs(law.ki) + 1e-9 * abs(law.kp) + 1e-300) / part / self._stride)
+        cost = _STEP_WEIGHT * math.log(step) + _LOAD_WEIGHT * math.log(load)
+        cost += math.log(self._size(work, work.begin, len(work.errors)) + self.noise * (self._aims.costs is None))
+        return cost if math.isfinite(cost) else math.inf
+
+    def chatter(self) -> float:
+        """How much the last law whose cost was asked for moved the command, over what is allowed."""
+        commands, aims = self._work.commands[self._work.begin - 1 :], self._aims
+        moves = np.abs(commands[1:] - commands[:-1]) / self._stride
+        busiest = _BUSIEST[0] * max(aims.jitter, _BUSIEST[1] * aims.limits.span)
+        return float(max(moves @ self._calm / (_CHATTER * aims.jitter), moves.sum() / len(moves) / busiest))
+
+    def unrest(self, law: Law) -> float:
+        """Above 1 where a large step leaves it swinging, once the actuator is much stronger."""
+        return max(self._unrest(self._run(stage, law)) for stage in self._stronger)
+
+    def _unrest(self, stage: Stage) -> float:
+        late = slice(-self._part * 3 // 4, None)
+        errors = stage.errors[late]
+        swing = min(np.ptp(errors), np.abs(np.diff(errors)).sum() - abs(errors[-1] - errors[0]))  # a creep is none
+        shares = swing / self._largest_step, np.ptp(stage.commands[late]) / self._limits.span
+        unrest = max(share / most for share, most in zip(shares, _UNSETTLED, strict=True))
+        return float(unrest) if unrest < math.inf else 1e6
+
+    def errors(self, law: Law) -> Array:
+        """On the work, by row."""
+        errors: Array = self._run(self._work, law).errors[self._work.begin :].copy()
+        return errors
+
+    def errors_on_steps(self, law: Law) -> Array:
+        """In the drills' steps, and on the work where it has any."""
+        found = [self._run(stage, law).errors[stage.begin :] for stage in (self._stepping, self._stronger[0])]
+        found += [self.errors(law)] if self._has_steps else []
+        if not self._shares:  # set once, or the errors would not be linear in the law
+            usual = np.abs(found[0]).sum()
+            self._shares = [1.0, _STRONGER_WEIGHT, usual / _STEP_WEIGHT / (np.abs(found[-1]).sum() + 1e-300)]
+        return np.concatenate([share * errors for share, errors in zip(self._shares, found, strict=False)])
+
+    def _run(self, stage: Stage, law: Law) -> Stage:
+        pid = Pid(self._limits, self._aims.rate_hz / self._stride)
+        pid.set_law(law.strided(self._stride))
+        pid.feedforward.take_terms_at_once()
+        stage.run(pid, self._foresight * (stage is self._work))
+        return stage
+
+    def _size(self, stage: Stage, begin: int, end: int) -> float:
+        """The mean absolute error; or the root of the mean of E' Q E + mu' R mu."""
+        errors = stage.errors[begin:end]
+        if self._aims.costs is None:
+            return float(np.abs(errors).sum()) / len(errors) + 1e-300
+        (q, r), slopes = self._aims.costs, np.diff(errors, prepend=errors[0]) / self._stride
+        window = np.array([errors, errors - slopes, errors - 2 * slopes])
+        moves = np.diff(stage.commands[begin:end]) / self._stride
+        return math.sqrt(float(((q @ window) * window).sum() + r * moves @ moves) / len(errors)) + 1e-300
+
+
+def at_rest(rows: int, output: float, command: float, interval: int, stride: int) -> Stretch:
+    """A made-up stretch in which nothing happens."""
+    signals = np.zeros((SIGNALS, rows))
+    signals[[READING, REFERENCE]], signals[[COMMAND, HELD]], signals[FRESH, ::interval] = output, command, 1
+    return Stretch(signals, stride)
+
+
+def excursion(twin: Twin, law: Law, probe: Array, output: float, command: float, aims: Aims) -> float:
+    """How far that probe, one value a row, takes the twin from rest."""
+    stride = int(twin.stride)
+    stretch = at_rest(len(probe) * 5 // 4 + int(twin.delay) + 2, output, command, 1, stride)
+    stretch.signals[FEEDFORWARD, 1 : len(probe) + 1] = probe
+    stage = Stage(twin, Observer(twin, 1), stretch, 1, np.zeros(stretch.rows))
+    pid = Pid(replace(aims.limits, largest_move=aims.limits.largest_move * stride), aims.rate_hz / stride)
+    pid.set_law(law.strided(stride))
+    stage.run(pid, 0)
+    return float(np.nan_to_num(np.abs(stage.errors).max(), nan=math.inf))
