@@ -1,0 +1,49 @@
+"""The feed-forward's terms: the twin's inverse, corrected by what the rehearsal shows."""
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.law import Law
+from mf_controller.core.control.terms import Terms
+from mf_controller.core.lesson.aims import Aims
+from mf_controller.core.lesson.plausible import Plausible
+from mf_controller.core.lesson.polishing import polish
+from mf_controller.core.lesson.rehearsal import Rehearsal
+
+_LINEAR = [0, 2, 3, 4]  # of the terms: value, speed, acceleration and jerk
+_FURTHEST = 4.0  # deviations of the prior
+
+
+def inverse(plausible: Plausible, lead: float) -> Array:
+    """The value, speed, acceleration and jerk terms that best match 1 / P up to the crossover, with that lead."""
+    frequencies = plausible.crossover * np.linspace(0.02, 0.7, 12)
+    plant = plausible.response(frequencies, at_work=True) * np.exp(1j * frequencies * lead)
+    basis = plant[:, None] * (1j * frequencies[:, None] / plausible.crossover) ** np.arange(4)
+    basis /= (sizes := np.abs(plant) + np.abs(plant[-1]))[:, None]
+    weights = np.linalg.lstsq(np.vstack([basis.real, basis.imag]), np.append(1 / sizes, 0 * sizes), rcond=None)[0]
+    scaled: Array = weights / plausible.crossover ** np.arange(4)
+    return scaled
+
+
+def anticipating(law: Law, plausible: Plausible, rehearsal: Rehearsal, aims: Aims, rounds: int) -> Law:
+    """A term that the work does not exercise stays at the twin's own value."""
+    twin, extent, crossover = plausible.twin.restrided(1), plausible.extent, plausible.crossover
+    usual, deviations = np.zeros((2, 8))
+    usual[_LINEAR] = inverse(plausible, law.lead)
+    gain = 1 / abs(plausible.response(np.array([crossover]))[0])
+    deviations[_LINEAR] = 0.3 * np.abs(usual[_LINEAR]) + 0.1 * gain / crossover ** np.arange(4) * [0.2, 1, 1, 0.3]
+    deviations[1] = (abs(usual[0]) + 0.02 * gain) / extent
+    if twin.order == 2:
+        usual[5], usual[6] = twin.drag / twin.mobility, np.copysign(twin.friction, twin.mobility)
+    deviations[5] = abs(usual[5]) + abs(usual[2]) / (extent * crossover / 10)
+    usual[7] = max(twin.dead_band - law.dead_band_inverse, 0.0) / 2
+    deviations[6:] = (twin.friction + twin.dead_band) / 2 + 0.005 * aims.reach
+    centre = law.centre if any(law.terms.weights) else plausible.centre
+
+    def law_at(point: Array) -> Law:
+        return law.fed(Terms(tuple((usual + point * deviations).tolist()), centre))
+
+    starts, bound = np.array([(np.array(law.terms.weights) - usual) / deviations, np.zeros(8)]), np.full(8, _FURTHEST)
+    return law_at(
+        polish(lambda point: rehearsal.errors(law_at(point)), starts, -bound, bound, plausible.noise / 3, 1.0, rounds)
+    )

@@ -1,0 +1,162 @@
+"""The law that rehearses best, within the margins on every plausible twin and near the proven law."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.law import Law
+from mf_controller.core.lesson.aims import Aims
+from mf_controller.core.lesson.anticipation import anticipating
+from mf_controller.core.lesson.evolution import Knob, Space, evolve, within
+from mf_controller.core.lesson.margins import Margins
+from mf_controller.core.lesson.plausible import Plausible
+from mf_controller.core.lesson.rehearsal import Rehearsal
+from mf_controller.core.lesson.step_shaping import shaping_steps
+from mf_controller.core.lesson.stiffest import BREACH, feedback_knobs, stiffest
+from mf_controller.core.twin.model import Twin
+
+_PROFIT = 0.03  # in the logarithm of the error: less is not worth a trial
+_WORTH_A_PART = 0.02  # likewise, for a notch, a resonator or a dead band's inverse
+_LENIENCE = 1.06  # times the bounds, that a law in use may reach: each fit moves them by about that much
+OWN_PEAK = 4.0  # up to which the user's gains need no margin; beyond it they ring
+_GENERATIONS, _DRAWS, _REHEARSED = 10, 18, 12
+_USUAL_ROWS = 1500  # of work; with more, there are fewer generations
+_WAVES_UP_TO = 1.5  # times the crossover: faster waves cannot be answered within the margin
+_OF_THE_DEAD_BAND = 0.9  # an inverse that is wider than the dead band chatters
+_PARTS = {"notch": ("notch_frequency",), "wave_frequency": ("wave_gain", "wave_lag"), "dead_band_inverse": ()}
+
+
+class Search:
+    def __init__(self, plausible: Plausible, rehearsal: Rehearsal, aims: Aims, random: np.random.Generator) -> None:
+        self._plausible, self._rehearsal, self._aims, self._random = plausible, rehearsal, aims, random
+        self._twin: Twin = plausible.twin
+        self._margins: Margins = plausible.margins
+        self._least = math.inf
+
+    def best(self, live: Law, others: Sequence[Law], given: Law | None, ceiling: Array, paths: bool) -> Law:
+        """The live law, unless another is clearly better. `paths` says that the work had smooth motion."""
+        found = self._evolved(live, ceiling, paths)
+        choices = [
+            (self.cost(found), found),
+            *((self._in_use(law, given), law) for law in others if law.sign == found.sign),
+        ]
+        if live.closes and live.sign == found.sign:
+            choices.append((self._in_use(live, given) - _PROFIT, live))
+        if paths:  # the feedback may be as good as it can be, and only the feed-forward new
+            for law in {live, *others}:
+                if law.closes and self._in_use(law, given) < math.inf and law.sign == found.sign:
+                    fed = law.fed(found.terms)._replace(
+                        anticipates=1.0, bridges=1.0, lead=found.lead, noise=found.noise
+                    )
+                    choices.append((self._in_use(fed, given) + _PROFIT / 2, fed))
+        if given is not None and given.sign == found.sign:
+            # The user's feedback is excused from the margin only while no law with one does as well as the user's.
+            held = [each for each in choices if not _has_the_feedback_of(each[1], given) or self._holds(each[1])]
+            choices = held if min(each[0] for each in held) < self._rehearsal.cost(given) else choices
+        return min(choices, key=lambda each: each[0])[1]
+
+    def cost(self, law: Law, excess: float | None = None, lenience: float = 1.0) -> float:
+        if excess is None:
+            excess = float(self._margins.judge(np.array([law])).excess[0])
+        cost = self._rehearsal.cost(law)
+        cost += BREACH * math.log(max(excess / lenience, math.sqrt(self._rehearsal.chatter() / lenience), 1.0))
+        if cost < self._least + 0.1 or lenience > 1:  # the others lose anyway
+            cost += math.log(max(self._rehearsal.unrest(law), 1.0))
+            self._least = min(self._least, cost) if lenience == 1 else self._least
+        return cost if cost < math.inf else 1e9
+
+    def _in_use(self, law: Law, given: Law | None) -> float:
+        """The user's own feedback has run the robot as it is, so it needs no margin."""
+        if given is None or not _has_the_feedback_of(law, given):
+            return self.cost(law, lenience=_LENIENCE)
+        verdict = self._margins.judge(np.array([law]))
+        excess = max(float(verdict.peak[0]) / OWN_PEAK, float(verdict.jitter[0]) / 2, 1.0)
+        return self._rehearsal.cost(law) + BREACH * math.log(excess) + _PROFIT
+
+    def _holds(self, law: Law) -> bool:
+        return bool(self._margins.judge(np.array([law])).excess[0] < _LENIENCE)
+
+    def _evolved(self, live: Law, ceiling: Array, paths: bool) -> Law:
+        twin, aims, plausible = self._twin, self._aims, self._plausible
+        stiff = stiffest(twin, self._margins, ceiling, aims, self._random)
+        frequency = max(self._margins.crossover(np.array(stiff)), plausible.crossover / 10)
+        waves = twin.wave_frequency / twin.stride * bool(twin.wave_pace)
+        waves *= waves < _WAVES_UP_TO * frequency and aims.costs is None
+        usable = live.closes and live.sign == stiff.sign
+        base = (live if usable else stiff)._replace(
+            notch_frequency=stiff.notch_frequency,
+            wave_frequency=waves,
+            anticipates=float(aims.feedforward),
+            bridges=1.0,
+            lead=live.lead if abs(live.lead - plausible.dead_time) < 1 else round(plausible.dead_time),
+            noise=plausible.noise,
+            response_time=plausible.response_time(stiff),
+            largest_move=1 / (twin.ramp_time * twin.stride) if twin.ramp_time else math.inf,
+            brisk_time=0.0,
+        )
+        base = base._replace(
+            notch=base.notch * bool(base.notch_frequency),
+            dead_band_inverse=min(base.dead_band_inverse, _OF_THE_DEAD_BAND * twin.dead_band),
+        )
+        base = base if waves else base._replace(wave_gain=0.0, wave_lag=0.0)
+        base = base.shaped(aims.fixed.over(base.shape))
+        fresh = base._replace(ki=stiff.ki, kp=stiff.kp, kd=stiff.kd, filter_time=stiff.filter_time, notch=stiff.notch)
+        fresh = fresh._replace(wave_gain=0.0, wave_lag=0.0)
+        if paths:
+            terms = anticipating(fresh, plausible, self._rehearsal, aims, rounds=1).terms
+            base, fresh = base.fed(terms), fresh.fed(terms)
+        fresh = shaping_steps(fresh, frequency, self._rehearsal, aims, rounds=2, afresh=True)
+        knobs = feedback_knobs(twin, stiff, frequency, ceiling, aims) | self._other_knobs(base, stiff)
+        starts = [base, fresh, base.shaped(fresh.shape)._replace(filter_time=base.filter_time, pace=fresh.pace)]
+        starts += [each._replace(dead_band_inverse=0.7 * twin.dead_band) for each in starts[:2] if twin.dead_band]
+        starts = [Space(each, knobs).clipped for each in starts]
+        start, generations = (
+            min(starts, key=self.cost),
+            round(_GENERATIONS * min(_USUAL_ROWS / self._rehearsal.rows, 1)),
+        )
+        law = Law(
+            *evolve(
+                Space(start, knobs),
+                np.array([start]),
+                partial(self._judge, ceiling=ceiling),
+                self._random,
+                generations,
+                _DRAWS,
+            )[1].tolist()
+        )
+        law = self._without_idle_parts(law._replace(response_time=plausible.response_time(law)))
+        law = min(law, shaping_steps(law, frequency, self._rehearsal, aims, rounds=3, afresh=False), key=self.cost)
+        return anticipating(law, plausible, self._rehearsal, aims, rounds=3) if paths else law
+
+    def _other_knobs(self, base: Law, stiff: Law) -> dict[str, Knob]:
+        twin, knobs = self._twin, {}
+        if base.wave_frequency:
+            gain = float(abs(stiff.response(np.array([base.wave_frequency]))[0]))
+            knobs["wave_gain"] = knobs["wave_lag"] = Knob(gain, -8 * gain, 8 * gain, 0.4)
+        if twin.dead_band:
+            knobs["dead_band_inverse"] = Knob(twin.dead_band, 0.0, _OF_THE_DEAD_BAND * twin.dead_band, 0.25)
+        return knobs
+
+    def _judge(self, laws: Array, ceiling: Array) -> tuple[Array, Array]:
+        """Only those nearest to the bounds are rehearsed."""
+        laws, verdict = within(self._margins, laws, ceiling)
+        chosen = np.argsort(np.maximum(verdict.excess, 1), kind="stable")[:_REHEARSED]
+        costs = [self.cost(Law(*laws[index].tolist()), float(verdict.excess[index])) for index in chosen]
+        return laws[chosen], np.array(costs)
+
+    def _without_idle_parts(self, law: Law) -> Law:
+        cost = self.cost(law)
+        for name, others in _PARTS.items():
+            plainer = law._replace(**dict.fromkeys((name, *others), 0.0))
+            if plainer != law:
+                plainer = Law(*within(self._margins, np.array([plainer]))[0][0].tolist())
+                if (plainer_cost := self.cost(plainer)) < cost + _WORTH_A_PART:
+                    law, cost = plainer, plainer_cost
+        return law
+
+
+def _has_the_feedback_of(law: Law, other: Law) -> bool:
+    return law[:4] == other[:4] and not (law.notch or law.wave_frequency or law.dead_band_inverse)
