@@ -1,0 +1,143 @@
+"""The lesson between two doublets: how sure the twin is by now, and which doublet would make it surer."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.law import Law
+from mf_controller.core.learning.allowance import USUAL_PROBE
+from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
+from mf_controller.core.lesson.plausible import Plausible
+from mf_controller.core.lesson.rehearsal import excursion
+from mf_controller.core.lesson.stiffest import stiffest
+from mf_controller.core.twin.identify import effect_shown, identify
+from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.prior import LONGEST_DELAY
+from mf_controller.core.twin.stretch import COMMAND, READING
+
+DOUBLET = np.array([1.0, -1.0, -1.0, 1.0])  # it brings even a free mass back to where it started
+_ANSWERED = 0.25  # the doubt at the doublet's own frequency, below which the response is no chance
+_NO_CHANCE = 15  # log-likelihood, which shows the same where friction or drag leave the linear part in doubt
+_CLEAR = 30  # noise deviations: an excursion with which a few doublets give a sure twin
+_OF_THE_ROOM = (0.22, 0.45)  # the least and the most that an excursion is planned for
+_OF_THE_WAY = 0.05  # to the reference, where no room is given: a fine sensor alone would leave the probe too faint
+_GROWTH = 3  # of the amplitude from one doublet to the next, at most
+_LATE_GROWTH = 1.35  # beyond the usual amplitude: a plant that barely breaks away seems far weaker than it is
+_SHRINKING = 40  # times below the largest amplitude, at most
+_SLOW_SHARE = 0.65  # of the excursion and the amplitude. The quick pulses have the rest.
+_LONG_ENOUGH = 0.8  # radians of the crossover in one pulse
+_SHORTEST_PULSE = 16  # steps. To shorter ones, a plant that first moves the wrong way looks like one of the other sign.
+_SPARE_EFFORT = 2_000_000  # simulated rows, as no search for a law follows
+_USUAL_DELAY = LONGEST_DELAY * 2 // 3  # rows
+_MATCHED_ROWS = 16  # over which changes are compared, at most
+_A_MATCH, _MUCH_BETTER = 0.25, 1.3  # a correlation, and times the best one within the usual delay
+_HOLDING_CAUTION = 1.6  # a twin from a drifting output is rough
+
+
+@dataclass(frozen=True)
+class Ask:
+    evidence: Evidence
+    amplitude: float  # of the last doublet
+    pulse: int
+    boldness: float  # times the usual excursion
+    room: float  # that is left
+    way: float  # the furthest that the reference has been from the output's start
+    drifting: bool
+    answers: bool  # it has been shown to, and has moved clearly since
+
+
+class Sounding(NamedTuple):
+    twins: tuple[Twin, ...] = ()
+    answered: bool = False  # the output's movement is shown to be the probe's doing
+    doubt: float = math.inf
+    long_enough: bool = False
+    probe: Array = np.zeros(0)  # the next doublet, one value a row
+    pulse: int = 0
+    excursion: float = 0.0  # that it is planned for
+    hold: Law = Law()  # for an output that drifts
+
+
+def sound(ask: Ask) -> Sounding:
+    ask = replace(ask, evidence=_in_rows_that_hold_the_delay(ask.evidence, ask.pulse))
+    evidence, aims = ask.evidence, ask.evidence.aims
+    random = np.random.default_rng(evidence.seed)
+    fit, noise = evidence.fit([evidence.recent])
+    fit.effort = -_SPARE_EFFORT
+    found = identify(fit, evidence.known, evidence.blank, random, thorough=True)
+    plausible = Plausible(found, fit, noise, _HOLDING_CAUTION if ask.drifting else 1.0, aims, random)
+    twins = tuple(each.twin for each in found)
+    if not (
+        ask.answers
+        or plausible.doubt_at(math.pi / (2 * ask.pulse)) < _ANSWERED
+        or effect_shown(fit, found[0]) > _NO_CHANCE
+    ):
+        return Sounding(twins)
+    long_enough = ask.pulse * plausible.crossover >= _LONG_ENOUGH
+    pulse = ask.pulse if long_enough and ask.pulse >= _SHORTEST_PULSE else 2 * ask.pulse
+    wanted = ask.boldness * max(
+        _CLEAR * noise, _OF_THE_ROOM[0] * aims.allowance.room if aims.has_room else _OF_THE_WAY * ask.way
+    )
+    wanted = min(wanted, _OF_THE_ROOM[1] * ask.room)
+    hold = Law()
+    if ask.drifting:
+        hold = stiffest(plausible.twin, plausible.margins, np.full(3, math.inf), aims, random)
+        hold = hold._replace(response_time=float(plausible.response_time(hold)), noise=noise)
+    answering = evidence.live if evidence.live.sign * plausible.twin.mobility > 0 else Law()  # else it is at a limit
+    probe = _next_probe(ask, plausible, hold if hold.closes else answering, pulse, wanted, random)
+    return Sounding(twins, True, plausible.doubt, long_enough and pulse == ask.pulse, probe, pulse, wanted, hold)
+
+
+def _in_rows_that_hold_the_delay(evidence: Evidence, pulse: int) -> Evidence:
+    """Longer ones, where the output's changes match the command's much better beyond the twin's longest delay."""
+    recent = evidence.recent
+    rows = min(max(pulse // recent.stride, 2), _MATCHED_ROWS)
+    near = max(_USUAL_DELAY, 2 * pulse // recent.stride)
+    if recent.rows < 2 * near + rows:
+        return evidence
+    outputs, commands = (each[rows:] - each[:-rows] for each in (recent.own(READING), recent.own(COMMAND)))
+    matches = np.abs(np.correlate(outputs - outputs.mean(), commands, "full")[len(commands) - 1 :])
+    delay, best = int(matches.argmax()), float(np.linalg.norm(outputs) * np.linalg.norm(commands))
+    if not matches[delay] > max(_MUCH_BETTER * matches[:near].max(), _A_MATCH * best):
+        return evidence
+    longer = recent.restrided(recent.stride << (delay // _USUAL_DELAY).bit_length())
+    return replace(evidence, recent=longer, twins=()) if longer.samples >= FEWEST_SAMPLES else evidence
+
+
+def _next_probe(
+    ask: Ask, plausible: Plausible, law: Law, pulse: int, wanted: float, random: np.random.Generator
+) -> Array:
+    """A doublet with quick ones on top, which show the lags and modes, and keep friction from sticking."""
+    twin, recent, aims = plausible.twin, ask.evidence.recent, ask.evidence.aims
+    rows = max(pulse // recent.stride, 1)
+    slow, quick = np.repeat(DOUBLET, rows), np.zeros(4 * rows)
+    usual, place = min(math.pi / (2 * plausible.critical) / recent.stride, rows / 3), 0
+    while place + 4 * (length := max(round(usual * random.choice([0.4, 0.7, 1.0])), 1)) <= len(quick):
+        quick[place : place + 4 * length] = random.choice([-1, 1]) * np.repeat(DOUBLET, length)
+        place += 4 * length
+    output, command = float(recent.own(READING)[-1]), float(np.median(recent.own(COMMAND)))
+    gentle = USUAL_PROBE * aims.limits.span
+    grown = max(min(_GROWTH * ask.amplitude, gentle), _LATE_GROWTH * ask.amplitude)
+    largest = min(max(gentle + twin.dead_band + twin.friction, ask.amplitude), grown, aims.allowance.largest)
+
+    twins = [twin, plausible.slowest_servo] if twin.order == 2 else [twin]  # which would set a mass adrift
+
+    def sized(fixed: Array, shape: Array, most: float, allowed: float) -> Array:
+        """By bisection, for either sign of the probe."""
+        low, high, size = most / _SHRINKING, most, most
+        for _ in range(7):
+            far = max(
+                excursion(each, law, sign * (fixed + size * shape), output, command, aims)
+                for each in twins
+                for sign in (1, -1)
+            )
+            low, high = (low, size) if far > allowed else (size, high)
+            if low == high:
+                break
+            size = math.sqrt(low * high)
+        return fixed + low * shape
+
+    probe = sized(0 * slow, slow, _SLOW_SHARE * largest, _SLOW_SHARE * wanted)
+    return sized(probe, quick, largest - probe[0], wanted)

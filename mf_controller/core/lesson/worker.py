@@ -1,0 +1,71 @@
+"""Runs lessons away from the tick. Whatever goes wrong in one comes back as a Failure."""
+
+import logging
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mf_controller.core.lesson import stage
+
+COMPILED = not stage.__file__.endswith(".py")
+LONGEST_LESSON = 20.0 if COMPILED else 1200.0  # seconds: some fifty times what a long one takes
+
+Lesson = Callable[[Any], Any]
+
+
+class Failure(NamedTuple):
+    cause: str
+
+
+class Done(NamedTuple):
+    result: Any
+
+
+def attempt(lesson: Lesson, brief: Any) -> Done | Failure:
+    try:
+        with np.errstate(all="ignore"):  # a candidate that diverges simply loses
+            return Done(lesson(brief))
+    except Exception as error:
+        return Failure(f"it raised {error!r}")
+
+
+def overdue() -> Failure:
+    return Failure(f"it took over {LONGEST_LESSON:g} s")
+
+
+@cache
+def warn_if_slow() -> None:
+    if not COMPILED:
+        logging.getLogger("mf_controller").warning(
+            "mf_controller was installed without a C compiler or Cython, so learning will be slow"
+        )
+
+
+class Worker:
+    """A thread for each lesson. It is waited for when its answer is due, so a run repeats bit for bit."""
+
+    def __init__(self) -> None:
+        self._thread: threading.Thread | None = None
+        self._answer: list[Done | Failure] = []
+
+    def prepare(self) -> None:
+        """Lessons are to come."""
+        warn_if_slow()
+
+    def begin(self, lesson: Lesson, brief: Any) -> None:
+        """An earlier lesson's answer is dropped."""
+        answer = self._answer = []
+        self._thread = threading.Thread(target=lambda: answer.append(self._run(lesson, brief)), daemon=True)
+        self._thread.start()
+
+    def collect(self) -> Done | Failure | None:
+        """Called at each step from the one at which the answer is due, until it is not None."""
+        if self._thread is not None:
+            self._thread.join(LONGEST_LESSON)
+        return self._answer[0] if self._answer else overdue()
+
+    def _run(self, lesson: Lesson, brief: Any) -> Done | Failure:
+        return attempt(lesson, brief)
