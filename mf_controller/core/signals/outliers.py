@@ -15,7 +15,7 @@ class OutlierGate:
 
     def __init__(self, period: float | None = None) -> None:
         """`period` is that of an angle."""
-        self.rejected = 0
+        self.rejected = self.jumps = 0  # the latter lasted
         self.holding = 0  # samples that are held back until the next ones tell
         self.value = 0.0  # to act on
         self._period = period
@@ -44,6 +44,7 @@ class OutlierGate:
                 self.value = self._last + self.holding * self._steady_slope
                 return False
             bend, change = limit, self._steady_slope * steps  # it lasts: a real jump, which says nothing of the slope
+            self.jumps += 1
         elif self.holding and abs(self._held - change * self.holding / steps) > limit / 2:  # else it began a sharp turn
             self.rejected += self.holding
             self._often += 1

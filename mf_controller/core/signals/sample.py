@@ -19,6 +19,7 @@ class Sample(NamedTuple):
     applied: Sequence[float | None]  # per command; None without a new report
     upcoming: Sequence[Sequence[float]]  # per output: its next references, where they are known
     operating_point: float | None = None
+    jumps: int = 0  # that the outputs have made so far, as when a sensor is zeroed anew
 
 
 class Counter:
@@ -45,6 +46,7 @@ class Screen:
             for period, rollover in zip(self._periods, settings.each("measurement.rollover", 0.0), strict=True)
         ]
         self._angles: dict[int, float] = {}
+        self.jumps = 0
         self._told = [0] * settings.outputs
 
     @property
@@ -66,6 +68,7 @@ class Screen:
 
     def admit(self, outputs: list[float], references: list[float], news: list[bool], guarded: bool) -> list[bool]:
         """Mends both lists in place, and returns which outputs are new samples."""
+        self.jumps = 0
         for axis, counter in self._references.items():
             references[axis] = counter.unwrap(references[axis])
         for axis, gate in enumerate(self._gates):
@@ -78,6 +81,7 @@ class Screen:
                 self._report(
                     axis, "sensor", f"left out a sample that the plant cannot have produced ({gate.rejected} so far)"
                 )
+            self.jumps += gate.jumps
             if axis in self._measured:
                 outputs[axis] = self._measured[axis].unwrap(outputs[axis])
             if period := self._periods[axis]:

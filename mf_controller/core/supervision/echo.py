@@ -6,7 +6,7 @@ import numpy as np
 
 from mf_controller.core.control.feedback import Feedback
 from mf_controller.core.supervision.guard import Alarm, Guard
-from mf_controller.core.supervision.swings import VIOLENT
+from mf_controller.core.supervision.patterns import VIOLENT
 
 _FLUNG = 8  # steps in half a period; a quicker swing is over before a step's own kick is
 

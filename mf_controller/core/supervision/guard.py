@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from mf_controller.core.signals.noise import NoiseMeter
-from mf_controller.core.supervision.swings import VIOLENT, SwingWatch
+from mf_controller.core.supervision.patterns import VIOLENT
+from mf_controller.core.supervision.swings import SwingWatch
 
 BACK_OFF = 0.4  # the share of their gains that the laws keep after an oscillation
 MOST_BACK_OFFS = 4  # they leave a fortieth; a loop that still misbehaves has another fault
@@ -90,8 +91,12 @@ class Guard:
         """Swings of about that size are not the loop's doing."""
         self.tolerated = max(self.tolerated, _TOLERANCE * alarm.size)
 
+    def accept_vibration(self) -> None:
+        """Steady swings that the command hardly joins in are not the loop's either."""
+        self.tolerated = max(self.tolerated, _TOLERANCE * self._watches[1].vibration)
+
     def forget_disturbances(self) -> None:
-        self.tolerated = 0.0
+        self.tolerated, self._overload_told = 0.0, False
 
     def restart(self, backed_off: Alarm | None = None) -> None:
         """Watch afresh. After backing off from a mild, steady oscillation, find out whether that helped."""

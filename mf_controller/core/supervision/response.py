@@ -24,6 +24,7 @@ _AT_REST = 1.2  # times a window's rise, that several windows may bring
 _RECHECK = 16  # windows before an output that answered a check at the limit is doubted again
 _REPEATS = 8  # equal samples in a row show that a sensor can rest
 _NOISY_SAMPLES = 200  # without such a run show that it cannot
+_BEYOND_FRICTION = 0.25  # of the range
 _CALL_PERIOD = 6  # windows between two calls to a silent plant
 _CALLS = (0.04, 0.1, 0.25)  # their amplitudes in turn, over the range: the larger ones are for dead bands
 
@@ -44,8 +45,9 @@ class ResponseWatch:
     def __init__(self) -> None:
         self.window = 0  # steps; 0 where there is no model to watch by
         self._reach = self._noise = self._faint = 0.0  # how far a unit of command moves the output in a window
+        self._span = self._safe = 0.0
         self._last: float | None = None
-        self._repeats = self._changes = 0
+        self._repeats = self._changes = self._rested = 0
         self._can_rest = self._settles = False  # the latter: the plant comes to rest within a window
         self._means: deque[float] = deque(maxlen=2 * _BLOCKS + 1)
         self.restart()
@@ -53,12 +55,13 @@ class ResponseWatch:
     def restart(self) -> None:
         self._means.clear()
         self._sum, self._count = 0.0, 0
-        self._pinned = self._side = self._straight = self._trusted = self._repeats = 0
+        self._pinned = self._side = self._straight = self._trusted = self._repeats = self._crept = 0
         self._pinned_at = self._stuck_command = 0.0
         self._patience = _RECHECK
+        self._still: tuple[float, float] | None = None  # the output and the command when it last moved
 
     def follow(self, plant: TransferFunction | None, response_time: float, limits: Limits) -> None:
-        window = 0
+        window, self._span, self._safe = 0, limits.span, limits.safe
         if plant is not None:
             rises = _RESPONSE_TIMES * response_time * np.geomspace(1, _LONGEST_WINDOW, 9)
             reaches = np.abs(plant.response(np.minimum(_RISE / rises, plant.top_frequency))[0])
@@ -118,6 +121,8 @@ class ResponseWatch:
             return Sign.MOVING
         if self._is_stuck(measured, command):
             return Sign.SILENT
+        if self._is_held(error, command, saturated):
+            return Sign.SILENT
         toward = math.copysign(1.0, error)
         if (
             self._pinned < self.window
@@ -139,14 +144,23 @@ class ResponseWatch:
             self._repeats += 1
         else:
             self._can_rest = self._can_rest or _REPEATS <= self._repeats < (self.window or math.inf)
+            self._rested += self._repeats * (self._repeats >= _REPEATS)
             self._last, self._repeats, self._stuck_command = measured, 0, command
             self._changes += 1
+
+    def _is_held(self, error: float, command: float, saturated: int) -> bool:
+        """The output stays put, while the command has crept further than any friction or dead band would take."""
+        if self._still is None or abs(self._means[-1] - self._still[0]) > self._movement or self._trusted > 0:
+            self._still = (self._means[-1], command)
+        crept = abs(command - self._safe) - abs(self._still[1] - self._safe) > _BEYOND_FRICTION * self._span
+        self._crept = self._crept + 1 if crept else 0  # the kick of a step is over before the output can answer
+        return self._crept > _BLOCKS and not saturated and abs(error) > _ARRIVED * self._movement
 
     def _is_stuck(self, measured: float, command: float) -> bool:
         """A noisy sensor repeats itself to the last digit, though the command should have moved it by now.
 
         Zero does not count: many drivers report just that at a standstill.
         """
-        noisy = not self._can_rest and self._changes > _NOISY_SAMPLES
+        noisy = not self._can_rest and self._changes > max(_NOISY_SAMPLES, self._rested)
         pushed = abs(command - self._stuck_command) * self._reach > _ARRIVED * self._movement
         return noisy and pushed and measured != 0 and self._repeats >= self.window

@@ -25,8 +25,8 @@ _GAINS = ("integral", "proportional", "derivative")
 @dataclass(frozen=True)
 class Snapshot:
     tuning: Tuning
-    loop: Loop | None
-    knowledge: Knowledge  # stored without its episodes
+    loop: Loop | None = None
+    knowledge: Knowledge = field(default_factory=Knowledge)  # stored without its episodes
     feedforward: Terms = field(default_factory=Terms)
     schedule: Schedule | None = None
     anchor: float = 0.0  # the schedule's point, for which the rest holds
@@ -39,7 +39,7 @@ class Snapshot:
             **({"sticks": True} if self.actuator.sticks else {}),
             **({"largest_move": self.actuator.slew.limit} if self.actuator.slew.limit < np.inf else {}),
             "confirmed": self.knowledge.confirmed,
-            "predictor": _export_plant(self.loop.plant if self.loop else None),
+            "predictor": export_plant(self.loop.plant if self.loop else None),
             "feedforward": {
                 **dict(zip(TERMS, self.feedforward.weights, strict=True)),
                 "centre": self.feedforward.centre,
@@ -59,7 +59,7 @@ class Snapshot:
 
 
 def export_model(model: Model) -> dict[str, Any]:
-    rows = [[{"predictor": _export_plant(path)} if path else None for path in row] for row in model.paths]
+    rows = [[{"predictor": export_plant(path)} if path else None for path in row] for row in model.paths]
     return {"rows": rows, "mixer": np.asarray(model.mixer).tolist()}
 
 
@@ -91,7 +91,7 @@ def _restore_tuning(state: Mapping[str, Any]) -> Tuning:
 
 def _export_schedule(schedule: Schedule, anchor: float) -> dict[str, Any]:
     stations = [
-        {"point": each.point, **_export_tuning(each.tuning), "predictor": _export_plant(each.plant)}
+        {"point": each.point, **_export_tuning(each.tuning), "predictor": export_plant(each.plant)}
         for each in schedule.stations
     ]
     return {
@@ -130,7 +130,7 @@ def _export_small_signal(small: SmallSignal | None) -> dict[str, Any] | None:
     if small is None:
         return None
     return {
-        "predictor": _export_plant(small.plant),
+        "predictor": export_plant(small.plant),
         "commands": list(small.commands),
         "contrast": small.contrast,
         "caution": small.caution,
@@ -150,7 +150,7 @@ def _restore_small_signal(state: Mapping[str, Any]) -> SmallSignal | None:
     )
 
 
-def _export_plant(plant: TransferFunction | None) -> dict[str, Any] | None:
+def export_plant(plant: TransferFunction | None) -> dict[str, Any] | None:
     if plant is None:
         return None
     stored = {name: np.asarray(value).tolist() for name, value in vars(plant).items()}

@@ -34,11 +34,11 @@ from mf_controller.core.supervision.fallback import Fallback
 from mf_controller.core.supervision.guard import Alarm, Guard
 from mf_controller.core.supervision.notes import Notes
 from mf_controller.core.supervision.pace import GENTLE_STEPS, Pace
+from mf_controller.core.supervision.patterns import VIOLENT
 from mf_controller.core.supervision.response import ResponseWatch, Sign
 from mf_controller.core.supervision.scheduler import Scheduler
 from mf_controller.core.supervision.snapshot import Snapshot
 from mf_controller.core.supervision.states import IN_CONTROL, LEARNING, SHOWN_AS, STARTING, State, Trigger, after
-from mf_controller.core.supervision.swings import VIOLENT
 from mf_controller.core.supervision.tuner import Tuner
 
 _FIRST_PULSE, _FIRST_LOOK, _NEWS = 0.3, 10, 40  # radians of the bandwidth; a note of what is over lasts the longest
