@@ -1,0 +1,5 @@
+cdef class Excursions:
+    cdef public double size, usual, probed, move
+    cdef double _low, _high, _followed, _following, _keeping
+
+    cpdef add(self, double measured, double reference, bint proven)

@@ -1,0 +1,59 @@
+"""How far the output strays, and how far the proven law has let it. It uses no model."""
+
+import math
+
+_BEYOND_THE_USUAL = 1.5  # times the proven law's largest excursion: the next load may be a little larger
+_OVERSHOOT = 0.35  # of a move of the reference: more than any law with a margin overshoots, or first goes wrong
+_OF_THE_ROOM = 0.6  # the most that such an overshoot may take
+_ABOVE_NOISE = 8  # deviations
+_HARMLESS = 0.3  # of the room: the proven law may simply not have met a load yet
+_FAR = 100  # deviations
+_MOVE_LASTS = 10  # response times, in which what a move excuses fades
+_MEMORY = 500  # response times, in which an excursion is forgotten
+
+
+class Excursions:
+    """The output is free to go from where it is to the reference. An excursion is past either end of that way."""
+
+    def __init__(self) -> None:
+        self.size = 0.0  # now
+        self.usual = 0.0  # the largest under proven laws, with no probe
+        self.probed = 0.0  # and the largest that a probe made within its leash
+        self.move = 0.0  # of the reference, lately
+        self._low = self._high = self._followed = math.nan
+        self.set_pace(1.0)
+
+    def set_pace(self, response_time: float) -> None:
+        self._following, self._keeping = 1 / (_MOVE_LASTS * response_time), 1 - 1 / (_MEMORY * response_time)
+
+    def restart(self) -> None:
+        """From where the output is at the next sample."""
+        self._low, self.size = math.nan, 0.0
+
+    def add(self, measured: float, reference: float, proven: bool) -> None:
+        low, high = (measured, reference) if measured < reference else (reference, measured)
+        if self._low != self._low:
+            self._low, self._high, self._followed, self.move = low, high, measured, 0.0
+        self._low = low if low > self._low else reference if reference < self._low else self._low
+        self._high = high if high < self._high else reference if reference > self._high else self._high
+        self.size = size = max(measured - self._high, self._low - measured, 0.0)
+        self._followed += self._following * (reference - self._followed)
+        self.move = max(abs(reference - self._followed), self.move * (1 - self._following))
+        if proven:
+            self.usual = max(self.usual * self._keeping, size)
+
+    @property
+    def way_left(self) -> float:
+        """To the reference, from the nearest that the output has come."""
+        return self._high - self._low
+
+    def allowed(self, noise: float, room: float) -> float:
+        """For a law on trial."""
+        usual = max(_BEYOND_THE_USUAL * self.usual, self.probed, _ABOVE_NOISE * noise)
+        usual = max(usual, _HARMLESS * room) if room < math.inf else usual
+        return usual + min(_OVERSHOOT * self.move, _OF_THE_ROOM * room)
+
+    def allowed_at_first(self, noise: float, room: float) -> float:
+        """For a law with none proven before it. Only a wrong sign takes the output that far the wrong way."""
+        further = min(max(self.move, _FAR * noise, _BEYOND_THE_USUAL * self.probed), _OF_THE_ROOM * room)
+        return _BEYOND_THE_USUAL * self.probed + further
