@@ -1,0 +1,248 @@
+"""The whole procedure of one axis, in the order in which things happen."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mf_controller.core.control.law import GENTLE_STEPS, Law
+from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.lesson.study import Brief, Findings, study
+from mf_controller.core.lesson.work import PIECE, Gist
+from mf_controller.core.procedure.approach import approach
+from mf_controller.core.procedure.desk import Desk, LessonFailed, Steps, wait
+from mf_controller.core.procedure.probing import GaveUp, Probe
+from mf_controller.core.safety.supervisor import TRIAL
+from mf_controller.core.supervision.guard import Alarm
+from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.stretch import Stretch
+
+_STUDY = 0.6  # seconds after which a lesson's answer is due
+_ROWS_IN_A_RESPONSE = 24  # at least, where rows are longer than a step
+_EARLY_LESSONS, _EARLY_ROWS = 3, 350  # the first lessons after a probe or an alarm come sooner
+_LEAST_INTERVAL = 1.0  # seconds between two lessons that are not early
+_THOROUGH_EVERY = 4  # lessons
+_MOST_LOOKS = 64  # between two full lessons. A look only checks for news.
+_AROUND_AN_ALARM = (8, 5)  # half periods that are studied, before it and after
+_MOVED = 30  # noise deviations
+_SETTLED = 3  # response times away from the limits, before a probe
+
+
+@dataclass
+class Knowledge:
+    twins: tuple[Twin, ...] = ()
+    probe: Stretch | None = None
+    lively: Stretch | None = None  # the last stretch in which the reference moved
+    predictor: TransferFunction | None = None
+    peak: float | None = None  # of the live law's sensitivity
+    in_recent_weather: Twin | None = None  # the first twin
+
+    def described(self, rate_hz: float) -> dict[str, float]:
+        return (self.in_recent_weather or self.twins[0]).described(rate_hz) if self.twins else {}
+
+
+class Learner:
+    def __init__(self, desk: Desk, proposed: Callable[[Law, Law], None]) -> None:
+        """`proposed` is called after each lesson, with the law to fly and the one that flew."""
+        self.desk, self.known = desk, Knowledge()
+        self.activity = ""  # probing, learning or none
+        self.recovering = False
+        self.foresight = 0  # steps of the reference that are known
+        self._proposed = proposed
+        self._supervisor = desk.supervisor
+        self._wants_probe, self._probe_after, self._probe_interval = True, 0, PIECE
+        self._stuck_at: float | None = None  # where a probe went unanswered
+        self._has_moved = self._shaken = False
+        self._since = self._lessons = self._looks = self._patience = self._failures = 0
+        self._gist: Gist | None = None
+        self._pause = 0.0  # steps before the next lesson, where it is not the usual wait
+        self.steps = self._run()
+
+    def interrupt(self, gap: bool = False) -> None:
+        """Drop what is under way. With `gap`, the recent past says nothing of how the robot answers."""
+        self._supervisor.end_probe()
+        self.steps, self.activity = self._run(), ""
+        if gap:
+            self.desk.recording.leave_gap()
+
+    def reconsider(self) -> None:
+        """The aims have changed."""
+        self._pause, self._looks, self._patience = 1, 0, 0
+        self.interrupt()
+
+    def start_over(self, probe: bool) -> None:
+        self._wants_probe, self._probe_after, self._probe_interval, self._stuck_at = probe, 0, PIECE, None
+        self._lessons = self._looks = self._patience = 0
+        self.recovering = self._shaken = False
+        self.interrupt(gap=True)
+
+    def continue_from(self, known: Knowledge) -> None:
+        """A law that suits the margin needs no lesson until there is news."""
+        self.known, self._gist = Knowledge(**vars(known)), None
+        self.start_over(probe=known.predictor is None)
+        if known.twins and known.peak is not None and known.peak <= self.desk.aims.peak_sensitivity:
+            self._lessons, self._patience = _EARLY_LESSONS + 1, 1
+
+    def recover(self, alarm: Alarm | None) -> None:
+        """The supervisor has stepped in."""
+        self._lessons = self._looks = self._patience = 0
+        if alarm is not None and not alarm.mild:
+            half_period = alarm.half_period or self._supervisor.laws.live.response_time
+            self._since = self.desk.recording.steps - round(max(_AROUND_AN_ALARM[0] * half_period, 100 * self._stride))
+            self._pause = max(_AROUND_AN_ALARM[1] * half_period, 60 * self._stride)
+            self.recovering = self._shaken = True
+            self._wants_probe, self._probe_after = not alarm.half_period or not self.known.twins, 0
+        self.interrupt()
+
+    def _run(self) -> Steps[None]:
+        while True:
+            try:
+                if not self._supervisor.closed or self.desk.hold is not None:
+                    yield from self._commission()
+                else:
+                    yield from self._improve()
+                self._failures = 0
+            except LessonFailed:
+                self._supervisor.end_probe()
+                self.activity, self._failures = "", self._failures + 1
+                yield from wait(2 ** min(self._failures, 12) * GENTLE_STEPS)
+
+    def _commission(self) -> Steps[None]:
+        """From no gains to the first law."""
+        desk, supervisor = self.desk, self._supervisor
+        if not desk.aims.allowance.largest:
+            desk.notes.say("commissioning", "holding the initial command: there are no gains, and probing is off")
+            yield from wait(1e18)
+        if desk.hold is not None:  # an earlier attempt was cut short
+            desk.hold = None
+            supervisor.open_loop()
+        while desk.command.easing:
+            yield 0.0
+        self.known = Knowledge()
+        try:
+            yield from self._probe()
+        except GaveUp as cause:
+            desk.hold = None
+            supervisor.fail(str(cause))
+            yield from wait(1e18)
+        yield from self._study()
+
+    def _improve(self) -> Steps[None]:
+        """Gather evidence, by a probe or from the robot's work, and study it."""
+        desk = self.desk
+        if self._may_probe() and (yield from self._settles()):
+            try:
+                yield from self._probe()
+            except GaveUp as cause:
+                desk.notes.say("commissioning", f"probing stopped and the gains stay, because {cause}", PIECE)
+                self._stuck_at = desk.measured if cause.until_moved else None
+                self._since = desk.recording.steps
+                desk.recording.leave_gap()
+                self._probe_after = desk.recording.steps + self._probe_interval * self._stride
+                return
+            self._probe_after = desk.recording.steps + self._probe_interval * self._stride
+            self._probe_interval *= 2
+        else:
+            yield from self._let_it_work()
+        yield from self._study()
+
+    def _may_probe(self) -> bool:
+        desk = self.desk
+        due = self._wants_probe and self._stuck_at is None and desk.recording.steps >= self._probe_after
+        return due and desk.aims.allowance.largest > 0
+
+    def _settles(self) -> Steps[bool]:
+        """False where the command stays at a limit, as a heater's that is off; but not after a runaway."""
+        for _ in range(PIECE // 4):
+            yield 0.0
+            if self._shaken or not self.desk.command.saturated:
+                return True
+        return False
+
+    def _probe(self) -> Steps[None]:
+        self.activity = "probing"
+        try:
+            self.known.probe, self.known.twins = yield from Probe(self.desk, self._has_moved, self._shaken).run()
+        except GaveUp:
+            self._supervisor.end_probe()
+            self.activity = ""
+            raise
+        self._supervisor.end_probe()
+        self.known.in_recent_weather = None
+        self.known.lively, self._gist, self._since, self._shaken = None, None, self.desk.recording.steps, False
+        self._lessons = self._looks = self._patience = 0
+
+    def _let_it_work(self) -> Steps[None]:
+        desk, early = self.desk, self._lessons <= _EARLY_LESSONS
+        desk.most_noise = math.inf
+        while self._stuck_at is not None and abs(desk.measured - self._stuck_at) <= _MOVED * desk.noise:
+            self._since = desk.recording.steps + 1
+            yield 0.0
+        if self._stuck_at is not None:
+            self._stuck_at, self._has_moved = None, True
+        usual = _EARLY_ROWS * self._stride if early else max(PIECE * self._stride, _LEAST_INTERVAL * desk.aims.rate_hz)
+        steps, self._pause = self._pause or usual - _STUDY * desk.aims.rate_hz, 0
+        yield from wait(max(steps, 1))
+        for _ in range(
+            math.ceil(max(steps, TRIAL * self._supervisor.laws.live.response_time))
+        ):  # a new law would begin its trial anew
+            if not self._supervisor.deciding:
+                break
+            yield 0.0
+
+    def _study(self) -> Steps[None]:
+        desk, known, laws = self.desk, self.known, self._supervisor.laws
+        only_looks = self._looks < self._patience
+        brief = Brief(
+            desk.evidence(self._since, self._stride, known.twins, self.recovering),
+            tuple(each for each in (known.probe, known.lively) if each is not None),
+            tuple(each for each in (laws.proven, laws.given) if each is not None and each is not laws.live),
+            laws.given,
+            laws.ceiling() if desk.hold is None else math.inf * laws.ceiling(),
+            self.foresight,
+            thorough=self._lessons < _EARLY_LESSONS or self._lessons % _THOROUGH_EVERY == 0,
+            shaken=self._shaken,
+            settled=self._patience > 0 and bool(known.twins),
+            only_looks=only_looks,
+            gist=self._gist,
+        )
+        self.activity = "" if only_looks or not known.twins else "learning"
+        findings = yield from desk.consult(study, brief, _STUDY)
+        self.activity, self._looks = "", self._looks + 1
+        if findings is None:
+            return
+        self._lessons, self._looks, self._wants_probe = self._lessons + 1, 0, findings.wants_probe
+        if findings.twins:
+            yield from self._take(findings)
+        self._patience = (
+            0 if findings.law != brief.evidence.live and findings.twins else min(2 * self._patience + 1, _MOST_LOOKS)
+        )
+
+    def _take(self, findings: Findings) -> Steps[None]:
+        known, laws = self.known, self._supervisor.laws
+        known.twins, known.predictor, known.peak = findings.twins, findings.predictor, findings.peak
+        known.in_recent_weather = findings.in_recent_weather
+        if findings.changed:
+            known.probe = known.lively = None
+        known.lively, self._gist = findings.lively or known.lively, findings.gist
+        if self.recovering:
+            self.desk.notes.clear()
+        self.recovering = self._shaken = False
+        before = laws.live
+        law: Law = next((each for each in (laws.live, laws.proven, laws.given) if each == findings.law), findings.law)
+        if law is not laws.live and self.desk.hold is None and laws.live.closes and law.sign == laws.live.sign:
+            *way, law = approach(laws.live, law, *self.desk.aims.actor_step)
+            for between in way:
+                self._supervisor.try_out(between, as_change=laws.live is before)
+                yield 0.0
+        self._proposed(law, before)
+
+    @property
+    def _stride(self) -> int:
+        """Steps in a row: as many as the loop's pace allows, and no fewer than the probe's."""
+        known = self.known
+        if known.predictor is not None:
+            response_time = 1 / known.predictor.bandwidth
+        else:
+            response_time = 0 if known.probe else self._supervisor.laws.live.response_time / 4
+        stride = 1 << max(int(response_time / _ROWS_IN_A_RESPONSE).bit_length() - 1, 0)
+        return min(max(stride, known.probe.stride if known.probe else 1), self.desk.recording.longest_stride)

@@ -1,0 +1,298 @@
+"""The probe: doublets that start tiny, and grow until the twin is sure where the margin is decided.
+
+Until the output answers, each doublet can move it only a few times as far as the last. From then on the twin sizes
+them, to stand clear of the noise and within the room.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.law import GENTLE_STEPS
+from mf_controller.core.learning.allowance import USUAL_PROBE
+from mf_controller.core.lesson.sounding import DOUBLET, Ask, Sounding, sound
+from mf_controller.core.procedure.desk import Desk, Steps, wait
+from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.stretch import Stretch
+
+_TINY = 0.001  # of the range: the first amplitude
+_SLIGHT = 0.009  # of the range: from here, the pulses and the amplitude double in turn
+_THROUGH_DEAD_BAND = 1.47  # growth of the amplitude beyond the usual one
+_RUSH = 8  # its growth while the output drifts, which soon takes it further than any of these doublets
+_LISTENING = 16  # steps before the first doublet, to hear the noise
+_REST = 4  # steps after each, for a lagging response
+_PATIENCE = (64, 0.3)  # steps and seconds: the longest pulse to try unanswered before a larger amplitude
+_NOISIER = 2  # times the least noise so far, at most
+_VISIBLE = 7  # noise deviations, peak to peak
+_SUDDEN = 40  # likewise: more than a doublet can bring after one that showed nothing
+_ADRIFT = 12  # noise deviations from the start, which no doublet so far explains
+_FAR_ADRIFT = (90, 0.5)  # noise deviations, and share of the room: that far, whatever the cause
+_RINGING = 3  # times its mean distance: a falling mass ends a doublet no further off, and a ringing one may
+_FREE_MASS = 4  # times as far for pulses twice as long
+_FARTHEST = 400  # noise deviations, where no room is given
+_LEASH = 3  # times the excursion that is expected
+_FIRST_LEASH = 100  # noise deviations, before any is
+_LEASHED_ROOM = 0.7  # of the room that is left; the rest is for braking
+_SURE, _SURE_ENOUGH = 0.08, 0.28  # the twin's doubt: at once, and after the most doublets
+_MOST_DOUBLETS = 5  # that are long enough
+_BOLDER = 1.4  # times the excursion, after a doublet that left the twin unsure
+_ROWS_IN_A_PULSE = 128  # at most; longer pulses are recorded in longer rows
+_PULSES_FITTED, _FEWEST_ROWS_FITTED = 16, 1100
+_SOUNDING, _HURRIED = 0.2, 0.06  # seconds after which its answer is due, and while the output drifts
+_POINTS = 64  # of a doublet's outputs that are kept, each a mean
+
+
+class Probed(NamedTuple):
+    stretch: Stretch
+    twins: tuple[Twin, ...]
+
+
+class GaveUp(Exception):
+    """With the cause. `until_moved` says that another probe is of no use before the output has moved."""
+
+    def __init__(self, cause: str, until_moved: bool = False) -> None:
+        super().__init__(cause)
+        self.until_moved = until_moved
+
+
+class Probe:
+    def __init__(self, desk: Desk, has_moved: bool, shaken: bool) -> None:
+        """`has_moved` says that the robot is known to be free, so that a silent one is only stuck."""
+        self._desk, self._supervisor = desk, desk.supervisor
+        self._first = not desk.supervisor.closed  # it is to find the first gains
+        self._insists, self._shaken = self._first or has_moved or shaken, shaken
+        self._origin, self._steps, self._sign = desk.measured, 0, 1.0
+        self._drifting = self._cut = False
+        self._farthest = self._way = 0.0  # that an open loop's output has been from its start, and its reference
+        self._movement = self._expected = 0.0  # of the last doublet: peak to peak, and as planned
+        self._outputs, self._sides = np.zeros(0), [0, 0]
+        self._slack, desk.most_noise = 1.0, math.inf  # the former is on the leash
+        self._twins: tuple[Twin, ...] = ()
+        self._start_afresh()
+        if self._first and desk.supervisor.false_starts:  # the runaway shows the sign better than any doublet
+            self._began -= _FEWEST_ROWS_FITTED
+
+    def run(self) -> Steps[Probed]:
+        desk = self._desk
+        desk.notes.add("commissioning", f"probing in {'open' if self._first else 'closed'} loop, "
+                       f"from {self._amplitude:.3g} around the command")  # fmt: skip
+        yield from self._play(np.zeros(1), _LISTENING)
+        while True:
+            desk.most_noise = min(desk.most_noise, _NOISIER * self._supervisor.guard.noise.bound or math.inf)
+            was_silent = not self._answered and self._movement <= _VISIBLE * self._noise
+            yield from self._doublet()
+            if self._cut and was_silent:  # the motors have only now got power, or friction has let go
+                yield from wait(GENTLE_STEPS)
+                self._start_afresh()
+                continue
+            sounding = Sounding()
+            if self._answered or self._movement > _VISIBLE * self._noise:
+                self._check_that_it_is_free()
+                sounding = yield from self._sound()
+                self._twins = sounding.twins
+            if was_silent and not sounding.answered and self._movement > self._slack * _SUDDEN * self._noise:
+                self._slack *= 2
+                self._start_afresh()  # likewise: no twin explains both that and the silence before it
+            elif not sounding.answered:
+                self._grow_unanswered()
+            elif self._is_sure(sounding):
+                self._supervisor.excursions.probed = max(float(np.abs(self._outputs).max()), self._farthest)
+                return Probed(desk.recording.since(self._since, self._stride), sounding.twins)
+            else:
+                self._follow(sounding)
+
+    def _start_afresh(self) -> None:
+        self._began, self._answered = self._desk.recording.steps, False
+        self._twins = ()
+        self._doublets, self._boldness, self._expected, self._movement = 0, 1.0, 0.0, 0.0
+        self._repeats = 0
+        self._steps = 0 if self._slack < 8 else self._steps
+        self._plain(_TINY * self._desk.aims.limits.span, 2)
+
+    def _plain(self, amplitude: float, pulse: int) -> None:
+        self._amplitude, self._pulse = min(amplitude, self._desk.aims.allowance.largest), pulse
+        self._values, self._steps_each = self._amplitude * DOUBLET, pulse
+
+    @property
+    def _noise(self) -> float:
+        """To a slow sensor, a mode that the probe has rung looks like noise."""
+        return min(self._desk.noise, self._desk.most_noise)
+
+    @property
+    def _stride(self) -> int:
+        fitted = int(self._twins[0].stride) if self._twins else 1
+        return min(max(self._pulse // _ROWS_IN_A_PULSE, fitted), self._desk.recording.longest_stride)
+
+    @property
+    def _since(self) -> int:
+        fitted = max(
+            _PULSES_FITTED * self._pulse, _FEWEST_ROWS_FITTED * (self._stride if self._pulse < _ROWS_IN_A_PULSE else 1)
+        )
+        return max(self._began, self._desk.recording.steps - fitted)
+
+    def _doublet(self) -> Steps[None]:
+        supervisor, room = self._supervisor, self._room_left()
+        usual = max(self._expected, self._movement * (1 if self._answered else 2), _FIRST_LEASH * self._noise / _LEASH)
+        leash = min(self._slack * _LEASH * usual or math.inf, _LEASHED_ROOM * room)
+        supervisor.let_in(self._amplitude, 1e300 if self._drifting else min(leash, 1e300))
+        outputs = yield from self._play(self._sign * self._values, self._steps_each, leash)
+        self._cut = not supervisor.probe_size
+        self._slack *= 2 if self._cut else 1
+        self._sign = -self._sign
+        self._outputs = outputs - outputs[0]
+        self._movement = float(np.ptp(self._outputs - np.linspace(0, self._outputs[-1], len(outputs)) * self._first))
+        self._watch_drift(outputs)
+
+    def _play(self, values: Array, steps_each: int, leash: float = math.inf) -> Steps[Array]:
+        """The outputs meanwhile; in a closed loop, less the reference."""
+        desk, supervisor, allowance = self._desk, self._supervisor, self._desk.aims.allowance
+        steps, start, pushed = len(values) * steps_each, desk.measured, 0.0
+        block, total, outputs, probes = max(steps // _POINTS, 2), 0.0, [], values.tolist()
+        for step in range(steps + _REST * (not self._drifting)):
+            self._check_bounds(allowance.lowest, allowance.highest)
+            if not (supervisor.closed or self._drifting) and abs(desk.measured - start) > leash:
+                supervisor.probe_size = 0.0
+                yield from self._brake(start, pushed, step)
+                break
+            if not supervisor.probe_size and probes[0]:
+                break
+            probe = probes[step // steps_each] if step < steps else 0.0
+            pushed = probe if abs(desk.measured - start) < leash / 8 and probe else pushed
+            yield probe
+            total += desk.measured - (0.0 if self._first else desk.reference)
+            if step % block == block - 1:
+                outputs.append(total / block)
+                total = 0.0
+        return np.array(outputs or [0.0])
+
+    def _brake(self, start: float, pushed: float, steps: int) -> Steps[None]:
+        """Against the pulse that set the output off, while that keeps going. A mass would not stop by itself."""
+        farthest = 0.0
+        for _ in range(2 * min(steps, self._pulse)):
+            distance = abs(self._desk.measured - start)
+            if distance < farthest - _VISIBLE * self._noise / 2:
+                return
+            farthest = max(farthest, distance)
+            yield -pushed
+
+    def _check_bounds(self, lowest: float, highest: float) -> None:
+        measured, allowance = self._desk.measured, self._desk.aims.allowance
+        self._steps += 1
+        if self._first:
+            self._farthest = max(self._farthest, abs(measured - self._origin))
+            self._way = max(self._way, abs(self._desk.reference - self._origin))
+        if not lowest <= measured <= highest:
+            raise GaveUp(f"the output ({measured:.4g}) left the band {lowest:g} to {highest:g}")
+        if self._steps > allowance.timeout * allowance.rate_hz:
+            if self._answered:
+                raise GaveUp(f"the response stayed too unclear to tune on for {allowance.timeout:g} s")
+            raise GaveUp(f"the plant did not respond to probes of {self._amplitude:.3g} within {allowance.timeout:g} s")
+
+    def _room_left(self) -> float:
+        desk, allowance = self._desk, self._desk.aims.allowance
+        used = abs(desk.measured - (self._origin if self._first else desk.reference))
+        left = min(
+            allowance.room - min(used, allowance.room / 2),
+            allowance.highest - desk.measured,
+            desk.measured - allowance.lowest,
+        )
+        return max(left, min(2 * _VISIBLE * self._noise, allowance.room))  # with less, nothing could ever be learned
+
+    def _watch_drift(self, outputs: Array) -> None:
+        desk, limits = self._desk, self._desk.aims.limits
+        # Pulses from a limit are all of one sign, and that moves the output as a drift would.
+        if self._supervisor.closed or not limits.low < desk.command.trim < limits.high or self._cut:
+            return
+        distance, noise = abs(desk.measured - self._origin), self._supervisor.guard.noise.bound
+        offsets = outputs - self._origin
+        if distance < abs(offsets[0]):  # it is coming back
+            return
+        distance = min(distance, _RINGING * abs(float(offsets.mean())))
+        far = min(max(_FAR_ADRIFT[0] * noise, _LEASH * self._expected), _FAR_ADRIFT[1] * desk.aims.allowance.room)
+        unexplained = not self._answered and distance > max(_ADRIFT * noise, 2 * self._movement)
+        self._drifting = self._drifting or unexplained or distance > far
+
+    def _check_that_it_is_free(self) -> None:
+        """A robot on a stop lifts off and falls back, whichever way the doublet starts."""
+        if self._insists:
+            return
+        visible = _VISIBLE * self._noise
+        lies_still = np.mean(np.abs(self._outputs) < visible / 2) > 1 / 3
+        for side, reach in enumerate((self._outputs.max(), -self._outputs.min())):
+            other = self._outputs.min() if side == 0 else -self._outputs.max()
+            one_way = reach > 2 * visible and other > -visible / 2 and lies_still
+            self._sides[side] = self._sides[side] + 1 if one_way else 0
+        if max(self._sides) >= 2:
+            raise GaveUp("the output moves only one way, as on a stop", until_moved=True)
+
+    def _sound(self) -> Steps[Sounding]:
+        evidence = self._desk.evidence(self._since, self._stride, self._twins, self._shaken)
+        ask = Ask(
+            evidence,
+            self._amplitude,
+            self._pulse,
+            self._boldness,
+            self._room_left(),
+            self._way,
+            self._drifting,
+            self._answered and self._movement > _SUDDEN * self._noise,
+        )
+        hurried = self._drifting and not self._supervisor.closed
+        return (yield from self._desk.consult(sound, ask, _HURRIED if hurried else _SOUNDING))
+
+    def _is_sure(self, sounding: Sounding) -> bool:
+        self._doublets += sounding.long_enough
+        if not (sounding.long_enough and self._answered):
+            return False
+        if self._doublets > _MOST_DOUBLETS and not self._first:
+            raise GaveUp("the response stayed too unclear to tune on")
+        share = min((self._doublets - 1) / (_MOST_DOUBLETS - 1), 1)
+        return sounding.doubt < _SURE + share * (_SURE_ENOUGH - _SURE)
+
+    def _follow(self, sounding: Sounding) -> None:
+        desk, self._answered = self._desk, True
+        self._values, self._steps_each = sounding.probe / (3 if self._cut else 1), self._stride
+        self._amplitude, self._pulse = float(np.abs(self._values).max()), sounding.pulse
+        self._expected = sounding.excursion
+        self._boldness = _BOLDER ** min(self._doublets, _MOST_DOUBLETS)
+        turns = self._supervisor.closed and sounding.hold.sign != self._supervisor.laws.live.sign
+        if sounding.hold.closes and not (turns and sounding.doubt > _SURE_ENOUGH):
+            if not self._supervisor.closed:
+                desk.notes.say(
+                    "commissioning", "the output drifts, so a cautious loop holds it while the probing goes on"
+                )
+            home = self._origin if desk.rest is None or not self._supervisor.false_starts else desk.rest
+            desk.hold = sorted((home, desk.reference, desk.measured))[1] if desk.hold is None else desk.hold
+            self._supervisor.try_out(sounding.hold)
+
+    def _grow_unanswered(self) -> None:
+        """Too small a probe, a slow plant, a long delay, a dead band, or waves that hide the answer."""
+        desk, amplitude, pulse = self._desk, self._amplitude, self._pulse
+        span, largest = desk.aims.limits.span, desk.aims.allowance.largest
+        usual = min(USUAL_PROBE * span, largest)
+        live = self._supervisor.laws.live
+        patience = max(_PATIENCE[0], _PATIENCE[1] * desk.aims.rate_hz, 0 if self._first else live.response_time / 2)
+        self._answered, self._expected = False, 0.0
+        if self._cut:
+            self._plain(amplitude / 3, pulse)
+        elif self._drifting and amplitude < usual:
+            self._plain(min(_RUSH * amplitude, usual), pulse)
+        elif _FREE_MASS * self._movement > min(desk.aims.allowance.room, _FARTHEST * self._noise) and self._repeats < 6:
+            self._repeats += 1  # longer pulses could take it too far, so gather more of the same
+            self._plain(min(2.1 * amplitude, max(usual, amplitude)), pulse)
+        elif self._drifting:
+            self._plain(amplitude, 2 * pulse)
+        elif amplitude < min(_SLIGHT * span, usual) * 0.99:
+            self._plain(min(3 * amplitude, usual), pulse)
+        elif amplitude < usual and pulse >= min(4 * amplitude / (_SLIGHT * span), patience) * 0.99:
+            self._plain(min(2.1 * amplitude, usual), pulse)
+        elif pulse < patience:
+            self._plain(amplitude, 2 * pulse)
+        elif not self._insists:
+            raise GaveUp("the output does not answer, as on a stop or the ground", until_moved=True)
+        elif amplitude >= largest:
+            self._plain(amplitude, 2 * pulse)
+        else:  # a larger probe starts short again
+            self._plain(_THROUGH_DEAD_BAND * amplitude, 8)
