@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from mf_controller.core import state as saved
 from mf_controller.core.arrays import Array
+from mf_controller.core.axis import Axis
 from mf_controller.core.errors import ParameterError
+from mf_controller.core.lesson.worker import Worker
 from mf_controller.core.paper.law import ProjectionLaw
 from mf_controller.core.self_tuning import SelfTuningLaw
 from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, NODE_NAME
@@ -20,7 +22,7 @@ from mf_controller.core.signals.sample import Sample, Screen
 from mf_controller.core.status import AxisStatus, Event
 from mf_controller.core.whole_robot import WholeRobotLaw
 
-_Law = SelfTuningLaw | WholeRobotLaw | ProjectionLaw
+_Law = Axis | SelfTuningLaw | WholeRobotLaw | ProjectionLaw
 
 
 class Controller:
@@ -35,12 +37,14 @@ class Controller:
 
     _settings: Settings
     _screen: Screen
+    _law: _Law
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         """`parameters` are dotted or nested names, or the contents of a ROS parameter file."""
         self._events: deque[Event] = deque(maxlen=256)
         self._steps = 0
         self._paused = False
+        self._worker = Worker()
         settings = Settings(CONTROLLER.complete(node_section(parameters, NODE_NAME)))
         for initial, limits in zip(settings.each("command.initial"), settings.limits, strict=True):
             if initial not in (None, limits.initial):
@@ -82,6 +86,8 @@ class Controller:
         point = None if operating_point is None else checked("operating_point", operating_point, 1)[0]
         if not settings.sized:
             self._size(size)
+        if point is not None and isinstance(self._law, Axis):
+            self._start_scheduling(self._law)
         if self._paused:
             if send is not None:
                 send(self.safe_command)
@@ -90,7 +96,8 @@ class Controller:
         news = self._screen.admit(outputs, references, flags, self._settings.guarded)
         future = [()] * size if ahead is None else self._screen.ahead(ahead, given, references)
         self._signals = (outputs, references)
-        command = np.array(self._law.step(Sample(outputs, references, offsets, news, reports, future, point)))
+        sample = Sample(outputs, references, offsets, news, reports, future, point, self._screen.jumps)
+        command = np.array(self._law.step(sample))
         if send is not None:
             send(command)
         self._law.work()
@@ -113,6 +120,8 @@ class Controller:
         values = {**present, **changes}
         if self._settings.sized:
             settings = Settings(values, shape=(self._settings.inputs, self._settings.outputs))
+            if new_gains and settings.predictive:
+                self._refuse_zero_gains(settings)
             self._law.configure(settings, new_gains)
             self._settings = settings
         else:
@@ -153,14 +162,21 @@ class Controller:
     def restore_state(self, state: Mapping[str, Any]) -> None:
         """Continue from an exported state, without commissioning. Raises StateError where it does not fit."""
         settings, size = self._settings, saved.stored_setup(state).get("measurement.size")
-        if settings.sized:
-            self._law.restore_state(saved.disclose(state, settings))
+        if not settings.sized:
+            size = size if isinstance(size, int) and 1 <= size <= MAX_AXES else 1
+            settings = Settings(settings.as_dict(), shape=(size, size))
+        learned = saved.disclose(state, settings)
+        scheduled = saved.has_schedule(learned)
+        if self._settings.sized and not (scheduled and isinstance(self._law, Axis)):
+            self._law.restore_state(learned)
             return
-        size = size if isinstance(size, int) and 1 <= size <= MAX_AXES else 1
-        settings = Settings(settings.as_dict(), shape=(size, size))
-        law = self._make_law(settings)
-        law.restore_state(saved.disclose(state, settings))
-        self._build(settings, law)
+        law = self._make_law(settings, scheduled)
+        law.restore_state(learned)
+        if self._steps and isinstance(self._law, Axis):
+            law.resume([self._law.command], from_safe=False)
+            self._law = law
+        else:
+            self._build(settings, law)
 
     def take_events(self) -> list[Event]:
         """What happened since the last call; at most the latest 256 events are kept."""
@@ -217,7 +233,10 @@ class Controller:
     @property
     def command_parts(self) -> dict[str, list[float]]:
         """What each loop's last effort was made of, before the limits. Empty under the paper's law."""
-        parts = [] if isinstance(self._law, ProjectionLaw) else [axis.feedback.parts for axis in self._law.axes]
+        law = self._law
+        if isinstance(law, Axis):
+            return {name: [value] for name, value in law.parts.items()}
+        parts = [] if isinstance(law, ProjectionLaw) else [axis.feedback.parts for axis in law.axes]
         return {name: [each[name] for each in parts] for name in (parts[0] if parts else ())}
 
     @property
@@ -229,15 +248,21 @@ class Controller:
                 return {}
             weights = (law.actor_weights.ravel().tolist(), law.critic_weights.ravel().tolist())
             return {**found, **dict(zip(GAIN_NAMES, weights, strict=False))}
-        if not all(axis.closed for axis in law.axes):
+        if isinstance(law, Axis):
+            in_force = [law.law and law.law.shape]
+        else:
+            in_force = [axis.feedback.tuning.shape if axis.closed else None for axis in law.axes]
+        if not all(in_force):
             return {}
         gains = {name: [getattr(axis, name.removeprefix("actor.")) for axis in self.status] for name in PID_NAMES}
-        shapes = [vars(axis.feedback.tuning.shape.timed(1 / rate_hz)).values() for axis in law.axes]
+        shapes = [vars(shape.timed(1 / rate_hz)).values() for shape in in_force if shape]
+        additions = law.law.additions(rate_hz) if isinstance(law, Axis) and law.law else []
         mixed = isinstance(law, WholeRobotLaw) and not law.mixer.is_identity
         return {
             **found,
             **{name: each if len(each) > 1 else each[0] for name, each in gains.items()},
             "actor.shaping": [float(number) for shape in shapes for number in shape],
+            **({"actor.additions": additions} if any(additions) else {}),
             **({"command.mixer": self.mixer.ravel().tolist()} if mixed else {}),
         }
 
@@ -250,13 +275,33 @@ class Controller:
         """Every parameter by its dotted name."""
         return self._settings.as_dict()
 
+    def _refuse_zero_gains(self, settings: Settings) -> None:
+        assert settings.weights is not None
+        for axis, (status, row) in enumerate(zip(self.status, settings.weights[0], strict=True)):
+            if (status.kp or status.ki or status.kd) and not row.any():
+                raise ParameterError(
+                    f"the gains of axis {axis} are all zero, which would open its loop; pause it instead"
+                )
+
     def _size(self, axes: int) -> None:
         self._build(Settings(self._settings.as_dict(), shape=(axes, axes)))
 
-    def _make_law(self, settings: Settings) -> _Law:
+    def _make_law(self, settings: Settings, scheduled: bool = False) -> _Law:
         if not settings.predictive:
             return ProjectionLaw(settings, self._report)
-        return (SelfTuningLaw if settings.inputs == 1 else WholeRobotLaw)(settings, self._report)
+        if settings.inputs > 1:
+            return WholeRobotLaw(settings, self._report)
+        if scheduled or settings["operating_point.enabled"]:
+            return SelfTuningLaw(settings, self._report)
+        return Axis(settings, self._report, self._worker)
+
+    def _start_scheduling(self, axis: Axis) -> None:
+        """The twin follows no operating point, so the learner that does takes over what has been learned."""
+        self._law, learned = self._make_law(self._settings, scheduled=True), axis.export_state()
+        if learned is not None and axis.has_learned_a_plain_pid:
+            self._law.restore_state(learned)
+        if self._steps:
+            self._law.resume([axis.command], from_safe=False)
 
     def _build(self, settings: Settings, law: _Law | None = None) -> None:
         self._law = law or self._make_law(settings)
@@ -266,3 +311,12 @@ class Controller:
 
     def _report(self, axis: int | None, kind: str, message: str) -> None:
         self._events.append(Event(self._steps, axis, kind, message))
+
+
+def use_worker(controller: Controller, worker: Worker) -> None:
+    """Before the first step. The node does not wait for lessons, and a replay takes them when the node did."""
+    controller._worker = worker
+    if isinstance(controller._law, Axis):
+        controller._law.desk.worker = worker
+        if controller._settings.learning:
+            worker.prepare()

@@ -11,7 +11,8 @@ from mf_controller.core.errors import StateError
 from mf_controller.core.settings.resolved import Settings
 
 FORMAT = "mf_controller state"
-VERSION = 2
+VERSION = 3
+TWIN = "twin"  # the section of an axis that version 3 adds
 ANY = "any"
 _FIELDS = ("measurement.fields", "command.fields")
 _NOT_BRISK = {"brisk_weight": 1.0, "brisk_dip": 0.0, "brisk_time": 0.0}
@@ -33,13 +34,14 @@ def _setup(settings: Settings) -> dict[str, Any]:
 def enclose(learned: Mapping[str, Any], settings: Settings, any_fields: bool = False) -> dict[str, Any]:
     """`any_fields` is for a state that was made before the robot's messages were named."""
     setup = {**_setup(settings), **dict.fromkeys(_FIELDS * any_fields, ANY)}
-    return {"format": FORMAT, "version": VERSION, "setup": setup, "learned": dict(learned)}
+    version = VERSION if _has(learned, TWIN) else 2
+    return {"format": FORMAT, "version": version, "setup": setup, "learned": dict(learned)}
 
 
 def stored_setup(state: Any) -> Mapping[str, Any]:
     if not isinstance(state, Mapping) or state.get("format") != FORMAT:
         raise StateError(f"it is not marked as {FORMAT!r}")
-    if state.get("version") not in (1, VERSION):
+    if state.get("version") not in (1, 2, VERSION):
         raise StateError(f"it has format version {state.get('version')!r}; this release reads 1 to {VERSION}")
     return section(state, "setup")
 
@@ -51,7 +53,18 @@ def disclose(state: Any, settings: Settings) -> Mapping[str, Any]:
         if stored.get(name) != value and not (name in _FIELDS and stored.get(name) == ANY):
             raise StateError(f"it was saved with {name} = {stored.get(name)!r}, not {value!r}")
     learned = section(state, "learned")
+    if state["version"] == VERSION and not _has(learned, TWIN):
+        raise StateError(f"its {TWIN!r} section is missing or damaged")
     return _from_version_1(learned) if state["version"] == 1 else learned
+
+
+def has_schedule(learned: Mapping[str, Any]) -> bool:
+    return _has(learned, "schedule")
+
+
+def _has(learned: Mapping[str, Any], name: str) -> bool:
+    axes = learned.get("axes")
+    return isinstance(axes, list) and any(isinstance(axis, Mapping) and name in axis for axis in axes)
 
 
 def _from_version_1(learned: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -27,6 +27,7 @@ class AxisStatus:
     scheduled_on: str = ""  # operating point, output or command; empty where one set of gains serves
     schedule: tuple[tuple[float, float, float, float], ...] = ()  # rows of point, kp, ki and kd
     point_lost: bool = False  # the operating point has stopped, and the gains suit all that were seen
+    plant: Mapping[str, float] = field(default_factory=dict, hash=False)  # what the twin found, by name, in seconds
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,366 @@
+"""One output and its command: the law, the supervisor and the learner, tick by tick."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.law import GENTLE_STEPS, Law
+from mf_controller.core.control.pid import Pid
+from mf_controller.core.control.rest import Rest
+from mf_controller.core.control.shape import Shape
+from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.lesson.aims import Aims
+from mf_controller.core.lesson.worker import Worker
+from mf_controller.core.procedure.desk import Desk
+from mf_controller.core.procedure.learner import Knowledge, Learner
+from mf_controller.core.safety.attendance import Attendance, Link
+from mf_controller.core.safety.supervisor import Supervisor
+from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.signals.sample import Sample
+from mf_controller.core.status import AxisStatus
+from mf_controller.core.stored import Stored
+from mf_controller.core.supervision.guard import Alarm, untuned_response_time
+from mf_controller.core.supervision.notes import Notes
+from mf_controller.core.weights import PID_TO_WINDOW
+
+_PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm
+_NEWS = 60  # response times for which a note of what is over stands
+_AIMS = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
+
+
+@lru_cache(maxsize=4)  # the node asks at every step, and gains seldom change
+def _weights(gains: tuple[float, ...], source: Tuning) -> tuple[Array, Array]:
+    same = np.array_equal(gains, source.gains)
+    return (np.array(gains) @ PID_TO_WINDOW)[None], (source if same else source.with_gains(np.array(gains))).theta
+
+
+class Axis:
+    def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None], worker: Worker) -> None:
+        self._settings, aims = settings, Aims.of(settings, 0)
+        self._pid = Pid(aims.limits, settings.rate_hz)
+        self._command, self._rest = self._pid.command, Rest()
+        self._notes = Notes(partial(report, 0), settings.rate_hz)
+        self._supervisor = Supervisor(self._pid, aims.allowance, self._notes, self._on_upset)
+        self._attendance = Attendance(self._command, settings.rate_hz, self._notes, self._on_link)
+        self.desk = Desk(self._supervisor, self._command, aims, self._notes, worker, [settings["learning.seed"], 0])
+        self._learner = Learner(self.desk, self._on_proposal)
+        self._critic = Tuning()  # the gains that Theta was last given for
+        self._stored: Stored | None = None  # as it was restored
+        self._probe, self._age = 0.0, 1  # the latter is the steps from the last fresh sample to the next step
+        self._jumps = 0
+        self.configure(settings, new_gains=True)
+
+    # One tick: `step` up to the command, and then `work`.
+
+    def step(self, sample: Sample) -> list[float]:
+        measured, reference, fresh = sample.measured[0], sample.reference[0], sample.fresh[0]
+        desk, supervisor, attendance, command = self.desk, self._supervisor, self._attendance, self._command
+        last_reference, desk.measured, desk.reference = desk.reference, measured, reference
+        self._attend(measured, reference, fresh, sample.applied[0])
+        if sample.jumps != self._jumps:
+            self._jumps = sample.jumps
+            if self._tuned and self._learner.activity != "probing":  # no twin explains a jump
+                desk.recording.leave_gap()
+        if fresh and self._watching and attendance.link is Link.WHOLE and attendance.driver.applied is None:
+            if supervisor.closed:
+                supervisor.watch(measured, reference if desk.hold is None else desk.hold, self._age)
+            else:
+                supervisor.guard.listen(measured)
+        elif fresh:
+            supervisor.guard.listen(measured)
+        self._age = 1 if fresh else self._age + 1
+        if supervisor.failed:
+            command.restart(command.limits.safe)
+            return [command.value]
+        feedforward, upcoming = sample.feedforward[0], sample.upcoming[0]
+        self._learner.foresight = known = len(upcoming)
+        if attendance.link is not Link.WHOLE:
+            attendance.restrain(supervisor.allowance)
+        probe = self._probe if supervisor.probe_size or not supervisor.closed else 0.0
+        if (self._rest.tolerance or self._rest.resting) and self._rests(measured, reference):
+            value = command.advance(0.0, 0.0, 0.0, feedforward, 0.0)
+        else:
+            if desk.hold is not None:
+                reference, known = desk.hold, 0
+            known = known and min(known, self._pid.feedforward.lead)
+            value = self._pid.step(
+                measured, fresh, reference, feedforward, probe, known, upcoming[known - 1] if known else 0
+            )
+        if not supervisor.closed and reference == last_reference:  # to the lessons, the first approach is a step
+            reference = measured if desk.rest is None else desk.rest
+        self._row = (measured, fresh, value, self._pid.held, feedforward, probe, reference, reference)
+        return [value]
+
+    def work(self) -> None:
+        self._probe = 0.0
+        if self._settings.learning and self._attendance.link is Link.WHOLE and not self._supervisor.failed:
+            if self.desk.rest is None:
+                self.desk.rest = self.desk.measured
+            self.desk.recording.add(self._row)
+            self._probe = next(self._learner.steps)
+
+    def _attend(self, measured: float, reference: float, fresh: bool, applied: float | None) -> None:
+        attendance, command, response_time = self._attendance, self._command, self._pid.law.response_time
+        pushing = command.pinned
+        if pushing and pushing * (command.limits.safe - command.value) >= -_PUSHING * command.span:
+            pushing = 0
+        self._notes.tick(pushing)
+        if (applied is not None or attendance.driver.listening) and not self._supervisor.failed:
+            attendance.watch_driver(applied, max(response_time, GENTLE_STEPS))
+            if attendance.driver.applied is not None:
+                self.desk.recording.amend_command(attendance.driver.applied)
+                return
+        if self._settings.guarded and self._tuned:
+            sign = attendance.response.watch(measured, reference - measured, command.value, pushing, fresh)
+            if sign is not None:
+                attendance.heed(sign, response_time)
+
+    def _rests(self, measured: float, reference: float) -> bool:
+        rest, command, response_time = self._rest, self._command, self._pid.law.response_time
+        was_resting, level, attendance = rest.resting, None, self._attendance
+        in_control = self._tuned and attendance.link is Link.WHOLE and attendance.driver.applied is None
+        if in_control and self._learner.activity != "probing":
+            level = rest.step(
+                measured,
+                reference,
+                self._pid.held if not was_resting else command.trim,
+                command.limits.safe,
+                response_time,
+                self.desk.noise,
+            )
+        else:
+            rest.wake()
+        if level is not None:
+            command.retrim(level)
+        elif was_resting:
+            self._pid.hold(command.trim)
+            self._pid.fade_in(response_time / 2)
+        return level is not None
+
+    @property
+    def _tuned(self) -> bool:
+        return self._supervisor.closed and self.desk.hold is None
+
+    # What the parts tell each other.
+
+    def _on_proposal(self, law: Law, before: Law) -> None:
+        supervisor, first = self._supervisor, not self._tuned
+        self.desk.hold = None
+        if law is not before:
+            supervisor.try_out(law, as_change=supervisor.laws.live is before and not first)
+            self._notes.say("gains", f"new gains: {self._describe_gains()}", _NEWS * law.response_time)
+        if first:
+            self._fade_in()
+        self._follow()
+
+    def _on_upset(self, alarm: Alarm | None) -> None:
+        self._probe = 0.0
+        if not self._supervisor.closed:
+            self.desk.hold = None
+        self._learner.known.peak = None if alarm is None or not alarm.mild else self._learner.known.peak
+        self._learner.recover(alarm)
+        self._follow()
+
+    def _on_link(self, ended: Link) -> None:
+        self._probe = 0.0
+        self._learner.interrupt(gap=True)
+        if self._attendance.link is Link.WHOLE:
+            self._supervisor.look_afresh()
+            if ended is Link.UNRESPONSIVE:
+                self._fade_in()
+
+    def _follow(self) -> None:
+        predictor = self._learner.known.predictor if self._tuned else None
+        self._attendance.response.follow(predictor, self._pid.law.response_time, self._command.limits)
+
+    def _fade_in(self) -> None:
+        self._pid.fade_in(max(self._pid.law.response_time, GENTLE_STEPS))
+        self._supervisor.look_afresh()
+
+    # The operator.
+
+    def configure(self, settings: Settings, new_gains: bool) -> None:
+        before, self._settings, supervisor = self._settings, settings, self._supervisor
+        aims = self.desk.aims = Aims.of(settings, 0)
+        supervisor.allowance, self._watching = aims.allowance, settings.guarded and settings.learning
+        self._command.set_limits(aims.limits)
+        if settings.learning:
+            self.desk.worker.prepare()
+        self._rest.tolerance = settings.each("reference.tolerance")[0]
+        self._attendance.stops = settings["guard.on_no_response"] == "stop"
+        shaped = before is settings or settings.differs(before, "actor.shaping")
+        live, learned = supervisor.laws.live, self._learner.known.predictor is not None
+        shape = (Shape.given(settings, 0) if shaped or not learned else None) or (live.shape if learned else Shape())
+        added = (
+            settings.get("actor.additions")
+            if before is settings or settings.differs(before, "actor.additions")
+            else None
+        )
+        given = Tuning.given(settings, 0, shape) if new_gains else None
+        if given is not None and not (self._tuned and np.allclose(given.gains, live.gains, rtol=1e-9, atol=0)):
+            was_tuned, self._critic, self.desk.hold = self._tuned, given, None
+            response_time = untuned_response_time(float(given.gains[1]), float(given.gains[0]), settings.rate_hz)
+            law = Law(*given.gains.tolist())._replace(response_time=response_time).shaped(aims.fixed.over(shape))
+            # Gains that are set over learned ones may need their notch, as they do their filter.
+            law = (
+                law.with_additions(added, settings.rate_hz)
+                if added
+                else law._replace(notch=live.notch, notch_frequency=live.notch_frequency)
+            )
+            supervisor.give(law)
+            self._learner.known.peak = None
+            self._learner.start_over(probe=not self._learner.known.twins)
+            if before is not settings and not was_tuned:
+                self._fade_in()
+        else:
+            reshaped = live.shaped(shape).with_additions(added, settings.rate_hz) if added else live.shaped(shape)
+            supervisor.amend(lambda law: self._as_set(reshaped if law is live else law))
+        self._follow()
+        if settings.differs(before, "learning.enabled", "learning.probe_amplitude"):
+            self._break_off()
+        if settings.differs(before, "guard.") and self._attendance.link not in (Link.WHOLE, Link.OVERRIDDEN):
+            self.resume([self._command.value], from_safe=False)
+        if settings.differs(before, *_AIMS, "command.", "learning.feedforward"):
+            self._probe = 0.0
+            self._learner.reconsider()
+
+    def _as_set(self, law: Law) -> Law:
+        """With what the user has fixed."""
+        aims = self.desk.aims
+        return law.shaped(aims.fixed.over(law.shape))._replace(anticipates=float(aims.feedforward and law.noise > 0))
+
+    def _break_off(self) -> None:
+        self._probe = 0.0
+        self._learner.interrupt(gap=True)
+        self._supervisor.look_afresh()
+        if self.desk.hold is not None:
+            self.desk.hold = None
+            self._supervisor.open_loop()
+
+    def resume(self, applied: list[float], from_safe: bool) -> None:
+        self._attendance.restart()
+        self._break_off()
+        self._command.restart(applied[0])
+        self._fade_in()
+        start = self._supervisor.starting_command
+        if not self._supervisor.closed and from_safe and applied[0] != start:
+            self._command.ease(start - applied[0], GENTLE_STEPS)
+
+    def retune(self) -> None:
+        supervisor, laws = self._supervisor, self._supervisor.laws
+        supervisor.guard.forget_disturbances()
+        if supervisor.failed or self._attendance.link is Link.UNRESPONSIVE:
+            if supervisor.failed and laws.given is not None:  # its plant may not bear an open loop
+                supervisor.give(laws.given)
+            elif supervisor.failed:
+                supervisor.failed, laws.uncut, laws.cuts = False, None, 0
+                supervisor.open_loop()
+            self._notes.clear()
+            self.resume([self._command.limits.safe], from_safe=True)
+        self._probe, known = 0.0, self._learner.known
+        self._learner.known = Knowledge(predictor=known.predictor, peak=known.peak)
+        self._learner.start_over(probe=True)
+
+    def rollback(self) -> bool:
+        if not (self._tuned and self._supervisor.roll_back()):
+            return False
+        self._probe, self._learner.known.peak = 0.0, None
+        self._learner.interrupt()
+        self._follow()
+        self._notes.say("gains", f"rolled back to {self._describe_gains()}", _NEWS * self._pid.law.response_time)
+        return True
+
+    def export_state(self) -> dict[str, Any] | None:
+        laws = self._supervisor.laws
+        law = laws.uncut or (laws.live if self._tuned else None)
+        if law is None:
+            return None
+        proven = law if laws.uncut else laws.proven
+        stored = Stored(law, proven, _weights(law[:3], self._critic)[1], self._learner.known, self.desk.rest)
+        return {"axes": [stored.export(self._stored)]}
+
+    def restore_state(self, state: Mapping[str, Any]) -> None:
+        stored = Stored.restore(state, self._settings.rate_hz)
+        if stored is None:
+            return
+        supervisor, laws, law = self._supervisor, self._supervisor.laws, self._as_set(stored.law)
+        self._stored, self._critic = stored, Tuning(law.gains, law.shape, stored.theta)
+        self.desk.hold = None
+        self.desk.rest = stored.rest if stored.rest is not None else self.desk.rest
+        # Nothing is proven by a restart: what was on trial is so again.
+        proven = stored.proven and self._as_set(stored.proven)
+        laws.proven, laws.uncut, laws.cuts = law if proven == law else proven or laws.given, None, 0
+        supervisor.failed = False
+        supervisor.adopt(law, as_change=False)
+        self._pid.feedforward.take_terms_at_once()
+        self._probe = 0.0
+        self._learner.continue_from(stored.known)
+        self._follow()
+        self._fade_in()
+        self._notes.say("gains", f"restored {self._describe_gains()}", _NEWS * law.response_time)
+
+    @property
+    def law(self) -> Law | None:
+        """None until the loop follows the reference."""
+        return self._pid.law if self._tuned else None
+
+    @property
+    def has_learned_a_plain_pid(self) -> bool:
+        """One that keeps its margin without a notch or a resonator."""
+        learned = self._stored is not None or self._learner.known.predictor is not None
+        return learned and not (self._pid.law.notch or self._pid.law.wave_frequency)
+
+    @property
+    def command(self) -> float:
+        return self._command.value
+
+    @property
+    def parts(self) -> dict[str, float]:
+        return self._pid.parts
+
+    @property
+    def actor_weights(self) -> Array:
+        return _weights(self._pid.law[:3], self._critic)[0]
+
+    @property
+    def critic_weights(self) -> Array:
+        return _weights(self._pid.law[:3], self._critic)[1]
+
+    @property
+    def phase(self) -> str:
+        link, learner = self._attendance.link, self._learner
+        if self._supervisor.failed:
+            return "failed"
+        if link not in (Link.WHOLE, Link.CHECKING):
+            return "overridden" if link is Link.OVERRIDDEN else "unresponsive"
+        if not self._settings.learning or not (self._tuned or self._supervisor.allowance.largest):
+            return "frozen"
+        if not self._tuned:
+            return "commissioning"
+        return "recovering" if learner.recovering else learner.activity or "tracking"
+
+    def status(self) -> list[AxisStatus]:
+        law, rate_hz, known = self._pid.law, self._settings.rate_hz, self._learner.known
+        return [
+            AxisStatus(
+                self.phase,
+                law.kp,
+                law.ki * rate_hz,
+                law.kd / rate_hz,
+                known.peak if self._tuned else None,
+                bool(self._command.saturated),
+                self._notes.text,
+                on_probation=self._tuned and self._supervisor.laws.on_trial,
+                long_saturated=self._tuned and self._notes.long_saturated(law.response_time),
+                feedforward=law.terms.in_seconds(rate_hz) if law.anticipates else {},
+                plant=known.described(rate_hz),
+            )
+        ]
+
+    def _describe_gains(self) -> str:
+        (status,) = self.status()
+        margin = "" if status.peak_sensitivity is None else f", peak sensitivity {status.peak_sensitivity:.2f}"
+        return f"kp {status.kp:.4g}, ki {status.ki:.4g}, kd {status.kd:.4g}{margin}"

@@ -1,0 +1,146 @@
+"""What one axis has learned, as plain data. Version 3 of the state adds a `twin` section to version 2's entry."""
+
+import base64
+import binascii
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.law import Law
+from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.errors import StateError
+from mf_controller.core.lesson.evidence import FEWEST_SAMPLES
+from mf_controller.core.lesson.recording import LEAD_IN, MOST_ROWS
+from mf_controller.core.procedure.learner import Knowledge
+from mf_controller.core.state import TWIN, section, stored_array
+from mf_controller.core.supervision.pace import Pace
+from mf_controller.core.supervision.snapshot import Snapshot, export_plant
+from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.prior import LONGEST_DELAY
+from mf_controller.core.twin.stretch import SIGNALS, Stretch
+
+_Numbers = TypeVar("_Numbers", Law, Twin)
+_NO_LIMIT = 1e100  # stands for an infinite largest move, which JSON cannot hold
+_SIGNED = {"mobility", "damping", "stiffness", "origin", "skew", "square", "lead", "mode_share", "neutral", "calm"}
+_UNSIGNED = ("filter_time", "model_time", "brisk_time", "lead", "noise", "pace", "notch", "dead_band_inverse")
+
+
+@dataclass(frozen=True)
+class Stored:
+    law: Law
+    proven: Law | None
+    theta: Array
+    known: Knowledge
+    rest: float | None  # the first reading ever
+    snapshot: Snapshot | None = None  # the part that version 2 has too, as it was read
+
+    def export(self, restored: "Stored | None") -> dict[str, Any]:
+        """What a restored state held is kept whole until a lesson has replaced its model."""
+        law, known = self.law, self.known
+        untouched = restored is not None and restored.known.predictor is known.predictor
+        base = restored.snapshot if restored is not None and untouched else None
+        entry = replace(
+            base or Snapshot(Tuning()), tuning=Tuning(law.gains, law.shape, self.theta), feedforward=law.terms
+        ).export()
+        if base is None:
+            entry |= {"predictor": export_plant(known.predictor), "confirmed": known.predictor is not None}
+            entry |= {"largest_move": law.largest_move} if law.largest_move < math.inf else {}
+        entry[TWIN] = {
+            "law": _export_numbers(law),
+            "proven": self.proven and _export_numbers(self.proven),
+            "twins": [_export_numbers(each) for each in known.twins],
+            "probe": known.probe and _export_stretch(known.probe),
+            "peak_sensitivity": known.peak,
+            "first_reading": self.rest,
+        }
+        return entry
+
+    @classmethod
+    def restore(cls, learned: Mapping[str, Any], rate_hz: float) -> "Stored | None":
+        axes = learned.get("axes")
+        if not isinstance(axes, list) or len(axes) != 1:
+            raise StateError("its 'axes' entry is missing or damaged")
+        if axes[0] is None:
+            return None
+        snapshot = Snapshot.restore(axes[0])
+        predictor = snapshot.loop.plant if snapshot.loop else None
+        if TWIN not in axes[0]:
+            peak = float(snapshot.loop.peak_sensitivity(snapshot.tuning.policy[None])[0]) if snapshot.loop else None
+            known = Knowledge(predictor=predictor, peak=peak)
+            return cls(_law_of(snapshot, rate_hz), None, snapshot.tuning.theta, known, None, snapshot)
+        stored = section(axes[0], TWIN)
+        if not isinstance(stored.get("twins"), list):
+            raise StateError("its 'twins' entry is missing or damaged")
+        twins = tuple(_restore_twin(each) for each in stored["twins"][:2])
+        law, proven = _restore_law(section(stored, "law")), _optional(stored, "proven", section, _restore_law)
+        probe = _optional(stored, "probe", section, _restore_stretch)
+        peak, rest = (_optional(stored, name, _number, float) for name in ("peak_sensitivity", "first_reading"))
+        return cls(law, proven, snapshot.tuning.theta, Knowledge(twins, probe, None, predictor, peak), rest, snapshot)
+
+
+def _law_of(snapshot: Snapshot, rate_hz: float) -> Law:
+    """The law that versions 1 and 2 flew with that state."""
+    tuning, loop = snapshot.tuning, snapshot.loop
+    law = Law(*tuning.gains.tolist())._replace(largest_move=snapshot.actuator.slew.limit).shaped(tuning.shape)
+    law = law.fed(snapshot.feedforward)._replace(response_time=Pace.of(tuning, loop, rate_hz).response_time)
+    if loop is None:
+        return law
+    lead = round(loop.plant.dead_time) if loop.plant.dead_time > 1 else 0
+    return law._replace(anticipates=1.0, lead=lead, noise=loop.plant.noise or 1e-300)
+
+
+def _optional(stored: Mapping[str, Any], name: str, read: Any, make: Any) -> Any:
+    return None if stored.get(name, {}) is None else make(read(stored, name))
+
+
+def _number(stored: Mapping[str, Any], name: str) -> float:
+    return float(stored_array(stored, name, ()))
+
+
+def _export_numbers(numbers: Law | Twin) -> dict[str, float]:
+    return {name: min(float(value), _NO_LIMIT) for name, value in numbers._asdict().items()}
+
+
+def _restore_numbers(kind: type[_Numbers], stored: Any) -> _Numbers:
+    return kind(*(_number(stored, name) for name in kind._fields))
+
+
+def _restore_law(stored: Mapping[str, Any]) -> Law:
+    law = _restore_numbers(Law, stored)
+    positive = min(law.response_time, law.largest_move) > 0
+    resonant = all(0 <= each < math.pi for each in (law.notch_frequency, law.wave_frequency))
+    if not (law.closes and positive and resonant and law.lead < 1e9) or any(stored[name] < 0 for name in _UNSIGNED):
+        raise StateError("one of its laws is damaged")
+    return law._replace(largest_move=math.inf) if law.largest_move >= _NO_LIMIT else law
+
+
+def _restore_twin(stored: Any) -> Twin:
+    twin = _restore_numbers(Twin, stored)
+    unsigned = all(value >= 0 for name, value in twin._asdict().items() if name not in _SIGNED)
+    bounded = twin.delay <= 2 * LONGEST_DELAY and twin.mode_damping < 1 and abs(twin.damping) < 100
+    waves = twin.wave_frequency or not twin.wave_pace
+    if not (twin.mobility and twin.order in (1, 2) and twin.stride >= 1 and unsigned and bounded and waves):
+        raise StateError("one of its twins is damaged")
+    return twin
+
+
+def _export_stretch(stretch: Stretch) -> dict[str, Any]:
+    rows = base64.b64encode(stretch.signals.astype("<f8").tobytes()).decode()
+    return {"stride": stretch.stride, "first": stretch.first, "signals": rows}
+
+
+def _restore_stretch(stored: Mapping[str, Any]) -> Stretch:
+    stride, first = (int(stored_array(stored, name, (), least)) for name, least in (("stride", 1), ("first", 0)))
+    try:
+        signals = np.frombuffer(base64.b64decode(stored["signals"], validate=True), "<f8").reshape(SIGNALS, -1)
+    except (KeyError, TypeError, ValueError, binascii.Error):
+        raise StateError("its probe's 'signals' entry is missing or damaged") from None
+    stretch = Stretch(signals.astype(float), stride, first)
+    whole = np.isfinite(signals).all() and signals.shape[1] <= MOST_ROWS + LEAD_IN and stride.bit_count() == 1
+    if not whole or stride > 1 << 20 or stretch.samples < FEWEST_SAMPLES:
+        raise StateError("its 'probe' section is damaged")
+    return stretch
