@@ -10,7 +10,8 @@ from tqdm import tqdm
 from mf_controller.analysis.readers.journal import NodeRun
 from mf_controller.analysis.readers.log import LogError, Window
 from mf_controller.core.arrays import Array
-from mf_controller.core.controller import Controller
+from mf_controller.core.controller import Controller, use_worker
+from mf_controller.core.lesson.worker import Done, Failure, Worker
 from mf_controller.messages import journal
 
 _RAGGED_END = 10  # steps
@@ -40,6 +41,22 @@ class Replay:
     @property
     def exact(self) -> bool:
         return all(difference.first_step is None for difference in self.differences)
+
+
+class _AsJournaled(Worker):
+    """Gives each lesson's answer at the step at which the node took it."""
+
+    def __init__(self, run: NodeRun) -> None:
+        super().__init__()
+        self.step = 0
+        self._taken = {
+            each["step"]: each.get("failure") for each in run.events.values() if each["kind"] == journal.LESSON
+        }
+
+    def collect(self) -> Done | Failure | None:
+        if self.step not in self._taken:
+            return None
+        return super().collect() if self._taken[self.step] is None else Failure(str(self._taken[self.step]))
 
 
 def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None, window: Window | None = None) -> Replay:
@@ -78,12 +95,16 @@ def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None, window: Win
             calls.setdefault(event["step"], []).append(event)
 
     controller = Controller({**run.setup["parameters"], **(overrides or {})})
+    lessons = _AsJournaled(run)
+    if run.setup.get("law") == journal.LAW and not overrides:  # or else other lessons fall due, at other steps
+        use_worker(controller, lessons)
     if run.setup.get("state") is not None:
         controller.restore_state(run.setup["state"])
     commands, weights = np.empty((len(steps), layout.inputs)), np.empty((len(steps), 2))
     for index, step in enumerate(tqdm(steps, unit=" steps", leave=False, disable=None, desc="replaying")):
         for call in calls.get(index, ()):
             getattr(controller, call["method"])(*call["arguments"])
+        lessons.step = index
         more = journal.unpack_inputs(run.inputs[index].tolist()) if index in run.inputs else {}
         commands[index] = controller.step(
             step[layout.measured],

@@ -6,12 +6,13 @@ from typing import Any
 
 from rclpy.node import Node
 
-from mf_controller.core.controller import Controller
+from mf_controller.core.controller import Controller, use_worker
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.nodes.cascade import Cascade
 from mf_controller.nodes.channels import Channel, Inlet, Outlet
 from mf_controller.nodes.inputs import Input
 from mf_controller.nodes.journal import Journal
+from mf_controller.nodes.lessons import ProcessWorker
 from mf_controller.nodes.plotting import Plotting
 from mf_controller.nodes.running import pacing_clock
 from mf_controller.nodes.timing import Timing
@@ -29,6 +30,8 @@ class ControlLoop:
         self._node, self.controller = node, controller
         more_inputs = wiring.applied or values["operating_point.enabled"] or wiring.timed or len(wiring.measurement) > 1
         self.journal = Journal(node, controller, restored, bool(more_inputs))
+        self._lessons = ProcessWorker(self.journal.lesson_taken)
+        use_worker(controller, self._lessons)
         self.timing = Timing()
         self.running = False  # active and enabled
         self.fault: Input | None = None
@@ -152,7 +155,7 @@ class ControlLoop:
         self._node.destroy_timer(self._timer)
         for each in self.inputs:
             each.close()
-        for part in (self.outlet, self._plotting, self._cascade, self.journal):
+        for part in (self.outlet, self._plotting, self._cascade, self.journal, self._lessons):
             part.close()
 
     def _tick(self) -> None:
@@ -225,7 +228,7 @@ class ControlLoop:
             reference, upcoming = self.reference.first.sample(measured)
         if self.applied is not None and self.applied.take_fresh():
             applied = self.applied.value
-        point = self._present_point()
+        point, self._lessons.waits = self._present_point(), number is not None
         command = self.controller.step(
             measured,
             reference,

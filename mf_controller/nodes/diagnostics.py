@@ -126,6 +126,7 @@ def _values(loop: ControlLoop) -> Mapping[str, Any]:
         if axis.scheduled_on:
             figures["scheduled on"] = axis.scheduled_on
         figures.update({f"feed-forward {name}": value for name, value in axis.feedforward.items()})
+        figures.update({f"plant {name}": value for name, value in axis.plant.items()})
         values.update({f"Axis {index} {name}": value for name, value in figures.items()})
     values.update({f"Axis {index} error": float(error) for index, error in enumerate(errors)})
     values.update(

@@ -59,6 +59,9 @@ class Journal:
         self._event(kind="call", method=method, arguments=arguments)
         return result
 
+    def lesson_taken(self, failure: str | None) -> None:
+        self._event(kind=journal.LESSON, failure=failure)
+
     def notice(self, kind: str, message: str, axis: int | None = None) -> None:
         self._event(kind=kind, message=message, axis=axis)
         if axis is not None:

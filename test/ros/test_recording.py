@@ -39,7 +39,7 @@ def test_a_lock_step_recording_replays_exactly_and_is_a_rosbag(robot, tmp_path, 
     assert main(["replay", str(bag)]) == 0
     assert "steps replay exactly" in capsys.readouterr().out
     assert main(["replay", str(bag), "--set", "learning.probe_amplitude=0.01", "--plot", str(tmp_path / "d.png")]) == 1
-    assert "command: first differs at step 17" in capsys.readouterr().out
+    assert "command: first differs at step 21" in capsys.readouterr().out
     assert main(["report", str(bag), "-o", str(tmp_path / "report.html")]) == 0
     with highlevel.AnyReader([bag]) as reader:
         decoded = [reader.deserialize(data, connection.msgtype) for connection, _, data in reader.messages()]

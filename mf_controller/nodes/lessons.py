@@ -1,0 +1,88 @@
+"""Runs the controller's lessons in a process of their own, so that they never hold the interpreter during a tick."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from mf_controller.core.lesson import worker
+from mf_controller.core.lesson.worker import Done, Failure, Lesson, Worker, attempt
+
+_NICENESS = 5  # the tick comes first, but a busy computer must not starve the lessons
+
+
+class ProcessWorker(Worker):
+    """It is not waited for: a late answer is taken at a later step."""
+
+    def __init__(self, taken: Callable[[str | None], None]) -> None:
+        """`taken` is called in the step that takes an answer, with the cause if the lesson failed."""
+        super().__init__()
+        self.waits = False  # in lock-step, where the plant stands still meanwhile
+        self._taken, self._turn = taken, threading.Lock()
+        self._process: subprocess.Popen[bytes] | None = None
+        self._began = 0.0
+
+    def prepare(self) -> None:
+        """Its imports take longer than a first lesson may."""
+        super().prepare()
+        if self._process is None or self._process.poll() is not None:
+            self.close()
+            self._process = subprocess.Popen(
+                [sys.executable, "-m", __name__],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+                start_new_session=True,  # Ctrl-C is for the node. This ends when its input does.
+            )
+
+    def begin(self, lesson: Lesson, brief: Any) -> None:
+        self._began = time.monotonic()
+        super().begin(lesson, brief)
+
+    def collect(self) -> Done | Failure | None:
+        if not (self.waits or self._answer) and time.monotonic() - self._began < worker.LONGEST_LESSON:
+            return None
+        answer = super().collect() if self.waits or self._answer else worker.overdue()
+        if not self._answer and self._process is not None:
+            self._process.kill()
+        self._taken(answer.cause if isinstance(answer, Failure) else None)
+        return answer
+
+    def close(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            process.kill()
+            process.wait()
+
+    def _run(self, lesson: Lesson, brief: Any) -> Done | Failure:
+        with self._turn:  # a lesson that was dropped may still be running
+            try:
+                self.prepare()
+                process = self._process
+                assert process is not None and process.stdin is not None and process.stdout is not None
+                pickle.dump((lesson, brief), process.stdin)
+                process.stdin.flush()
+                answer: Done | Failure = pickle.load(process.stdout)
+            except (OSError, EOFError, ValueError, AssertionError, pickle.PickleError) as error:
+                self.close()
+                return Failure(f"its process ended ({error!r})")
+            return answer
+
+
+def serve() -> None:
+    os.nice(_NICENESS)
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    try:
+        while True:
+            pickle.dump(attempt(*pickle.load(sys.stdin.buffer)), answers)
+            answers.flush()
+    except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    serve()

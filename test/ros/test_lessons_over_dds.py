@@ -1,0 +1,39 @@
+"""The node never waits for a lesson."""
+
+import signal
+
+import numpy as np
+import pytest
+
+from support.robot import PI, array
+
+
+def test_it_ticks_through_a_lesson_that_hangs_and_dies_then_learns_and_replays(robot, tmp_path):
+    psutil = pytest.importorskip("psutil", reason="needs the dev extra")
+    pytest.importorskip("rosbags", reason="needs the analysis extra")
+    bag, commands, random, plant = tmp_path / "bag", robot.listen("command"), np.random.default_rng(0), [0.0]
+
+    def sensor():
+        plant[0] += ((commands[-1].data[0] if commands else 0.0) - plant[0]) / 20
+        return array(plant[0] + random.normal(0, 0.001))
+
+    recorder = robot.start("recorder_node", {"output": bag})
+    robot.until(lambda: "recording" in recorder.output)
+    told = {**PI, "command.safe": 0, "trigger": "measurement", "measurement.timeout": 60}
+    node = robot.start("controller_node", told)
+    (lessons,) = robot.until(psutil.Process(node.process.pid).children)
+    lessons.send_signal(signal.SIGSTOP)
+    robot.stream("measured_output", sensor)
+    robot.stream("reference", lambda: array(0.0))
+    robot.more(commands, 500)
+    assert "new gains" not in node.output
+    lessons.kill()
+    robot.until(lambda: "a lesson failed" in node.output)
+    robot.until(lambda: "new gains" in node.output and "Axis 0 plant inertia" in robot.values)
+    (lessons,) = psutil.Process(node.process.pid).children()
+    assert node.stop() == recorder.stop() == 0
+    assert not lessons.is_running()
+
+    from mf_controller.cli import main
+
+    assert main(["replay", str(bag)]) == 0
