@@ -1,5 +1,7 @@
+from collections import Counter
 from importlib.util import find_spec
 
+import pytest
 from hypothesis import settings
 
 from mf_controller.simulation.sandbox import isolate
@@ -16,6 +18,16 @@ collect_ignore = [path for path, modules in _NEEDS.items() if not all(map(find_s
 
 def pytest_report_header():
     return [f"left out, as {', '.join(_NEEDS[path])} are not all installed: {path}" for path in collect_ignore]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = Counter()
+    for item in items:
+        if mark := item.get_closest_marker("first"):
+            seen[item.function] += 1
+            if seen[item.function] > mark.args[0]:
+                item.add_marker(pytest.mark.slow)
 
 
 isolate()

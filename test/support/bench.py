@@ -23,7 +23,7 @@ class Bench:
         self.controller = Controller({**TOLD, **(parameters or {})})
         self.output = self.applied = 0.0
         self._advance, self._random, self._report = self.plant.start(1), np.random.default_rng(seed), report
-        self._history, self._steps, self._told = deque([0.0] * 10, maxlen=10), 0, 0.0
+        self._history, self.steps, self._told = deque([0.0] * 10, maxlen=10), 0, 0.0
 
     @classmethod
     def taught(cls, name, parameters=None, report=None):
@@ -43,14 +43,14 @@ class Bench:
         errors, commands, report = [], [], self._report
         for step, wanted in enumerate(np.broadcast_to(reference, steps)):
             measured = self.output + self.plant.noise * self._random.standard_normal()
-            if report is not None and self._steps % report.get("every", 1) == 0:
+            if report is not None and self.steps % report.get("every", 1) == 0:
                 rounding = report.get("rounding", 1e-12)
                 self._told = round(self._history[report.get("late", 0)] / rounding) * rounding
             applied = self.applied if told else None if report is None else self._told
             (command,) = self.controller.step(sense(step, measured) if sense else measured, wanted, applied=applied)
             self.applied = float(act(step, command) if act else command)
             self._history.appendleft(self.applied)
-            self._steps += 1
+            self.steps += 1
             errors.append(wanted - self.output)
             commands.append(command)
             if moves:
