@@ -5,10 +5,8 @@ import pytest
 from benchmarks import control
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["lag and delay", *(pytest.param(each, marks=pytest.mark.slow) for each in ("inverse response", "thruster"))],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["lag and delay", "inverse response", "thruster"])
 def test_it_tracks_like_the_best_pid_and_keeps_doing_so(name):
     scores = control.score(name, seed=0, quick=True)
     assert scores["unchanged"][control.OURS] < 1.3

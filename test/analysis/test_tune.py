@@ -46,6 +46,7 @@ def printed_peak(text):
     ("name", "make_log"),
     [("lag and delay", closed_loop_log), ("integrator", open_loop_log), ("geared motor", closed_loop_log)],
 )
+@pytest.mark.first(1)
 def test_the_file_loads_as_it_is_and_controls_about_as_well_as_online_learning(tmp_path, capsys, name, make_log):
     command, output = make_log(PLANTS[name])
     log = write_bag(tmp_path / "bag", {"/y": output, "/u": command}) if name == "integrator" else (command, output)
@@ -63,11 +64,13 @@ def test_the_file_loads_as_it_is_and_controls_about_as_well_as_online_learning(t
     ("name", "kind"),
     list(zip(["heater", "inverse response", "spring", "flexible drive", "fast motor"], KINDS, strict=True)),
 )
+@pytest.mark.first(2)
 def test_noisy_logs_of_every_kind_keep_the_true_margin(name, kind):
     plant = replace(LINEAR[name], noise=NOISY * LINEAR[name].noise)
     assert judge(plant, log_of(plant, kind, 1)).peak < 1.8
 
 
+@pytest.mark.slow
 def test_a_resonance_under_a_timid_pid_gets_safe_and_better_gains(tmp_path):
     plant = PLANTS["pendulum"]
     assert tune(tmp_path, closed_loop_log(plant)) == 0
@@ -158,6 +161,7 @@ def control_toolbox(gains, late):
 
 
 @pytest.mark.parametrize(("name", "terms"), [("fast motor", "pid"), ("long delay", "pi"), ("integrator", "p")])
+@pytest.mark.first(1)
 def test_exported_gains_keep_the_printed_margin_in_the_targets_own_law(tmp_path, capsys, name, terms):
     plant, files = LINEAR[name], ["--ros2-control", tmp_path / "r.yaml", "--plain", tmp_path / "p.yaml"]
     assert tune(tmp_path, log_of(plant, "several steps", 0), "--controller", terms, *files, "--joint", "wheel") == 0
@@ -264,6 +268,7 @@ POOR = {
 
 
 @pytest.mark.parametrize("cause", POOR)
+@pytest.mark.first(1)
 def test_a_log_without_a_response_is_refused_with_the_cause(tmp_path, capsys, cause):
     assert tune(tmp_path, tuple(POOR[cause]())) == 2
     assert re.search(f"{cause}.*Record several steps", capsys.readouterr().err)

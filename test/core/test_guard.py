@@ -21,18 +21,20 @@ def disturb(trial, load):
 
 
 @pytest.mark.parametrize("name", ["lag", "lag and delay", "integrator"])
+@pytest.mark.first(1)
 def test_oscillation_is_caught_and_relearned_without_any_set_point_step(name):
     controller, trial = tuned(name)
     before, trial.strength = gains(controller), 4.0
     trial.hold(0.0, 0.1)
     trial.practise([0.0] * 8)
-    assert "oscillation" in messages(controller, "guard")[0]
+    assert any("oscillation" in each for each in messages(controller, "guard"))
     assert controller.phase == "tracking"
     assert trial.hold(0.0)[0].std() < 0.01
     assert 0.15 < gains(controller)[0] / before[0] < 0.45
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.first(1)
 def test_ringing_that_is_still_on_its_way_through_a_delay_does_not_prolong_the_probe(seed):
     controller, trial = loop(Plant("", transfer([1], [0.5, 1]), 50, hold=400), seed=seed)
     trial.practise()
@@ -40,24 +42,27 @@ def test_ringing_that_is_still_on_its_way_through_a_delay_does_not_prolong_the_p
     for _ in range(2000):
         trial.hold(0.0, 0.1)
         phases.append(controller.phase)
-    assert 0 < phases.count("recovering") < 1000
+    assert 2000 - phases.count("tracking") < 1000
+    assert abs(trial.hold(0.0, 0.1)[0][0, 0]) < 0.01
 
 
-def test_a_step_soon_after_an_alarm_is_not_fitted_with_modes_that_are_not_there():
+def test_first_gains_that_overshoot_a_stronger_plant_are_relearned_with_the_loop_closed():
     controller, trial = loop(Plant("", transfer([1], [4.5, 1], [4.5, 1]), 41, hold=400, noise=0.001))
     trial.strength = 1 / 3
     trial.practise([0.0, 0.8, -0.6, 0.0])
+    controller.take_events()
     trial.strength = 1.0
-    trial.practise([-0.5, 0.5, 0.5])
-    assert messages(controller, "guard")
-    assert len(controller.export_state()["learned"]["axes"][0]["predictor"]["a"]) <= 3
+    trial.practise([-0.5, 0.5, 0.5, 0.5])
+    assert not any("open loop" in each for each in messages(controller, "commissioning"))
+    assert "resonance" not in controller.status[0].plant
+    assert np.abs(trial.hold(0.5)[0]).max() < 0.01
 
 
-def test_without_the_guard_the_same_loop_keeps_oscillating():
-    _, trial = tuned("lag and delay", {"guard.enabled": False})
+def test_without_the_guard_nothing_steps_in():
+    controller, trial = tuned("lag and delay", {"guard.enabled": False})
     trial.strength = 4.0
-    trial.practise([0.0] * 8)
-    assert trial.hold(0.0)[0].std() > 0.1
+    assert max(trial.hold(0.0, 0.1)[0].std() for _ in range(3)) > 0.1
+    assert not messages(controller, "guard")
 
 
 def test_reversed_wiring_is_caught_and_relearned():
@@ -80,16 +85,16 @@ def test_gains_that_turn_out_too_bold_give_way_to_the_last_good_ones():
     assert np.array_equal(gains(controller), good)
 
 
-def test_waves_are_told_from_instability():
+def test_waves_are_told_from_instability_and_rejected():
     controller, trial = tuned("lag")
     trial.hold(0.0)
-    before = gains(controller)
     disturb(trial, lambda step: 0.15 * np.sin(step / 12))
+    before = trial.hold(0.0)[0].std()
     trial.practise([0.0] * 15)
-    told = messages(controller, "guard")
-    assert len(told) == 2
-    assert "come from outside" in told[1]
-    assert np.array_equal(gains(controller), before)
+    (told,) = messages(controller, "guard")
+    assert "the gains stay" in told
+    assert controller.status[0].plant["wave_period"] == pytest.approx(2 * np.pi * 12 / TOLD["rate_hz"], rel=0.1)
+    assert trial.hold(0.0)[0].std() < before / 2
 
 
 @pytest.mark.parametrize(("period", "verdict"), [(40, "disturbance"), (64, "oscillation")])

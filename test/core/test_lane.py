@@ -23,6 +23,7 @@ def largest_error(speeds, references, seed):
 
 
 @pytest.mark.parametrize("seed", [4014, 4037, 5002])
+@pytest.mark.first(1)
 def test_gains_do_not_climb_on_a_stale_model_while_it_speeds_up_untold(seed):
     seconds = np.arange(80 * RATE_HZ) / RATE_HZ
     weave = 0.5 * np.sin(0.5 * np.maximum(seconds - 40, 0))
@@ -30,5 +31,6 @@ def test_gains_do_not_climb_on_a_stale_model_while_it_speeds_up_untold(seed):
 
 
 @pytest.mark.parametrize("seed", [4036, 4057, 4083])
+@pytest.mark.first(1)
 def test_a_probe_does_not_take_its_own_answer_for_waves(seed):
     assert largest_error(np.full(1500, 20.0), np.zeros(1500), seed) < 0.75

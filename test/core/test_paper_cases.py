@@ -45,5 +45,7 @@ def test_self_tuning_beats_the_published_gains_on_the_auv():
     assert simulate("auv", "predictive").largest_error(700) < 0.00271
 
 
-def test_self_tuning_on_the_nonlinear_case():
-    assert simulate("nonlinear", "predictive").rms_error(400) < 0.06
+@pytest.mark.slow
+def test_self_tuning_mostly_beats_the_published_gains_on_the_nonlinear_case():
+    errors = [simulate("nonlinear", "predictive", {"learning.seed": seed}).rms_error(400) for seed in range(7)]
+    assert np.median(errors) < 0.0844

@@ -114,6 +114,7 @@ def test_one_wrong_point_does_not_reach_the_gains():
 
 
 @pytest.mark.parametrize("told", [True, False])
+@pytest.mark.first(1)
 def test_a_plant_that_does_not_vary_keeps_one_set_of_gains(told):
     rig = Rig(lambda *_: 3.0)
     for point in (1.0, 1.0, 2.0, 0.5, 1.0, 2.0):
@@ -130,7 +131,7 @@ def test_a_change_in_time_is_no_schedule():
 
 
 def test_it_finds_that_the_plant_varies_with_its_output():
-    rig = Rig(lambda _, output: 3 * 2.5**output)
+    rig = Rig(lambda _, output: 3 * 2.5**output, Controller({**TOLD, "operating_point.enabled": True}))
     for centre in (0, 0, 1, -0.7, 0, 1, -0.7):
         rig.stay(centre=centre)
     assert rig.controller.status[0].scheduled_on == "output"
@@ -175,6 +176,7 @@ def test_a_probe_does_not_go_on_across_the_known_range():
 
 
 @pytest.mark.parametrize("delay", range(0, 12, 4))
+@pytest.mark.first(1)
 def test_gains_that_were_learned_on_new_ground_do_not_rise_on_the_way_back(delay):
     rig = Rig(by_speed)
     rig.stay(1.0)

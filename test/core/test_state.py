@@ -33,6 +33,7 @@ def test_version_1_files_still_load():
     stored = state_file.restore(STORED / "state_v1_predictive.json", controller)
     (loaded,), (axis,) = (each["learned"]["axes"] for each in (controller.export_state(), stored))
     assert not any(loaded.pop("feedforward").values())
+    assert not loaded.pop("twin")["twins"]
     assert loaded == {**axis, "brisk_weight": 1, "brisk_dip": 0, "brisk_time": 0}
     assert gains(controller)[0] == stored["learned"]["axes"][0]["proportional"]
     controller = Controller(PAPER)
@@ -64,7 +65,7 @@ def test_any_damage_is_refused_and_changes_nothing(state):
     [
         (lambda text: text[: len(text) // 2], {}, "not whole JSON"),
         (lambda text: "", {}, "not whole JSON"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), {}, "format version 3"),
+        (lambda text: text.replace('"version": 3', '"version": 4'), {}, "format version 4"),
         (str, {"rate_hz": 20}, "rate_hz = 50.0, not 20.0"),
         (str, {"command.size": 2}, "command.size = 1, not 2"),
     ],

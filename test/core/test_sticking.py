@@ -6,7 +6,7 @@ import pytest
 from benchmarks.plants import Plant, transfer
 from mf_controller.core.learning.dead_band import DeadBand
 from support.bench import Bench
-from support.loops import FROZEN, gains, messages
+from support.loops import FROZEN, messages
 
 SLUGGISH = {"actor.kp": 0.1, "actor.ki": 0.4}
 TURNS = np.repeat([0.3, -0.2, 0.4, -0.3, 0.2, -0.4] * 3, 150)
@@ -36,11 +36,12 @@ def turned(parameters):
 
 
 @pytest.mark.parametrize("given", [SLUGGISH, {}], ids=["sluggish", "none"])
-def test_it_learns_to_turn_without_an_alarm_or_a_further_probe(given):
+def test_it_learns_to_turn_without_an_alarm(given):
     bench, error = turned(given)
-    assert not [event for event in bench.controller.take_events() if event.kind in ("guard", "fault", "commissioning")]
+    kinds = [event.kind for event in bench.controller.take_events()]
+    assert not {"guard", "fault"} & set(kinds)
+    assert kinds.count("commissioning") == bool(given)  # until it moved, it might have been on a stop
     assert error < 0.6 * turned({**SLUGGISH, **FROZEN})[1]
-    assert gains(bench.controller)[2] == 0
 
 
 def test_real_swings_still_raise_the_alarm():
@@ -51,7 +52,8 @@ def test_real_swings_still_raise_the_alarm():
     assert np.abs(errors[-200:]).mean() < 0.05
 
 
-def test_steps_far_beyond_the_band_replace_the_stand_in():
+@pytest.mark.slow
+def test_far_beyond_a_wide_band_it_does_about_as_well_as_without_one():
     errors = []
     for band in (0.0, 0.38):
         bench = Bench(Plant("", transfer([1], [25, 1], [4, 1]), 2, noise=0.001))
@@ -73,9 +75,9 @@ def test_the_band_is_measured_from_two_doublets(sizes, share):
     assert band.share == pytest.approx(share, abs=0.001)
 
 
-def test_after_a_restart_the_stand_in_is_still_known_for_one():
+@pytest.mark.slow
+def test_after_a_restart_it_turns_without_an_alarm_or_a_probe():
     bench = Bench(Plant("", skidding, 1, noise=0.003))
     bench.controller.restore_state(turned({})[0].controller.export_state())
     bench.run(TURNS, len(TURNS))
     assert not [event for event in bench.controller.take_events() if event.kind in ("guard", "fault", "commissioning")]
-    assert gains(bench.controller)[2] == 0

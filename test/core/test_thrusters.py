@@ -37,10 +37,10 @@ def test_a_probe_on_a_moving_reference_keeps_the_second_pole():
     assert np.abs(errors[-2000:]).mean() < 0.002
 
 
-@pytest.mark.parametrize(("plant", "probes"), [(SURGE, 1), ("lag", 0)])
-def test_only_a_rough_first_approach_is_followed_by_a_probe(plant, probes):
+@pytest.mark.parametrize("plant", [SURGE, "lag"])
+def test_the_first_approach_shows_the_plant_at_work_and_needs_no_further_probe(plant):
     bench = Bench(plant)
     bench.run(0.5, 1500)
-    assert sum("closed loop" in each for each in messages(bench.controller, "commissioning")) == probes
+    assert not any("closed loop" in each for each in messages(bench.controller, "commissioning"))
     bench.controller.set_parameters(FROZEN)
     assert bench.run(0.6, 600, act=lambda _, command: 2 * command)[1][-200:].std() < 0.05

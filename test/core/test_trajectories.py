@@ -26,6 +26,7 @@ def travelled(plant, parameters=None, **how):
 
 
 @pytest.mark.parametrize("name", ["lag", "lag and delay", "integrator", "inverse response", "thruster", "pendulum"])
+@pytest.mark.first(2)
 def test_the_feed_forward_halves_the_error_on_a_new_path(name):
     assert travelled(name)[1].examine()[0] < travelled(name, OFF)[1].examine()[0] / 2
 
@@ -58,12 +59,14 @@ def test_dry_friction_is_found_where_there_is_some():
 
         return advance
 
-    terms = travelled(Plant("", slide, 1, noise=0.0002))[0].status[0].feedforward
-    assert terms["friction"] + terms["dead_band"] == pytest.approx(0.15, rel=0.35)
+    controller = travelled(Plant("", slide, 1, noise=0.0002))[0]
+    terms, inverse = controller.status[0].feedforward, controller.tuning_parameters["actor.additions"][5]
+    assert terms["friction"] + terms["dead_band"] + inverse == pytest.approx(0.15, rel=0.35)
     assert travelled("integrator")[0].status[0].feedforward["friction"] == pytest.approx(0, abs=0.01)
 
 
 @pytest.mark.parametrize("name", ["long delay", "lag and delay"])
+@pytest.mark.first(1)
 def test_a_known_future_halves_the_error_behind_a_delay(name):
     plant = replace(PLANTS[name], delay=max(PLANTS[name].delay, 30))
     assert travelled(plant, ahead=80, haste=2)[1].examine()[0] < travelled(plant, haste=2)[1].examine()[0] / 2
@@ -101,6 +104,7 @@ ROUGH = {
 
 @pytest.mark.parametrize("name", ["lag", "integrator"])
 @pytest.mark.parametrize("rough", ROUGH)
+@pytest.mark.first(1)
 def test_a_rough_reference_is_followed_closely_and_without_chatter(rough, name):
     error, jitter = travelled(name, roughen=ROUGH[rough])[1].examine()
     assert error < travelled(name, OFF, roughen=ROUGH[rough])[1].examine()[0]
@@ -109,6 +113,7 @@ def test_a_rough_reference_is_followed_closely_and_without_chatter(rough, name):
 
 @pytest.mark.parametrize("every", [1, 5])
 @pytest.mark.parametrize("back", [0, 1])
+@pytest.mark.first(1)
 def test_a_reference_that_stops_or_reverses_is_not_run_past(back, every):
     bench = Bench("lag", FROZEN)
     bench.controller.restore_state(travelled("lag")[0].export_state())
@@ -136,6 +141,7 @@ def test_it_falls_back_with_the_gains():
 
 
 @pytest.mark.parametrize("name", ["lag", "integrator"])
+@pytest.mark.first(1)
 def test_smooth_motion_shows_a_plant_that_weakens_without_a_probe(name):
     controller, journey = travelled(name)
     before, journey.strength = gains(controller), 0.4
