@@ -31,7 +31,8 @@ class Load:
     cpu_per_tick: float
     latency: float
     rate_hz: float
-    memory: list[float]  # MB, at every tenth of the run
+    memory: list[float]  # MB, at every tenth of the run, with the lessons' process
+    start_up: float  # seconds to the first command
 
 
 def measure(program: str, trigger: str, rate_hz: float, seconds: float) -> Load:
@@ -65,9 +66,11 @@ def measure(program: str, trigger: str, rate_hz: float, seconds: float) -> Load:
     driver.create_subscription(Float64MultiArray, "command", on_command, 100)
     driver.create_timer(1 / rate_hz, on_tick)
     parameters = {"rate_hz": rate_hz, "trigger": trigger, "command.min": -1, "command.max": 1}
+    started, start_up = time.monotonic(), 0.0
     with NodeProcess(program, NAMESPACE, parameters=parameters) as node:
         while len(latencies) < rate_hz:
-            spin(0.1)
+            spin(0.02)
+            start_up = start_up or (time.monotonic() - started) * bool(latencies)
             if node.process.poll() is not None:
                 raise RuntimeError(node.output)
         process, memory = psutil.Process(node.process.pid), []
@@ -75,11 +78,11 @@ def measure(program: str, trigger: str, rate_hz: float, seconds: float) -> Load:
         cpu, start = sum(process.cpu_times()[:2]), time.monotonic()
         for _ in range(10):
             spin(seconds / 10)
-            memory.append(process.memory_info().rss / 1e6)
+            memory.append(sum(each.memory_info().rss for each in (process, *process.children())) / 1e6)
         cpu, elapsed = sum(process.cpu_times()[:2]) - cpu, time.monotonic() - start
     executor.shutdown()
     driver.destroy_node()
-    return Load(cpu / len(latencies), float(np.median(latencies)), len(latencies) / elapsed, memory)
+    return Load(cpu / len(latencies), float(np.median(latencies)), len(latencies) / elapsed, memory, start_up)
 
 
 def tracking_ratio(example: str, noise: float) -> list[float]:
@@ -111,18 +114,19 @@ def tracking_ratio(example: str, noise: float) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", default=["cost", "tracking", "memory"], help="cost, tracking, memory (ten minutes)"
+        "parts", nargs="*", default=["cost", "tracking", "memory"], help="cost, tracking, memory (five minutes)"
     )
     parts = parser.parse_args().parts
     isolate()
     rclpy.init()
     if "cost" in parts:
-        for trigger, rate_hz in (("timer", 100.0), ("measurement", 100.0), ("timer", 500.0)):
-            rounds = [[measure(program, trigger, rate_hz, 10) for program in (OURS, IDLE)] for _ in range(5)]
+        for trigger, rate_hz in (("timer", 100.0), ("measurement", 100.0), ("timer", 1000.0)):
+            rounds = [[measure(program, trigger, rate_hz, 10) for program in (OURS, IDLE)] for _ in range(3)]
             cpu = np.median([[each.cpu_per_tick for each in pair] for pair in rounds], axis=0)
             held = np.median([[each.rate_hz for each in pair] for pair in rounds], axis=0)
             latency = np.median([[each.latency for each in pair] for pair in rounds], axis=0)
             print(f"{trigger}, {rate_hz:g} Hz: held {held[0]:.1f} Hz (the idle node {held[1]:.1f}); "
+                  f"first command after {max(pair[0].start_up for pair in rounds):.1f} s at most; "
                   f"CPU per tick {1e3 * cpu[0]:.2f} ms, {cpu[0] / cpu[1]:.2f} times the idle node's"
                   + f"; latency {1e3 * latency[0]:.2f} ms, {latency[0] / latency[1]:.2f} times" * (trigger != "timer"),
                   flush=True)  # fmt: skip
@@ -131,8 +135,8 @@ def main() -> None:
             ratios = tracking_ratio(example, noise)
             print(f"{example}: error over DDS / in process:", *(f"{ratio:.2f}" for ratio in ratios), flush=True)
     if "memory" in parts:
-        load = measure(OURS, "timer", 500.0, 600)
-        print(f"ten minutes at {load.rate_hz:.1f} Hz; MB at each minute:", *(f"{each:.1f}" for each in load.memory))
+        load = measure(OURS, "timer", 1000.0, 300)
+        print(f"five minutes at {load.rate_hz:.1f} Hz; MB every 30 s:", *(f"{each:.1f}" for each in load.memory))
     rclpy.shutdown()
 
 

@@ -1,6 +1,7 @@
-"""The cost of one step with learning on, against one simple-pid call in the same run."""
+"""What learning costs: a step, against one simple-pid call in the same run, and the lessons beside the steps."""
 
 import time
+from typing import Any
 
 import numpy as np
 from simple_pid import PID
@@ -9,27 +10,59 @@ from benchmarks.plants import PLANTS
 from benchmarks.trial import PRACTICE, Trial
 from mf_controller import Controller
 from mf_controller.core.arrays import Array
+from mf_controller.core.controller import use_worker
+from mf_controller.core.lesson.worker import Done, Failure, Lesson, Worker
+
+TOLD = {"rate_hz": 50, "command.min": -1, "command.max": 1}
+
+
+class TimedWorker(Worker):
+    def __init__(self) -> None:
+        super().__init__()
+        self.seconds: list[float] = []  # of CPU, for each lesson
+
+    def _run(self, lesson: Lesson, brief: Any) -> Done | Failure:
+        start = time.thread_time()
+        answer = super()._run(lesson, brief)
+        self.seconds.append(time.thread_time() - start)
+        return answer
 
 
 def step_cost(plant_names: list[str]) -> str:
-    """A table row each for the median, the mean and the 99.9th percentile, commissioning included."""
-    ours, theirs = [], []
+    """The calling thread's CPU time, commissioning included, less that of reading the clock."""
+    ours, theirs, clock, lessons, settled = [], [], [], [], []
     for name in plant_names:
-        controller = Controller({"rate_hz": 50, "command.min": -1, "command.max": 1})
+        controller, worker = Controller(TOLD), TimedWorker()
+        use_worker(controller, worker)
         pid = PID(1.0, 0.5, 0.1, sample_time=None, output_limits=(-1, 1))
 
         def law(measured: Array, set_point: float, controller: Controller = controller, pid: PID = pid) -> Array:
             value = float(measured[0])
-            start = time.perf_counter()
+            start = time.thread_time()
             command = controller.step(value, set_point)
-            middle = time.perf_counter()
+            middle = time.thread_time()
             pid(value, dt=0.02)
-            theirs.append(time.perf_counter() - middle)
+            end = time.thread_time()
+            clock.append(time.thread_time() - end)
+            theirs.append(end - middle)
             ours.append(middle - start)
             return command
 
-        Trial(PLANTS[name], law).practise(PRACTICE * 2)
-    unit = float(np.median(theirs))
-    figures = {"median": np.median(ours), "mean": np.mean(ours), "99.9th percentile": np.quantile(ours, 0.999)}
+        trial = Trial(PLANTS[name], law)
+        trial.practise(PRACTICE * 4)
+        count = len(worker.seconds)
+        trial.practise(PRACTICE * 6)
+        lessons += worker.seconds
+        settled.append(sum(worker.seconds[count:]) * TOLD["rate_hz"] / (6 * len(PRACTICE) * trial.plant.hold))
+    steps, unit = np.array(ours) - np.median(clock), float(np.median(theirs) - np.median(clock))
+    figures = {"median": np.median(steps), "mean": np.mean(steps), "99.9th percentile": np.quantile(steps, 0.999)}
     rows = [f"| {name} | {value / unit:.0f} | {1e6 * value:.0f} |" for name, value in figures.items()]
-    return "\n".join(["| One step | simple-pid calls | microseconds |", "|---|---|---|", *rows])
+    summary = (
+        f"\nThe longest of {len(lessons)} lessons took {max(lessons):.2f} s of CPU. "
+        f"Settled, with the set-point still stepping, they use at most {max(settled):.1%} of a core."
+    )
+    return "\n".join(["| One step | simple-pid calls | microseconds |", "|---|---|---|", *rows, summary])
+
+
+if __name__ == "__main__":
+    print(step_cost(list(PLANTS)))
