@@ -35,6 +35,7 @@ _FARTHEST = 400  # noise deviations, where no room is given
 _LEASH = 3  # times the excursion that is expected
 _FIRST_LEASH = 100  # noise deviations, before any is
 _LEASHED_ROOM = 0.7  # of the room that is left; the rest is for braking
+_UNBRAKED = (0.4, 0.65)  # of the room, that a closed loop's probe counts on: until it is answered, and after
 _SURE, _SURE_ENOUGH = 0.08, 0.28  # the twin's doubt: at once, and after the most doublets
 _MOST_DOUBLETS = 5  # that are long enough
 _BOLDER = 1.4  # times the excursion, after a doublet that left the twin unsure
@@ -198,6 +199,8 @@ class Probe:
             allowance.highest - desk.measured,
             desk.measured - allowance.lowest,
         )
+        if not self._first:  # a closed loop does not brake, and may be sluggish
+            left *= _UNBRAKED[self._answered]
         return max(left, min(2 * _VISIBLE * self._noise, allowance.room))  # with less, nothing could ever be learned
 
     def _watch_drift(self, outputs: Array) -> None:
