@@ -20,6 +20,7 @@ from mf_controller.core.lesson.work import (
     Gist,
     gain_change,
     gist_of,
+    is_at_rest,
     is_lively,
     is_off,
     latest_change,
@@ -52,7 +53,7 @@ class Brief:
     foresight: int
     thorough: bool  # start afresh too, and try more terms
     shaken: bool  # the loop has just swung or run away
-    settled: bool  # the last lesson found no better law
+    settled: bool  # the first lessons are over, or the last found no better law
     only_looks: bool  # it may end early for lack of news
     gist: Gist | None
 
@@ -185,7 +186,7 @@ def _another_plant(
 
 def _has_news(brief: Brief, material: Material) -> bool:
     evidence, last, (pieces, lively, _, noise) = brief.evidence, brief.gist, material
-    if brief.settled and pieces and not lively and not is_off(evidence.recent, noise):
+    if brief.settled and pieces and not lively and is_at_rest(evidence.recent, noise):
         return False
     if not (brief.only_looks and last and evidence.twins):
         return True

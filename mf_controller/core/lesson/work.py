@@ -50,6 +50,11 @@ def is_off(recent: Stretch, noise: float) -> bool:
     return not recent.rows or bool(np.abs(recent.own(REFERENCE) - recent.own(READING)).mean() > _OFF * noise)
 
 
+def is_at_rest(recent: Stretch, noise: float) -> bool:
+    """The error is little but noise, or an encoder's hunting between two ticks."""
+    return not is_off(recent, noise * (2 if np.ptp(recent.own(READING)) < _STIRRED * noise else 1))
+
+
 def steps_and_paths(work: Stretch, noise: float) -> tuple[bool, bool]:
     """Whether the reference makes steps, and whether it follows paths."""
     extent, changes = float(np.ptp(work.own(REFERENCE))), np.abs(np.diff(work.own(REFERENCE)))

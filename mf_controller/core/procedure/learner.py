@@ -67,6 +67,7 @@ class Learner:
     def reconsider(self) -> None:
         """The aims have changed."""
         self._pause, self._looks, self._patience = 1, 0, 0
+        self._lessons = min(self._lessons, _EARLY_LESSONS)
         self.interrupt()
 
     def start_over(self, probe: bool) -> None:
@@ -201,7 +202,7 @@ class Learner:
             self.foresight,
             thorough=self._lessons < _EARLY_LESSONS or self._lessons % _THOROUGH_EVERY == 0,
             shaken=self._shaken,
-            settled=self._patience > 0 and bool(known.twins),
+            settled=(self._patience > 0 or self._lessons > _EARLY_LESSONS) and bool(known.twins),
             only_looks=only_looks,
             gist=self._gist,
         )
