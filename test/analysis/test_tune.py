@@ -46,7 +46,7 @@ def printed_peak(text):
     ("name", "make_log"),
     [("lag and delay", closed_loop_log), ("integrator", open_loop_log), ("geared motor", closed_loop_log)],
 )
-@pytest.mark.first(1)
+@pytest.mark.slow
 def test_the_file_loads_as_it_is_and_controls_about_as_well_as_online_learning(tmp_path, capsys, name, make_log):
     command, output = make_log(PLANTS[name])
     log = write_bag(tmp_path / "bag", {"/y": output, "/u": command}) if name == "integrator" else (command, output)
@@ -234,6 +234,7 @@ def test_an_operating_point_gives_a_schedule(tmp_path):
         assert 1.25 < peak_of(plant, at_once) < 1.9
 
 
+@pytest.mark.slow
 def test_a_differential_drive_gets_its_mixer(tmp_path):
     effects, random = np.array([[0.5, 0.5], [-2.0, 2.0]]), np.random.default_rng(0)
     commands, advance = np.repeat(random.uniform(-0.5, 0.5, (10, 2)), 60, axis=0), LINEAR["fast motor"].start(2)

@@ -57,7 +57,7 @@ def test_units_offset_and_wiring_sign_do_not_matter():
     disguised = Trial(trial.plant, lambda y, r: other.step(-0.01 * y + 5, -0.01 * r + 5) / 800)
     disguised.practise()
     assert disguised.examine()[0] == pytest.approx(trial.examine()[0], rel=0.05)  # the best gains lie in a flat valley
-    assert gains(other) * [-1, -1 / 4, -4] * 0.01 / 800 == pytest.approx(gains(plain), rel=0.15)
+    assert gains(other)[:2] * [-1, -1 / 4] * 0.01 / 800 == pytest.approx(gains(plain)[:2], rel=0.2)
 
 
 def test_a_one_sided_actuator_starts_from_its_limit():

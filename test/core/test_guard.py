@@ -34,7 +34,7 @@ def test_oscillation_is_caught_and_relearned_without_any_set_point_step(name):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.first(1)
+@pytest.mark.slow
 def test_ringing_that_is_still_on_its_way_through_a_delay_does_not_prolong_the_probe(seed):
     controller, trial = loop(Plant("", transfer([1], [0.5, 1]), 50, hold=400), seed=seed)
     trial.practise()

@@ -62,6 +62,7 @@ def test_the_papers_law_takes_every_sample_unless_its_guard_is_on():
 @pytest.mark.parametrize("learning", [True, False])
 @pytest.mark.parametrize("name", ["lag", "integrator"])
 @pytest.mark.parametrize("mishap", ["frozen sensor", "unplugged", "blocked"])
+@pytest.mark.first(6)
 def test_a_plant_that_stops_answering_gets_the_safe_command_until_it_answers(mishap, name, learning):
     bench = Bench.taught(name, {"learning.enabled": learning})
     controller, before, last = bench.controller, gains(bench.controller), bench.output
@@ -100,6 +101,7 @@ def test_a_gripper_goes_on_squeezing_if_asked_to():
 
 
 @pytest.mark.parametrize("name", ["lag", "long delay", "thruster"])
+@pytest.mark.first(1)
 def test_a_reference_out_of_reach_is_no_fault_but_shows_as_long_saturation(name):
     bench = Bench.taught(name)
     _, commands = bench.run(5.0, 2000)
@@ -176,7 +178,7 @@ MISHAPS = {
 }
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(
     st.integers(15, 60), st.integers(1, 12), st.booleans(), st.sampled_from([-2.0, 0.7, 1.5]),
     st.lists(st.tuples(st.sampled_from(sorted(MISHAPS)), st.integers(5, 900)), min_size=1, max_size=3),

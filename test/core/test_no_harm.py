@@ -75,7 +75,7 @@ def test_probes_grow_through_breakaway_friction_in_a_closed_loop_once_the_robot_
 
 
 @pytest.mark.parametrize("late", [150, 1000, 3000])
-@pytest.mark.first(2)
+@pytest.mark.first(1)
 def test_motors_that_get_power_late_are_not_shaken_for_long(late):
     bench = Bench("integrator")
     bench.run(0.0, late, moves=False)
@@ -192,6 +192,7 @@ def test_joints_that_share_their_inertia_are_tuned_as_a_whole():
     assert restarted.export_state() == state
 
 
+@pytest.mark.slow
 def test_waves_during_learning_do_not_spoil_the_result():
     errors = []
     for swell in (0.0, 0.1):

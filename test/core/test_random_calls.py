@@ -80,7 +80,7 @@ def operate(controller, random):
 
 
 @pytest.mark.parametrize("seed", range(40))
-@pytest.mark.first(4)
+@pytest.mark.first(2)
 def test_any_calls_raise_only_the_documented_errors_and_commands_keep_their_limits(seed):
     random = np.random.default_rng(seed)
     robot, controller = (

@@ -130,6 +130,7 @@ def test_a_change_in_time_is_no_schedule():
     assert rig.controller.status[0].schedule == ()
 
 
+@pytest.mark.slow
 def test_it_finds_that_the_plant_varies_with_its_output():
     rig = Rig(lambda _, output: 3 * 2.5**output, Controller({**TOLD, "operating_point.enabled": True}))
     for centre in (0, 0, 1, -0.7, 0, 1, -0.7):

@@ -30,6 +30,7 @@ DEPTH = Plant("", vehicle(32, 30, 2, position=True), 2, noise=0.002)
 SURGE = Plant("", vehicle(20, 14, 0, position=False), 2, noise=0.004)
 
 
+@pytest.mark.slow
 def test_a_probe_on_a_moving_reference_keeps_the_second_pole():
     bench = Bench(DEPTH, seed=3)
     bench.run(0.0, 800)

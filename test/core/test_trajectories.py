@@ -26,7 +26,7 @@ def travelled(plant, parameters=None, **how):
 
 
 @pytest.mark.parametrize("name", ["lag", "lag and delay", "integrator", "inverse response", "thruster", "pendulum"])
-@pytest.mark.first(2)
+@pytest.mark.first(1)
 def test_the_feed_forward_halves_the_error_on_a_new_path(name):
     assert travelled(name)[1].examine()[0] < travelled(name, OFF)[1].examine()[0] / 2
 
@@ -46,6 +46,7 @@ def test_the_terms_are_the_plants_own_and_survive_a_restart():
     assert restarted.status[0].feedforward == terms
 
 
+@pytest.mark.slow
 def test_dry_friction_is_found_where_there_is_some():
     def slide(loops):
         speed, position = np.zeros((2, loops))
@@ -66,7 +67,7 @@ def test_dry_friction_is_found_where_there_is_some():
 
 
 @pytest.mark.parametrize("name", ["long delay", "lag and delay"])
-@pytest.mark.first(1)
+@pytest.mark.slow
 def test_a_known_future_halves_the_error_behind_a_delay(name):
     plant = replace(PLANTS[name], delay=max(PLANTS[name].delay, 30))
     assert travelled(plant, ahead=80, haste=2)[1].examine()[0] < travelled(plant, haste=2)[1].examine()[0] / 2
@@ -122,6 +123,7 @@ def test_a_reference_that_stops_or_reverses_is_not_run_past(back, every):
     assert (reference - bench.run(reference, 400)[0]).max() < 0.3 + 10 * 0.002
 
 
+@pytest.mark.slow
 def test_the_feed_forward_keeps_to_the_limits_and_the_rate_limit():
     bench = Bench("integrator", {"command.rate_limit": 2})
     bench.controller.restore_state(travelled("integrator")[0].export_state())
@@ -141,7 +143,7 @@ def test_it_falls_back_with_the_gains():
 
 
 @pytest.mark.parametrize("name", ["lag", "integrator"])
-@pytest.mark.first(1)
+@pytest.mark.slow
 def test_smooth_motion_shows_a_plant_that_weakens_without_a_probe(name):
     controller, journey = travelled(name)
     before, journey.strength = gains(controller), 0.4

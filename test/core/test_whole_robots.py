@@ -62,6 +62,7 @@ def taught(name, **more):
 
 
 @pytest.mark.parametrize("name", ["base", pytest.param("thrusters", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_an_example_finds_its_mixer_and_beats_itself_frozen(name):
     scenario, result = SCENARIOS[name], _learned(name)[1]
     frozen = run(Simulation(scenario, 0.002), Controller({**scenario.parameters, **FROZEN}))
@@ -69,6 +70,7 @@ def test_an_example_finds_its_mixer_and_beats_itself_frozen(name):
     assert not [event for event in result.events if event.kind in ("fault", "guard", "actuator")]
 
 
+@pytest.mark.slow
 def test_omega_is_a_full_matrix_and_the_best_move_of_theta():
     controller, _ = taught("thrusters")
     assert controller.actor_weights.shape == (4, 9)
@@ -87,6 +89,7 @@ def test_omega_is_a_full_matrix_and_the_best_move_of_theta():
     ],
     ids=["diagonal", "crossed", "turned", "twin", "unused"],
 )
+@pytest.mark.first(1)
 def test_it_finds_which_command_moves_what(effects, used):
     controller, plant = sized(effects), Mixing(effects)
     outputs, _ = drive(controller, plant, np.zeros(len(effects)), 2500)

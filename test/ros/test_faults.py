@@ -29,6 +29,7 @@ def running(robot, parameters=FROZEN_PI, signals=None):
         ("reference", None, {"reference.timeout": 0.5}),
     ],
 )
+@pytest.mark.first(2)
 def test_a_lost_input_gives_the_safe_command_and_then_a_gentle_return(robot, topic, bad, more):
     learning = {**PI, "critic.kind": "projection", "learning.probe_amplitude": 0, "learning.convergence_threshold": 0}
     signals, commands, _ = running(robot, {**learning, **more})
@@ -61,6 +62,7 @@ def test_enabling_takes_over_from_the_applied_command(robot):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.first(1)
 def test_a_signal_delivers_the_safe_command(robot, number):
     _, commands, node = running(robot)
     node.process.send_signal(number)

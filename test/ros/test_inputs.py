@@ -15,6 +15,7 @@ P_ONLY = {**FROZEN_PI, "actor.ki": 0}
 
 
 @pytest.mark.parametrize("how", ["latched before start-up", "once", "best effort"])
+@pytest.mark.first(2)
 def test_a_reference_is_not_missed(robot, how):
     robot.stream("measured_output", lambda: array(0), qos=qos_profile_sensor_data)
     commands = robot.listen("command")

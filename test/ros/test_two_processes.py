@@ -53,11 +53,12 @@ def test_the_controller_alone_waits_for_both_inputs(robot):
 @pytest.mark.parametrize(
     ("example", "count", "tolerance"),
     [
-        pytest.param("wheel", 1400, 0.2, marks=pytest.mark.slow),
-        pytest.param("heading", 1900, 0.03, marks=pytest.mark.slow),
+        ("wheel", 1400, 0.2),
+        ("heading", 1900, 0.03),
         ("vehicle", 4200, 0.03),
     ],
 )
+@pytest.mark.first(1)
 def test_an_example_tunes_itself_through_its_real_message_types(robot, example, count, tolerance):
     """On unsynchronised timers, both sped up alike.
 

@@ -124,6 +124,7 @@ def test_a_rate_that_the_computer_cannot_hold_is_a_warning(robot):
     robot.until(lambda: "too slow or too busy for rate_hz 10000" in robot.message)
 
 
+@pytest.mark.slow
 def test_a_run_with_an_operating_point_replays_exactly(robot, tmp_path, capsys):
     pytest.importorskip("rosbags", reason="needs the analysis extra")
     recorder = robot.start("recorder_node", {"output": tmp_path / "bag"})
