@@ -186,6 +186,7 @@ def test_the_page_works_offline_in_a_real_browser(tmp_path, browse):
     page.wait_for_function(f"{spans}.every(span => span < 20)")
 
 
+@pytest.mark.slow
 def test_tunes_page_shows_the_present_controller_and_keeps_text_as_text(tmp_path, browse):
     signals, name = loop_log(0.8, 0.03, STEPS), f"{MARKUP}: #</script>"
     table = write_table(tmp_path / f"{MARKUP}.csv", {name: signals.pop("y"), **signals})

@@ -79,6 +79,7 @@ def test_a_resonance_under_a_timid_pid_gets_safe_and_better_gains(tmp_path):
     assert trial.rings(2.0) <= 1
 
 
+@pytest.mark.slow
 def test_poor_data_gives_gentler_gains_and_a_warning(tmp_path, capsys):
     command, output = log_of(HEATER, "one step", 0)
     found = []
@@ -92,6 +93,7 @@ def test_poor_data_gives_gentler_gains_and_a_warning(tmp_path, capsys):
     assert (found[1][0] < found[0][0] / 1.3, found[1][1]) == (True, True)
 
 
+@pytest.mark.slow
 def test_a_step_at_the_first_row_needs_the_command_before_it(tmp_path, capsys):
     command, output = log_of(HEATER, "one step", 0)
     start = np.flatnonzero(command)[0]

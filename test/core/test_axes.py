@@ -22,6 +22,7 @@ def test_every_axis_learns_to_track(name, signs):
     assert np.median(np.abs(result.error[simulation.scenario.settle_steps :]), axis=0).max() < 0.01
 
 
+@pytest.mark.slow
 def test_a_vehicle_does_not_set_off_until_every_axis_is_closed():
     *_, result = learned("vehicle")
     closed = max(next(e.step for e in result.events if (e.axis, e.kind) == (axis, "gains")) for axis in range(3))

@@ -116,7 +116,7 @@ REPORTS = {"at once": {}, "late": {"late": 4}, "rounded": {"rounding": 0.04}, "s
 
 
 @pytest.mark.parametrize("report", REPORTS.values(), ids=REPORTS)
-@pytest.mark.first(1)
+@pytest.mark.slow
 def test_a_faithful_report_changes_nothing(report):
     told, untold = Bench("lag", report=report), Bench("lag")
     for bench in (told, untold):

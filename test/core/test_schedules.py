@@ -114,7 +114,7 @@ def test_one_wrong_point_does_not_reach_the_gains():
 
 
 @pytest.mark.parametrize("told", [True, False])
-@pytest.mark.first(1)
+@pytest.mark.slow
 def test_a_plant_that_does_not_vary_keeps_one_set_of_gains(told):
     rig = Rig(lambda *_: 3.0)
     for point in (1.0, 1.0, 2.0, 0.5, 1.0, 2.0):

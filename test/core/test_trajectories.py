@@ -105,7 +105,7 @@ ROUGH = {
 
 @pytest.mark.parametrize("name", ["lag", "integrator"])
 @pytest.mark.parametrize("rough", ROUGH)
-@pytest.mark.first(1)
+@pytest.mark.slow
 def test_a_rough_reference_is_followed_closely_and_without_chatter(rough, name):
     error, jitter = travelled(name, roughen=ROUGH[rough])[1].examine()
     assert error < travelled(name, OFF, roughen=ROUGH[rough])[1].examine()[0]

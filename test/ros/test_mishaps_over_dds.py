@@ -40,6 +40,7 @@ def test_a_driver_that_repeats_its_stamp_times_out(robot):
 
 
 @pytest.mark.parametrize("stamp", [0.0, 100.0])
+@pytest.mark.first(1)
 def test_a_driver_that_never_advances_its_stamp_works(robot, stamp):
     joint_driver(robot, {"now": stamp, "pace": 0.0})
     robot.reports(6)
