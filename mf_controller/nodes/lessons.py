@@ -23,13 +23,16 @@ class ProcessWorker(Worker):
         super().__init__()
         self.waits = False  # in lock-step, where the plant stands still meanwhile
         self._taken, self._turn = taken, threading.Lock()
+        self._starting = threading.Lock()  # the tick's thread and a lesson's both start the process
         self._process: subprocess.Popen[bytes] | None = None
         self._began = 0.0
 
     def prepare(self) -> None:
         """Its imports take longer than a first lesson may."""
         super().prepare()
-        if self._process is None or self._process.poll() is not None:
+        with self._starting:
+            if self._process is not None and self._process.poll() is None:
+                return
             self.close()
             self._process = subprocess.Popen(
                 [sys.executable, "-m", __name__],
