@@ -250,14 +250,11 @@ class Axis:
             self._command.ease(start - applied[0], GENTLE_STEPS)
 
     def retune(self) -> None:
-        supervisor, laws = self._supervisor, self._supervisor.laws
+        supervisor = self._supervisor
         supervisor.guard.forget_disturbances()
         if supervisor.failed or self._attendance.link is Link.UNRESPONSIVE:
-            if supervisor.failed and laws.given is not None:  # its plant may not bear an open loop
-                supervisor.give(laws.given)
-            elif supervisor.failed:
-                supervisor.failed, laws.uncut, laws.cuts = False, None, 0
-                supervisor.open_loop()
+            if supervisor.failed:
+                supervisor.try_again()
             self._notes.clear()
             self.resume([self._command.limits.safe], from_safe=True)
         self._probe, known = 0.0, self._learner.known
@@ -286,15 +283,11 @@ class Axis:
         stored = Stored.restore(state, self._settings.rate_hz)
         if stored is None:
             return
-        supervisor, laws, law = self._supervisor, self._supervisor.laws, self._as_set(stored.law)
+        law = self._as_set(stored.law)
         self._stored, self._critic = stored, Tuning(law.gains, law.shape, stored.theta)
         self.desk.hold = None
         self.desk.rest = stored.rest if stored.rest is not None else self.desk.rest
-        # Nothing is proven by a restart: what was on trial is so again.
-        proven = stored.proven and self._as_set(stored.proven)
-        laws.proven, laws.uncut, laws.cuts = law if proven == law else proven or laws.given, None, 0
-        supervisor.failed = False
-        supervisor.adopt(law, as_change=False)
+        self._supervisor.restore(law, stored.proven and self._as_set(stored.proven))
         self._pid.feedforward.take_terms_at_once()
         self._probe = 0.0
         self._learner.continue_from(stored.known)

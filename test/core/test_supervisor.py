@@ -134,3 +134,15 @@ def test_a_notch_goes_with_the_gains_into_a_parameter_file():
     assert exported["actor.additions"][0] > 0
     copy = Controller({**TOLD, **FROZEN, **exported})
     assert copy.tuning_parameters["actor.additions"] == pytest.approx(exported["actor.additions"])
+
+
+def test_a_rollback_proves_nothing():
+    bench = Bench("lag", {"actor.kp": 0.1, "actor.ki": 0.05})
+    while not messages(bench.controller, "gains"):
+        bench.run(0.0, 1)
+    untried = gains(bench.controller)
+    assert bench.controller.status[0].on_probation
+    bench.controller.set_parameters({"actor.kp": 0.2})
+    assert bench.controller.rollback()
+    assert gains(bench.controller) == pytest.approx(untried)
+    assert bench.controller.status[0].on_probation

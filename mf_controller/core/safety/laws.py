@@ -27,6 +27,7 @@ class Laws:
         self.proven: Law | None = None  # the last to have come through a trial, or else the user's
         self._earlier: deque[Law] = deque(maxlen=_REMEMBERED)  # proven before it, the latest first
         self.previous: Law | None = None  # for a rollback
+        self.proven_then: Law | None = None  # while that one was live
         self.uncut: Law | None = None  # where the live law or the proven one is what cuts have left of this
         self.cuts = 0
         self._stride = _STRIDE
@@ -93,8 +94,8 @@ class Laws:
 
     def amend(self, change: Callable[[Law], Law]) -> None:
         """Laws that were one and the same stay so."""
-        before = {name: getattr(self, name) for name in ("live", "given", "proven", "previous", "uncut")}
-        amended = {id(law): law and change(law) for law in before.values()}
+        before = {name: law for name, law in vars(self).items() if isinstance(law, Law)}
+        amended = {id(law): change(law) for law in before.values()}
         for name, law in before.items():
             setattr(self, name, amended[id(law)])
         self._earlier = deque(map(change, self._earlier), _REMEMBERED)

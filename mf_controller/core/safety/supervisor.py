@@ -53,9 +53,24 @@ class Supervisor:
 
     def give(self, law: Law) -> None:
         """The user's gains need no trial."""
+        self.adopt(law)
         self.laws.give(law)
         self.failed, self._runaways = False, 0
-        self.adopt(law)
+        self.guard.set_alert(False)
+
+    def restore(self, law: Law, proven: Law | None) -> None:
+        """Nothing is proven by a restart: what was on trial is so again."""
+        laws, self.failed = self.laws, False
+        laws.proven, laws.uncut, laws.cuts = law if proven == law else proven or laws.given, None, 0
+        self.adopt(law, as_change=False)
+
+    def try_again(self) -> None:
+        """After a failure. The user's gains come first, as their plant may not bear an open loop."""
+        if self.laws.given is not None:
+            self.give(self.laws.given)
+        else:
+            self.failed, self.laws.uncut, self.laws.cuts = False, None, 0
+            self.open_loop()
 
     def try_out(self, law: Law, as_change: bool = True) -> None:
         if not self.closed:
@@ -67,7 +82,7 @@ class Supervisor:
         """It is on trial unless it is the proven law."""
         laws, was_closed = self.laws, self.closed
         if as_change and was_closed:
-            laws.previous = laws.live
+            laws.previous, laws.proven_then = laws.live, laws.proven
         laws.live, self._worked = law, 0
         self._pid.set_law(law)
         self.guard.set_pace(law.response_time)
@@ -85,10 +100,11 @@ class Supervisor:
             self._take(self.laws.proven, None)
 
     def roll_back(self) -> bool:
+        """A law that had not finished its trial is on trial again."""
         earlier = self.laws.previous
         if earlier is None or not self.closed:
             return False
-        self.laws.proven, self.laws.previous = earlier, None
+        self.laws.proven, self.laws.previous = self.laws.proven_then, None
         self.adopt(earlier, as_change=False)
         return True
 
