@@ -156,15 +156,21 @@ class Supervisor:
                 self.probe_size = 0.0
             if laws.proven is None and self.closed and excursions.size > _LOST * self.allowance.room:
                 self._commission_again(f"the output strayed by {excursions.size:.3g} while it was held")
+            elif on_trial and laws.proven is not None and excursions.size > self._leash + self._allowed():
+                self._go_back(f"the output strayed by {excursions.size:.3g} under the new gains", None)
         elif on_trial:
             self._judge(reference - measured, noise, steps)
         else:
             self.guard.accept_vibration()
 
+    def _allowed(self) -> float:
+        """How far the output may stray under a law on trial."""
+        allowed = self.excursions.allowed_at_first if self.laws.proven is None else self.excursions.allowed
+        return allowed(max(self.guard.noise.bound, self.laws.live.noise), self.allowance.room)
+
     def _judge(self, error: float, noise: float, steps: int) -> None:
         laws, excursions, first = self.laws, self.excursions, self.laws.proven is None
-        allowed = excursions.allowed_at_first if first else excursions.allowed
-        if excursions.size > allowed(max(self.guard.noise.bound, laws.live.noise), self.allowance.room):
+        if excursions.size > self._allowed():
             said = f"the output strayed by {excursions.size:.3g} under the new gains"
             if self._go_back(said, None) or (not self._sign_shown and self._commission_again(said)):
                 return
