@@ -89,3 +89,11 @@ for step in range(max({steps}, 300)):
     assert plain.stdout == usual.stdout
     assert ["learning will be slow" in line for line in plain.stderr.splitlines()] == [True]
     assert bool(usual.stderr) != worker.COMPILED
+
+
+def test_it_does_not_probe_for_ever_where_no_study_finds_a_law(monkeypatch):
+    monkeypatch.setattr(learner, "study", lambda brief: None)
+    bench = Bench("lag")
+    bench.run(0.0, 4000)
+    assert bench.controller.phase == "failed"
+    assert "gave no twin" in bench.controller.status[0].message

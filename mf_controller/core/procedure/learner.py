@@ -24,7 +24,7 @@ _THOROUGH_EVERY = 4  # lessons
 _MOST_LOOKS = 64  # between two full lessons. A look only checks for news.
 _AROUND_AN_ALARM = (8, 5)  # half periods that are studied, before it and after
 _MOVED = 30  # noise deviations
-_SETTLED = 3  # response times away from the limits, before a probe
+_MOST_PROBES = 4  # for a first law; a sure twin that the study then rejects is rare
 
 
 @dataclass
@@ -120,12 +120,16 @@ class Learner:
             yield 0.0
         self.known = Knowledge()
         try:
-            yield from self._probe()
+            for _ in range(_MOST_PROBES):
+                yield from self._probe()
+                yield from self._study()
+                if supervisor.closed and desk.hold is None:
+                    return
+            raise GaveUp(f"{_MOST_PROBES} probes gave no twin to tune on")
         except GaveUp as cause:
             desk.hold = None
             supervisor.fail(str(cause))
             yield from wait(1e18)
-        yield from self._study()
 
     def _improve(self) -> Steps[None]:
         """Gather evidence, by a probe or from the robot's work, and study it."""

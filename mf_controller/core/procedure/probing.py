@@ -62,7 +62,7 @@ class Probe:
     def __init__(self, desk: Desk, has_moved: bool, shaken: bool) -> None:
         """`has_moved` says that the robot is known to be free, so that a silent one is only stuck."""
         self._desk, self._supervisor = desk, desk.supervisor
-        self._first = not desk.supervisor.closed  # it is to find the first gains
+        self._first = not desk.supervisor.closed or desk.hold is not None  # it is to find the first gains
         self._insists, self._shaken = self._first or has_moved or shaken, shaken
         self._origin, self._steps, self._sign = desk.measured, 0, 1.0
         self._drifting = self._cut = False
