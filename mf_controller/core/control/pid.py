@@ -101,8 +101,9 @@ class Pid:
     @property
     def parts(self) -> dict[str, float]:
         proportional, derivative = self._kp * self._error, self._kd * self._slope - self._bump
-        return {"proportional": proportional, "integral": self.command.trim, "derivative": derivative,
-                "feedforward": self.command.feedforward, "probe": self._probe}  # fmt: skip
+        waves = self._wave_gain * self._waves.band + self._wave_lag * self._waves.low  # the integral of a swing
+        return {"proportional": proportional, "integral": self.command.trim + waves, "derivative": derivative,
+                "feedforward": self.command.feedforward - waves, "probe": self._probe}  # fmt: skip
 
     def fade_in(self, steps: float) -> None:
         """Start again from zero error, so that there is no kick."""
