@@ -23,11 +23,10 @@ from mf_controller.core.signals.sample import Sample
 from mf_controller.core.status import AxisStatus
 from mf_controller.core.stored import Stored
 from mf_controller.core.supervision.guard import Alarm, untuned_response_time
-from mf_controller.core.supervision.notes import Notes
+from mf_controller.core.supervision.notes import NEWS, Notes
 from mf_controller.core.weights import PID_TO_WINDOW
 
 _PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm
-_NEWS = 60  # response times for which a note of what is over stands
 _AIMS = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
 
 
@@ -151,7 +150,7 @@ class Axis:
         self.desk.hold = None
         if law is not before:
             supervisor.try_out(law, as_change=supervisor.laws.live is before and not first)
-            self._notes.say("gains", f"new gains: {self._describe_gains()}", _NEWS * law.response_time)
+            self._notes.say("gains", f"new gains: {self._describe_gains()}", NEWS * law.response_time)
         if first:
             self._fade_in()
         self._follow()
@@ -267,7 +266,7 @@ class Axis:
         self._probe, self._learner.known.peak = 0.0, None
         self._learner.interrupt()
         self._follow()
-        self._notes.say("gains", f"rolled back to {self._describe_gains()}", _NEWS * self._pid.law.response_time)
+        self._notes.say("gains", f"rolled back to {self._describe_gains()}", NEWS * self._pid.law.response_time)
         return True
 
     def export_state(self) -> dict[str, Any] | None:
@@ -293,7 +292,7 @@ class Axis:
         self._learner.continue_from(stored.known)
         self._follow()
         self._fade_in()
-        self._notes.say("gains", f"restored {self._describe_gains()}", _NEWS * law.response_time)
+        self._notes.say("gains", f"restored {self._describe_gains()}", NEWS * law.response_time)
 
     @property
     def law(self) -> Law | None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,8 +37,7 @@ class Evidence:
     def fit(self, stretches: Sequence[Stretch]) -> tuple[Fit, float]:
         """With the sensor's noise in one step."""
         extent = float(np.ptp(np.concatenate([each.readings for each in stretches])))
-        noise, tick = sensor_noise(self.tail.own(READING)[self.tail.own(FRESH) > 0])
-        noise = min(noise, self.most_noise)
+        noise, tick = min(self._sensor[0], self.most_noise), self._sensor[1]
         floor = max(_FINEST * extent, 1e-12 * abs(self.rest), 1e-100)
         in_a_row = noise / math.sqrt(self.recent.stride)
         # Rounding is no white noise while the output is slow, and a twin would bend itself to foretell the stairs.
@@ -46,6 +46,10 @@ class Evidence:
         return Fit(stretches, math.hypot(in_a_row, dither), self.aims.reach, self.rest), max(
             noise, _TICK * tick / 2, floor / 10
         )
+
+    @cached_property
+    def _sensor(self) -> tuple[float, float]:
+        return sensor_noise(self.tail.own(READING)[self.tail.own(FRESH) > 0])
 
     @property
     def known(self) -> list[Twin]:

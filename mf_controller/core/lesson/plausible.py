@@ -37,7 +37,7 @@ class Plausible:
         """`noise` is the sensor's in one step. The plant may be `caution` times as strong as it has seemed."""
         self.twin, self.noise, self.extent = found[0].twin, noise, fit.extent
         self.interval = fit.interval  # rows between two samples
-        largest_move = max(float(np.abs(np.diff(each.commands)).max()) for each in fit.stretches) + 1e-300
+        largest_move = max(each.largest_move for each in fit.stretches)
         self.slowest_servo = self.twin._replace(ramp_time=self.twin.ramp_time or 1 / (_FOLLOWED * largest_move))
         last = fit.stretches[-1]
         self.centre = float(np.median(last.readings))

@@ -35,9 +35,9 @@ from mf_controller.core.twin.stretch import REFERENCE, Stretch
 
 USABLE = 0.3  # the largest doubt with which a law is searched for
 _SAME_PLANT = 0.2  # in the logarithm of the actuator's gain
-_OTHER_WORK = 4  # times the latest moves: the errors of larger ones would drown theirs
 _CHANGED = 0.15  # likewise, for news
 _WORTH_A_PROBE = 0.3  # likewise, where only loads have shown it
+_OTHER_WORK = 4  # times the latest moves: the errors of larger ones would drown theirs
 _ROUGHER = 1.4  # times the misses or the error of the last full lesson, for news
 _STRANGE = 2  # times the least misses so far, from which the plant may be another
 _PROBE_CAUTION = 1.25  # a plant near rest can be that much weaker than at work

@@ -6,10 +6,9 @@ from enum import Enum
 from mf_controller.core.control.command import Command
 from mf_controller.core.learning.allowance import Allowance
 from mf_controller.core.signals.applied import HANDED_BACK, TAKEN_OVER, AppliedWatch
-from mf_controller.core.supervision.notes import Notes
+from mf_controller.core.supervision.notes import NEWS, Notes
 from mf_controller.core.supervision.response import ResponseWatch, Sign
 
-_NEWS = 60  # response times for which a note of what is over stands
 
 
 class Link(Enum):
@@ -42,7 +41,7 @@ class Attendance:
             self.response.restart()
             if self.link is Link.OVERRIDDEN:
                 self._become(Link.WHOLE)
-                self._notes.say("override", HANDED_BACK, _NEWS * gentle_steps)
+                self._notes.say("override", HANDED_BACK, NEWS * gentle_steps)
         elif self.driver.applied is not None and self.link is not Link.OVERRIDDEN and counts:
             self._become(Link.OVERRIDDEN)
             self._notes.say("override", TAKEN_OVER)
@@ -66,10 +65,10 @@ class Attendance:
                 command.restart(command.value)
                 response.restart()
                 self._become(Link.WHOLE)
-                say("response", "the output answers again; resuming", _NEWS * response_time)
+                say("response", "the output answers again; resuming", NEWS * response_time)
             case Link.STALLED, Sign.MOVING | Sign.NONE:
                 self._become(Link.WHOLE)
-                say("response", "the output answers again", _NEWS * response_time)
+                say("response", "the output answers again", NEWS * response_time)
 
     def restrain(self, allowance: Allowance) -> None:
         """Before each step in which the link is not whole."""

@@ -8,15 +8,14 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
-from mf_controller.core.supervision.guard import BACK_OFF, MOST_BACK_OFFS, Alarm
+from mf_controller.core.supervision.guard import BACK_OFF, LIMIT_TO_LIMIT, MOST_BACK_OFFS, Alarm
 
 _REMEMBERED = 3  # proven laws: as many strides span the gains from sluggish to the margin
 _STRIDE = 4.0  # times the proven gains, that new ones may be
 _LEAST_STRIDE = 1.4  # after trials that failed; each halves the stride's logarithm
 _ABSENT = np.array([0.03, 0.25, 0.1])  # of the law's whole gain: what a ki, kp or kd that is absent counts as
 _ALIKE = 1.3  # times the gains: an oscillation of one such law condemns the other
-_LIMIT_TO_LIMIT = 0.95  # of the range
-_DEEPEST = 0.05  # the factor by which such a swing deepens a cut, at most
+_DEEPEST = 0.05  # the factor by which a swing from limit to limit deepens a cut, at most
 _SLOW_CUT = 0.3  # of the integral gain, that is left after slow swings
 
 
@@ -105,9 +104,7 @@ class Laws:
         live = self.live
         self.uncut, self.cuts = self.uncut or live, self.cuts + 1
         share = BACK_OFF
-        if (
-            alarm.command_swing > _LIMIT_TO_LIMIT
-        ):  # the limits hide how far too high the gains are; their demand shows it
+        if alarm.command_swing > LIMIT_TO_LIMIT:  # the limits hide how high the gains are; their demand shows it
             share *= min(max(span / (_gain(live, alarm) * alarm.size), _DEEPEST), 1)
         factors = np.array([_SLOW_CUT, 1, 1]) if slow else np.full(3, share)
         plain = Law(*(factors * live.gains).tolist()).shaped(live.shape)

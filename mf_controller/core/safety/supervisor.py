@@ -16,14 +16,13 @@ from mf_controller.core.learning.allowance import Allowance
 from mf_controller.core.safety.excursions import Excursions
 from mf_controller.core.safety.laws import Laws
 from mf_controller.core.supervision.guard import EXHAUSTED, Alarm, Guard
-from mf_controller.core.supervision.notes import Notes
+from mf_controller.core.supervision.notes import NEWS, Notes
 from mf_controller.core.supervision.patterns import VIOLENT
 
 TRIAL = 10  # response times of work, after which a law is proven
 _WORK = 2  # noise deviations of error that count as work, if they last
 _A_MOVE = 16  # and of a move of the reference
 _ARRIVED = 1 / 3  # of such a move, that is left
-_NEWS = 60  # response times for which a note of what is over stands
 _PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it can swing the command
 _QUICK = 1.5  # response times in half a period
 _SLOW = 8  # response times in half a period: so slow a swing is the integral's
@@ -198,9 +197,9 @@ class Supervisor:
         if alarm.kind == "overload" and self._runaways >= _RUNAWAYS:
             self.fail(f"of {said}: it grew faster the harder the command pushed")
         elif alarm.mild and (not laws.on_trial or laws.proven is None):
-            self._notes.say("guard", f"{said}: it does not grow, so the gains stay", _NEWS * laws.live.response_time)
+            self._notes.say("guard", f"{said}: it does not grow, so the gains stay", NEWS * laws.live.response_time)
         elif alarm.kind == "overload" and laws.proven is not None and not laws.on_trial:
-            self._notes.say("guard", f"{said}: keeping the gains", _NEWS * laws.live.response_time)
+            self._notes.say("guard", f"{said}: keeping the gains", NEWS * laws.live.response_time)
         elif self._go_back(said, alarm) or (not alarm.half_period and self._commission_again(said)):
             return
         elif laws.exhausted:
@@ -216,7 +215,7 @@ class Supervisor:
         if found is None:
             return False
         self._take(found[0], alarm)
-        self._notes.say("guard", f"{said}: {found[1]}", _NEWS * found[0].response_time)
+        self._notes.say("guard", f"{said}: {found[1]}", NEWS * found[0].response_time)
         self._upset(alarm)
         return True
 

@@ -17,7 +17,7 @@ EXHAUSTED = f"{MOST_BACK_OFFS} cuts of the gains did not help"
 _RIPPLE = 0.15  # of a swing, that does not end it
 _KICK_STEPS, _RESTED = 3, 10  # after a step of a reference that has rested that many times as long
 _LEAP = 0.025  # of the range in one step: more than noise is allowed to cause
-_LIMIT_TO_LIMIT = 0.95  # a swing of the command that is never tolerated
+LIMIT_TO_LIMIT = 0.95  # of the range: a swing of the command that is never tolerated
 _PERSISTS, _SAME_PACE = 0.25, 1.3  # a swing goes on while it keeps this share of its size, and this of its duration
 _SETTLING, _CALM = 3, 6  # half periods: for lower gains to tell, and without a swing for them to have helped
 _CALM_STEPS = 10  # on top, for the fastest swings
@@ -137,7 +137,7 @@ class Guard:
             self._watches = _new_watches()
         for watch in self._watches:
             found = watch.add(error, motion, command, noise, quick)
-            if found and (found.size > self.tolerated or found.command_swing > _LIMIT_TO_LIMIT):
+            if found and (found.size > self.tolerated or found.command_swing > LIMIT_TO_LIMIT):
                 return Alarm("oscillation", *found)
         if self._suspect is not None and self._is_from_outside(self._suspect):
             return Alarm("disturbance", self.tolerated)

@@ -4,6 +4,7 @@ import math
 
 from mf_controller.core.status import Report
 
+NEWS = 60  # response times for which a note of what is over stands
 _LONG_SATURATION, _LEAST_SATURATION = 20, 2.0  # response times and seconds, whichever is longer
 
 

@@ -11,7 +11,7 @@ from mf_controller.core.twin.model import Twin
 REBUILT = ("order", "the other sign", "a mode for waves")  # guesses that start far from their minimum
 _WAVES = np.geomspace(0.025, 0.8, 16).tolist()  # radians per row
 _STICKY = 0.1  # of half the range: behind that much friction, a probe shows too little to turn the sign
-_SLOWEST_MODE = 0.06  # likewise; a slower one is the body's own spring
+_SLOWEST_MODE = 0.06  # radians per row; a slower one is the body's own spring
 Guess = tuple[str, Twin]  # with the name of what it tries; of each name, only the best is fitted whole
 
 
@@ -42,7 +42,7 @@ def _swinging(fit: Fit, best: Estimate, random: np.random.Generator) -> Iterator
 
 def _late(fit: Fit, twin: Twin) -> Iterator[Guess]:
     """What else the delay and the lag may stand for."""
-    largest = max(float(np.abs(np.diff(each.commands)).max()) for each in fit.stretches) + 1e-300
+    largest = max(each.largest_move for each in fit.stretches)
     for rows in (2, 6, 18) if not twin.ramp_time else ():
         yield "ramp_time", twin._replace(ramp_time=rows / largest, delay=twin.delay / 2, lag=twin.lag / 2)
     late = twin.delay + twin.lag

@@ -50,6 +50,10 @@ class Stretch:
     def samples(self) -> int:
         return int(np.count_nonzero(self.fresh[self.first :]))
 
+    @cached_property
+    def largest_move(self) -> float:
+        return float(np.abs(np.diff(self.commands)).max()) + 1e-300
+
     def own(self, signal: int) -> Array:
         return self.signals[signal, self.first :]
 
