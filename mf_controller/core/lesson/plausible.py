@@ -53,7 +53,12 @@ class Plausible:
         factors = caution * max(slopes) / slopes[1], max(min(slopes) / slopes[1], _WEAKEST)
         twins = [self.linear]
         twins += [_times(self.linear, each) for each in factors if not 1 / _ALIKE < each < _ALIKE]
-        twins += [self._linear(each.twin) for each in found[1:] if each.cost < found[0].cost + _RIVAL]
+        rivals = [each.twin for each in found[1:] if each.cost < found[0].cost + _RIVAL]
+        twins += [self._linear(each) for each in rivals if each.mobility * self.twin.mobility > 0]
+        # No law holds on both signs. Few plants first move the wrong way, so such a rival casts no doubt.
+        self._sign_in_doubt = any(
+            each.mobility * self.twin.mobility < 0 and not each.lead < 0 <= self.twin.lead for each in rivals
+        )
         if self.twin.mode_share:
             strongest = _times(self.linear, factors[0])
             twins += [strongest._replace(mode=self.twin.mode * _MODE_MOVES**power) for power in (-1, 1)]
@@ -70,6 +75,8 @@ class Plausible:
 
     def doubt_at(self, frequency: float) -> float:
         """The standard error of the response there, as a share. A rival that differs counts too."""
+        if self._sign_in_doubt:
+            return math.inf
         index = min(int(np.searchsorted(self._frequencies, frequency)), len(self._frequencies) - 1)
         plants = self.margins.plants[:, index]
         turned = float(np.abs(np.angle(plants / plants[0])).max()) / 2 if not self.twin.mode_share else 0.0
