@@ -26,6 +26,7 @@ _OF_THE_ROOM = (0.22, 0.45)  # the least and the most that an excursion is plann
 _OF_THE_WAY = 0.05  # to the reference, where no room is given: a fine sensor alone would leave the probe too faint
 _GROWTH = 3  # of the amplitude from one doublet to the next, at most
 _LATE_GROWTH = 1.35  # beyond the usual amplitude: a plant that barely breaks away seems far weaker than it is
+_BOLD = 2  # times the usual excursion: a twin that is unsure even then needs more than the usual amplitude
 _SHRINKING = 40  # times below the largest amplitude, at most
 _SLOW_SHARE = 0.65  # of the excursion and the amplitude. The quick pulses have the rest.
 _LONG_ENOUGH = 0.8  # radians of the crossover in one pulse
@@ -118,7 +119,7 @@ def _next_probe(
         quick[place : place + 4 * length] = random.choice([-1, 1]) * np.repeat(DOUBLET, length)
         place += 4 * length
     output, command = float(recent.own(READING)[-1]), float(np.median(recent.own(COMMAND)))
-    gentle = USUAL_PROBE * aims.limits.span
+    gentle = USUAL_PROBE * aims.limits.span * max(ask.boldness / _BOLD, 1)
     grown = max(min(_GROWTH * ask.amplitude, gentle), _LATE_GROWTH * ask.amplitude)
     largest = min(max(gentle + twin.dead_band + twin.friction, ask.amplitude), grown, aims.allowance.largest)
 
