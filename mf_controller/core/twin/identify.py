@@ -67,7 +67,8 @@ def in_the_weather_of(fit: Fit, twin: Twin) -> Twin:
 
 def change_in(fit: Fit, twin: Twin) -> float:
     """The logarithm of the factor by which these stretches show the actuator to be stronger; 0 if they show none."""
-    found = fit.refine(fit.start(twin), 4, only=("mobility", *_WEATHER[:2]))
+    starts = {twin, twin._replace(wave_pace=0.0)}  # the ringing of a stronger plant passes for waves
+    found = min((fit.refine(fit.start(each), 4, only=("mobility", *_WEATHER[:2])) for each in starts), key=_cost)
     change = math.log(abs(found.twin.mobility / twin.mobility) + 1e-300)
     return change if abs(change) > _CHANGE_SHOWN * math.sqrt(abs(found.covariance[0, 0])) else 0.0
 
@@ -82,6 +83,10 @@ def effect_shown(fit: Fit, best: Estimate) -> float:
     ]
     misfits = [fit.misfit(fit.misses(each.twin, each.gains.tolist())) for each in (best, *found)]
     return min(misfits[1:]) - misfits[0]
+
+
+def _cost(found: Estimate) -> float:
+    return found.cost
 
 
 def _may_be_a_mass(twin: Twin) -> bool:
