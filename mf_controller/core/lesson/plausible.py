@@ -12,6 +12,7 @@ from mf_controller.core.lesson.margins import Margins, grid_for
 from mf_controller.core.lesson.stiffest import stiffest
 from mf_controller.core.twin.fit import Estimate, Fit
 from mf_controller.core.twin.model import AT, Twin
+from mf_controller.core.twin.servo import slowest_servo
 from mf_controller.core.twin.stretch import FEEDFORWARD, HELD
 
 _RIVAL = 4.0  # log-likelihood behind the best, within which a twin of the other order is plausible
@@ -19,7 +20,6 @@ _AROUND_HELD = 0.08  # of half the range: the feedback moves the command about t
 _ALIKE = 1.05  # a ratio of gains that needs no twin of its own
 _WEAKEST = 0.5  # of the usual slope: in a dead band none is left, and no margin can cover that
 _MODE_MOVES = 1.05  # the factor by which a resonance may lie off
-_FOLLOWED = 1 / 3  # of the largest move in the recording: a rate limit above that would have passed for a lag
 _NUDGE = 1e-3  # of a coordinate
 _HALF_WAY = 0.7  # radians of the crossover in which an error halves
 
@@ -37,8 +37,7 @@ class Plausible:
         """`noise` is the sensor's in one step. The plant may be `caution` times as strong as it has seemed."""
         self.twin, self.noise, self.extent = found[0].twin, noise, fit.extent
         self.interval = fit.interval  # rows between two samples
-        largest_move = max(each.largest_move for each in fit.stretches)
-        self.slowest_servo = self.twin._replace(ramp_time=self.twin.ramp_time or 1 / (_FOLLOWED * largest_move))
+        self.slowest_servo = slowest_servo(fit, found[0])
         last = fit.stretches[-1]
         self.centre = float(np.median(last.readings))
         self._period = max(last.rows * last.stride / float(last.fresh[last.first :].sum() * last.stride), 1.0)

@@ -25,6 +25,7 @@ _OF_THE_RANGE, _OF_THE_ROOM = 0.4, 0.6  # but the step is at least that much of 
 _INSIDE = 0.15  # of the range: a drill starts that far from a limit, or it could only go one way
 _STEP_WEIGHT, _LOAD_WEIGHT = 0.1, 0.25  # of the drills' errors beside the work's, all as logarithms
 _STRONGER = 0.92  # of the gain margin: with that actuator the loop must still settle, rate limit and friction included
+_SLOWER = 1.25  # and with its servo that much slower: a swing behind a rate limit starts on little more than chance
 _JOLT = 2.5  # times the usual load: an actuator that doubles also doubles the command that held the robot
 _STEP_BACK = 0.3  # of that drill's step. A small step is let in faster than a large one, and may do more harm.
 _MOST_MARGIN = 3  # that the drill asks for
@@ -66,7 +67,7 @@ class Rehearsal:
 
         self._drill = drill(twin, 2 * part, step, np.repeat([0.0, load], part))
         self._stepping = drill(twin, part, step, np.zeros(part))
-        slow = plausible.slowest_servo
+        slow = plausible.slowest_servo._replace(ramp_time=_SLOWER * plausible.slowest_servo.ramp_time)
         # Behind a rate limit, a step that does not quite saturate can start a swing that a larger one does not.
         sizes = [self._largest_step, self._largest_step / 2][
             : 1 + bool(twin.ramp_time or limits.largest_move < math.inf)

@@ -7,17 +7,19 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.twin.fit import Estimate, Fit
 from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.servo import with_rate_limits
 
 REBUILT = ("order", "the other sign", "a mode for waves")  # guesses that start far from their minimum
 _WAVES = np.geomspace(0.025, 0.8, 16).tolist()  # radians per row
 _STICKY = 0.1  # of half the range: behind that much friction, a probe shows too little to turn the sign
 _SLOWEST_MODE = 0.06  # radians per row; a slower one is the body's own spring
+_SLOW_RAMP = 12  # rows for the largest move: so slow a servo has put every other term out of place
 Guess = tuple[str, Twin]  # with the name of what it tries; of each name, only the best is fitted whole
 
 
 def guesses(fit: Fit, best: Estimate, either_sign: bool, random: np.random.Generator) -> list[Guess]:
     twin = best.twin
-    found = [*_swinging(fit, best, random), *_late(fit, twin), *_other_order(fit, twin), *_nonlinear(fit, twin)]
+    found = [*_swinging(fit, best, random), *_late(fit, best), *_other_order(fit, twin), *_nonlinear(fit, twin)]
     return found + list(_other_sign(fit, twin)) * either_sign
 
 
@@ -40,11 +42,12 @@ def _swinging(fit: Fit, best: Estimate, random: np.random.Generator) -> Iterator
         yield "waves for a mode", wavy
 
 
-def _late(fit: Fit, twin: Twin) -> Iterator[Guess]:
+def _late(fit: Fit, best: Estimate) -> Iterator[Guess]:
     """What else the delay and the lag may stand for."""
-    largest = max(each.largest_move for each in fit.stretches)
-    for rows in (2, 6, 18) if not twin.ramp_time else ():
-        yield "ramp_time", twin._replace(ramp_time=rows / largest, delay=twin.delay / 2, lag=twin.lag / 2)
+    twin, largest = best.twin, max(each.largest_move for each in fit.stretches)
+    if not twin.ramp_time:
+        yield from (("ramp_time", each) for _, each in sorted(with_rate_limits(fit, best))[:2])
+        yield "ramp_time", twin._replace(ramp_time=_SLOW_RAMP / largest, delay=twin.delay / 2, lag=twin.lag / 2)
     late = twin.delay + twin.lag
     if not twin.more_lags and late > 3:
         yield "more_lags", twin._replace(more_lags=late / 4, delay=0.6 * twin.delay, lag=0.6 * twin.lag)
