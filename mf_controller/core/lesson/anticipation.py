@@ -12,6 +12,8 @@ from mf_controller.core.lesson.rehearsal import Rehearsal
 
 _LINEAR = [0, 2, 3, 4]  # of the terms: value, speed, acceleration and jerk
 _FURTHEST = 4.0  # deviations of the prior
+_ROOMS = 3  # that the work may come to span. What is learned on the start of a path must hold on all of it.
+_STANDING = 0.1  # of half the range: the change of the holding command over that span, that the twin may have missed
 
 
 def inverse(plausible: Plausible, lead: float) -> Array:
@@ -27,15 +29,17 @@ def inverse(plausible: Plausible, lead: float) -> Array:
 
 def anticipating(law: Law, plausible: Plausible, rehearsal: Rehearsal, aims: Aims, rounds: int) -> Law:
     """A term that the work does not exercise stays at the twin's own value."""
-    twin, extent, crossover = plausible.twin.restrided(1), plausible.extent, plausible.crossover
+    twin, crossover = plausible.twin.restrided(1), plausible.crossover
+    extent = max(plausible.extent, _ROOMS * aims.allowance.room if aims.has_room else 0.0)
     usual, deviations = np.zeros((2, 8))
     usual[_LINEAR] = inverse(plausible, law.lead)
     gain = 1 / abs(plausible.response(np.array([crossover]))[0])
     deviations[_LINEAR] = 0.3 * np.abs(usual[_LINEAR]) + 0.1 * gain / crossover ** np.arange(4) * [0.2, 1, 1, 0.3]
-    deviations[1] = (abs(usual[0]) + 0.02 * gain) / extent
+    deviations[0] = min(deviations[0], 0.3 * abs(usual[0]) + _STANDING * aims.reach / extent)
+    deviations[1] = (abs(usual[0]) + min(0.02 * gain, _STANDING * aims.reach / extent)) / extent
     if twin.order == 2:
         usual[5], usual[6] = twin.drag / twin.mobility, np.copysign(twin.friction, twin.mobility)
-    deviations[5] = abs(usual[5]) + abs(usual[2]) / (extent * crossover / 10)
+    deviations[5] = abs(usual[5]) + abs(usual[2]) / (extent * crossover / 5)
     usual[7] = max(twin.dead_band - law.dead_band_inverse, 0.0) / 2
     deviations[6:] = (twin.friction + twin.dead_band) / 2 + 0.005 * aims.reach
     centre = law.centre if any(law.terms.weights) else plausible.centre
