@@ -38,7 +38,7 @@ _SAME_PLANT = 0.2  # in the logarithm of the actuator's gain
 _CHANGED = 0.15  # likewise, for news
 _WORTH_A_PROBE = 0.3  # likewise, where only loads have shown it
 _OTHER_WORK = 4  # times the latest moves: the errors of larger ones would drown theirs
-_ROUGHER = 1.4  # times the misses or the error of the last full lesson, for news
+_ROUGHER = 1.4  # times the misses or the error of the last full lesson, for news; so is weather that much calmer
 _STRANGE = 2  # times the least misses so far, from which the plant may be another
 _PROBE_CAUTION = 1.25  # a plant near rest can be that much weaker than at work
 
@@ -194,7 +194,7 @@ def _has_news(brief: Brief, material: Material) -> bool:
         return False
     twin = evidence.known[0]
     gist = gist_of(evidence, twin, pieces, noise)
-    if gist.miss > _ROUGHER * last.miss or gist.error > _ROUGHER * last.error:
+    if not 1 / _ROUGHER < gist.miss / last.miss < _ROUGHER or gist.error > _ROUGHER * last.error:
         return True
     if 0 < _OTHER_WORK * gist.move < last.move or gist.steps > last.steps or gist.paths > last.paths:
         return True
