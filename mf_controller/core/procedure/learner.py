@@ -166,7 +166,8 @@ class Learner:
     def _probe(self) -> Steps[None]:
         self.activity = "probing"
         try:
-            self.known.probe, self.known.twins = yield from Probe(self.desk, self._has_moved, self._shaken).run()
+            probe = Probe(self.desk, self._has_moved, self._shaken, again=self.known.predictor is not None)
+            self.known.probe, self.known.twins = yield from probe.run()
         except GaveUp:
             self._supervisor.end_probe()
             self.activity = ""

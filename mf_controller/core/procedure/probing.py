@@ -37,6 +37,7 @@ _FIRST_LEASH = 100  # noise deviations, before any is
 _LEASHED_ROOM = 0.7  # of the room that is left; the rest is for braking
 _UNBRAKED = (0.4, 0.65)  # of the room, that a closed loop's probe counts on: until it is answered, and after
 _SURE, _SURE_ENOUGH = 0.08, 0.28  # the twin's doubt: at once, and after the most doublets
+_CERTAIN = 0.02  # the doubt with which a plant that was known before needs no longer pulses
 _MOST_DOUBLETS = 5  # that are long enough
 _BOLDER = 1.4  # times the excursion, after a doublet that left the twin unsure
 _ROWS_IN_A_PULSE = 128  # at most; longer pulses are recorded in longer rows
@@ -59,8 +60,12 @@ class GaveUp(Exception):
 
 
 class Probe:
-    def __init__(self, desk: Desk, has_moved: bool, shaken: bool) -> None:
-        """`has_moved` says that the robot is known to be free, so that a silent one is only stuck."""
+    def __init__(self, desk: Desk, has_moved: bool, shaken: bool, again: bool) -> None:
+        """`has_moved` says that the robot is known to be free, so that a silent one is only stuck.
+
+        `again` says that a twin of it was known before.
+        """
+        self._again = again
         self._desk, self._supervisor = desk, desk.supervisor
         self._first = not desk.supervisor.closed or desk.hold is not None  # it is to find the first gains
         self._insists, self._shaken = self._first or has_moved or shaken, shaken
@@ -247,6 +252,8 @@ class Probe:
 
     def _is_sure(self, sounding: Sounding) -> bool:
         self._doublets += sounding.long_enough
+        if self._again and self._answered and sounding.doubt < _CERTAIN:
+            return True
         if not (sounding.long_enough and self._answered):
             return False
         if self._doublets > _MOST_DOUBLETS and not self._first:

@@ -32,7 +32,8 @@ def _swinging(fit: Fit, best: Estimate, random: np.random.Generator) -> Iterator
             delay = twin.delay / (1 + (share == 1))
             yield "mode_share", twin._replace(mode=float(frequency), mode_damping=0.08, mode_share=share, delay=delay)
     if twin.wave_pace:
-        for share in (-0.8, 1.0) if twin.wave_frequency > _SLOWEST_MODE and not twin.mode_share else ():
+        slower_mode = twin.mode if twin.mode_share else 0.0  # it may stand for the body's own spring
+        for share in (-0.8, 1.0) if twin.wave_frequency > max(_SLOWEST_MODE, 2 * slower_mode) else ():
             flexible = twin._replace(mode=twin.wave_frequency, mode_damping=0.06, mode_share=share, lag=twin.lag + 1)
             yield "a mode for waves", flexible._replace(wave_pace=0.0, load_pace=0.1)
         yield "wave_pace", twin._replace(wave_pace=0.0, load_pace=max(twin.load_pace, twin.wave_pace))
