@@ -90,7 +90,7 @@ class Axis:
             )
         if not supervisor.closed and reference == last_reference:  # to the lessons, the first approach is a step
             reference = measured if desk.rest is None else desk.rest
-        self._row = (measured, fresh, value, self._pid.held, feedforward, probe, reference, reference)
+        self._row = (measured, fresh, value, self._pid.held, feedforward, probe, reference, reference, 0.0, 0.0)
         return [value]
 
     def work(self) -> None:

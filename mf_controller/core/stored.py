@@ -25,7 +25,8 @@ from mf_controller.core.twin.stretch import SIGNALS, Stretch
 
 _Numbers = TypeVar("_Numbers", Law, Twin)
 _NO_LIMIT = 1e100  # stands for an infinite largest move, which JSON cannot hold
-_SIGNED = {"mobility", "damping", "stiffness", "origin", "skew", "square", "lead", "mode_share", "neutral", "calm"}
+_SIGNED = {"mobility", "damping", "stiffness", "origin", "skew", "square", "lead", "mode_share", "neutral", "calm",
+           "gain_slope", "damping_slope"}  # fmt: skip
 _UNSIGNED = ("filter_time", "model_time", "brisk_time", "lead", "noise", "pace", "notch", "dead_band_inverse")
 
 

@@ -20,25 +20,31 @@ _TURNS = 4  # in a batch, with no level met twice: no encoder does that
 
 
 class Recording:
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, commands: int) -> None:
+        """`commands` is how many of a whole robot's follow the signals of each row."""
+        self._width = SIGNALS + commands
         levels = max(_FEWEST_LEVELS, math.ceil(math.log2(_LONGEST_ROW * rate_hz)))
         self.steps = 0
         self.longest_stride = 1 << (levels - 1)
         self._batch = array("d")
-        self._rings = np.full((levels, SIGNALS, _CAPACITY), 0.0)
+        self._rings = np.full((levels, self._width, _CAPACITY), 0.0)
         self._stored = [0] * levels
         self._gap = 0  # the step before which nothing leads in
         self._last_reading, self._repeats = 0.0, False
 
     def add(self, row: tuple[float, ...]) -> None:
-        if len(self._batch) >= _BATCH * SIGNALS:
+        if len(self._batch) >= _BATCH * self._width:
             self._store(0)
         self._batch.extend(row)
         self.steps += 1
 
     def amend_command(self, applied: float) -> None:
         if self._batch:
-            self._batch[COMMAND - SIGNALS] = applied
+            self._batch[COMMAND - self._width] = applied
+
+    def amend_commands(self, applied: list[float]) -> None:
+        if self._batch:
+            self._batch[-len(applied) :] = array("d", applied)
 
     def leave_gap(self) -> None:
         self._gap = self.steps
@@ -55,7 +61,7 @@ class Recording:
     def _store(self, needed: int) -> None:
         """Bring the levels up to the needed one up to date, and the others before their rows are overwritten."""
         if self._batch:
-            rows = np.array(self._batch).reshape(-1, SIGNALS).T
+            rows = np.array(self._batch).reshape(-1, self._width).T
             self._mark_repeats(rows)
             self._write(0, rows)
             self._batch = array("d")

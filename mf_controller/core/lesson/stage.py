@@ -25,9 +25,9 @@ class Stage:
         self._commands, self._errors = self.commands, self.errors
         self._surprises, self._loads = np.zeros(rows), np.zeros(rows) if loads is None else loads
         if loads is None:
-            observer.predict(
-                self.body, self._recorded, self._readings, self._fresh, self._first, self._surprises, np.zeros(rows)
-            )
+            signals = self._recorded, self._readings, self._fresh, stretch.places
+            observer.predict(self.body, *signals, self._first, self._surprises, np.zeros(rows))
+            self.body.shift(0.0)  # the law is for one operating point
 
     def run(self, pid: Pid, foresight: int) -> None:
         """`foresight` is the rows of the reference that are known."""

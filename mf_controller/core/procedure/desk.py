@@ -30,7 +30,7 @@ class Desk:
         self, supervisor: Supervisor, command: Command, aims: Aims, notes: Notes, worker: Worker, seed: list[int]
     ) -> None:
         self.supervisor, self.command, self.aims, self.notes = supervisor, command, aims, notes
-        self.recording, self.worker = Recording(aims.rate_hz), worker
+        self.recording, self.worker = Recording(aims.rate_hz, 0), worker
         self.measured = self.reference = 0.0
         self.rest: float | None = None  # the first reading ever
         self.hold: float | None = None  # stands for the reference while a cautious loop holds the output

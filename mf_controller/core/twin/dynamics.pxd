@@ -10,12 +10,14 @@ cdef class Dynamics:
     cdef public double gain
     cdef long delay
     cdef double _part_delay
-    cdef bint _position_out
+    cdef bint _position_out, varies
+    cdef double _damping, _gain_slope, _damping_slope, _place, _scale
     cdef double _mobility, _stiffness, _drag, _friction, _origin, _neutral, _decay, _ease, _largest_move
     cdef double _dead_band, _skew, _square, _lag_share, _more_share, _lead, _mode_share, _backlash, _kept, _pull
     cdef double _wave_frequency
     cdef double _servo, _first, _second, _third, _speed, _load, _position, _mode, _mode_rate, _wave, _wave_rate, _gap
 
+    cpdef void shift(self, double place)
     cpdef void hold_actuator(self, double command)
     cpdef void balance(self, double output)
     cpdef double output(self)

@@ -14,8 +14,9 @@ class Dynamics:
         self._position_out = twin.order == 2
         self._mobility, self._stiffness, self._drag = twin.mobility, twin.stiffness, twin.drag
         self._friction, self._origin, self._neutral = twin.friction, twin.origin, twin.neutral
-        self._decay = math.exp(-twin.damping)
-        self._ease = -math.expm1(-twin.damping) / twin.damping if twin.damping else 1.0
+        self._damping, self._gain_slope, self._damping_slope = twin.damping, twin.gain_slope, twin.damping_slope
+        self.varies, self._place = bool(twin.gain_slope or twin.damping_slope), math.nan
+        self.shift(0.0)
         self.delay, self._part_delay = int(twin.delay), twin.delay % 1
         self._largest_move = 1 / twin.ramp_time if twin.ramp_time else math.inf
         self._dead_band, self._skew, self._square = twin.dead_band, twin.skew, twin.square
@@ -25,6 +26,13 @@ class Dynamics:
         self._wave_frequency = twin.wave_frequency if twin.wave_pace else 0.0
         self.hold_actuator(self._neutral)
         self.balance(self._origin)
+
+    def shift(self, place: float) -> None:
+        """To that operating point."""
+        if place != self._place:
+            damping = self._damping * math.exp(self._damping_slope * place)
+            self._place, self._scale, self._decay = place, math.exp(self._gain_slope * place), math.exp(-damping)
+            self._ease = -math.expm1(-damping) / damping if damping else 1.0
 
     def hold_actuator(self, command: float) -> None:
         self._servo = command - self._neutral
@@ -37,8 +45,9 @@ class Dynamics:
         self._mode_rate = self._wave = self._wave_rate = self._gap = 0.0
         resisting = self._speed * (1 - self._decay + self._drag * abs(self._speed)) / self._ease
         if self._speed:
-            resisting += math.copysign(self.gain * self._mobility * self._friction, self._speed)
-        self._load = resisting + self._stiffness * self._position - self.gain * self._mobility * self._third
+            resisting += math.copysign(self._scale * self.gain * self._mobility * self._friction, self._speed)
+        self._load = (resisting + self._stiffness * self._position) / self._scale
+        self._load -= self.gain * self._mobility * self._third
 
     def output(self) -> float:
         rigid = self._position if self._position_out else self._speed
@@ -60,10 +69,10 @@ class Dynamics:
             self._wave_rate -= self._wave_frequency * (self._wave + 2 * _WAVE_DAMPING * self._wave_rate)
             self._wave += self._wave_frequency * self._wave_rate
         mobility = self.gain * self._mobility
-        push = mobility * force + self._load + self._wave - self._stiffness * self._position
+        push = self._scale * (mobility * force + self._load + self._wave) - self._stiffness * self._position
         speed = self._decay * self._speed + self._ease * push
         if self._friction:
-            grip = self._ease * abs(mobility) * self._friction
+            grip = self._ease * abs(self._scale * mobility) * self._friction
             speed -= min(max(speed, -grip), grip)
         self._speed = speed / (1 + self._drag * abs(self._speed)) if self._drag else speed
         if self._position_out:

@@ -30,7 +30,8 @@ OPTIONAL = {
 }  # fmt: skip
 PRICE = 3.0  # of a term, in log-likelihood: chance alone gains that much about once in a hundred tries
 _DEPENDENCE = 2  # samples that count as one, as the misses of a twin that is not exact are not independent
-_CHANGE = 0.3  # the deviation of the logarithm of the actuator's gain from one stretch to the next
+_SAME_PLACE = 0.05  # of the operating point: a gain that goes with its square moves by a tenth
+CHANGE = 0.3  # the deviation of the logarithm of the actuator's gain from one stretch to the next
 _NUDGE = 0.01  # of a coordinate, for the derivatives: wide enough to feel friction's corners
 _CONVERGED = 0.1  # in log-likelihood
 _SHARP = 0.4  # a correlation that no ringing plant has
@@ -65,6 +66,8 @@ class Fit:
         self.extent = max(float(np.ptp(np.concatenate([each.readings for each in stretches]))), noise)
         self.interval = max(round(sum(each.rows for each in stretches) / sum(each.samples for each in stretches)), 1)
         self._after_a_probe = len(stretches) > 1 and bool(stretches[0].own(PROBE).any())
+        varied = max(float(np.abs(each.places).max()) for each in stretches) > _SAME_PLACE
+        self._following = ("gain_slope", "damping_slope") * varied  # never dropped, as their doubt is the twin's
         self._counts = np.array([each.samples - FIRST_SAMPLES for each in stretches])
         self._bounds = np.append(0, np.cumsum(self._counts))
         self._surprises = np.zeros(max(len(each.commands) for each in stretches))
@@ -98,17 +101,26 @@ class Fit:
             )
         return found
 
-    def misses(self, twin: Twin, gains: Sequence[float], observers: list[Observer] | None = None) -> Array:
+    def misses(
+        self, twin: Twin, gains: Sequence[float], observers: list[Observer] | None = None, drives: Sequence[Array] = ()
+    ) -> Array:
+        """`drives` take the place of the stretches' commands."""
         body, misses = Dynamics(twin), np.empty(self._bounds[-1])
         self.effort += _OVERHEAD
-        parts = zip(self.stretches, observers or self.observers(twin), gains, self._bounds.tolist(), strict=False)
-        for each, observer, gain, begin in parts:
+        observers, drives = observers or self.observers(twin), drives or [each.commands for each in self.stretches]
+        parts = zip(self.stretches, drives, observers, gains, self._bounds.tolist(), strict=False)
+        for each, drive, observer, gain, begin in parts:
             body.gain = gain
-            self.effort += len(each.commands)
-            observer.predict(
-                body, each.commands, each.readings, each.fresh, each.first, self._surprises, misses[begin:]
-            )
+            self.effort += len(drive)
+            signals = drive, each.readings, each.fresh, each.places
+            observer.predict(body, *signals, each.first, self._surprises, misses[begin:])
         return misses
+
+    def weights(self, misses: Array) -> Array:
+        """With which the misfit's gradient is that of a sum of squares."""
+        sizes = np.sqrt(misses * misses + self.noise**2)
+        weights: Array = np.repeat(self._counts / np.add.reduceat(sizes, self._bounds[:-1]), self._counts)
+        return weights / (_DEPENDENCE * sizes)
 
     def misfit(self, misses: Array) -> float:
         sizes = np.add.reduceat(np.sqrt(misses * misses + self.noise**2), self._bounds[:-1]) / self._counts
@@ -125,7 +137,7 @@ class Fit:
     ) -> Estimate:
         """Fit the terms that the twin has, and `more`; or else `only` those. `changing` frees all the changes."""
         terms = shown_by(start.twin).union(more)
-        wanted = only or {*ALWAYS, *terms, *(each for term in terms for each in OPTIONAL[term])}
+        wanted = only or {*ALWAYS, *self._following, *terms, *(each for term in terms for each in OPTIONAL[term])}
         wanted = {*wanted, "calm"} if self._after_a_probe and "load_pace" in wanted else wanted
         useless = "origin" if start.twin.order == 2 else "stiffness"
         names = tuple(name for name in Twin._fields if name in wanted and name != useless)
@@ -134,7 +146,7 @@ class Fit:
         whole = prior.coordinates(start.twin)
         low = np.append(prior.low[free], np.full(len(changes), -np.inf))
         high = np.append(prior.high[free], np.full(len(changes), np.inf))
-        deviations = np.append(prior.deviations[free], np.full(len(changes), _CHANGE))
+        deviations = np.append(prior.deviations[free], np.full(len(changes), CHANGE))
         usual = np.append(prior.usual[free], np.zeros(len(changes)))
 
         def estimate_at(point: Array) -> Estimate:
@@ -148,10 +160,7 @@ class Fit:
             return self.misfit(misses) + float(np.square((point - usual) / deviations).sum()) / 2, misses
 
         def linearise(point: Array, misses: Array) -> Linearised:
-            slopes = self._slopes(estimate_at(point), free, changes, misses)
-            sizes = np.sqrt(misses * misses + self.noise**2)
-            weights = np.repeat(self._counts / np.add.reduceat(sizes, self._bounds[:-1]), self._counts)
-            weights /= _DEPENDENCE * sizes
+            slopes, weights = self._slopes(estimate_at(point), free, changes, misses), self.weights(misses)
             curvature = (slopes * weights) @ slopes.T + np.diag(deviations**-2.0)
             return slopes @ (weights * misses) + (point - usual) / deviations**2, curvature
 

@@ -35,6 +35,9 @@ class Twin(NamedTuple):
     mode_damping: float = 0.0
     mode_share: float = 0.0  # 1 where the sensor is behind the flexible part, and below 0 where it is ahead
     backlash: float = 0.0  # half the play
+    # By a unit of the operating point's place: of the logarithms of all that pushes the body, and of its damping.
+    gain_slope: float = 0.0
+    damping_slope: float = 0.0
     # Disturbances. Each pace is the frequency up to which that disturbance outweighs the sensor's noise.
     load_pace: float = 0.0  # a load that wanders
     gust_pace: float = 0.0  # a force that is new in every row
@@ -54,6 +57,11 @@ class Twin(NamedTuple):
         powers[[AT[name] for name in _RATES]] = -1
         powers[[AT["mobility"], AT["stiffness"], AT["drag"]]] = -self.order, -2, self.order - 2
         return Twin(*(np.array(self) * (self.stride / stride) ** powers).tolist())._replace(stride=stride)
+
+    def at(self, place: float) -> "Twin":
+        """At another operating point, from which its places then count."""
+        gain, damping = math.exp(self.gain_slope * place), math.exp(self.damping_slope * place)
+        return self._replace(mobility=gain * self.mobility, damping=damping * self.damping)
 
     def slope(self, command: float) -> float:
         """Of the thrust at that command, or just beyond the dead band."""

@@ -22,4 +22,4 @@ cdef class Observer:
     @cython.locals(row=long)
     cdef void correct(self, Dynamics body, long sample, double surprise)
     @cython.locals(sample=long, row=long)
-    cpdef void predict(self, Dynamics body, const double[::1] commands, const double[::1] readings, const double[::1] fresh, long first, double[::1] surprises, double[::1] misses)
+    cpdef void predict(self, Dynamics body, const double[::1] commands, const double[::1] readings, const double[::1] fresh, const double[::1] places, long first, double[::1] surprises, double[::1] misses)

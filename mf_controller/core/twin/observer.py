@@ -113,6 +113,7 @@ class Observer:
         commands: Array,
         readings: Array,
         fresh: Array,
+        places: Array,
         first: int,
         surprises: Array,
         misses: Array,
@@ -122,6 +123,7 @@ class Observer:
         A miss is a surprise over its own deviation, times the deviations' geometric mean. So the misses' size alone
         gives the likelihood.
         """
+        body.shift(places[first])
         self.start(body, commands, first, readings[first])
         sample, logarithms = 0, 0.0
         for row in range(first, len(commands)):
@@ -131,6 +133,8 @@ class Observer:
                 if sample >= _FIRST_SAMPLES:
                     misses[sample - _FIRST_SAMPLES] = surprise * self._gains[min(sample, self._last), _STATES]
                 sample += 1
+            if body.varies:
+                body.shift(places[row])
             body.move(body.actuate(commands[max(row - body.delay, 0)], commands[max(row - body.delay - 1, 0)]))
         for row in range(_FIRST_SAMPLES, min(sample, self._last)):
             logarithms += math.log(self._gains[row, _STATES])

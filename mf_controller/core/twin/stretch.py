@@ -9,7 +9,8 @@ from mf_controller.core.arrays import Array
 
 # The signals of a row. One of several steps has their means, but the reference at its middle and its start.
 READING, FRESH, COMMAND, HELD, FEEDFORWARD, PROBE, REFERENCE, FIRST_REFERENCE = range(8)
-SIGNALS = 8
+POINT, PLACE = 8, 9  # the operating point as it was told, and its distance from the one that a lesson is for
+SIGNALS = 10  # after which come a whole robot's commands, each from its neutral one
 STREAMED = 12  # rows between two messages of a reference, up to which they sample a path
 
 
@@ -30,6 +31,10 @@ class Stretch:
     @cached_property
     def commands(self) -> Array:
         return np.ascontiguousarray(self.signals[COMMAND])
+
+    @cached_property
+    def places(self) -> Array:
+        return np.ascontiguousarray(self.signals[PLACE])
 
     @cached_property
     def path(self) -> Array:
@@ -65,6 +70,18 @@ class Stretch:
     def dithered(self, deviation: float) -> "Stretch":
         signals = self.signals.copy()
         signals[READING] += deviation * np.random.default_rng(0).standard_normal(signals.shape[1])
+        return Stretch(signals, self.stride, self.first)
+
+    def placed(self, places: Array) -> "Stretch":
+        signals = self.signals.copy()
+        signals[PLACE] = places
+        return Stretch(signals, self.stride, self.first)
+
+    def driven(self, effects: Array, neutral: float) -> "Stretch":
+        """With the sum of the robot's commands that drives this body, in place of the effort that was asked for."""
+        signals = self.signals.copy()
+        signals[COMMAND] = neutral + effects @ signals[SIGNALS:]
+        signals[HELD] += np.median(signals[COMMAND] - self.commands) if self.rows else 0.0
         return Stretch(signals, self.stride, self.first)
 
     def restrided(self, stride: int) -> "Stretch":
