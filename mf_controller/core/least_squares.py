@@ -51,3 +51,17 @@ def minimise(
         if before - cost < converged:
             break
     return cost, point, curvature
+
+
+def eliminate(point: Array, covariance: Array, doubtful: list[int], shown: float) -> tuple[list[int], Array]:
+    """The doubtful coordinates within `shown` standard errors of zero, the least sure first; and the point without."""
+    doubtful, dropped = list(doubtful), []
+    while doubtful:
+        scores = np.abs(point[doubtful]) / np.sqrt(np.abs(np.diag(covariance)[doubtful]) + 1e-300)
+        if scores.min() >= shown:
+            break
+        dropped.append(index := doubtful.pop(int(scores.argmin())))
+        if point[index]:  # the others, given that this one is zero
+            point = point - (covariance[index] / covariance[index, index])[: len(point)] * point[index]
+        covariance = covariance - np.outer(covariance[index], covariance[index]) / covariance[index, index]
+    return dropped, np.where(np.isin(np.arange(len(point)), dropped), 0.0, point)

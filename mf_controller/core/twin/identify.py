@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mf_controller.core.least_squares import eliminate
 from mf_controller.core.twin.fit import ALWAYS, OPTIONAL, PRICE, Estimate, Fit, shown_by
 from mf_controller.core.twin.guesses import REBUILT, guesses, ringing, slower_pole_in_the_body, sticking, with_waves
 from mf_controller.core.twin.model import AT, Twin
@@ -17,8 +18,8 @@ _WEATHER = ("load_pace", "gust_pace", "wave_pace", "wave_frequency")
 _CHANGE_SHOWN = 3.5  # standard errors
 _LEAST_CHANGE = 0.1  # of the actuator's gain between stretches: a twin's own flaws make it seem to vary by less
 _WORTH_FITTING = 60.0  # log-likelihood behind the best, from where more terms may still bring the other order ahead
-_DELAYS = (0, 1.5, 3, 5, 8, 12, 17, 24, 33, 45, 60, 80, 105)  # rows
-_BODIES = {1: ((0.003, 1.5), (0.03, 1.5), (0.4, 0.3), (0.03, 12)), 2: ((0.005, 1.5), (0.1, 1.5), (0.03, 12))}
+DELAYS = (0, 1.5, 3, 5, 8, 12, 17, 24, 33, 45, 60, 80, 105)  # rows
+BODIES = {1: ((0.003, 1.5), (0.03, 1.5), (0.4, 0.3), (0.03, 12)), 2: ((0.005, 1.5), (0.1, 1.5), (0.03, 12))}
 _EXPLAINED = 0.8  # noise deviations: the median miss of an exact twin is 0.67
 _FAINT, _SAME_SEA = 0.1, 0.8  # a resonance's share, and the logarithm of its frequency over the waves'
 _FASTEST_MODE = 1.9  # radians per row; one at the prior's bound only mimics part of a row's delay
@@ -127,11 +128,11 @@ def _gridded(fit: Fit, blank: Twin) -> list[tuple[float, Twin]]:
     """The misses are linear in the mobility, so regression finds its sign and size. For each body, the best delay."""
     gains, unit, found = [1.0] * len(fit.stretches), fit.extent / fit.reach, []
     longest = min(max(each.rows for each in fit.stretches) / 3, LONGEST_DELAY)
-    for damping, lag in _BODIES[int(blank.order)]:
+    for damping, lag in BODIES[int(blank.order)]:
         body, tried = blank._replace(mobility=0.0, damping=damping, lag=lag, load_pace=0.1, gust_pace=0.05), []
         observers = fit.observers(body)
         alone = fit.misses(body, gains, observers)
-        for delay in (each for each in (*_DELAYS, fit.sharpest_delay) if each <= longest):
+        for delay in (each for each in (*DELAYS, fit.sharpest_delay) if each <= longest):
             effect = fit.misses(body._replace(delay=delay, mobility=unit), gains, observers) - alone
             share = -float(effect @ alone) / (float(effect @ effect) + 1e-300)
             share = math.copysign(share, blank.mobility or share)
@@ -152,19 +153,9 @@ def _pruned(fit: Fit, found: Estimate) -> Estimate:
     changes, free = found.changes.copy(), np.flatnonzero(found.changes)
     if len(free) == len(errors) - len(found.free):
         changes[free] *= np.abs(changes[free]) > np.maximum(_SHOWN * errors[len(found.free) :], _LEAST_CHANGE)
-    point, covariance = found.coordinates[[AT[name] for name in found.free]], found.covariance.copy()
+    point = found.coordinates[[AT[name] for name in found.free]]
     doubtful = [index for index, name in enumerate(found.free) if name in OPTIONAL and name != "wave_pace"]
-    dropped = {}
-    while doubtful:
-        scores = np.abs(point[doubtful]) / np.sqrt(np.abs(np.diag(covariance)[doubtful]) + 1e-300)
-        if scores.min() >= _SHOWN:
-            break
-        index = doubtful.pop(int(scores.argmin()))
-        dropped[found.free[index]] = 0.0
-        if point[index]:  # the others, given that this one is zero
-            shares = covariance[index] / covariance[index, index]
-            point = point - shares[: len(point)] * point[index]
-        covariance = covariance - np.outer(covariance[index], covariance[index]) / covariance[index, index]
+    dropped = {found.free[index]: 0.0 for index in eliminate(point, found.covariance, doubtful, _SHOWN)[0]}
     pruned = fit.refine(Estimate(found.twin._replace(**dropped), changes), 6)
     return pruned if pruned.cost < found.cost + PRICE else found
 

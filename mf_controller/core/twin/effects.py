@@ -1,0 +1,103 @@
+"""Each command's effect on one body: one row of a whole robot's matrix.
+
+    drive = neutral + weights . (basis . commands)
+
+The body's twin takes that drive as its command. The basis is the sums of commands that may weigh in.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.least_squares import Linearised, eliminate, minimise
+from mf_controller.core.twin.fit import CHANGE, Fit
+from mf_controller.core.twin.identify import BODIES, DELAYS, identify, in_the_weather_of
+from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.stretch import SIGNALS
+
+_DEVIATION = 0.7  # of a weight from where its fit starts: another command may act as strongly as the body's own
+_NUDGE = 0.01  # of a weight, for the derivatives
+_CONVERGED = 0.2  # in log-likelihood
+_RIDGE = 1e-3  # of the strongest input's energy: a sum of commands that never moved gets no weight
+_ANSWERED = 6.0  # standard errors from no effect at all; the best of a grid reaches four by chance
+_SHOWN = 4.0  # standard errors from zero, at which a weight stays. Loads that come together pass for less.
+_FAINT = 0.02  # of the largest weight: the feedback hardly notices less
+
+
+class Weighed(NamedTuple):
+    twin: Twin
+    weights: Array
+    covariance: Array
+
+    @property
+    def answered(self) -> bool:
+        """Some command moves the body."""
+        return bool(self.weights @ np.linalg.solve(self.covariance, self.weights) > _ANSWERED**2)
+
+    def shown(self, doubtful: Sequence[int]) -> Array:
+        """The weights, without those of the doubtful ones that the data does not show."""
+        weights = eliminate(self.weights, self.covariance, list(doubtful), _SHOWN)[1]
+        faint = np.isin(np.arange(len(weights)), doubtful) & (np.abs(weights) < _FAINT * np.abs(weights).max())
+        return np.where(faint, 0.0, weights)
+
+
+def weigh(fit: Fit, twin: Twin, basis: Array, start: Array) -> Weighed:
+    """The likeliest weights for that twin. Each earlier stretch has a gain of its own."""
+    inputs, count = [basis @ each.signals[SIGNALS:] for each in fit.stretches], len(basis)
+    observers, usual = fit.observers(twin), np.append(start, np.zeros(len(inputs) - 1))
+    deviations = np.append(np.full(count, _DEVIATION), np.full(len(inputs) - 1, CHANGE))
+
+    def misses_at(point: Array) -> Array:
+        gains = np.exp(np.append(point[count:], 0.0)).tolist()
+        return fit.misses(twin, gains, observers, [twin.neutral + point[:count] @ each for each in inputs])
+
+    def evaluate(point: Array) -> tuple[float, Array]:
+        misses = misses_at(point)
+        return fit.misfit(misses) + float(np.square((point - usual) / deviations).sum()) / 2, misses
+
+    def linearise(point: Array, misses: Array) -> Linearised:
+        slopes = np.array([misses_at(point + each) - misses for each in _NUDGE * np.eye(len(point))]) / _NUDGE
+        weighted = slopes * fit.weights(misses)
+        return weighted @ misses + (point - usual) / deviations**2, weighted @ slopes.T + np.diag(deviations**-2.0)
+
+    unbounded = np.full(len(usual), math.inf)
+    _, point, curvature = minimise(evaluate, linearise, usual, -unbounded, unbounded, 5, _CONVERGED)
+    return Weighed(twin, point[:count], np.linalg.inv(curvature)[:count, :count])
+
+
+def weigh_afresh(fit: Fit, blank: Twin, basis: Array, random: np.random.Generator) -> Weighed:
+    """From no twin: the body and the weights in turn."""
+    twin, weights = _gridded(fit, blank, basis)
+    driven = _driven(fit, weights @ basis, blank)
+    found = weigh(fit, in_the_weather_of(driven, driven.refine(driven.start(twin), 5).twin), basis, weights)
+    if not found.answered:
+        return found
+    driven = _driven(fit, found.weights @ basis, blank)
+    return weigh(fit, identify(driven, [found.twin], blank, random, thorough=False)[0].twin, basis, found.weights)
+
+
+def _driven(fit: Fit, effects: Array, blank: Twin) -> Fit:
+    return Fit([each.driven(effects, blank.neutral) for each in fit.stretches], fit.noise, fit.reach, fit.rest)
+
+
+def _gridded(fit: Fit, blank: Twin, basis: Array) -> tuple[Twin, Array]:
+    """The misses are linear in the weights, so regression finds them for each body and delay. Their size is 1."""
+    inputs, gains = [basis @ each.signals[SIGNALS:] for each in fit.stretches], [1.0] * len(fit.stretches)
+    unit, longest, tried = fit.extent / fit.reach, max(each.rows for each in fit.stretches) / 6, []
+    for order, damping, lag in ((order, *body) for order, bodies in BODIES.items() for body in bodies):
+        body = blank._replace(order=order, mobility=0.0, damping=damping, lag=lag, load_pace=0.1, gust_pace=0.05)
+        observers = fit.observers(body)
+        alone = fit.misses(body, gains, observers)
+        for delay in (each for each in DELAYS if each <= longest):
+            late = body._replace(delay=delay, mobility=unit)
+            drives = ([blank.neutral + each[index] for each in inputs] for index in range(len(basis)))
+            answers = np.array([fit.misses(late, gains, observers, each) - alone for each in drives])
+            gram = answers @ answers.T
+            weights = -np.linalg.solve(gram + (_RIDGE * gram.max() + 1e-300) * np.eye(len(gram)), answers @ alone)
+            tried.append((fit.misfit(alone + weights @ answers), late, weights))
+    _, twin, weights = min(tried, key=lambda each: each[0])
+    size = float(np.linalg.norm(weights)) + 1e-150
+    return twin._replace(mobility=unit * size), weights / size
