@@ -46,6 +46,10 @@ class FeedForward:
         """They are let in gradually."""
         self.terms, self._targets, self._centre = terms, list(terms.weights), terms.centre
 
+    def rescale(self, factor: float) -> None:
+        """At once, as `Terms.scaled` would."""
+        self._weights: list[float] = list(Terms(tuple(self._weights)).scaled(factor).weights)
+
     def take_terms_at_once(self) -> None:
         self._weights = list(self.terms.weights)
 

@@ -49,6 +49,7 @@ class Law(NamedTuple):
     wave_lag: float = 0.0
     wave_frequency: float = 0.0
     dead_band_inverse: float = 0.0  # added to the command, away from the neutral one
+    decoupling: float = 0.0  # on a whole robot: which of the axis's rows of effects the mixer inverts. 0 is the user's.
 
     @property
     def gains(self) -> Array:
@@ -75,6 +76,11 @@ class Law(NamedTuple):
 
     def fed(self, terms: Terms) -> "Law":
         return self._replace(**dict(zip(TERMS, terms.weights, strict=True)), centre=terms.centre)
+
+    def times(self, factor: float) -> "Law":
+        """For a plant that is that many times weaker."""
+        scaled = {name: factor * getattr(self, name) for name in ("ki", "kp", "kd", "wave_gain", "wave_lag")}
+        return self._replace(**scaled).fed(self.terms.scaled(factor))
 
     def additions(self, rate_hz: float) -> list[float]:
         """As `actor.additions` has them."""

@@ -23,6 +23,7 @@ cdef class Pid:
     cdef readonly bint anticipates
     cdef readonly double usual_command
     cdef bint _closes, _changed, _started, _bridges
+    cdef object _factors
     cdef ErrorShaper _shaper
     cdef Resonator _notch, _waves
     cdef double _ki, _kp, _kd, _depth, _wave_gain, _wave_lag, _inverse, _neutral, _averaging

@@ -52,7 +52,7 @@ class Pid:
             0.0  # the last is the error that has stood for several response times
         )
         self._recent = self.usual_command = limits.initial
-        self._neutral = limits.neutral
+        self._neutral, self._factors = limits.neutral, (1.0, 1.0, 1.0)
 
     def set_law(self, law: Law) -> None:
         """Without a bump, but leaving no load in the trim.
@@ -60,27 +60,47 @@ class Pid:
         The derivative's share would be one made of noise, and the proportional share of a passing error one that lower
         gains answer with a far larger error. Only that of a lasting error carries a real load.
         """
-        command = self.command
-        load = sorted((0.0, self._lasting, self._error))[1]  # an average outlives its cause
+        self._take(law, sorted((0.0, self._lasting, self._error))[1])  # an average outlives its cause
+        self._changed = self._started
+
+    def move_to(self, law: Law, factor: float) -> None:
+        """The law for another operating point, where the plant is that many times weaker. The load stays the same."""
+        self.feedforward.rescale(factor)
+        self._take(law, 0.0)
+
+    def set_factors(self, integral: float, proportional: float, derivative: float) -> None:
+        """On the gains, for an operating point beside the law's own."""
+        self._factors = integral, proportional, derivative
+        self._set_gains(0.0)
+
+    @property
+    def gains(self) -> tuple[float, float, float]:
+        """In force: ki, kp and kd."""
+        return self._ki, self._kp, self._kd
+
+    def _set_gains(self, load: float) -> None:
+        law, command, (integral, proportional, derivative) = self.law, self.command, self._factors
+        ki, kp, kd = integral * law.ki, proportional * law.kp, derivative * law.kd
         if not command.saturated:
-            self._bump += (law.kd - self._kd) * self._slope + (law.kp - self._kp) * (self._error - load)
+            self._bump += (kd - self._kd) * self._slope + (kp - self._kp) * (self._error - load)
+        self._ki, self._kp, self._kd = ki, kp, kd
+        self._wave_gain, self._wave_lag = proportional * law.wave_gain, proportional * law.wave_lag
+        self._shaper.set_reach(command.span, law.pace or min(command.limits.largest_move, law.largest_move), ki, kp, kd)
+
+    def _take(self, law: Law, load: float) -> None:
         if law.dead_band_inverse != self._inverse:
             held, self._inverse = self.held, law.dead_band_inverse
             self.hold(held)
         if bool(law.anticipates) != self.anticipates:
             self.anticipates = bool(law.anticipates)
             self.feedforward.restart()
-        self.law, self._closes, self._changed = law, law.closes, self._started
-        self._ki, self._kp, self._kd = law.ki, law.kp, law.kd
-        self._bridges = bool(law.bridges)
-        self._depth, self._wave_gain, self._wave_lag = law.notch, law.wave_gain, law.wave_lag
+        self.law, self._closes, self._bridges, self._depth = law, law.closes, bool(law.bridges), law.notch
         self._notch.tune(law.notch_frequency)
         self._waves.tune(law.wave_frequency)
         self._averaging = 1 / (1 + _AVERAGING * law.response_time)
-        self._neutral = command.limits.neutral
-        largest_move = law.pace or min(command.limits.largest_move, law.largest_move)
+        self._neutral = self.command.limits.neutral
         self._shaper.set_shape(law.shape)
-        self._shaper.set_reach(command.span, largest_move, law.ki, law.kp, law.kd)
+        self._set_gains(load)
         self.feedforward.set_terms(law.terms)
         self.feedforward.lead = round(law.lead)
         self.feedforward.follow(law.lead, law.response_time, law.noise)

@@ -24,7 +24,7 @@ class Tuning:
         if settings.weights is None:
             return None
         omega, theta = settings.weights
-        own = axis + settings.inputs * np.arange(4)
+        own = axis + settings.outputs * np.arange(4)
         row = omega[axis, own[:3]]
         gains = row @ WINDOW_TO_PID
         gains[np.abs(gains) < 1e-14 * np.abs(row).max()] = 0.0  # rounding must not invent an integral gain

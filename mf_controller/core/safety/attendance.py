@@ -10,7 +10,6 @@ from mf_controller.core.supervision.notes import NEWS, Notes
 from mf_controller.core.supervision.response import ResponseWatch, Sign
 
 
-
 class Link(Enum):
     WHOLE = ""
     OVERRIDDEN = "someone else drives"

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -16,6 +16,7 @@ _LEAST_STRIDE = 1.4  # after trials that failed; each halves the stride's logari
 _ABSENT = np.array([0.03, 0.25, 0.1])  # of the law's whole gain: what a ki, kp or kd that is absent counts as
 _ALIKE = 1.3  # times the gains: an oscillation of one such law condemns the other
 _DEEPEST = 0.05  # the factor by which a swing from limit to limit deepens a cut, at most
+_KEPT_IN_A_CUT = ("response_time", "largest_move", "pace", "decoupling")
 _SLOW_CUT = 0.3  # of the integral gain, that is left after slow swings
 
 
@@ -38,6 +39,10 @@ class Laws:
     @property
     def exhausted(self) -> bool:
         return self.cuts >= MOST_BACK_OFFS
+
+    def __iter__(self) -> Iterator[Law]:
+        yield from (each for each in vars(self).values() if isinstance(each, Law))
+        yield from self._earlier
 
     def give(self, law: Law) -> None:
         self.given = self.proven = law
@@ -108,7 +113,7 @@ class Laws:
             share *= min(max(span / (_gain(live, alarm) * alarm.size), _DEEPEST), 1)
         factors = np.array([_SLOW_CUT, 1, 1]) if slow else np.full(3, share)
         plain = Law(*(factors * live.gains).tolist()).shaped(live.shape)
-        self.proven = plain._replace(response_time=live.response_time, largest_move=live.largest_move, pace=live.pace)
+        self.proven = plain._replace(**{name: getattr(live, name) for name in _KEPT_IN_A_CUT})
         return self.proven
 
 

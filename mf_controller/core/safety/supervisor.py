@@ -28,6 +28,7 @@ _QUICK = 1.5  # response times in half a period
 _SLOW = 8  # response times in half a period: so slow a swing is the integral's
 _COARSE = 1.5  # steps between a reference's messages
 _LOST = 1.5  # rooms beyond where a cautious loop took over: it pushes the wrong way
+_TURNED, _PUSHED = 0.5, 0.25  # of the room and of the range: a load that takes the output so far needs less command
 _RUNAWAYS = 2  # a load speeds the error up once; a wrong sign does so again and again
 _MOST_FIRST_LAWS = 3  # that may run away before it stops
 
@@ -41,7 +42,9 @@ class Supervisor:
         self._sign_shown = False  # a first law has taken the output to its reference
         self.starting_command = pid.command.limits.initial  # of the open loop
         self.probe_size = 0.0  # of the probe that has been let in
+        self.nearby_probe = 0.0  # the largest that another axis plays, as a share of its range
         self._leash = math.inf
+        self._doubted_from: float | None = None  # the command when the sign fell in doubt
         self._pid, self._notes, self._upset = pid, notes, upset
         self.false_starts = 0  # first laws that ran away
         self._worked, self._lasting_error, self._runaways = 0, 0.0, 0
@@ -84,6 +87,18 @@ class Supervisor:
             laws.previous, laws.proven_then = laws.live, laws.proven
         laws.live, self._worked = law, 0
         self._pid.set_law(law)
+        self._keep_pace()
+
+    def move(self, law: Law, factor: float) -> None:
+        """To the law for an operating point where the plant is that many times weaker. A trial goes on."""
+        laws, on_trial = self.laws, self.laws.on_trial
+        laws.amend(lambda each: each if each is laws.given else each.times(factor))
+        laws.live, laws.proven = law, laws.proven if on_trial else law
+        self._pid.move_to(law, factor)
+        self._keep_pace()
+
+    def _keep_pace(self) -> None:
+        laws, law = self.laws, self.laws.live
         self.guard.set_pace(law.response_time)
         self.guard.set_alert(laws.given is not None and law is not laws.given and laws.uncut is None)
         self.excursions.set_pace(law.response_time)
@@ -109,7 +124,7 @@ class Supervisor:
 
     def open_loop(self) -> None:
         self.laws.proven = self.laws.previous = None
-        self.adopt(Law(), as_change=False)
+        self.adopt(Law(decoupling=self.laws.live.decoupling), as_change=False)
         self._pid.command.restart(self.starting_command)
         self.guard.forget_disturbances()
 
@@ -118,6 +133,14 @@ class Supervisor:
         self.adopt(Law(), as_change=False)
         self.failed, self.false_starts, self._runaways = True, 0, 0
         self._notes.say("fault", f"stopped on the safe command, because {cause}")
+
+    @property
+    def self_started(self) -> bool:
+        return self._found_here and self.laws.given is None
+
+    def doubt_sign(self, doubted: bool) -> None:
+        """A sign that was found at rest may not hold once the robot is under way."""
+        self._doubted_from = self._pid.command.trim if doubted and self.self_started and self.closed else None
 
     def let_in(self, size: float, leash: float) -> None:
         """A probe of that amplitude, which may take the output that much further than it goes by itself."""
@@ -150,6 +173,9 @@ class Supervisor:
         alarm = self.guard.watch(measured, reference, command.value / command.span, command.saturated)
         if alarm is not None:
             self._answer(alarm)
+        elif self._doubted_from is not None and self._pushes_the_wrong_way(self._doubted_from):
+            laws.proven = self._doubted_from = None
+            self._commission_again(f"the output strayed by {excursions.size:.3g} against the command, once under way")
         elif self._leash < math.inf:
             if excursions.size > self._leash + excursions.move / 2:
                 self.probe_size = 0.0
@@ -161,6 +187,11 @@ class Supervisor:
             self._judge(reference - measured, noise, steps)
         else:
             self.guard.accept_vibration()
+
+    def _pushes_the_wrong_way(self, usual: float) -> bool:
+        command, room = self._pid.command, self.allowance.room
+        far = _TURNED * room if room < math.inf else self.excursions.allowed_at_first(self.guard.noise.bound, room)
+        return self.excursions.size > far and abs(command.demand - usual) > _PUSHED * command.span
 
     def _allowed(self) -> float:
         """How far the output may stray under a law on trial."""
@@ -184,7 +215,7 @@ class Supervisor:
 
     def _answer(self, alarm: Alarm) -> None:
         laws, span, said = self.laws, self._pid.command.span, alarm.describe(self.allowance.rate_hz)
-        if self._leash < math.inf and 0 < alarm.command_swing * span < _PROBE_SWING * self.probe_size:
+        if 0 < alarm.command_swing < _PROBE_SWING * max(self.probe_size / span, self.nearby_probe):
             self.guard.restart()  # the probe's own swings
             return
         self.guard.restart()

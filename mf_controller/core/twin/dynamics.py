@@ -15,7 +15,7 @@ class Dynamics:
         self._mobility, self._stiffness, self._drag = twin.mobility, twin.stiffness, twin.drag
         self._friction, self._origin, self._neutral = twin.friction, twin.origin, twin.neutral
         self._damping, self._gain_slope, self._damping_slope = twin.damping, twin.gain_slope, twin.damping_slope
-        self.varies, self._place = bool(twin.gain_slope or twin.damping_slope), math.nan
+        self.varies, self._place = bool(twin.gain_slope or twin.damping_slope), math.inf
         self.shift(0.0)
         self.delay, self._part_delay = int(twin.delay), twin.delay % 1
         self._largest_move = 1 / twin.ramp_time if twin.ramp_time else math.inf

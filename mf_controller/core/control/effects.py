@@ -1,0 +1,26 @@
+"""One axis's rows of the robot's matrix: how much each command drives its body.
+
+A law names the row that it was made for, so the way back to a law is also the way back to its decoupling.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.law import Law
+
+
+class Effects:
+    def __init__(self, base: Array) -> None:
+        self.rows = {0.0: base}  # by a law's `decoupling`
+        self.others = np.zeros((0, len(base)))  # the sums of commands that the rest of the robot moves
+
+    def of(self, law: Law) -> Array:
+        return self.rows[law.decoupling]
+
+    def attach(self, law: Law, row: Array, in_use: Iterable[Law]) -> Law:
+        """That law with that row. Only the rows of the laws in use are kept."""
+        number = next((key for key, each in self.rows.items() if np.array_equal(each, row)), max(self.rows) + 1)
+        self.rows = {key: self.rows[key] for key in (0.0, *(each.decoupling for each in in_use))} | {number: row}
+        return law._replace(decoupling=number)
