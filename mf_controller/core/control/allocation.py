@@ -30,6 +30,7 @@ class Allocator:
         self.cuts: list[Cut] = []  # of the last step
         self._sent: deque[tuple[Array, Array]] = deque(maxlen=report_window(rate_hz))
         self._offset = np.zeros(len(limits))
+        self.uses_spares = True  # it may leave the mixer's directions, where that has no effect on the outputs
         self.configure(mixer, limits)
 
     def configure(self, mixer: Mixer, limits: Sequence[Limits]) -> None:
@@ -48,10 +49,14 @@ class Allocator:
         efforts: Array = self._zero + self.mixer.effects @ np.where(self.mixer.matrix.any(1), commands - self._rest, 0)
         return efforts
 
+    def commands_of(self, efforts: Array) -> Array:
+        commands: Array = self._rest + self.mixer.matrix @ (efforts - self._zero)
+        return commands
+
     def continue_from(self, commands: Array, efforts: Array) -> None:
         """Those efforts give those commands at first."""
         self.commands = np.clip(commands, self._low, self._high)
-        self._offset = self.commands - self._rest - self.mixer.matrix @ (efforts - self._zero)
+        self._offset = self.commands - self.commands_of(efforts)
 
     def recognise(self, report: Array) -> Array | None:
         """The efforts behind a report of the applied commands, where those were ours."""
@@ -65,13 +70,16 @@ class Allocator:
         self._sent.appendleft((self.commands, self.efforts_of(self.commands)))
         return self.commands
 
-    def step(self, efforts: Array, trims: Sequence[float], extra: Array) -> Array:
-        """`trims` are the efforts that hold the present loads. `extra` goes to the actuators directly."""
+    def step(self, efforts: Array, trims: Sequence[float], extra: Array, probe: Array | None = None) -> Array:
+        """`trims` are the efforts that hold the present loads. `extra` and `probe` go to the actuators directly."""
         self._offset *= _FADING
-        wanted = self._rest + self.mixer.matrix @ (efforts - self._zero) + self._offset + extra
+        wanted = self.commands_of(efforts) + self._offset + extra
+        if probe is not None:  # cut off by itself: from a limit, keeping its direction would leave nothing
+            inside = np.clip(wanted, self._low, self._high)
+            wanted += np.clip(probe, self._low - inside, self._high - inside)
         commands, self.cuts = wanted, []
         if ((wanted < self._low) | (wanted > self._high)).any():
-            wanted = self._redistributed(wanted)
+            wanted = self._redistributed(wanted) if self.uses_spares else wanted
             commands = self._toward(self._holding(trims), wanted, self._low, self._high)
         saturated = commands
         if self._rate_limited:
@@ -86,7 +94,7 @@ class Allocator:
 
     def _holding(self, trims: Sequence[float]) -> Array:
         """What commands shrink toward, so that one axis's step does not drop the load that another holds."""
-        holding, inside = self._rest + self.mixer.matrix @ (np.array(trims) - self._zero), _INSIDE * self.spans
+        holding, inside = self.commands_of(np.array(trims)), _INSIDE * self.spans
         return self._toward(self._centre, holding, self._low + inside, self._high - inside)
 
     def _excess(self, commands: Array) -> Array:

@@ -18,6 +18,8 @@ from scipy.sparse.csgraph import connected_components
 from mf_controller.core.arrays import Array
 from mf_controller.core.settings.resolved import Limits
 
+INSEPARABLE = 0.035  # the least singular value of the balanced effects: a relative gain of about 15
+_BALANCINGS = 12  # rounds
 _NOTHING = 1e-9  # of a column's largest entry: rounding, not mixing
 
 
@@ -67,9 +69,8 @@ class Mixer:
 
     def limits(self, commands: Sequence[Limits]) -> list[Limits]:
         """Each effort may go as far as all actuators together can take it. Its scale is what it can do by itself."""
-        low, high, initial, safe = (
-            np.array([getattr(each, name) for each in commands]) for name in ("low", "high", "initial", "safe")
-        )
+        names = ("low", "high", "initial", "safe", "neutral")
+        low, high, initial, safe, neutral = (np.array([getattr(each, name) for each in commands]) for name in names)
         effects, zero = np.where(self.matrix.any(1), self.effects, 0.0), initial[: len(self.effects)]
         ends = np.array([effects * (low - initial), effects * (high - initial)])
         rows = zip(
@@ -79,10 +80,26 @@ class Mixer:
             zero,
             zero + effects @ (safe - initial),
             self.efforts_for(high - low),
+            zero + effects @ (neutral - initial),
             strict=True,
         )
         found = [Limits(*map(float, row)) for row in rows]
         return [replace(each, safe=each.clip(each.safe)) for each in found]
+
+
+def balanced(effects: Array) -> tuple[Array, Array]:
+    """With rows and columns of even size, which no choice of units changes; and the factors that undo that."""
+    scale = np.ones_like(effects)
+    for _ in range(_BALANCINGS):
+        for axis in (0, 1):
+            sizes = np.linalg.norm(effects / scale, axis=axis, keepdims=True)
+            scale = scale * np.where(sizes > 0, sizes, 1.0)
+    return effects / scale, scale
+
+
+def are_separable(effects: Array) -> bool:
+    fits = effects.shape[0] <= effects.shape[1]
+    return fits and bool(np.linalg.svd(balanced(effects)[0], compute_uv=False)[-1] > INSEPARABLE)
 
 
 def _without_rounding(matrix: Array) -> Array:

@@ -42,6 +42,9 @@ CONTROLLER = Schema(
     Parameter("command.mixer", "numbers", AUTO,
               "How much of each output's effort each command gets: one row per command, flat. Gains then act on the "
               "efforts. auto: found by probing, unless gains are given (predictive only).", live=True),
+    Parameter("command.leave_mixer", "flag", False,
+              "Let spare actuators go outside a given command.mixer, to take over at a limit or from a dead one. "
+              "That may move what is not measured.", live=True),
     *message_parameters("command", "command", "the command"),
     Parameter("command.names", "texts", AUTO, "For logs and plots. auto: from the fields or the topics."),
     Parameter("command.frame_id", "text", "base_link", "Frame put in stamped commands."),
@@ -105,7 +108,7 @@ CONTROLLER = Schema(
               "The filter and reference model that go with the starting gains, as a dump gives them: "
               "six numbers per axis. Learning may change them (predictive only).", least=0, live=True),
     Parameter("actor.additions", "numbers", AUTO,
-              "Likewise, for one command: a notch's depth and frequency (Hz); a resonator's gain, lagging gain and "
+              "Likewise, seven per axis: a notch's depth and frequency (Hz); a resonator's gain, lagging gain and "
               "frequency; a dead band's inverse; and the command's rate to which steps are slowed.", live=True),
     Parameter("actor.step_size", "number", 0.5, "Step size of the actor's projection.", above=0, below=2, live=True),
     Parameter("actor.regularizer", "number", 1.5, "Keeps the actor's projection finite at zero error.",

@@ -46,6 +46,7 @@ class Limits:
     initial: float
     safe: float
     scale: float = 0.0  # stands for the range, where the bounds are only reached with other efforts' help
+    middle: float | None = None  # stands for the neutral command, of an effort
 
     @property
     def span(self) -> float:
@@ -54,6 +55,8 @@ class Limits:
     @property
     def neutral(self) -> float:
         """Where an actuator turns round, and so where its dead band lies."""
+        if self.middle is not None:
+            return self.middle
         return 0.0 if self.low <= 0 <= self.high else (self.low + self.high) / 2
 
     def clip(self, command: float) -> float:
@@ -254,14 +257,13 @@ class Settings:
     def _check_additions(self) -> None:
         if (numbers := self.get("actor.additions")) is None:
             return
-        if self.inputs > 1 or not self.predictive or self["operating_point.enabled"]:
-            raise ParameterError(
-                "actor.additions is for one command under critic.kind predictive, with no operating point"
-            )
-        if np.size(numbers) != ADDITIONS:
-            raise ParameterError(f"actor.additions needs {ADDITIONS} numbers")
-        depth, notch_hz, _, _, wave_hz, inverse, pace = numbers
-        if min(depth, notch_hz, wave_hz, inverse, pace) < 0 or depth > 1 or max(notch_hz, wave_hz) >= self.rate_hz / 2:
+        if not self.predictive:
+            raise ParameterError("actor.additions is for critic.kind predictive")
+        if np.size(numbers) != ADDITIONS * self.loops:
+            raise ParameterError(f"actor.additions needs {ADDITIONS} numbers for each of {self.loops} axes")
+        depth, notch_hz, _, _, wave_hz, inverse, pace = np.reshape(numbers, (-1, ADDITIONS)).T
+        lowest, highest_hz = np.min([depth, notch_hz, wave_hz, inverse, pace]), np.max([notch_hz, wave_hz])
+        if lowest < 0 or depth.max() > 1 or highest_hz >= self.rate_hz / 2:
             raise ParameterError(
                 "actor.additions needs a notch depth from 0 to 1, frequencies from 0 to below half of rate_hz, "
                 "and a dead band and a pace of at least 0"
