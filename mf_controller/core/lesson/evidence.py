@@ -33,6 +33,7 @@ class Evidence:
     aims: Aims
     seed: Sequence[int]
     most_noise: float  # a quick plant's answer to a probe is as rough as noise
+    basis: Array | None = None  # of a whole robot: first the row of effects that drives `recent`, then other sums
 
     def fit(self, stretches: Sequence[Stretch]) -> tuple[Fit, float]:
         """With the sensor's noise in one step."""
@@ -46,6 +47,13 @@ class Evidence:
         return Fit(stretches, math.hypot(in_a_row, dither), self.aims.reach, self.rest), max(
             noise, _TICK * tick / 2, floor / 10
         )
+
+    @property
+    def effects(self) -> Array | None:
+        return None if self.basis is None else self.basis[0]
+
+    def driven(self, stretch: Stretch) -> Stretch:
+        return stretch if self.effects is None else stretch.driven(self.effects, self.aims.limits.neutral)
 
     @cached_property
     def _sensor(self) -> tuple[float, float]:

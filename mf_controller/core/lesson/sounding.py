@@ -9,6 +9,7 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
 from mf_controller.core.learning.allowance import USUAL_PROBE
+from mf_controller.core.lesson.coupling import with_effects
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.lesson.rehearsal import excursion
@@ -46,7 +47,8 @@ class Ask:
     boldness: float  # times the usual excursion
     room: float  # that is left
     way: float  # the furthest that the reference has been from the output's start
-    drifting: bool
+    drifting: bool  # or for another reason it is to be held
+    answered: bool  # the last doublet
     answers: bool  # it has been shown to, and has moved clearly since
 
 
@@ -59,12 +61,16 @@ class Sounding(NamedTuple):
     pulse: int = 0
     excursion: float = 0.0  # that it is planned for
     hold: Law = Law()  # for an output that drifts
+    effects: Array | None = None  # that go with the twins
 
 
 def sound(ask: Ask) -> Sounding:
     ask = replace(ask, evidence=_in_rows_that_hold_the_delay(ask.evidence, ask.pulse))
-    evidence, aims = ask.evidence, ask.evidence.aims
-    random = np.random.default_rng(evidence.seed)
+    aims, random = ask.evidence.aims, np.random.default_rng(ask.evidence.seed)
+    evidence = with_effects(ask.evidence, [ask.evidence.recent], not ask.answered, random)
+    if evidence is None:
+        return Sounding()
+    ask = replace(ask, evidence=evidence)
     fit, noise = evidence.fit([evidence.recent])
     fit.effort = -_SPARE_EFFORT
     found = identify(fit, evidence.known, evidence.blank, random, thorough=True)
@@ -75,7 +81,7 @@ def sound(ask: Ask) -> Sounding:
         or plausible.doubt_at(math.pi / (2 * ask.pulse)) < _ANSWERED
         or effect_shown(fit, found[0]) > _NO_CHANCE
     ):
-        return Sounding(twins)
+        return Sounding(twins, effects=evidence.effects)
     long_enough = ask.pulse * plausible.crossover >= _LONG_ENOUGH
     pulse = ask.pulse if long_enough and ask.pulse >= _SHORTEST_PULSE else 2 * ask.pulse
     wanted = ask.boldness * max(
@@ -88,7 +94,8 @@ def sound(ask: Ask) -> Sounding:
         hold = hold._replace(response_time=float(plausible.response_time(hold)), noise=noise)
     answering = evidence.live if evidence.live.sign * plausible.twin.mobility > 0 else Law()  # else it is at a limit
     probe = _next_probe(ask, plausible, hold if hold.closes else answering, pulse, wanted, random)
-    return Sounding(twins, True, plausible.doubt, long_enough and pulse == ask.pulse, probe, pulse, wanted, hold)
+    long_enough = long_enough and pulse == ask.pulse
+    return Sounding(twins, True, plausible.doubt, long_enough, probe, pulse, wanted, hold, evidence.effects)
 
 
 def _in_rows_that_hold_the_delay(evidence: Evidence, pulse: int) -> Evidence:

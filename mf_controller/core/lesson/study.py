@@ -1,7 +1,7 @@
 """The lesson on the robot's work: fit the twin, and search for a better law."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
 from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.lesson.coupling import with_effects
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.margins import UNSTABLE
 from mf_controller.core.lesson.plausible import Plausible
@@ -56,6 +57,7 @@ class Brief:
     settled: bool  # the first lessons are over, or the last found no better law
     only_looks: bool  # it may end early for lack of news
     gist: Gist | None
+    new_ground: bool = False  # the operating point lies beyond those that are known
 
 
 class Findings(NamedTuple):
@@ -68,6 +70,7 @@ class Findings(NamedTuple):
     gist: Gist | None = None
     wants_probe: bool = False
     changed: bool = False  # the stretches that were kept are of another plant
+    effects: Array | None = None  # that go with the twins and the law
 
 
 class Material(NamedTuple):
@@ -92,8 +95,12 @@ def study(brief: Brief) -> Findings | None:
     material = _material(brief)
     if material is None or not _has_news(brief, material):
         return None
+    if evidence.basis is not None:  # the other axes' work shows their effects, also where this one rests
+        calm = [each for each in material.pieces if each not in material.lively]
+        evidence = with_effects(evidence, calm + material.kept + material.lively, False, random) or evidence
+        material = _material(brief := replace(brief, evidence=evidence)) or material
     fitted = _fit_the_twin(brief, material, random)
-    plausible, off = fitted.plausible, is_off(evidence.recent, fitted.noise)
+    plausible, off = fitted.plausible, brief.new_ground or is_off(evidence.recent, fitted.noise)
     if not plausible.doubt < USABLE or _is_contradicted(plausible, evidence):
         return Findings(wants_probe=off or fitted.changed or not evidence.live_works)
     if material.pieces and evidence.live.sign * plausible.twin.mobility < 0:  # only a probe may turn the sign
@@ -112,6 +119,7 @@ def study(brief: Brief) -> Findings | None:
         _new_gist(brief, material, fitted),
         wants_probe=off and abs(fitted.change) > _WORTH_A_PROBE,
         changed=fitted.changed,
+        effects=evidence.effects,
     )
 
 
@@ -123,7 +131,7 @@ def _material(brief: Brief) -> Material | None:
     noise = brief.evidence.fit(pieces or brief.kept[:1])[1]
     lively = [each for each in pieces if is_lively(each, noise)] or pieces[-1:] * brief.shaken
     kept = [each.restrided(recent.stride) for each in brief.kept[: 1 if lively else 2] if each.stride <= recent.stride]
-    kept = [each for each in kept if each.samples >= FEWEST_SAMPLES]
+    kept = [brief.evidence.driven(each) for each in kept if each.samples >= FEWEST_SAMPLES]
     return Material(pieces, lively, kept, noise) if kept or lively else None
 
 

@@ -2,7 +2,8 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -69,3 +70,21 @@ class Worker:
 
     def _run(self, lesson: Lesson, brief: Any) -> Done | Failure:
         return attempt(lesson, brief)
+
+
+class Turns:
+    """All axes share one worker, so learning takes one core however many there are."""
+
+    def __init__(self) -> None:
+        self.worker = Worker()
+        self._queue: list[object] = []
+
+    @contextmanager
+    def ticket(self, hurried: bool) -> Iterator[Callable[[], bool]]:
+        """Gives a function that says whether the worker is now the holder's."""
+        own = object()
+        self._queue.insert(1 if hurried else len(self._queue), own)
+        try:
+            yield lambda: self._queue[0] is own
+        finally:
+            self._queue.remove(own)

@@ -1,0 +1,36 @@
+"""On a whole robot, a lesson first finds the sum of commands that drives this body. The rest is as for one axis."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mf_controller.core.lesson.evidence import Evidence
+from mf_controller.core.twin.effects import weigh, weigh_afresh
+from mf_controller.core.twin.stretch import Stretch
+
+_OWN_SHOWN = 4.0  # standard errors from zero, at which the axis's own effort can be the measure of the others
+
+
+def with_effects(
+    evidence: Evidence, stretches: Sequence[Stretch], afresh: bool, random: np.random.Generator
+) -> Evidence | None:
+    """None where only other efforts are seen to move the output."""
+    if evidence.basis is None:
+        return evidence
+    basis, fit = evidence.basis, evidence.fit(stretches)[0]
+    afresh = afresh or not evidence.twins
+    if afresh:
+        found = weigh_afresh(fit, evidence.blank._replace(mobility=0.0), basis, random)
+    else:
+        found = weigh(fit, evidence.known[0], basis, np.eye(len(basis))[0])
+    if not found.answered:
+        return evidence
+    weights = found.shown(range(1, len(basis)))
+    if abs(found.weights[0]) < _OWN_SHOWN * found.covariance[0, 0] ** 0.5:
+        return None if afresh and weights[1:].any() else evidence
+    if not weights[1:].any():
+        return evidence
+    row = weights @ basis / weights[0]
+    recent = evidence.recent.driven(row, evidence.aims.limits.neutral)
+    return replace(evidence, recent=recent, basis=np.vstack([row, basis[1:]]), twins=() if afresh else evidence.twins)
