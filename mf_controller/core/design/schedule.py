@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.control.law import Law
 from mf_controller.core.control.shape import Shape
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.loop import Loop
@@ -38,6 +39,7 @@ class Station:
     plant: TransferFunction
     tuning: Tuning
     knowledge: Any = field(default=None, compare=False)  # the learner's own, kept for its return
+    law: Law | None = None  # with what a tuning leaves out, such as a notch
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,9 @@ class Schedule:
         gains = weights * np.exp(np.array(self._log_gains) - log_gain) @ [each.tuning.gains for each in self.stations]
         shape = Shape(*(weights @ [list(vars(each.tuning.shape).values()) for each in self.stations]).tolist())
         plant = nearest.plant.times(math.exp(log_gain - self.log_gain_of(nearest.plant)))
-        return Station(point, plant, replace(nearest.tuning.with_gains(gains), shape=shape), nearest.knowledge)
+        return Station(
+            point, plant, replace(nearest.tuning.with_gains(gains), shape=shape), nearest.knowledge, nearest.law
+        )
 
     def are_alike(self, one: float, other: float) -> bool:
         """The same station would serve both points."""

@@ -1,0 +1,27 @@
+"""What one axis knows of its plant, at one operating point."""
+
+from dataclasses import dataclass, replace
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.stretch import Stretch
+
+
+@dataclass
+class Knowledge:
+    twins: tuple[Twin, ...] = ()
+    probe: Stretch | None = None
+    lively: Stretch | None = None  # the last stretch in which the reference moved
+    predictor: TransferFunction | None = None
+    peak: float | None = None  # of the live law's sensitivity
+    in_recent_weather: Twin | None = None  # the first twin
+    effects: Array | None = None  # of a whole robot's commands, that go with the twins
+
+    def described(self, rate_hz: float) -> dict[str, float]:
+        return (self.in_recent_weather or self.twins[0]).described(rate_hz) if self.twins else {}
+
+    def at(self, place: float, predictor: TransferFunction) -> "Knowledge":
+        """At an operating point that far away."""
+        twins, weathered = tuple(each.at(place) for each in self.twins), self.in_recent_weather
+        return replace(self, twins=twins, predictor=predictor, in_recent_weather=weathered and weathered.at(place))

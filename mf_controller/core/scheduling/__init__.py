@@ -1,0 +1,1 @@
+"""Gains that follow an operating point."""

@@ -1,0 +1,227 @@
+"""Makes one axis's law follow the operating point.
+
+The rest of the axis works at one point, the anchor. Near it the gains are only scaled. Further away the anchor moves
+along, and the twin and all the supervisor's laws move with it.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid import Pid
+from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.design.loop import Loop
+from mf_controller.core.design.schedule import COMMAND, OUTPUT, TOLD, Schedule, Station
+from mf_controller.core.procedure.knowledge import Knowledge
+from mf_controller.core.safety.supervisor import Supervisor
+from mf_controller.core.scheduling.variation import Variation
+from mf_controller.core.signals.operating_point import OperatingPoint
+from mf_controller.core.supervision.pace import Pace
+from mf_controller.core.twin.stretch import FEEDFORWARD, HELD, POINT, READING, Stretch
+
+_ADRIFT = 0.2  # log gain plus log caution, from the anchor, at which it moves
+_ADRIFT_WHILE_BUSY = 0.5  # likewise, where that would spoil a lesson
+_FINEST = 0.005  # likewise, at which the factors change
+_NEW_GROUND = 0.3  # log caution from which a point deserves a lesson of its own
+
+
+class Scheduler:
+    def __init__(self, supervisor: Supervisor, pid: Pid, rate_hz: float) -> None:
+        self._supervisor, self._pid, self._rate_hz = supervisor, pid, rate_hz
+        self.schedule: Schedule | None = None
+        self.anchor = 0.0
+        self.blind = False  # the operating point has stopped, and the gains are ones that suit all of them
+        self.now = {TOLD: 0.0, OUTPUT: 0.0, COMMAND: 0.0}
+        self._told, self._variation = OperatingPoint(rate_hz), Variation()
+        self._smoothing = 1.0  # per step, of an own signal
+        self._outlook = self._scaled_for = (0.0, 0.0)  # at the anchor; and what the factors stand for
+        self._in_tune: Law | None = None  # the live law, while it is the schedule's own
+
+    @property
+    def active(self) -> bool:
+        return self.schedule is not None or self._told.heard
+
+    @property
+    def on_new_ground(self) -> bool:
+        return self._outlook[1] > _NEW_GROUND
+
+    @property
+    def caution(self) -> Array:
+        """The factors by which ki, kp and kd are held below what the schedule expects."""
+        return 1 / np.array(self.schedule.factors(0.0, self._outlook[1])) if self.schedule else np.ones(3)
+
+    def table(self) -> tuple[str, tuple[tuple[float, float, float, float], ...]]:
+        """What the gains follow; and kp, ki and kd at each station, in seconds."""
+        if self.schedule is None or not self.schedule.varies:
+            return "", ()
+        rows, rate_hz = ((each.point, *each.tuning.gains.tolist()) for each in self.schedule.stations), self._rate_hz
+        return self.schedule.source, tuple((point, kp, ki * rate_hz, kd / rate_hz) for point, ki, kp, kd in rows)
+
+    # The tick.
+
+    def step(self, measured: float, point: float | None, known: Knowledge, busy: bool, peak: float) -> Knowledge | None:
+        """What is known at the anchor, where that has moved. `peak` is the sensitivity that the user allows."""
+        if point is not None or self._told.heard:
+            self.now[TOLD] = self._told.step(point)
+        schedule = self.schedule
+        if schedule is None or known.predictor is None:
+            return None
+        if schedule.source != TOLD:
+            own = measured if schedule.source == OUTPUT else self._pid.command.value
+            self.now[schedule.source] += self._smoothing * (own - self.now[schedule.source])
+        elif self._told.lost:
+            return None if self.blind else self._go_blind(schedule, known, peak)
+        elif self._told.scale > 2 * schedule.scale:  # it began near zero, where ratios mean nothing
+            self.schedule = schedule = replace(schedule, scale=self._told.scale)
+            self._outlook = self._scaled_for = schedule.outlook(self.anchor)
+        now = self.now[schedule.source]
+        outlook = schedule.outlook(now)
+        adrift = _apart(outlook, self._outlook, schedule.straddle(now, self.anchor))
+        if self.blind or adrift > (_ADRIFT_WHILE_BUSY if busy else _ADRIFT):
+            return self._move(schedule, now, known)
+        if _apart(outlook, self._scaled_for) > _FINEST:
+            self._scale(outlook)
+        return None
+
+    def _scale(self, outlook: tuple[float, float]) -> None:
+        gain, caution = outlook[0] - self._outlook[0], outlook[1] - self._outlook[1]
+        laws, self._scaled_for, self._pid.feedforward.scale = self._supervisor.laws, outlook, math.exp(-gain)
+        if self.schedule is None or laws.live is laws.given:
+            self._pid.set_factors(1.0, 1.0, 1.0)
+        else:
+            self._pid.set_factors(*self.schedule.factors(gain, caution))
+
+    def _move(self, schedule: Schedule, point: float, known: Knowledge) -> Knowledge:
+        assert known.predictor is not None
+        laws, predictor, outlook = self._supervisor.laws, known.predictor, schedule.outlook(point)
+        gain, caution = outlook[0] - self._outlook[0], outlook[1] - self._outlook[1]
+        in_tune, origin = self.blind or laws.live is self._in_tune, self.anchor
+        if in_tune:
+            there = schedule.at(point) if schedule.varies else replace(schedule.nearest(self.anchor), point=point)
+            law, plant = self._law_at(there, schedule.factors(0.0, outlook[1]), math.exp(-gain)), there.plant
+            if outlook[1] and laws.given is not None and _is_softer(law, laws.given, plant.bandwidth):
+                law = laws.given  # the user's gains are known to work, so no caution goes below them
+            nearest = schedule.nearest(point)
+            if nearest.knowledge is not None and schedule.are_alike(nearest.point, point):
+                known, origin = nearest.knowledge, nearest.point
+        else:  # the supervisor has taken the schedule's own back
+            law, plant = laws.live, predictor.times(math.exp(gain))
+            if law is not laws.given:
+                gains = law.gains * schedule.factors(gain, caution)
+                law = law.times(math.exp(-gain))._replace(**dict(zip(("ki", "kp", "kd"), gains.tolist(), strict=True)))
+        self._supervisor.move(law, math.exp(-gain))
+        self.anchor, self._outlook, self.blind, self._in_tune = point, outlook, False, law if in_tune else None
+        self._scale(outlook)
+        return known.at(self._places(np.array(point), origin).item(), plant)
+
+    def _law_at(self, there: Station, factors: tuple[float, float, float], factor: float) -> Law:
+        """The station's gains times `factors`, with the live law's feed-forward times `factor`."""
+        live, plant = self._supervisor.laws.live, there.plant
+        tuning = Tuning(there.tuning.gains * factors, there.tuning.shape)
+        law = there.law or live
+        law = law.times(min(abs(tuning.gains[1] / law.kp), 1.0) if law.kp else 0.0)  # for its resonator
+        with np.errstate(all="ignore"):
+            pace = Pace.of(tuning, Loop(plant), self._rate_hz)
+        self._smoothing = min(pace.bandwidth, 1.0)
+        lead = round(plant.dead_time) if abs(plant.dead_time - live.lead) > max(1, live.lead / 4) else live.lead
+        ki, kp, kd = tuning.gains.tolist()
+        law = law._replace(
+            ki=ki, kp=kp, kd=kd, response_time=pace.response_time, lead=lead, noise=plant.noise or 1e-300
+        )
+        law = law._replace(anticipates=live.anticipates or law.anticipates, decoupling=live.decoupling)
+        return law.shaped(tuning.shape).fed(live.terms.scaled(factor))
+
+    def _go_blind(self, schedule: Schedule, known: Knowledge, peak: float) -> Knowledge:
+        with np.errstate(all="ignore"):
+            safest = schedule.safest(peak)
+        outlook, origin = schedule.outlook(safest.point), self.anchor
+        factor = math.exp(self._outlook[0] - outlook[0])  # the strongest plant asks for the least feed-forward
+        law = self._law_at(safest, (1.0, 1.0, 1.0), factor)._replace(wave_gain=0.0, wave_lag=0.0)
+        self._supervisor.move(law, factor)
+        self.anchor, self._outlook, self.blind = safest.point, outlook, True
+        self._scale(outlook)
+        return known.at(self._places(np.array(safest.point), origin).item(), safest.plant)
+
+    # Lessons.
+
+    def begin_lesson(self) -> None:
+        if self.schedule is None:
+            self.anchor = self.now[TOLD]
+
+    def placed(self, stretch: Stretch) -> Stretch:
+        """With each row's distance from the anchor."""
+        if not self.active:
+            return stretch
+        source, signals = self.schedule.source if self.schedule else TOLD, stretch.signals
+        points = {TOLD: signals[POINT], OUTPUT: signals[READING], COMMAND: signals[HELD] + signals[FEEDFORWARD]}
+        return stretch.placed(self._places(points[source], self.anchor if self.schedule else self.now[TOLD]))
+
+    def _places(self, points: Array, origin: float) -> Array:
+        """Told points count by their ratio, and own ones by the share of the range that is known."""
+        schedule = self.schedule
+        if schedule is None or schedule.source == TOLD:
+            scale = schedule.scale if schedule else self._told.scale
+            return np.asarray(np.arcsinh(points / scale) - math.asinh(origin / scale)) if scale else 0 * points
+        low, high = schedule.stations[0].point, schedule.stations[-1].point
+        return np.asarray((np.clip(points, 2 * low - high, 2 * high - low) - origin) / ((high - low) or math.inf))
+
+    def remember(self, known: Knowledge, lively: Stretch | None) -> str:
+        """A lesson has made or kept the live law for the anchor. Returns what there is to say."""
+        live, schedule = self._supervisor.laws.live, self.schedule
+        assert known.predictor is not None
+        station = Station(
+            self.anchor, known.predictor, Tuning(shape=live.shape).with_gains(live.gains), replace(known), live
+        )
+        if schedule is not None and (schedule.source == TOLD or not self._told.heard):
+            self._adopt(new := schedule.including(station), self.anchor, known)
+            return "" if schedule.varies or not new.varies else f"the gains now follow the {schedule.source}"
+        if self._told.heard:
+            first = replace(station, point=self.anchor if schedule is None else self.now[TOLD])
+            self._adopt(Schedule(TOLD, (first,), known.predictor.bandwidth, self._told.scale), first.point, known)
+        elif lively is not None and (found := self._variation.add(lively, station)) is not None:
+            self._adopt(*found, known)
+            return f"the plant varies with its {found[0].source}, so the gains now follow that"
+        return ""
+
+    def amended(self, before: Law) -> None:
+        """The user has changed a setting in every law. `before` was the live one."""
+        self._in_tune = self._supervisor.laws.live if self._in_tune is before else None
+
+    def distrust(self) -> None:
+        """The supervisor has taken the live law back, so the station that it came from goes too."""
+        schedule = self.schedule
+        if schedule is not None and self._supervisor.laws.live is not self._in_tune:
+            kept = tuple(each for each in schedule.stations if not schedule.are_alike(each.point, self.anchor))
+            self.schedule = replace(schedule, stations=kept or schedule.stations)
+            self._outlook = self.schedule.outlook(self.anchor)
+        self._scale(self._outlook)
+
+    def restore(self, schedule: Schedule | None, anchor: float, known: Knowledge) -> None:
+        self.schedule, self.blind, self._outlook = None, False, (0.0, 0.0)
+        self._variation.forget()
+        if schedule is None:
+            self._scale(self._outlook)
+        else:
+            self._adopt(schedule, anchor, known)
+
+    def _adopt(self, schedule: Schedule, anchor: float, known: Knowledge) -> None:
+        if self.schedule is None and schedule.source != TOLD:
+            self.now[schedule.source] = anchor
+        live = self._in_tune = self._supervisor.laws.live
+        self.schedule, self.anchor, self._outlook = schedule, anchor, schedule.outlook(anchor)
+        self._scale(self._outlook)
+        if schedule.source != TOLD and known.predictor is not None:
+            with np.errstate(all="ignore"):
+                pace = Pace.of(Tuning(live.gains, live.shape), Loop(known.predictor), self._rate_hz)
+            self._smoothing = min(pace.bandwidth, 1.0)
+
+
+def _apart(one: tuple[float, float], other: tuple[float, float], straddling: bool = False) -> float:
+    return abs(one[0] - other[0]) + (one[1] + other[1] if straddling else abs(one[1] - other[1]))
+
+
+def _is_softer(law: Law, other: Law, frequency: float) -> bool:
+    return bool(abs(law.response(np.array([frequency]))[0]) < abs(other.response(np.array([frequency]))[0]))
