@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Callable, Generator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from mf_controller.core.arrays import Array
 from mf_controller.core.control.command import Command
+from mf_controller.core.control.effects import Effects
 from mf_controller.core.control.law import Law
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.recording import Recording
-from mf_controller.core.lesson.worker import Failure, Worker
+from mf_controller.core.lesson.worker import Failure, Turns
 from mf_controller.core.safety.supervisor import Supervisor
+from mf_controller.core.scheduling.scheduler import Scheduler
 from mf_controller.core.supervision.notes import Notes
 from mf_controller.core.twin.model import Twin
 
@@ -25,37 +28,66 @@ class LessonFailed(Exception):
     """It has been reported already."""
 
 
+class Lead(NamedTuple):
+    """How far a survey had come when it found what moves this output."""
+
+    since: int  # the step of the recording
+    origin: float  # the output then
+    amplitude: float  # as a share of the range
+    pulse: int
+
+
 class Desk:
     def __init__(
-        self, supervisor: Supervisor, command: Command, aims: Aims, notes: Notes, worker: Worker, seed: list[int]
-    ) -> None:
-        self.supervisor, self.command, self.aims, self.notes = supervisor, command, aims, notes
-        self.recording, self.worker = Recording(aims.rate_hz, 0), worker
+        self, supervisor: Supervisor, scheduler: Scheduler, command: Command, aims: Aims, notes: Notes, turns: Turns,
+        seed: list[int], effects: Effects | None,
+    ) -> None:  # fmt: skip
+        """The last number of the seed is the axis's. Only a whole robot's axis has `effects`."""
+        self.supervisor, self.scheduler, self.command = supervisor, scheduler, command
+        self.aims, self.notes, self.turns, self.effects = aims, notes, turns, effects
+        self.recording = Recording(aims.rate_hz, len(effects.of(Law())) if effects else 0)
         self.measured = self.reference = 0.0
         self.rest: float | None = None  # the first reading ever
         self.hold: float | None = None  # stands for the reference while a cautious loop holds the output
         self.most_noise = math.inf  # during a probe and its lesson
-        self._seed, self._lessons = seed, 0
+        self.cleared = True  # for commissioning, by the rest of the robot
+        self.lead: Lead | None = None
+        self.silent = False  # its first probe has come to the usual size without an answer
+        self.index, self._seed, self._lessons = seed[-1], seed, 0
 
     @property
     def noise(self) -> float:
         return self.supervisor.guard.noise.deviation
 
-    def evidence(self, since: int, stride: int, twins: tuple[Twin, ...], shaken: bool) -> Evidence:
+    def evidence(self, since: int, stride: int, twins: tuple[Twin, ...], row: Array | None, shaken: bool) -> Evidence:
+        """`row` is the effects that go with the twins."""
         self._lessons += 1
-        recording, live = self.recording, self.supervisor.laws.live
+        recording, live, basis = self.recording, self.supervisor.laws.live, None
         works = live.closes and self.hold is None and not shaken
-        recent, tail = recording.since(since, stride), recording.since(recording.steps - _TAIL, 1)
-        return Evidence(
-            recent, tail, twins, self.rest or 0.0, live, works, self.aims, [*self._seed, self._lessons], self.most_noise
+        recent, tail = (
+            self.scheduler.placed(recording.since(since, stride)),
+            recording.since(recording.steps - _TAIL, 1),
         )
+        if self.effects is not None:
+            basis = np.vstack([self.effects.of(live) if row is None else row, self.effects.others])
+            recent = recent.driven(basis[0], self.aims.limits.neutral)
+        seed = [*self._seed, self._lessons]
+        return Evidence(recent, tail, twins, self.rest or 0.0, live, works, self.aims, seed, self.most_noise, basis)
 
-    def consult(self, lesson: Callable[[Any], _Result], brief: Any, seconds: float) -> Steps[_Result]:
-        """The lesson's answer is due that much later."""
-        self.worker.begin(lesson, brief)
-        yield from wait(seconds * self.aims.rate_hz)
-        while (answer := self.worker.collect()) is None:
-            yield 0.0
+    def decoupled(self, law: Law, row: Array | None) -> Law:
+        return law if self.effects is None or row is None else self.effects.attach(law, row, self.supervisor.laws)
+
+    def consult(
+        self, lesson: Callable[[Any], _Result], brief: Callable[[], Any], seconds: float, hurried: bool = False
+    ) -> Steps[_Result]:
+        """The brief is made once the worker is free, and the answer is due that much later."""
+        with self.turns.ticket(hurried) as its_turn:
+            while not its_turn():
+                yield 0.0
+            self.turns.worker.begin(lesson, brief())
+            yield from wait(seconds * self.aims.rate_hz)
+            while (answer := self.turns.worker.collect()) is None:
+                yield 0.0
         if not isinstance(answer, Failure) and not _is_finite(answer.result):
             answer = Failure("its result is not finite")
         if isinstance(answer, Failure):

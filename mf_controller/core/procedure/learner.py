@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
+from inspect import GEN_RUNNING, getgeneratorstate
 
 from mf_controller.core.control.law import GENTLE_STEPS, Law
-from mf_controller.core.identification.model import TransferFunction
 from mf_controller.core.lesson.study import Brief, Findings, study
 from mf_controller.core.lesson.work import PIECE, Gist
 from mf_controller.core.procedure.approach import approach
 from mf_controller.core.procedure.desk import Desk, LessonFailed, Steps, wait
+from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.procedure.probing import GaveUp, Probe
 from mf_controller.core.safety.supervisor import TRIAL
 from mf_controller.core.supervision.guard import Alarm
-from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import Stretch
+from mf_controller.core.supervision.notes import NEWS
 
 _STUDY = 0.6  # seconds after which a lesson's answer is due
 _ROWS_IN_A_RESPONSE = 24  # at least, where rows are longer than a step
@@ -24,20 +24,8 @@ _THOROUGH_EVERY = 4  # lessons
 _MOST_LOOKS = 64  # between two full lessons. A look only checks for news.
 _AROUND_AN_ALARM = (8, 5)  # half periods that are studied, before it and after
 _MOVED = 30  # noise deviations
+_SETTLING = 6  # response times on new ground, before its first lesson
 _MOST_PROBES = 4  # for a first law; a sure twin that the study then rejects is rare
-
-
-@dataclass
-class Knowledge:
-    twins: tuple[Twin, ...] = ()
-    probe: Stretch | None = None
-    lively: Stretch | None = None  # the last stretch in which the reference moved
-    predictor: TransferFunction | None = None
-    peak: float | None = None  # of the live law's sensitivity
-    in_recent_weather: Twin | None = None  # the first twin
-
-    def described(self, rate_hz: float) -> dict[str, float]:
-        return (self.in_recent_weather or self.twins[0]).described(rate_hz) if self.twins else {}
 
 
 class Learner:
@@ -45,13 +33,13 @@ class Learner:
         """`proposed` is called after each lesson, with the law to fly and the one that flew."""
         self.desk, self.known = desk, Knowledge()
         self.activity = ""  # probing, learning or none
-        self.recovering = False
+        self.recovering = self.studying = False
         self.foresight = 0  # steps of the reference that are known
         self._proposed = proposed
         self._supervisor = desk.supervisor
         self._wants_probe, self._probe_after, self._probe_interval = True, 0, PIECE
         self._stuck_at: float | None = None  # where a probe went unanswered
-        self._has_moved = self._shaken = False
+        self._has_moved = self._shaken = self._new_ground = False
         self._since = self._lessons = self._looks = self._patience = self._failures = 0
         self._gist: Gist | None = None
         self._pause = 0.0  # steps before the next lesson, where it is not the usual wait
@@ -60,7 +48,9 @@ class Learner:
     def interrupt(self, gap: bool = False) -> None:
         """Drop what is under way. With `gap`, the recent past says nothing of how the robot answers."""
         self._supervisor.end_probe()
-        self.steps, self.activity = self._run(), ""
+        if getgeneratorstate(self.steps) != GEN_RUNNING:
+            self.steps.close()  # which gives up its turn at the worker
+        self.steps, self.activity, self.studying = self._run(), "", False
         if gap:
             self.desk.recording.leave_gap()
 
@@ -78,18 +68,28 @@ class Learner:
 
     def continue_from(self, known: Knowledge) -> None:
         """A law that suits the margin needs no lesson until there is news."""
-        self.known, self._gist = Knowledge(**vars(known)), None
+        self.known, self._gist = replace(known), None
         self.start_over(probe=known.predictor is None)
         if known.twins and known.peak is not None and known.peak <= self.desk.aims.peak_sensitivity:
             self._lessons, self._patience = _EARLY_LESSONS + 1, 1
+
+    def arrive(self, known: Knowledge, new_ground: bool) -> None:
+        """At another operating point. A lesson for the last one is of no use."""
+        self.known, first_step = known, new_ground and not self._new_ground
+        self._new_ground = new_ground
+        if first_step:
+            self._lessons, self._probe_interval, self._probe_after = min(self._lessons, _EARLY_LESSONS), PIECE, 0
+            self._pause, self._looks, self._patience = _SETTLING * self._supervisor.laws.live.response_time, 0, 0
+        if self.studying or (first_step and not self.activity):
+            self.interrupt()
 
     def recover(self, alarm: Alarm | None) -> None:
         """The supervisor has stepped in."""
         self._lessons = self._looks = self._patience = 0
         if alarm is not None and not alarm.mild:
             half_period = alarm.half_period or self._supervisor.laws.live.response_time
-            self._since = self.desk.recording.steps - round(max(_AROUND_AN_ALARM[0] * half_period, 100 * self._stride))
-            self._pause = max(_AROUND_AN_ALARM[1] * half_period, 60 * self._stride)
+            self._since = self.desk.recording.steps - round(max(_AROUND_AN_ALARM[0] * half_period, 100 * self.stride))
+            self._pause = max(_AROUND_AN_ALARM[1] * half_period, 60 * self.stride)
             self.recovering = self._shaken = True
             self._wants_probe, self._probe_after = not alarm.half_period or not self.known.twins, 0
         self.interrupt()
@@ -104,7 +104,7 @@ class Learner:
                 self._failures = 0
             except LessonFailed:
                 self._supervisor.end_probe()
-                self.activity, self._failures = "", self._failures + 1
+                self.activity, self.studying, self._failures = "", False, self._failures + 1
                 yield from wait(2 ** min(self._failures, 12) * GENTLE_STEPS)
 
     def _commission(self) -> Steps[None]:
@@ -116,7 +116,7 @@ class Learner:
         if desk.hold is not None:  # an earlier attempt was cut short
             desk.hold = None
             supervisor.open_loop()
-        while desk.command.easing:
+        while desk.command.easing or not desk.cleared:
             yield 0.0
         self.known = Knowledge()
         try:
@@ -142,9 +142,9 @@ class Learner:
                 self._stuck_at = desk.measured if cause.until_moved else None
                 self._since = desk.recording.steps
                 desk.recording.leave_gap()
-                self._probe_after = desk.recording.steps + self._probe_interval * self._stride
+                self._probe_after = desk.recording.steps + self._probe_interval * self.stride
                 return
-            self._probe_after = desk.recording.steps + self._probe_interval * self._stride
+            self._probe_after = desk.recording.steps + self._probe_interval * self.stride
             self._probe_interval *= 2
         else:
             yield from self._let_it_work()
@@ -167,12 +167,13 @@ class Learner:
         self.activity = "probing"
         try:
             probe = Probe(self.desk, self._has_moved, self._shaken, again=self.known.predictor is not None)
-            self.known.probe, self.known.twins = yield from probe.run()
+            probed = yield from probe.run()
         except GaveUp:
             self._supervisor.end_probe()
             self.activity = ""
             raise
         self._supervisor.end_probe()
+        self.known.probe, self.known.twins, self.known.effects = probed
         self.known.in_recent_weather = None
         self.known.lively, self._gist, self._since, self._shaken = None, None, self.desk.recording.steps, False
         self._lessons = self._looks = self._patience = 0
@@ -185,7 +186,7 @@ class Learner:
             yield 0.0
         if self._stuck_at is not None:
             self._stuck_at, self._has_moved = None, True
-        usual = _EARLY_ROWS * self._stride if early else max(PIECE * self._stride, _LEAST_INTERVAL * desk.aims.rate_hz)
+        usual = _EARLY_ROWS * self.stride if early else max(PIECE * self.stride, _LEAST_INTERVAL * desk.aims.rate_hz)
         steps, self._pause = self._pause or usual - _STUDY * desk.aims.rate_hz, 0
         yield from wait(max(steps, 1))
         for _ in range(
@@ -196,54 +197,59 @@ class Learner:
             yield 0.0
 
     def _study(self) -> Steps[None]:
+        self.activity = "" if self._looks < self._patience or not self.known.twins else "learning"
+        findings = yield from self.desk.consult(study, self._brief, _STUDY)
+        self.activity, self._looks = "", self._looks + 1
+        if findings is not None:
+            self._lessons, self._looks, self._wants_probe = self._lessons + 1, 0, findings.wants_probe
+            changed = bool(findings.twins) and (yield from self._take(findings))
+            self._patience = 0 if changed else min(2 * self._patience + 1, _MOST_LOOKS)
+        self.studying = False
+
+    def _brief(self) -> Brief:
         desk, known, laws = self.desk, self.known, self._supervisor.laws
-        only_looks = self._looks < self._patience
-        brief = Brief(
-            desk.evidence(self._since, self._stride, known.twins, self.recovering),
-            tuple(each for each in (known.probe, known.lively) if each is not None),
+        self.studying = True
+        desk.scheduler.begin_lesson()
+        return Brief(
+            desk.evidence(self._since, self.stride, known.twins, known.effects, self.recovering),
+            tuple(desk.scheduler.placed(each) for each in (known.probe, known.lively) if each is not None),
             tuple(each for each in (laws.proven, laws.given) if each is not None and each is not laws.live),
             laws.given,
-            laws.ceiling() if desk.hold is None else math.inf * laws.ceiling(),
+            laws.ceiling() * (desk.scheduler.caution if desk.hold is None else math.inf),
             self.foresight,
             thorough=self._lessons < _EARLY_LESSONS or self._lessons % _THOROUGH_EVERY == 0,
             shaken=self._shaken,
             settled=(self._patience > 0 or self._lessons > _EARLY_LESSONS) and bool(known.twins),
-            only_looks=only_looks,
+            only_looks=self._looks < self._patience,
             gist=self._gist,
-        )
-        self.activity = "" if only_looks or not known.twins else "learning"
-        findings = yield from desk.consult(study, brief, _STUDY)
-        self.activity, self._looks = "", self._looks + 1
-        if findings is None:
-            return
-        self._lessons, self._looks, self._wants_probe = self._lessons + 1, 0, findings.wants_probe
-        if findings.twins:
-            yield from self._take(findings)
-        self._patience = (
-            0 if findings.law != brief.evidence.live and findings.twins else min(2 * self._patience + 1, _MOST_LOOKS)
+            new_ground=self._new_ground,
         )
 
-    def _take(self, findings: Findings) -> Steps[None]:
+    def _take(self, findings: Findings) -> Steps[bool]:
+        """True where the law has changed."""
         known, laws = self.known, self._supervisor.laws
         known.twins, known.predictor, known.peak = findings.twins, findings.predictor, findings.peak
-        known.in_recent_weather = findings.in_recent_weather
+        known.in_recent_weather, known.effects = findings.in_recent_weather, findings.effects
         if findings.changed:
             known.probe = known.lively = None
         known.lively, self._gist = findings.lively or known.lively, findings.gist
         if self.recovering:
             self.desk.notes.clear()
-        self.recovering = self._shaken = False
-        before = laws.live
-        law: Law = next((each for each in (laws.live, laws.proven, laws.given) if each == findings.law), findings.law)
+        self.recovering = self._shaken = self._new_ground = False
+        before, found = laws.live, self.desk.decoupled(findings.law, findings.effects)
+        law: Law = next((each for each in (laws.live, laws.proven, laws.given) if each == found), found)
         if law is not laws.live and self.desk.hold is None and laws.live.closes and law.sign == laws.live.sign:
             *way, law = approach(laws.live, law, *self.desk.aims.actor_step)
             for between in way:
                 self._supervisor.try_out(between, as_change=laws.live is before)
                 yield 0.0
         self._proposed(law, before)
+        if said := self.desk.scheduler.remember(known, findings.lively):
+            self.desk.notes.say("schedule", said, NEWS * law.response_time)
+        return law is not before
 
     @property
-    def _stride(self) -> int:
+    def stride(self) -> int:
         """Steps in a row: as many as the loop's pace allows, and no fewer than the probe's."""
         known = self.known
         if known.predictor is not None:

@@ -11,30 +11,27 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import GENTLE_STEPS
-from mf_controller.core.learning.allowance import USUAL_PROBE
 from mf_controller.core.lesson.sounding import DOUBLET, Ask, Sounding, sound
-from mf_controller.core.procedure.desk import Desk, Steps, wait
+from mf_controller.core.procedure.desk import Desk, Lead, Steps, wait
+from mf_controller.core.procedure.ladder import FIRST_PULSE, TINY, Ladder
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import Stretch
 
-_TINY = 0.001  # of the range: the first amplitude
-_SLIGHT = 0.009  # of the range: from here, the pulses and the amplitude double in turn
-_THROUGH_DEAD_BAND = 1.47  # growth of the amplitude beyond the usual one
-_RUSH = 8  # its growth while the output drifts, which soon takes it further than any of these doublets
-_LISTENING = 16  # steps before the first doublet, to hear the noise
+LISTENING = 16  # steps before the first doublet, to hear the noise
 _REST = 4  # steps after each, for a lagging response
-_PATIENCE = (64, 0.3)  # steps and seconds: the longest pulse to try unanswered before a larger amplitude
+MOST_REPEATS = 6  # of a pulse's length, where the output moves far by itself
+_STAGGER = 5  # steps between the first doublets of two axes, which the fit must tell apart
 _NOISIER = 2  # times the least noise so far, at most
-_VISIBLE = 7  # noise deviations, peak to peak
+VISIBLE = 7  # noise deviations, peak to peak
 _SUDDEN = 40  # likewise: more than a doublet can bring after one that showed nothing
-_ADRIFT = 12  # noise deviations from the start, which no doublet so far explains
+ADRIFT = 12  # noise deviations from the start, which no doublet so far explains
 _FAR_ADRIFT = (90, 0.5)  # noise deviations, and share of the room: that far, whatever the cause
 _RINGING = 3  # times its mean distance: a falling mass ends a doublet no further off, and a ringing one may
-_FREE_MASS = 4  # times as far for pulses twice as long
-_FARTHEST = 400  # noise deviations, where no room is given
+FREE_MASS = 4  # times as far for pulses twice as long
+FARTHEST = 400  # noise deviations, where no room is given
 _LEASH = 3  # times the excursion that is expected
-_FIRST_LEASH = 100  # noise deviations, before any is
-_LEASHED_ROOM = 0.7  # of the room that is left; the rest is for braking
+FIRST_LEASH = 100  # noise deviations, before any is
+LEASHED_ROOM = 0.7  # of the room that is left; the rest is for braking
 _UNBRAKED = (0.4, 0.65)  # of the room, that a closed loop's probe counts on: until it is answered, and after
 _SURE, _SURE_ENOUGH = 0.08, 0.28  # the twin's doubt: at once, and after the most doublets
 _CERTAIN = 0.02  # the doubt with which a plant that was known before needs no longer pulses
@@ -42,13 +39,14 @@ _MOST_DOUBLETS = 5  # that are long enough
 _BOLDER = 1.4  # times the excursion, after a doublet that left the twin unsure
 _ROWS_IN_A_PULSE = 128  # at most; longer pulses are recorded in longer rows
 _PULSES_FITTED, _FEWEST_ROWS_FITTED = 16, 1100
-_SOUNDING, _HURRIED = 0.2, 0.06  # seconds after which its answer is due, and while the output drifts
+SOUNDING, _HURRIED = 0.2, 0.06  # seconds after which its answer is due, and while the output drifts
 _POINTS = 64  # of a doublet's outputs that are kept, each a mean
 
 
 class Probed(NamedTuple):
     stretch: Stretch
     twins: tuple[Twin, ...]
+    effects: Array | None
 
 
 class GaveUp(Exception):
@@ -69,13 +67,15 @@ class Probe:
         self._desk, self._supervisor = desk, desk.supervisor
         self._first = not desk.supervisor.closed or desk.hold is not None  # it is to find the first gains
         self._insists, self._shaken = self._first or has_moved or shaken, shaken
-        self._origin, self._steps, self._sign = desk.measured, 0, 1.0
+        self._origin, self._steps, self._played = desk.measured, 0, 0
         self._drifting = self._cut = False
         self._farthest = self._way = 0.0  # that an open loop's output has been from its start, and its reference
         self._movement = self._expected = 0.0  # of the last doublet: peak to peak, and as planned
         self._outputs, self._sides = np.zeros(0), [0, 0]
         self._slack, desk.most_noise = 1.0, math.inf  # the former is on the leash
         self._twins: tuple[Twin, ...] = ()
+        self._effects: Array | None = None
+        self._lead, desk.lead, desk.silent = desk.lead, None, False
         self._start_afresh()
         if self._first and desk.supervisor.false_starts:  # the runaway shows the sign better than any doublet
             self._began -= _FEWEST_ROWS_FITTED
@@ -84,20 +84,22 @@ class Probe:
         desk = self._desk
         desk.notes.add("commissioning", f"probing in {'open' if self._first else 'closed'} loop, "
                        f"from {self._amplitude:.3g} around the command")  # fmt: skip
-        yield from self._play(np.zeros(1), _LISTENING)
+        if self._lead is None:
+            yield from self._play(np.zeros(1), LISTENING + _STAGGER * desk.index)
+        else:
+            yield from self._follow_the_survey(self._lead)
         while True:
             desk.most_noise = min(desk.most_noise, _NOISIER * self._supervisor.guard.noise.bound or math.inf)
-            was_silent = not self._answered and self._movement <= _VISIBLE * self._noise
+            was_silent = not self._answered and self._movement <= VISIBLE * self._noise
             yield from self._doublet()
             if self._cut and was_silent:  # the motors have only now got power, or friction has let go
                 yield from wait(GENTLE_STEPS)
                 self._start_afresh()
                 continue
             sounding = Sounding()
-            if self._answered or self._movement > _VISIBLE * self._noise:
+            if self._answered or self._movement > VISIBLE * self._noise:
                 self._check_that_it_is_free()
                 sounding = yield from self._sound()
-                self._twins = sounding.twins
             if was_silent and not sounding.answered and self._movement > self._slack * _SUDDEN * self._noise:
                 self._slack *= 2
                 self._start_afresh()  # likewise: no twin explains both that and the silence before it
@@ -105,17 +107,25 @@ class Probe:
                 self._grow_unanswered()
             elif self._is_sure(sounding):
                 self._supervisor.excursions.probed = max(float(np.abs(self._outputs).max()), self._farthest)
-                return Probed(desk.recording.since(self._since, self._stride), sounding.twins)
+                return Probed(desk.recording.since(self._since, self._stride), sounding.twins, sounding.effects)
             else:
                 self._follow(sounding)
 
+    def _follow_the_survey(self, lead: Lead) -> Steps[None]:
+        """Its doublets show enough to hold the output by."""
+        self._began, self._origin = lead.since, lead.origin
+        self._desk.most_noise = _NOISIER * self._supervisor.guard.noise.bound or math.inf
+        self._plain(lead.amplitude * self._desk.aims.limits.span, lead.pulse)
+        if (sounding := (yield from self._sound())).answered:
+            self._follow(sounding)
+
     def _start_afresh(self) -> None:
         self._began, self._answered = self._desk.recording.steps, False
-        self._twins = ()
+        self._twins, self._effects = (), None
         self._doublets, self._boldness, self._expected, self._movement = 0, 1.0, 0.0, 0.0
         self._repeats = 0
         self._steps = 0 if self._slack < 8 else self._steps
-        self._plain(_TINY * self._desk.aims.limits.span, 2)
+        self._plain(TINY * self._desk.aims.limits.span, FIRST_PULSE)
 
     def _plain(self, amplitude: float, pulse: int) -> None:
         self._amplitude, self._pulse = min(amplitude, self._desk.aims.allowance.largest), pulse
@@ -140,13 +150,14 @@ class Probe:
 
     def _doublet(self) -> Steps[None]:
         supervisor, room = self._supervisor, self._room_left()
-        usual = max(self._expected, self._movement * (1 if self._answered else 2), _FIRST_LEASH * self._noise / _LEASH)
-        leash = min(self._slack * _LEASH * usual or math.inf, _LEASHED_ROOM * room)
+        usual = max(self._expected, self._movement * (1 if self._answered else 2), FIRST_LEASH * self._noise / _LEASH)
+        leash = min(self._slack * _LEASH * usual or math.inf, LEASHED_ROOM * room)
         supervisor.let_in(self._amplitude, 1e300 if self._drifting else min(leash, 1e300))
-        outputs = yield from self._play(self._sign * self._values, self._steps_each, leash)
+        sign = (-1) ** (self._played & (self._desk.index + 1)).bit_count()  # Walsh's: no two axes' signs agree
+        outputs = yield from self._play(sign * self._values, self._steps_each, leash)
         self._cut = not supervisor.probe_size
         self._slack *= 2 if self._cut else 1
-        self._sign = -self._sign
+        self._played += 1
         self._outputs = outputs - outputs[0]
         self._movement = float(np.ptp(self._outputs - np.linspace(0, self._outputs[-1], len(outputs)) * self._first))
         self._watch_drift(outputs)
@@ -178,7 +189,7 @@ class Probe:
         farthest = 0.0
         for _ in range(2 * min(steps, self._pulse)):
             distance = abs(self._desk.measured - start)
-            if distance < farthest - _VISIBLE * self._noise / 2:
+            if distance < farthest - VISIBLE * self._noise / 2:
                 return
             farthest = max(farthest, distance)
             yield -pushed
@@ -206,7 +217,7 @@ class Probe:
         )
         if not self._first:  # a closed loop does not brake, and may be sluggish
             left *= _UNBRAKED[self._answered]
-        return max(left, min(2 * _VISIBLE * self._noise, allowance.room))  # with less, nothing could ever be learned
+        return max(left, min(2 * VISIBLE * self._noise, allowance.room))  # with less, nothing could ever be learned
 
     def _watch_drift(self, outputs: Array) -> None:
         desk, limits = self._desk, self._desk.aims.limits
@@ -219,14 +230,14 @@ class Probe:
             return
         distance = min(distance, _RINGING * abs(float(offsets.mean())))
         far = min(max(_FAR_ADRIFT[0] * noise, _LEASH * self._expected), _FAR_ADRIFT[1] * desk.aims.allowance.room)
-        unexplained = not self._answered and distance > max(_ADRIFT * noise, 2 * self._movement)
+        unexplained = not self._answered and distance > max(ADRIFT * noise, 2 * self._movement)
         self._drifting = self._drifting or unexplained or distance > far
 
     def _check_that_it_is_free(self) -> None:
         """A robot on a stop lifts off and falls back, whichever way the doublet starts."""
         if self._insists:
             return
-        visible = _VISIBLE * self._noise
+        visible = VISIBLE * self._noise
         lies_still = np.mean(np.abs(self._outputs) < visible / 2) > 1 / 3
         for side, reach in enumerate((self._outputs.max(), -self._outputs.min())):
             other = self._outputs.min() if side == 0 else -self._outputs.max()
@@ -236,19 +247,29 @@ class Probe:
             raise GaveUp("the output moves only one way, as on a stop", until_moved=True)
 
     def _sound(self) -> Steps[Sounding]:
-        evidence = self._desk.evidence(self._since, self._stride, self._twins, self._shaken)
-        ask = Ask(
-            evidence,
+        hurried = self._to_be_held and not self._supervisor.closed
+        seconds = _HURRIED if hurried else SOUNDING
+        sounding = yield from self._desk.consult(sound, self._ask, seconds, hurried)
+        self._twins, self._effects = sounding.twins, sounding.effects
+        return sounding
+
+    @property
+    def _to_be_held(self) -> bool:
+        """On a whole robot the others' probes would set it adrift."""
+        return self._drifting or (self._first and self._desk.effects is not None)
+
+    def _ask(self) -> Ask:
+        return Ask(
+            self._desk.evidence(self._since, self._stride, self._twins, self._effects, self._shaken),
             self._amplitude,
             self._pulse,
             self._boldness,
             self._room_left(),
             self._way,
-            self._drifting,
+            self._to_be_held,
+            self._answered,
             self._answered and self._movement > _SUDDEN * self._noise,
         )
-        hurried = self._drifting and not self._supervisor.closed
-        return (yield from self._desk.consult(sound, ask, _HURRIED if hurried else _SOUNDING))
 
     def _is_sure(self, sounding: Sounding) -> bool:
         self._doublets += sounding.long_enough
@@ -262,7 +283,7 @@ class Probe:
         return sounding.doubt < _SURE + share * (_SURE_ENOUGH - _SURE)
 
     def _follow(self, sounding: Sounding) -> None:
-        desk, self._answered = self._desk, True
+        desk, self._answered, self._desk.silent = self._desk, True, False
         self._values, self._steps_each = sounding.probe / (3 if self._cut else 1), self._stride
         self._amplitude, self._pulse = float(np.abs(self._values).max()), sounding.pulse
         self._expected = sounding.excursion
@@ -270,39 +291,30 @@ class Probe:
         turns = self._supervisor.closed and sounding.hold.sign != self._supervisor.laws.live.sign
         if sounding.hold.closes and not (turns and sounding.doubt > _SURE_ENOUGH):
             if not self._supervisor.closed:
-                desk.notes.say(
-                    "commissioning", "the output drifts, so a cautious loop holds it while the probing goes on"
+                held = (
+                    "the output drifts, so a cautious loop holds it" if self._drifting else "a cautious loop holds it"
                 )
+                desk.notes.say("commissioning", f"{held} while the probing goes on")
             home = self._origin if desk.rest is None or not self._supervisor.false_starts else desk.rest
             desk.hold = sorted((home, desk.reference, desk.measured))[1] if desk.hold is None else desk.hold
-            self._supervisor.try_out(sounding.hold)
+            self._supervisor.try_out(desk.decoupled(sounding.hold, sounding.effects))
 
     def _grow_unanswered(self) -> None:
-        """Too small a probe, a slow plant, a long delay, a dead band, or waves that hide the answer."""
-        desk, amplitude, pulse = self._desk, self._amplitude, self._pulse
-        span, largest = desk.aims.limits.span, desk.aims.allowance.largest
-        usual = min(USUAL_PROBE * span, largest)
-        live = self._supervisor.laws.live
-        patience = max(_PATIENCE[0], _PATIENCE[1] * desk.aims.rate_hz, 0 if self._first else live.response_time / 2)
+        desk, allowance, rung = self._desk, self._desk.aims.allowance, (self._amplitude, self._pulse)
+        patience = max(Ladder.patience(allowance), 0 if self._first else self._supervisor.laws.live.response_time / 2)
+        ladder = Ladder(allowance.span, allowance.largest, patience)
         self._answered, self._expected = False, 0.0
         if self._cut:
-            self._plain(amplitude / 3, pulse)
-        elif self._drifting and amplitude < usual:
-            self._plain(min(_RUSH * amplitude, usual), pulse)
-        elif _FREE_MASS * self._movement > min(desk.aims.allowance.room, _FARTHEST * self._noise) and self._repeats < 6:
-            self._repeats += 1  # longer pulses could take it too far, so gather more of the same
-            self._plain(min(2.1 * amplitude, max(usual, amplitude)), pulse)
+            self._plain(self._amplitude / 3, self._pulse)
+        elif self._drifting and ladder.is_rushing(self._amplitude):
+            self._plain(*ladder.rushed(*rung))
+        elif FREE_MASS * self._movement > min(allowance.room, FARTHEST * self._noise) and self._repeats < MOST_REPEATS:
+            self._repeats += 1
+            self._plain(*ladder.no_longer(*rung))
         elif self._drifting:
-            self._plain(amplitude, 2 * pulse)
-        elif amplitude < min(_SLIGHT * span, usual) * 0.99:
-            self._plain(min(3 * amplitude, usual), pulse)
-        elif amplitude < usual and pulse >= min(4 * amplitude / (_SLIGHT * span), patience) * 0.99:
-            self._plain(min(2.1 * amplitude, usual), pulse)
-        elif pulse < patience:
-            self._plain(amplitude, 2 * pulse)
-        elif not self._insists:
+            self._plain(*ladder.rushed(*rung))
+        elif ladder.is_at_the_top(*rung) and not self._insists:
             raise GaveUp("the output does not answer, as on a stop or the ground", until_moved=True)
-        elif amplitude >= largest:
-            self._plain(amplitude, 2 * pulse)
-        else:  # a larger probe starts short again
-            self._plain(_THROUGH_DEAD_BAND * amplitude, 8)
+        else:
+            desk.silent = desk.silent or ladder.is_at_the_top(*rung)
+            self._plain(*ladder.above(*rung))

@@ -1,0 +1,68 @@
+"""When the axes that have found their own gains set off for their references.
+
+Not while another is still being commissioned, or the robot would travel half blind. But fins answer only at speed. So
+where all the rest are silent, the finished axes go first, and the rest are probed once those have arrived.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+from mf_controller.core.procedure.desk import Desk
+
+_FAR = 100  # noise deviations, or the room where that is more: a shorter way changes nothing about the robot
+_ARRIVED = 0.15  # of the way, that is left
+_LONGEST_WAY = 60  # response times: a reference may lie out of reach
+_SETTLING = 20  # response times after the arrival, in which a sign that has turned shows
+
+
+class Departure:
+    def __init__(self, desks: Sequence[Desk], pause_probing: Callable[[bool], None]) -> None:
+        self._desks, self._pause_probing = desks, pause_probing
+        self.over = self.under_way = False
+        self._held: list[float | None] | None = [None] * len(desks)
+        self._ways: dict[int, float] = {}  # of those that have yet to arrive
+        self._steps_left = 0.0
+
+    def references(self, measured: list[float], wanted: list[float], waiting: list[int], silent: bool) -> list[float]:
+        """`waiting` are the axes that are being commissioned, and `silent` says that none of them answers."""
+        if self._held is None:
+            self._travel(measured, wanted)
+            return wanted
+        desks, held = self._desks, self._held
+        for index in waiting:
+            held[index] = measured[index] if desks[index].hold is None else desks[index].hold
+        still = {i: at for i, at in enumerate(held) if at is not None and i not in waiting}
+        still = {index: at for index, at in still.items() if desks[index].supervisor.self_started}
+        if not waiting or silent:
+            self._ways = {i: abs(wanted[i] - at) for i, at in still.items() if abs(wanted[i] - at) > self._far(i)}
+            if self._ways or not waiting:
+                self._set_off()
+                return wanted
+        return [still.get(index, own) for index, own in enumerate(wanted)]
+
+    def _far(self, index: int) -> float:
+        room = self._desks[index].aims.allowance.room
+        return max(_FAR * self._desks[index].noise, room if room < math.inf else 0.0)
+
+    def _set_off(self) -> None:
+        self._held, self.over, self.under_way = None, not self._ways, bool(self._ways)
+        if self._ways:
+            self._steps_left = _LONGEST_WAY * self._slowest
+            for index, desk in enumerate(self._desks):
+                desk.supervisor.doubt_sign(set(self._ways) != {index})
+            self._pause_probing(True)
+
+    def _travel(self, measured: list[float], wanted: list[float]) -> None:
+        self._ways = {i: way for i, way in self._ways.items() if abs(wanted[i] - measured[i]) > _ARRIVED * way}
+        self._steps_left -= 1
+        if self.under_way and (not self._ways or self._steps_left < 0):
+            self.under_way, self._steps_left = False, _SETTLING * self._slowest
+            self._pause_probing(False)
+        elif self._steps_left < 0:
+            self.over = True
+            for desk in self._desks:
+                desk.supervisor.doubt_sign(False)
+
+    @property
+    def _slowest(self) -> float:
+        return max(desk.supervisor.laws.live.response_time for desk in self._desks)

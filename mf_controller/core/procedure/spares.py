@@ -1,0 +1,32 @@
+"""Watches for a spare actuator that has died. It needs no probe: ordinary work shows it."""
+
+from collections.abc import Sequence
+
+from mf_controller.core.axis import Axis
+from mf_controller.core.control.mixer import Mixer
+from mf_controller.core.lesson.evidence import Evidence
+from mf_controller.core.lesson.silence import silent_command
+from mf_controller.core.procedure.desk import LessonFailed, Steps, wait
+
+_ROWS = 300  # that one look takes in. It must come before the axes' own lessons have explained the change away.
+_LOOKS = 3  # in that many rows
+_LOOK = 0.05  # seconds after which its answer is due
+_LEAST_INTERVAL = 0.5  # seconds between two looks
+_LEAST_FREEDOM = 0.05  # of a command, that the others can cancel; below it, that one is no spare
+
+
+def dead_command(axes: Sequence[Axis], mixer: Mixer) -> Steps[int | None]:
+    """One look."""
+
+    def brief() -> list[Evidence]:
+        return [axis.recent_work(steps) for axis in axes]
+
+    steps, desk = _ROWS * max(axis.stride for axis in axes), axes[0].desk
+    yield from wait(max(steps / _LOOKS, _LEAST_INTERVAL * desk.aims.rate_hz))
+    if not all(axis.has_a_twin for axis in axes):
+        return None
+    try:
+        found = yield from desk.consult(silent_command, brief, _LOOK, hurried=True)
+    except LessonFailed:
+        return None
+    return found if found is not None and mixer.spare[found, found] > _LEAST_FREEDOM else None

@@ -1,0 +1,217 @@
+"""From no gains and no mixer: finds the commands that move each output.
+
+All commands play at once, in another pattern for each doublet. An output whose row of effects is known is handed to its
+own loop, which holds it at once. The survey goes on in the directions that leave those outputs alone.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.fft import dct
+from scipy.linalg import null_space
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.mixer import INSEPARABLE
+from mf_controller.core.lesson.evidence import Evidence
+from mf_controller.core.lesson.locating import Located, locate
+from mf_controller.core.lesson.sounding import DOUBLET
+from mf_controller.core.procedure.desk import Desk, Lead, LessonFailed, Steps, wait
+from mf_controller.core.procedure.ladder import FIRST_PULSE, TINY, Ladder
+from mf_controller.core.procedure.probing import (
+    ADRIFT,
+    FARTHEST,
+    FIRST_LEASH,
+    FREE_MASS,
+    LEASHED_ROOM,
+    LISTENING,
+    MOST_REPEATS,
+    SOUNDING,
+    VISIBLE,
+    GaveUp,
+)
+
+_SURE = 0.12  # the standard error of a row, as a share of its size
+_SURE_ENOUGH = 0.3  # likewise, for an output that drifts, or after two whole rounds that it has answered
+_CLEAR = 30  # noise deviations: an output that moves that far needs more patterns, and no larger ones
+_LEASH = 6  # times the last movement: a larger doublet, in a pattern that suits the output better
+_ROWS_IN_A_PULSE = 64  # at most
+_FITTED_ROWS = 1400
+
+
+class Survey:
+    def __init__(self, desks: Sequence[Desk], spans: Array, found: Callable[[int, Array], None]) -> None:
+        """`found` is called with an output and its effects, per range of each command."""
+        self._desks, self._spans, self._found = desks, spans, found
+        self.rows: dict[int, Array] = {}
+        self.largest = 0.0  # amplitude, as a share of the range
+        self.probe = np.zeros(len(spans))  # for this step, likewise
+        self.silent = False  # it has come to the usual doublets, and what is left has not answered
+        self._steps = self._played = 0
+        self._slack = 0.5  # on the leash
+
+    @property
+    def unknown(self) -> list[int]:
+        return [index for index in range(len(self._desks)) if index not in self.rows]
+
+    @property
+    def free(self) -> Array:
+        """The directions that move no output that has been found, one in each row."""
+        free: Array = null_space(np.array(list(self.rows.values()))).T if self.rows else np.eye(len(self._spans))
+        return free
+
+    def again(self) -> "Survey":
+        """With the whole time allowed anew."""
+        self._steps = 0
+        return self
+
+    def run(self) -> Steps[None]:
+        """Raises GaveUp. It may be run again after an interruption."""
+        self._origins = [desk.measured for desk in self._desks]
+        self._drifting, self._answered, self.silent = False, dict.fromkeys(self.unknown, 0), False
+        self._start_afresh()
+        yield from wait(LISTENING)
+        while self.unknown:
+            was_silent = all(self._movements[each] <= VISIBLE * self._desks[each].noise for each in self.unknown)
+            cut = yield from self._doublet()
+            if cut and was_silent and self._amplitude > TINY:  # the motors have only now got power
+                self._start_afresh()
+                continue
+            stirred = [each for each in self.unknown if self._movements[each] > VISIBLE * self._desks[each].noise]
+            if stirred and not self._is_rushing:
+                yield from self._locate(stirred)
+            self._grow(cut)
+
+    def _start_afresh(self) -> None:
+        self._amplitude, self._pulse, self._repeats = min(TINY, self.largest), FIRST_PULSE, 0
+        self._began = [desk.recording.steps for desk in self._desks]
+        self._movements, self._slack = np.zeros(len(self._desks)), 2 * self._slack
+
+    @property
+    def _ladder(self) -> Ladder:
+        return Ladder(1.0, self.largest, Ladder.patience(self._desks[0].aims.allowance))
+
+    @property
+    def _is_rushing(self) -> bool:
+        return self._drifting and self._ladder.is_rushing(self._amplitude)
+
+    def _doublet(self) -> Steps[bool]:
+        """True where an output went beyond its leash."""
+        free, desks = self.free, self._desks
+        pattern = dct(np.eye(len(free)), type=4, norm="ortho")[self._played % len(free)] @ free
+        pattern *= self._amplitude / np.abs(pattern).max() * (-1) ** (self._played // len(free))
+        self._played += 1
+        leashes = [self._leash(index) for index in range(len(desks))]
+        outputs, pushed, cut = [[desk.measured for desk in desks]], 0.0, False
+        for share in np.repeat(DOUBLET, self._pulse).tolist():
+            self._check_bounds()
+            if cut := any(abs(outputs[-1][each] - outputs[0][each]) > leashes[each] for each in self.unknown):
+                break
+            self.probe, pushed = share * pattern, pushed + share
+            yield 0.0
+            outputs.append([desk.measured for desk in desks])
+        self.probe = -math.copysign(1.0, pushed) * pattern  # a mass would not stop by itself
+        yield from wait(abs(pushed))
+        self.probe = 0 * pattern
+        self._take_in(np.array(outputs))
+        return cut
+
+    def _leash(self, index: int) -> float:
+        desk = self._desks[index]
+        room = desk.aims.allowance.room
+        usual = self._slack * max(_LEASH * self._movements[index], FIRST_LEASH * desk.noise) or math.inf
+        left = room - min(abs(desk.measured - self._origins[index]), room / 2)
+        return math.inf if self._drifting else min(usual, LEASHED_ROOM * left)
+
+    def _take_in(self, outputs: Array) -> None:
+        """`outputs` are by step and output."""
+        means = (
+            outputs[: len(outputs) // 2 * 2].reshape(-1, 2, outputs.shape[1]).mean(1) if len(outputs) > 1 else outputs
+        )
+        self._movements = np.ptp(means - np.linspace(means[0], means[-1], len(means)), axis=0)
+        for index in self.unknown:
+            desk, limits = self._desks[index], self._desks[index].aims.limits
+            distance, before = np.abs(outputs[[-1, 0], index] - self._origins[index])
+            unexplained = distance > max(ADRIFT * desk.supervisor.guard.noise.bound, 2 * self._movements[index], before)
+            self._drifting |= bool(unexplained) and limits.low < limits.initial < limits.high
+
+    def _check_bounds(self) -> None:
+        self._steps += 1
+        for index in self.unknown:
+            measured, allowance = self._desks[index].measured, self._desks[index].aims.allowance
+            if not allowance.lowest <= measured <= allowance.highest:
+                band = f"{allowance.lowest:g} to {allowance.highest:g}"
+                raise GaveUp(f"output {index} ({measured:.4g}) left the band {band}")
+            if self._steps > allowance.timeout * allowance.rate_hz:
+                seen = (
+                    "its response stayed unclear for" if self._answered[index] else "the plant did not respond within"
+                )
+                raise GaveUp(f"no command moved output {index} by itself: {seen} {allowance.timeout:g} s")
+
+    def _locate(self, stirred: list[int]) -> Steps[None]:
+        def brief() -> list[Evidence]:
+            return list(map(self._evidence, stirred))
+
+        try:
+            located = yield from self._desks[stirred[0]].consult(locate, brief, SOUNDING / 2, self._drifting)
+        except LessonFailed:
+            return
+        for index, found in zip(stirred, located, strict=True):
+            self._answered[index] = (self._answered[index] + 1) * found.answered
+            if found.answered and self._is_sure(index, found):
+                desk = self._desks[index]
+                desk.lead = Lead(self._since(index), self._origins[index], self._amplitude, self._pulse)
+                self.rows[index], self._repeats, self.silent = found.effects, 0, False
+                self._found(index, found.effects)
+
+    @property
+    def _stride(self) -> int:
+        return min(max(self._pulse // _ROWS_IN_A_PULSE, 1), self._desks[0].recording.longest_stride)
+
+    def _since(self, index: int) -> int:
+        return max(self._began[index], self._desks[index].recording.steps - _FITTED_ROWS * self._stride)
+
+    def _evidence(self, index: int) -> Evidence:
+        desk = self._desks[index]
+        evidence = desk.evidence(self._since(index), self._stride, (), None, False)
+        return replace(evidence, basis=np.diag(desk.aims.limits.span / self._spans))
+
+    def _is_sure(self, index: int, found: Located) -> bool:
+        free, whole = self.free, float(np.linalg.norm(found.effects))
+        size, error = np.linalg.norm(free @ found.effects), math.sqrt(np.trace(free @ found.covariance @ free.T))
+        if size + 3 * error < INSEPARABLE * whole:
+            raise GaveUp(
+                f"the outputs cannot be steered apart: {index} moves only with {', '.join(map(str, self.rows))}"
+            )
+        hurried = self._drifting or self._answered[index] > 2 * len(free)
+        return bool(size > INSEPARABLE * whole and error < (_SURE_ENOUGH if hurried else _SURE) * size)
+
+    def _grow(self, cut: bool) -> None:
+        ladder, rung, desks = self._ladder, (self._amplitude, self._pulse), self._desks
+        loud = [
+            each
+            for each in self.unknown
+            if FREE_MASS * self._movements[each] > min(desks[each].aims.allowance.room, FARTHEST * desks[each].noise)
+        ]
+        clear = [
+            each for each in self.unknown if self._answered[each] and self._movements[each] > _CLEAR * desks[each].noise
+        ]
+        patient = self._repeats < MOST_REPEATS + len(self.free)
+        if cut:
+            self._slack *= 2
+            rung = (self._amplitude / 3, self._pulse)
+        elif self._is_rushing:
+            rung = ladder.rushed(*rung)
+        elif (loud or clear) and patient:
+            self._repeats += 1
+            rung = rung if set(loud) & set(clear) else ladder.no_longer(*rung)
+        elif not ladder.is_rushing(self._amplitude) and self._pulse > 4 and self._repeats < len(self.free) // 2:
+            self._repeats += 1  # one pattern may miss an output, and the next doublet takes twice as long
+        else:
+            self._repeats = 0
+            self.silent = self.silent or (
+                ladder.is_at_the_top(*rung) and not any(map(self._answered.get, self.unknown))
+            )
+            rung = ladder.above(*rung)
+        self._amplitude, self._pulse = rung
