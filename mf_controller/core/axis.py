@@ -7,18 +7,24 @@ from typing import Any
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.control.effects import Effects
 from mf_controller.core.control.law import GENTLE_STEPS, Law
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.rest import Rest
 from mf_controller.core.control.shape import Shape
 from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.design.schedule import TOLD
 from mf_controller.core.lesson.aims import Aims
-from mf_controller.core.lesson.worker import Worker
+from mf_controller.core.lesson.evidence import Evidence
+from mf_controller.core.lesson.worker import Turns
 from mf_controller.core.procedure.desk import Desk
-from mf_controller.core.procedure.learner import Knowledge, Learner
+from mf_controller.core.procedure.knowledge import Knowledge
+from mf_controller.core.procedure.learner import Learner
 from mf_controller.core.safety.attendance import Attendance, Link
 from mf_controller.core.safety.supervisor import Supervisor
-from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.scheduling.scheduler import Scheduler
+from mf_controller.core.settings.declarations import MAX_AXES
+from mf_controller.core.settings.resolved import ADDITIONS, Settings
 from mf_controller.core.signals.sample import Sample
 from mf_controller.core.status import AxisStatus
 from mf_controller.core.stored import Stored
@@ -30,35 +36,48 @@ _PUSHING = 0.1  # of the range from the safe command: a limit nearer than that d
 _AIMS = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
 
 
-@lru_cache(maxsize=4)  # the node asks at every step, and gains seldom change
+@lru_cache(maxsize=2 * MAX_AXES)  # the node asks at every step, and gains seldom change
 def _weights(gains: tuple[float, ...], source: Tuning) -> tuple[Array, Array]:
     same = np.array_equal(gains, source.gains)
     return (np.array(gains) @ PID_TO_WINDOW)[None], (source if same else source.with_gains(np.array(gains))).theta
 
 
 class Axis:
-    def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None], worker: Worker) -> None:
-        self._settings, aims = settings, Aims.of(settings, 0)
+    def __init__(
+        self, settings: Settings, report: Callable[[int | None, str, str], None], turns: Turns,
+        aims: Aims | None = None, index: int = 0, effects: Effects | None = None,
+    ) -> None:  # fmt: skip
+        """On a whole robot, its command is an effort, and the `aims` are for that."""
+        self._settings, self._index, aims = settings, index, aims or Aims.of(settings, 0)
         self._pid = Pid(aims.limits, settings.rate_hz)
         self._command, self._rest = self._pid.command, Rest()
-        self._notes = Notes(partial(report, 0), settings.rate_hz)
+        self._notes = Notes(partial(report, index), settings.rate_hz)
         self._supervisor = Supervisor(self._pid, aims.allowance, self._notes, self._on_upset)
         self._attendance = Attendance(self._command, settings.rate_hz, self._notes, self._on_link)
-        self.desk = Desk(self._supervisor, self._command, aims, self._notes, worker, [settings["learning.seed"], 0])
+        self._scheduler, seed = Scheduler(self._supervisor, self._pid, settings.rate_hz), settings["learning.seed"]
+        self.desk = Desk(
+            self._supervisor, self._scheduler, self._command, aims, self._notes, turns, [seed, index], effects
+        )
         self._learner = Learner(self.desk, self._on_proposal)
         self._critic = Tuning()  # the gains that Theta was last given for
         self._stored: Stored | None = None  # as it was restored
         self._probe, self._age = 0.0, 1  # the latter is the steps from the last fresh sample to the next step
         self._jumps = 0
-        self.configure(settings, new_gains=True)
+        self.configure(settings, True, aims)
 
     # One tick: `step` up to the command, and then `work`.
 
     def step(self, sample: Sample) -> list[float]:
-        measured, reference, fresh = sample.measured[0], sample.reference[0], sample.fresh[0]
+        return [self.act(sample)]
+
+    def act(self, sample: Sample) -> float:
+        index = self._index
+        measured, reference, fresh = sample.measured[index], sample.reference[index], sample.fresh[index]
         desk, supervisor, attendance, command = self.desk, self._supervisor, self._attendance, self._command
         last_reference, desk.measured, desk.reference = desk.reference, measured, reference
-        self._attend(measured, reference, fresh, sample.applied[0])
+        if sample.operating_point is not None or self._scheduler.active:
+            self._follow_point(measured, sample.operating_point)
+        self._attend(measured, reference, fresh, sample.applied[index])
         if sample.jumps != self._jumps:
             self._jumps = sample.jumps
             if self._tuned and self._learner.activity != "probing":  # no twin explains a jump
@@ -73,8 +92,8 @@ class Axis:
         self._age = 1 if fresh else self._age + 1
         if supervisor.failed:
             command.restart(command.limits.safe)
-            return [command.value]
-        feedforward, upcoming = sample.feedforward[0], sample.upcoming[0]
+            return command.value
+        feedforward, upcoming = sample.feedforward[index], sample.upcoming[index]
         self._learner.foresight = known = len(upcoming)
         if attendance.link is not Link.WHOLE:
             attendance.restrain(supervisor.allowance)
@@ -90,16 +109,33 @@ class Axis:
             )
         if not supervisor.closed and reference == last_reference:  # to the lessons, the first approach is a step
             reference = measured if desk.rest is None else desk.rest
-        self._row = (measured, fresh, value, self._pid.held, feedforward, probe, reference, reference, 0.0, 0.0)
-        return [value]
+        point = self._scheduler.now[TOLD]
+        self._row = (measured, fresh, value, self._pid.held, feedforward, probe, reference, reference, point, 0.0)
+        return value
 
-    def work(self) -> None:
-        self._probe = 0.0
-        if self._settings.learning and self._attendance.link is Link.WHOLE and not self._supervisor.failed:
+    def work(self, sent: tuple[float, ...] = ()) -> None:
+        """`sent` is a whole robot's commands, each from its neutral one."""
+        self._probe, stopped = 0.0, self._supervisor.failed or self._scheduler.blind
+        if self._settings.learning and self._attendance.link is Link.WHOLE and not stopped:
             if self.desk.rest is None:
                 self.desk.rest = self.desk.measured
-            self.desk.recording.add(self._row)
+            self.desk.recording.add(self._row + sent)
             self._probe = next(self._learner.steps)
+
+    def _follow_point(self, measured: float, point: float | None) -> None:
+        scheduler, learner, was_blind = self._scheduler, self._learner, self._scheduler.blind
+        busy, peak = learner.studying or learner.activity == "probing", self.desk.aims.peak_sensitivity
+        known = scheduler.step(measured, point, learner.known if self._tuned else Knowledge(), busy, peak)
+        if known is None:
+            return
+        learner.arrive(known, scheduler.on_new_ground)
+        self._follow()
+        if scheduler.blind:
+            self._probe = 0.0
+            learner.interrupt(gap=True)
+            self._notes.say("guard", "the operating point has stopped: using gains that suit all that were seen")
+        elif was_blind:
+            self._notes.say("schedule", "the operating point is back", NEWS * self._pid.law.response_time)
 
     def _attend(self, measured: float, reference: float, fresh: bool, applied: float | None) -> None:
         attendance, command, response_time = self._attendance, self._command, self._pid.law.response_time
@@ -159,6 +195,8 @@ class Axis:
         self._probe = 0.0
         if not self._supervisor.closed:
             self.desk.hold = None
+            self._scheduler.restore(None, 0.0, self._learner.known)
+        self._scheduler.distrust()
         self._learner.known.peak = None if alarm is None or not alarm.mild else self._learner.known.peak
         self._learner.recover(alarm)
         self._follow()
@@ -179,26 +217,69 @@ class Axis:
         self._pid.fade_in(max(self._pid.law.response_time, GENTLE_STEPS))
         self._supervisor.look_afresh()
 
+    # The rest of a whole robot.
+
+    @property
+    def decoupling(self) -> float:
+        return self._pid.law.decoupling
+
+    @property
+    def drives(self) -> bool:
+        return self._attendance.driver.applied is None
+
+    @property
+    def has_a_twin(self) -> bool:
+        return self._tuned and bool(self._learner.known.twins) and self._learner.activity != "probing"
+
+    @property
+    def stride(self) -> int:
+        return self._learner.stride
+
+    def recent_work(self, steps: int) -> Evidence:
+        known, since = self._learner.known, self.desk.recording.steps - steps
+        twins = (known.in_recent_weather,) if known.in_recent_weather else known.twins
+        return self.desk.evidence(since, self.stride, twins, known.effects, False)
+
+    def take_aims(self, aims: Aims) -> None:
+        """The mixer has changed, and with it the effort's limits."""
+        self.desk.aims, self._supervisor.allowance = aims, aims.allowance
+        self._command.set_limits(aims.limits)
+        self._supervisor.amend(lambda law: law)
+        self._follow()
+
+    def reconsider(self) -> None:
+        """The recent past is of another robot."""
+        self._probe = 0.0
+        self._learner.reconsider()
+        self.desk.recording.leave_gap()
+
+    def fail(self, cause: str) -> None:
+        self.desk.hold = None
+        self._supervisor.fail(cause)
+        self._learner.interrupt()
+
     # The operator.
 
-    def configure(self, settings: Settings, new_gains: bool) -> None:
-        before, self._settings, supervisor = self._settings, settings, self._supervisor
-        aims = self.desk.aims = Aims.of(settings, 0)
+    def configure(self, settings: Settings, new_gains: bool, aims: Aims | None = None) -> None:
+        before, self._settings, supervisor, index = self._settings, settings, self._supervisor, self._index
+        aims = self.desk.aims = aims or Aims.of(settings, 0)
         supervisor.allowance, self._watching = aims.allowance, settings.guarded and settings.learning
         self._command.set_limits(aims.limits)
         if settings.learning:
-            self.desk.worker.prepare()
-        self._rest.tolerance = settings.each("reference.tolerance")[0]
+            self.desk.turns.worker.prepare()
+        self._rest.tolerance = settings.each("reference.tolerance")[index]
         self._attendance.stops = settings["guard.on_no_response"] == "stop"
         shaped = before is settings or settings.differs(before, "actor.shaping")
         live, learned = supervisor.laws.live, self._learner.known.predictor is not None
-        shape = (Shape.given(settings, 0) if shaped or not learned else None) or (live.shape if learned else Shape())
+        shape = (Shape.given(settings, index) if shaped or not learned else None) or (
+            live.shape if learned else Shape()
+        )
         added = (
-            settings.get("actor.additions")
+            settings.get("actor.additions", [])[ADDITIONS * index : ADDITIONS * (index + 1)]
             if before is settings or settings.differs(before, "actor.additions")
             else None
         )
-        given = Tuning.given(settings, 0, shape) if new_gains else None
+        given = Tuning.given(settings, index, shape) if new_gains else None
         if given is not None and not (self._tuned and np.allclose(given.gains, live.gains, rtol=1e-9, atol=0)):
             was_tuned, self._critic, self.desk.hold = self._tuned, given, None
             response_time = untuned_response_time(float(given.gains[1]), float(given.gains[0]), settings.rate_hz)
@@ -210,6 +291,7 @@ class Axis:
                 else law._replace(notch=live.notch, notch_frequency=live.notch_frequency)
             )
             supervisor.give(law)
+            self._scheduler.restore(None, 0.0, self._learner.known)
             self._learner.known.peak = None
             self._learner.start_over(probe=not self._learner.known.twins)
             if before is not settings and not was_tuned:
@@ -217,6 +299,7 @@ class Axis:
         else:
             reshaped = live.shaped(shape).with_additions(added, settings.rate_hz) if added else live.shaped(shape)
             supervisor.amend(lambda law: self._as_set(reshaped if law is live else law))
+            self._scheduler.amended(live)
         self._follow()
         if settings.differs(before, "learning.enabled", "learning.probe_amplitude"):
             self._break_off()
@@ -265,24 +348,35 @@ class Axis:
             return False
         self._probe, self._learner.known.peak = 0.0, None
         self._learner.interrupt()
+        self._scheduler.distrust()
         self._follow()
         self._notes.say("gains", f"rolled back to {self._describe_gains()}", NEWS * self._pid.law.response_time)
         return True
 
     def export_state(self) -> dict[str, Any] | None:
-        laws = self._supervisor.laws
+        stored = self.stored()
+        return {"axes": [stored.export(self._stored)]} if stored else None
+
+    def stored(self) -> Stored | None:
+        laws, scheduler, effects = self._supervisor.laws, self._scheduler, self.desk.effects
         law = laws.uncut or (laws.live if self._tuned else None)
         if law is None:
             return None
         proven = law if laws.uncut else laws.proven
-        stored = Stored(law, proven, _weights(law[:3], self._critic)[1], self._learner.known, self.desk.rest)
-        return {"axes": [stored.export(self._stored)]}
+        theta, rows = _weights(law[:3], self._critic)[1], effects.rows if effects else {}
+        return Stored(
+            law, proven, theta, self._learner.known, self.desk.rest, scheduler.schedule, scheduler.anchor, rows
+        )
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
-        stored = Stored.restore(state, self._settings.rate_hz)
-        if stored is None:
-            return
-        law = self._as_set(stored.law)
+        (stored,) = Stored.restore(state, self._settings)
+        if stored is not None:
+            self.restore(stored)
+
+    def restore(self, stored: Stored) -> None:
+        law, effects = self._as_set(stored.law), self.desk.effects
+        if effects is not None:
+            effects.rows |= {number: row for number, row in stored.rows.items() if number}
         self._stored, self._critic = stored, Tuning(law.gains, law.shape, stored.theta)
         self.desk.hold = None
         self.desk.rest = stored.rest if stored.rest is not None else self.desk.rest
@@ -290,6 +384,7 @@ class Axis:
         self._pid.feedforward.take_terms_at_once()
         self._probe = 0.0
         self._learner.continue_from(stored.known)
+        self._scheduler.restore(stored.schedule, stored.anchor, stored.known)
         self._follow()
         self._fade_in()
         self._notes.say("gains", f"restored {self._describe_gains()}", NEWS * law.response_time)
@@ -300,26 +395,16 @@ class Axis:
         return self._pid.law if self._tuned else None
 
     @property
-    def has_learned_a_plain_pid(self) -> bool:
-        """One that keeps its margin without a notch or a resonator."""
-        learned = self._stored is not None or self._learner.known.predictor is not None
-        return learned and not (self._pid.law.notch or self._pid.law.wave_frequency)
-
-    @property
-    def command(self) -> float:
-        return self._command.value
-
-    @property
     def parts(self) -> dict[str, float]:
         return self._pid.parts
 
     @property
     def actor_weights(self) -> Array:
-        return _weights(self._pid.law[:3], self._critic)[0]
+        return _weights(self._pid.gains, self._critic)[0]
 
     @property
     def critic_weights(self) -> Array:
-        return _weights(self._pid.law[:3], self._critic)[1]
+        return _weights(self._pid.gains, self._critic)[1]
 
     @property
     def phase(self) -> str:
@@ -336,18 +421,24 @@ class Axis:
 
     def status(self) -> list[AxisStatus]:
         law, rate_hz, known = self._pid.law, self._settings.rate_hz, self._learner.known
+        (ki, kp, kd), scheduled_on, schedule = self._pid.gains, *self._scheduler.table()
         return [
             AxisStatus(
                 self.phase,
-                law.kp,
-                law.ki * rate_hz,
-                law.kd / rate_hz,
+                kp,
+                ki * rate_hz,
+                kd / rate_hz,
                 known.peak if self._tuned else None,
                 bool(self._command.saturated),
                 self._notes.text,
                 on_probation=self._tuned and self._supervisor.laws.on_trial,
                 long_saturated=self._tuned and self._notes.long_saturated(law.response_time),
-                feedforward=law.terms.in_seconds(rate_hz) if law.anticipates else {},
+                feedforward=law.terms.scaled(self._pid.feedforward.scale).in_seconds(rate_hz)
+                if law.anticipates
+                else {},
+                scheduled_on=scheduled_on,
+                schedule=schedule,
+                point_lost=self._scheduler.blind,
                 plant=known.described(rate_hz),
             )
         ]

@@ -11,18 +11,17 @@ from mf_controller.core import state as saved
 from mf_controller.core.arrays import Array
 from mf_controller.core.axis import Axis
 from mf_controller.core.errors import ParameterError
-from mf_controller.core.lesson.worker import Worker
+from mf_controller.core.lesson.worker import Turns, Worker
 from mf_controller.core.paper.law import ProjectionLaw
-from mf_controller.core.self_tuning import SelfTuningLaw
+from mf_controller.core.robot import Robot
 from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, NODE_NAME
 from mf_controller.core.settings.parameters import AUTO, node_section
 from mf_controller.core.settings.resolved import GAIN_NAMES, PID_NAMES, Settings
 from mf_controller.core.signals.checks import checked, checked_flags, checked_rows
 from mf_controller.core.signals.sample import Sample, Screen
 from mf_controller.core.status import AxisStatus, Event
-from mf_controller.core.whole_robot import WholeRobotLaw
 
-_Law = Axis | SelfTuningLaw | WholeRobotLaw | ProjectionLaw
+_Law = Axis | Robot | ProjectionLaw
 
 
 class Controller:
@@ -44,7 +43,7 @@ class Controller:
         self._events: deque[Event] = deque(maxlen=256)
         self._steps = 0
         self._paused = False
-        self._worker = Worker()
+        self._turns = Turns()
         settings = Settings(CONTROLLER.complete(node_section(parameters, NODE_NAME)))
         for initial, limits in zip(settings.each("command.initial"), settings.limits, strict=True):
             if initial not in (None, limits.initial):
@@ -86,8 +85,6 @@ class Controller:
         point = None if operating_point is None else checked("operating_point", operating_point, 1)[0]
         if not settings.sized:
             self._size(size)
-        if point is not None and isinstance(self._law, Axis):
-            self._start_scheduling(self._law)
         if self._paused:
             if send is not None:
                 send(self.safe_command)
@@ -166,16 +163,9 @@ class Controller:
             size = size if isinstance(size, int) and 1 <= size <= MAX_AXES else 1
             settings = Settings(settings.as_dict(), shape=(size, size))
         learned = saved.disclose(state, settings)
-        scheduled = saved.has_schedule(learned)
-        if self._settings.sized and not (scheduled and isinstance(self._law, Axis)):
-            self._law.restore_state(learned)
-            return
-        law = self._make_law(settings, scheduled)
+        law = self._law if self._settings.sized else self._make_law(settings)
         law.restore_state(learned)
-        if self._steps and isinstance(self._law, Axis):
-            law.resume([self._law.command], from_safe=False)
-            self._law = law
-        else:
+        if law is not self._law:
             self._build(settings, law)
 
     def take_events(self) -> list[Event]:
@@ -198,12 +188,12 @@ class Controller:
     def mixer(self) -> Array:
         """How much of each loop's effort each command gets, t x p. The gains in `status` act on the efforts."""
         law = self._law
-        return law.mixer.matrix.copy() if isinstance(law, WholeRobotLaw) else np.eye(self._settings.inputs)
+        return law.mixer.matrix.copy() if isinstance(law, Robot) else np.eye(self._settings.inputs)
 
     @property
     def dead_commands(self) -> tuple[int, ...]:
         """Those that have lost their effect, so that the others share their work. `retune` tries them again."""
-        return self._law.mixer.dead if isinstance(self._law, WholeRobotLaw) else ()
+        return self._law.dead if isinstance(self._law, Robot) else ()
 
     @property
     def phase(self) -> str:
@@ -233,10 +223,7 @@ class Controller:
     @property
     def command_parts(self) -> dict[str, list[float]]:
         """What each loop's last effort was made of, before the limits. Empty under the paper's law."""
-        law = self._law
-        if isinstance(law, Axis):
-            return {name: [value] for name, value in law.parts.items()}
-        parts = [] if isinstance(law, ProjectionLaw) else [axis.feedback.parts for axis in law.axes]
+        parts = self._law.parts if isinstance(self._law, Robot) else [axis.parts for axis in self._axes]
         return {name: [each[name] for each in parts] for name in (parts[0] if parts else ())}
 
     @property
@@ -248,22 +235,19 @@ class Controller:
                 return {}
             weights = (law.actor_weights.ravel().tolist(), law.critic_weights.ravel().tolist())
             return {**found, **dict(zip(GAIN_NAMES, weights, strict=False))}
-        if isinstance(law, Axis):
-            in_force = [law.law and law.law.shape]
-        else:
-            in_force = [axis.feedback.tuning.shape if axis.closed else None for axis in law.axes]
-        if not all(in_force):
+        in_force = [axis.law for axis in self._axes if axis.law]
+        if len(in_force) < len(self._axes):
             return {}
         gains = {name: [getattr(axis, name.removeprefix("actor.")) for axis in self.status] for name in PID_NAMES}
-        shapes = [vars(shape.timed(1 / rate_hz)).values() for shape in in_force if shape]
-        additions = law.law.additions(rate_hz) if isinstance(law, Axis) and law.law else []
-        mixed = isinstance(law, WholeRobotLaw) and not law.mixer.is_identity
+        shapes = [vars(each.shape.timed(1 / rate_hz)).values() for each in in_force]
+        additions = [number for each in in_force for number in each.additions(rate_hz)]
+        mixer = law.mixer_in_force if isinstance(law, Robot) else None
         return {
             **found,
             **{name: each if len(each) > 1 else each[0] for name, each in gains.items()},
             "actor.shaping": [float(number) for shape in shapes for number in shape],
             **({"actor.additions": additions} if any(additions) else {}),
-            **({"command.mixer": self.mixer.ravel().tolist()} if mixed else {}),
+            **({"command.mixer": mixer.matrix.ravel().tolist()} if mixer and not mixer.is_identity else {}),
         }
 
     @property
@@ -286,22 +270,15 @@ class Controller:
     def _size(self, axes: int) -> None:
         self._build(Settings(self._settings.as_dict(), shape=(axes, axes)))
 
-    def _make_law(self, settings: Settings, scheduled: bool = False) -> _Law:
+    def _make_law(self, settings: Settings) -> _Law:
         if not settings.predictive:
             return ProjectionLaw(settings, self._report)
-        if settings.inputs > 1:
-            return WholeRobotLaw(settings, self._report)
-        if scheduled or settings["operating_point.enabled"]:
-            return SelfTuningLaw(settings, self._report)
-        return Axis(settings, self._report, self._worker)
+        return (Robot if settings.inputs > 1 else Axis)(settings, self._report, self._turns)
 
-    def _start_scheduling(self, axis: Axis) -> None:
-        """The twin follows no operating point, so the learner that does takes over what has been learned."""
-        self._law, learned = self._make_law(self._settings, scheduled=True), axis.export_state()
-        if learned is not None and axis.has_learned_a_plain_pid:
-            self._law.restore_state(learned)
-        if self._steps:
-            self._law.resume([axis.command], from_safe=False)
+    @property
+    def _axes(self) -> list[Axis]:
+        law = self._law
+        return law.axes if isinstance(law, Robot) else [law] if isinstance(law, Axis) else []
 
     def _build(self, settings: Settings, law: _Law | None = None) -> None:
         self._law = law or self._make_law(settings)
@@ -315,8 +292,6 @@ class Controller:
 
 def use_worker(controller: Controller, worker: Worker) -> None:
     """Before the first step. The node does not wait for lessons, and a replay takes them when the node did."""
-    controller._worker = worker
-    if isinstance(controller._law, Axis):
-        controller._law.desk.worker = worker
-        if controller._settings.learning:
-            worker.prepare()
+    controller._turns.worker = worker
+    if controller._axes and controller._settings.learning:
+        worker.prepare()

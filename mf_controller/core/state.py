@@ -58,10 +58,6 @@ def disclose(state: Any, settings: Settings) -> Mapping[str, Any]:
     return _from_version_1(learned) if state["version"] == 1 else learned
 
 
-def has_schedule(learned: Mapping[str, Any]) -> bool:
-    return _has(learned, "schedule")
-
-
 def _has(learned: Mapping[str, Any], name: str) -> bool:
     axes = learned.get("axes")
     return isinstance(axes, list) and any(isinstance(axis, Mapping) and name in axis for axis in axes)

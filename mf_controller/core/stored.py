@@ -5,17 +5,21 @@ import binascii
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.control.effects import Effects
 from mf_controller.core.control.law import Law
 from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.design.schedule import Schedule
 from mf_controller.core.errors import StateError
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES
 from mf_controller.core.lesson.recording import LEAD_IN, MOST_ROWS
-from mf_controller.core.procedure.learner import Knowledge
+from mf_controller.core.procedure.knowledge import Knowledge
+from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.state import TWIN, section, stored_array
 from mf_controller.core.supervision.pace import Pace
 from mf_controller.core.supervision.snapshot import Snapshot, export_plant
@@ -37,15 +41,19 @@ class Stored:
     theta: Array
     known: Knowledge
     rest: float | None  # the first reading ever
+    schedule: Schedule | None
+    anchor: float
+    rows: dict[float, Array]  # of effects, by a law's `decoupling`; none for a single axis
     snapshot: Snapshot | None = None  # the part that version 2 has too, as it was read
 
     def export(self, restored: "Stored | None") -> dict[str, Any]:
         """What a restored state held is kept whole until a lesson has replaced its model."""
-        law, known = self.law, self.known
+        law, known, schedule = self.law, self.known, self.schedule
         untouched = restored is not None and restored.known.predictor is known.predictor
         base = restored.snapshot if restored is not None and untouched else None
+        tuning = Tuning(law.gains, law.shape, self.theta)
         entry = replace(
-            base or Snapshot(Tuning()), tuning=Tuning(law.gains, law.shape, self.theta), feedforward=law.terms
+            base or Snapshot(tuning), tuning=tuning, feedforward=law.terms, schedule=schedule, anchor=self.anchor
         ).export()
         if base is None:
             entry |= {"predictor": export_plant(known.predictor), "confirmed": known.predictor is not None}
@@ -58,29 +66,55 @@ class Stored:
             "peak_sensitivity": known.peak,
             "first_reading": self.rest,
         }
+        if schedule is not None:
+            entry[TWIN]["stations"] = [each.law and _export_numbers(each.law) for each in schedule.stations]
+        if self.rows:
+            rows = {"base": self.rows[0.0], "law": self.rows[law.decoupling]}
+            rows |= {"proven": self.rows[(self.proven or law).decoupling]}
+            rows |= {"twins": rows["law"] if known.effects is None else known.effects}
+            entry[TWIN]["effects"] = {name: row.tolist() for name, row in rows.items()}
         return entry
 
     @classmethod
-    def restore(cls, learned: Mapping[str, Any], rate_hz: float) -> "Stored | None":
+    def restore(cls, learned: Mapping[str, Any], settings: Settings) -> "list[Stored | None]":
         axes = learned.get("axes")
-        if not isinstance(axes, list) or len(axes) != 1:
+        if not isinstance(axes, list) or len(axes) != settings.outputs:
             raise StateError("its 'axes' entry is missing or damaged")
-        if axes[0] is None:
-            return None
-        snapshot = Snapshot.restore(axes[0])
-        predictor = snapshot.loop.plant if snapshot.loop else None
-        if TWIN not in axes[0]:
-            peak = float(snapshot.loop.peak_sensitivity(snapshot.tuning.policy[None])[0]) if snapshot.loop else None
-            known = Knowledge(predictor=predictor, peak=peak)
-            return cls(_law_of(snapshot, rate_hz), None, snapshot.tuning.theta, known, None, snapshot)
-        stored = section(axes[0], TWIN)
-        if not isinstance(stored.get("twins"), list):
-            raise StateError("its 'twins' entry is missing or damaged")
-        twins = tuple(_restore_twin(each) for each in stored["twins"][:2])
-        law, proven = _restore_law(section(stored, "law")), _optional(stored, "proven", section, _restore_law)
-        probe = _optional(stored, "probe", section, _restore_stretch)
-        peak, rest = (_optional(stored, name, _number, float) for name in ("peak_sensitivity", "first_reading"))
-        return cls(law, proven, snapshot.tuning.theta, Knowledge(twins, probe, None, predictor, peak), rest, snapshot)
+        return [None if entry is None else _restore_axis(entry, settings) for entry in axes]
+
+
+def _restore_axis(entry: Mapping[str, Any], settings: Settings) -> Stored:
+    snapshot = Snapshot.restore(entry)
+    predictor, theta = snapshot.loop.plant if snapshot.loop else None, snapshot.tuning.theta
+    if TWIN not in entry:
+        peak = float(snapshot.loop.peak_sensitivity(snapshot.tuning.policy[None])[0]) if snapshot.loop else None
+        law, known = _law_of(snapshot, settings.rate_hz), Knowledge(predictor=predictor, peak=peak)
+        return Stored(law, None, theta, known, None, snapshot.schedule, snapshot.anchor, {}, snapshot)
+    stored, commands = section(entry, TWIN), settings.inputs * (settings.inputs > 1)
+    if not isinstance(stored.get("twins"), list):
+        raise StateError("its 'twins' entry is missing or damaged")
+    twins = tuple(_restore_twin(each) for each in stored["twins"][:2])
+    law, proven = _restore_law(section(stored, "law")), _optional(stored, "proven", section, _restore_law)
+    probe = _optional(stored, "probe", section, partial(_restore_stretch, width=SIGNALS + commands))
+    peak, rest = (_optional(stored, name, _number, float) for name in ("peak_sensitivity", "first_reading"))
+    known, rows = Knowledge(twins, probe, None, predictor, peak), {}
+    if commands:
+        read = partial(stored_array, section(stored, "effects"), shape=(commands,))
+        effects, known.effects = Effects(read("base")), read("twins")
+        law = effects.attach(law, read("law"), ())
+        proven = proven and effects.attach(proven, read("proven"), [law])
+        rows = effects.rows
+    schedule = snapshot.schedule and _with_laws(snapshot.schedule, stored.get("stations"))
+    return Stored(law, proven, theta, known, rest, schedule, snapshot.anchor, rows, snapshot)
+
+
+def _with_laws(schedule: Schedule, laws: Any) -> Schedule:
+    if not isinstance(laws, list) or len(laws) != len(schedule.stations):
+        raise StateError("its 'stations' entry is missing or damaged")
+    read = (None if each is None else _restore_law(each) for each in laws)
+    return replace(
+        schedule, stations=tuple(replace(s, law=law) for s, law in zip(schedule.stations, read, strict=True))
+    )
 
 
 def _law_of(snapshot: Snapshot, rate_hz: float) -> Law:
@@ -116,6 +150,7 @@ def _restore_law(stored: Mapping[str, Any]) -> Law:
     resonant = all(0 <= each < math.pi for each in (law.notch_frequency, law.wave_frequency))
     if not (law.closes and positive and resonant and law.lead < 1e9) or any(stored[name] < 0 for name in _UNSIGNED):
         raise StateError("one of its laws is damaged")
+    law = law._replace(decoupling=0.0)
     return law._replace(largest_move=math.inf) if law.largest_move >= _NO_LIMIT else law
 
 
@@ -134,10 +169,10 @@ def _export_stretch(stretch: Stretch) -> dict[str, Any]:
     return {"stride": stretch.stride, "first": stretch.first, "signals": rows}
 
 
-def _restore_stretch(stored: Mapping[str, Any]) -> Stretch:
+def _restore_stretch(stored: Mapping[str, Any], width: int) -> Stretch:
     stride, first = (int(stored_array(stored, name, (), least)) for name, least in (("stride", 1), ("first", 0)))
     try:
-        signals = np.frombuffer(base64.b64decode(stored["signals"], validate=True), "<f8").reshape(SIGNALS, -1)
+        signals = np.frombuffer(base64.b64decode(stored["signals"], validate=True), "<f8").reshape(width, -1)
     except (KeyError, TypeError, ValueError, binascii.Error):
         raise StateError("its probe's 'signals' entry is missing or damaged") from None
     stretch = Stretch(signals.astype(float), stride, first)

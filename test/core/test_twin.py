@@ -82,7 +82,7 @@ def test_any_rate_and_any_units(rate_hz, steps_in_a_lag, unit):
 
 @pytest.mark.parametrize(("tick", "share"), [(1e-12, 0.25), (0.05, 1.0)], ids=["published again", "an encoder"])
 def test_a_repeated_sample_is_no_news_unless_the_sensor_is_coarse(tick, share):
-    recording = Recording(RATE_HZ)
+    recording = Recording(RATE_HZ, 0)
     for reading in np.repeat(np.round(np.random.default_rng(0).normal(0, 0.05, 250) / tick) * tick, 4):
         recording.add((reading, 1, 0, 0, 0, 0, 0, 0))
     stretch = recording.since(0, 1)

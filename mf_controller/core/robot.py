@@ -1,0 +1,310 @@
+"""Several commands: one axis for each output, behind a mixer that is given or found."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.axis import Axis
+from mf_controller.core.control.allocation import Allocator
+from mf_controller.core.control.linkage import Linkage, behind, largest_probes
+from mf_controller.core.control.mixer import Mixer
+from mf_controller.core.errors import ParameterError
+from mf_controller.core.lesson.aims import Aims
+from mf_controller.core.lesson.worker import Turns
+from mf_controller.core.procedure.departure import Departure
+from mf_controller.core.procedure.desk import Steps, wait
+from mf_controller.core.procedure.probing import GaveUp
+from mf_controller.core.procedure.spares import dead_command
+from mf_controller.core.procedure.survey import Survey
+from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.signals.sample import Sample
+from mf_controller.core.status import BY_URGENCY, AxisStatus
+from mf_controller.core.stored_robot import StoredRobot
+from mf_controller.core.weights import critic_behind
+
+_NEEDS_A_MIXER = "gains for more commands than outputs need command.mixer, which says what they act on"
+
+
+class Robot:
+    def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None], turns: Turns) -> None:
+        self._settings, self._report = settings, report
+        if settings.weights is not None and settings.mixer is None and settings.inputs > settings.outputs:
+            raise ParameterError(_NEEDS_A_MIXER)
+        spans = np.array([each.span for each in settings.limits])
+        given = np.eye(settings.inputs, settings.outputs) if settings.mixer is None else settings.mixer
+        self._linkage = linkage = Linkage(Mixer.given(given, spans), spans)
+        self._allocator = Allocator(linkage.mixer, settings.limits, settings.rate_hz)
+        self.axes = [
+            Axis(settings, report, turns, aims, index, linkage.effects[index])
+            for index, aims in enumerate(self._aims())
+        ]
+        self._desks = [axis.desk for axis in self.axes]
+        self.dead: tuple[int, ...] = ()
+        self._departure = Departure(self._desks, self._pause_probing)
+        self._surveyed = settings.mixer is None and settings.weights is None  # the mixer is its own to find
+        self._survey = Survey(self._desks, spans, self._on_found) if self._surveyed else None
+        self._given_up: Survey | None = None
+        self._stored: StoredRobot | None = None
+        self._recipe = self._run()
+        self._remix()
+        self._start_over()
+
+    # One tick.
+
+    def step(self, sample: Sample) -> list[float]:
+        if self._decouplings != [axis.decoupling for axis in self.axes]:
+            self._remix()
+        if not self._departure.over:
+            sample = self._held_back(sample)
+        if self._linkage.mixer.is_identity and self._survey is None:
+            commands = [axis.act(sample) for axis in self.axes]
+            self._allocator.commands = np.array(commands)
+            return commands
+        allocator, mixer, survey = self._allocator, self._linkage.mixer, self._survey
+        feedforward = np.array(sample.feedforward)
+        offsets = mixer.effects @ feedforward
+        sample = sample._replace(feedforward=offsets.tolist(), applied=self._applied_efforts(sample))
+        efforts = np.array([axis.act(sample) for axis in self.axes])
+        if all(desk.supervisor.failed for desk in self._desks):
+            return list(allocator.stop().tolist())
+        trims = [desk.command.trim for desk in self._desks]
+        probe = survey.probe * self._linkage.spans if survey else None
+        mixed = allocator.step(efforts, trims, feedforward - mixer.matrix @ offsets, probe)
+        for cut in allocator.cuts:
+            self._desks[cut.axis].command.cut(cut.effort, cut.side, cut.stalls)
+        return list(mixed.tolist())
+
+    def work(self) -> None:
+        if not self._settings.learning:
+            return
+        sent = tuple(self._from_neutral(self._allocator.commands))
+        for axis in self.axes:
+            axis.work(sent)
+        if all(axis.drives for axis in self.axes) and not self._departure.under_way:
+            next(self._recipe)
+        elif self._survey is not None:
+            self._start_over()
+        probes = [desk.supervisor.probe_size / desk.command.span for desk in self._desks]
+        nearby = max(*probes, float(np.abs(self._survey.probe).max()) if self._survey else 0.0)
+        for desk in self._desks:
+            desk.supervisor.nearby_probe = nearby
+
+    def _from_neutral(self, commands: Array) -> list[float]:
+        return list(((commands - self._neutral) * self._working).tolist())
+
+    def _held_back(self, sample: Sample) -> Sample:
+        waiting = [index for index, axis in enumerate(self.axes) if axis.phase == "commissioning"]
+        survey = self._survey
+        silent = all(
+            survey.silent if survey and each in survey.unknown else self._desks[each].silent for each in waiting
+        )
+        references = self._departure.references(sample.measured, sample.reference, waiting, silent)
+        return (
+            sample
+            if references is sample.reference
+            else sample._replace(reference=references, upcoming=[()] * len(references))
+        )
+
+    def _applied_efforts(self, sample: Sample) -> list[Any]:
+        if sample.applied[0] is None:
+            return [None] * len(self.axes)
+        report = np.array(sample.applied)
+        efforts = self._allocator.recognise(report)
+        if efforts is None:
+            efforts = self._allocator.efforts_of(report)
+            for desk in self._desks:
+                desk.recording.amend_commands(self._from_neutral(report))
+        return list(efforts.tolist())
+
+    # The robot's own procedure. Each axis has another.
+
+    def _run(self) -> Steps[None]:
+        if self._survey is not None:
+            yield from self._find_the_mixer(self._survey)
+        while True:
+            if len(self._linkage.spans) - len(self.dead) > len(self.axes) and self._allocator.uses_spares:
+                found = yield from dead_command(self.axes, self._linkage.mixer)
+                if found is not None and self._settings.guarded:
+                    self._share_out(found)
+            yield 0.0
+
+    def _find_the_mixer(self, survey: Survey) -> Steps[None]:
+        survey.largest = float((largest_probes(self._settings) / self._linkage.spans).min())
+        if not survey.largest:
+            self._report(None, "commissioning", "holding the initial commands: there are no gains, and probing is off")
+            yield from wait(1e18)
+        self._report(None, "commissioning", "probing the commands together, to find out which moves what")
+        try:
+            yield from survey.run()
+        except GaveUp as cause:
+            # An actuator that is shared cannot be safe for one output and work for another.
+            for index in survey.unknown if self._linkage.base.is_identity else range(len(self.axes)):
+                self.axes[index].fail(str(cause))
+        else:
+            self._report(None, "commissioning", _describe(self._linkage.mixer))
+        self._survey, self._given_up = None, survey if survey.unknown else None
+
+    def _on_found(self, index: int, effects: Array) -> None:
+        assert self._survey is not None
+        self._linkage.take_found(self._survey.rows, index, [desk.supervisor.laws.live for desk in self._desks])
+        self._remix()
+        self._desks[index].cleared = True
+
+    def _share_out(self, dead: int) -> None:
+        self.dead = (*self.dead, dead)
+        self._remix()
+        for axis in self.axes:
+            axis.reconsider()
+        self._report(None, "actuator", f"command {dead} no longer has any effect; the others share its work")
+
+    def _pause_probing(self, paused: bool) -> None:
+        for index, axis in enumerate(self.axes):
+            if axis.phase == "commissioning" and axis.desk.hold is None:
+                axis.desk.cleared = not paused and not (self._survey and index in self._survey.unknown)
+                axis.reconsider()
+
+    def _start_over(self) -> None:
+        self._recipe.close()
+        self._recipe, survey = self._run(), self._survey
+        for index, desk in enumerate(self._desks):
+            desk.cleared = not (survey and index in survey.unknown) and not self._departure.under_way
+        if survey is not None:
+            survey.probe = 0 * survey.probe
+
+    def _aims(self) -> list[Aims]:
+        settings = behind(self._settings, self._linkage.mixer)
+        return [Aims.of(settings, index) for index in range(settings.outputs)]
+
+    def _remix(self) -> None:
+        """Without a bump, and with the same loads held."""
+        allocator, linkage, settings, desks = self._allocator, self._linkage, self._settings, self._desks
+        before, trims = allocator.mixer, np.array([desk.command.trim for desk in desks])
+        holding = allocator.commands_of(trims)
+        self._decouplings = [axis.decoupling for axis in self.axes]
+        linkage.follow([desk.supervisor.laws.live for desk in desks], self.dead)
+        allocator.configure(linkage.mixer, settings.limits)
+        allocator.uses_spares = settings.mixer is None or settings["command.leave_mixer"]
+        self._neutral = np.array([each.neutral for each in settings.limits])
+        self._working = ~np.isin(np.arange(settings.inputs), self.dead)
+        if linkage.mixer is before:
+            return
+        for axis, aims, change in zip(self.axes, self._aims(), allocator.efforts_of(holding) - trims, strict=True):
+            axis.desk.command.nudge(change)
+            axis.take_aims(aims)
+        allocator.continue_from(allocator.commands, np.array([desk.command.demand for desk in desks]))
+
+    # The operator.
+
+    def configure(self, settings: Settings, new_gains: bool) -> None:
+        before, linkage = self._settings, self._linkage
+        if new_gains and settings.inputs > settings.outputs and settings.mixer is None and self._survey is not None:
+            raise ParameterError(_NEEDS_A_MIXER)
+        self._settings, linkage.spans = settings, np.array([each.span for each in settings.limits])
+        remixed = settings.mixer is not None and settings.differs(before, "command.mixer")
+        if settings.mixer is not None and remixed:
+            linkage.rebase(Mixer.given(settings.mixer, linkage.spans))
+        elif new_gains and self._surveyed:  # they act on the efforts as those now are
+            linkage.rebase(Mixer.sharing(linkage.mixer.effects, linkage.spans) if self.dead else linkage.mixer)
+        if remixed or new_gains:
+            self._survey = self._given_up = None
+            self._surveyed = self._surveyed and not remixed
+        self._remix()
+        for axis, aims in zip(self.axes, self._aims(), strict=True):
+            axis.configure(settings, new_gains, aims)
+            if remixed:
+                axis.retune()
+        if remixed or new_gains or settings.differs(before, "learning.", "command."):
+            self._start_over()
+
+    def resume(self, applied: list[float], from_safe: bool) -> None:
+        commands = np.array(applied)
+        efforts = commands if self._linkage.mixer.is_identity else self._allocator.efforts_of(commands)
+        self._allocator.continue_from(commands, efforts)
+        for axis, effort in zip(self.axes, efforts.tolist(), strict=True):
+            axis.resume([effort], from_safe)
+        self._start_over()
+
+    def retune(self) -> None:
+        """A dead actuator gets another chance, and so does a survey that failed."""
+        self.dead = ()
+        self._remix()
+        if all(desk.supervisor.failed for desk in self._desks):
+            self._allocator.continue_from(self._allocator.commands, np.array([d.command.value for d in self._desks]))
+        if self._given_up is not None:
+            self._survey, self._given_up = self._given_up.again(), None
+        for axis in self.axes:
+            axis.retune()
+        self._start_over()
+
+    def rollback(self) -> bool:
+        return sum(axis.rollback() for axis in self.axes) > 0
+
+    def export_state(self) -> dict[str, Any] | None:
+        if self._survey is not None:
+            return None
+        return StoredRobot.export([axis.stored() for axis in self.axes], self._linkage, self._stored)
+
+    def restore_state(self, state: Mapping[str, Any]) -> None:
+        stored = self._stored = StoredRobot.restore(state, self._settings)
+        self._survey, self._given_up, self.dead = None, None, ()
+        self._linkage.rebase(stored.base)
+        self._remix()
+        for axis, entry in zip(self.axes, stored.axes, strict=True):
+            if entry is not None:
+                axis.restore(entry)
+        self._remix()
+        self._start_over()
+
+    @property
+    def mixer(self) -> Mixer:
+        """The user's, where there is one. The rest is then a decoupling, and part of the law."""
+        return self._linkage.mixer if self._surveyed or self.dead else self._linkage.base
+
+    @property
+    def mixer_in_force(self) -> Mixer:
+        return self._linkage.mixer
+
+    @property
+    def parts(self) -> list[dict[str, float]]:
+        """The decoupling counts as feed-forward."""
+        parts, zero = [axis.parts for axis in self.axes], np.array([d.command.limits.initial for d in self._desks])
+        if self.mixer is not self._linkage.mixer:
+            efforts = np.array([desk.command.value for desk in self._desks]) - zero
+            for each, added in zip(
+                parts, self.mixer.effects @ self._linkage.mixer.matrix @ efforts - efforts, strict=True
+            ):
+                each["feedforward"] += float(added)
+        return parts
+
+    @property
+    def actor_weights(self) -> Array:
+        count = len(self.axes)
+        omega = np.zeros((count, 3 * count))
+        for index, axis in enumerate(self.axes):
+            omega[index, index::count] = axis.actor_weights[0]
+        return omega if self._linkage.mixer.is_identity else self._linkage.mixer.matrix @ omega
+
+    @property
+    def critic_weights(self) -> Array:
+        count, mixer = len(self.axes), self._linkage.mixer
+        theta = np.zeros((4 * count, 4 * count))
+        for index, axis in enumerate(self.axes):
+            theta[index::count, index::count] = axis.critic_weights
+        return theta if mixer.is_identity else critic_behind(theta, mixer.matrix, mixer.effects)
+
+    @property
+    def phase(self) -> str:
+        return min((axis.phase for axis in self.axes), key=BY_URGENCY.index)
+
+    def status(self) -> list[AxisStatus]:
+        return [each for axis in self.axes for each in axis.status()]
+
+
+def _describe(mixer: Mixer) -> str:
+    steered = (
+        f"output {output} by command {', '.join(map(str, np.flatnonzero(column)))}"
+        for output, column in enumerate(mixer.matrix.T)
+    )
+    return "steering " + "; ".join(steered)
