@@ -7,6 +7,7 @@ import numpy as np
 
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.twin.effects import weigh, weigh_afresh
+from mf_controller.core.twin.identify import in_the_weather_of
 from mf_controller.core.twin.stretch import Stretch
 
 _OWN_SHOWN = 4.0  # standard errors from zero, at which the axis's own effort can be the measure of the others
@@ -23,7 +24,8 @@ def with_effects(
     if afresh:
         found = weigh_afresh(fit, evidence.blank._replace(mobility=0.0), basis, random)
     else:
-        found = weigh(fit, evidence.known[0], basis, np.eye(len(basis))[0])
+        # In calmer weather than the real one, a command that cancels a load would seem to have no effect.
+        found = weigh(fit, in_the_weather_of(fit, evidence.known[0]), basis, np.eye(len(basis))[0])
     if not found.answered:
         return evidence
     weights = found.shown(range(1, len(basis)))

@@ -22,6 +22,7 @@ from mf_controller.core.lesson.work import (
     gain_change,
     gist_of,
     is_at_rest,
+    is_here,
     is_lively,
     is_off,
     latest_change,
@@ -93,6 +94,8 @@ def study(brief: Brief) -> Findings | None:
     """None where there is no news."""
     evidence, random = brief.evidence, np.random.default_rng(brief.evidence.seed)
     material = _material(brief)
+    if material is None and brief.new_ground:
+        return Findings(wants_probe=True)
     if material is None or not _has_news(brief, material):
         return None
     if evidence.basis is not None:  # the other axes' work shows their effects, also where this one rests
@@ -124,13 +127,13 @@ def study(brief: Brief) -> Findings | None:
 
 
 def _material(brief: Brief) -> Material | None:
-    recent = brief.evidence.recent
+    recent, kept = brief.evidence.recent, [each for each in brief.kept if is_here(each)]
     pieces = pieces_of(recent)
-    if not pieces and (brief.shaken or not brief.kept):
+    if not pieces and (brief.shaken or not kept):
         return None
-    noise = brief.evidence.fit(pieces or brief.kept[:1])[1]
-    lively = [each for each in pieces if is_lively(each, noise)] or pieces[-1:] * brief.shaken
-    kept = [each.restrided(recent.stride) for each in brief.kept[: 1 if lively else 2] if each.stride <= recent.stride]
+    noise = brief.evidence.fit(pieces or kept[:1])[1]
+    lively = [each for each in pieces if is_lively(each, noise) and is_here(each)] or pieces[-1:] * brief.shaken
+    kept = [each.restrided(recent.stride) for each in kept[: 1 if lively else 2] if each.stride <= recent.stride]
     kept = [brief.evidence.driven(each) for each in kept if each.samples >= FEWEST_SAMPLES]
     return Material(pieces, lively, kept, noise) if kept or lively else None
 

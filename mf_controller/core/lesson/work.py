@@ -16,6 +16,7 @@ from mf_controller.core.twin.stretch import PROBE, READING, REFERENCE, STREAMED,
 PIECE = 700  # rows over which the actuator is taken to stay the same
 _SHORTEST_WORK = 120  # rows
 _STIRRED = 15  # noise deviations by which the reference must move for a stretch to show the plant
+_MUCH, _NEAR = (0.15, 0.85), 0.15  # quantiles of a stretch's places, and a place that is as good as here
 _OFF = 2  # noise deviations of mean error
 _SMOOTH = 0.05  # of the reference's range: a smaller change in one row is a path's, and a larger one a step
 
@@ -43,6 +44,12 @@ def is_lively(stretch: Stretch, noise: float) -> bool:
     """Something of our own has moved the robot, and not only loads and noise."""
     moved = np.ptp(stretch.own(REFERENCE)) > _STIRRED * noise or stretch.own(PROBE).any()
     return bool(moved and np.ptp(stretch.own(READING)) > _STIRRED * noise)
+
+
+def is_here(stretch: Stretch) -> bool:
+    """Much of it lies on either side of the lesson's operating point. No slope is trusted beyond its data."""
+    low, high = np.quantile(stretch.places, _MUCH)
+    return bool(low < _NEAR and high > -_NEAR)
 
 
 def is_off(recent: Stretch, noise: float) -> bool:

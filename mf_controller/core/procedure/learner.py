@@ -24,7 +24,7 @@ _THOROUGH_EVERY = 4  # lessons
 _MOST_LOOKS = 64  # between two full lessons. A look only checks for news.
 _AROUND_AN_ALARM = (8, 5)  # half periods that are studied, before it and after
 _MOVED = 30  # noise deviations
-_SETTLING = 6  # response times on new ground, before its first lesson
+_STAY = 200  # rows at one operating point, which are then all that a lesson there takes in
 _MOST_PROBES = 4  # for a first law; a sure twin that the study then rejects is rare
 
 
@@ -79,7 +79,7 @@ class Learner:
         self._new_ground = new_ground
         if first_step:
             self._lessons, self._probe_interval, self._probe_after = min(self._lessons, _EARLY_LESSONS), PIECE, 0
-            self._pause, self._looks, self._patience = _SETTLING * self._supervisor.laws.live.response_time, 0, 0
+            self._pause, self._looks, self._patience = 1, 0, 0
         if self.studying or (first_step and not self.activity):
             self.interrupt()
 
@@ -195,6 +195,11 @@ class Learner:
             if not self._supervisor.deciding:
                 break
             yield 0.0
+        for _ in range(PIECE * self.stride):  # a law is better made where the operating point comes to rest
+            if (stay := desk.scheduler.steps_at_anchor) > _STAY * self.stride:
+                self._since = round(max(self._since, desk.recording.steps - stay))
+                break
+            yield 0.0
 
     def _study(self) -> Steps[None]:
         self.activity = "" if self._looks < self._patience or not self.known.twins else "learning"
@@ -207,9 +212,8 @@ class Learner:
         self.studying = False
 
     def _brief(self) -> Brief:
-        desk, known, laws = self.desk, self.known, self._supervisor.laws
-        self.studying = True
-        desk.scheduler.begin_lesson()
+        desk, laws, self.studying = self.desk, self._supervisor.laws, True
+        known = self.known = desk.scheduler.begin_lesson(self.known)
         return Brief(
             desk.evidence(self._since, self.stride, known.twins, known.effects, self.recovering),
             tuple(desk.scheduler.placed(each) for each in (known.probe, known.lively) if each is not None),

@@ -32,7 +32,7 @@ class Scheduler:
     def __init__(self, supervisor: Supervisor, pid: Pid, rate_hz: float) -> None:
         self._supervisor, self._pid, self._rate_hz = supervisor, pid, rate_hz
         self.schedule: Schedule | None = None
-        self.anchor = 0.0
+        self.anchor, self.steps_at_anchor = 0.0, math.inf
         self.blind = False  # the operating point has stopped, and the gains are ones that suit all of them
         self.now = {TOLD: 0.0, OUTPUT: 0.0, COMMAND: 0.0}
         self._told, self._variation = OperatingPoint(rate_hz), Variation()
@@ -77,10 +77,11 @@ class Scheduler:
         elif self._told.scale > 2 * schedule.scale:  # it began near zero, where ratios mean nothing
             self.schedule = schedule = replace(schedule, scale=self._told.scale)
             self._outlook = self._scaled_for = schedule.outlook(self.anchor)
-        now = self.now[schedule.source]
+        now, self.steps_at_anchor = self.now[schedule.source], self.steps_at_anchor + 1
         outlook = schedule.outlook(now)
         adrift = _apart(outlook, self._outlook, schedule.straddle(now, self.anchor))
         if self.blind or adrift > (_ADRIFT_WHILE_BUSY if busy else _ADRIFT):
+            self.steps_at_anchor = 0
             return self._move(schedule, now, known)
         if _apart(outlook, self._scaled_for) > _FINEST:
             self._scale(outlook)
@@ -94,12 +95,13 @@ class Scheduler:
         else:
             self._pid.set_factors(*self.schedule.factors(gain, caution))
 
-    def _move(self, schedule: Schedule, point: float, known: Knowledge) -> Knowledge:
+    def _move(self, schedule: Schedule, point: float, known: Knowledge, as_it_is: bool = False) -> Knowledge:
+        """With `as_it_is` the gains in force stay the same."""
         assert known.predictor is not None
         laws, predictor, outlook = self._supervisor.laws, known.predictor, schedule.outlook(point)
         gain, caution = outlook[0] - self._outlook[0], outlook[1] - self._outlook[1]
         in_tune, origin = self.blind or laws.live is self._in_tune, self.anchor
-        if in_tune:
+        if in_tune and not as_it_is:
             there = schedule.at(point) if schedule.varies else replace(schedule.nearest(self.anchor), point=point)
             law, plant = self._law_at(there, schedule.factors(0.0, outlook[1]), math.exp(-gain)), there.plant
             if outlook[1] and laws.given is not None and _is_softer(law, laws.given, plant.bandwidth):
@@ -107,7 +109,7 @@ class Scheduler:
             nearest = schedule.nearest(point)
             if nearest.knowledge is not None and schedule.are_alike(nearest.point, point):
                 known, origin = nearest.knowledge, nearest.point
-        else:  # the supervisor has taken the schedule's own back
+        else:  # also where the supervisor has taken the schedule's own back
             law, plant = laws.live, predictor.times(math.exp(gain))
             if law is not laws.given:
                 gains = law.gains * schedule.factors(gain, caution)
@@ -147,9 +149,13 @@ class Scheduler:
 
     # Lessons.
 
-    def begin_lesson(self) -> None:
+    def begin_lesson(self, known: Knowledge) -> Knowledge:
+        """It is for the point as that now is."""
         if self.schedule is None:
             self.anchor = self.now[TOLD]
+        elif known.predictor is not None and self.now[self.schedule.source] != self.anchor:
+            return self._move(self.schedule, self.now[self.schedule.source], known, as_it_is=True)
+        return known
 
     def placed(self, stretch: Stretch) -> Stretch:
         """With each row's distance from the anchor."""
@@ -200,7 +206,7 @@ class Scheduler:
         self._scale(self._outlook)
 
     def restore(self, schedule: Schedule | None, anchor: float, known: Knowledge) -> None:
-        self.schedule, self.blind, self._outlook = None, False, (0.0, 0.0)
+        self.schedule, self.blind, self._outlook, self.steps_at_anchor = None, False, (0.0, 0.0), math.inf
         self._variation.forget()
         if schedule is None:
             self._scale(self._outlook)
