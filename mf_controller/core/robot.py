@@ -1,6 +1,7 @@
 """Several commands: one axis for each output, behind a mixer that is given or found."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from mf_controller.core.procedure.desk import Steps, wait
 from mf_controller.core.procedure.probing import GaveUp
 from mf_controller.core.procedure.spares import dead_command
 from mf_controller.core.procedure.survey import Survey
+from mf_controller.core.safety.blame import blame
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.sample import Sample
 from mf_controller.core.status import BY_URGENCY, AxisStatus
@@ -41,6 +43,9 @@ class Robot:
             for index, aims in enumerate(self._aims())
         ]
         self._desks = [axis.desk for axis in self.axes]
+        supervisors = [desk.supervisor for desk in self._desks]
+        for each in supervisors:
+            each.alarmed = partial(blame, supervisors, each)
         self.dead: tuple[int, ...] = ()
         self._departure = Departure(self._desks, self._pause_probing)
         self._surveyed = settings.mixer is None and settings.weights is None  # the mixer is its own to find

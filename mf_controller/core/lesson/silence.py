@@ -5,6 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
+from mf_controller.core.lesson.work import is_lively
+from mf_controller.core.arrays import Array
+from mf_controller.core.twin.fit import Fit
+from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.observer import Observer
 from mf_controller.core.twin.stretch import SIGNALS
 
 _PLAIN = 40.0  # log-likelihood by which a dead command must beat every other account of the misses
@@ -12,16 +17,22 @@ _GAINS = (0.4, 0.55, 0.7, 0.85, 1.0, 1.25)  # of the whole robot: a payload is n
 
 
 def silent_command(outputs: Sequence[Evidence]) -> int | None:
-    """Of two commands with the same effect, neither can be named."""
-    silent, changed = np.zeros(1), 0.0
+    """Of two commands with the same effect, neither can be named. Nor can any be told from a load, while at rest."""
+    silent, changed, stirred = np.zeros(1), 0.0, False
     for evidence in outputs:
         assert evidence.basis is not None
         if evidence.recent.samples < FEWEST_SAMPLES or not evidence.twins:
             return None
-        fit, twin, row = evidence.fit([evidence.recent])[0], evidence.known[0], evidence.basis[0]
-        observers, parts = fit.observers(twin), row[:, None] * evidence.recent.signals[SIGNALS:]
-        drives = evidence.recent.commands - parts
-        silent = silent + [fit.misfit(fit.misses(twin, [1.0], observers, [each])) for each in drives]
-        changed += min(fit.misfit(fit.misses(twin, [gain], observers)) for gain in _GAINS)
+        (fit, noise), row = evidence.fit([evidence.recent]), evidence.basis[0]
+        stirred, twin = stirred or is_lively(evidence.recent, noise), evidence.known[0]
+        loaded = fit.refine(fit.start(twin), 3, only=("load_pace",)).twin  # a load is the usual account of a miss
+        weathers, commands = [fit.observers(each) for each in (twin, loaded)], evidence.recent.commands
+        drives = commands - row[:, None] * evidence.recent.signals[SIGNALS:]
+        silent = silent + [_misfit(fit, twin, weathers, 1.0, each) for each in drives]
+        changed += min(_misfit(fit, twin, weathers, gain, commands) for gain in _GAINS)
     best, second = np.argsort(silent)[:2]
-    return int(best) if silent[best] + _PLAIN < min(changed, silent[second]) else None
+    return int(best) if stirred and silent[best] + _PLAIN < min(changed, silent[second]) else None
+
+
+def _misfit(fit: Fit, twin: Twin, weathers: list[list[Observer]], gain: float, drive: Array) -> float:
+    return min(fit.misfit(fit.misses(twin, [gain], observers, [drive])) for observers in weathers)

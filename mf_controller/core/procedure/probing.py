@@ -18,7 +18,7 @@ from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import Stretch
 
 LISTENING = 16  # steps before the first doublet, to hear the noise
-_REST = 4  # steps after each, for a lagging response
+REST = 4  # steps after each, for a lagging response
 MOST_REPEATS = 6  # of a pulse's length, where the output moves far by itself
 _STAGGER = 5  # steps between the first doublets of two axes, which the fit must tell apart
 _NOISIER = 2  # times the least noise so far, at most
@@ -167,7 +167,7 @@ class Probe:
         desk, supervisor, allowance = self._desk, self._supervisor, self._desk.aims.allowance
         steps, start, pushed = len(values) * steps_each, desk.measured, 0.0
         block, total, outputs, probes = max(steps // _POINTS, 2), 0.0, [], values.tolist()
-        for step in range(steps + _REST * (not self._drifting)):
+        for step in range(steps + REST * (not self._drifting)):
             self._check_bounds(allowance.lowest, allowance.highest)
             if not (supervisor.closed or self._drifting) and abs(desk.measured - start) > leash:
                 supervisor.probe_size = 0.0

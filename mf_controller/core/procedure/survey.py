@@ -27,6 +27,7 @@ from mf_controller.core.procedure.probing import (
     LEASHED_ROOM,
     LISTENING,
     MOST_REPEATS,
+    REST,
     SOUNDING,
     VISIBLE,
     GaveUp,
@@ -69,7 +70,8 @@ class Survey:
     def run(self) -> Steps[None]:
         """Raises GaveUp. It may be run again after an interruption."""
         self._origins = [desk.measured for desk in self._desks]
-        self._drifting, self._answered, self.silent = False, dict.fromkeys(self.unknown, 0), False
+        self._adrift: set[int] = set()
+        self._answered, self.silent = dict.fromkeys(self.unknown, 0), False
         self._start_afresh()
         yield from wait(LISTENING)
         while self.unknown:
@@ -94,7 +96,17 @@ class Survey:
 
     @property
     def _is_rushing(self) -> bool:
-        return self._drifting and self._ladder.is_rushing(self._amplitude)
+        return self._drifting and not self._loud and self._ladder.is_rushing(self._amplitude)
+
+    @property
+    def _drifting(self) -> bool:
+        return not self._adrift.isdisjoint(self.unknown)
+
+    @property
+    def _loud(self) -> set[int]:
+        """The outputs that longer pulses could take too far."""
+        farthest = [min(desk.aims.allowance.room, FARTHEST * desk.noise) for desk in self._desks]
+        return {each for each in self.unknown if FREE_MASS * self._movements[each] > farthest[each]}
 
     def _doublet(self) -> Steps[bool]:
         """True where an output went beyond its leash."""
@@ -104,7 +116,7 @@ class Survey:
         self._played += 1
         leashes = [self._leash(index) for index in range(len(desks))]
         outputs, pushed, cut = [[desk.measured for desk in desks]], 0.0, False
-        for share in np.repeat(DOUBLET, self._pulse).tolist():
+        for share in [*np.repeat(DOUBLET, self._pulse).tolist(), *[0.0] * REST]:
             self._check_bounds()
             if cut := any(abs(outputs[-1][each] - outputs[0][each]) > leashes[each] for each in self.unknown):
                 break
@@ -122,7 +134,7 @@ class Survey:
         room = desk.aims.allowance.room
         usual = self._slack * max(_LEASH * self._movements[index], FIRST_LEASH * desk.noise) or math.inf
         left = room - min(abs(desk.measured - self._origins[index]), room / 2)
-        return math.inf if self._drifting else min(usual, LEASHED_ROOM * left)
+        return math.inf if index in self._adrift else min(usual, LEASHED_ROOM * left)
 
     def _take_in(self, outputs: Array) -> None:
         """`outputs` are by step and output."""
@@ -134,7 +146,8 @@ class Survey:
             desk, limits = self._desks[index], self._desks[index].aims.limits
             distance, before = np.abs(outputs[[-1, 0], index] - self._origins[index])
             unexplained = distance > max(ADRIFT * desk.supervisor.guard.noise.bound, 2 * self._movements[index], before)
-            self._drifting |= bool(unexplained) and limits.low < limits.initial < limits.high
+            if unexplained and not self._answered[index] and limits.low < limits.initial < limits.high:
+                self._adrift.add(index)
 
     def _check_bounds(self) -> None:
         self._steps += 1
@@ -184,16 +197,12 @@ class Survey:
             raise GaveUp(
                 f"the outputs cannot be steered apart: {index} moves only with {', '.join(map(str, self.rows))}"
             )
-        hurried = self._drifting or self._answered[index] > 2 * len(free)
+        hurried = self._answered[index] > (1 if index in self._adrift else 2 * len(free))
         return bool(size > INSEPARABLE * whole and error < (_SURE_ENOUGH if hurried else _SURE) * size)
 
     def _grow(self, cut: bool) -> None:
         ladder, rung, desks = self._ladder, (self._amplitude, self._pulse), self._desks
-        loud = [
-            each
-            for each in self.unknown
-            if FREE_MASS * self._movements[each] > min(desks[each].aims.allowance.room, FARTHEST * desks[each].noise)
-        ]
+        loud = self._loud
         clear = [
             each for each in self.unknown if self._answered[each] and self._movements[each] > _CLEAR * desks[each].noise
         ]
@@ -205,7 +214,7 @@ class Survey:
             rung = ladder.rushed(*rung)
         elif (loud or clear) and patient:
             self._repeats += 1
-            rung = rung if set(loud) & set(clear) else ladder.no_longer(*rung)
+            rung = rung if loud.intersection(clear) else ladder.no_longer(*rung)
         elif not ladder.is_rushing(self._amplitude) and self._pulse > 4 and self._repeats < len(self.free) // 2:
             self._repeats += 1  # one pattern may miss an output, and the next doublet takes twice as long
         else:

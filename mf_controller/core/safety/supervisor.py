@@ -43,6 +43,7 @@ class Supervisor:
         self.starting_command = pid.command.limits.initial  # of the open loop
         self.probe_size = 0.0  # of the probe that has been let in
         self.nearby_probe = 0.0  # the largest that another axis plays, as a share of its range
+        self.alarmed: Callable[[Alarm], None] = self.answer  # a whole robot first finds the axis to blame
         self._leash = math.inf
         self._doubted_from: float | None = None  # the command when the sign fell in doubt
         self._pid, self._notes, self._upset = pid, notes, upset
@@ -172,7 +173,7 @@ class Supervisor:
             reference = path.position + path.speed
         alarm = self.guard.watch(measured, reference, command.value / command.span, command.saturated)
         if alarm is not None:
-            self._answer(alarm)
+            self.alarmed(alarm)
         elif self._doubted_from is not None and self._pushes_the_wrong_way(self._doubted_from):
             laws.proven = self._doubted_from = None
             self._commission_again(f"the output strayed by {excursions.size:.3g} against the command, once under way")
@@ -213,7 +214,7 @@ class Supervisor:
             laws.prove()
             self._runaways = 0
 
-    def _answer(self, alarm: Alarm) -> None:
+    def answer(self, alarm: Alarm) -> None:
         laws, span, said = self.laws, self._pid.command.span, alarm.describe(self.allowance.rate_hz)
         if 0 < alarm.command_swing < _PROBE_SWING * max(self.probe_size / span, self.nearby_probe):
             self.guard.restart()  # the probe's own swings
