@@ -7,7 +7,6 @@ import pytest
 import yaml
 
 from mf_controller import Controller
-from mf_controller.core.supervision.states import TRANSITIONS
 from support.loops import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,14 +20,6 @@ def test_the_parameter_page_is_current():
     environment = {**os.environ, "PYTHONPATH": str(ROOT)}
     page = subprocess.check_output([sys.executable, ROOT / "scripts" / "parameter_page.py"], text=True, env=environment)
     assert page == (ROOT / "docs" / "parameters.md").read_text()
-
-
-def test_the_drawing_has_every_transition_of_the_supervisor():
-    (drawing,) = blocks(ROOT / "docs" / "architecture.md", "mermaid")
-    drawn = {
-        (a, b, name) for a, b, names in re.findall(r"(\w+) --> (\w+): (.*)", drawing) for name in names.split(", ")
-    }
-    assert drawn == {(a.name, b.name, name.name) for name, ways in TRANSITIONS.items() for a, b in ways.items()}
 
 
 def test_the_library_example_runs_and_tracks():

@@ -120,7 +120,7 @@ def _with_laws(schedule: Schedule, laws: Any) -> Schedule:
 def _law_of(snapshot: Snapshot, rate_hz: float) -> Law:
     """The law that versions 1 and 2 flew with that state."""
     tuning, loop = snapshot.tuning, snapshot.loop
-    law = Law(*tuning.gains.tolist())._replace(largest_move=snapshot.actuator.slew.limit).shaped(tuning.shape)
+    law = Law(*tuning.gains.tolist())._replace(largest_move=snapshot.largest_move).shaped(tuning.shape)
     law = law.fed(snapshot.feedforward)._replace(response_time=Pace.of(tuning, loop, rate_hz).response_time)
     if loop is None:
         return law

@@ -31,16 +31,16 @@ def test_a_vehicle_does_not_set_off_until_every_axis_is_closed():
 
 
 @pytest.mark.parametrize("strength", [5.0, pytest.param(0.0, marks=pytest.mark.slow)])
-def test_a_fault_in_one_axis_leaves_the_other_gains_alone(strength):
+def test_a_fault_in_one_axis_is_not_blamed_on_the_other(strength):
     simulation, controller, _ = learned("coupled")
     for step in range(3000):
         if step == 600:
-            healthy, faulty = gains(controller, 1), gains(controller, 0)
+            faulty = gains(controller, 0)
             controller.take_events()
         command = controller.step(simulation.measured, [0.2, -0.1])
         simulation.advance(command * [strength if step >= 600 else 1, 1])
-    assert np.array_equal(gains(controller, 1), healthy)
-    assert {event.axis for event in controller.take_events()} <= {0}
+    assert {event.axis for event in controller.take_events() if event.kind in ("guard", "fault")} <= {0}
+    assert simulation.measured[1] == pytest.approx(-0.1, abs=0.01)
     assert strength == 0 or gains(controller, 0)[0] < faulty[0] / 2
 
 

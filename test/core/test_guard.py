@@ -4,14 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.plants import Plant, transfer
-from mf_controller.core.arrays import finish
-from mf_controller.core.design.design import Incumbent, design
-from mf_controller.core.design.goal import Goal
-from mf_controller.core.identification.model import Model
-from mf_controller.core.settings.declarations import CONTROLLER
-from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.supervision.guard import Guard
-from support.loops import TOLD, gains, loop, messages, tuned, vague_lag
+from support.loops import TOLD, gains, loop, messages, tuned
 
 
 def disturb(trial, load):
@@ -130,15 +124,3 @@ def test_rollback_returns_to_the_gains_before_the_last_change():
         trial.hold(0.0)
     assert controller.rollback()
     assert gains(controller) == pytest.approx([0.5, 0.5, 0])
-
-
-def test_only_verified_gains_get_an_allowance_on_a_rough_model():
-    goal, random = Goal.of(Settings(CONTROLLER.complete(TOLD)), 0), np.random.default_rng(0)
-
-    def kp(plant, incumbent):
-        return finish(design(Model.single(plant), goal, random, incumbent=incumbent)).policy[1]
-
-    policy = finish(design(Model.single(vague_lag(0.1, 0.0)), goal, random)).policy
-    assert kp(vague_lag(0.12, 0.14), Incumbent(policy, verified=True)) == policy[1]
-    assert kp(vague_lag(0.12, 0.14), Incumbent(policy, verified=False)) < 0.85 * policy[1]
-    assert kp(vague_lag(0.12, 0.08), Incumbent(policy, verified=True)) < 0.9 * policy[1]

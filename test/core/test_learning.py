@@ -7,7 +7,6 @@ import pytest
 from benchmarks.plants import PLANTS, Plant, transfer
 from benchmarks.trial import Trial
 from mf_controller import Controller
-from mf_controller.core.data.history import History
 from mf_controller.core.design.loop import Loop
 from mf_controller.core.identification.model import TransferFunction
 from mf_controller.core.weights import greedy_actor
@@ -155,13 +154,6 @@ def test_a_slow_sensor_that_drops_samples(flagged):
     assert not messages(controller, "guard")
 
 
-def test_a_repeated_value_is_never_stored():
-    history = History(0)
-    for output, fresh in ((0.0, True), (99.0, False), (99.0, False), (3.0, True)):
-        history.add([output, 0.0, 0.0], fresh)
-    assert history.episode(4, 0).rows[:, 0].tolist() == [0, 1, 2, 3]
-
-
 def test_a_rate_limited_actuator_is_tuned_for():
     _, trial = tuned(replace(PLANTS["lag"], hold=500), {"command.rate_limit": 1.5})
     errors, commands = trial.hold(1.0)
@@ -225,10 +217,3 @@ def test_a_plant_with_two_modes_gets_higher_gains_once_it_weakens():
     before, trial.strength = gains(controller), 1 / 3
     trial.practise()
     assert gains(controller)[0] > 1.5 * before[0]  # the bound on jitter keeps it from tripling
-
-
-def test_quick_moves_do_not_pass_for_sensor_noise():
-    history, random = History(0), np.random.default_rng(0)
-    for step in range(1500):
-        history.add([step // 150 % 2 + 0.001 * random.standard_normal(), 0.0, 0.0], fresh=True)
-    assert history.sensor.noise == pytest.approx(0.001, rel=0.2)

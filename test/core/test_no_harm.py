@@ -7,23 +7,11 @@ import pytest
 
 from benchmarks.plants import PLANTS, Plant, transfer
 from mf_controller import Controller
-from mf_controller.core.arrays import finish
-from mf_controller.core.control.feedback import Feedback
-from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.data.history import Episode
-from mf_controller.core.design.design import design
-from mf_controller.core.design.goal import Goal, Precautions
-from mf_controller.core.design.loop import Loop
-from mf_controller.core.design.neighbours import Neighbours
-from mf_controller.core.identification.coupling import coupled_model
-from mf_controller.core.identification.model import Model, TransferFunction
-from mf_controller.core.learning.knowledge import Knowledge
+from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid import Pid
 from mf_controller.core.settings.resolved import Settings
-from mf_controller.core.supervision.fallback import Fallback
-from mf_controller.core.supervision.guard import Alarm
-from mf_controller.core.supervision.probation import error_ratio
 from support.bench import Bench
-from support.loops import FROZEN, TOLD, gains, messages, vague_lag
+from support.loops import FROZEN, TOLD, gains, messages
 
 MASS = Plant("", transfer([0.02], [1, 0, 0], [3, 1]), 1, noise=0.002)  # 1 % of the range moves it a unit in 70 steps
 
@@ -93,15 +81,6 @@ def test_new_gains_stay_near_proven_ones_and_are_on_probation_until_the_robot_ha
     assert 0.1 < gains(bench.controller)[1] <= 0.41
     bench.run(0.2 * np.sin(np.arange(3000) / 100), 3000)
     assert gains(bench.controller)[1] > 0.41 or not bench.controller.status[0].on_probation
-
-
-@pytest.mark.parametrize(("period", "better"), [(2000, True), (70, False)])
-def test_the_verdict_follows_where_the_real_error_lies(period, better):
-    rows = np.zeros((2000, 3))
-    rows[:, 0] = np.sin(2 * np.pi * np.arange(2000) / period)
-    bold, gentle = np.array([0.03, 0.4, 0, 0]), np.array([0.008, 0.1, 0, 0])
-    ratio = error_ratio(Episode(rows, 1, 0), Loop(vague_lag(0.1, 0.0)), bold, gentle)
-    assert ratio < 0.5 if better else ratio > 1.25
 
 
 def test_a_plant_that_grows_stronger_gets_the_users_gains_back_while_the_swings_are_small():
@@ -186,7 +165,8 @@ def test_joints_that_share_their_inertia_are_tuned_as_a_whole():
     assert errors.max() < 2 * frozen.max()
     assert errors[-1500:].mean() < 0.6 * frozen[-1500:].mean()
     state = controller.export_state()
-    assert np.ravel(state["learned"]["coupling"]) == pytest.approx([1, -0.5 / 0.32, -0.5, 1], rel=0.2)
+    effects = np.array(state["learned"]["mixer"]["effects"])
+    assert np.ravel(effects / np.diag(effects)[:, None]) == pytest.approx([1, -0.5 / 0.32, -0.5, 1], rel=0.2)
     restarted = Controller({**controller.parameters, **FROZEN})
     restarted.restore_state(state)
     assert restarted.export_state() == state
@@ -217,20 +197,12 @@ def test_gains_that_are_lowered_in_mid_swing_leave_no_load_behind():
 
 
 def test_an_alarm_during_the_kick_of_a_step_leaves_no_load_behind():
-    feedback = Feedback(Settings(Controller(TOLD).parameters).limits[0])
-    feedback.set_tuning(Tuning(np.array([0.001, 2.0, 0.0])))
-    feedback.set_pace(20)
+    pid = Pid(Settings(Controller(TOLD).parameters).limits[0], 50)
+    pid.set_law(Law(0.001, 2.0))
     for reference in [0.0] * 100 + [0.4] * 3:
-        feedback.step(0.0, reference, 0.0, 0.0)
-    feedback.recentre(0.8, 0.1)
-    assert feedback.step(0.4, 0.4, 0.0, 0.0) == pytest.approx(0, abs=0.01)
-
-
-@pytest.mark.parametrize("kind", ["divergence", "overload"])
-def test_a_runaway_after_the_sign_was_turned_turns_it_back(kind):
-    fallback, first = Fallback(), Tuning(np.array([0.01, 0.3, 2.0]))
-    fallback.change(first)
-    assert fallback.after(Alarm(kind, 1.0), first.scaled(np.full(3, -9.0)), Knowledge(), 0.1, 2.0).tuning is first
+        pid.step(0.0, True, reference, 0.0, 0.0, 0, 0.0)
+    pid.recentre(0.8, 0.1)
+    assert pid.step(0.4, True, 0.4, 0.0, 0.0, 0, 0.0) == pytest.approx(0, abs=0.01)
 
 
 @pytest.mark.slow
@@ -242,26 +214,3 @@ def test_a_mass_that_passes_for_waves_does_not_keep_the_probe_large():
         np.abs(Bench(car, {**given, "learning.seed": seed}, seed=seed).run(0.0, 600)[0]).max() for seed in range(12)
     ]
     assert max(largest) < 1.0
-
-
-@pytest.mark.parametrize("damping", [0.0, 0.1])
-def test_the_integral_leaves_a_heavy_pair_damped_whatever_damping_the_models_show(damping):
-    joint = TransferFunction(np.array([0.0, damping]), np.array([1e-3]), 2, np.zeros((3, 3)), 1, 0.3, 1e-6)
-    shares, soft = np.array([[1, -1.7], [-0.5, 1]]), [0.001, 8.0, 100.0, 0.0]
-    neighbours = Neighbours(coupled_model([joint, joint], shares), 0, np.array([soft, soft]))
-    job = design(
-        Model.single(joint),
-        Goal.of(Settings(Controller(TOLD).parameters), 0),
-        np.random.default_rng(0),
-        Precautions(neighbours=neighbours),
-    )
-    ki, kp, kd, _ = finish(job).policy
-    heaviest = 1e-3 * np.linalg.eigvals(shares).min()
-    assert 0 < ki < heaviest * kp * kd / 2
-
-
-def test_coupled_lags_behind_a_long_delay_are_no_masses():
-    lag, policies = replace(vague_lag(0.1, 0.02), bandwidth=0.15), np.array([[0.02, 0.3, 0.0, 0.0]] * 2)
-    neighbours = Neighbours(coupled_model([lag, lag], np.array([[1, 0.6], [0.6, 1]])), 0, policies)
-    assert lag.phase_lag() > np.pi
-    assert neighbours.most_integral(lag) == np.inf

@@ -9,7 +9,8 @@ import pytest
 
 from benchmarks.plants import Plant, transfer
 from mf_controller import Controller, InputError
-from mf_controller.core.control.feedback import Feedback
+from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.schedule import TOLD as TOLD_POINT
 from mf_controller.core.design.schedule import Schedule, Station
@@ -132,7 +133,7 @@ def test_a_change_in_time_is_no_schedule():
 
 @pytest.mark.slow
 def test_it_finds_that_the_plant_varies_with_its_output():
-    rig = Rig(lambda _, output: 3 * 2.5**output, Controller({**TOLD, "operating_point.enabled": True}))
+    rig = Rig(lambda _, output: 3 * 2.5**output)
     for centre in (0, 0, 1, -0.7, 0, 1, -0.7):
         rig.stay(centre=centre)
     assert rig.controller.status[0].scheduled_on == "output"
@@ -199,10 +200,9 @@ def test_stations_are_compared_where_their_models_were_fitted():
 
 
 def test_gains_that_follow_the_point_leave_no_load_behind():
-    feedback = Feedback(Settings(Controller(TOLD).parameters).limits[0])
-    feedback.set_tuning(Tuning(np.array([0.0, 1.0, 0.0])))
-    feedback.set_pace(5)
+    pid = Pid(Settings(Controller(TOLD).parameters).limits[0], 50)
+    pid.set_law(Law(kp=1.0, response_time=5))
     for factor in np.geomspace(1, 0.1, 300):
-        feedback.set_factors((factor,) * 3)
-        feedback.step(0.0, 0.2, 0.0, 0.0)
-    assert feedback.command.trim == pytest.approx(0, abs=1e-9)
+        pid.set_factors(factor, factor, factor)
+        pid.step(0.0, True, 0.2, 0.0, 0.0, 0, 0.0)
+    assert pid.command.trim == pytest.approx(0, abs=1e-9)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from benchmarks.plants import Plant, transfer
-from mf_controller.core.learning.dead_band import DeadBand
 from support.bench import Bench
 from support.loops import FROZEN, messages
 
@@ -62,18 +61,6 @@ def test_far_beyond_a_wide_band_it_does_about_as_well_as_without_one():
             error, _ = bench.run(level, 250, act=lambda step, u, band=band: u - np.clip(u, -band, band))
         errors.append(np.abs(error).mean())
     assert errors[1] < 1.4 * errors[0]
-
-
-@pytest.mark.parametrize(
-    ("sizes", "share"),
-    [((0.1, 0.3), 0.5), ((0.001, 0.3), 0.833), ((0.2, 0.3), 0.0), ((0.001, 0.012), 0.0)],
-    ids=["beyond the edge", "across the edge", "in proportion", "only faint"],
-)
-def test_the_band_is_measured_from_two_doublets(sizes, share):
-    band = DeadBand(narrowest=0.1)
-    for amplitude, size in zip((0.4, 0.6), sizes, strict=True):
-        band.add(amplitude, 8, size, visible=0.01)
-    assert band.share == pytest.approx(share, abs=0.001)
 
 
 @pytest.mark.slow

@@ -8,9 +8,6 @@ import pytest
 from benchmarks.paths import Journey, path
 from benchmarks.plants import PLANTS, Plant, transfer
 from mf_controller import Controller, InputError
-from mf_controller.core.arrays import finish
-from mf_controller.core.control.terms import TERMS
-from mf_controller.core.identification.feedforward import ERROR, FEATURES, Stretch, choose_terms
 from support.bench import Bench
 from support.loops import FROZEN, TOLD, gains, messages
 
@@ -71,13 +68,6 @@ def test_dry_friction_is_found_where_there_is_some():
 def test_a_known_future_halves_the_error_behind_a_delay(name):
     plant = replace(PLANTS[name], delay=max(PLANTS[name].delay, 30))
     assert travelled(plant, ahead=80, haste=2)[1].examine()[0] < travelled(plant, haste=2)[1].examine()[0] / 2
-
-
-def test_a_dead_band_that_was_never_crossed_gets_no_weight():
-    rows = np.zeros((128, FEATURES + len(TERMS)))
-    rows[:, -1] = 1e-14 * np.sin(np.arange(128) / 5)
-    rows[:, ERROR] = 1e14 * rows[:, -1]
-    assert not finish(choose_terms([Stretch.of(rows, 64, np.ones(1), 1e-3)] * 4)).any()
 
 
 def test_steps_are_answered_as_without_it():

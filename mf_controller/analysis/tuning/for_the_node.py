@@ -16,7 +16,6 @@ from mf_controller.core.design.design import Design
 from mf_controller.core.design.loop import Loop
 from mf_controller.core.design.schedule import TOLD, Schedule, Station
 from mf_controller.core.identification.model import TransferFunction
-from mf_controller.core.learning.knowledge import Knowledge
 from mf_controller.core.supervision.snapshot import Snapshot, export_model
 
 _LEAST_DOUBT = 0.05  # of a model from a log, as the robot may have changed since
@@ -60,7 +59,7 @@ def state_of(tuned: Tuned) -> dict[str, Any]:
             schedule = Schedule(TOLD, stations, main.plants[axis].nominal.bandwidth, point_scale(tuned.samples))
             tuning = schedule.nearest(main.point or 0.0).tuning
         loop, terms = Loop(_believed(main, axis)), feedforward_of(tuned, axis)
-        axes.append(Snapshot(tuning, loop, Knowledge(confirmed=True), terms, schedule, main.point or 0.0).export())
+        axes.append(Snapshot(tuning, loop, terms, schedule, main.point or 0.0).export())
     learned: dict[str, Any] = {"axes": axes}
     if (cross := tuned.main_scene(0).cross) is not None:
         learned["paths"] = export_model(replace(cross, mixer=np.eye(len(axes))))

@@ -67,10 +67,9 @@ def _saved(state: Any, told: dict[str, Any]) -> Saved:
     plants, terms = [], []
     for snapshot, plant in zip(snapshots, own, strict=True):
         terms.append(snapshot.feedforward if any(snapshot.feedforward.weights) else inverse_terms(plant))
-        small = snapshot.knowledge.near_rest
         seen = [plant, *(each.plant for each in (snapshot.schedule.stations if snapshot.schedule else ()))]
         rivals = [rival for each in seen for rival in _doubted(each)]
-        plants.append(Plants(plant, rivals + ([small.plant] if small and small.plant.sign == plant.sign else [])))
+        plants.append(Plants(plant, rivals))
     mixer = Mixer(np.array(stored["matrix"]), np.array(stored["effects"]))
     return Saved(settings, mixer, Scene(None, (), plants, cross), terms)
 

@@ -13,6 +13,7 @@ from mf_controller.analysis.tuning.robust import Plants, backed_off, robust_desi
 from mf_controller.analysis.tuning.sampling import Run, Samples
 from mf_controller.analysis.tuning.study import NoResponse, Study
 from mf_controller.core.arrays import Array
+from mf_controller.core.control.linkage import behind
 from mf_controller.core.control.mixer import Mixer
 from mf_controller.core.design.design import Design
 from mf_controller.core.design.goal import Goal
@@ -20,7 +21,6 @@ from mf_controller.core.design.loop import Loop, bandwidth_for
 from mf_controller.core.design.neighbours import Neighbours
 from mf_controller.core.identification.model import Model
 from mf_controller.core.settings.resolved import Settings
-from mf_controller.core.whole_robot import behind
 
 _LIMIT_SLACK = 0.02  # of the range, for rounding in the log
 _TOO_COARSE = 0.2  # radians of the crossover per fitted row, at which the rows themselves limit the gains

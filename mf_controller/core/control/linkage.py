@@ -11,7 +11,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.effects import Effects
 from mf_controller.core.control.law import Law
 from mf_controller.core.control.mixer import Mixer, are_separable
-from mf_controller.core.learning.allowance import LARGEST_PROBE
+from mf_controller.core.settings.allowance import LARGEST_PROBE
 from mf_controller.core.settings.resolved import Settings
 
 _JITTER_SLACK = 1.3  # few laws use all of the jitter that they are allowed

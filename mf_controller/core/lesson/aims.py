@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.shape import FixedShape
-from mf_controller.core.learning.allowance import Allowance
+from mf_controller.core.settings.allowance import Allowance
 from mf_controller.core.settings.resolved import Limits, Settings
 
 

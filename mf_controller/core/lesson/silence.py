@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mf_controller.core.arrays import Array
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.work import is_lively
-from mf_controller.core.arrays import Array
 from mf_controller.core.twin.fit import Fit
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.observer import Observer

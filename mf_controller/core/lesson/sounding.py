@@ -8,12 +8,12 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
-from mf_controller.core.learning.allowance import USUAL_PROBE
 from mf_controller.core.lesson.coupling import with_effects
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.lesson.rehearsal import excursion
 from mf_controller.core.lesson.stiffest import stiffest
+from mf_controller.core.settings.allowance import USUAL_PROBE
 from mf_controller.core.twin.identify import effect_shown, identify
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY

@@ -8,6 +8,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.command import Command
+from mf_controller.core.control.law import GENTLE_STEPS
 from mf_controller.core.control.shape import FixedShape, Shape
 from mf_controller.core.control.shaping import ErrorShaper
 from mf_controller.core.errors import ParameterError
@@ -26,7 +27,6 @@ from mf_controller.core.supervision.guard import (
     untuned_response_time,
 )
 from mf_controller.core.supervision.notes import Notes
-from mf_controller.core.supervision.pace import GENTLE_STEPS
 from mf_controller.core.weights import critic_for, greedy_actor, pid_from_actor
 
 _PROBE_SHARE = 0.005  # of the range, per move: the moves add up

@@ -1,6 +1,6 @@
 """The rungs by which doublets grow while nothing answers. Each can move the output only a few times as far."""
 
-from mf_controller.core.learning.allowance import USUAL_PROBE, Allowance
+from mf_controller.core.settings.allowance import USUAL_PROBE, Allowance
 
 TINY = 0.001  # of the range: the first amplitude
 FIRST_PULSE = 2  # steps

@@ -12,9 +12,9 @@ from dataclasses import replace
 
 from mf_controller.core.control.law import GENTLE_STEPS, Law
 from mf_controller.core.control.pid import Pid
-from mf_controller.core.learning.allowance import Allowance
 from mf_controller.core.safety.excursions import Excursions
 from mf_controller.core.safety.laws import Laws
+from mf_controller.core.settings.allowance import Allowance
 from mf_controller.core.supervision.guard import EXHAUSTED, Alarm, Guard
 from mf_controller.core.supervision.notes import NEWS, Notes
 from mf_controller.core.supervision.patterns import VIOLENT

@@ -6,7 +6,6 @@ from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.design.loop import Loop, bandwidth_for
 from mf_controller.core.supervision.guard import untuned_response_time
 
-GENTLE_STEPS = 20  # the least time over which an error or a command is let in
 _LOWEST_CROSSOVER = 30  # times below the model's bandwidth, where it no longer says anything
 _HALF_WAY = 0.7  # radians of the crossover in which an error halves
 
@@ -24,7 +23,3 @@ class Pace:
         crossover = max(loop.crossover(tuning.policy), loop.plant.bandwidth / _LOWEST_CROSSOVER)
         response_time = max(_HALF_WAY / crossover + loop.plant.dead_time / 2, 2.0)
         return cls(response_time, bandwidth_for(max(loop.focus(tuning.policy), crossover)))
-
-    @property
-    def gentle_steps(self) -> float:
-        return max(self.response_time, GENTLE_STEPS)

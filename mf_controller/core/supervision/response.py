@@ -7,7 +7,7 @@ from enum import Enum
 import numpy as np
 
 from mf_controller.core.identification.model import TransferFunction
-from mf_controller.core.learning.allowance import Allowance
+from mf_controller.core.settings.allowance import Allowance
 from mf_controller.core.settings.resolved import Limits
 
 _BLOCKS = 4  # in a window

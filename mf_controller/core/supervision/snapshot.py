@@ -1,5 +1,6 @@
-"""What one axis has learned, as plain data. Gains and times are per step."""
+"""An axis's entry in a state, as versions 1 and 2 have it. Gains and times are per step."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,10 +14,6 @@ from mf_controller.core.design.loop import Loop
 from mf_controller.core.design.schedule import MOST_STATIONS, SOURCES, Schedule, Station
 from mf_controller.core.errors import StateError
 from mf_controller.core.identification.model import Model, TransferFunction
-from mf_controller.core.identification.rate_limit import Slew
-from mf_controller.core.learning.actuator import Actuator
-from mf_controller.core.learning.knowledge import Knowledge
-from mf_controller.core.learning.small_signal import SmallSignal
 from mf_controller.core.state import section, stored_array
 
 _GAINS = ("integral", "proportional", "derivative")
@@ -26,36 +23,45 @@ _GAINS = ("integral", "proportional", "derivative")
 class Snapshot:
     tuning: Tuning
     loop: Loop | None = None
-    knowledge: Knowledge = field(default_factory=Knowledge)  # stored without its episodes
     feedforward: Terms = field(default_factory=Terms)
     schedule: Schedule | None = None
     anchor: float = 0.0  # the schedule's point, for which the rest holds
-    actuator: Actuator = field(default_factory=Actuator)
+    largest_move: float = math.inf  # that the actuator was found to make
+    retired: Mapping[str, Any] = field(default_factory=dict)  # entries that no longer act, as they were read
 
     def export(self) -> dict[str, Any]:
+        terms = self.feedforward
         return {
             **_export_tuning(self.tuning),
             **({"schedule": _export_schedule(self.schedule, self.anchor)} if self.schedule else {}),
-            **({"sticks": True} if self.actuator.sticks else {}),
-            **({"largest_move": self.actuator.slew.limit} if self.actuator.slew.limit < np.inf else {}),
-            "confirmed": self.knowledge.confirmed,
+            **({"largest_move": self.largest_move} if self.largest_move < math.inf else {}),
+            "confirmed": self.loop is not None,
             "predictor": export_plant(self.loop.plant if self.loop else None),
-            "feedforward": {
-                **dict(zip(TERMS, self.feedforward.weights, strict=True)),
-                "centre": self.feedforward.centre,
-            },
-            "small_signal": _export_small_signal(self.knowledge.small_signal),
+            "feedforward": {**dict(zip(TERMS, terms.weights, strict=True)), "centre": terms.centre},
+            "small_signal": None,
+            **self.retired,
         }
 
     @classmethod
     def restore(cls, state: Mapping[str, Any]) -> "Snapshot":
         tuning = _restore_tuning(state)
         loop = None if state.get("predictor", {}) is None else _restore_loop(state)
-        confirmed = bool(stored_array(state, "confirmed", ())) and loop is not None
         *weights, centre = (float(stored_array(section(state, "feedforward"), name, ())) for name in (*TERMS, "centre"))
-        knowledge = Knowledge((), confirmed, _restore_small_signal(state))
         schedule, anchor = _restore_schedule(section(state, "schedule")) if "schedule" in state else (None, 0.0)
-        return cls(tuning, loop, knowledge, Terms(tuple(weights), centre), schedule, anchor, _restore_actuator(state))
+        move = float(stored_array(state, "largest_move", (), least=1e-100)) if "largest_move" in state else math.inf
+        return cls(tuning, loop, Terms(tuple(weights), centre), schedule, anchor, move, _retired(state))
+
+
+def _retired(state: Mapping[str, Any]) -> dict[str, Any]:
+    """They are checked all the same, as damage there casts doubt on the rest."""
+    for name in ("confirmed", *["sticks"] * ("sticks" in state)):
+        stored_array(state, name, ())
+    if state.get("small_signal", {}) is not None:
+        small = section(state, "small_signal")
+        _restore_loop(small)
+        for name, shape in (("commands", (2,)), ("contrast", ()), ("caution", ())):
+            stored_array(small, name, shape)
+    return {name: state[name] for name in ("confirmed", "sticks", "small_signal") if name in state}
 
 
 def export_model(model: Model) -> dict[str, Any]:
@@ -116,37 +122,6 @@ def _restore_schedule(stored: Mapping[str, Any]) -> tuple[Schedule, float]:
     frequency, scale = stored_array(stored, "frequency", (), least=1e-12), stored_array(stored, "scale", (), least=0)
     return Schedule(stored["source"], stations, float(frequency), float(scale)), float(
         stored_array(stored, "anchor", ())
-    )
-
-
-def _restore_actuator(state: Mapping[str, Any]) -> Actuator:
-    return Actuator(
-        "sticks" in state and bool(stored_array(state, "sticks", ())),
-        Slew(limit=float(stored_array(state, "largest_move", (), least=1e-100))) if "largest_move" in state else Slew(),
-    )
-
-
-def _export_small_signal(small: SmallSignal | None) -> dict[str, Any] | None:
-    if small is None:
-        return None
-    return {
-        "predictor": export_plant(small.plant),
-        "commands": list(small.commands),
-        "contrast": small.contrast,
-        "caution": small.caution,
-    }
-
-
-def _restore_small_signal(state: Mapping[str, Any]) -> SmallSignal | None:
-    if state.get("small_signal", {}) is None:
-        return None
-    stored = section(state, "small_signal")
-    low, high = stored_array(stored, "commands", (2,)).tolist()
-    return SmallSignal(
-        _restore_loop(stored).plant,
-        (low, high),
-        float(stored_array(stored, "contrast", (), least=0)),
-        float(stored_array(stored, "caution", (), least=1)),
     )
 
 
