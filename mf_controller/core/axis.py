@@ -13,7 +13,6 @@ from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.rest import Rest
 from mf_controller.core.control.shape import Shape
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.design.schedule import TOLD
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.worker import Turns
@@ -21,15 +20,16 @@ from mf_controller.core.procedure.desk import Desk
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.procedure.learner import Learner
 from mf_controller.core.safety.attendance import Attendance, Link
+from mf_controller.core.safety.guard import Alarm, untuned_response_time
+from mf_controller.core.safety.notes import NEWS, Notes
 from mf_controller.core.safety.supervisor import Supervisor
+from mf_controller.core.saved.axis import Stored
+from mf_controller.core.scheduling.schedule import TOLD
 from mf_controller.core.scheduling.scheduler import Scheduler
 from mf_controller.core.settings.declarations import MAX_AXES
 from mf_controller.core.settings.resolved import ADDITIONS, Settings
 from mf_controller.core.signals.sample import Sample
 from mf_controller.core.status import AxisStatus
-from mf_controller.core.stored import Stored
-from mf_controller.core.supervision.guard import Alarm, untuned_response_time
-from mf_controller.core.supervision.notes import NEWS, Notes
 from mf_controller.core.weights import PID_TO_WINDOW
 
 _PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm

@@ -20,10 +20,10 @@ from mf_controller.core.procedure.probing import GaveUp
 from mf_controller.core.procedure.spares import dead_command
 from mf_controller.core.procedure.survey import Survey
 from mf_controller.core.safety.blame import blame
+from mf_controller.core.saved.robot import StoredRobot
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.sample import Sample
 from mf_controller.core.status import BY_URGENCY, AxisStatus
-from mf_controller.core.stored_robot import StoredRobot
 from mf_controller.core.weights import critic_behind
 
 _NEEDS_A_MIXER = "gains for more commands than outputs need command.mixer, which says what they act on"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.plants import Plant, transfer
-from mf_controller.core.supervision.guard import Guard
+from mf_controller.core.safety.guard import Guard
 from support.loops import TOLD, gains, loop, messages, tuned
 
 

@@ -7,8 +7,8 @@ import pytest
 from benchmarks.plants import PLANTS, Plant, transfer
 from benchmarks.trial import Trial
 from mf_controller import Controller
-from mf_controller.core.design.loop import Loop
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.linear.loop import Loop
+from mf_controller.core.linear.transfer import TransferFunction
 from mf_controller.core.weights import greedy_actor
 from support.loops import FROZEN, TOLD, gains, loop, messages, tuned
 

@@ -12,9 +12,9 @@ from mf_controller import Controller, InputError
 from mf_controller.core.control.law import Law
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.design.schedule import TOLD as TOLD_POINT
-from mf_controller.core.design.schedule import Schedule, Station
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.linear.transfer import TransferFunction
+from mf_controller.core.scheduling.schedule import TOLD as TOLD_POINT
+from mf_controller.core.scheduling.schedule import Schedule, Station
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run

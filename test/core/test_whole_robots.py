@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks import axes
 from mf_controller import Controller, ParameterError, StateError
-from mf_controller.core.identification.mixing import are_skewed
+from mf_controller.analysis.tuning.identification.mixing import are_skewed
 from mf_controller.core.weights import greedy_actor
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run

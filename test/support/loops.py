@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.plants import PLANTS
 from benchmarks.trial import Trial
 from mf_controller import Controller
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.linear.transfer import TransferFunction
 from mf_controller.simulation.contenders import make_law
 from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.scenarios import SCENARIOS

@@ -7,11 +7,11 @@ from typing import Any
 import yaml
 
 from mf_controller.analysis.tuning.describing import margin_words, pid_of
+from mf_controller.analysis.tuning.design.goal import Goal
 from mf_controller.analysis.tuning.gains import Scene, design_all
 from mf_controller.analysis.tuning.robust import for_plain_pid
 from mf_controller.core.control.mixer import Mixer
 from mf_controller.core.control.terms import Terms
-from mf_controller.core.design.goal import Goal
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.resolved import Limits
 

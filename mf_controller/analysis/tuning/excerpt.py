@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
+from mf_controller.analysis.tuning.identification.episodes import Episode, Sensor, stride_for
+from mf_controller.analysis.tuning.identification.fitting import Fit, identify
 from mf_controller.analysis.tuning.process import Data, Segment
 from mf_controller.core.arrays import Array, finish
-from mf_controller.core.data.history import Episode, Sensor, stride_for
-from mf_controller.core.identification.fitting import Fit, identify
 
 _ENOUGH_ROWS, _MOST_ROWS, _MOST_SEGMENTS = 2500, 6000, 10  # they bound the time of a fit, however long the log
 _LEAD_IN, _LEAD_OUT = 300, 1200  # rows around a movement, where a log is too long to be fitted whole

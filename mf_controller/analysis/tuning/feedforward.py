@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from mf_controller.analysis.tuning.study import Study
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.terms import TERMS, Terms
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.linear.transfer import TransferFunction
 
 _LINEAR = ("value", "speed", "acceleration")
 _BENT = ("friction", "drag", "curvature")  # in order of preference

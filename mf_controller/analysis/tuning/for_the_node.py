@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from mf_controller.analysis.tuning.describing import pid_of
+from mf_controller.analysis.tuning.design.design import Design
 from mf_controller.analysis.tuning.feedforward import terms_from
 from mf_controller.analysis.tuning.gains import Scene, Tuned
 from mf_controller.analysis.tuning.points import point_scale
 from mf_controller.core import state
 from mf_controller.core.control.terms import Terms
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.design.design import Design
-from mf_controller.core.design.loop import Loop
-from mf_controller.core.design.schedule import TOLD, Schedule, Station
-from mf_controller.core.identification.model import TransferFunction
-from mf_controller.core.supervision.snapshot import Snapshot, export_model
+from mf_controller.core.linear.loop import Loop
+from mf_controller.core.linear.transfer import TransferFunction
+from mf_controller.core.saved.snapshot import Snapshot, export_model
+from mf_controller.core.scheduling.schedule import TOLD, Schedule, Station
 
 _LEAST_DOUBT = 0.05  # of a model from a log, as the robot may have changed since
 

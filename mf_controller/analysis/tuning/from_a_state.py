@@ -10,16 +10,16 @@ import numpy as np
 
 from mf_controller.analysis.tuning.feedforward import inverse_terms
 from mf_controller.analysis.tuning.gains import Scene
+from mf_controller.analysis.tuning.identification.coupling import coupled_model
 from mf_controller.analysis.tuning.robust import Plants
 from mf_controller.core.control.mixer import Mixer
 from mf_controller.core.control.terms import Terms
 from mf_controller.core.controller import Controller
 from mf_controller.core.errors import StateError
-from mf_controller.core.identification.coupling import coupled_model
-from mf_controller.core.identification.model import Model, TransferFunction
+from mf_controller.core.linear.transfer import Model, TransferFunction
+from mf_controller.core.saved.snapshot import Snapshot, restore_model
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.state import ANY, disclose, stored_setup
-from mf_controller.core.supervision.snapshot import Snapshot, restore_model
 
 _LARGEST_FILE = 16 << 20  # bytes
 _ERRORS, _LARGEST_DOUBT = 2, 0.3  # standard errors in gain and in phase that the rivals lie at; and their most

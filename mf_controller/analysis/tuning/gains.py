@@ -8,6 +8,9 @@ import numpy as np
 
 from mf_controller.analysis.readers.log import LogError
 from mf_controller.analysis.tuning.axes import Axes, find_mixer
+from mf_controller.analysis.tuning.design.design import Design
+from mf_controller.analysis.tuning.design.goal import Goal
+from mf_controller.analysis.tuning.design.neighbours import Neighbours
 from mf_controller.analysis.tuning.points import runs_by_point
 from mf_controller.analysis.tuning.robust import Plants, backed_off, robust_design, worst_case
 from mf_controller.analysis.tuning.sampling import Run, Samples
@@ -15,11 +18,8 @@ from mf_controller.analysis.tuning.study import NoResponse, Study
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.linkage import behind
 from mf_controller.core.control.mixer import Mixer
-from mf_controller.core.design.design import Design
-from mf_controller.core.design.goal import Goal
-from mf_controller.core.design.loop import Loop, bandwidth_for
-from mf_controller.core.design.neighbours import Neighbours
-from mf_controller.core.identification.model import Model
+from mf_controller.core.linear.loop import Loop, bandwidth_for
+from mf_controller.core.linear.transfer import Model
 from mf_controller.core.settings.resolved import Settings
 
 _LIMIT_SLACK = 0.02  # of the range, for rounding in the log

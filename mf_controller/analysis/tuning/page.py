@@ -21,7 +21,7 @@ from mf_controller.analysis.tuning.sampling import Signals
 from mf_controller.analysis.tuning.study import Study
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.design.loop import controller_at
+from mf_controller.core.linear.loop import controller_at
 
 _COLOURS = {"tuned": "#0072b2", "present": "#d55e00"}
 _DATA, _MODEL, _BAND = "#999999", "#009e73", "rgba(0, 114, 178, 0.2)"

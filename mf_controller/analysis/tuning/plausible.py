@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from mf_controller.analysis.tuning.process import FASTEST, Data, Family, Process, explain, whitening_for
 from mf_controller.core.arrays import Array
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.linear.transfer import TransferFunction
 
 # In twice the log-likelihood: three standard errors in any one direction. A model within it fits about as well.
 _ABOUT_AS_WELL = 9.0

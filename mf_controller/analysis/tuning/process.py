@@ -19,7 +19,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.linear.transfer import TransferFunction
 
 FASTEST = 3.0  # per row: such a lag is over within the row
 _FASTEST_GROWTH = 0.5  # per row

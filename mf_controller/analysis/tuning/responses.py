@@ -7,8 +7,8 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.design.loop import Loop, controller_at
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.linear.loop import Loop, controller_at
+from mf_controller.core.linear.transfer import TransferFunction
 
 _FADING = 8.0  # e-foldings over the transform's period, so that little of a slow tail wraps round
 _MOST_POINTS = 1024

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from mf_controller.analysis.tuning.design.design import Design, design
+from mf_controller.analysis.tuning.design.goal import Goal, Precautions, worst_peak
+from mf_controller.analysis.tuning.design.neighbours import Neighbours
 from mf_controller.core.arrays import Array, finish
 from mf_controller.core.control.shape import FixedShape
-from mf_controller.core.design.design import Design, design
-from mf_controller.core.design.goal import Goal, Precautions, worst_peak
-from mf_controller.core.design.loop import Loop
-from mf_controller.core.design.neighbours import Neighbours
-from mf_controller.core.identification.model import Model, TransferFunction
+from mf_controller.core.linear.loop import Loop
+from mf_controller.core.linear.transfer import Model, TransferFunction
 
 _ROUNDS, _ADDED = 6, 3  # of designing, and the worst plants that each adds to the constraints
 _MET = 1.015  # times the peak sensitivity asked for

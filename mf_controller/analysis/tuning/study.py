@@ -12,7 +12,7 @@ from mf_controller.analysis.tuning.excerpt import Trace, excerpt, first_guesses,
 from mf_controller.analysis.tuning.plausible import Plausible, refit
 from mf_controller.analysis.tuning.process import Data, Process, as_if_drifting, explain, past_averages, simulated
 from mf_controller.core.arrays import Array
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.linear.transfer import TransferFunction
 
 _FEWEST_SAMPLES = 40
 _CLEAR = 7.0  # standard errors by which a response must stand out, having been chosen from many

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from mf_controller.core.identification.model import TransferFunction
 from mf_controller.core.lesson.plausible import Plausible
+from mf_controller.core.linear.transfer import TransferFunction
 
 
 def predictor_of(plausible: Plausible) -> TransferFunction:

@@ -8,7 +8,6 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
-from mf_controller.core.identification.model import TransferFunction
 from mf_controller.core.lesson.coupling import with_effects
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.margins import UNSTABLE
@@ -30,6 +29,7 @@ from mf_controller.core.lesson.work import (
     pieces_of,
     steps_and_paths,
 )
+from mf_controller.core.linear.transfer import TransferFunction
 from mf_controller.core.twin.fit import Estimate, Fit
 from mf_controller.core.twin.identify import identify, in_the_weather_of
 from mf_controller.core.twin.model import Twin

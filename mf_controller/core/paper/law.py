@@ -13,12 +13,7 @@ from mf_controller.core.control.shape import FixedShape, Shape
 from mf_controller.core.control.shaping import ErrorShaper
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.paper.projection import pack, project_actor, project_critic, unpack
-from mf_controller.core.settings.resolved import Settings
-from mf_controller.core.signals.applied import HANDED_BACK, TAKEN_OVER, AppliedWatch
-from mf_controller.core.signals.sample import Sample
-from mf_controller.core.state import stored_array
-from mf_controller.core.status import AxisStatus
-from mf_controller.core.supervision.guard import (
+from mf_controller.core.safety.guard import (
     BACK_OFF,
     EXHAUSTED,
     MOST_BACK_OFFS,
@@ -26,7 +21,12 @@ from mf_controller.core.supervision.guard import (
     Guard,
     untuned_response_time,
 )
-from mf_controller.core.supervision.notes import Notes
+from mf_controller.core.safety.notes import Notes
+from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.signals.applied import HANDED_BACK, TAKEN_OVER, AppliedWatch
+from mf_controller.core.signals.sample import Sample
+from mf_controller.core.state import stored_array
+from mf_controller.core.status import AxisStatus
 from mf_controller.core.weights import critic_for, greedy_actor, pid_from_actor
 
 _PROBE_SHARE = 0.005  # of the range, per move: the moves add up

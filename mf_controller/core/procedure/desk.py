@@ -14,9 +14,9 @@ from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.recording import Recording
 from mf_controller.core.lesson.worker import Failure, Turns
+from mf_controller.core.safety.notes import Notes
 from mf_controller.core.safety.supervisor import Supervisor
 from mf_controller.core.scheduling.scheduler import Scheduler
-from mf_controller.core.supervision.notes import Notes
 from mf_controller.core.twin.model import Twin
 
 _Result = TypeVar("_Result")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.linear.transfer import TransferFunction
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import Stretch
 

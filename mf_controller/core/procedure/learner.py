@@ -12,9 +12,9 @@ from mf_controller.core.procedure.approach import approach
 from mf_controller.core.procedure.desk import Desk, LessonFailed, Steps, wait
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.procedure.probing import GaveUp, Probe
+from mf_controller.core.safety.guard import Alarm
+from mf_controller.core.safety.notes import NEWS
 from mf_controller.core.safety.supervisor import TRIAL
-from mf_controller.core.supervision.guard import Alarm
-from mf_controller.core.supervision.notes import NEWS
 
 _STUDY = 0.6  # seconds after which a lesson's answer is due
 _ROWS_IN_A_RESPONSE = 24  # at least, where rows are longer than a step

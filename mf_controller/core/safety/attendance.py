@@ -4,10 +4,10 @@ from collections.abc import Callable
 from enum import Enum
 
 from mf_controller.core.control.command import Command
+from mf_controller.core.safety.notes import NEWS, Notes
+from mf_controller.core.safety.response import ResponseWatch, Sign
 from mf_controller.core.settings.allowance import Allowance
 from mf_controller.core.signals.applied import HANDED_BACK, TAKEN_OVER, AppliedWatch
-from mf_controller.core.supervision.notes import NEWS, Notes
-from mf_controller.core.supervision.response import ResponseWatch, Sign
 
 
 class Link(Enum):

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.supervisor import Supervisor
-from mf_controller.core.supervision.guard import Alarm
 
 _DRIVING = 0.5  # of the widest swing of any command
 

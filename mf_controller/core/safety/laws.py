@@ -8,7 +8,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
-from mf_controller.core.supervision.guard import BACK_OFF, LIMIT_TO_LIMIT, MOST_BACK_OFFS, Alarm
+from mf_controller.core.safety.guard import BACK_OFF, LIMIT_TO_LIMIT, MOST_BACK_OFFS, Alarm
 
 _REMEMBERED = 3  # proven laws: as many strides span the gains from sluggish to the margin
 _STRIDE = 4.0  # times the proven gains, that new ones may be

@@ -13,11 +13,11 @@ from dataclasses import replace
 from mf_controller.core.control.law import GENTLE_STEPS, Law
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.safety.excursions import Excursions
+from mf_controller.core.safety.guard import EXHAUSTED, Alarm, Guard
 from mf_controller.core.safety.laws import Laws
+from mf_controller.core.safety.notes import NEWS, Notes
+from mf_controller.core.safety.patterns import VIOLENT
 from mf_controller.core.settings.allowance import Allowance
-from mf_controller.core.supervision.guard import EXHAUSTED, Alarm, Guard
-from mf_controller.core.supervision.notes import NEWS, Notes
-from mf_controller.core.supervision.patterns import VIOLENT
 
 TRIAL = 10  # response times of work, after which a law is proven
 _WORK = 2  # noise deviations of error that count as work, if they last

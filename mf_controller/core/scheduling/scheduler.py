@@ -13,13 +13,13 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.design.loop import Loop
-from mf_controller.core.design.schedule import COMMAND, OUTPUT, TOLD, Schedule, Station
+from mf_controller.core.linear.loop import Loop
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.safety.supervisor import Supervisor
+from mf_controller.core.scheduling.pace import Pace
+from mf_controller.core.scheduling.schedule import COMMAND, OUTPUT, TOLD, Schedule, Station
 from mf_controller.core.scheduling.variation import Variation
 from mf_controller.core.signals.operating_point import OperatingPoint
-from mf_controller.core.supervision.pace import Pace
 from mf_controller.core.twin.stretch import FEEDFORWARD, HELD, POINT, READING, Stretch
 
 _ADRIFT = 0.2  # log gain plus log caution, from the anchor, at which it moves

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.design.schedule import COMMAND, OUTPUT, Schedule, Station, log_gain
+from mf_controller.core.scheduling.schedule import COMMAND, OUTPUT, Schedule, Station, log_gain
 from mf_controller.core.twin.stretch import FEEDFORWARD, HELD, READING, Stretch
 
 _KEPT = 32  # lessons

@@ -14,15 +14,15 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.effects import Effects
 from mf_controller.core.control.law import Law
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.design.schedule import Schedule
 from mf_controller.core.errors import StateError
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES
 from mf_controller.core.lesson.recording import LEAD_IN, MOST_ROWS
 from mf_controller.core.procedure.knowledge import Knowledge
+from mf_controller.core.saved.snapshot import Snapshot, export_plant
+from mf_controller.core.scheduling.pace import Pace
+from mf_controller.core.scheduling.schedule import Schedule
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.state import TWIN, section, stored_array
-from mf_controller.core.supervision.pace import Pace
-from mf_controller.core.supervision.snapshot import Snapshot, export_plant
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY
 from mf_controller.core.twin.stretch import SIGNALS, Stretch

@@ -14,8 +14,8 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
 from mf_controller.core.control.shape import Shape
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.design.loop import Loop
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.linear.loop import Loop
+from mf_controller.core.linear.transfer import TransferFunction
 
 TOLD, OUTPUT, COMMAND = SOURCES = ("operating point", "output", "command")
 MOST_STATIONS = 12

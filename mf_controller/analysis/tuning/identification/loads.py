@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mf_controller.analysis.tuning.identification.episodes import COMMAND, REFERENCE, Episode
+from mf_controller.analysis.tuning.identification.regression import Frame, Regression, Solution
 from mf_controller.core.arrays import Array, Job
-from mf_controller.core.data.history import COMMAND, REFERENCE, Episode
-from mf_controller.core.identification.model import rings
-from mf_controller.core.identification.regression import Frame, Regression, Solution
+from mf_controller.core.linear.transfer import rings
 
 _MOST_LOADS = 3  # more cuts would leave too little between them to fit
 _MOST_WAVES = 2

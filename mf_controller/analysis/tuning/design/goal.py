@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from mf_controller.analysis.tuning.design.neighbours import Neighbours
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.shape import FixedShape
-from mf_controller.core.design.loop import Costs, Loop, controller_at
-from mf_controller.core.design.neighbours import Neighbours
-from mf_controller.core.identification.model import Model
+from mf_controller.core.linear.loop import Costs, Loop, controller_at
+from mf_controller.core.linear.transfer import Model
 from mf_controller.core.settings.resolved import Limits, Settings
 
 PRICE_OF_EXCESS = 20.0  # against the logarithm of the cost: no profit pays for a lost margin

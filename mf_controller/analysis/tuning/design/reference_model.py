@@ -6,7 +6,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.shape import FixedShape, Shape
-from mf_controller.core.design.loop import Loop
+from mf_controller.core.linear.loop import Loop
 
 _OVERSHOOT_COST = 3.0  # against the same error on the near side
 _DIPS = np.linspace(0, 2, 9)

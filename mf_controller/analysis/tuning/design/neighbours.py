@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.design.loop import Loop
-from mf_controller.core.identification.model import Model, TransferFunction
+from mf_controller.core.linear.loop import Loop
+from mf_controller.core.linear.transfer import Model, TransferFunction
 
 _OF_THE_EDGE = 0.3  # of the integral gain at which the heaviest joint motion would swing
 _HEAVIER_STILL = 1.5  # a power: the mobility that is left is a small difference of two large ones

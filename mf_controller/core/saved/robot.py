@@ -10,10 +10,10 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.linkage import Linkage, mixer_of
 from mf_controller.core.control.mixer import Mixer, are_separable
 from mf_controller.core.errors import StateError
+from mf_controller.core.saved.axis import Stored
+from mf_controller.core.saved.snapshot import restore_model
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.state import section, stored_array
-from mf_controller.core.stored import Stored
-from mf_controller.core.supervision.snapshot import restore_model
 
 
 @dataclass(frozen=True)

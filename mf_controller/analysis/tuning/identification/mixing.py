@@ -11,9 +11,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.signal import lfilter
 
+from mf_controller.analysis.tuning.identification.episodes import block_means
 from mf_controller.core.arrays import Array
-from mf_controller.core.data.history import block_means
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.linear.transfer import TransferFunction
 
 _UNSEEN = 0.04  # of a row's and of a column's largest effect: within the fit's own scatter
 _PAIRED = 0.12  # likewise, below which the feedback alone deals with a cross effect

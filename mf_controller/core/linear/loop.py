@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.linear.transfer import TransferFunction
 
 _TIMING_UNCERTAINTY = 0.1  # steps by which the delay may differ from the model's
 _LARGEST_ALLOWANCE = 0.3  # for the model's uncertainty at one frequency; more would leave no gains at all

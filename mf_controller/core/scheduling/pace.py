@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.design.loop import Loop, bandwidth_for
-from mf_controller.core.supervision.guard import untuned_response_time
+from mf_controller.core.linear.loop import Loop, bandwidth_for
+from mf_controller.core.safety.guard import untuned_response_time
 
 _LOWEST_CROSSOVER = 30  # times below the model's bandwidth, where it no longer says anything
 _HALF_WAY = 0.7  # radians of the crossover in which an error halves

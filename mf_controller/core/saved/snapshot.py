@@ -10,10 +10,10 @@ import numpy as np
 from mf_controller.core.control.shape import Shape
 from mf_controller.core.control.terms import TERMS, Terms
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.design.loop import Loop
-from mf_controller.core.design.schedule import MOST_STATIONS, SOURCES, Schedule, Station
 from mf_controller.core.errors import StateError
-from mf_controller.core.identification.model import Model, TransferFunction
+from mf_controller.core.linear.loop import Loop
+from mf_controller.core.linear.transfer import Model, TransferFunction
+from mf_controller.core.scheduling.schedule import MOST_STATIONS, SOURCES, Schedule, Station
 from mf_controller.core.state import section, stored_array
 
 _GAINS = ("integral", "proportional", "derivative")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mf_controller.analysis.tuning.design.goal import PRICE_OF_EXCESS, Problem, gain_at
 from mf_controller.core.arrays import Array, Job
-from mf_controller.core.design.goal import PRICE_OF_EXCESS, Problem, gain_at
-from mf_controller.core.design.loop import Loop
+from mf_controller.core.linear.loop import Loop
 
 _POPULATION = 40  # as many as one slice can judge
 _GENERATIONS = 32  # by then the cost has settled to about a per cent

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mf_controller.analysis.tuning.identification.episodes import Episode, Sensor, stride_for
+from mf_controller.analysis.tuning.identification.loads import Sketch, explain_by_loads, fit_alone
+from mf_controller.analysis.tuning.identification.regression import Frame, Regression, Solution, covariance, solve
 from mf_controller.core.arrays import Array, Job
-from mf_controller.core.data.history import Episode, Sensor, stride_for
-from mf_controller.core.identification.loads import Sketch, explain_by_loads, fit_alone
-from mf_controller.core.identification.model import PRECISE, Model, TransferFunction, rings
-from mf_controller.core.identification.regression import Frame, Regression, Solution, covariance, solve
+from mf_controller.core.linear.transfer import PRECISE, Model, TransferFunction, rings
 
 _STRUCTURES = ((1, (1, 2)), (2, (1,)), (2, (2, 3)), (3, (1, 2, 3)), (4, (2, 3, 4)))  # poles, and taps to try
 _MODAL_STRUCTURES = ((5, (3, 4, 5)),)

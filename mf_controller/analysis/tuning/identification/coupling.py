@@ -14,9 +14,9 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.signal import lfilter
 
+from mf_controller.analysis.tuning.identification.episodes import COMMAND, OTHERS, OUTPUT, Episode, block_means
 from mf_controller.core.arrays import Array
-from mf_controller.core.data.history import COMMAND, OTHERS, OUTPUT, Episode, block_means
-from mf_controller.core.identification.model import Model, TransferFunction
+from mf_controller.core.linear.transfer import Model, TransferFunction
 
 _RIDGE = 1e-6  # keeps taps that the data cannot tell apart finite
 _SHARE_RIDGE = 1e-3  # what either command could explain is left to the axis's own

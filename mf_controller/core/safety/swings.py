@@ -4,7 +4,7 @@
 import math
 from collections import deque
 
-from mf_controller.core.supervision.patterns import (
+from mf_controller.core.safety.patterns import (
     EARLY,
     PATTERNS,
     SURGE,

@@ -6,7 +6,7 @@ from enum import Enum
 
 import numpy as np
 
-from mf_controller.core.identification.model import TransferFunction
+from mf_controller.core.linear.transfer import TransferFunction
 from mf_controller.core.settings.allowance import Allowance
 from mf_controller.core.settings.resolved import Limits
 

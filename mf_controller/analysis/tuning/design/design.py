@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
+from mf_controller.analysis.tuning.design.critic import critic
+from mf_controller.analysis.tuning.design.goal import Goal, Precautions, Problem
+from mf_controller.analysis.tuning.design.reference_model import reference_model
+from mf_controller.analysis.tuning.design.search import improve
+from mf_controller.analysis.tuning.identification.fitting import LARGEST_UNCERTAINTY
 from mf_controller.core.arrays import Array, Job
 from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.design.critic import critic
-from mf_controller.core.design.goal import Goal, Precautions, Problem
-from mf_controller.core.design.loop import Loop
-from mf_controller.core.design.reference_model import reference_model
-from mf_controller.core.design.search import improve
-from mf_controller.core.identification.fitting import LARGEST_UNCERTAINTY
-from mf_controller.core.identification.model import Model
+from mf_controller.core.linear.loop import Loop
+from mf_controller.core.linear.transfer import Model
 
 _WORTH_A_CHANGE = 0.02  # of the predicted cost
 _GIVEN_SLACK = 0.25  # a peak sensitivity of 2.2 where 1.7 is asked for

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.design.loop import Costs, Loop
+from mf_controller.core.linear.loop import Costs, Loop
 from mf_controller.core.weights import PID_TO_WINDOW, critic_for
 
 

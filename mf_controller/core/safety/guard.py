@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from mf_controller.core.safety.patterns import VIOLENT
+from mf_controller.core.safety.swings import SwingWatch
 from mf_controller.core.signals.noise import NoiseMeter
-from mf_controller.core.supervision.patterns import VIOLENT
-from mf_controller.core.supervision.swings import SwingWatch
 
 BACK_OFF = 0.4  # the share of their gains that the laws keep after an oscillation
 MOST_BACK_OFFS = 4  # they leave a fortieth; a loop that still misbehaves has another fault

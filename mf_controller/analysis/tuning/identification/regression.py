@@ -15,9 +15,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
+from mf_controller.analysis.tuning.identification.episodes import COMMAND, OTHERS, OUTPUT, Episode, block_means
 from mf_controller.core.arrays import Array
-from mf_controller.core.data.history import COMMAND, OTHERS, OUTPUT, Episode, block_means
-from mf_controller.core.identification.model import difference_roots
+from mf_controller.core.linear.transfer import difference_roots
 
 MOST_TAPS = 5  # as many as the largest structure has
 _CROSS_LAGS = (1, 2, 4, 8, 16)  # rows: a few smooth columns span another command's effect at any short delay

@@ -1,1 +1,0 @@
-"""Keeps the recent signals, and cuts out the episodes that can teach."""

@@ -1,1 +1,0 @@
-"""Decides what goes live: the state machine, the guard and the fallback."""
