@@ -7,11 +7,11 @@ import numpy as np
 
 from mf_controller.analysis.readers.log import LogError
 from mf_controller.analysis.tuning.excerpt import Trace
-from mf_controller.analysis.tuning.identification.mixing import are_separable, are_skewed, cleaned, trusted
+from mf_controller.analysis.tuning.identification.mixing import are_skewed, cleaned, trusted
 from mf_controller.analysis.tuning.sampling import Run, Samples
 from mf_controller.analysis.tuning.study import NoResponse, Study, study
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.mixer import Mixer
+from mf_controller.core.control.mixer import Mixer, are_separable
 from mf_controller.core.linear.transfer import Model, TransferFunction
 
 _BELOW_THE_BANDWIDTH = 3  # times: effects are compared about where the loop will cross over

@@ -15,7 +15,7 @@ cdef class FeedForward:
     cdef public double scale
     cdef public long lead
     cdef readonly double[8] features
-    cdef readonly double applied, absorbed, reference
+    cdef readonly double applied, reference
     cdef readonly bint active
     cdef Command _command
     cdef ReferenceTracker _ahead

@@ -28,7 +28,6 @@ class FeedForward:
         self.scale = 1.0  # on the terms, as `Terms.scaled` would: it follows the operating point
         self.features = [0.0] * 8
         self.applied = 0.0  # all that it has added to the command
-        self.absorbed = 0.0  # its present share against friction and a dead band, which moves nothing
         self.active = False  # the reference moves, now or a dead time ahead
         self.reference = 0.0  # for the feedback to follow
         self.lead = 0  # steps by which it looks ahead
@@ -83,7 +82,6 @@ class FeedForward:
         self.reference = path.position + self._early_steps() if self._steps <= self._last_due else path.position
         was_active, self.active = self.active, tracker.moving or path.moving or tracker.travel != 0
         if not (self.active or was_active):
-            self.absorbed = 0.0
             return 0.0
         for index in range(_COUNT):
             self._weights[index] += _LETTING_IN * (self._targets[index] - self._weights[index])
@@ -96,8 +94,6 @@ class FeedForward:
         scale, span = self.scale, self._command.span
         travel, self._beyond = scale * (tracker.travel + beyond - self._beyond), beyond
         bend = (tracker.position + beyond - self._centre) * travel
-        self.features[0] += travel
-        self.features[1] += bend
         self.features[2], self.features[3], self.features[4] = scale * speed, scale * acceleration, scale * jerk
         self.features[5], self.features[6] = scale * speed * abs(speed), _tanh(speed / self._creep)
         passing = 0.0
@@ -105,7 +101,6 @@ class FeedForward:
             passing += self._weights[index] * self.features[index]
         self.features[7] = _tanh((usual + passing) / (_EDGE * span)) - _tanh(usual / (_EDGE * span))
         passing += self._weights[7] * self.features[7]
-        self.absorbed = self._weights[6] * self.features[6] + self._weights[7] * self.features[7]
         self._lasting += self._command.nudge(self._weights[0] * travel + self._weights[1] * bend)
         self.applied = self._lasting + passing
         self._calm(self.applied + gain * path.position, path.jump != 0)

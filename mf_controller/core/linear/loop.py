@@ -25,7 +25,6 @@ _TAIL_ERROR = 0.03  # of the summed load response, which is the time grid's own 
 _SHARP_RESONANCE = 0.2  # a damping below which a peak would slip between the grid's points
 _SPREAD_PER_JITTER = 2  # how far the command may wander from noise, against its step-to-step change
 _WIDEST_FOCUS = 4  # times below the last crossover; fitted lower than that, a model is blind to it
-AROUND_CROSSOVER = np.geomspace(0.7, 2.5, 12)  # times the crossover: where the model must be right
 _ABOVE_CROSSOVER, _HIGHEST_BANDWIDTH = 1.5, 0.5  # the peak sensitivity lies there; radians per step
 
 
@@ -143,16 +142,6 @@ class Loop:
         window = (1 - self.difference) ** np.arange(3)[:, None]
         weight: Array = (window.conj() * (costs.q @ window)).sum(0).real
         return weight
-
-    def load_impulse(self, policy: Array, stride: int, rows: int) -> Array:
-        """The output after a unit load during one row, under that policy."""
-        frequencies = np.arange(2 * rows + 1) * np.pi / (2 * rows * stride)
-        closed = self.response / (1 + self.controller(policy[None])[0] * self.response)
-        size = np.interp(frequencies, self.frequencies, np.abs(closed), left=0.0)
-        phase = np.interp(frequencies, self.frequencies, np.unwrap(np.angle(closed)))
-        impulse = np.fft.irfft(size * np.exp(1j * phase))[:rows]
-        impulse[rows // 2 :] -= impulse.sum() / (rows - rows // 2)  # the integral leaves nothing of a lasting load
-        return impulse
 
     def crossover(self, policy: Array) -> float:
         """The lowest frequency at which the loop gain is 1, which sets the pace of the response."""

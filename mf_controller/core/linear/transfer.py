@@ -23,7 +23,6 @@ _STRONGER = 1.1  # a rise in gain that must never be set aside
 _SHARPER = 2.5  # times as certain, for a model to be kept over a newer one
 _LUMPED = 0.6  # of a first-order fit's dead time: with less in a second-order one, the rest was a pole's lag
 _STEEP = 2.8  # times the gain an octave lower: 4 for a mass, and at most 2 for a lag, whatever its delay
-LIKE_A_MASS = 0.75 * np.pi  # of phase lag
 PRECISE = 0.03  # an uncertainty at which a model needs no second opinion
 
 
@@ -72,37 +71,13 @@ class TransferFunction:
         return float(np.sign(self.b.sum()) * (-1) ** mirrored) or 1.0
 
     @property
-    def is_modal(self) -> bool:
-        return len(self.a) > 3 and rings(self.a)
-
-    @property
     def falls_like_a_mass(self) -> bool:
         below, gain = np.abs(self.response(self.bandwidth * np.array([0.5, 1]))[0])
         return bool(below >= _STEEP * gain)
 
-    def gain_over(self, other: "TransferFunction", frequency: float) -> float:
-        """At that frequency, or as near to it as `other` reaches."""
-        at = np.array([min(frequency, other.top_frequency)])
-        return float(abs(self.response(at)[0][0] / other.response(at)[0][0]))
-
     def times(self, factor: float) -> "TransferFunction":
         scale = np.append(np.ones(len(self.a)), np.full(len(self.b), factor))
         return replace(self, b=self.b * factor, covariance=self.covariance * scale * scale[:, None])
-
-    def phase_lag(self) -> float:
-        """At the bandwidth, in radians."""
-        response = self.response(self.bandwidth * np.geomspace(0.01, 1, 40))[0] * self.sign
-        return float(np.pi / 2 - np.unwrap(np.angle(response * 1j))[-1])
-
-    def as_free_mass(self) -> "TransferFunction":
-        """The double integrator that answers alike at the bandwidth: the worst that can lie below it."""
-        angle = self.bandwidth * self.stride
-        gain = self.sign * abs(self.response(np.array([self.bandwidth]))[0][0])
-        taps, delay = (
-            np.array([gain * angle**2]),
-            round(max((self.phase_lag() - np.pi) / angle, min(_LEAST_LAG / angle, _LEAST_DELAY)) + 1),
-        )
-        return replace(self, a=np.zeros(2), b=taps, delay=delay, covariance=np.zeros((3, 3)), staleness=0.0)
 
     def poles(self) -> Array:
         return difference_roots(self.a)
@@ -120,19 +95,6 @@ class TransferFunction:
         gradient = np.hstack([-response[:, None] * past_outputs, taps]) / denominator[:, None]
         variance = np.abs((gradient @ self.covariance * gradient.conj()).sum(1))
         return response * np.exp(-1j * frequencies * (self.delay * self.stride + self.staleness)), np.sqrt(variance)
-
-    def is_rougher_view_of(self, sharper: "TransferFunction") -> bool:
-        """True where this shows the same plant as `sharper`, only less certainly, and no stronger."""
-        frequencies = np.minimum(self.bandwidth * _AROUND, min(self.top_frequency, sharper.top_frequency))
-        ratio, own = self.response(frequencies)[0] / sharper.response(frequencies)[0], self.uncertainty(frequencies)
-        alike = np.abs(ratio - 1).mean() < min(_ALIKE_ERRORS * own, _ALIKE) and np.abs(ratio).mean() < _STRONGER
-        return bool(alike and sharper.uncertainty(frequencies) < min(own / _SHARPER, PRECISE))
-
-    def lumps_a_pole_of(self, other: "TransferFunction") -> bool:
-        """A mass under drag also fits one pole and a long delay, which looks certain and allows little derivative."""
-        if (len(self.a), len(other.a)) != (1, 2) or self.sign != other.sign:
-            return False
-        return self.phase_lag() > np.pi / 2 and other.dead_time < _LUMPED * self.dead_time
 
     def uncertainty(self, frequencies: Array | None = None) -> float:
         """The response's mean relative standard error at those frequencies; by default, around the bandwidth."""

@@ -55,16 +55,6 @@ class Design:
     def robust_peak(self) -> float:
         return float(self.loop.judge(self.policy[None]).robust_peak[0])
 
-    @property
-    def meets_the_goal(self) -> bool:
-        return self.kept or self.robust_peak <= _ACCEPTABLE * self.goal.peak_sensitivity
-
-    @property
-    def acceptable(self) -> bool:
-        """Some plants, unstable ones above all, allow no PID the margin asked for. Then any gain in margin counts."""
-        present = self.loop.judge(self.incumbent.policy[None]).robust_peak[0] if self.incumbent else 0.0
-        return self.robust_peak <= max(_ACCEPTABLE * self.goal.peak_sensitivity, min(present * 1.001, _HIGHEST_PEAK))
-
     @cached_property
     def tuning(self) -> Tuning:
         shape = reference_model(self.loop, self.policy, self.goal.fixed)

@@ -68,9 +68,6 @@ class Ceiling:
     frequency: float
     lift: float = 1.0  # grows as later episodes pass calmly
 
-    def lifted(self, factor: float) -> "Ceiling":
-        return replace(self, lift=min(factor * self.lift, 1e6))
-
     def ratio(self, policies: Array) -> Array:
         """Above 1 where a policy is over the bound."""
         ratios = [

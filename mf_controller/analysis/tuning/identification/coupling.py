@@ -25,28 +25,6 @@ _PASSES = 6  # of fitting the dynamics and the shares in turn
 _FEWEST_ROWS = 16
 
 
-def fit_coupling(plant: TransferFunction, episodes: Sequence[Episode], axis: int, commands: int) -> Array:
-    """Row `axis` of k, with 1 for the axis's own command, from the episodes of all axes' experiments.
-
-    Only the delay and the bandwidth of `plant` are used: the axis fitted it with the others' answers mixed in.
-    """
-    order = min(max(len(plant.a), 2), 3)
-    stride = max(plant.stride, *(episode.stride for episode in episodes))
-    first, last = (rows * plant.stride // stride for rows in (plant.delay, plant.delay + len(plant.b)))
-    lags = range(max(first - _SPARE_TAPS, int(stride == 1)), last + _SPARE_TAPS)
-    grams = [_gram(episode, stride, plant.bandwidth, order, lags) for episode in episodes]
-    gram, shares = sum(each for each in grams if each is not None), np.eye(commands)[0]
-    if isinstance(gram, np.ndarray):  # start from each command's own free response, at the bandwidth
-        free = _solve(gram, np.eye(commands * len(lags)), _SHARE_RIDGE).reshape(commands, -1)
-        responses = free @ np.exp(-1j * plant.bandwidth * stride * np.array(lags))
-        shares = (responses / responses[0]).real
-    for _ in range(_PASSES if isinstance(gram, np.ndarray) else 0):
-        taps = _solve(gram, np.kron(shares[:, None], np.eye(len(lags))), _RIDGE)
-        found = _solve(gram, np.kron(np.eye(commands), taps[:, None]), _SHARE_RIDGE * (np.arange(commands) > 0))
-        shares = found / found[0]
-    return np.insert(shares[1:], axis, 1.0) if np.isfinite(shares).all() else np.eye(commands)[axis]
-
-
 def _gram(episode: Episode, stride: int, bandwidth: float, order: int, lags: range) -> Array | None:
     """Of the target, the past outputs, and each command at each lag, with the filter's free responses taken out."""
     rows = block_means(episode.rows, stride // episode.stride)

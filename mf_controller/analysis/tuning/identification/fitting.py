@@ -29,7 +29,6 @@ FEWEST_ROWS = 16  # with fewer, the weights and initial states fit anything
 HIGHEST_BANDWIDTH = 0.7  # radians per row, above which the filter lets all noise through
 _SLOWEST_SENSOR = 1.5  # rows between fresh samples, beyond which most rows would be interpolated
 LARGEST_UNCERTAINTY = 0.12  # with which an experiment may end
-USABLE_UNCERTAINTY = 2 * LARGEST_UNCERTAINTY  # beyond it, no gains are designed on a model
 _SIGNIFICANT = 6.0  # standard errors by which a response must stand out
 _PLAUSIBLE = 1.0  # above the best score: an output error up to e times as large
 _COST_OF_UNCERTAINTY, _HOPELESS = 2.0, 0.5  # in the ranking of plausible fits; and where that price stops rising

@@ -9,10 +9,9 @@ from itertools import permutations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.signal import lfilter
 
-from mf_controller.analysis.tuning.identification.episodes import block_means
 from mf_controller.core.arrays import Array
+from mf_controller.core.control.mixer import balanced
 from mf_controller.core.linear.transfer import TransferFunction
 
 _UNSEEN = 0.04  # of a row's and of a column's largest effect: within the fit's own scatter
@@ -31,23 +30,9 @@ _EXPLAINED = 0.3  # of the residual, that is left once a dead command is allowed
 _MISSED = 0.02  # of the response's energy, that a dead command must account for
 
 
-def _balanced(effects: Array) -> tuple[Array, Array]:
-    """K with rows and columns of even size, which no choice of units changes; and the factors that undo that."""
-    scale = np.ones_like(effects)
-    for _ in range(_BALANCINGS):
-        for axis in (0, 1):
-            sizes = np.linalg.norm(effects / scale, axis=axis, keepdims=True)
-            scale = scale * np.where(sizes > 0, sizes, 1.0)
-    return effects / scale, scale
-
-
 def cleaned(effects: Array) -> Array:
     effects = effects / (np.abs(effects).max(1, keepdims=True) + 1e-300)
     return np.where(np.abs(effects) < _UNSEEN, 0.0, effects)
-
-
-def are_separable(effects: Array) -> bool:
-    return bool(np.linalg.svd(_balanced(effects)[0], compute_uv=False)[-1] > _INSEPARABLE)
 
 
 def are_skewed(paths: Sequence[TransferFunction]) -> bool:
@@ -78,38 +63,9 @@ def trusted(effects: Array, uncertainty: float, skewed: bool) -> Array:
             return paired
         if partly:
             return effects * paired + crossing
-    balanced, scale = _balanced(effects)
-    left, sizes, right = np.linalg.svd(balanced, full_matrices=False)
+    even, scale = balanced(effects)
+    left, sizes, right = np.linalg.svd(even, full_matrices=False)
     if sizes[-1] >= _DOUBT * uncertainty:
         return effects
     damped: Array = (left * np.maximum(sizes, _DOUBT * uncertainty)) @ right * scale
     return damped
-
-
-def equation_parts(plant: TransferFunction, output: Array, commands: Array, stride: int) -> tuple[Array, Array]:
-    """A y, and B u for each column of commands, band-passed. Rows are `stride` steps, which divides the plant's."""
-    rows = block_means(np.column_stack([output, commands]), plant.stride // stride)
-    rows, order, corner = rows - rows[0], len(plant.a), plant.bandwidth * plant.stride
-    a = np.poly(np.ones(order))
-    for power, weight in enumerate(plant.a):
-        a[1 : power + 2] += weight * np.atleast_1d(np.poly(np.ones(power)))
-    b = np.append(np.zeros(plant.delay), plant.b)
-    filtered = lfilter([1.0, -1.0], np.poly([math.exp(-corner)] * (order + 2)), rows, axis=0)
-    start = min(math.ceil(_SETTLING / corner) + len(b), len(rows) // 2)
-    return lfilter(a, [1.0], filtered[:, 0])[start:], lfilter(b, [1.0], filtered[:, 1:], axis=0)[start:]
-
-
-def silent_command(parts: Sequence[tuple[Array, Array]], floors: Sequence[float]) -> int | None:
-    """The command whose absence explains what the models missed, if there is one.
-
-    `parts` is each output's `equation_parts`, and `floors` is the energy below which its residual is noise.
-    """
-    missed, left, expected = 0.0, np.zeros(parts[0][1].shape[1]), np.zeros(parts[0][1].shape[1])
-    for (output, commands), floor in zip(parts, floors, strict=True):
-        residual = output - commands.sum(1)
-        weight = 1 / (float((commands**2).sum()) + floor + 1e-300)
-        missed += weight * float(residual @ residual)
-        left += weight * ((residual[:, None] + commands) ** 2).sum(0)
-        expected += weight * (commands**2).sum(0)
-    best = int(np.argmin(left))
-    return best if left[best] < _EXPLAINED * missed and expected[best] > _MISSED else None
