@@ -3,7 +3,7 @@
 A law names the row that it was made for, so the way back to a law is also the way back to its decoupling.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -15,6 +15,9 @@ class Effects:
     def __init__(self, base: Array) -> None:
         self.rows = {0.0: base}  # by a law's `decoupling`
         self.others = np.zeros((0, len(base)))  # the sums of commands that the rest of the robot moves
+        self.likeliest = base  # the row of the last lesson, whichever law flies
+        self.errors: Array | None = None  # of that row: the weight that each of the others may have beyond it
+        self.returns: Callable[[], Array] = lambda: np.zeros(len(self.others))  # this effort's on the others' bodies
 
     def of(self, law: Law) -> Array:
         return self.rows[law.decoupling]

@@ -4,6 +4,7 @@ With the user's mixer the rows are sums of its own, so the commands stay within 
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from mf_controller.core.settings.resolved import Settings
 
 _JITTER_SLACK = 1.3  # few laws use all of the jitter that they are allowed
 _OWN_COMMAND = 0.5  # of an output's like-numbered command, that must be left for it to stand in
+_UNKNOWN = 0.5  # the weight of another effort on a body that has had no lesson yet
 _DIGITS = 12  # to which a row is rounded, so that a plain pairing is exactly that
 
 
@@ -25,12 +27,23 @@ class Linkage:
         self.effects = [Effects(row) for row in base.effects]
         self.unmixed = np.zeros((0, len(spans)))  # sums of commands that only a survey moves
         self.rebase(base)
+        for index, effects in enumerate(self.effects):
+            effects.returns = partial(self._returns, index)
+
+    def _returns(self, index: int) -> Array:
+        """How strongly that axis's effort may drive each other body, range for range."""
+        efforts, found = self.mixer.efforts_for(self.spans.tolist()), []
+        for other, effects in enumerate(self.effects):
+            left = abs(effects.likeliest @ self.mixer.matrix[:, index]) * efforts[index] / efforts[other]
+            if other != index:
+                found.append(_UNKNOWN if effects.errors is None else left + effects.errors[index - (index > other)])
+        return np.append(found, np.zeros(len(self.unmixed)))
 
     def rebase(self, base: Mixer) -> None:
         """Every law is taken to have been made for that mixer."""
         self.base = self.mixer = base
         for effects, row in zip(self.effects, base.effects, strict=True):
-            effects.rows = dict.fromkeys(effects.rows, row)
+            effects.rows, effects.likeliest = dict.fromkeys(effects.rows, row), row
 
     def follow(self, laws: Sequence[Law], dead: Sequence[int]) -> None:
         rows = np.array([effects.of(law) for effects, law in zip(self.effects, laws, strict=True)])

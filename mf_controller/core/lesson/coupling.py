@@ -31,6 +31,8 @@ def with_effects(
     weights = found.shown(range(1, len(basis)))
     if abs(found.weights[0]) < _OWN_SHOWN * found.covariance[0, 0] ** 0.5:
         return None if afresh and weights[1:].any() else evidence
+    errors = np.abs(found.weights - weights) + np.sqrt(np.diag(found.covariance))
+    evidence = replace(evidence, errors=errors[1:] / abs(found.weights[0]))
     if not weights[1:].any():
         return evidence
     row = weights @ basis / weights[0]

@@ -34,6 +34,8 @@ class Evidence:
     seed: Sequence[int]
     most_noise: float  # a quick plant's answer to a probe is as rough as noise
     basis: Array | None = None  # of a whole robot: first the row of effects that drives `recent`, then other sums
+    returns: Array | None = None  # how strongly this effort may drive the body of each of those
+    errors: Array | None = None  # and each of those this body, beyond the row; once a lesson has weighed them
 
     def fit(self, stretches: Sequence[Stretch]) -> tuple[Fit, float]:
         """With the sensor's noise in one step."""
@@ -51,6 +53,17 @@ class Evidence:
     @property
     def effects(self) -> Array | None:
         return None if self.basis is None else self.basis[0]
+
+    @property
+    def interaction(self) -> float:
+        """The share by which the other loops may change this one's gain, once they are closed.
+
+        By the small-gain theorem it is at most the sum of  |G_ij| |T_j| |G_ji|,  where G is what the decoupling leaves
+        of the coupling, and T = 1 - S. The other loops' own margins bound T.
+        """
+        if self.errors is None or self.returns is None:
+            return 0.0
+        return float(self.errors @ self.returns) * self.aims.peak_sensitivity
 
     def driven(self, stretch: Stretch) -> Stretch:
         return stretch if self.effects is None else stretch.driven(self.effects, self.aims.limits.neutral)

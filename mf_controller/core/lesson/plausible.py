@@ -33,8 +33,12 @@ class Plausible:
         caution: float,
         aims: Aims,
         random: np.random.Generator,
+        interaction: float = 0.0,
     ) -> None:
-        """`noise` is the sensor's in one step. The plant may be `caution` times as strong as it has seemed."""
+        """`noise` is the sensor's in one step. The plant may be `caution` times as strong as it has seemed.
+
+        `interaction` is the share by which a whole robot's other loops may change its response.
+        """
         self.twin, self.noise, self.extent = found[0].twin, noise, fit.extent
         self.interval = fit.interval  # rows between two samples
         self.slowest_servo = slowest_servo(fit, found[0])
@@ -64,7 +68,7 @@ class Plausible:
 
         frequencies = grid_for(self.twin)
         doubts = self._doubts(found[0], fit, frequencies * self.twin.stride)
-        self.margins = Margins(twins, frequencies, doubts, noise, self._period, aims)
+        self.margins = Margins(twins, frequencies, doubts + interaction, noise, self._period, aims)
         exact = Margins(twins[:1], frequencies, 0.0, noise, self._period, aims)
         boldest = np.array(stiffest(self.twin, exact, np.full(3, math.inf), aims, random))
         self.crossover = max(exact.crossover(boldest), 1e-3 / self.twin.stride)  # that the twin would allow

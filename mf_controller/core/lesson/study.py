@@ -72,6 +72,7 @@ class Findings(NamedTuple):
     wants_probe: bool = False
     changed: bool = False  # the stretches that were kept are of another plant
     effects: Array | None = None  # that go with the twins and the law
+    errors: Array | None = None  # of those
 
 
 class Material(NamedTuple):
@@ -123,6 +124,7 @@ def study(brief: Brief) -> Findings | None:
         wants_probe=off and abs(fitted.change) > _WORTH_A_PROBE,
         changed=fitted.changed,
         effects=evidence.effects,
+        errors=evidence.errors,
     )
 
 
@@ -152,7 +154,8 @@ def _fit_the_twin(brief: Brief, material: Material, random: np.random.Generator)
         twin = in_the_weather_of(evidence.fit(worked)[0], twin)
         change = 0.0 if lively and lively[-1] is worked[-1] else gain_change(evidence, worked[-2:], twin)
     caution = math.exp(max(change, latest_change(evidence, twin), 0.0)) if pieces else _PROBE_CAUTION
-    plausible = Plausible([found[0]._replace(twin=twin), *found[1:]], fit, noise, caution, evidence.aims, random)
+    rivals = [found[0]._replace(twin=twin), *found[1:]]
+    plausible = Plausible(rivals, fit, noise, caution, evidence.aims, random, evidence.interaction)
     work = recent.part(recent.rows - sum(each.rows for each in worked), recent.rows, LEAD_IN) if worked else kept[0]
     return Fitted(tuple(each.twin for each in found), plausible, work, fit.noise, change, anew is not None)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -62,17 +63,19 @@ class Desk:
     def evidence(self, since: int, stride: int, twins: tuple[Twin, ...], row: Array | None, shaken: bool) -> Evidence:
         """`row` is the effects that go with the twins."""
         self._lessons += 1
-        recording, live, basis = self.recording, self.supervisor.laws.live, None
+        recording, live, effects = self.recording, self.supervisor.laws.live, self.effects
         works = live.closes and self.hold is None and not shaken
         recent, tail = (
             self.scheduler.placed(recording.since(since, stride)),
             recording.since(recording.steps - _TAIL, 1),
         )
-        if self.effects is not None:
-            basis = np.vstack([self.effects.of(live) if row is None else row, self.effects.others])
-            recent = recent.driven(basis[0], self.aims.limits.neutral)
         seed = [*self._seed, self._lessons]
-        return Evidence(recent, tail, twins, self.rest or 0.0, live, works, self.aims, seed, self.most_noise, basis)
+        evidence = Evidence(recent, tail, twins, self.rest or 0.0, live, works, self.aims, seed, self.most_noise)
+        if effects is None:
+            return evidence
+        basis = np.vstack([effects.of(live) if row is None else row, effects.others])
+        recent = recent.driven(basis[0], self.aims.limits.neutral)
+        return replace(evidence, recent=recent, basis=basis, returns=effects.returns())
 
     def decoupled(self, law: Law, row: Array | None) -> Law:
         return law if self.effects is None or row is None else self.effects.attach(law, row, self.supervisor.laws)

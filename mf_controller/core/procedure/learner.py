@@ -234,6 +234,8 @@ class Learner:
         known, laws = self.known, self._supervisor.laws
         known.twins, known.predictor, known.peak = findings.twins, findings.predictor, findings.peak
         known.in_recent_weather, known.effects = findings.in_recent_weather, findings.effects
+        if self.desk.effects is not None and findings.effects is not None:
+            self.desk.effects.likeliest, self.desk.effects.errors = findings.effects, findings.errors
         if findings.changed:
             known.probe = known.lively = None
         known.lively, self._gist = findings.lively or known.lively, findings.gist
