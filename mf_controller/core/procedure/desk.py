@@ -53,7 +53,7 @@ class Desk:
         self.most_noise = math.inf  # during a probe and its lesson
         self.cleared = True  # for commissioning, by the rest of the robot
         self.lead: Lead | None = None
-        self.silent = False  # its first probe has come to the usual size without an answer
+        self.silent = False  # its first probe has come to the largest size without an answer
         self.index, self._seed, self._lessons = seed[-1], seed, 0
 
     @property

@@ -316,5 +316,5 @@ class Probe:
         elif ladder.is_at_the_top(*rung) and not self._insists:
             raise GaveUp("the output does not answer, as on a stop or the ground", until_moved=True)
         else:
-            desk.silent = desk.silent or ladder.is_at_the_top(*rung)
+            desk.silent = desk.silent or ladder.is_exhausted(*rung)
             self._plain(*ladder.above(*rung))

@@ -48,7 +48,7 @@ class Survey:
         self.rows: dict[int, Array] = {}
         self.largest = 0.0  # amplitude, as a share of the range
         self.probe = np.zeros(len(spans))  # for this step, likewise
-        self.silent = False  # it has come to the usual doublets, and what is left has not answered
+        self.silent = False  # it has come to the largest doublets, and what is left has not answered
         self._steps = self._played = 0
         self._slack = 0.5  # on the leash
 
@@ -113,7 +113,7 @@ class Survey:
         free, desks = self.free, self._desks
         pattern = dct(np.eye(len(free)), type=4, norm="ortho")[self._played % len(free)] @ free
         pattern *= self._amplitude / np.abs(pattern).max() * (-1) ** (self._played // len(free))
-        self._played += 1
+        self._played, self._pattern = self._played + 1, pattern / np.linalg.norm(pattern)
         leashes = [self._leash(index) for index in range(len(desks))]
         outputs, pushed, cut = [[desk.measured for desk in desks]], 0.0, False
         for share in [*np.repeat(DOUBLET, self._pulse).tolist(), *[0.0] * REST]:
@@ -170,13 +170,24 @@ class Survey:
             located = yield from self._desks[stirred[0]].consult(locate, brief, SOUNDING / 2, self._drifting)
         except LessonFailed:
             return
+        known = len(self.rows)
         for index, found in zip(stirred, located, strict=True):
             self._answered[index] = (self._answered[index] + 1) * found.answered
             if found.answered and self._is_sure(index, found):
-                desk = self._desks[index]
-                desk.lead = Lead(self._since(index), self._origins[index], self._amplitude, self._pulse)
-                self.rows[index], self._repeats, self.silent = found.effects, 0, False
-                self._found(index, found.effects)
+                self._hand_over(index, found.effects)
+            elif not found.answered and self._has_no_better_pattern and len(self.rows) == known:
+                self._hand_over(index, self._pattern)
+
+    @property
+    def _has_no_better_pattern(self) -> bool:
+        """An output that sticks and chatters defeats a quick fit. Its own probe's lessons try more terms."""
+        usual = not self._ladder.is_rushing(self._amplitude)
+        return (usual and len(self.free) == 1) or self._amplitude >= self.largest
+
+    def _hand_over(self, index: int, effects: Array) -> None:
+        self._desks[index].lead = Lead(self._since(index), self._origins[index], self._amplitude, self._pulse)
+        self.rows[index], self._repeats, self.silent = effects, 0, False
+        self._found(index, effects)
 
     @property
     def _stride(self) -> int:
@@ -220,7 +231,7 @@ class Survey:
         else:
             self._repeats = 0
             self.silent = self.silent or (
-                ladder.is_at_the_top(*rung) and not any(map(self._answered.get, self.unknown))
+                ladder.is_exhausted(*rung) and not any(map(self._answered.get, self.unknown))
             )
             rung = ladder.above(*rung)
         self._amplitude, self._pulse = rung
