@@ -45,7 +45,7 @@ class Robot:
         self._desks = [axis.desk for axis in self.axes]
         supervisors = [desk.supervisor for desk in self._desks]
         for each in supervisors:
-            each.alarmed = partial(blame, supervisors, each)
+            each.alarmed = partial(blame, supervisors, linkage.tied_to, each)
         self.dead: tuple[int, ...] = ()
         self._departure = Departure(self._desks, self._pause_probing)
         self._surveyed = settings.mixer is None and settings.weights is None  # the mixer is its own to find

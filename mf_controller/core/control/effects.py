@@ -15,6 +15,7 @@ class Effects:
     def __init__(self, base: Array) -> None:
         self.rows = {0.0: base}  # by a law's `decoupling`
         self.others = np.zeros((0, len(base)))  # the sums of commands that the rest of the robot moves
+        self.column = base / (base @ base)  # of the first mixer: the commands for a unit of this effort
         self.likeliest = base  # the row of the last lesson, whichever law flies
         self.errors: Array | None = None  # of that row: the weight that each of the others may have beyond it
         self.returns: Callable[[], Array] = lambda: np.zeros(len(self.others))  # this effort's on the others' bodies

@@ -18,6 +18,7 @@ from mf_controller.core.settings.resolved import Settings
 _JITTER_SLACK = 1.3  # few laws use all of the jitter that they are allowed
 _OWN_COMMAND = 0.5  # of an output's like-numbered command, that must be left for it to stand in
 _UNKNOWN = 0.5  # the weight of another effort on a body that has had no lesson yet
+_TIED = 0.1  # the product of two axes' effects on each other: the share by which each changes the other's gain
 _DIGITS = 12  # to which a row is rounded, so that a plain pairing is exactly that
 
 
@@ -54,7 +55,15 @@ class Linkage:
         efforts = self.mixer.efforts_for(self.spans.tolist())
         sums = np.vstack([self.mixer.effects / efforts[:, None], self.unmixed])
         for index, effects in enumerate(self.effects):  # a weight of 1 then makes their ranges count alike
+            effects.column = self.base.matrix[:, index]
             effects.others = np.delete(sums, index, axis=0) * efforts[index]
+
+    def tied_to(self, index: int) -> list[int]:
+        """The axes whose loops change that one's gain markedly, behind the first mixer."""
+        coupling = np.array([each.likeliest for each in self.effects]) @ self.base.matrix
+        return [
+            other for other in np.flatnonzero(np.abs(coupling[index] * coupling[:, index]) > _TIED) if other != index
+        ]
 
     def take_found(self, found: Mapping[int, Array], newest: int, laws: Sequence[Law]) -> None:
         """A survey's rows so far, per range. Directions that move none of those outputs stand in for the others'."""

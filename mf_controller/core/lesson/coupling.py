@@ -10,11 +10,12 @@ from mf_controller.core.twin.effects import weigh, weigh_afresh
 from mf_controller.core.twin.identify import in_the_weather_of
 from mf_controller.core.twin.stretch import Stretch
 
+_LEAST_OWN = 0.1  # of what the last row gave the axis's own column: a row with less has lost its pairing
 _OWN_SHOWN = 4.0  # standard errors from zero, at which the axis's own effort can be the measure of the others
 
 
 def with_effects(
-    evidence: Evidence, stretches: Sequence[Stretch], afresh: bool, random: np.random.Generator
+    evidence: Evidence, stretches: Sequence[Stretch], afresh: bool, at_work: bool, random: np.random.Generator
 ) -> Evidence | None:
     """None where only other efforts are seen to move the output."""
     if evidence.basis is None:
@@ -25,7 +26,7 @@ def with_effects(
         found = weigh_afresh(fit, evidence.blank._replace(mobility=0.0), basis, random)
     else:
         # In calmer weather than the real one, a command that cancels a load would seem to have no effect.
-        found = weigh(fit, in_the_weather_of(fit, evidence.known[0]), basis, np.eye(len(basis))[0])
+        found = weigh(fit, in_the_weather_of(fit, evidence.known[0]), basis, np.eye(len(basis))[0], at_work)
     if not found.answered:
         return evidence
     weights = found.shown(range(1, len(basis)))
@@ -36,5 +37,9 @@ def with_effects(
     if not weights[1:].any():
         return evidence
     row = weights @ basis / weights[0]
+    own = row @ evidence.column if evidence.column is not None else 1.0
+    if own < _LEAST_OWN:
+        return evidence
+    row /= own  # or two rows would inflate each other, and the laws to return to would lose their meaning
     recent = evidence.recent.driven(row, evidence.aims.limits.neutral)
     return replace(evidence, recent=recent, basis=np.vstack([row, basis[1:]]), twins=() if afresh else evidence.twins)

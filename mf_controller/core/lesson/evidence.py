@@ -34,6 +34,7 @@ class Evidence:
     seed: Sequence[int]
     most_noise: float  # a quick plant's answer to a probe is as rough as noise
     basis: Array | None = None  # of a whole robot: first the row of effects that drives `recent`, then other sums
+    column: Array | None = None  # of the first mixer, on which every row of this axis has an effect of 1
     returns: Array | None = None  # how strongly this effort may drive the body of each of those
     errors: Array | None = None  # and each of those this body, beyond the row; once a lesson has weighed them
 

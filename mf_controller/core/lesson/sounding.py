@@ -67,7 +67,7 @@ class Sounding(NamedTuple):
 def sound(ask: Ask) -> Sounding:
     ask = replace(ask, evidence=_in_rows_that_hold_the_delay(ask.evidence, ask.pulse))
     aims, random = ask.evidence.aims, np.random.default_rng(ask.evidence.seed)
-    evidence = with_effects(ask.evidence, [ask.evidence.recent], not ask.answered, random)
+    evidence = with_effects(ask.evidence, [ask.evidence.recent], not ask.answered, False, random)
     if evidence is None:
         return Sounding()
     ask = replace(ask, evidence=evidence)

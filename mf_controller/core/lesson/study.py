@@ -101,7 +101,10 @@ def study(brief: Brief) -> Findings | None:
         return None
     if evidence.basis is not None:  # the other axes' work shows their effects, also where this one rests
         calm = [each for each in material.pieces if each not in material.lively]
-        evidence = with_effects(evidence, calm + material.kept + material.lively, False, random) or evidence
+        evidence = (
+            with_effects(evidence, calm + material.kept + material.lively, False, bool(material.pieces), random)
+            or evidence
+        )
         material = _material(brief := replace(brief, evidence=evidence)) or material
     fitted = _fit_the_twin(brief, material, random)
     plausible, off = fitted.plausible, brief.new_ground or is_off(evidence.recent, fitted.noise)

@@ -75,7 +75,7 @@ class Desk:
             return evidence
         basis = np.vstack([effects.of(live) if row is None else row, effects.others])
         recent = recent.driven(basis[0], self.aims.limits.neutral)
-        return replace(evidence, recent=recent, basis=basis, returns=effects.returns())
+        return replace(evidence, recent=recent, basis=basis, column=effects.column, returns=effects.returns())
 
     def decoupled(self, law: Law, row: Array | None) -> Law:
         return law if self.effects is None or row is None else self.effects.attach(law, row, self.supervisor.laws)

@@ -230,8 +230,6 @@ class Survey:
             self._repeats += 1  # one pattern may miss an output, and the next doublet takes twice as long
         else:
             self._repeats = 0
-            self.silent = self.silent or (
-                ladder.is_exhausted(*rung) and not any(map(self._answered.get, self.unknown))
-            )
+            self.silent = self.silent or (ladder.is_exhausted(*rung) and not any(map(self._answered.get, self.unknown)))
             rung = ladder.above(*rung)
         self._amplitude, self._pulse = rung

@@ -1,6 +1,6 @@
 """Coupling spreads an oscillation to every axis. Those whose commands swing most are driving it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.supervisor import Supervisor
@@ -8,7 +8,11 @@ from mf_controller.core.safety.supervisor import Supervisor
 _DRIVING = 0.5  # of the widest swing of any command
 
 
-def blame(supervisors: Sequence[Supervisor], raised_by: Supervisor, alarm: Alarm) -> None:
+def blame(
+    supervisors: Sequence[Supervisor], tied_to: Callable[[int], list[int]], raised_by: Supervisor, alarm: Alarm
+) -> None:
+    """The user's gains are known to work only together, so axes that are tied to each other return to them together."""
+    learned = [index for index, each in enumerate(supervisors) if each.laws.live is not each.laws.given]
     alarms = {each: alarm if each is raised_by else each.guard.echo(alarm) for each in supervisors if each.closed}
     widest = max(each.command_swing for each in alarms.values() if each)
     for supervisor, own in alarms.items():
@@ -16,3 +20,8 @@ def blame(supervisors: Sequence[Supervisor], raised_by: Supervisor, alarm: Alarm
             supervisor.answer(own)
         elif alarm.half_period:
             supervisor.look_afresh()
+    returned = [index for index in learned if supervisors[index].laws.live is supervisors[index].laws.given]
+    for index in returned:
+        for other in (each for each in tied_to(index) if each in learned and each not in returned):
+            supervisors[other].return_to_the_given(f"axis {index}, which this one is coupled to, has lost its gains")
+            returned.append(other)

@@ -114,6 +114,13 @@ class Supervisor:
         if self.laws.on_trial and self.laws.proven is not None:
             self._take(self.laws.proven, None)
 
+    def return_to_the_given(self, cause: str) -> None:
+        if (given := self.laws.given) is not None and self.closed:
+            self.laws.give(given)
+            self._take(given, None)
+            self._notes.say("guard", f"{cause}: returned to your gains", NEWS * given.response_time)
+            self._upset(None)
+
     def roll_back(self) -> bool:
         """A law that had not finished its trial is on trial again."""
         earlier = self.laws.previous

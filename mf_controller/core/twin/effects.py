@@ -24,6 +24,7 @@ _CONVERGED = 0.2  # in log-likelihood
 _RIDGE = 1e-3  # of the strongest input's energy: a sum of commands that never moved gets no weight
 _ANSWERED = 6.0  # standard errors from no effect at all; the best of a grid reaches four by chance
 _SHOWN = 4.0  # standard errors from zero, at which a weight stays. Loads that come together pass for less.
+_PARTS = 10  # of the recording, for the jackknife
 _FAINT = 0.02  # of the largest weight: the feedback hardly notices less
 
 
@@ -44,8 +45,12 @@ class Weighed(NamedTuple):
         return np.where(faint, 0.0, weights)
 
 
-def weigh(fit: Fit, twin: Twin, basis: Array, start: Array) -> Weighed:
-    """The likeliest weights for that twin. Each earlier stretch has a gain of its own."""
+def weigh(fit: Fit, twin: Twin, basis: Array, start: Array, at_work: bool = False) -> Weighed:
+    """The likeliest weights for that twin. Each earlier stretch has a gain of its own.
+
+    `at_work`, large moves meet what the twin lacks, such as an arm's changing pose. The covariance then also has the
+    jackknife's: how far the weights would move without each part of the recording.
+    """
     inputs, count = [basis @ each.signals[SIGNALS:] for each in fit.stretches], len(basis)
     observers, usual = fit.observers(twin), np.append(start, np.zeros(len(inputs) - 1))
     deviations = np.append(np.full(count, _DEVIATION), np.full(len(inputs) - 1, CHANGE))
@@ -58,14 +63,32 @@ def weigh(fit: Fit, twin: Twin, basis: Array, start: Array) -> Weighed:
         misses = misses_at(point)
         return fit.misfit(misses) + float(np.square((point - usual) / deviations).sum()) / 2, misses
 
+    def slopes_at(point: Array, misses: Array) -> Array:
+        return np.array([misses_at(point + each) - misses for each in _NUDGE * np.eye(len(point))]) / _NUDGE
+
     def linearise(point: Array, misses: Array) -> Linearised:
-        slopes = np.array([misses_at(point + each) - misses for each in _NUDGE * np.eye(len(point))]) / _NUDGE
+        slopes = slopes_at(point, misses)
         weighted = slopes * fit.weights(misses)
         return weighted @ misses + (point - usual) / deviations**2, weighted @ slopes.T + np.diag(deviations**-2.0)
 
     unbounded = np.full(len(usual), math.inf)
     _, point, curvature = minimise(evaluate, linearise, usual, -unbounded, unbounded, 5, _CONVERGED)
-    return Weighed(twin, point[:count], np.linalg.inv(curvature)[:count, :count])
+    covariance = np.linalg.inv(curvature)
+    if at_work:
+        misses = misses_at(point)
+        covariance += _jackknife(slopes_at(point, misses), fit.weights(misses), misses, np.diag(deviations**-2.0))
+    return Weighed(twin, point[:count], covariance[:count, :count])
+
+
+def _jackknife(slopes: Array, weights: Array, misses: Array, prior: Array) -> Array:
+    """The sum over the parts of  d d',  where  d = inv(H - H_part) g_part  for the curvature H and the gradient g."""
+    weighted, parts = slopes * weights, np.array_split(np.arange(len(misses)), _PARTS)
+    whole = weighted @ slopes.T + prior
+    moves = np.array(
+        [np.linalg.solve(whole - weighted[:, at] @ slopes[:, at].T, weighted[:, at] @ misses[at]) for at in parts]
+    )
+    covariance: Array = moves.T @ moves
+    return covariance
 
 
 def weigh_afresh(fit: Fit, blank: Twin, basis: Array, random: np.random.Generator) -> Weighed:
