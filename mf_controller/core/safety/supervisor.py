@@ -78,7 +78,8 @@ class Supervisor:
     def try_out(self, law: Law, as_change: bool = True) -> None:
         if not self.closed:
             self.starting_command, self._found_here = self._pid.command.trim, True
-            self._sign_shown = False
+            self._sign_shown, self._doubted_from = False, None
+            self.excursions.restart()
         self.adopt(law, as_change)
 
     def adopt(self, law: Law, as_change: bool = True) -> None:
