@@ -9,6 +9,8 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.twin.effects import weigh_afresh
 
+_MINOR = 0.35  # of the largest effect: a larger one stays however unsure it is, or a base might steer with one wheel
+
 
 class Located(NamedTuple):
     answered: bool
@@ -25,6 +27,6 @@ def _locate(evidence: Evidence) -> Located:
     assert evidence.basis is not None
     fit, random = evidence.fit([evidence.recent])[0], np.random.default_rng(evidence.seed)
     found = weigh_afresh(fit, evidence.blank, evidence.basis, random)
-    strongest = int(np.abs(found.weights).argmax())
-    effects = found.shown([each for each in range(len(found.weights)) if each != strongest])
+    sizes = np.abs(found.weights)
+    effects = found.shown(np.flatnonzero(sizes < _MINOR * sizes.max()).tolist())
     return Located(found.answered, effects, found.covariance)
