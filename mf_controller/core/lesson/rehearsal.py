@@ -11,6 +11,7 @@ from mf_controller.core.control.pid import Pid
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.lesson.stage import Stage
+from mf_controller.core.settings.resolved import Limits
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.observer import Observer
 from mf_controller.core.twin.stretch import COMMAND, FEEDFORWARD, FRESH, HELD, READING, REFERENCE, SIGNALS, Stretch
@@ -42,7 +43,7 @@ class Rehearsal:
         twin, limits, stride = plausible.twin, aims.limits, work.stride
         self._aims, self._stride, self.noise, self._foresight = aims, stride, plausible.noise, foresight // stride
         self.rows = work.rows
-        self._limits = replace(limits, largest_move=limits.largest_move * stride)
+        self._limits = replace(_by_itself(limits, work), largest_move=limits.largest_move * stride)
         observer, response_time = Observer(twin, plausible.interval), 1 / (plausible.crossover * stride)
         self._work = Stage(twin, observer, work, min(_WARM_UP, work.rows // 2), None)
         extent, changes = float(np.ptp(work.own(REFERENCE))), np.abs(np.diff(work.signals[REFERENCE]))
@@ -137,6 +138,16 @@ class Rehearsal:
         window = np.array([errors, errors - slopes, errors - 2 * slopes])
         moves = np.diff(stage.commands[begin:end]) / self._stride
         return math.sqrt(float(((q @ window) * window).sum() + r * moves @ moves) / len(errors)) + 1e-300
+
+
+def _by_itself(limits: Limits, work: Stretch) -> Limits:
+    """An effort reaches its bounds only with the others' help, which a step cannot count on."""
+    if not limits.scale:
+        return limits
+    held, half = work.own(HELD), limits.scale / 2
+    low = min(limits.initial - half, held.min() - _INSIDE * limits.scale)
+    high = max(limits.initial + half, held.max() + _INSIDE * limits.scale)
+    return replace(limits, low=max(limits.low, float(low)), high=min(limits.high, float(high)))
 
 
 def at_rest(rows: int, output: float, command: float, interval: int, stride: int) -> Stretch:
