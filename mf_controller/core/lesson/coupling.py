@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mf_controller.core.lesson.evidence import Evidence
-from mf_controller.core.twin.effects import weigh, weigh_afresh
+from mf_controller.core.twin.effects import untimely, weigh, weigh_afresh
 from mf_controller.core.twin.identify import in_the_weather_of
 from mf_controller.core.twin.stretch import Stretch
 
@@ -32,7 +32,7 @@ def with_effects(
     weights = found.shown(range(1, len(basis)))
     if abs(found.weights[0]) < _OWN_SHOWN * found.covariance[0, 0] ** 0.5:
         return None if afresh and weights[1:].any() else evidence
-    errors = np.abs(found.weights - weights) + np.sqrt(np.diag(found.covariance))
+    errors = np.abs(found.weights - weights) + np.sqrt(np.diag(found.covariance)) + untimely(fit, found, basis)
     evidence = replace(evidence, errors=errors[1:] / abs(found.weights[0]))
     if not weights[1:].any():
         return evidence

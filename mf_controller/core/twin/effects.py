@@ -25,6 +25,7 @@ _RIDGE = 1e-3  # of the strongest input's energy: a sum of commands that never m
 _ANSWERED = 6.0  # standard errors from no effect at all; the best of a grid reaches four by chance
 _SHOWN = 4.0  # standard errors from zero, at which a weight stays. Loads that come together pass for less.
 _PARTS = 10  # of the recording, for the jackknife
+_REWEIGHTED = 2.0  # one round of reweighted squares goes about half of the way
 _FAINT = 0.02  # of the largest weight: the feedback hardly notices less
 
 
@@ -78,6 +79,28 @@ def weigh(fit: Fit, twin: Twin, basis: Array, start: Array, at_work: bool = Fals
         misses = misses_at(point)
         covariance += _jackknife(slopes_at(point, misses), fit.weights(misses), misses, np.diag(deviations**-2.0))
     return Weighed(twin, point[:count], covariance[:count, :count])
+
+
+def untimely(fit: Fit, found: Weighed, basis: Array) -> Array:
+    """For each sum of commands, the weight of its change over the twin's dead time, as far as that is shown.
+
+    Commands that reach the body after different delays leave that, and no constant mixer cancels it.
+    """
+    twin, count = found.twin, len(basis)
+    rows, gains = round(twin.delay + min(twin.lag, twin.delay)) + 2, [1.0] * len(fit.stretches)
+    inputs, observers = [basis @ each.signals[SIGNALS:] for each in fit.stretches], fit.observers(twin)
+    inputs = [np.vstack([each, each[:, np.maximum(np.arange(each.shape[1]) - rows, 0)] - each]) for each in inputs]
+
+    def misses_at(weights: Array) -> Array:
+        return fit.misses(twin, gains, observers, [twin.neutral + weights @ each for each in inputs])
+
+    point = np.append(found.weights, np.zeros(count))
+    misses = misses_at(point)
+    slopes = np.array([misses_at(point + each) - misses for each in _NUDGE * np.eye(2 * count)]) / _NUDGE
+    weighted = slopes * fit.weights(misses)
+    covariance = np.linalg.inv(weighted @ slopes.T + np.eye(2 * count) / _DEVIATION**2)
+    shown: Array = np.maximum(np.abs(covariance @ weighted @ misses) - 2 * np.sqrt(np.diag(covariance)), 0.0)
+    return _REWEIGHTED * shown[count:]
 
 
 def _jackknife(slopes: Array, weights: Array, misses: Array, prior: Array) -> Array:
