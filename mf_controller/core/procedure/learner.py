@@ -124,7 +124,9 @@ class Learner:
             for _ in range(_MOST_PROBES):
                 yield from self._probe()
                 yield from self._study()
-                if supervisor.closed and desk.hold is None:
+                if desk.hold is not None:  # the twin is too rough for a better law than the one that holds the output
+                    self._proposed(supervisor.laws.live, Law())
+                if supervisor.closed:
                     return
             raise GaveUp(f"{_MOST_PROBES} probes gave no twin to tune on")
         except GaveUp as cause:

@@ -36,6 +36,7 @@ _UNBRAKED = (0.4, 0.65)  # of the room, that a closed loop's probe counts on: un
 _SURE, _SURE_ENOUGH = 0.08, 0.28  # the twin's doubt: at once, and after the most doublets
 _CERTAIN = 0.02  # the doubt with which a plant that was known before needs no longer pulses
 _MOST_DOUBLETS = 5  # that are long enough
+_MOST_AT_THE_LARGEST, _NEARLY = 3, 0.9  # such doublets with that share of the largest amplitude, under a cautious loop
 _BOLDER = 1.4  # times the excursion, after a doublet that left the twin unsure
 _ROWS_IN_A_PULSE = 128  # at most; longer pulses are recorded in longer rows
 _PULSES_FITTED, _FEWEST_ROWS_FITTED = 16, 1100
@@ -65,7 +66,7 @@ class Probe:
         """
         self._again = again
         self._desk, self._supervisor = desk, desk.supervisor
-        self._first = not desk.supervisor.closed or desk.hold is not None  # it is to find the first gains
+        self._first = not desk.supervisor.closed  # it is to find the first gains
         self._insists, self._shaken = self._first or has_moved or shaken, shaken
         self._origin, self._steps, self._played = desk.measured, 0, 0
         self._drifting = self._cut = False
@@ -123,7 +124,7 @@ class Probe:
         self._began, self._answered = self._desk.recording.steps, False
         self._twins, self._effects = (), None
         self._doublets, self._boldness, self._expected, self._movement = 0, 1.0, 0.0, 0.0
-        self._repeats = 0
+        self._repeats = self._at_the_largest = 0
         self._steps = 0 if self._slack < 8 else self._steps
         self._plain(TINY * self._desk.aims.limits.span, FIRST_PULSE)
 
@@ -279,6 +280,9 @@ class Probe:
             return False
         if self._doublets > _MOST_DOUBLETS and not self._first:
             raise GaveUp("the response stayed too unclear to tune on")
+        self._at_the_largest += self._amplitude > _NEARLY * self._desk.aims.allowance.largest
+        if self._desk.hold is not None and self._at_the_largest >= _MOST_AT_THE_LARGEST:
+            return True  # no probe can show more, but the work may
         share = min((self._doublets - 1) / (_MOST_DOUBLETS - 1), 1)
         return sounding.doubt < _SURE + share * (_SURE_ENOUGH - _SURE)
 
