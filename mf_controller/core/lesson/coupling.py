@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from mf_controller.core.lesson.evidence import Evidence
-from mf_controller.core.twin.effects import untimely, weigh, weigh_afresh
+from mf_controller.core.twin.effects import weigh, weigh_afresh
 from mf_controller.core.twin.identify import in_the_weather_of
 from mf_controller.core.twin.stretch import Stretch
 
 _LEAST_OWN = 0.1  # of what the last row gave the axis's own column: a row with less has lost its pairing
+_LEAST_LOAD_PACE = 0.1  # radians per row: a single load in a calm recording hardly moves the fitted one
 _OWN_SHOWN = 4.0  # standard errors from zero, at which the axis's own effort can be the measure of the others
 
 
@@ -26,13 +27,15 @@ def with_effects(
         found = weigh_afresh(fit, evidence.blank._replace(mobility=0.0), basis, random)
     else:
         # In calmer weather than the real one, a command that cancels a load would seem to have no effect.
-        found = weigh(fit, in_the_weather_of(fit, evidence.known[0]), basis, np.eye(len(basis))[0], at_work)
+        twin = in_the_weather_of(fit, evidence.known[0])
+        twin = twin._replace(load_pace=max(twin.load_pace, twin.gust_pace / 2, _LEAST_LOAD_PACE))
+        found = weigh(fit, twin, basis, np.eye(len(basis))[0], at_work)
     if not found.answered:
         return evidence
     weights = found.shown(range(1, len(basis)))
     if abs(found.weights[0]) < _OWN_SHOWN * found.covariance[0, 0] ** 0.5:
         return None if afresh and weights[1:].any() else evidence
-    errors = np.abs(found.weights - weights) + np.sqrt(np.diag(found.covariance)) + untimely(fit, found, basis)
+    errors = np.abs(found.weights - weights) + np.sqrt(np.diag(found.covariance)) + found.untimely
     evidence = replace(evidence, errors=errors[1:] / abs(found.weights[0]))
     if not weights[1:].any():
         return evidence

@@ -25,7 +25,8 @@ _RIDGE = 1e-3  # of the strongest input's energy: a sum of commands that never m
 _ANSWERED = 6.0  # standard errors from no effect at all; the best of a grid reaches four by chance
 _SHOWN = 4.0  # standard errors from zero, at which a weight stays. Loads that come together pass for less.
 _PARTS = 10  # of the recording, for the jackknife
-_REWEIGHTED = 2.0  # one round of reweighted squares goes about half of the way
+_UNTIMELY = 8.0  # standard errors, of the best of many delays in misses with heavy tails
+_LATEST = (3, 12)  # times the twin's delay, and rows on top, by which another command may be late
 _FAINT = 0.02  # of the largest weight: the feedback hardly notices less
 
 
@@ -33,6 +34,7 @@ class Weighed(NamedTuple):
     twin: Twin
     weights: Array
     covariance: Array
+    untimely: Array  # weights that act after another delay than the twin's
 
     @property
     def answered(self) -> bool:
@@ -74,33 +76,24 @@ def weigh(fit: Fit, twin: Twin, basis: Array, start: Array, at_work: bool = Fals
 
     unbounded = np.full(len(usual), math.inf)
     _, point, curvature = minimise(evaluate, linearise, usual, -unbounded, unbounded, 5, _CONVERGED)
-    covariance = np.linalg.inv(curvature)
+    covariance, slopes = np.linalg.inv(curvature), slopes_at(point, misses := misses_at(point))
     if at_work:
-        misses = misses_at(point)
-        covariance += _jackknife(slopes_at(point, misses), fit.weights(misses), misses, np.diag(deviations**-2.0))
-    return Weighed(twin, point[:count], covariance[:count, :count])
+        covariance += _jackknife(slopes, fit.weights(misses), misses, np.diag(deviations**-2.0))
+    untimely = _untimely(slopes[:count], misses, round(_LATEST[0] * twin.delay + _LATEST[1]))
+    return Weighed(twin, point[:count], covariance[:count, :count], untimely)
 
 
-def untimely(fit: Fit, found: Weighed, basis: Array) -> Array:
-    """For each sum of commands, the weight of its change over the twin's dead time, as far as that is shown.
+def _untimely(slopes: Array, misses: Array, longest: int) -> Array:
+    """For each sum of commands, the largest weight that it is shown to have after a further delay.
 
-    Commands that reach the body after different delays leave that, and no constant mixer cancels it.
+    Commands that reach the body at different times leave that, and no constant mixer cancels it.
     """
-    twin, count = found.twin, len(basis)
-    rows, gains = round(twin.delay + min(twin.lag, twin.delay)) + 2, [1.0] * len(fit.stretches)
-    inputs, observers = [basis @ each.signals[SIGNALS:] for each in fit.stretches], fit.observers(twin)
-    inputs = [np.vstack([each, each[:, np.maximum(np.arange(each.shape[1]) - rows, 0)] - each]) for each in inputs]
-
-    def misses_at(weights: Array) -> Array:
-        return fit.misses(twin, gains, observers, [twin.neutral + weights @ each for each in inputs])
-
-    point = np.append(found.weights, np.zeros(count))
-    misses = misses_at(point)
-    slopes = np.array([misses_at(point + each) - misses for each in _NUDGE * np.eye(2 * count)]) / _NUDGE
-    weighted = slopes * fit.weights(misses)
-    covariance = np.linalg.inv(weighted @ slopes.T + np.eye(2 * count) / _DEVIATION**2)
-    shown: Array = np.maximum(np.abs(covariance @ weighted @ misses) - 2 * np.sqrt(np.diag(covariance)), 0.0)
-    return _REWEIGHTED * shown[count:]
+    found = np.zeros(len(slopes))
+    for rows in range(1, min(longest, len(misses) // 4)):
+        late, energies = slopes[:, :-rows] @ misses[rows:], np.square(slopes).sum(1) + 1e-300
+        shown = late**2 > _UNTIMELY**2 * energies * np.mean(misses**2)
+        found = np.maximum(found, shown * np.abs(late) / energies)
+    return found
 
 
 def _jackknife(slopes: Array, weights: Array, misses: Array, prior: Array) -> Array:
