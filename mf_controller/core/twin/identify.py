@@ -24,6 +24,7 @@ _EXPLAINED = 0.8  # noise deviations: the median miss of an exact twin is 0.67
 _FAINT, _SAME_SEA = 0.1, 0.8  # a resonance's share, and the logarithm of its frequency over the waves'
 _FASTEST_MODE = 1.9  # radians per row; one at the prior's bound only mimics part of a row's delay
 _TOO_SLOW = 120  # rows: a zero beside a lag that long stands for a wandering load
+_LOAD_PACES = (0.1, 0.25, 0.6)  # radians per row
 _STARTS_FITTED = 5
 _EFFORT = 5.5e6  # simulated rows, after which no further fit begins: a quarter of a second
 _GUESSING = 0.8 * _EFFORT  # and no further guess
@@ -59,7 +60,7 @@ def identify(
 def in_the_weather_of(fit: Fit, twin: Twin) -> Twin:
     """The same plant, with the loads, gusts and waves that these stretches show."""
     calm = fit.refine(
-        fit.start(twin._replace(wave_pace=0.0, load_pace=max(twin.load_pace, twin.wave_pace))), 5, only=_WEATHER[:2]
+        _loaded(fit, twin._replace(wave_pace=0.0, load_pace=max(twin.load_pace, twin.wave_pace))), 5, only=_WEATHER[:2]
     )
     starts = [with_waves(fit, calm)._replace(mode_share=twin.mode_share), *[twin] * bool(twin.wave_pace)]
     wavy = min((fit.refine(fit.start(each), 5, only=_WEATHER) for each in starts), key=lambda each: each.cost)
@@ -113,7 +114,13 @@ def _best_of_each_order(found: list[Estimate]) -> list[Estimate]:
 
 def _followed(fit: Fit, twin: Twin) -> Estimate:
     """The actuator's gain first, or a change of it would pull every other term out of place."""
-    return fit.refine(fit.refine(fit.start(twin), 6, only=("mobility", "load_pace"), changing=True), 4)
+    return fit.refine(fit.refine(_loaded(fit, twin), 6, only=("mobility", "load_pace"), changing=True), 4)
+
+
+def _loaded(fit: Fit, twin: Twin) -> Estimate:
+    """A start for the loads. From a calm one the fit has no slope, and would explain a load by friction and play."""
+    tried = [twin, *(twin._replace(load_pace=pace, gust_pace=min(twin.gust_pace, pace / 4)) for pace in _LOAD_PACES)]
+    return fit.start(min(tried, key=lambda each: fit.misfit(fit.misses(each, [1.0] * len(fit.stretches)))))
 
 
 def _from_scratch(fit: Fit, blanks: Sequence[Twin]) -> list[Estimate]:
