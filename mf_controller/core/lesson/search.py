@@ -14,7 +14,7 @@ from mf_controller.core.lesson.evolution import Knob, Space, evolve, within
 from mf_controller.core.lesson.margins import Margins
 from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.lesson.rehearsal import Rehearsal
-from mf_controller.core.lesson.step_shaping import shaping_steps
+from mf_controller.core.lesson.step_shaping import brisker, shaping_steps
 from mf_controller.core.lesson.stiffest import BREACH, feedback_knobs, stiffest
 from mf_controller.core.twin.model import Twin
 
@@ -129,6 +129,7 @@ class Search:
         )
         law = self._without_idle_parts(law._replace(response_time=plausible.response_time(law)))
         law = min(law, shaping_steps(law, frequency, self._rehearsal, aims, rounds=3, afresh=False), key=self.cost)
+        law = min(law, brisker(law, frequency, self._rehearsal, aims, rounds=3), key=self.cost)
         return anticipating(law, plausible, self._rehearsal, aims, rounds=3) if paths else law
 
     def _other_knobs(self, base: Law, stiff: Law) -> dict[str, Knob]:

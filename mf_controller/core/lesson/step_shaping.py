@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evolution import Knob, Space
@@ -12,7 +13,8 @@ from mf_controller.core.lesson.rehearsal import Rehearsal
 
 _UNPACED = 20  # ranges of the command per step
 _MODELS = ((0.75, 3.0), (1.3, 0.7), (0.3, 1.0))  # to start from: a weight, and a time in radians of the crossover
-_PACES = (1.0, 3.0, 10.0)  # likewise: ranges of the command per radian
+_BRISK = ((1.0, 0.5, 1.0), (1.4, 1.0, 1.0), (0.8, 0.0, 3.0), (1.0, 0.4, 2.0))  # likewise, with a dip between them
+_PACES = (1.0, 3.0, 10.0)  # to start from: ranges of the command per radian
 
 
 def shaping_steps(law: Law, crossover: float, rehearsal: Rehearsal, aims: Aims, rounds: int, afresh: bool) -> Law:
@@ -32,13 +34,25 @@ def shaping_steps(law: Law, crossover: float, rehearsal: Rehearsal, aims: Aims, 
         starts += [
             law._replace(step_weight=w, model_time=time / crossover, pace=pace) for w, time in _MODELS for pace in paces
         ]
+    return _polished(space, starts, rehearsal, rounds)
 
-    def law_at(point: np.ndarray) -> Law:
+
+def brisker(law: Law, crossover: float, rehearsal: Rehearsal, aims: Aims, rounds: int) -> Law:
+    """With a model of their own for small steps. It spreads the derivative's kick, which a limit would cut off."""
+    if aims.fixed.step_weight is not None or aims.fixed.model_time is not None:
+        return law
+    law, share = law._replace(pace=_UNPACED * aims.limits.span), Knob(0.5, 0.0, 2.0, 0.0)
+    knobs = {"brisk_weight": share, "brisk_dip": share, "brisk_time": Knob(0.2 / crossover, 0.01, 15 / crossover, 0.0)}
+    starts = [law._replace(brisk_weight=w, brisk_dip=dip, brisk_time=time / crossover) for w, dip, time in _BRISK]
+    return _polished(Space(law, knobs), starts, rehearsal, rounds)
+
+
+def _polished(space: Space, starts: list[Law], rehearsal: Rehearsal, rounds: int) -> Law:
+    def law_at(point: Array) -> Law:
         return Law(*space.laws(point[None])[0].tolist())
 
-    def errors_at(point: np.ndarray) -> np.ndarray:
+    def errors_at(point: Array) -> Array:
         return rehearsal.errors_on_steps(law_at(point))
 
-    return law_at(
-        polish(errors_at, space.points(np.array(starts)), space.low, space.high, rehearsal.noise / 3, 0.0, rounds)
-    )
+    points = space.points(np.array(starts))
+    return law_at(polish(errors_at, points, space.low, space.high, rehearsal.noise / 3, 0.0, rounds))
