@@ -8,7 +8,7 @@ import numpy as np
 
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.recording import LEAD_IN
-from mf_controller.core.twin.fit import Fit
+from mf_controller.core.twin.fit import NEAR, Fit
 from mf_controller.core.twin.identify import change_in
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import PROBE, READING, REFERENCE, STREAMED, Stretch
@@ -16,7 +16,7 @@ from mf_controller.core.twin.stretch import PROBE, READING, REFERENCE, STREAMED,
 PIECE = 700  # rows over which the actuator is taken to stay the same
 _SHORTEST_WORK = 120  # rows
 _STIRRED = 15  # noise deviations by which the reference must move for a stretch to show the plant
-_MUCH, _NEAR = (0.15, 0.85), 0.15  # quantiles of a stretch's places, and a place that is as good as here
+_MUCH = (0.15, 0.85)  # quantiles of a stretch's places
 _OFF = 2  # noise deviations of mean error
 _SMOOTH = 0.05  # of the reference's range: a smaller change in one row is a path's, and a larger one a step
 
@@ -49,7 +49,7 @@ def is_lively(stretch: Stretch, noise: float) -> bool:
 def is_here(stretch: Stretch) -> bool:
     """Much of it lies on either side of the lesson's operating point. No slope is trusted beyond its data."""
     low, high = np.quantile(stretch.places, _MUCH)
-    return bool(low < _NEAR and high > -_NEAR)
+    return bool(low < NEAR and high > -NEAR)
 
 
 def is_off(recent: Stretch, noise: float) -> bool:

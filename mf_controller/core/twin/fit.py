@@ -30,7 +30,7 @@ OPTIONAL = {
 }  # fmt: skip
 PRICE = 3.0  # of a term, in log-likelihood: chance alone gains that much about once in a hundred tries
 _DEPENDENCE = 2  # samples that count as one, as the misses of a twin that is not exact are not independent
-_SAME_PLACE = 0.05  # of the operating point: a gain that goes with its square moves by a tenth
+NEAR = 0.15  # a place of the operating point that is as good as here: over less, a slope only fits the twin's flaws
 CHANGE = 0.3  # the deviation of the logarithm of the actuator's gain from one stretch to the next
 _NUDGE = 0.01  # of a coordinate, for the derivatives: wide enough to feel friction's corners
 _CONVERGED = 0.1  # in log-likelihood
@@ -66,7 +66,7 @@ class Fit:
         self.extent = max(float(np.ptp(np.concatenate([each.readings for each in stretches]))), noise)
         self.interval = max(round(sum(each.rows for each in stretches) / sum(each.samples for each in stretches)), 1)
         self._after_a_probe = len(stretches) > 1 and bool(stretches[0].own(PROBE).any())
-        varied = max(float(np.abs(each.places).max()) for each in stretches) > _SAME_PLACE
+        varied = max(float(np.abs(each.places).max()) for each in stretches) > NEAR
         self._following = ("gain_slope", "damping_slope") * varied  # never dropped, as their doubt is the twin's
         self._counts = np.array([each.samples - FIRST_SAMPLES for each in stretches])
         self._bounds = np.append(0, np.cumsum(self._counts))
