@@ -61,9 +61,8 @@ class Linkage:
     def tied_to(self, index: int) -> list[int]:
         """The axes whose loops change that one's gain markedly, behind the first mixer."""
         coupling = np.array([each.likeliest for each in self.effects]) @ self.base.matrix
-        return [
-            other for other in np.flatnonzero(np.abs(coupling[index] * coupling[:, index]) > _TIED) if other != index
-        ]
+        shares = np.abs(coupling[index] * coupling[:, index]).tolist()
+        return [other for other, share in enumerate(shares) if share > _TIED and other != index]
 
     def take_found(self, found: Mapping[int, Array], newest: int, laws: Sequence[Law]) -> None:
         """A survey's rows so far, per range. Directions that move none of those outputs stand in for the others'."""

@@ -23,6 +23,7 @@ _SETTLING, _CALM = 3, 6  # half periods: for lower gains to tell, and without a 
 _CALM_STEPS = 10  # on top, for the fastest swings
 _PERSISTING_SWINGS, _STEADY = 4, 2  # that many swings, below that many times the first size, come from outside
 _TOLERANCE = 2.5  # times those swings: waves come in groups
+_STILL_THERE, _FORGETTING = 0.15, 100  # of that tolerance; and response times without such swings, in which it fades
 _QUICK = 4  # response times in half a period at the crossover; too much gain makes quicker swings
 _CHECKPOINTS = 5  # a response time apart: a load's error has turned by then
 _MOVED, _FAR = 6, 24  # noise deviations: a movement that is real, and an error that matters
@@ -69,7 +70,7 @@ class Guard:
     def __init__(self, response_time: float) -> None:
         self.response_time = response_time  # steps in which feedback should start to tell
         self.tolerated = 0.0  # errors up to this size are known to come from outside
-        self.noise = NoiseMeter()
+        self.noise, self._remembering = NoiseMeter(), 0
         self._overload_told = self._alert = False
         self.restart()
 
@@ -92,7 +93,13 @@ class Guard:
         self.tolerated = max(self.tolerated, _TOLERANCE * alarm.size)
 
     def accept_vibration(self) -> None:
-        """Steady swings that the command hardly joins in are not the loop's either."""
+        """Steady swings that the command hardly joins in are not the loop's either. Once all are over, it forgets."""
+        swing = self._watches[0].ended
+        if swing is not None and swing.size > _STILL_THERE * self.tolerated:
+            self._remembering = _PERSISTING_SWINGS * swing.steps
+        self._remembering -= 1
+        if self._remembering < 0:
+            self.tolerated *= 1 - 1 / (_FORGETTING * self.response_time)
         self.tolerated = max(self.tolerated, _TOLERANCE * self._watches[1].vibration)
 
     def forget_disturbances(self) -> None:
