@@ -138,9 +138,7 @@ def main() -> None:
             print(f"seed {each.seed}, error {each.ratio:.2f}: {', '.join(each.harms)} ({each.robot})")
     groups = {"one command": [each for each in outcomes if each.axes == 1],
               "two or three axes": [each for each in outcomes if each.axes > 1], "all": outcomes}  # fmt: skip
-    print(
-        "\n| Robots | Count | Median / 90th percentile | Harmed | How |\n|---|---|---|---|---|"
-    )
+    print("\n| Robots | Count | Median / 90th percentile | Harmed | How |\n|---|---|---|---|---|")
     print(*(row(label, group) for label, group in groups.items() if group), sep="\n")
 
 

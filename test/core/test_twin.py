@@ -8,7 +8,7 @@ from mf_controller import Controller
 from mf_controller.core.lesson.recording import Recording
 from mf_controller.core.twin.dynamics import Dynamics
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import FRESH, READING
+from mf_controller.core.twin.stretch import FRESH, READING, SIGNALS
 from support.bench import Bench
 from support.loops import TOLD, tuned
 
@@ -84,7 +84,7 @@ def test_any_rate_and_any_units(rate_hz, steps_in_a_lag, unit):
 def test_a_repeated_sample_is_no_news_unless_the_sensor_is_coarse(tick, share):
     recording = Recording(RATE_HZ, 0)
     for reading in np.repeat(np.round(np.random.default_rng(0).normal(0, 0.05, 250) / tick) * tick, 4):
-        recording.add((reading, 1, 0, 0, 0, 0, 0, 0))
+        recording.add((reading, 1, *[0] * (SIGNALS - 2)))
     stretch = recording.since(0, 1)
     assert (stretch.rows, stretch.own(FRESH).mean()) == (1000, share)
     assert stretch.own(READING).any()
