@@ -16,6 +16,7 @@ from mf_controller.core.procedure.probing import GaveUp, Probe
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.notes import NEWS
 from mf_controller.core.safety.supervisor import TRIAL
+from mf_controller.core.twin.stretch import Stretch
 
 _STUDY = 0.6  # seconds after which a lesson's answer is due
 _ROWS_IN_A_RESPONSE = 24  # at least, where rows are longer than a step
@@ -254,11 +255,16 @@ class Learner:
             *way, law = approach(laws.live, law, *self.desk.aims.actor_step)
             for between in way:
                 self._supervisor.try_out(between, as_change=laws.live is before)
+                if self.desk.scheduler.schedule is not None:  # they hold no caution, so none may be taken off them
+                    self._remember(None)
                 yield 0.0
         self._proposed(law, before)
-        if said := self.desk.scheduler.remember(known, findings.lively):
-            self.desk.notes.say("schedule", said, NEWS * law.response_time)
+        self._remember(findings.lively)
         return law is not before
+
+    def _remember(self, work: Stretch | None) -> None:
+        if said := self.desk.scheduler.remember(self.known, work):
+            self.desk.notes.say("schedule", said, NEWS * self._supervisor.laws.live.response_time)
 
     @property
     def stride(self) -> int:
