@@ -291,7 +291,8 @@ class Probe:
         self._values, self._steps_each = sounding.probe / (3 if self._cut else 1), self._stride
         self._amplitude, self._pulse = float(np.abs(self._values).max()), sounding.pulse
         self._expected = sounding.excursion
-        self._boldness = _BOLDER ** min(self._doublets, _MOST_DOUBLETS)
+        unbounded = not (self._first or desk.aims.has_room)  # a robot at work, with nothing to say how far it may go
+        self._boldness = _BOLDER ** min(self._doublets, 0 if unbounded else _MOST_DOUBLETS)
         turns = self._supervisor.closed and sounding.hold.sign != self._supervisor.laws.live.sign
         if sounding.hold.closes and not (turns and sounding.doubt > _SURE_ENOUGH):
             if not self._supervisor.closed:
