@@ -21,6 +21,7 @@ from mf_controller.core.twin.stretch import COMMAND, READING
 
 DOUBLET = np.array([1.0, -1.0, -1.0, 1.0])  # it brings even a free mass back to where it started
 _ANSWERED = 0.25  # the doubt at the doublet's own frequency, below which the response is no chance
+_ASTRAY = 3.0  # the doubt of a twin that has put the answer down to waves: the next fit must not start there
 _NO_CHANCE = 15  # log-likelihood, which shows the same where friction or drag leave the linear part in doubt
 _CLEAR = 30  # noise deviations: an excursion with which a few doublets give a sure twin
 _OF_THE_ROOM = (0.22, 0.45)  # the least and the most that an excursion is planned for
@@ -75,7 +76,7 @@ def sound(ask: Ask) -> Sounding:
     fit.effort = -_SPARE_EFFORT
     found = identify(fit, evidence.known, evidence.blank, random, thorough=True)
     plausible = Plausible(found, fit, noise, _HOLDING_CAUTION if ask.drifting else 1.0, aims, random)
-    twins = tuple(each.twin for each in found)
+    twins = tuple(each.twin for each in found if plausible.doubt < _ASTRAY)
     if not (
         ask.answers
         or plausible.doubt_at(math.pi / (2 * ask.pulse)) < _ANSWERED

@@ -156,6 +156,10 @@ def _pruned(fit: Fit, found: Estimate) -> Estimate:
     if found.twin.lag > _TOO_SLOW and abs(found.twin.lead) > _TOO_SLOW / 4:  # to all that was seen, they are a gain
         plain = found.twin._replace(mobility=found.twin.mobility * found.twin.lead / found.twin.lag, lag=1.5, lead=0.0)
         found = fit.refine(Estimate(plain, found.changes), 4)
+    if found.twin.lead < 0:  # a quick zero of that kind also stands for a delay
+        delay = found.twin.delay - found.twin.lead + found.twin.more_lags
+        late = fit.refine(Estimate(found.twin._replace(delay=delay, lead=0.0, more_lags=0.0), found.changes), 5)
+        found = late if late.cost < found.cost + _OTHER_SIGN else found
     errors = np.sqrt(np.abs(np.diag(found.covariance)))
     changes, free = found.changes.copy(), np.flatnonzero(found.changes)
     if len(free) == len(errors) - len(found.free):
