@@ -116,13 +116,15 @@ def study(brief: Brief) -> Findings | None:
     peak = float(plausible.margins.judge(np.array([law])).peak[0])
     if peak > OWN_PEAK:  # the search has found nothing that holds
         return Findings(wants_probe=off or not evidence.live_works)
+    # An oscillation is a poor view of the plant, but may be the only one of its new gain.
+    stronger = evidence.twins and abs(plausible.twin.mobility / evidence.known[0].mobility) > math.exp(_WORTH_A_PROBE)
     return Findings(
         fitted.twins,
         plausible.twin,
         law,
         peak,
         predictor_of(plausible),
-        material.lively[-1] if material.lively and not brief.shaken else None,
+        material.lively[-1] if material.lively and (stronger or not brief.shaken) else None,
         _new_gist(brief, material, fitted),
         wants_probe=off and abs(fitted.change) > _WORTH_A_PROBE,
         changed=fitted.changed,
