@@ -127,7 +127,7 @@ def test_a_drifting_output_is_held_while_the_survey_goes_on():
 )
 def test_outputs_that_cannot_be_steered_stop_it(effects, cause):
     controller = sized(effects, **{"command.safe": 0.01})
-    _, commands = drive(controller, Mixing(effects), [0, 0], 5000)
+    _, commands = drive(controller, Mixing(effects), [0, 0], 6500)  # past commissioning.timeout
     assert controller.phase == "failed"
     assert cause in controller.status[1].message
     assert (commands[-1] == 0.01).all()

@@ -137,6 +137,7 @@ def _number(stored: Mapping[str, Any], name: str) -> float:
 
 
 def _export_numbers(numbers: Law | Twin) -> dict[str, float]:
+    numbers = numbers._replace(decoupling=0.0) if isinstance(numbers, Law) else numbers  # rows are stored by name
     return {name: min(float(value), _NO_LIMIT) for name, value in numbers._asdict().items()}
 
 
