@@ -8,7 +8,7 @@ from mf_controller.core.safety.notes import NEWS
 
 _HEARD = 30  # steps, after which the sensor's noise is known to a third
 _CHATTERS = 2.0  # times the jitter allowed; less is within that doubt
-_LONGEST_FILTER = 1 / 6  # of the derivative time, in each of two stages: the derivative keeps over half of its lead
+_LONGEST_FILTER = 1 / 16  # of the derivative time, in each of two stages. With no twin yet, more could cost the damping.
 _MEAN_SIZE = 0.8  # of a normal variable, in deviations
 _FREQUENCIES = np.linspace(0.01, np.pi, 200)  # radians per step
 
