@@ -37,6 +37,7 @@ _SURE, _SURE_ENOUGH = 0.08, 0.28  # the twin's doubt: at once, and after the mos
 _CERTAIN = 0.02  # the doubt with which a plant that was known before needs no longer pulses
 _MOST_DOUBLETS = 5  # that are long enough
 _MOST_AT_THE_LARGEST, _NEARLY = 3, 0.9  # such doublets with that share of the largest amplitude, under a cautious loop
+_LEAST_SHARE = 0.5  # of the usual excursion, with which a doublet still shows something
 _BOLDER = 1.4  # times the excursion, after a doublet that left the twin unsure
 _ROWS_IN_A_PULSE = 128  # at most; longer pulses are recorded in longer rows
 _PULSES_FITTED, _FEWEST_ROWS_FITTED = 16, 1100
@@ -259,12 +260,18 @@ class Probe:
         """On a whole robot the others' probes would set it adrift."""
         return self._drifting or (self._first and self._desk.effects is not None)
 
+    @property
+    def _share_left(self) -> float:
+        """With no room given, a working robot's probes stay plain, and what earlier ones left of an error counts."""
+        used = abs(self._desk.measured - self._desk.reference) / self._expected if self._expected else 0.0
+        return max(1 - used, _LEAST_SHARE)
+
     def _ask(self) -> Ask:
         return Ask(
             self._desk.evidence(self._since, self._stride, self._twins, self._effects, self._shaken),
             self._amplitude,
             self._pulse,
-            self._boldness,
+            self._boldness if self._first or self._desk.aims.has_room else self._share_left,
             self._room_left(),
             self._way,
             self._to_be_held,
@@ -291,8 +298,7 @@ class Probe:
         self._values, self._steps_each = sounding.probe / (3 if self._cut else 1), self._stride
         self._amplitude, self._pulse = float(np.abs(self._values).max()), sounding.pulse
         self._expected = sounding.excursion
-        unbounded = not (self._first or desk.aims.has_room)  # a robot at work, with nothing to say how far it may go
-        self._boldness = _BOLDER ** min(self._doublets, 0 if unbounded else _MOST_DOUBLETS)
+        self._boldness = _BOLDER ** min(self._doublets, _MOST_DOUBLETS)
         turns = self._supervisor.closed and sounding.hold.sign != self._supervisor.laws.live.sign
         if sounding.hold.closes and not (turns and sounding.doubt > _SURE_ENOUGH):
             if not self._supervisor.closed:
