@@ -23,6 +23,7 @@ BODIES = {1: ((0.003, 1.5), (0.03, 1.5), (0.4, 0.3), (0.03, 12)), 2: ((0.005, 1.
 _EXPLAINED = 0.8  # noise deviations: the median miss of an exact twin is 0.67
 _FAINT, _SAME_SEA = 0.1, 0.8  # a resonance's share, and the logarithm of its frequency over the waves'
 _FASTEST_MODE = 1.9  # radians per row; one at the prior's bound only mimics part of a row's delay
+_UNFELT = 0.3  # a resonance's peak, share / (2 damping), below which it only fits the twin's small flaws
 _TOO_SLOW = 120  # rows: a zero beside a lag that long stands for a wandering load
 _LOAD_PACES = (0.1, 0.25, 0.6)  # radians per row
 _STARTS_FITTED = 5
@@ -151,7 +152,9 @@ def _gridded(fit: Fit, blank: Twin) -> list[tuple[float, Twin]]:
 
 def _pruned(fit: Fit, found: Estimate) -> Estimate:
     """Without the terms and changes that the data does not show. Of two that stand in for each other, one stays."""
-    if _is_a_second_wave(found.twin) or (found.twin.mode_share and found.twin.mode > _FASTEST_MODE):
+    twin = found.twin
+    unfelt = twin.mode > _FASTEST_MODE or abs(twin.mode_share) < _UNFELT * 2 * twin.mode_damping
+    if twin.mode_share and (unfelt or _is_a_second_wave(twin)):
         found = fit.refine(Estimate(found.twin._replace(mode_share=0.0), found.changes), 4)
     if found.twin.lag > _TOO_SLOW and abs(found.twin.lead) > _TOO_SLOW / 4:  # to all that was seen, they are a gain
         plain = found.twin._replace(mobility=found.twin.mobility * found.twin.lead / found.twin.lag, lag=1.5, lead=0.0)
