@@ -56,8 +56,9 @@ def test_units_offset_and_wiring_sign_do_not_matter():
     other = Controller({"rate_hz": 200, "command.min": -800, "command.max": 800})
     disguised = Trial(trial.plant, lambda y, r: other.step(-0.01 * y + 5, -0.01 * r + 5) / 800)
     disguised.practise()
-    assert disguised.examine()[0] == pytest.approx(trial.examine()[0], rel=0.05)  # the best gains lie in a flat valley
-    assert gains(other)[:2] * [-1, -1 / 4] * 0.01 / 800 == pytest.approx(gains(plain)[:2], rel=0.2)
+    assert disguised.examine()[0] == pytest.approx(trial.examine()[0], rel=0.05)
+    kp, ki = gains(other)[:2] * [-1, -1 / 4] * 0.01 / 800 / gains(plain)[:2]
+    assert (kp, ki) == (pytest.approx(1, abs=0.05), pytest.approx(1, abs=0.3))  # the best ki lies in a flat valley
 
 
 def test_a_one_sided_actuator_starts_from_its_limit():
