@@ -16,6 +16,7 @@ from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.worker import Turns
+from mf_controller.core.procedure.chatter import HEARD, report_chatter
 from mf_controller.core.procedure.desk import Desk
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.procedure.learner import Learner
@@ -62,7 +63,7 @@ class Axis:
         self._critic = Tuning()  # the gains that Theta was last given for
         self._stored: Stored | None = None  # as it was restored
         self._probe, self._age = 0.0, 1  # the latter is the steps from the last fresh sample to the next step
-        self._jumps = 0
+        self._jumps = self._given_at = 0
         self.configure(settings, True, aims)
 
     # One tick: `step` up to the command, and then `work`.
@@ -121,6 +122,8 @@ class Axis:
                 self.desk.rest = self.desk.measured
             self.desk.recording.add(self._row + sent)
             self._probe = next(self._learner.steps)
+            if self.desk.recording.steps == self._given_at + HEARD:
+                report_chatter(self.desk)
 
     def _follow_point(self, measured: float, point: float | None) -> None:
         scheduler, learner, was_blind = self._scheduler, self._learner, self._scheduler.blind
@@ -281,21 +284,7 @@ class Axis:
         )
         given = Tuning.given(settings, index, shape) if new_gains else None
         if given is not None and not (self._tuned and np.allclose(given.gains, live.gains, rtol=1e-9, atol=0)):
-            was_tuned, self._critic, self.desk.hold = self._tuned, given, None
-            response_time = untuned_response_time(float(given.gains[1]), float(given.gains[0]), settings.rate_hz)
-            law = Law(*given.gains.tolist())._replace(response_time=response_time).shaped(aims.fixed.over(shape))
-            # Gains that are set over learned ones may need their notch, as they do their filter.
-            law = (
-                law.with_additions(added, settings.rate_hz)
-                if added
-                else law._replace(notch=live.notch, notch_frequency=live.notch_frequency)
-            )
-            supervisor.give(law)
-            self._scheduler.restore(None, 0.0, self._learner.known)
-            self._learner.known.peak = None
-            self._learner.start_over(probe=not self._learner.known.twins)
-            if before is not settings and not was_tuned:
-                self._fade_in()
+            self._take_gains(given, added, fades_in=before is not settings and not self._tuned)
         else:
             reshaped = live.shaped(shape).with_additions(added, settings.rate_hz) if added else live.shaped(shape)
             supervisor.amend(lambda law: self._as_set(reshaped if law is live else law))
@@ -308,6 +297,22 @@ class Axis:
         if settings.differs(before, *_AIMS, "command.", "learning.feedforward"):
             self._probe = 0.0
             self._learner.reconsider()
+
+    def _take_gains(self, given: Tuning, additions: list[float] | None, fades_in: bool) -> None:
+        live, rate_hz, known = self._supervisor.laws.live, self._settings.rate_hz, self._learner.known
+        self._critic, self.desk.hold, self._given_at, known.peak = given, None, self.desk.recording.steps, None
+        ki, kp, kd = given.gains.tolist()
+        law = Law(ki, kp, kd, response_time=untuned_response_time(kp, ki, rate_hz))
+        law = law.shaped(self.desk.aims.fixed.over(given.shape))
+        if additions:
+            law = law.with_additions(additions, rate_hz)
+        else:  # gains that are set over learned ones may need their notch, as they do their filter
+            law = law._replace(notch=live.notch, notch_frequency=live.notch_frequency)
+        self._supervisor.give(law)
+        self._scheduler.restore(None, 0.0, known)
+        self._learner.start_over(probe=not known.twins)
+        if fades_in:
+            self._fade_in()
 
     def _as_set(self, law: Law) -> Law:
         """With what the user has fixed."""

@@ -107,7 +107,7 @@ def test_a_probes_amplitude_bounds_what_all_axes_add_together():
         assert np.abs(controller.mixer @ controller.command_parts["probe"]).max() < 0.55
 
 
-def test_gains_that_came_without_their_filter_get_one_first():
+def test_gains_that_came_without_their_filter_learn_one():
     mass, errors = Plant("", transfer([0.004], [1, 0.02], [1, 0], [3, 1]), 1, noise=0.004), []
     given, steps = {"actor.kp": 1.0, "actor.ki": 0.3, "actor.kd": 0.4}, np.repeat([0.0, 0.3, -0.2, 0.1] * 3, 350)
     for more in (FROZEN, {}):
@@ -115,8 +115,8 @@ def test_gains_that_came_without_their_filter_get_one_first():
         error, commands = bench.run(steps, len(steps))
         errors.append(np.abs(error[-1400:]).mean())
     events = bench.controller.take_events()
-    assert "exceed the jitter limit" in events[0].message
-    assert "trying a filter" in events[0].message
+    assert "exceed the jitter limit" in next(event.message for event in events if event.kind == "gains")
+    assert bench.controller.tuning_parameters["actor.shaping"][0] > 0
     assert not [event for event in events if event.kind == "guard"]
     assert np.abs(np.diff(commands[-150:])).mean() < 0.025
     assert errors[1] < 1.1 * errors[0]

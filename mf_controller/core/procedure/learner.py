@@ -9,7 +9,6 @@ from mf_controller.core.control.law import GENTLE_STEPS, Law
 from mf_controller.core.lesson.study import Brief, Findings, study
 from mf_controller.core.lesson.work import PIECE, Gist
 from mf_controller.core.procedure.approach import approach
-from mf_controller.core.procedure.calming import calm_the_given_gains
 from mf_controller.core.procedure.desk import Desk, LessonFailed, Steps, wait
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.procedure.probing import GaveUp, Probe
@@ -41,7 +40,7 @@ class Learner:
         self._supervisor = desk.supervisor
         self._wants_probe, self._probe_after, self._probe_interval = True, 0, PIECE
         self._stuck_at: float | None = None  # where a probe went unanswered
-        self._has_moved = self._shaken = self._new_ground = self._calmed = False
+        self._has_moved = self._shaken = self._new_ground = False
         self._since = self._lessons = self._looks = self._patience = self._failures = 0
         self._gist: Gist | None = None
         self._pause = 0.0  # steps before the next lesson, where it is not the usual wait
@@ -65,7 +64,7 @@ class Learner:
     def start_over(self, probe: bool) -> None:
         self._wants_probe, self._probe_after, self._probe_interval, self._stuck_at = probe, 0, PIECE, None
         self._lessons = self._looks = self._patience = 0
-        self.recovering = self._shaken = self._calmed = False
+        self.recovering = self._shaken = False
         self.interrupt(gap=True)
 
     def continue_from(self, known: Knowledge) -> None:
@@ -138,9 +137,6 @@ class Learner:
     def _improve(self) -> Steps[None]:
         """Gather evidence, by a probe or from the robot's work, and study it."""
         desk = self.desk
-        if not self._calmed:
-            yield from calm_the_given_gains(desk)
-            self._calmed = True
         if self._may_probe() and (yield from self._settles()):
             try:
                 yield from self._probe()
