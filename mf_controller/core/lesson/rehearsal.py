@@ -1,6 +1,7 @@
 """What a law would have done: on the robot's recent work, and in drills for what that work may not have held."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -68,6 +69,7 @@ class Rehearsal:
 
         self._drill = drill(twin, 2 * part, step, np.repeat([0.0, load], part))
         self._stepping = drill(twin, part, step, np.zeros(part))
+        self._step, self._step_of = step, lambda size: drill(twin, part, size, np.zeros(part))
         slow = plausible.slowest_servo._replace(ramp_time=_SLOWER * plausible.slowest_servo.ramp_time)
         # Behind a rate limit, a step that does not quite saturate can start a swing that a larger one does not.
         sizes = [self._largest_step, self._largest_step / 2][
@@ -121,6 +123,11 @@ class Rehearsal:
             usual = np.abs(found[0]).sum()
             self._shares = [1.0, _STRONGER_WEIGHT, usual / _STEP_WEIGHT / (np.abs(found[-1]).sum() + 1e-300)]
         return np.concatenate([share * errors for share, errors in zip(self._shares, found, strict=False)])
+
+    def on_a_step_of(self, size: float) -> Callable[[Law], Array]:
+        """A law's errors there, scaled to the drill's own step."""
+        stage = self._step_of(size)
+        return lambda law: self._run(stage, law).errors[stage.begin :] * (self._step / size)
 
     def _run(self, stage: Stage, law: Law) -> Stage:
         pid = Pid(self._limits, self._aims.rate_hz / self._stride)

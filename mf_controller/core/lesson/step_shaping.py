@@ -1,6 +1,7 @@
 """The reference model: how a step is let in."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from mf_controller.core.lesson.polishing import polish
 from mf_controller.core.lesson.rehearsal import Rehearsal
 
 _UNPACED = 20  # ranges of the command per step
+_SMALL = 0.1  # of the range, that a small step asks of the law's gain at the crossover
+_BRISKEST = 1.4  # times a small step, that is let in at once
 _MODELS = ((0.75, 3.0), (1.3, 0.7), (0.3, 1.0))  # to start from: a weight, and a time in radians of the crossover
 _BRISK = ((1.0, 0.5, 1.0), (1.4, 1.0, 1.0), (0.8, 0.0, 3.0), (1.0, 0.4, 2.0))  # likewise, with a dip between them
 _PACES = (1.0, 3.0, 10.0)  # to start from: ranges of the command per radian
@@ -34,25 +37,28 @@ def shaping_steps(law: Law, crossover: float, rehearsal: Rehearsal, aims: Aims, 
         starts += [
             law._replace(step_weight=w, model_time=time / crossover, pace=pace) for w, time in _MODELS for pace in paces
         ]
-    return _polished(space, starts, rehearsal, rounds)
+    return _polished(space, starts, rehearsal.errors_on_steps, rehearsal.noise, rounds)
 
 
 def brisker(law: Law, crossover: float, rehearsal: Rehearsal, aims: Aims, rounds: int) -> Law:
     """With a model of their own for small steps. It spreads the derivative's kick, which a limit would cut off."""
     if aims.fixed.step_weight is not None or aims.fixed.model_time is not None:
         return law
-    law, share = law._replace(pace=_UNPACED * aims.limits.span), Knob(0.5, 0.0, 2.0, 0.0)
+    law, share = law._replace(pace=_UNPACED * aims.limits.span), Knob(0.5, 0.0, _BRISKEST, 0.0)
     knobs = {"brisk_weight": share, "brisk_dip": share, "brisk_time": Knob(0.2 / crossover, 0.01, 15 / crossover, 0.0)}
     starts = [law._replace(brisk_weight=w, brisk_dip=dip, brisk_time=time / crossover) for w, dip, time in _BRISK]
-    return _polished(Space(law, knobs), starts, rehearsal, rounds)
+    # The drills' steps may be too large for that model, and would then let it overshoot on smaller ones.
+    on_a_small_step = rehearsal.on_a_step_of(_SMALL * aims.limits.span / abs(law.response(np.array([crossover]))[0]))
+
+    def errors(law: Law) -> Array:
+        return np.append(rehearsal.errors_on_steps(law), on_a_small_step(law))
+
+    return _polished(Space(law, knobs), starts, errors, rehearsal.noise, rounds)
 
 
-def _polished(space: Space, starts: list[Law], rehearsal: Rehearsal, rounds: int) -> Law:
+def _polished(space: Space, starts: list[Law], errors: Callable[[Law], Array], noise: float, rounds: int) -> Law:
     def law_at(point: Array) -> Law:
         return Law(*space.laws(point[None])[0].tolist())
 
-    def errors_at(point: Array) -> Array:
-        return rehearsal.errors_on_steps(law_at(point))
-
     points = space.points(np.array(starts))
-    return law_at(polish(errors_at, points, space.low, space.high, rehearsal.noise / 3, 0.0, rounds))
+    return law_at(polish(lambda point: errors(law_at(point)), points, space.low, space.high, noise / 3, 0.0, rounds))
