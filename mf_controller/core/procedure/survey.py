@@ -35,6 +35,7 @@ from mf_controller.core.procedure.probing import (
 
 _SURE = 0.12  # the standard error of a row, as a share of its size
 _SURE_ENOUGH = 0.3  # likewise, for an output that drifts, or after two whole rounds that it has answered
+_MOST_ROUNDS = 3  # of all free directions, with doublets that stir an output
 _CLEAR = 30  # noise deviations: an output that moves that far needs more patterns, and no larger ones
 _LEASH = 6  # times the last movement: a larger doublet, in a pattern that suits the output better
 _ROWS_IN_A_PULSE = 64  # at most
@@ -71,16 +72,19 @@ class Survey:
         """Raises GaveUp. It may be run again after an interruption."""
         self._origins = [desk.measured for desk in self._desks]
         self._adrift: set[int] = set()
+        self._looks = dict.fromkeys(self.unknown, 0)  # lessons that have left each unsure
+        self._liveliest: dict[int, tuple[float, Array]] = {}  # its largest movement, and that pattern
         self._answered, self.silent = dict.fromkeys(self.unknown, 0), False
         self._start_afresh()
         yield from wait(LISTENING)
         while self.unknown:
             was_silent = all(self._movements[each] <= VISIBLE * self._desks[each].noise for each in self.unknown)
             cut = yield from self._doublet()
-            if cut and was_silent and self._amplitude > TINY:  # the motors have only now got power
+            if cut and was_silent and self._slack < 2 and self._amplitude > TINY:  # the motors have only now got power
                 self._start_afresh()
                 continue
             stirred = [each for each in self.unknown if self._movements[each] > VISIBLE * self._desks[each].noise]
+            stirred += [each for each in self.unknown if each in self._adrift and each not in stirred]
             if stirred and not self._is_rushing:
                 yield from self._locate(stirred)
             self._grow(cut)
@@ -146,8 +150,11 @@ class Survey:
             desk, limits = self._desks[index], self._desks[index].aims.limits
             distance, before = np.abs(outputs[[-1, 0], index] - self._origins[index])
             unexplained = distance > max(ADRIFT * desk.supervisor.guard.noise.bound, 2 * self._movements[index], before)
-            if unexplained and not self._answered[index] and limits.low < limits.initial < limits.high:
+            far = distance > max(desk.aims.allowance.room / 2, before)
+            if (far or (unexplained and not self._answered[index])) and limits.low < limits.initial < limits.high:
                 self._adrift.add(index)
+            if self._movements[index] >= self._liveliest.get(index, (0.0,))[0]:
+                self._liveliest[index] = (self._movements[index], self._pattern)
 
     def _check_bounds(self) -> None:
         self._steps += 1
@@ -175,14 +182,18 @@ class Survey:
             self._answered[index] = (self._answered[index] + 1) * found.answered
             if found.answered and self._is_sure(index, found):
                 self._hand_over(index, found.effects)
-            elif not found.answered and self._has_no_better_pattern and len(self.rows) == known:
-                self._hand_over(index, self._pattern)
+            elif self._is_hopeless(index) and len(self.rows) == known:
+                free = self.free
+                guess = free.T @ free @ (found.effects if found.answered else self._liveliest[index][1])
+                self._hand_over(index, guess if guess.any() else free[0])
 
-    @property
-    def _has_no_better_pattern(self) -> bool:
-        """An output that sticks and chatters defeats a quick fit. Its own probe's lessons try more terms."""
-        usual = not self._ladder.is_rushing(self._amplitude)
-        return (usual and len(self.free) == 1) or self._amplitude >= self.largest
+    def _is_hopeless(self, index: int) -> bool:
+        """An output that sticks or chatters defeats a quick fit. Its own probe's lessons try more terms."""
+        usual, directions = not self._ladder.is_rushing(self._amplitude), len(self.free)
+        self._looks[index] += usual or bool(self._answered[index])
+        if not self._answered[index] and ((usual and directions == 1) or self._amplitude >= self.largest):
+            return True
+        return self._looks[index] > _MOST_ROUNDS * directions
 
     def _hand_over(self, index: int, effects: Array) -> None:
         self._desks[index].lead = Lead(self._since(index), self._origins[index], self._amplitude, self._pulse)
