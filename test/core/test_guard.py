@@ -70,6 +70,10 @@ def test_reversed_wiring_is_caught_and_relearned():
 
 def test_gains_that_turn_out_too_bold_give_way_to_the_last_good_ones():
     controller, trial = tuned("lag and delay", {"robustness.peak_sensitivity": 1.2})
+    for level in (0.2, 0.0) * 4:
+        if not controller.status[0].on_probation:
+            break
+        trial.hold(level)
     good = gains(controller)
     controller.set_parameters({"robustness.peak_sensitivity": 2.5, "learning.probe_amplitude": 0})
     trial.hold(0.0)

@@ -81,7 +81,8 @@ def test_it_follows_a_changed_actuator(strength):
     controller, trial = tuned("lag and delay")
     before, trial.strength = gains(controller), strength
     trial.practise([0.3, -0.3] * 5)
-    assert gains(controller)[:2] * strength == pytest.approx(before[:2], rel=0.15)
+    kp, ki = gains(controller)[:2] * strength / before[:2]
+    assert (kp, ki) == (pytest.approx(1, abs=0.1), pytest.approx(1, abs=0.25))  # the best ki lies in a flat valley
 
 
 def test_loads_saturation_and_noise_do_not_mislead_it():
