@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 _Result = TypeVar("_Result")
-# Heavy work is a generator that yields after each small slice, so that no tick waits for all of it.
+# Work that yields after each small slice, as the fits and designs for logs do.
 Job = Generator[None, None, _Result]
 
 
 def finish(job: Job[_Result]) -> _Result:
-    """Run a job to its end at once, for callers that are not on a control tick."""
+    """Run a job to its end at once."""
     while True:
         try:
             next(job)

@@ -64,13 +64,14 @@ def operate(controller, random):
         case "pause":
             controller.pause()
         case "resume":
-            controller.resume(random.choice([None, 0.7]))
+            controller.resume(np.full_like(controller.safe_command, 0.7) if random.choice([False, True]) else None)
         case "retune":
             controller.retune()
         case "rollback":
             controller.rollback()
         case "restart" | "restore" as call if (state := controller.export_state()) is not None:
-            controller = Controller(controller.parameters) if call == "restart" else controller
+            with suppress(ParameterError):  # gains that were set behind a mixer that it found need that mixer
+                controller = Controller(controller.parameters) if call == "restart" else controller
             controller.restore_state(json.loads(json.dumps(state, allow_nan=False)))
         case "set":
             names = random.choice(list(LIVE), random.integers(1, 3)).tolist()
@@ -101,3 +102,34 @@ def test_any_calls_raise_only_the_documented_errors_and_commands_keep_their_limi
             controller.resume()
         controller = operate(controller, random)
         assert not [each for each in controller.take_events() if "lesson failed" in each.message]
+
+
+@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.first(2)
+def test_nor_do_they_on_a_whole_robot_with_an_operating_point_and_another_driver(seed):
+    random = np.random.default_rng(seed)
+    robots, commands = [RoughRobot(random) for _ in range(1 + bool(seed % 4))], 1 + seed % 4 // 2 + bool(seed % 4)
+    effects = np.eye(len(robots), commands) + random.uniform(-0.5, 0.5, (len(robots), commands))
+    given = {"command.size": commands, "measurement.size": len(robots)}
+    if seed % 3 == 0:
+        given |= {"actor.kp": 0.3, "actor.ki": 0.1}
+        given |= {"command.mixer": np.linalg.pinv(effects).ravel()} if commands > 1 else {}
+    controller, point = Controller({**TOLD, **given}), 1.0
+    for _ in range(16):
+        reference, parameters = random.uniform(-0.4, 0.4, len(robots)), controller.parameters
+        target, told, theirs = random.choice([0.0, 0.7, 1.0, 1.0, 1.5]), random.random() < 0.85, random.random() < 0.1
+        for _ in range(int(random.choice([1, 30, 300, 600]))):
+            point += 0.03 * (target - point)
+            applied = np.full(commands, 0.1) if theirs else None
+            measured = [robot.sense() for robot in robots]
+            command = controller.step(measured, reference, applied=applied, operating_point=point if told else None)
+            assert ((parameters["command.min"] <= command) & (command <= parameters["command.max"])).all()
+            for robot, effort in zip(robots, effects @ (applied if theirs else command), strict=True):
+                robot.act((0.3 + point) * effort)
+        assert {axis.phase for axis in controller.status} <= PHASES
+        assert np.isfinite([*controller.critic_weights.flat, *controller.mixer.flat]).all()
+        assert np.isfinite(list(controller.command_parts.values())).all()
+        if controller.phase == "paused" and random.random() < 0.7:
+            controller.resume()
+        controller = operate(controller, random)
+        assert not [each.message for each in controller.take_events() if "lesson failed" in each.message]

@@ -1,4 +1,4 @@
-"""From a model and a goal to a tuning. The node and `mfctl tune` both design through `design`."""
+"""From a model and a goal to a tuning."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
