@@ -51,7 +51,6 @@ class Survey:
         self.probe = np.zeros(len(spans))  # for this step, likewise
         self.silent = False  # it has come to the largest doublets, and what is left has not answered
         self._steps = self._played = 0
-        self._slack = 0.5  # on the leash
 
     @property
     def unknown(self) -> list[int]:
@@ -72,6 +71,7 @@ class Survey:
         """Raises GaveUp. It may be run again after an interruption."""
         self._origins = [desk.measured for desk in self._desks]
         self._adrift: set[int] = set()
+        self._slack = 1.0  # on the leash
         self._looks = dict.fromkeys(self.unknown, 0)  # lessons that have left each unsure
         self._liveliest: dict[int, tuple[float, Array]] = {}  # its largest movement, and that pattern
         self._answered, self.silent = dict.fromkeys(self.unknown, 0), False
@@ -81,6 +81,7 @@ class Survey:
             was_silent = all(self._movements[each] <= VISIBLE * self._desks[each].noise for each in self.unknown)
             cut = yield from self._doublet()
             if cut and was_silent and self._slack < 2 and self._amplitude > TINY:  # the motors have only now got power
+                self._slack *= 2
                 self._start_afresh()
                 continue
             stirred = [each for each in self.unknown if self._movements[each] > VISIBLE * self._desks[each].noise]
@@ -92,7 +93,7 @@ class Survey:
     def _start_afresh(self) -> None:
         self._amplitude, self._pulse, self._repeats = min(TINY, self.largest), FIRST_PULSE, 0
         self._began = [desk.recording.steps for desk in self._desks]
-        self._movements, self._slack = np.zeros(len(self._desks)), 2 * self._slack
+        self._movements = np.zeros(len(self._desks))
 
     @property
     def _ladder(self) -> Ladder:
