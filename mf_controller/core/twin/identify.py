@@ -10,6 +10,7 @@ from mf_controller.core.twin.fit import ALWAYS, OPTIONAL, PRICE, Estimate, Fit, 
 from mf_controller.core.twin.guesses import REBUILT, guesses, ringing, slower_pole_in_the_body, sticking, with_waves
 from mf_controller.core.twin.model import AT, Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY
+from mf_controller.core.twin.servo import with_rate_limits
 
 # The fit finds these from zero. The others have no slope there or several minima, and need a guess.
 _SMOOTH = ("stiffness", "drag", "friction", "dead_band", "skew", "square", "backlash")
@@ -43,6 +44,8 @@ def identify(
     A `thorough` search also starts from nothing, and tries the terms that need a guess.
     """
     found = _best_of_each_order([_followed(fit, twin) for twin in known])
+    if thorough and found and not known[0].ramp_time:
+        found = _best_of_each_order(found + _behind_a_slow_servo(fit, known[0]))
     if not found or (thorough and not _explains(fit, found[0])):
         found = _best_of_each_order(found + _from_scratch(fit, [blank]))
     if thorough and fit.effort < _EFFORT / 3 and not _explains(fit, found[0]):
@@ -116,6 +119,13 @@ def _best_of_each_order(found: list[Estimate]) -> list[Estimate]:
 def _followed(fit: Fit, twin: Twin) -> Estimate:
     """The actuator's gain first, or a change of it would pull every other term out of place."""
     return fit.refine(fit.refine(_loaded(fit, twin), 6, only=("mobility", "load_pace"), changing=True), 4)
+
+
+def _behind_a_slow_servo(fit: Fit, twin: Twin) -> list[Estimate]:
+    """Larger moves may have met a rate limit. Fitted to them without it, the twin would be too far off to find it."""
+    misfit, limited = min(with_rate_limits(fit, fit.start(twin)))
+    shown = misfit + PRICE < fit.misfit(fit.misses(twin, [1.0] * len(fit.stretches)))
+    return [fit.refine(fit.start(limited), 5)] if shown else []
 
 
 def _loaded(fit: Fit, twin: Twin) -> Estimate:
