@@ -8,6 +8,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
+from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.coupling import with_effects
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.plausible import Plausible
@@ -63,6 +64,7 @@ class Sounding(NamedTuple):
     excursion: float = 0.0  # that it is planned for
     hold: Law = Law()  # for an output that drifts
     effects: Array | None = None  # that go with the twins
+    standby: Law = Law()  # for an open loop's output, should it get away during that doublet
 
 
 def sound(ask: Ask) -> Sounding:
@@ -89,14 +91,17 @@ def sound(ask: Ask) -> Sounding:
         _CLEAR * noise, _OF_THE_ROOM[0] * aims.allowance.room if aims.has_room else _OF_THE_WAY * ask.way
     )
     wanted = min(wanted, _OF_THE_ROOM[1] * ask.room)
-    hold = Law()
-    if ask.drifting:
-        hold = stiffest(plausible.twin, plausible.margins, np.full(3, math.inf), aims, random)
-        hold = hold._replace(response_time=float(plausible.response_time(hold)), noise=noise)
+    hold = _holding(plausible, 1.0, aims, random) if ask.drifting else Law()
     answering = evidence.live if evidence.live.sign * plausible.twin.mobility > 0 else Law()  # else it is at a limit
     probe = _next_probe(ask, plausible, hold if hold.closes else answering, pulse, wanted, random)
     long_enough = long_enough and pulse == ask.pulse
-    return Sounding(twins, True, plausible.doubt, long_enough, probe, pulse, wanted, hold, evidence.effects)
+    standby = Law() if hold.closes or evidence.live.closes else _holding(plausible, _HOLDING_CAUTION, aims, random)
+    return Sounding(twins, True, plausible.doubt, long_enough, probe, pulse, wanted, hold, evidence.effects, standby)
+
+
+def _holding(plausible: Plausible, caution: float, aims: Aims, random: np.random.Generator) -> Law:
+    law = stiffest(plausible.twin, plausible.margins, np.full(3, math.inf), aims, random).times(1 / caution)
+    return law._replace(response_time=float(plausible.response_time(law)), noise=plausible.noise)
 
 
 def _in_rows_that_hold_the_delay(evidence: Evidence, pulse: int) -> Evidence:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import GENTLE_STEPS
+from mf_controller.core.control.law import GENTLE_STEPS, Law
 from mf_controller.core.lesson.sounding import DOUBLET, Ask, Sounding, sound
 from mf_controller.core.procedure.desk import Desk, Lead, Steps, wait
 from mf_controller.core.procedure.ladder import FIRST_PULSE, TINY, Ladder
@@ -30,6 +30,7 @@ _RINGING = 3  # times its mean distance: a falling mass ends a doublet no furthe
 FREE_MASS = 4  # times as far for pulses twice as long
 FARTHEST = 400  # noise deviations, where no room is given
 _LEASH = 3  # times the excursion that is expected
+_UNPLANNED = 1.5  # likewise: the output is getting away, and the standby law takes it
 FIRST_LEASH = 100  # noise deviations, before any is
 LEASHED_ROOM = 0.7  # of the room that is left; the rest is for braking
 _UNBRAKED = (0.4, 0.65)  # of the room, that a closed loop's probe counts on: until it is answered, and after
@@ -73,6 +74,7 @@ class Probe:
         self._drifting = self._cut = False
         self._farthest = self._way = 0.0  # that an open loop's output has been from its start, and its reference
         self._movement = self._expected = 0.0  # of the last doublet: peak to peak, and as planned
+        self._planned = math.inf  # distance from the start, beyond which the standby law takes over
         self._outputs, self._sides = np.zeros(0), [0, 0]
         self._slack, desk.most_noise = 1.0, math.inf  # the former is on the leash
         self._twins: tuple[Twin, ...] = ()
@@ -123,7 +125,7 @@ class Probe:
 
     def _start_afresh(self) -> None:
         self._began, self._answered = self._desk.recording.steps, False
-        self._twins, self._effects = (), None
+        self._twins, self._effects, self._standby = (), None, Law()
         self._doublets, self._boldness, self._expected, self._movement = 0, 1.0, 0.0, 0.0
         self._repeats = self._at_the_largest = 0
         self._steps = 0 if self._slack < 8 else self._steps
@@ -171,6 +173,9 @@ class Probe:
         block, total, outputs, probes = max(steps // _POINTS, 2), 0.0, [], values.tolist()
         for step in range(steps + REST * (not self._drifting)):
             self._check_bounds(allowance.lowest, allowance.highest)
+            if self._standby.closes and not supervisor.closed and abs(desk.measured - self._origin) > self._planned:
+                self._drifting, supervisor.probe_size = True, 0.0
+                self._hold(self._standby, self._effects)
             if not (supervisor.closed or self._drifting) and abs(desk.measured - start) > leash:
                 supervisor.probe_size = 0.0
                 yield from self._brake(start, pushed, step)
@@ -294,35 +299,40 @@ class Probe:
         return sounding.doubt < _SURE + share * (_SURE_ENOUGH - _SURE)
 
     def _follow(self, sounding: Sounding) -> None:
-        desk, self._answered, self._desk.silent = self._desk, True, False
+        self._answered, self._desk.silent = True, False
+        self._standby = sounding.standby if sounding.doubt < _SURE_ENOUGH else Law()
         self._values, self._steps_each = sounding.probe / (3 if self._cut else 1), self._stride
         self._amplitude, self._pulse = float(np.abs(self._values).max()), sounding.pulse
         self._expected = sounding.excursion
+        self._planned = _UNPLANNED * sounding.excursion
         self._boldness = _BOLDER ** min(self._doublets, _MOST_DOUBLETS)
         turns = self._supervisor.closed and sounding.hold.sign != self._supervisor.laws.live.sign
         if sounding.hold.closes and not (turns and sounding.doubt > _SURE_ENOUGH):
-            if not self._supervisor.closed:
-                held = (
-                    "the output drifts, so a cautious loop holds it" if self._drifting else "a cautious loop holds it"
-                )
-                desk.notes.say("commissioning", f"{held} while the probing goes on")
-            home = self._origin if desk.rest is None or not self._supervisor.false_starts else desk.rest
-            desk.hold = sorted((home, desk.reference, desk.measured))[1] if desk.hold is None else desk.hold
-            self._supervisor.try_out(desk.decoupled(sounding.hold, sounding.effects))
+            self._hold(sounding.hold, sounding.effects)
+
+    def _hold(self, law: Law, effects: Array | None) -> None:
+        desk = self._desk
+        if not self._supervisor.closed:
+            held = "the output drifts, so a cautious loop holds it" if self._drifting else "a cautious loop holds it"
+            desk.notes.say("commissioning", f"{held} while the probing goes on")
+        home = self._origin if desk.rest is None or not self._supervisor.false_starts else desk.rest
+        desk.hold = sorted((home, desk.reference, desk.measured))[1] if desk.hold is None else desk.hold
+        self._supervisor.try_out(desk.decoupled(law, effects))
 
     def _grow_unanswered(self) -> None:
         desk, allowance, rung = self._desk, self._desk.aims.allowance, (self._amplitude, self._pulse)
         patience = max(Ladder.patience(allowance), 0 if self._first else self._supervisor.laws.live.response_time / 2)
         ladder = Ladder(allowance.span, allowance.largest, patience)
-        self._answered, self._expected = False, 0.0
-        if self._cut:
+        adrift = self._drifting and not self._supervisor.closed
+        was_answered, self._answered, self._expected = self._answered, False, 0.0
+        if self._cut or was_answered:  # that amplitude was for the quick pulses
             self._plain(self._amplitude / 3, self._pulse)
-        elif self._drifting and ladder.is_rushing(self._amplitude):
+        elif adrift and ladder.is_rushing(self._amplitude):
             self._plain(*ladder.rushed(*rung))
         elif FREE_MASS * self._movement > min(allowance.room, FARTHEST * self._noise) and self._repeats < MOST_REPEATS:
             self._repeats += 1
             self._plain(*ladder.no_longer(*rung))
-        elif self._drifting:
+        elif adrift:
             self._plain(*ladder.rushed(*rung))
         elif ladder.is_at_the_top(*rung) and not self._insists:
             raise GaveUp("the output does not answer, as on a stop or the ground", until_moved=True)
