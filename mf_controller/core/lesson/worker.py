@@ -1,9 +1,9 @@
 """Runs lessons away from the tick. Whatever goes wrong in one comes back as a Failure."""
 
 import logging
+import math
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Generator
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -79,12 +79,20 @@ class Turns:
         self.worker = Worker()
         self._queue: list[object] = []
 
-    @contextmanager
-    def ticket(self, hurried: bool) -> Iterator[Callable[[], bool]]:
-        """Gives a function that says whether the worker is now the holder's."""
+    def consult(
+        self, lesson: Lesson, brief: Callable[[], Any], steps: float, hurried: bool = False
+    ) -> Generator[float, None, Done | Failure]:
+        """Yields once a step. The brief is made once the worker is free, and the answer is due that much later."""
         own = object()
         self._queue.insert(1 if hurried else len(self._queue), own)
         try:
-            yield lambda: self._queue[0] is own
+            while self._queue[0] is not own:
+                yield 0.0
+            self.worker.begin(lesson, brief())
+            for _ in range(math.ceil(steps)):
+                yield 0.0
+            while (answer := self.worker.collect()) is None:
+                yield 0.0
+            return answer
         finally:
             self._queue.remove(own)

@@ -83,14 +83,7 @@ class Desk:
     def consult(
         self, lesson: Callable[[Any], _Result], brief: Callable[[], Any], seconds: float, hurried: bool = False
     ) -> Steps[_Result]:
-        """The brief is made once the worker is free, and the answer is due that much later."""
-        with self.turns.ticket(hurried) as its_turn:
-            while not its_turn():
-                yield 0.0
-            self.turns.worker.begin(lesson, brief())
-            yield from wait(seconds * self.aims.rate_hz)
-            while (answer := self.turns.worker.collect()) is None:
-                yield 0.0
+        answer = yield from self.turns.consult(lesson, brief, seconds * self.aims.rate_hz, hurried)
         if not isinstance(answer, Failure) and not _is_finite(answer.result):
             answer = Failure("its result is not finite")
         if isinstance(answer, Failure):
