@@ -12,7 +12,8 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.axis import Axis
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.lesson.worker import Turns, Worker
-from mf_controller.core.paper.law import ProjectionLaw
+from mf_controller.core.paper.printed import PrintedLaw
+from mf_controller.core.paper.remembering import RememberingLaw
 from mf_controller.core.robot import Robot
 from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, NODE_NAME
 from mf_controller.core.settings.parameters import AUTO, node_section
@@ -21,7 +22,7 @@ from mf_controller.core.signals.checks import checked, checked_flags, checked_ro
 from mf_controller.core.signals.sample import Sample, Screen
 from mf_controller.core.status import AxisStatus, Event
 
-_Law = Axis | Robot | ProjectionLaw
+_Law = Axis | Robot | PrintedLaw | RememberingLaw
 
 
 class Controller:
@@ -230,10 +231,11 @@ class Controller:
     def tuning_parameters(self) -> dict[str, Any]:
         """The parameters with which another controller would start from the gains in force. Empty without any."""
         law, rate_hz, found = self._law, self._settings.rate_hz, dict.fromkeys(GAIN_NAMES, AUTO)
-        if isinstance(law, ProjectionLaw):
+        if isinstance(law, PrintedLaw | RememberingLaw):
             if self._settings.weights and np.array_equal(law.actor_weights, self._settings.weights[0]):
                 return {}
-            weights = (law.actor_weights.ravel().tolist(), law.critic_weights.ravel().tolist())
+            weights = [law.actor_weights.ravel().tolist()]
+            weights += [law.critic_weights.ravel().tolist()] * isinstance(law, PrintedLaw)
             return {**found, **dict(zip(GAIN_NAMES, weights, strict=False))}
         in_force = [axis.law for axis in self._axes if axis.law]
         if len(in_force) < len(self._axes):
@@ -271,8 +273,10 @@ class Controller:
         self._build(Settings(self._settings.as_dict(), shape=(axes, axes)))
 
     def _make_law(self, settings: Settings) -> _Law:
+        if settings.printed:
+            return PrintedLaw(settings, self._report)
         if not settings.predictive:
-            return ProjectionLaw(settings, self._report)
+            return RememberingLaw(settings, self._report, self._turns)
         return (Robot if settings.inputs > 1 else Axis)(settings, self._report, self._turns)
 
     @property
@@ -293,5 +297,5 @@ class Controller:
 def use_worker(controller: Controller, worker: Worker) -> None:
     """Before the first step. The node does not wait for lessons, and a replay takes them when the node did."""
     controller._turns.worker = worker
-    if controller._axes and controller._settings.learning:
+    if not controller._settings.printed and controller._settings.learning:
         worker.prepare()

@@ -1,5 +1,7 @@
 """The versioned form in which learned state leaves and re-enters a controller."""
 
+import base64
+import binascii
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +14,7 @@ from mf_controller.core.settings.resolved import Settings
 
 FORMAT = "mf_controller state"
 VERSION = 3
-TWIN = "twin"  # the section of an axis that version 3 adds
+TWIN, MEMORY = "twin", "memory"  # the sections that version 3 adds: to an axis, and to the paper's law
 ANY = "any"
 _FIELDS = ("measurement.fields", "command.fields")
 _NOT_BRISK = {"brisk_weight": 1.0, "brisk_dip": 0.0, "brisk_time": 0.0}
@@ -34,7 +36,7 @@ def _setup(settings: Settings) -> dict[str, Any]:
 def enclose(learned: Mapping[str, Any], settings: Settings, any_fields: bool = False) -> dict[str, Any]:
     """`any_fields` is for a state that was made before the robot's messages were named."""
     setup = {**_setup(settings), **dict.fromkeys(_FIELDS * any_fields, ANY)}
-    version = VERSION if _has(learned, TWIN) else 2
+    version = VERSION if _has(learned, TWIN) or MEMORY in learned else 2
     return {"format": FORMAT, "version": version, "setup": setup, "learned": dict(learned)}
 
 
@@ -53,8 +55,8 @@ def disclose(state: Any, settings: Settings) -> Mapping[str, Any]:
         if stored.get(name) != value and not (name in _FIELDS and stored.get(name) == ANY):
             raise StateError(f"it was saved with {name} = {stored.get(name)!r}, not {value!r}")
     learned = section(state, "learned")
-    if state["version"] == VERSION and not _has(learned, TWIN):
-        raise StateError(f"its {TWIN!r} section is missing or damaged")
+    if state["version"] == VERSION and not (_has(learned, TWIN) or MEMORY in learned):
+        raise StateError(f"its {TWIN if settings.predictive else MEMORY!r} section is missing or damaged")
     return _from_version_1(learned) if state["version"] == 1 else learned
 
 
@@ -89,5 +91,20 @@ def stored_array(state: Any, name: str, shape: tuple[int, ...] | None, least: fl
         if fits and ((array >= least) & (array <= 1e100)).all():
             return array
     except (KeyError, TypeError, ValueError, OverflowError):
+        pass
+    raise StateError(f"its {name!r} entry is missing or damaged")
+
+
+def packed(signals: Array) -> str:
+    """Too many numbers to write out."""
+    return base64.b64encode(signals.astype("<f8").tobytes()).decode()
+
+
+def unpacked(state: Any, name: str, shape: tuple[int, int]) -> Array:
+    try:
+        signals = np.frombuffer(base64.b64decode(state[name], validate=True), "<f8").reshape(shape)
+        if np.isfinite(signals).all():
+            return signals.astype(float)
+    except (KeyError, TypeError, ValueError, binascii.Error):
         pass
     raise StateError(f"its {name!r} entry is missing or damaged")

@@ -24,7 +24,7 @@ _WORK = 2  # noise deviations of error that count as work, if they last
 _A_MOVE = 16  # and of a move of the reference
 _ARRIVED = 1 / 3  # of such a move, that is left
 _PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it can swing the command
-_QUICK = 1.5  # response times in half a period
+QUICK = 1.5  # response times in half a period
 _SLOW = 8  # response times in half a period: so slow a swing is the integral's
 _COARSE = 1.5  # steps between a reference's messages
 _LOST = 1.5  # rooms beyond where a cautious loop took over: it pushes the wrong way
@@ -231,7 +231,7 @@ class Supervisor:
         if 0 < alarm.command_swing < VIOLENT:  # it may come from outside: waves, or a vibrating sensor
             self.guard.tolerate(alarm)
         # Waves are slower than the loop. Under a learned law, a quicker swing is taken for the loop's own.
-        if alarm.mild and laws.live is not laws.given and alarm.half_period < _QUICK * laws.live.response_time:
+        if alarm.mild and laws.live is not laws.given and alarm.half_period < QUICK * laws.live.response_time:
             alarm = replace(alarm, growing=True)
         self._runaways += alarm.kind == "divergence"
         if alarm.kind == "overload" and self._runaways >= _RUNAWAYS:

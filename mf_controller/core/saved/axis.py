@@ -1,14 +1,10 @@
 """What one axis has learned, as plain data. Version 3 of the state adds a `twin` section to version 2's entry."""
 
-import base64
-import binascii
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
-
-import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.effects import Effects
@@ -22,7 +18,7 @@ from mf_controller.core.saved.snapshot import Snapshot, export_plant
 from mf_controller.core.scheduling.pace import Pace
 from mf_controller.core.scheduling.schedule import Schedule
 from mf_controller.core.settings.resolved import Settings
-from mf_controller.core.state import TWIN, section, stored_array
+from mf_controller.core.state import TWIN, packed, section, stored_array, unpacked
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY
 from mf_controller.core.twin.stretch import SIGNALS, Stretch
@@ -166,18 +162,13 @@ def _restore_twin(stored: Any) -> Twin:
 
 
 def _export_stretch(stretch: Stretch) -> dict[str, Any]:
-    rows = base64.b64encode(stretch.signals.astype("<f8").tobytes()).decode()
-    return {"stride": stretch.stride, "first": stretch.first, "signals": rows}
+    return {"stride": stretch.stride, "first": stretch.first, "signals": packed(stretch.signals)}
 
 
 def _restore_stretch(stored: Mapping[str, Any], width: int) -> Stretch:
     stride, first = (int(stored_array(stored, name, (), least)) for name, least in (("stride", 1), ("first", 0)))
-    try:
-        signals = np.frombuffer(base64.b64decode(stored["signals"], validate=True), "<f8").reshape(width, -1)
-    except (KeyError, TypeError, ValueError, binascii.Error):
-        raise StateError("its probe's 'signals' entry is missing or damaged") from None
-    stretch = Stretch(signals.astype(float), stride, first)
-    whole = np.isfinite(signals).all() and signals.shape[1] <= MOST_ROWS + LEAD_IN and stride.bit_count() == 1
+    stretch = Stretch(unpacked(stored, "signals", (width, -1)), stride, first)
+    whole = stretch.signals.shape[1] <= MOST_ROWS + LEAD_IN and stride.bit_count() == 1
     if not whole or stride > 1 << 20 or stretch.samples < FEWEST_SAMPLES:
         raise StateError("its 'probe' section is damaged")
     return stretch

@@ -5,6 +5,7 @@ from mf_controller.core.settings.parameters import AUTO, Parameter, Schema
 NODE_NAME = "mf_controller"
 MAX_AXES = 12
 MAX_ORDER = 10
+MAX_MEMORY = 10000
 MULTI_ARRAY = "std_msgs/msg/Float64MultiArray"
 
 
@@ -120,14 +121,18 @@ CONTROLLER = Schema(
     Parameter("critic.initial_weights", "numbers", AUTO,
               "Theta at the start, flat, row by row; symmetric and positive definite. "
               "Setting it later replaces the weights.", live=True),
-    Parameter("critic.step_size", "number", 0.5, "Step size of the critic's projection (projection only).",
+    Parameter("critic.memory", "integer", 1,
+              "Transitions that each step of the paper's critic takes in. 1: the printed law, which hardly learns. "
+              "2000 suits most plants (projection only).", least=1, most=MAX_MEMORY),
+    Parameter("critic.step_size", "number", 0.5, "Step size of the critic's projection (printed law only).",
               above=0, below=2, live=True),
     Parameter("critic.regularizer", "number", 1.5,
-              "Keeps the critic's projection finite at zero error (projection only).", above=0, live=True),
+              "Keeps the critic's projection finite at zero error (printed law only).", above=0, live=True),
 
     Parameter("cost.q", "numbers", AUTO,
               "Q, the cost of the error window: a number, a diagonal or a flat matrix. auto: 0.05. With both Q and "
-              "R on auto, the predictive critic minimises the absolute error instead.", live=True),
+              "R on auto, the predictive critic minimises the absolute error instead, and a critic.memory above 1 "
+              "scales both to the signals.", live=True),
     Parameter("cost.r", "numbers", AUTO, "R, the cost of a move, in the same forms. auto: 0.01.", live=True),
     Parameter("robustness.peak_sensitivity", "numbers", 1.7,
               "The one knob (predictive only): 1.3 is gentle, 2 is aggressive.", least=1.1, most=3, live=True),
@@ -141,16 +146,20 @@ CONTROLLER = Schema(
               "(predictive only). The feedforward topic is added on top.", live=True),
     Parameter("learning.probe_amplitude", "numbers", AUTO,
               "Largest probe, in command units. 0: none. auto, predictive: 25 % of the range, reached only "
-              "while the output does not answer smaller ones. auto, projection: 0.5 % of the range.",
+              "while the output does not answer smaller ones. auto, projection: 0.5 % of the range per move, "
+              "or with a critic.memory above 1, up to 1 %.",
               least=0, live=True),
     Parameter("learning.room", "numbers", AUTO,
               "Per output: how far probing may take it from the reference or, before the loop closes, from where it "
-              "began. auto: no further than the noise makes necessary (predictive only).", above=0, live=True),
+              "began. auto: no further than the noise makes necessary (not for the printed law).",
+              above=0, live=True),
     Parameter("learning.probe_duration", "number", 2.5,
-              "Seconds of probing noise; the convergence test starts after them (projection only).",
+              "Seconds of probing noise; the convergence test starts after them. With a critic.memory above 1, it "
+              "probes for at least that long (projection only).",
               least=0, live=True),
     Parameter("learning.convergence_threshold", "number", 0.0005,
-              "The weights freeze once no step in the window changes them by more. 0: never (projection only).",
+              "The weights freeze once no step in the window changes them by more; with a critic.memory above 1, "
+              "as a share. 0: never (projection only).",
               least=0, live=True),
     Parameter("learning.convergence_window", "integer", 30, "Steps in that window (projection only).",
               least=1, live=True),
@@ -164,7 +173,7 @@ CONTROLLER = Schema(
     Parameter("commissioning.output_max", "numbers", AUTO, "Likewise for the highest output.", live=True),
     Parameter("guard.enabled", "flag", AUTO,
               "Catch oscillation, growing errors, wrong samples and an output that does not answer. "
-              "auto: on for predictive, off for projection.", live=True),
+              "auto: on, but for the printed law.", live=True),
     Parameter("guard.on_no_response", "text", "stop",
               "When commands no longer show in the measurement: send the safe command, or only warn, as a gripper "
               "needs (predictive only).", choices=("stop", "warn"), live=True),

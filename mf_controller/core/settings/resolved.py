@@ -18,6 +18,7 @@ from mf_controller.messages.names import axis_names
 
 SHAPING = 6  # numbers in a Shape
 ADDITIONS = 7  # numbers in actor.additions
+_LARGEST_CRITIC = 20  # rows of Theta: a lesson's cost grows with their fourth power
 PID_NAMES = ("actor.kp", "actor.ki", "actor.kd")
 GAIN_NAMES = ("actor.initial_weights", "critic.initial_weights", *PID_NAMES)
 _PER_INPUT = (
@@ -73,7 +74,8 @@ class Settings:
         self.order: int = values["actor.order"]
         self.predictive: bool = values["critic.kind"] == "predictive"
         self.learning: bool = values["learning.enabled"]
-        self.guarded: bool = self.get("guard.enabled", self.predictive)
+        self.printed: bool = not self.predictive and values["critic.memory"] == 1
+        self.guarded: bool = self.get("guard.enabled", not self.printed)
         self._per_input = _PER_INPUT + _PER_LOOP * (not self.predictive)
         self.inputs, self.outputs, self.sized = self._sizes(shape)
         self.loops = self.outputs if self.predictive else self.inputs
@@ -107,6 +109,11 @@ class Settings:
         self.weights = self._weights()
         if self.predictive:
             self._check_predictive()
+        elif not self.printed and self.window + self.inputs > _LARGEST_CRITIC:
+            raise ParameterError(
+                f"critic.memory above 1 allows a Theta of up to {_LARGEST_CRITIC} rows; {self.inputs} command(s), "
+                f"{self.outputs} output(s) and actor.order {self.order} need {self.window + self.inputs}"
+            )
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]

@@ -1,17 +1,13 @@
-"""The paper's Algorithm 2: the incremental actor and the quadratic critic, both tuned by projection."""
+"""The paper's Algorithm 2 as printed: the incremental actor and the quadratic critic, both tuned by projection."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.command import Command
-from mf_controller.core.control.law import GENTLE_STEPS
-from mf_controller.core.control.shape import FixedShape, Shape
-from mf_controller.core.control.shaping import ErrorShaper
-from mf_controller.core.errors import ParameterError
+from mf_controller.core.paper.improvement import INDEFINITE
+from mf_controller.core.paper.loops import Loops
 from mf_controller.core.paper.projection import pack, project_actor, project_critic, unpack
 from mf_controller.core.safety.guard import (
     BACK_OFF,
@@ -19,46 +15,33 @@ from mf_controller.core.safety.guard import (
     MOST_BACK_OFFS,
     Alarm,
     Guard,
-    untuned_response_time,
 )
-from mf_controller.core.safety.notes import Notes
 from mf_controller.core.settings.resolved import Settings
-from mf_controller.core.signals.applied import HANDED_BACK, TAKEN_OVER, AppliedWatch
 from mf_controller.core.signals.sample import Sample
 from mf_controller.core.state import stored_array
 from mf_controller.core.status import AxisStatus
-from mf_controller.core.weights import critic_for, greedy_actor, pid_from_actor
+from mf_controller.core.weights import critic_for, greedy_actor
 
 _PROBE_SHARE = 0.005  # of the range, per move: the moves add up
 _DRIFTED = 0.2  # of the last good weights: a change that can be blamed for an alarm
 _PROOF_STEPS = 500  # weights count as good once the loop has run this long after them without an alarm
-_INDEFINITE = "Theta_mumu is not positive definite, so the actor keeps its weights"
 
 
-class ProjectionLaw:
+class PrintedLaw:
     _given: tuple[Array, Array]  # Omega and Theta
     _good: tuple[Array, Array]
 
     def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None]) -> None:
-        if settings.weights is None:
-            raise ParameterError(
-                "critic.kind projection needs stabilising gains: give actor.initial_weights, "
-                "critic.initial_weights or actor.kp and actor.ki"
-            )
-        self._report = report
+        self._loops, self._report = Loops(settings, report), report
         self._random = np.random.default_rng(settings["learning.seed"])
-        self._commands = [Command(limits) for limits in settings.limits]
-        self._shapers = [ErrorShaper(Shape()) for _ in range(settings.outputs)]
         self._window = np.zeros(settings.window)
         self._last_z: Array | None = None
         self._tainted = 0  # steps until no repeated sample is left in the transition
         self._learning_steps = self._quiet_steps = self._proof_steps = 0
         self._converged = False
-        self._failed = self._indefinite = self._overridden = False
+        self._failed = self._indefinite = False
         self._back_offs = 0
         self._before_cuts: tuple[Array, Array] | None = None
-        self._drivers = [AppliedWatch(command, settings.rate_hz) for command in self._commands]
-        self._notes = [Notes(partial(report, axis), settings.rate_hz) for axis in range(settings.inputs)]
         self._settings = settings
         self.configure(settings, new_gains=True)
 
@@ -68,7 +51,7 @@ class ProjectionLaw:
 
     @property
     def phase(self) -> str:
-        if self._failed or self._overridden:
+        if self._failed or self._loops.overridden:
             return "failed" if self._failed else "overridden"
         if not self._settings.learning:
             return "frozen"
@@ -78,10 +61,10 @@ class ProjectionLaw:
 
     def status(self) -> list[AxisStatus]:
         return [
-            AxisStatus(self.phase, *self._pid(axis), None, bool(command.saturated),
-                       notes.text or _INDEFINITE * self._indefinite,
+            AxisStatus(self.phase, *self._loops.pid(self.actor_weights, axis), None, bool(command.saturated),
+                       notes.text or INDEFINITE * self._indefinite,
                        long_saturated=notes.long_saturated(0.0))
-            for axis, (command, notes) in enumerate(zip(self._commands, self._notes, strict=True))
+            for axis, (command, notes) in enumerate(zip(self._loops.commands, self._loops.notes, strict=True))
         ]  # fmt: skip
 
     def configure(self, settings: Settings, new_gains: bool) -> None:
@@ -94,10 +77,7 @@ class ProjectionLaw:
             _PROBE_SHARE * limits.span if amplitude is None else amplitude
             for amplitude, limits in zip(settings.each("learning.probe_amplitude"), settings.limits, strict=True)
         ])  # fmt: skip
-        for command, limits in zip(self._commands, settings.limits, strict=True):
-            command.set_limits(limits)
-        for axis, shaper in enumerate(self._shapers):
-            shaper.set_shape(FixedShape.of(settings, axis).over(Shape()))
+        self._loops.configure(settings)
         if new_gains and settings.weights is not None:
             self._adopt(*settings.weights)
         if new_gains or settings.differs(before, "cost.", "learning."):
@@ -105,8 +85,8 @@ class ProjectionLaw:
 
     def step(self, sample: Sample) -> list[float]:
         settings, measured, reference, fresh = self._settings, sample.measured, sample.reference, all(sample.fresh)
-        overridden = self._watch_driver(sample.applied)
-        errors = [shaper.step(y, r) for shaper, y, r in zip(self._shapers, measured, reference, strict=True)]
+        overridden = self._loops.watch_driver(sample.applied, self._look_afresh)
+        errors = [shaper.step(y, r) for shaper, y, r in zip(self._loops.shapers, measured, reference, strict=True)]
         window = self._window = np.concatenate((errors, self._window[: -settings.outputs]))
         self._tainted = max(self._tainted - 1, 0) if fresh and not overridden else settings.order + 2
         learning = settings.learning and not self._converged and not self._failed
@@ -125,12 +105,12 @@ class ProjectionLaw:
         later = np.cumsum(self.actor_weights.reshape(settings.inputs, -1, settings.outputs)[:, :0:-1], 1)[:, ::-1]
         transients = (-later.reshape(settings.inputs, -1).dot(window[: -settings.outputs])).tolist()
         applied, commands = moves.tolist(), []
-        for axis, command in enumerate(self._commands):
+        for axis, command in enumerate(self._loops.commands):
             before = command.value
             commands.append(
                 command.advance(applied[axis], integral_parts[axis], transients[axis], sample.feedforward[axis], 0.0)
             )
-            self._notes[axis].tick(command.pinned)
+            self._loops.notes[axis].tick(command.pinned)
             if command.saturated or abs(applied[axis]) > command.limits.largest_move:
                 applied[axis] = command.value - before  # the critic learns from what the plant got
         self._last_z = np.concatenate((window, applied))
@@ -142,13 +122,8 @@ class ProjectionLaw:
         """Nothing is left for after the command: this law learns before it acts."""
 
     def resume(self, applied: list[float], from_safe: bool) -> None:
-        for command, value in zip(self._commands, applied, strict=True):
-            command.restart(value)
-        for driver in self._drivers:
-            driver.restart()
-        for shaper, guard in zip(self._shapers, self._guards, strict=True):
-            shaper.restart(guard.response_time / 2)
-            guard.restart()
+        self._loops.resume(applied, [guard.response_time for guard in self._guards])
+        self._look_afresh()
         self._window = np.zeros_like(self._window)
         self._last_z = None
 
@@ -183,30 +158,15 @@ class ProjectionLaw:
         self._adopt(omega, theta)
         self._converged, self._learning_steps = converged, steps
 
-    def _pid(self, axis: int) -> tuple[float, float, float]:
-        """The gains from an axis's own output to its command."""
-        settings = self._settings
-        row = self.actor_weights[min(axis, settings.inputs - 1), min(axis, settings.outputs - 1) :: settings.outputs]
-        return pid_from_actor(row, settings.rate_hz)
-
     def _adopt(self, omega: Array, theta: Array) -> None:
         self._given = self._before_alarm = self._good = self._on_trial = (omega, theta)
         self._set_weights(omega, theta)
-        rate_hz = self._settings.rate_hz
-        self._guards = [
-            Guard(untuned_response_time(kp, ki / rate_hz, rate_hz))
-            for kp, ki, _ in map(self._pid, range(self._settings.outputs))
-        ]
-        for axis, shaper in enumerate(self._shapers):
-            kp, ki, kd = self._pid(axis)
-            shaper.set_reach(
-                max(limits.span for limits in self._settings.limits), np.inf, ki / rate_hz, kp, kd * rate_hz
-            )
+        self._guards = [Guard(response_time) for response_time in self._loops.start_from(omega)]
         self._back_offs, self._before_cuts = 0, None
         if self._failed:
             self._failed = False
             self.resume([limits.safe for limits in self._settings.limits], from_safe=True)
-            for notes in self._notes:
+            for notes in self._loops.notes:
                 notes.clear()
 
     def _set_weights(self, omega: Array, theta: Array) -> None:
@@ -228,7 +188,7 @@ class ProjectionLaw:
         if not np.isfinite(theta_bar.sum() + omega.sum()):
             return
         if greedy is None and not self._indefinite:
-            self._report(None, "critic", _INDEFINITE)
+            self._report(None, "critic", INDEFINITE)
         self._indefinite = greedy is None
         threshold = settings["learning.convergence_threshold"]
         if threshold and self._learning_steps >= self._probe_steps:
@@ -240,18 +200,9 @@ class ProjectionLaw:
                 self._report(None, "gains", "the weights converged and are frozen")
         self._theta_bar, self.actor_weights = theta_bar, omega
 
-    def _watch_driver(self, reports: Sequence[float | None]) -> bool:
-        """True while something downstream changes any command."""
-        for driver, report in zip(self._drivers, reports, strict=True):
-            if report is not None or driver.listening:
-                driver.watch(report, GENTLE_STEPS)
-        lasting = any(driver.lasting for driver in self._drivers)
-        if lasting != self._overridden:
-            self._overridden = lasting
-            self._report(None, "override", TAKEN_OVER if lasting else HANDED_BACK)
-            for guard in self._guards:
-                guard.restart()
-        return any(driver.applied is not None for driver in self._drivers)
+    def _look_afresh(self) -> None:
+        for guard in self._guards:
+            guard.restart()
 
     def _watch(self, measured: list[float], reference: list[float]) -> None:
         self._proof_steps += 1
@@ -259,7 +210,7 @@ class ProjectionLaw:
             self._good, self._on_trial = self._on_trial, (self.actor_weights, self.critic_weights)
             self._proof_steps = 0
         for axis, guard in enumerate(self._guards):
-            command = self._commands[min(axis, len(self._commands) - 1)]
+            command = self._loops.commands[min(axis, len(self._loops.commands) - 1)]
             alarm = guard.watch(measured[axis], reference[axis], command.value / command.limits.span, command.saturated)
             if alarm:
                 self._answer(axis, guard, alarm)
@@ -283,7 +234,7 @@ class ProjectionLaw:
         self._set_weights(omega, theta)
         self._before_alarm, self._converged, self._quiet_steps = before, False, 0
         guard.restart(alarm)
-        said, notes = alarm.describe(self._settings.rate_hz), self._notes[min(axis, len(self._notes) - 1)]
+        said, notes = alarm.describe(self._settings.rate_hz), self._loops.notes[min(axis, len(self._loops.notes) - 1)]
         if self._failed:
             notes.say("fault", f"stopped on the safe command, because of {said}: {EXHAUSTED}")
         else:
