@@ -1,7 +1,7 @@
 """One output and its command: the law, the supervisor and the learner, tick by tick."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,6 @@ from mf_controller.core.safety.supervisor import Supervisor
 from mf_controller.core.saved.axis import Stored
 from mf_controller.core.scheduling.schedule import TOLD
 from mf_controller.core.scheduling.scheduler import Scheduler
-from mf_controller.core.settings.declarations import MAX_AXES
 from mf_controller.core.settings.resolved import ADDITIONS, Settings
 from mf_controller.core.signals.sample import Sample
 from mf_controller.core.status import AxisStatus
@@ -35,12 +34,6 @@ from mf_controller.core.weights import PID_TO_WINDOW
 
 _PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm
 _AIMS = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
-
-
-@lru_cache(maxsize=2 * MAX_AXES)  # the node asks at every step, and gains seldom change
-def _weights(gains: tuple[float, ...], source: Tuning) -> tuple[Array, Array]:
-    same = np.array_equal(gains, source.gains)
-    return (np.array(gains) @ PID_TO_WINDOW)[None], (source if same else source.with_gains(np.array(gains))).theta
 
 
 class Axis:
@@ -60,7 +53,7 @@ class Axis:
             self._supervisor, self._scheduler, self._command, aims, self._notes, turns, [seed, index], effects
         )
         self._learner = Learner(self.desk, self._on_proposal)
-        self._critic = Tuning()  # the gains that Theta was last given for
+        self._theta: Array = np.eye(4)  # until a lesson has estimated it
         self._stored: Stored | None = None  # as it was restored
         self._probe, self._age = 0.0, 1  # the latter is the steps from the last fresh sample to the next step
         self._jumps = self._given_at = 0
@@ -300,7 +293,8 @@ class Axis:
 
     def _take_gains(self, given: Tuning, additions: list[float] | None, fades_in: bool) -> None:
         live, rate_hz, known = self._supervisor.laws.live, self._settings.rate_hz, self._learner.known
-        self._critic, self.desk.hold, self._given_at, known.peak = given, None, self.desk.recording.steps, None
+        self._theta, self._given_at = given.theta, self.desk.recording.steps
+        self.desk.hold = known.peak = known.theta = None
         ki, kp, kd = given.gains.tolist()
         law = Law(ki, kp, kd, response_time=untuned_response_time(kp, ki, rate_hz))
         law = law.shaped(self.desk.aims.fixed.over(given.shape))
@@ -345,7 +339,7 @@ class Axis:
             self._notes.clear()
             self.resume([self._command.limits.safe], from_safe=True)
         self._probe, known = 0.0, self._learner.known
-        self._learner.known = Knowledge(predictor=known.predictor, peak=known.peak)
+        self._learner.known = Knowledge(predictor=known.predictor, peak=known.peak, theta=known.theta)
         self._learner.start_over(probe=True)
 
     def rollback(self) -> bool:
@@ -368,7 +362,7 @@ class Axis:
         if law is None:
             return None
         proven = law if laws.uncut else laws.proven
-        theta, rows = _weights(law[:3], self._critic)[1], effects.rows if effects else {}
+        theta, rows = self.critic_weights, effects.rows if effects else {}
         return Stored(
             law, proven, theta, self._learner.known, self.desk.rest, scheduler.schedule, scheduler.anchor, rows
         )
@@ -382,7 +376,7 @@ class Axis:
         law, effects = self._as_set(stored.law), self.desk.effects
         if effects is not None:
             effects.rows |= {number: row for number, row in stored.rows.items() if number}
-        self._stored, self._critic = stored, Tuning(law.gains, law.shape, stored.theta)
+        self._stored, self._theta = stored, stored.theta
         self.desk.hold = None
         self.desk.rest = stored.rest if stored.rest is not None else self.desk.rest
         self._supervisor.restore(law, stored.proven and self._as_set(stored.proven))
@@ -405,11 +399,13 @@ class Axis:
 
     @property
     def actor_weights(self) -> Array:
-        return _weights(self._pid.gains, self._critic)[0]
+        omega: Array = np.array([self._pid.gains]) @ PID_TO_WINDOW
+        return omega
 
     @property
     def critic_weights(self) -> Array:
-        return _weights(self._pid.gains, self._critic)[1]
+        estimate = self._learner.known.theta
+        return self._theta if estimate is None else estimate
 
     @property
     def phase(self) -> str:

@@ -9,7 +9,7 @@ from benchmarks.trial import Trial
 from mf_controller import Controller
 from mf_controller.core.linear.loop import Loop
 from mf_controller.core.linear.transfer import TransferFunction
-from mf_controller.core.weights import greedy_actor
+from mf_controller.core.paper.critic import DISCOUNT
 from support.loops import FROZEN, TOLD, gains, loop, messages, tuned
 
 
@@ -41,13 +41,10 @@ def test_the_knob_and_the_costs_act_while_running():
     assert gains(controller)[1] < gentle[1] / 3
 
 
-def test_the_critic_drives_the_actor_at_the_actors_step_size():
+def test_new_gains_come_in_at_the_actors_step_size():
     steps = []
     for step_size in (0.5, 0.05):
         controller, trial = tuned("lag and delay")
-        theta = controller.critic_weights
-        assert np.linalg.eigvalsh(theta)[0] > 0
-        assert greedy_actor(theta, 1) == pytest.approx(controller.actor_weights, rel=0.01)
         controller.set_parameters({"actor.step_size": step_size, "robustness.peak_sensitivity": 1.3})
         seen = set()
         trial.law = lambda y, r, c=controller, seen=seen: (seen.add(c.status[0].kp), c.step(y, r))[1]
@@ -218,3 +215,22 @@ def test_a_plant_with_two_modes_gets_higher_gains_once_it_weakens():
     before, trial.strength = gains(controller), 1 / 3
     trial.practise()
     assert gains(controller)[0] > 1.5 * before[0]  # the bound on jitter keeps it from tripling
+
+
+def test_theta_foretells_what_one_extra_move_costs_on_the_robot():
+    quick = replace(PLANTS["lag"], dynamics=transfer([1], [10, 1]), delay=0)
+    controller, _ = tuned(quick, {"cost.q": 1.0, "cost.r": 0.01, "measurement.filter_time": 0.0})
+    omega, advance, window, command, move, cost = (
+        controller.actor_weights[0],
+        quick.start(1),
+        np.zeros(3),
+        0.0,
+        1.0,
+        0.0,
+    )
+    for step in range(400):
+        cost += DISCOUNT**step * (window @ window + 0.01 * move**2)
+        command += move
+        window = np.array([-advance(np.array([command]))[0], *window[:2]])
+        move = omega @ window
+    assert controller.critic_weights[3, 3] == pytest.approx(cost, rel=0.15)

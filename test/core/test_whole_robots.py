@@ -10,7 +10,6 @@ import pytest
 from benchmarks import axes
 from mf_controller import Controller, ParameterError, StateError
 from mf_controller.analysis.tuning.identification.mixing import are_skewed
-from mf_controller.core.weights import greedy_actor
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.scenarios import SCENARIOS
@@ -71,11 +70,12 @@ def test_an_example_finds_its_mixer_and_beats_itself_frozen(name):
 
 
 @pytest.mark.slow
-def test_omega_is_a_full_matrix_and_the_best_move_of_theta():
+def test_omega_is_a_full_matrix_and_theta_covers_every_command():
     controller, _ = taught("thrusters")
     assert controller.actor_weights.shape == (4, 9)
     assert controller.actor_weights.all()
-    assert greedy_actor(controller.critic_weights, 4) == pytest.approx(controller.actor_weights, rel=0.02)
+    assert controller.critic_weights.shape == (13, 13)
+    assert np.linalg.eigvalsh(controller.critic_weights[9:, 9:])[0] > 0
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.shape import Shape
 from mf_controller.core.settings.resolved import Settings
-from mf_controller.core.weights import PID_TO_WINDOW, WINDOW_TO_PID, critic_for
+from mf_controller.core.weights import PID_TO_WINDOW, WINDOW_TO_PID
 
 _TRACE_OF_INTEGRAL, _TRACE_OF_PROPORTIONAL = 1e-5, 1e-3  # per step: too slow to change a margin
 
@@ -44,10 +44,4 @@ class Tuning:
         )
 
     def scaled(self, factors: Array) -> "Tuning":
-        return self.with_gains(self.gains * factors)
-
-    def with_gains(self, gains: Array) -> "Tuning":
-        """The critic moves along, so that it does not pull them back."""
-        curvature = self.theta[3:, 3:]
-        value = self.theta[:3, :3] - np.outer(self.theta[3, :3], self.theta[3, :3]) / curvature[0, 0]
-        return replace(self, gains=gains, theta=critic_for((gains @ PID_TO_WINDOW)[None], curvature, value))
+        return replace(self, gains=self.gains * factors)

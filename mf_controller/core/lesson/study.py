@@ -16,6 +16,7 @@ from mf_controller.core.lesson.predictor import predictor_of
 from mf_controller.core.lesson.recording import LEAD_IN
 from mf_controller.core.lesson.rehearsal import Rehearsal
 from mf_controller.core.lesson.search import OWN_PEAK, Search
+from mf_controller.core.lesson.valuation import value_of
 from mf_controller.core.lesson.work import (
     Gist,
     gain_change,
@@ -73,6 +74,7 @@ class Findings(NamedTuple):
     changed: bool = False  # the stretches that were kept are of another plant
     effects: Array | None = None  # that go with the twins and the law
     errors: Array | None = None  # of those
+    theta: Array | None = None  # the law's value
 
 
 class Material(NamedTuple):
@@ -130,6 +132,7 @@ def study(brief: Brief) -> Findings | None:
         changed=fitted.changed,
         effects=evidence.effects,
         errors=evidence.errors,
+        theta=value_of(law, plausible.linear, evidence.aims, random),
     )
 
 

@@ -17,6 +17,7 @@ class Knowledge:
     peak: float | None = None  # of the live law's sensitivity
     in_recent_weather: Twin | None = None  # the first twin
     effects: Array | None = None  # of a whole robot's commands, that go with the twins
+    theta: Array | None = None  # the value of the last lesson's law
 
     def described(self, rate_hz: float) -> dict[str, float]:
         return (self.in_recent_weather or self.twins[0]).described(rate_hz) if self.twins else {}

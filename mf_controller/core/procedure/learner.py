@@ -237,6 +237,7 @@ class Learner:
         known, laws = self.known, self._supervisor.laws
         known.twins, known.predictor, known.peak = findings.twins, findings.predictor, findings.peak
         known.in_recent_weather, known.effects = findings.in_recent_weather, findings.effects
+        known.theta = known.theta if findings.theta is None else findings.theta
         if self.desk.effects is not None and findings.effects is not None:
             self.desk.effects.likeliest, self.desk.effects.errors = findings.effects, findings.errors
         if findings.changed:

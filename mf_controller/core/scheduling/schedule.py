@@ -138,9 +138,7 @@ class Schedule:
         gains = weights * np.exp(np.array(self._log_gains) - log_gain) @ [each.tuning.gains for each in self.stations]
         shape = Shape(*(weights @ [list(vars(each.tuning.shape).values()) for each in self.stations]).tolist())
         plant = nearest.plant.times(math.exp(log_gain - self.log_gain_of(nearest.plant)))
-        return Station(
-            point, plant, replace(nearest.tuning.with_gains(gains), shape=shape), nearest.knowledge, nearest.law
-        )
+        return Station(point, plant, replace(nearest.tuning, gains=gains, shape=shape), nearest.knowledge, nearest.law)
 
     def are_alike(self, one: float, other: float) -> bool:
         """The same station would serve both points."""

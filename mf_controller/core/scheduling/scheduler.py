@@ -178,9 +178,7 @@ class Scheduler:
         """A lesson has made or kept the live law for the anchor. Returns what there is to say."""
         live, schedule = self._supervisor.laws.live, self.schedule
         assert known.predictor is not None
-        station = Station(
-            self.anchor, known.predictor, Tuning(shape=live.shape).with_gains(live.gains), replace(known), live
-        )
+        station = Station(self.anchor, known.predictor, Tuning(live.gains, live.shape), replace(known), live)
         if schedule is not None and (schedule.source == TOLD or not self._told.heard):
             self._adopt(new := schedule.including(station), self.anchor, known)
             return "" if schedule.varies or not new.varies else f"the gains now follow the {schedule.source}"

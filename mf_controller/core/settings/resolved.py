@@ -16,6 +16,7 @@ from mf_controller.core.weights import actor_from_pid, critic_for, greedy_actor,
 from mf_controller.messages.fields import ANGLES
 from mf_controller.messages.names import axis_names
 
+PAPER_Q, PAPER_R = 0.05, 0.01  # the costs of its Table I
 SHAPING = 6  # numbers in a Shape
 ADDITIONS = 7  # numbers in actor.additions
 _LARGEST_CRITIC = 20  # rows of Theta: a lesson's cost grows with their fourth power
@@ -86,8 +87,8 @@ class Settings:
                 "at least one command per output; critic.kind projection has no such limit"
             )
         self.limits = self._limits()
-        self.q = self._matrix("cost.q", self.window, 0.05)
-        self.r = self._matrix("cost.r", self.inputs, 0.01)
+        self.q = self._matrix("cost.q", self.window, PAPER_Q)
+        self.r = self._matrix("cost.r", self.inputs, PAPER_R)
         if np.linalg.eigvalsh(self.q)[0] < -1e-12 * np.abs(self.q).max():
             raise ParameterError("cost.q must be positive semi-definite")
         if not is_positive_definite(self.r):

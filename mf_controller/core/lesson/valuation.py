@@ -1,0 +1,43 @@
+"""The paper's Theta for the gains that the search has found: its critic, on transitions that the twin makes."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import lfilter
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid import Pid
+from mf_controller.core.lesson.aims import Aims
+from mf_controller.core.lesson.rehearsal import at_rest
+from mf_controller.core.lesson.stage import Stage
+from mf_controller.core.paper.critic import Transitions, evaluate
+from mf_controller.core.settings.resolved import PAPER_Q, PAPER_R
+from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.observer import Observer
+from mf_controller.core.twin.stretch import FEEDFORWARD
+from mf_controller.core.weights import PID_TO_WINDOW
+
+_STEPS = 2000
+_NONLINEAR = dict.fromkeys(("drag", "friction", "ramp_time", "dead_band", "skew", "square", "backlash", "origin"), 0.0)
+
+
+def value_of(law: Law, twin: Twin, aims: Aims, random: np.random.Generator) -> Array | None:
+    """On the twin's linear part. None where a move shows too little within the critic's horizon."""
+    twin, probes = twin.restrided(1)._replace(**_NONLINEAR), aims.limits.span * random.uniform(-1, 1, _STEPS)
+    stretch = at_rest(_STEPS, 0.0, twin.neutral, 1, 1)
+    stretch.signals[FEEDFORWARD] = np.cumsum(probes)
+    stage = Stage(twin, Observer(twin, 1), stretch, 1, np.zeros(_STEPS))
+    free = replace(aims.limits, low=-1e6 * aims.limits.span, high=1e6 * aims.limits.span, largest_move=np.inf)
+    pid = Pid(free, aims.rate_hz)
+    pid.set_law(
+        Law(*law[:3])._replace(filter_time=law.filter_time, notch=law.notch, notch_frequency=law.notch_frequency)
+    )
+    stage.run(pid, 0)
+    share, omega = 1 / (1 + law.filter_time), (law.gains @ PID_TO_WINDOW)[None]
+    errors = lfilter([share**2], np.poly([1 - share] * 2), stage.errors)  # as the actor sees them
+    moves = lfilter(omega[0], [1.0], errors) + probes
+    q, r = aims.costs or (PAPER_Q * np.eye(3), PAPER_R)
+    seen = Transitions.of(errors[:, None], moves[:, None], np.arange(_STEPS) > 1, 2)
+    value = evaluate(seen, omega, q, np.array([[r]]))
+    return None if value is None else value.theta
