@@ -59,7 +59,10 @@ def score(name: str, seed: int, quick: bool = False) -> Scores:
         OURS: lambda factor: self_tuning(seed),
         FROZEN: lambda factor: self_tuning(seed, freeze=True),
         "this controller from a quarter of the best gains": lambda factor: from_gains(pid, factor / 4),
-        "the paper's law from those gains": lambda factor: from_gains(pid, factor / 4, **paper),
+        "the paper's law from those gains": lambda factor: from_gains(
+            pid, factor / 4, **paper, **{"critic.memory": 2000}
+        ),
+        "the same as printed": lambda factor: from_gains(pid, factor / 4, **paper),
         "those gains, frozen": lambda factor: from_gains(pid, factor / 4, **paper, **{"learning.enabled": False}),
         "AMIGO": rivals.pid_maker(rivals.amigo(plant)),
         BEST: rivals.pid_maker(pid),

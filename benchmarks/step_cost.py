@@ -14,6 +14,7 @@ from mf_controller.core.controller import use_worker
 from mf_controller.core.lesson.worker import Done, Failure, Lesson, Worker
 
 TOLD = {"rate_hz": 50, "command.min": -1, "command.max": 1}
+REMEMBERING = {"critic.kind": "projection", "critic.memory": 2000, "actor.kp": 0.2, "actor.ki": 0.3}
 
 
 class TimedWorker(Worker):
@@ -28,11 +29,11 @@ class TimedWorker(Worker):
         return answer
 
 
-def step_cost(plant_names: list[str]) -> str:
+def step_cost(plant_names: list[str], more: dict[str, Any] | None = None) -> str:
     """The calling thread's CPU time, commissioning included, less that of reading the clock."""
     ours, theirs, clock, lessons, settled = [], [], [], [], []
     for name in plant_names:
-        controller, worker = Controller(TOLD), TimedWorker()
+        controller, worker = Controller({**TOLD, **(more or {})}), TimedWorker()
         use_worker(controller, worker)
         pid = PID(1.0, 0.5, 0.1, sample_time=None, output_limits=(-1, 1))
 
@@ -66,3 +67,4 @@ def step_cost(plant_names: list[str]) -> str:
 
 if __name__ == "__main__":
     print(step_cost(list(PLANTS)))
+    print("\nThe paper's law with a memory:\n" + step_cost(list(PLANTS)[:5], REMEMBERING))
