@@ -1,4 +1,4 @@
-# The paper's law on its Case 1, with the values of its Table I.
+# The paper's law as printed, on its Case 1, with the values of its Table I.
 /**:
   ros__parameters:
     rate_hz: 100.0

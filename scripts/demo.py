@@ -16,16 +16,21 @@ from tqdm import tqdm
 
 from mf_controller import cli
 from mf_controller.analysis.readers.bag import Bag
+from mf_controller.analysis.report.pictures import learning_figure
 from mf_controller.analysis.report.recording import Choice, load
+from mf_controller.commands.parameter_file import read_parameter_file
+from mf_controller.simulation.contenders import make_law
+from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.sandbox import NodeProcess, isolate
 from mf_controller.simulation.scenarios import SCENARIOS
 
 CONFIG = Path("config")
 NAMESPACE = "/demo"
+LATE = 6  # seconds: about one period of the reference
 PATIENCE = 60.0  # seconds without a step
 
 
-def record(bag: Path, self_tuning: bool, steps: int) -> None:
+def record(bag: Path, setup: str, steps: int) -> None:
     rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
     with ExitStack() as stack:
         stack.callback(rclpy.shutdown)
@@ -38,11 +43,12 @@ def record(bag: Path, self_tuning: bool, steps: int) -> None:
             lambda message: errors.append(message.data[0]),
             QoSProfile(depth=100),
         )
-        controller_file = CONFIG / ("auv_self_tuning.yaml" if self_tuning else "auv.yaml")
+        controller_file = CONFIG / f"{setup}.yaml"
+        simulator_file = CONFIG / "simulator" / ("auv_learning.yaml" if setup == "auv_learning" else "auv.yaml")
         nodes = [
             stack.enter_context(NodeProcess("recorder_node", NAMESPACE, parameters={"output": bag})),
             stack.enter_context(NodeProcess("controller_node", NAMESPACE, controller_file)),
-            stack.enter_context(NodeProcess("simulator_node", NAMESPACE, CONFIG / "simulator" / "auv.yaml")),
+            stack.enter_context(NodeProcess("simulator_node", NAMESPACE, simulator_file)),
         ]
         last_step = time.monotonic()
         with tqdm(total=steps, unit=" steps", desc="AUV", mininterval=0.2 if sys.stderr.isatty() else 4) as bar:
@@ -57,10 +63,31 @@ def record(bag: Path, self_tuning: bool, steps: int) -> None:
         nodes[1].stop()  # first, or it would rightly report the simulator's silence as a fault
 
 
+def summarise(folder: Path, setup: str) -> None:
+    recording = load(Bag(folder / "bag"), "", Choice())
+    assert recording.error is not None
+    error, late = recording.error.values, recording.error.time >= recording.error.time[-1] - LATE
+    print(f"Over the last {LATE} s: RMS error {np.sqrt(np.mean(error[late] ** 2)):.4f}")
+    if setup == "auv_learning":
+        simulation, parameters = Simulation(SCENARIOS["auv"]), read_parameter_file(CONFIG / f"{setup}.yaml")
+        frozen = run(
+            simulation, make_law("projection", simulation, {**parameters, "learning.enabled": False}), len(error)
+        )
+        print(f"The same run with learning frozen: {np.sqrt(np.mean(frozen.error[late] ** 2)):.4f}")
+        learning_figure(recording, frozen.error).savefig(folder / "learning.png", dpi=90)
+        print(f"wrote {folder / 'learning.png'}")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
-    parser.add_argument("--self-tuning", action="store_true", help="start from no gains, in place of the paper's law")
-    parser.add_argument("--seconds", type=int, default=20, help="how long to run, at least 10; default %(default)s")
+    parser.set_defaults(setup="auv_learning")
+    choice = parser.add_mutually_exclusive_group()
+    for flag, setup, text in (
+        ("--self-tuning", "auv_self_tuning", "start from no gains, in place of the paper's law"),
+        ("--printed", "auv", "the paper's update as printed, which hardly learns"),
+    ):
+        choice.add_argument(flag, dest="setup", action="store_const", const=setup, help=text)
+    parser.add_argument("--seconds", type=int, default=30, help="how long to run, at least 10; default %(default)s")
     arguments = parser.parse_args()
     if arguments.seconds < 10:
         parser.error("--seconds must be at least 10")
@@ -69,15 +96,11 @@ def main() -> int:
     folder = Path("out") / f"demo_{time.strftime('%Y%m%d_%H%M%S')}_{os.getpid()}"
     print(f"DDS stays on localhost, in domain {os.environ['ROS_DOMAIN_ID']}.", flush=True)
     try:
-        record(folder / "bag", arguments.self_tuning, round(arguments.seconds * SCENARIOS["auv"].rate_hz))
+        record(folder / "bag", arguments.setup, round(arguments.seconds * SCENARIOS["auv"].rate_hz))
     except KeyboardInterrupt:
         print(f"Stopped. What was recorded is in {folder}.")
         return 130
-    error = load(Bag(folder / "bag"), "", Choice()).error
-    assert error is not None
-    start = 7 if arguments.self_tuning else 4
-    late = error.values[error.time >= start]
-    print(f"After {start} s: largest error {np.abs(late).max():.4f}, RMS error {np.sqrt(np.mean(late**2)):.4f}")
+    summarise(folder, arguments.setup)
     return cli.main(
         ["report", str(folder / "bag"), "-o", str(folder / "report.html"), "--png", str(folder / "plot.png")]
     )

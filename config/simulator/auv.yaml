@@ -1,4 +1,4 @@
-# The simulator's side of auv_sim.launch.py.
+# The simulator's side of auv.yaml and auv_self_tuning.yaml.
 /**:
   ros__parameters:
     scenario: auv

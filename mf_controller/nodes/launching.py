@@ -35,6 +35,10 @@ def self_tuning_argument() -> DeclareLaunchArgument:
     return _flag("self_tuning", "Start from no gains with the predictive critic, in place of the paper's law.")
 
 
+def printed_argument() -> DeclareLaunchArgument:
+    return _flag("printed", "Use the paper's update as printed, one transition at a time. It hardly learns.")
+
+
 def lock_step_argument() -> DeclareLaunchArgument:
     return _flag("lock_step", "Step the plant and the controller in turn.")
 

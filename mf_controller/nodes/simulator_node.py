@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from rclpy.duration import Duration
 from rclpy.node import Node
+from std_msgs.msg import Float64MultiArray
 
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.declarations import MULTI_ARRAY
+from mf_controller.core.settings.parameters import AUTO
 from mf_controller.messages.trajectory import DERIVATIVES
 from mf_controller.nodes import lock_step, parameters
 from mf_controller.nodes.channels import channels_for
@@ -18,6 +20,7 @@ from mf_controller.nodes.inputs import BEST_EFFORT, Input
 from mf_controller.nodes.messages import Codec, full_type_name
 from mf_controller.nodes.running import pacing_clock, run, steady_clock
 from mf_controller.nodes.trajectories import TrajectoryCodec
+from mf_controller.simulation.baseline import Baseline
 from mf_controller.simulation.declarations import SIMULATOR
 from mf_controller.simulation.runner import Simulation
 from mf_controller.simulation.scenarios import SCENARIOS
@@ -62,6 +65,11 @@ class SimulatorNode(Node):
         if self._simulation.operating_point is not None:
             self._point.require_size(1)
             self._points = self.create_publisher(self._point.type, self._point.topic, 10)
+        self._baseline: Baseline | None = None
+        if values["frozen_weights"] != AUTO:
+            same = Simulation(self._simulation.scenario, values["noise"], values["seed"])
+            self._baseline = Baseline(same, values["frozen_weights"])
+            self._frozen_errors = self.create_publisher(Float64MultiArray, "frozen_error", 10)
         self._run = os.urandom(4).hex()  # a restarted simulator's step 0 is not the last one's
         self._last_sent = self._last_advance = time.monotonic()
         self._warned, self._plan_due = False, 0.0
@@ -84,12 +92,17 @@ class SimulatorNode(Node):
         if self._lock_step and (command.value is None or command.number != self._number):
             return
         if command.value is not None:
+            error = self._simulation.reference - self._simulation.measured
             with np.errstate(all="ignore"):  # a diverging plant shows as non-finite measurements
                 self._simulation.advance(np.array(command.value))
             self._last_advance = time.monotonic()
         self.finished = 0 < self._values["steps"] <= self._simulation.step
         if not self.finished:
             self._publish()
+        if command.value is not None and self._baseline is not None and np.isfinite(self._baseline.error).all():
+            self._frozen_errors.publish(Float64MultiArray(data=self._baseline.error.tolist()))
+            if said := self._baseline.advance(error):
+                self.get_logger().info(said)
 
     def _repeat(self) -> None:
         now = time.monotonic()

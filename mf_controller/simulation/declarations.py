@@ -1,7 +1,7 @@
 """The simulator node's parameters."""
 
 from mf_controller.core.settings.declarations import message_parameters
-from mf_controller.core.settings.parameters import Parameter, Schema
+from mf_controller.core.settings.parameters import AUTO, Parameter, Schema
 from mf_controller.simulation.scenarios import SCENARIOS
 
 # fmt: off
@@ -14,6 +14,8 @@ SIMULATOR = Schema(
     Parameter("steps", "integer", 0, "Exit after this many steps. 0: run until stopped.", least=0),
     Parameter("noise", "number", 0.0, "Standard deviation of the sensor noise.", least=0, most=1e6),
     Parameter("seed", "integer", 0, "Seed of the noise.", least=0, most=2**32 - 1),
+    Parameter("frozen_weights", "numbers", AUTO,
+              "An Omega with r = 2. The same run under it goes on beside, for frozen_error and the log. auto: none."),
     *message_parameters("measurement", "measured_output", "the measured output"),
     Parameter("measurement.best_effort", "flag", False, "Publish measurements as best-effort, as sensor drivers do."),
     *message_parameters("reference", "reference", "the reference"),

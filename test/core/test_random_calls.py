@@ -80,14 +80,13 @@ def operate(controller, random):
     return controller
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(52))
 @pytest.mark.first(2)
 def test_any_calls_raise_only_the_documented_errors_and_commands_keep_their_limits(seed):
     random = np.random.default_rng(seed)
-    robot, controller = (
-        RoughRobot(random),
-        Controller({**TOLD, **({"actor.kp": 0.3, "actor.ki": 0.1} if seed % 2 else {})}),
-    )
+    given = {"actor.kp": 0.3, "actor.ki": 0.1} if seed % 2 or seed >= 40 else {}
+    given |= {"critic.kind": "projection", "critic.memory": 600} if seed >= 40 else {}
+    robot, controller = RoughRobot(random), Controller({**TOLD, **given})
     for _ in range(24):
         reference, pace, parameters = random.uniform(-0.4, 0.4), random.choice([0, 0.02]), controller.parameters
         for step in range(int(random.choice([1, 30, 150, 500]))):
@@ -95,7 +94,7 @@ def test_any_calls_raise_only_the_documented_errors_and_commands_keep_their_limi
             assert parameters["command.min"] <= command <= parameters["command.max"]
             robot.act(command)
         (status,) = controller.status
-        assert status.phase in PHASES
+        assert status.phase in PHASES | ({"converged"} if seed >= 40 else set())
         assert np.isfinite([status.kp, status.ki, status.kd, *status.plant.values()]).all()
         assert np.isfinite(controller.critic_weights).all()
         if controller.phase == "paused" and random.random() < 0.7:

@@ -17,7 +17,8 @@ from support.loops import ROOT
 from support.robot import Robot, new_namespace
 
 CASES = {
-    "auv": ("auv_sim", {}, expectations.auv_follows_its_reference),
+    "auv": ("auv_sim", {}, expectations.auv_learns),
+    "auv printed": ("auv_sim", {"printed": "true"}, expectations.auv_follows_its_reference),
     "auv self-tuning": (
         "auv_sim",
         {"self_tuning": "true", "lock_step": "true"},

@@ -24,6 +24,14 @@ def test_the_auv_follows_its_reference_with_the_shipped_config(robot):
     assert len(actor) < len(error) / 5
 
 
+def test_the_auv_learns_from_sluggish_gains_with_the_shipped_config(robot):
+    robot.start("controller_node", {"trigger": "measurement"}, CONFIG / "auv_learning.yaml")
+    robot.start(
+        "simulator_node", {"lock_step": True, "real_time_factor": 4}, CONFIG / "simulator" / "auv_learning.yaml"
+    )
+    expectations.auv_learns(robot)
+
+
 @pytest.mark.parametrize("simulator_first", [pytest.param(True, marks=pytest.mark.slow), False])
 def test_lock_step_gives_the_numbers_of_simulate_whichever_starts_first(robot, simulator_first):
     def simulator():

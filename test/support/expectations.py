@@ -43,3 +43,13 @@ def arm_follows_its_trajectories(robot):
     robot.until(lambda: float(robot.values.get("Axis 0 feed-forward acceleration", 0)) != 0, timeout=120)
     start = len(errors)
     robot.until(lambda: len(errors) > start + 400 and np.abs([each.data for each in errors[-400:]]).mean() < 0.01)
+
+
+def auv_learns(robot):
+    frozen = robot.listen("frozen_error")
+    robot.until(lambda: robot.values.get("Phase") in ("converged", "tracking"), timeout=120)
+    errors = robot.listen("mf_controller/error")
+    robot.until(lambda: len(errors) > 750)
+    learned, stiff = (np.sqrt(np.mean(np.square([each.data for each in seen[-630:]]))) for seen in (errors, frozen))
+    assert learned < stiff / 20
+    assert float(robot.values["Axis 0 ki"]) > 40

@@ -17,6 +17,9 @@ from mf_controller.analysis.report.panels import (
     thinned,
 )
 from mf_controller.analysis.report.recording import Recording
+from mf_controller.core.arrays import Array
+
+_SMOOTHED = 100  # steps
 
 
 def image_bytes(figure: Figure, image_format: str = "png") -> bytes:
@@ -66,6 +69,31 @@ def recording_figure(recordings: Sequence[Recording]) -> Figure:
             column[-1].set_yticks([])
             _dress(column[-1], "Phase")
         column[-1].set_xlabel("time (s)")
+    return figure
+
+
+def learning_figure(learned: Recording, frozen_error: Array) -> Figure:
+    """One axis's error beside that of the same run frozen, and its weights."""
+    assert learned.error is not None
+    figure = Figure(figsize=(10, 7), constrained_layout=True)
+    errors, actor, critic = figure.subplots(3, sharex=True)
+    for values, name, colour in (
+        (frozen_error, "learning frozen", "#777777"),
+        (learned.error.values, "learning", COLOURS[0]),
+    ):
+        count = min(len(values), len(learned.error.time)) // _SMOOTHED * _SMOOTHED
+        sizes = np.sqrt(np.square(values[:count]).reshape(-1, _SMOOTHED).mean(1))
+        errors.semilogy(learned.error.time[_SMOOTHED // 2 : count : _SMOOTHED], sizes, color=colour, label=name)
+    for axes, signal in ((actor, learned.actor), (critic, learned.critic)):
+        if signal is not None:
+            axes.plot(signal.time, signal.values, linewidth=1, drawstyle="steps-post")
+    critic.set_yscale("symlog", linthresh=0.01)
+    critic.yaxis.get_major_locator().set_params(numticks=7)
+    for axes, title in ((errors, f"RMS error over {_SMOOTHED} steps"), (actor, "Omega"), (critic, "Theta")):
+        for event in learned.events:
+            axes.axvline(event.time, color="black", linewidth=0.8, linestyle=":", visible="converged" in event.text)
+        _dress(axes, title)
+    critic.set_xlabel("time (s); at the dotted line the weights have converged")
     return figure
 
 
