@@ -40,4 +40,4 @@ def value_of(law: Law, twin: Twin, aims: Aims, random: np.random.Generator) -> A
     q, r = aims.costs or (PAPER_Q * np.eye(3), PAPER_R)
     seen = Transitions.of(errors[:, None], moves[:, None], np.arange(_STEPS) > 1, 2)
     value = evaluate(seen, omega, q, np.array([[r]]))
-    return None if value is None else value.theta
+    return value.theta if value is not None and value.theta[3, 3] > 0 else None
