@@ -20,6 +20,7 @@ class Aims:
     feedforward: bool
     costs: tuple[Array, float] | None  # Q and R, where they take the place of the absolute error
     actor_step: tuple[float, float]  # its size and regularizer
+    plain: bool = False  # for a PID elsewhere: nothing added, and an integral that may lack the present error
 
     @classmethod
     def of(cls, settings: Settings, axis: int) -> "Aims":

@@ -27,20 +27,26 @@ def inverse(plausible: Plausible, lead: float) -> Array:
     return scaled
 
 
+def physical_terms(plausible: Plausible, law: Law) -> Array:
+    """The twin's own weights for all the terms."""
+    twin, weights = plausible.twin.restrided(1), np.zeros(8)
+    weights[_LINEAR] = inverse(plausible, law.lead)
+    if twin.order == 2:
+        weights[5], weights[6] = twin.drag / twin.mobility, np.copysign(twin.friction, twin.mobility)
+    weights[7] = max(twin.dead_band - law.dead_band_inverse, 0.0) / 2
+    return weights
+
+
 def anticipating(law: Law, plausible: Plausible, rehearsal: Rehearsal, aims: Aims, rounds: int) -> Law:
     """A term that the work does not exercise stays at the twin's own value."""
     twin, crossover = plausible.twin.restrided(1), plausible.crossover
     extent = max(plausible.extent, _ROOMS * aims.allowance.room if aims.has_room else 0.0)
-    usual, deviations = np.zeros((2, 8))
-    usual[_LINEAR] = inverse(plausible, law.lead)
+    usual, deviations = physical_terms(plausible, law), np.zeros(8)
     gain = 1 / abs(plausible.response(np.array([crossover]))[0])
     deviations[_LINEAR] = 0.3 * np.abs(usual[_LINEAR]) + 0.1 * gain / crossover ** np.arange(4) * [0.2, 1, 1, 0.3]
     deviations[0] = min(deviations[0], 0.3 * abs(usual[0]) + _STANDING * aims.reach / extent)
     deviations[1] = (abs(usual[0]) + min(0.02 * gain, _STANDING * aims.reach / extent)) / extent
-    if twin.order == 2:
-        usual[5], usual[6] = twin.drag / twin.mobility, np.copysign(twin.friction, twin.mobility)
     deviations[5] = abs(usual[5]) + abs(usual[2]) / (extent * crossover / 5)
-    usual[7] = max(twin.dead_band - law.dead_band_inverse, 0.0) / 2
     deviations[6:] = (twin.friction + twin.dead_band) / 2 + 0.005 * aims.reach
     centre = law.centre if any(law.terms.weights) else plausible.centre
 

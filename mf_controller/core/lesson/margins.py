@@ -5,13 +5,14 @@ L = P C the loop's, and S = 1 / (1 + L) its sensitivity
 peak    1 / min (|1 + L| - doubt |L|): the peak of S on the worst plant within that share
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import NOTCH_WIDTH, WAVE_WIDTH, responses
+from mf_controller.core.control.law import NOTCH_WIDTH, WAVE_WIDTH, Law, responses
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.twin.model import Twin
 
@@ -80,6 +81,21 @@ class Margins:
         )
 
     def judge(self, laws: Array) -> Verdict:
+        verdict = self._judge(laws)
+        if not self._aims.plain:
+            return verdict
+        late = laws.copy()
+        late[:, 1] -= late[:, 0]  # an integral without the present error is one with it, and that much less kp
+        other = self._judge(late)
+        return Verdict(*np.maximum(verdict, other))._replace(remedy=np.minimum(verdict.remedy, other.remedy))
+
+    def worst_peak(self, law: Law) -> float:
+        """Of S on any of the twins, as they are."""
+        laws = np.array([law, law._replace(kp=law.kp - law.ki * self._aims.plain)])
+        returns = 1 + responses(laws, self.frequencies)[:, None] * self.plants
+        return float(1 / np.abs(returns).min()) if self._stable(returns).all() else math.inf
+
+    def _judge(self, laws: Array) -> Verdict:
         controllers = responses(laws, self.frequencies)
         loops = controllers[:, None] * self.plants
         returns = 1 + loops

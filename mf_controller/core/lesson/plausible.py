@@ -34,10 +34,12 @@ class Plausible:
         aims: Aims,
         random: np.random.Generator,
         interaction: float = 0.0,
+        others: Sequence[Twin] = (),
     ) -> None:
         """`noise` is the sensor's in one step. The plant may be `caution` times as strong as it has seemed.
 
-        `interaction` is the share by which a whole robot's other loops may change its response.
+        `interaction` is the share by which a whole robot's other loops may change its response. The margin must
+        also hold on the `others`.
         """
         self.twin, self.noise, self.extent = found[0].twin, noise, fit.extent
         self.interval = fit.interval  # rows between two samples
@@ -66,7 +68,10 @@ class Plausible:
             strongest = _times(self.linear, factors[0])
             twins += [strongest._replace(mode=self.twin.mode * _MODE_MOVES**power) for power in (-1, 1)]
 
+        self.twins = twins = twins + [self._linear(each.restrided(self.twin.stride)) for each in others]
         frequencies = grid_for(self.twin)
+        for each in {each.mode: each for each in twins if each.mode_share}.values() if others else ():
+            frequencies = np.union1d(frequencies, grid_for(each))
         doubts = self._doubts(found[0], fit, frequencies * self.twin.stride)
         self.margins = Margins(twins, frequencies, doubts + interaction, noise, self._period, aims)
         exact = Margins(twins[:1], frequencies, 0.0, noise, self._period, aims)

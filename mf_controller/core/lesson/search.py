@@ -84,7 +84,7 @@ class Search:
         stiff = stiffest(twin, self._margins, ceiling, aims, self._random)
         frequency = max(self._margins.crossover(np.array(stiff)), plausible.crossover / 10)
         waves = twin.wave_frequency / twin.stride * bool(twin.wave_pace)
-        waves *= waves < _WAVES_UP_TO * frequency and aims.costs is None
+        waves *= waves < _WAVES_UP_TO * frequency and aims.costs is None and not aims.plain
         usable = live.closes and live.sign == stiff.sign
         base = (live if usable else stiff)._replace(
             notch_frequency=stiff.notch_frequency,
@@ -110,8 +110,9 @@ class Search:
             base, fresh = base.fed(terms), fresh.fed(terms)
         fresh = shaping_steps(fresh, frequency, self._rehearsal, aims, rounds=2, afresh=True)
         knobs = feedback_knobs(twin, stiff, frequency, ceiling, aims) | self._other_knobs(base, stiff)
+        inverted = "dead_band_inverse" in knobs
         starts = [base, fresh, base.shaped(fresh.shape)._replace(filter_time=base.filter_time, pace=fresh.pace)]
-        starts += [each._replace(dead_band_inverse=0.7 * twin.dead_band) for each in starts[:2] if twin.dead_band]
+        starts += [each._replace(dead_band_inverse=0.7 * twin.dead_band) for each in starts[:2] if inverted]
         starts = [Space(each, knobs).clipped for each in starts]
         start, generations = (
             min(starts, key=self.cost),
@@ -137,7 +138,7 @@ class Search:
         if base.wave_frequency:
             gain = float(abs(stiff.response(np.array([base.wave_frequency]))[0]))
             knobs["wave_gain"] = knobs["wave_lag"] = Knob(gain, -8 * gain, 8 * gain, 0.4)
-        if twin.dead_band:
+        if twin.dead_band and not self._aims.plain:
             knobs["dead_band_inverse"] = Knob(twin.dead_band, 0.0, _OF_THE_DEAD_BAND * twin.dead_band, 0.25)
         return knobs
 

@@ -41,7 +41,8 @@ def stiffest(twin: Twin, margins: Margins, ceiling: Array, aims: Aims, random: n
             np.log(verdict.compliance) + 4 * BREACH * np.log(np.maximum(verdict.excess, 1)), nan=1e9
         )
 
-    base = Law(notch_frequency=twin.mode / twin.stride * bool(twin.mode_share))
+    notched = bool(twin.mode_share) and not aims.plain
+    base = Law(notch_frequency=twin.mode / twin.stride * notched)
     starts = np.tile(base.shaped(aims.fixed.over(base.shape)), (_STARTS, 1))
     crossovers = np.geomspace(*_CROSSOVERS, _STARTS) / twin.stride
     shares = np.exp(random.uniform(np.log([0.05, 0.1, 0.05, 0.03]), np.log([1, 1, 1.2, 0.4]), (_STARTS, 4)))
@@ -51,7 +52,7 @@ def stiffest(twin: Twin, margins: Margins, ceiling: Array, aims: Aims, random: n
     starts[:, :3] = np.copysign(np.minimum(sizes, ceiling), twin.mobility)
     if aims.fixed.filter_time is None:
         starts[:, AT["filter_time"]] = shares[:, 3] / crossovers
-    starts[::2, AT["notch"]] = bool(twin.mode_share)
+    starts[::2, AT["notch"]] = notched
     laws, costs = judge(starts)
     best = Law(*laws[costs.argmin()].tolist())
     frequency = max(margins.crossover(np.array(best)), crossovers[0])
