@@ -95,7 +95,9 @@ def sound(ask: Ask) -> Sounding:
     answering = evidence.live if evidence.live.sign * plausible.twin.mobility > 0 else Law()  # else it is at a limit
     probe = _next_probe(ask, plausible, hold if hold.closes else answering, pulse, wanted, random)
     long_enough = long_enough and pulse == ask.pulse
-    standby = Law() if hold.closes or evidence.live.closes else _holding(plausible, _HOLDING_CAUTION, aims, random)
+    # Any other output stops with the pulse. It has overrun because the plant is stronger than that law's twin.
+    may_coast = plausible.twin.order == 2 and not (hold.closes or evidence.live.closes)
+    standby = _holding(plausible, _HOLDING_CAUTION, aims, random) if may_coast else Law()
     return Sounding(twins, True, plausible.doubt, long_enough, probe, pulse, wanted, hold, evidence.effects, standby)
 
 
