@@ -13,18 +13,17 @@ from mf_controller.core.lesson.rehearsal import at_rest
 from mf_controller.core.lesson.stage import Stage
 from mf_controller.core.paper.critic import Transitions, evaluate
 from mf_controller.core.settings.resolved import PAPER_Q, PAPER_R
-from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.model import NONLINEAR_TERMS, Twin
 from mf_controller.core.twin.observer import Observer
 from mf_controller.core.twin.stretch import FEEDFORWARD
 from mf_controller.core.weights import PID_TO_WINDOW
 
 _STEPS = 2000
-_NONLINEAR = dict.fromkeys(("drag", "friction", "ramp_time", "dead_band", "skew", "square", "backlash", "origin"), 0.0)
 
 
 def value_of(law: Law, twin: Twin, aims: Aims, random: np.random.Generator) -> Array | None:
     """On the twin's linear part. None where a move shows too little within the critic's horizon."""
-    twin, probes = twin.restrided(1)._replace(**_NONLINEAR), aims.limits.span * random.uniform(-1, 1, _STEPS)
+    twin, probes = twin.restrided(1)._replace(**NONLINEAR_TERMS), aims.limits.span * random.uniform(-1, 1, _STEPS)
     stretch = at_rest(_STEPS, 0.0, twin.neutral, 1, 1)
     stretch.signals[FEEDFORWARD] = np.cumsum(probes)
     stage = Stage(twin, Observer(twin, 1), stretch, 1, np.zeros(_STEPS))

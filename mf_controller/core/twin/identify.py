@@ -10,7 +10,7 @@ from mf_controller.core.twin.fit import ALWAYS, OPTIONAL, PRICE, Estimate, Fit, 
 from mf_controller.core.twin.guesses import REBUILT, guesses, ringing, slower_pole_in_the_body, sticking, with_waves
 from mf_controller.core.twin.model import AT, Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY
-from mf_controller.core.twin.servo import with_rate_limits
+from mf_controller.core.twin.servo import with_a_quicker_servo, with_rate_limits
 
 # The fit finds these from zero. The others have no slope there or several minima, and need a guess.
 _SMOOTH = ("stiffness", "drag", "friction", "dead_band", "skew", "square", "backlash")
@@ -44,7 +44,7 @@ def identify(
     A `thorough` search also starts from nothing, and tries the terms that need a guess.
     """
     found = _best_of_each_order([_followed(fit, twin) for twin in known])
-    if thorough and found and not known[0].ramp_time:
+    if thorough and found:
         found = _best_of_each_order(found + _behind_a_slow_servo(fit, known[0]))
     if not found or (thorough and not _explains(fit, found[0])):
         found = _best_of_each_order(found + _from_scratch(fit, [blank]))
@@ -81,14 +81,19 @@ def change_in(fit: Fit, twin: Twin) -> float:
 
 def effect_shown(fit: Fit, best: Estimate) -> float:
     """The log-likelihood by which the best twin beats one on which the command has no effect."""
-    deaf = best.twin._replace(mobility=0.0, friction=0.0, load_pace=max(best.twin.load_pace, 0.3), gust_pace=0.5)
+    gains = best.gains.tolist()
+    return fit.misfit(fit.misses(without_effect(fit, best.twin), gains)) - fit.misfit(fit.misses(best.twin, gains))
+
+
+def without_effect(fit: Fit, twin: Twin) -> Twin:
+    """The likeliest twin that loads, gusts and waves alone move."""
+    deaf = twin._replace(mobility=0.0, friction=0.0, load_pace=max(twin.load_pace, 0.3), gust_pace=0.5)
     starts = [fit.start(deaf), fit.start(with_waves(fit, fit.start(deaf)))]
     free = ("damping", "stiffness", "load_pace", "gust_pace")
     found = [
         fit.refine(each, 6, only=free + ("wave_pace", "wave_frequency") * bool(each.twin.wave_pace)) for each in starts
     ]
-    misfits = [fit.misfit(fit.misses(each.twin, each.gains.tolist())) for each in (best, *found)]
-    return min(misfits[1:]) - misfits[0]
+    return min((each.twin for each in found), key=lambda each: fit.misfit(fit.misses(each, [1.0] * len(fit.stretches))))
 
 
 def _cost(found: Estimate) -> float:
@@ -123,6 +128,8 @@ def _followed(fit: Fit, twin: Twin) -> Estimate:
 
 def _behind_a_slow_servo(fit: Fit, twin: Twin) -> list[Estimate]:
     """Larger moves may have met a rate limit. Fitted to them without it, the twin would be too far off to find it."""
+    if twin.ramp_time:  # small moves leave a slower limit and a shorter lag almost as likely
+        return [fit.refine(fit.start(with_a_quicker_servo(fit, twin)), 5)]
     misfit, limited = min(with_rate_limits(fit, fit.start(twin)))
     shown = misfit + PRICE < fit.misfit(fit.misses(twin, [1.0] * len(fit.stretches)))
     return [fit.refine(fit.start(limited), 5)] if shown else []

@@ -124,6 +124,9 @@ class Twin(NamedTuple):
         return {name: float(value) for name, value in found.items() if value}
 
 
+NONLINEAR_TERMS = dict.fromkeys(
+    ("drag", "friction", "origin", "ramp_time", "dead_band", "skew", "square", "backlash"), 0.0
+)
 AT = {name: index for index, name in enumerate(Twin._fields)}
 _TIMES = ("delay", "ramp_time", "lag", "more_lags", "lead")
 _RATES = ("damping", "mode", "load_pace", "gust_pace", "wave_pace", "wave_frequency")

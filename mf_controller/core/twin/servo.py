@@ -19,6 +19,12 @@ def with_rate_limits(fit: Fit, best: Estimate) -> Iterator[tuple[float, Twin]]:
         yield min((fit.misfit(fit.misses(each, gains, observers)), each) for each in tried)
 
 
+def with_a_quicker_servo(fit: Fit, twin: Twin) -> Twin:
+    """Twice as quick, and no sooner for it."""
+    rows = twin.ramp_time / 2 * max(each.largest_move for each in fit.stretches)
+    return twin._replace(ramp_time=twin.ramp_time / 2, lag=twin.lag + _LATER[-1] * rows)
+
+
 def slowest_servo(fit: Fit, best: Estimate) -> Twin:
     """The twin with the slowest servo that the recording does not rule out."""
     if best.twin.ramp_time:
