@@ -22,6 +22,8 @@ _DRILL = 16  # response times for each of a drill's two parts
 _DRILL_ROWS = (100, 900)
 _LOAD = 0.05  # of the command's range
 _STEP = 0.25  # of the command's range: what the drill's step asks of a gain of 1 / |P| at the crossover
+_SMALLER_STEPS = (1 / 8, 1 / 3)  # of that step: a servo's rate limit hardly shows in the one, and partly in the other
+_OVERSHOOT = 0.2  # of those steps: not much more, and the supervisor would end the law's trial
 _A_STEP = 0.05  # of the reference's range, in one row
 _OF_THE_RANGE, _OF_THE_ROOM = 0.4, 0.6  # but the step is at least that much of the reference's range, and of the room
 _INSIDE = 0.15  # of the range: a drill starts that far from a limit, or it could only go one way
@@ -43,7 +45,7 @@ class Rehearsal:
         """`foresight` is the steps of the reference that are known."""
         twin, limits, stride = plausible.twin, aims.limits, work.stride
         self._aims, self._stride, self.noise, self._foresight = aims, stride, plausible.noise, foresight // stride
-        self.rows = work.rows
+        self.rows, self.work_weight = work.rows, 1.0  # of its error beside the drills'
         self._limits = replace(_by_itself(limits, work), largest_move=limits.largest_move * stride)
         observer, response_time = Observer(twin, plausible.interval), 1 / (plausible.crossover * stride)
         self._work = Stage(twin, observer, work, min(_WARM_UP, work.rows // 2), None)
@@ -70,6 +72,8 @@ class Rehearsal:
         self._drill = drill(twin, 2 * part, step, np.repeat([0.0, load], part))
         self._stepping = drill(twin, part, step, np.zeros(part))
         self._step, self._step_of = step, lambda size: drill(twin, part, size, np.zeros(part))
+        # Behind a slow servo, a model that suits the drill's large step may let a small one overshoot.
+        self._smaller_steps = [self.on_a_step_of(share * step) for share in _SMALLER_STEPS if twin.ramp_time]
         slow = plausible.slowest_servo._replace(ramp_time=_SLOWER * plausible.slowest_servo.ramp_time)
         # Behind a rate limit, a step that does not quite saturate can start a swing that a larger one does not.
         sizes = [self._largest_step, self._largest_step / 2][
@@ -88,7 +92,9 @@ class Rehearsal:
         if self._aims.costs is None:  # the integral must gather the whole load, also after the drill has ended
             load = max(load, self._load / (abs(law.ki) + 1e-9 * abs(law.kp) + 1e-300) / part / self._stride)
         cost = _STEP_WEIGHT * math.log(step) + _LOAD_WEIGHT * math.log(load)
-        cost += math.log(self._size(work, work.begin, len(work.errors)) + self.noise * (self._aims.costs is None))
+        cost += self.work_weight * math.log(
+            self._size(work, work.begin, len(work.errors)) + self.noise * (self._aims.costs is None)
+        )
         return cost if math.isfinite(cost) else math.inf
 
     def chatter(self) -> float:
@@ -99,8 +105,12 @@ class Rehearsal:
         return float(max(moves @ self._calm / (_CHATTER * aims.jitter), moves.sum() / len(moves) / busiest))
 
     def unrest(self, law: Law) -> float:
-        """Above 1 where a large step leaves it swinging, once the actuator is much stronger."""
-        return max(self._unrest(self._run(stage, law)) for stage in self._stronger)
+        """Above 1 where a large step leaves a much stronger actuator swinging, or a smaller one overshoots."""
+        overshoots = [self._overshoot(errors(law)) / _OVERSHOOT for errors in self._smaller_steps]
+        return max(*(self._unrest(self._run(stage, law)) for stage in self._stronger), *overshoots, 0.0)
+
+    def _overshoot(self, errors: Array) -> float:
+        return float(np.nan_to_num((-np.sign(errors[1]) * errors).max() / self._step, nan=1e6))
 
     def _unrest(self, stage: Stage) -> float:
         late = slice(-self._part * 3 // 4, None)
@@ -122,7 +132,8 @@ class Rehearsal:
         if not self._shares:  # set once, or the errors would not be linear in the law
             usual = np.abs(found[0]).sum()
             self._shares = [1.0, _STRONGER_WEIGHT, usual / _STEP_WEIGHT / (np.abs(found[-1]).sum() + 1e-300)]
-        return np.concatenate([share * errors for share, errors in zip(self._shares, found, strict=False)])
+        found = [share * errors for share, errors in zip(self._shares, found, strict=False)]
+        return np.concatenate(found + [errors(law) for errors in self._smaller_steps[:1]])
 
     def on_a_step_of(self, size: float) -> Callable[[Law], Array]:
         """A law's errors there, scaled to the drill's own step."""

@@ -44,6 +44,8 @@ def brisker(law: Law, crossover: float, rehearsal: Rehearsal, aims: Aims, rounds
     """With a model of their own for small steps. It spreads the derivative's kick, which a limit would cut off."""
     if aims.fixed.step_weight is not None or aims.fixed.model_time is not None:
         return law
+    if law.largest_move < math.inf:  # behind a slow servo, an unpaced step of a size that no drill had could not brake
+        return law
     law, share = law._replace(pace=_UNPACED * aims.limits.span), Knob(0.5, 0.0, _BRISKEST, 0.0)
     knobs = {"brisk_weight": share, "brisk_dip": share, "brisk_time": Knob(0.2 / crossover, 0.01, 15 / crossover, 0.0)}
     starts = [law._replace(brisk_weight=w, brisk_dip=dip, brisk_time=time / crossover) for w, dip, time in _BRISK]
