@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-cdef double _NOTHING, _WAVE_DAMPING
+cdef double _NOTHING, _STANDING, _WAVE_DAMPING
 
 
 @cython.final

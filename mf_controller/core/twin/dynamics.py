@@ -5,6 +5,7 @@ import math
 from mf_controller.core.twin.model import Twin, mode_coefficients
 
 _WAVE_DAMPING = 0.05  # a swell keeps its phase for a few periods
+_STANDING = 3.0  # rows in which friction would stop it: so low a speed is the noise of a body at rest
 _NOTHING = 1e-200  # what fades further becomes subnormal, which slows every sum a hundredfold
 
 
@@ -44,8 +45,9 @@ class Dynamics:
         self._position, self._speed = (place, 0.0) if self._position_out else (0.0, place)
         self._mode_rate = self._wave = self._wave_rate = self._gap = 0.0
         resisting = self._speed * (1 - self._decay + self._drag * abs(self._speed)) / self._ease
-        if self._speed:
-            resisting += math.copysign(self._scale * self.gain * self._mobility * self._friction, self._speed)
+        grip = self._scale * self.gain * self._mobility * self._friction
+        if abs(self._speed) > _STANDING * abs(grip):
+            resisting += math.copysign(grip, self._speed)
         self._load = (resisting + self._stiffness * self._position) / self._scale
         self._load -= self.gain * self._mobility * self._third
 
