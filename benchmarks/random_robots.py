@@ -53,6 +53,10 @@ class Physics:
 
 
 def draw(random: np.random.Generator) -> Plant:
+    return draw_with_physics(random)[0]
+
+
+def draw_with_physics(random: np.random.Generator) -> tuple[Plant, Physics]:
     def spread(low: float, high: float) -> float:
         return math.exp(random.uniform(math.log(low), math.log(high)))
 
@@ -80,4 +84,5 @@ def draw(random: np.random.Generator) -> Plant:
     drawn = {name: size() for name, (chance, size) in flaws.items() if random.random() < chance}
     physics = Physics(bool(body["position"]), body["push"], body["loss"], lag, **drawn)
     name = ", ".join([kind, *drawn])
-    return Plant(name, physics.dynamics, delay, load=spread(0.03, 0.12), noise=spread(2e-4, 2.5e-3), hold=300)
+    plant = Plant(name, physics.dynamics, delay, load=spread(0.03, 0.12), noise=spread(2e-4, 2.5e-3), hold=300)
+    return plant, physics

@@ -5,7 +5,6 @@ import multiprocessing
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from benchmarks.trial import PRACTICE, Law, Trial
 from mf_controller import Controller
 from mf_controller.analysis.readers.log import LogError, Signal
 from mf_controller.analysis.tuning.for_the_node import parameters_of
-from mf_controller.analysis.tuning.gains import tune
+from mf_controller.analysis.tuning.gains import Tuned, tune
 from mf_controller.analysis.tuning.sampling import Signals, sample
 from mf_controller.core.arrays import Array
 from mf_controller.core.settings.declarations import CONTROLLER
@@ -57,7 +56,7 @@ def closed_loop_log(plant: Plant) -> Log:
     return record(plant, rivals.pid_maker(rivals.amigo(plant))(0.5), PRACTICE)
 
 
-def _error(plant: Plant, law: Law) -> float:
+def error_of(plant: Plant, law: Law) -> float:
     trial = Trial(plant, law)
     trial.practise([0.0, 0.0])
     return float(trial.examine()[0][0])
@@ -87,10 +86,10 @@ def log_of(plant: Plant, kind: str, seed: int) -> Log:
     return rows[0], rows[1]
 
 
-def tuned_from(log: Log) -> dict[str, Any]:
+def tuning_from(log: Log) -> Tuned:
     command, measured = (Signal(np.arange(len(each)) / 50, each[:, None].copy()) for each in log)
     settings = Settings(CONTROLLER.complete({"rate_hz": 50, "command.min": -1, "command.max": 1}))
-    return parameters_of(tune(sample([Signals([measured], [command])]), settings))
+    return tune(sample([Signals([measured], [command])]), settings)
 
 
 def true_peak(plant: Plant, law: Callable[[float], float]) -> float:
@@ -110,18 +109,18 @@ class Result:
 
 def judge(plant: Plant, log: Log) -> Result:
     try:
-        frozen = {**tuned_from(log), "learning.enabled": False, "guard.enabled": False}
+        frozen = {**parameters_of(tuning_from(log)), "learning.enabled": False, "guard.enabled": False}
     except LogError:
         return Result(np.nan, np.nan)
     controller = Controller(frozen)
     peak = true_peak(plant, lambda y: controller.step(y, 0.0)[0]) if plant.name not in NONLINEAR else 0.0
-    return Result(peak, _error(plant, Controller(frozen).step))
+    return Result(peak, error_of(plant, Controller(frozen).step))
 
 
 def _results(name: str, noisy: bool, seeds: Sequence[int]) -> list[tuple[str, float, float]]:
     plant = LINEAR.get(name) or PLANTS[name]
     plant = replace(plant, noise=plant.noise * (NOISY if noisy else 1))
-    best = _error(plant, rivals.pid_maker(rivals.best_pid(plant))(1.0))
+    best = error_of(plant, rivals.pid_maker(rivals.best_pid(plant))(1.0))
     if name in NONLINEAR:
         logs = [("open loop", open_loop_log(plant)), ("closed loop", closed_loop_log(plant))]
     else:

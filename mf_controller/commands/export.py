@@ -17,15 +17,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from mf_controller.analysis.tuning.elsewhere import PlainPid
     from mf_controller.analysis.tuning.from_a_state import read_state
-    from mf_controller.analysis.tuning.gains import goals_for
 
     if not exporting.is_wanted(arguments):
         raise ParameterError("say what to write, with --plain or --ros2-control")
     common.check_outputs([arguments.plain, arguments.ros2_control], arguments.force, [arguments.state])
     saved = read_state(arguments.state, exporting.told(arguments))
-    settings, goals = saved.settings, goals_for(saved.settings, saved.mixer, arguments.controller)
+    settings = saved.settings
     names = exporting.joint_names(arguments, settings.names[0])
-    pid = PlainPid.design([saved.scene], goals, saved.feedforward, names, settings.rate_hz, saved.mixer)
+    pid = PlainPid.design(saved.scenes, arguments.controller, saved.feedforward, names, settings.rate_hz, saved.mixer)
     axes = [
         replace(axis, angular=arguments.angular or bool(turn))
         for axis, turn in zip(pid.axes, settings.periods, strict=True)

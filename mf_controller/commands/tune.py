@@ -131,19 +131,18 @@ def _tuned(arguments: argparse.Namespace) -> "tuple[Tuned, Signals]":
 def _say(tuned: "Tuned", labels: "Signals", with_state: bool) -> list[str]:
     """Returns the part that the parameter file keeps as comments."""
     from mf_controller.analysis.tuning.describing import gain_words, summary
-    from mf_controller.analysis.tuning.for_the_node import feedforward_of
 
-    rate_hz, terms, comments = tuned.samples.rate_hz, tuned.goals[0].terms, []
-    for axis, found in enumerate(tuned.gains.designs):
-        lines = [f"Axis {axis}, {common.printable(labels.outputs[axis].names[0])}:"] * (len(tuned.goals) > 1)
+    rate_hz, comments = tuned.samples.rate_hz, []
+    for axis, found in enumerate(tuned.designs):
+        lines = [f"Axis {axis}, {common.printable(labels.outputs[axis].names[0])}:"] * (len(tuned.designs) > 1)
         comments += (lines := lines + summary(tuned, axis))
         print("\n".join(lines))
-        weights = feedforward_of(tuned, axis).in_seconds(rate_hz)
+        weights = found.feedforward.in_seconds(rate_hz)
         said = ", ".join(f"{name} {value:.4g}" for name, value in weights.items() if value)
         print(f"Feed-forward{'' if with_state else ', which --state gives to the node'}: {said}.")
-        for scene, gains in zip(tuned.scenes, tuned.scheduled, strict=False):
-            print(f"At {scene.point:.4g}: {gain_words(gains.designs[axis].tuning, rate_hz, terms)}")
-        print("At all points: " * bool(tuned.scheduled) + gain_words(found.tuning, rate_hz, terms))
+        for scene, designs in zip(tuned.scenes, tuned.scheduled, strict=False):
+            print(f"At {scene.point:.4g}: {gain_words(designs[axis].law, rate_hz)}")
+        print("At all points: " * bool(tuned.scheduled) + gain_words(found.law, rate_hz))
     for warning in tuned.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     return comments + [f"Warning: {warning}." for warning in tuned.warnings]
@@ -151,11 +150,9 @@ def _say(tuned: "Tuned", labels: "Signals", with_state: bool) -> list[str]:
 
 def _exports(arguments: argparse.Namespace, tuned: "Tuned", labels: "Signals", angular: list[bool]) -> dict[Path, str]:
     from mf_controller.analysis.tuning.elsewhere import PlainPid
-    from mf_controller.analysis.tuning.for_the_node import feedforward_of
 
     names = exporting.joint_names(arguments, [each.names[0] for each in labels.outputs])
-    terms = [feedforward_of(tuned, axis) for axis in range(len(names))]
-    pid = PlainPid.design(tuned.scenes, tuned.goals, terms, names, tuned.samples.rate_hz, tuned.mixer)
+    pid = PlainPid.design(tuned.scenes, tuned.terms, [None] * len(names), names, tuned.samples.rate_hz, tuned.mixer)
     axes = [
         replace(axis, angular=angular[at], units=(labels.outputs[at].units[0], labels.commands[at].units[0]))
         for at, axis in enumerate(pid.axes)

@@ -1,71 +1,109 @@
 """A tuning's evidence in words and numbers, for the terminal, the files' comments and the page."""
 
 import math
+from typing import NamedTuple
 
+import numpy as np
+
+from mf_controller.analysis.tuning.designing import Design
 from mf_controller.analysis.tuning.gains import Tuned
-from mf_controller.analysis.tuning.study import Quality, Study
-from mf_controller.core.control.tuning import Tuning
+from mf_controller.analysis.tuning.rivals import draws
+from mf_controller.analysis.tuning.scrutiny import held_out
+from mf_controller.analysis.tuning.simulating import Quality
+from mf_controller.analysis.tuning.study import Study
+from mf_controller.core.control.law import Law
 
-_INTEGRATING = 0.3  # time constants in the longest run: a slower lag cannot be told from an integrator
-_NEGLIGIBLE = 0.4  # rows
+_ERRORS = (0.025, 0.975)  # quantiles, between which a term lies
+# With U for the command's unit, and Y for the measurement's. Those that differ are for orders 1 and 2.
+_UNITS = {
+    "inertia": ("U s/Y", "U s²/Y"), "damping": ("U/Y", "U s/Y"), "friction": "U", "stiffness": "U/Y",
+    "drag": ("U/Y²", "U s²/Y²"), "delay": "s", "lag": "s", "further_lags": "s", "lead": "s", "dead_band": "U",
+    "rate_limit": "U/s", "thrust_skew": "", "thrust_square": "1/U", "resonance": "Hz", "resonance_damping": "",
+    "backlash": "Y", "wave_period": "s",
+}  # fmt: skip
+_SYSID = {"inertia": "kA", "damping": "kV", "friction": "kS"}
+
+
+class Term(NamedTuple):
+    name: str
+    value: float
+    doubt: float  # half the width of the 95 % interval
+    unit: str
+
+
+def physical_terms(study: Study, rate_hz: float) -> list[Term]:
+    best, drawn = study.best.twin.described(rate_hz), [each.described(rate_hz) for each in draws(study.fit, study.best)]
+    found = []
+    for name, unit in _UNITS.items():
+        if name in best or name == "delay":
+            doubt = float(np.ptp(np.quantile([each.get(name, 0.0) for each in drawn], _ERRORS))) / 2
+            label = name.replace("_", " ") + (f" ({_SYSID[name]})" if name in _SYSID else "")
+            label = "friction (kS) or dead band" if name == "dead_band" and study.may_be_friction else label
+            own = unit if isinstance(unit, str) else unit[int(best["order"]) - 1]
+            found.append(Term(label, best.get(name, 0.0), doubt, own))
+    return found
 
 
 def plant_words(study: Study, rate_hz: float) -> str:
-    best, parts = study.best, []
-    period, rates = study.plant().stride / rate_hz, sorted(best.rates, key=abs)
-    slow = [each for each in rates if abs(each) * best.data.length < _INTEGRATING]
-    gain = best.taps[0] / math.prod(1 - math.e**each for each in rates if each not in slow).real / period ** len(slow)
-    parts.append(f"gain {gain:.3g}" + ("", " per s, integrating", " per s², integrating twice")[min(len(slow), 2)])
-    for rate in (each for each in rates if each not in slow and each.imag >= 0):
-        if rate.imag > 0.2 * abs(rate):
-            parts.append(f"a mode at {abs(rate) / period / math.tau:.3g} Hz with damping {-rate.real / abs(rate):.2g}")
-        elif rate.real > 0:
-            parts.append(f"unstable, doubling in {math.log(2) * period / rate.real:.3g} s")
-        elif 1 / abs(rate) > _NEGLIGIBLE:
-            parts.append(f"{'two lags' if rate.imag else 'a lag'} of {period / abs(rate):.3g} s")
-    if best.family.zeros == 1:
-        lead = best.taps[1] / best.taps[0] * period
-        parts.append(f"{'a lead' if lead > 0 else 'an inverse response'} of {abs(lead):.3g} s")
-    parts += ["two zeros"] * (best.family.zeros == 2)
-    # Sampling itself delays by a row, and by half a row for each further lag.
-    delay = max(best.delay - 1 - (best.family.poles - best.family.zeros - 1) / 2, 0) * period
-    return ", ".join([*parts, f"dead time {delay:.3g} s"])
+    twin, plant = study.best.twin, study.best.twin.described(rate_hz)
+    damping, stiffness = plant.get("damping", 0.0), plant.get("stiffness", 0.0)
+    terms = {each.name.partition(" (")[0]: each for each in physical_terms(study, rate_hz)}
+    holding = terms.get("damping" if twin.order == 1 else "stiffness")
+    if twin.damping < 0 and holding and abs(holding.value) > holding.doubt:
+        nature = f"unstable, doubling in {math.log(2) * abs(plant['inertia'] / damping):.3g} s"
+    elif twin.stiffness < 0:
+        nature = "unstable"
+    elif twin.drag and twin.order == 1:
+        nature = "a speed under drag"
+    elif holding and abs(holding.value) > holding.doubt:
+        nature = f"gain {1 / (damping if twin.order == 1 else stiffness):.3g}"
+    else:
+        nature = "integrating"
+    said = [f"{each.name} {each.value:.3g} ± {each.doubt:.2g} {each.unit}".strip() for each in terms.values()]
+    return ", ".join([nature, *said])
 
 
-def fit_words(study: Study) -> str:
+def fit_words(study: Study, steps: int) -> list[str]:
+    """A figure that cannot be computed is left out. A row of the log is that many `steps`."""
+
     def words(quality: Quality) -> str:
         return (f"{quality.percent:.0f} % (RMS error {quality.rms_error:.3g}; "
                 f"{quality.percent_without_command:.0f} % with the command ignored)")  # fmt: skip
 
-    whole, late = Quality.of(study.best), study.held_out
-    held_out = (
-        f"on the last {late.rows}, held out: {words(late)}" if late else "too few movements for any to be held out"
+    length, parts = round(study.best.twin.stride / steps), held_out(study.fit, study.best)
+    whole = Quality.of(study.fit, study.best.twin, study.best.gains.tolist())
+    late = parts and Quality.of(parts[2], parts[0], [1.0] * len(parts[2].stretches))
+    rest = (
+        f"on the last {late.rows * length}, held out: {words(late)}"
+        if late
+        else "too little moves for any to be held out"
     )
-    return f"Fit on {whole.rows} samples: {words(whole)}; {held_out}."
+    return [f"Fit on {whole.rows * length} samples: {words(whole)}; {rest}."] if whole else []
 
 
-def margin_words(peak: float, models: int) -> str:
+def margin_words(found: Design) -> str:
     return (
-        f"Expected margin: peak sensitivity {peak:.2f}, the worst of {models} models that fit about as well; "
-        f"so a gain margin of at least {1 / max(1 - 1 / peak, 0.01):.1f}."
+        f"Expected margin: peak sensitivity {found.peak:.2f}, the worst of {len(found.plausible.twins)} model(s) that "
+        f"fit about as well; so a gain margin of at least {1 / max(1 - 1 / found.peak, 0.01):.1f}."
     )
 
 
-def pid_of(tuning: Tuning, rate_hz: float, terms: str = "pid") -> dict[str, float]:
-    ki, kp, kd = tuning.gains.tolist()
-    return {name: float(f"{value:.5g}") for name, value in
-            (("kp", kp), ("ki", ki * rate_hz * ("i" in terms)), ("kd", kd / rate_hz))}  # fmt: skip
+def pid_of(law: Law, rate_hz: float) -> dict[str, float]:
+    gains = {"kp": law.kp, "ki": law.ki * rate_hz, "kd": law.kd / rate_hz}
+    return {name: float(f"{value + 0.0:.5g}") for name, value in gains.items()}
 
 
-def gain_words(tuning: Tuning, rate_hz: float, terms: str = "pid") -> str:
-    return ", ".join(f"{name} {value:.4g}" for name, value in pid_of(tuning, rate_hz, terms).items())
+def gain_words(law: Law, rate_hz: float) -> str:
+    return ", ".join(f"{name} {value:.4g}" for name, value in pid_of(law, rate_hz).items())
 
 
 def summary(tuned: Tuned, axis: int) -> list[str]:
     rate_hz, scene = tuned.samples.rate_hz, tuned.main_scene(axis)
     where = "" if scene.point is None else f" at the operating point {scene.point:.4g}, where it is strongest"
-    return [
-        f"Plant{where}: {plant_words(scene.studies[axis], rate_hz)}; for a controller at {rate_hz:g} Hz.",
-        fit_words(scene.studies[axis]),
-        margin_words(tuned.gains.peaks[axis], sum(len(each.plants[axis].loops) for each in tuned.scenes)),
-    ]
+    with np.errstate(all="ignore"):
+        return [
+            f"Plant{where}: {plant_words(scene.studies[axis], rate_hz)}; for a controller at {rate_hz:g} Hz.",
+            "U is the command's unit and Y the measurement's; ± gives the 95 % interval.",
+            *fit_words(scene.studies[axis], tuned.samples.stride),
+            margin_words(tuned.designs[axis]),
+        ]

@@ -7,9 +7,7 @@ from typing import Any
 import yaml
 
 from mf_controller.analysis.tuning.describing import margin_words, pid_of
-from mf_controller.analysis.tuning.design.goal import Goal
 from mf_controller.analysis.tuning.gains import Scene, design_all
-from mf_controller.analysis.tuning.robust import for_plain_pid
 from mf_controller.core.control.mixer import Mixer
 from mf_controller.core.control.terms import Terms
 from mf_controller.core.errors import ParameterError
@@ -51,17 +49,21 @@ class PlainPid:
 
     @classmethod
     def design(
-        cls, scenes: Sequence[Scene], goals: Sequence[Goal], terms: Sequence[Terms], names: Sequence[str],
+        cls, scenes: Sequence[Scene], terms: str, learned: Sequence[Terms | None], names: Sequence[str],
         rate_hz: float, mixer: Mixer,
     ) -> "PlainPid":  # fmt: skip
-        gains, axes = design_all(scenes, [for_plain_pid(each) for each in goals]), []
-        for axis, (found, peak) in enumerate(zip(gains.designs, gains.peaks, strict=True)):
-            weights = {**terms[axis].in_seconds(rate_hz), "centre": terms[axis].centre}
-            weights["lead"] = round(found.loop.plant.dead_time) / rate_hz
-            rounded = {name: float(f"{value:.5g}") for name, value in weights.items()}
-            margin = margin_words(peak, sum(len(scene.plants[axis].loops) for scene in scenes))
-            pid = pid_of(found.tuning, rate_hz, found.goal.terms)
-            axes.append(PlainAxis(names[axis], pid, rounded, found.goal.limits, peak, margin))
+        """`learned` is a feed-forward that takes the place of the twin's own."""
+        axes = []
+        for axis, found in enumerate(design_all(scenes, terms, plain=True)):
+            feedforward = learned[axis] or found.feedforward
+            weights = {
+                **feedforward.in_seconds(rate_hz),
+                "centre": feedforward.centre,
+                "lead": found.law.lead / rate_hz,
+            }
+            rounded = {name: float(f"{value + 0.0:.5g}") for name, value in weights.items()}
+            limits, pid = scenes[0].studies[axis].aims.limits, pid_of(found.law, rate_hz)
+            axes.append(PlainAxis(names[axis], pid, rounded, limits, found.peak, margin_words(found)))
         return cls(rate_hz, axes, mixer)
 
     def plain_text(self) -> str:

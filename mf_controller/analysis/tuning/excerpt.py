@@ -1,116 +1,115 @@
-"""Chooses what to fit of one path's signals, and has the node's own identification make the first guesses."""
+"""Chooses what to fit of one output's signals, as the stretches that the twin's fit takes."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.ndimage import uniform_filter1d
 
-from mf_controller.analysis.tuning.identification.episodes import Episode, Sensor, stride_for
-from mf_controller.analysis.tuning.identification.fitting import Fit, identify
-from mf_controller.analysis.tuning.process import Data, Segment
-from mf_controller.core.arrays import Array, finish
+from mf_controller.core.arrays import Array
+from mf_controller.core.lesson.evidence import FEWEST_SAMPLES
+from mf_controller.core.lesson.recording import LEAD_IN
+from mf_controller.core.twin.stretch import (
+    COMMAND,
+    FIRST_REFERENCE,
+    FRESH,
+    HELD,
+    READING,
+    REFERENCE,
+    SIGNALS,
+    Stretch,
+)
 
-_ENOUGH_ROWS, _MOST_ROWS, _MOST_SEGMENTS = 2500, 6000, 10  # they bound the time of a fit, however long the log
-_LEAD_IN, _LEAD_OUT = 300, 1200  # rows around a movement, where a log is too long to be fitted whole
-_ACTIVE = 0.15  # of the command's largest movement, for a stretch to be fitted
-_LOWEST_BANDWIDTH, _HIGHEST_BANDWIDTH = 12, 0.4  # radians over the longest run, and per row
-_DELAY, _BEFORE, _AFTER = 3, 6, 14  # radians of the bandwidth: the longest delay, and an episode's two sides
-_EPISODES, _OTHERS_LAGS = 3, 4
-_FEWEST_ROWS = 12
+_USUAL_ROWS, _MOST_ROWS, _MOST_PIECES = 3000, 6000, 12  # they bound the time of a fit, however long the log
+_FEWEST_ROWS = 150  # of the longest run, for which rows may be made longer
+_PIECE = 1000  # rows over which the plant's gain is taken to stay the same
+_ACTIVE = 0.1  # of the liveliest piece's movement, for another to be fitted in a log that is too long
+_REST = 30  # rows before a log that is taken to begin at rest
+_REPEATED, _FEW_LEVELS = 0.3, 0.5  # shares of the rows, and of the new readings: a slow sensor, and not a coarse one
+_HOLDING = 15  # rows over which the command is averaged, to stand for a controller's integral
 
 
 @dataclass(frozen=True)
 class Trace:
-    """One run of one path."""
+    """One run of one output."""
 
-    start: float  # in rows
+    start: float  # in the log's rows
     output: Array
     command: Array
-    others: Sequence[Array] = ()
+    others: Sequence[Array] = ()  # inputs that may also move it, each from its neutral value
+    reference: Array | None = None
     before: float | None = None  # the command under which the plant had come to rest, where that is assumed
 
-    def coarse(self, stride: int) -> list[Array]:
-        signals, rows = [self.output, self.command, *self.others], len(self.output) // stride
-        return signals if stride == 1 else [each[: rows * stride].reshape(rows, stride).mean(1) for each in signals]
+
+class Piece(NamedTuple):
+    start: float  # of its own rows, in the log's
+    stretch: Stretch
 
 
-def noise_of(traces: Sequence[Trace]) -> float:
-    """From the output's roughness. A step hardly counts, and a coarse sensor's ticks do."""
-    bends = np.abs(np.concatenate([np.diff(each.output[:200_000], 2) for each in traces]))
-    return float(np.sqrt(np.mean(np.minimum(bends, np.quantile(bends, 0.98)) ** 2) / 6))
+def usual_length(traces: Sequence[Trace]) -> int:
+    """The log's rows in each fitted one, with which all of it is fitted."""
+    total, longest = sum(len(each.output) for each in traces), max(len(each.output) for each in traces)
+    return max(min(round(total / _USUAL_ROWS), longest // _FEWEST_ROWS), 1)
 
 
-def first_guesses(traces: Sequence[Trace]) -> list[Fit]:
-    """At several bandwidths; the most certain first."""
-    longest, fits = max(len(each.output) for each in traces), []
-    sensor = Sensor(1.0, noise_of(traces))
-    for bandwidth in np.geomspace(min(_LOWEST_BANDWIDTH / longest, 0.1), _HIGHEST_BANDWIDTH, 5):
-        stride, longest_delay = stride_for(bandwidth), min(_DELAY / bandwidth, longest / 4)
-        lead, before, after = (
-            math.ceil(rows / stride) for rows in (longest_delay, _BEFORE / bandwidth, _AFTER / bandwidth)
-        )
-        episodes = []
-        for trace, signals, first, last in _movements(traces, stride, bandwidth, lead + before, after, _EPISODES):
-            rows = np.column_stack([each[first:last] for each in (signals[0], signals[1], *signals[1:])])
-            if not first and trace.before is not None:
-                rest = np.tile(rows[0], (lead + before, 1))
-                rest[:, 1:3] = trace.before
-                rows = np.vstack([rest, rows])
-            episodes.append(Episode(rows, stride, stride * max(len(rows) - before - after, 0)))
-        try:
-            with np.errstate(all="ignore"):
-                fits += finish(identify(episodes[::-1], bandwidth, longest_delay, sensor, validated=True)).fits[:3]
-        except (ArithmeticError, ValueError, IndexError):  # singular or empty data
-            continue
-    return sorted(fits, key=lambda fit: fit.uncertainty)
+def latest_samples(traces: Sequence[Trace]) -> Stretch:
+    """In the log's own rows, for the sensor's noise."""
+    output = max((each.output for each in traces), key=len)[-5 * _USUAL_ROWS :]
+    signals = np.zeros((SIGNALS, len(output)))
+    signals[READING], signals[FRESH] = output, _news(output)
+    return Stretch(signals, 1)
 
 
-def excerpt(traces: Sequence[Trace], bandwidth: float) -> Data:
-    total = sum(len(each.output) for each in traces)
-    longest = max(len(each.output) for each in traces)
-    stride = max(min(math.ceil(total / _ENOUGH_ROWS), stride_for(bandwidth), longest // (10 * _FEWEST_ROWS)), 1)
-    traces = [each for each in traces if len(each.output) >= _FEWEST_ROWS * stride]
-    if total <= _MOST_ROWS * stride and len(traces) <= _MOST_SEGMENTS:
-        pieces = [(each, each.coarse(stride), 0, len(each.output) // stride) for each in traces]
-    else:
-        pieces = _movements(traces, stride, bandwidth, _LEAD_IN, _LEAD_OUT, _MOST_SEGMENTS)
-        pieces = pieces[: max(int((np.cumsum([last - first for *_, first, last in pieces]) <= _MOST_ROWS).sum()), 1)]
-    length, segments = max(last - first for *_, first, last in pieces), []
-    for trace, signals, first, last in sorted(pieces, key=lambda piece: (piece[0].start, piece[2])):
-        output, command, *others = (each[first:last] for each in signals)
-        before = None if first else trace.before
-        rows = [output - output[0], command - (command[0] if before is None else before)]
-        rows += [shape for other in others for shape in _shapes(other - other[0], length)]
-        levels = (float(output[0]), float(command[0] - rows[1][0]))
-        segments.append(Segment(trace.start + first * stride, np.array(rows), levels, before is not None))
-    return Data(tuple(segments), stride)
-
-
-def _shapes(other: Array, length: int) -> list[Array]:
-    """A few lagged copies, which together stand for another input's own dynamics."""
-    late = np.append(0.0, other[:-1])
-    poles = np.exp(-1 / np.geomspace(1.5, max(length / 12, 3), _OTHERS_LAGS))
-    return [late, np.diff(late, prepend=0), *(lfilter([(1 - each) ** 2], np.poly([each] * 2), late) for each in poles)]
-
-
-def _movements(
-    traces: Sequence[Trace], stride: int, bandwidth: float, before: int, after: int, count: int
-) -> list[tuple[Trace, list[Array], int, int]]:
-    """The stretches in which the command moves most around `bandwidth`, the liveliest first."""
-    found, denominator = [], np.poly([math.exp(-bandwidth * stride)] * 2)
+def excerpt(traces: Sequence[Trace], length: int, steps: int, neutral: float) -> list[Piece]:
+    """In rows of `length` of the log's, each of which is that many `steps` of the controller."""
+    found = []
     for trace in traces:
-        signals = trace.coarse(stride)
-        if (rows := len(signals[0])) < _FEWEST_ROWS:
-            continue
-        activity = lfilter(
-            [1.0, -1.0], denominator, signals[1] - (signals[1][0] if trace.before is None else trace.before)
-        )
-        np.abs(activity, out=activity)
-        for _ in range(count):
-            peak = int(np.argmax(activity))
-            found.append((float(activity[peak]), trace, signals, max(peak - before, 0), min(peak + after, rows)))
-            activity[max(peak - after, 0) : peak + after + before] = 0.0
-    found.sort(key=lambda each: -each[0])
-    return [each[1:] for index, each in enumerate(found[:count]) if not index or each[0] > _ACTIVE * found[0][0]]
+        rows = len(trace.output) // length
+        if rows >= FEWEST_SAMPLES:
+            bounds = np.linspace(0, rows, max(round(rows / _PIECE), 1) + 1).astype(int)
+            drive = _means(trace.command, length)
+            found += [(_movement(drive[max(a - 1, 0) : b], trace.before if not a else None), trace, a, b)
+                      for a, b in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True)]  # fmt: skip
+    if len(found) > _MOST_PIECES or sum(last - first for *_, first, last in found) > _MOST_ROWS:
+        found.sort(key=lambda each: -each[0])
+        count = int((np.cumsum([last - first for *_, first, last in found[:_MOST_PIECES]]) <= _MOST_ROWS).sum())
+        found = [each for each in found[:count] if each[0] >= _ACTIVE * found[0][0]]
+    pieces = [_piece(trace, first, last, length, steps, neutral) for _, trace, first, last in found]
+    return sorted((each for each in pieces if each.stretch.samples >= FEWEST_SAMPLES), key=lambda each: each.start)
+
+
+def _movement(command: Array, before: float | None) -> float:
+    return float(np.std(command)) + (0.0 if before is None else abs(float(command.mean()) - before))
+
+
+def _piece(trace: Trace, first: int, last: int, length: int, steps: int, neutral: float) -> Piece:
+    lead_in = min(first, LEAD_IN)
+    rows = slice((first - lead_in) * length, last * length)
+    output, signals = trace.output[rows], np.zeros((SIGNALS + 1 + len(trace.others), lead_in + last - first))
+    news = _news(output) if length == 1 else np.ones(len(output))
+    signals[READING], signals[FRESH], signals[COMMAND] = (
+        _means(e, length) for e in (output, news, trace.command[rows])
+    )
+    signals[HELD] = uniform_filter1d(signals[COMMAND], _HOLDING, mode="nearest")
+    reference = signals[READING] if trace.reference is None else trace.reference[rows][::length]
+    signals[[REFERENCE, FIRST_REFERENCE]] = reference
+    signals[SIGNALS:] = [signals[COMMAND] - neutral, *(_means(each[rows], length) for each in trace.others)]
+    rest = _REST if trace.before is not None and not first else 0
+    if trace.before is not None and rest:
+        signals = np.pad(signals, ((0, 0), (rest, 0)), "edge")
+        signals[[COMMAND, HELD], :rest], signals[SIGNALS, :rest] = trace.before, trace.before - neutral
+    return Piece(trace.start + (first - rest) * length, Stretch(signals, length * steps, lead_in))
+
+
+def _means(values: Array, length: int) -> Array:
+    return values if length == 1 else values[: len(values) // length * length].reshape(-1, length).mean(1)
+
+
+def _news(output: Array) -> Array:
+    """1 where a row has a new sample. A logger repeats a slow sensor's; an encoder also returns to its levels."""
+    new = np.diff(output, prepend=math.inf) != 0
+    slow = new.mean() < 1 - _REPEATED and len(np.unique(output)) > max(_FEW_LEVELS * new.sum(), FEWEST_SAMPLES)
+    gaps = np.diff(np.flatnonzero(new))
+    return new * 1.0 if slow and np.quantile(gaps, 0.9) <= 2 * np.median(gaps) > 2 else np.ones(len(output))

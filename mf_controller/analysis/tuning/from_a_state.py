@@ -1,36 +1,46 @@
-"""The models in a saved state, as plants to design on."""
+"""The models in a saved state, as twins to design on."""
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mf_controller.analysis.tuning.feedforward import inverse_terms
+from mf_controller.analysis.tuning.excerpt import Piece
 from mf_controller.analysis.tuning.gains import Scene
-from mf_controller.analysis.tuning.identification.coupling import coupled_model
-from mf_controller.analysis.tuning.robust import Plants
+from mf_controller.analysis.tuning.study import Study, fitted
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.law import Law
+from mf_controller.core.control.linkage import behind
 from mf_controller.core.control.mixer import Mixer
 from mf_controller.core.control.terms import Terms
 from mf_controller.core.controller import Controller
 from mf_controller.core.errors import StateError
-from mf_controller.core.linear.transfer import Model, TransferFunction
-from mf_controller.core.saved.snapshot import Snapshot, restore_model
+from mf_controller.core.lesson.aims import Aims
+from mf_controller.core.lesson.evidence import Evidence
+from mf_controller.core.lesson.recording import LEAD_IN
+from mf_controller.core.linear.transfer import TransferFunction
+from mf_controller.core.saved.axis import Stored
+from mf_controller.core.saved.snapshot import restore_model
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.state import ANY, disclose, stored_setup
+from mf_controller.core.twin.model import NONLINEAR_TERMS, Twin
+from mf_controller.core.twin.stretch import COMMAND, FRESH, HELD, READING, SIGNALS, Stretch
 
 _LARGEST_FILE = 16 << 20  # bytes
-_ERRORS, _LARGEST_DOUBT = 2, 0.3  # standard errors in gain and in phase that the rivals lie at; and their most
+_ERRORS, _LARGEST_DOUBT = 1, 0.15  # standard errors of the model that the margin allows for, and their most
+_ROWS, _PULSE, _PROBE = 2048, 8, 0.05  # of the probe: its rows, those of a pulse, and its share of the range
 
 
 @dataclass(frozen=True)
 class Saved:
     settings: Settings
     mixer: Mixer
-    scene: Scene
-    feedforward: list[Terms]
+    scenes: list[Scene]
+    feedforward: list[Terms | None]  # where it has been learned
 
 
 def read_state(path: Path, told: dict[str, Any]) -> Saved:
@@ -54,27 +64,60 @@ def _saved(state: Any, told: dict[str, Any]) -> Saved:
     controller.restore_state(state)
     settings = Settings(controller.parameters)
     learned = disclose(state, settings)
-    snapshots = [Snapshot.restore(each) for each in learned["axes"] if each]
-    own = [each.loop.plant for each in snapshots if each.loop]
-    if len(own) < settings.outputs:
+    axes = [each for each in Stored.restore(learned, settings) if each and each.known.predictor]
+    if len(axes) < settings.outputs:
         raise StateError("an axis has no model yet")
-    cross: Model | None = None
-    if "paths" in learned:
-        cross = restore_model(learned["paths"], len(own))
-    elif "coupling" in learned:
-        cross = coupled_model(own, np.array(learned["coupling"]))
-    stored = learned.get("mixer", dict.fromkeys(("matrix", "effects"), np.eye(len(own))))
-    plants, terms = [], []
-    for snapshot, plant in zip(snapshots, own, strict=True):
-        terms.append(snapshot.feedforward if any(snapshot.feedforward.weights) else inverse_terms(plant))
-        seen = [plant, *(each.plant for each in (snapshot.schedule.stations if snapshot.schedule else ()))]
-        rivals = [rival for each in seen for rival in _doubted(each)]
-        plants.append(Plants(plant, rivals))
+    stored = learned.get("mixer", dict.fromkeys(("matrix", "effects"), np.eye(len(axes))))
     mixer = Mixer(np.array(stored["matrix"]), np.array(stored["effects"]))
-    return Saved(settings, mixer, Scene(None, (), plants, cross), terms)
+    aims = [Aims.of(behind(settings, mixer), axis) for axis in range(len(axes))]
+    with np.errstate(all="ignore"):
+        studies = [_studies(each, own) for each, own in zip(axes, aims, strict=True)]
+    coupling = _coupling(learned, [each.known.predictor for each in axes if each.known.predictor])
+    doubts = [
+        float(total) * own.peak_sensitivity + min(_ERRORS * each.known.predictor.uncertainty(), _LARGEST_DOUBT)
+        for total, own, each in zip((coupling * coupling.T).sum(1), aims, axes, strict=True)
+        if each.known.predictor
+    ]
+    scenes = [
+        Scene(None, [each[min(at, len(each) - 1)] for each in studies], doubts) for at in range(max(map(len, studies)))
+    ]
+    return Saved(settings, mixer, scenes, [each.law.terms if any(each.law.terms.weights) else None for each in axes])
 
 
-def _doubted(plant: TransferFunction) -> list[TransferFunction]:
-    doubt = min(_ERRORS * plant.uncertainty(), _LARGEST_DOUBT)
-    later = replace(plant, staleness=plant.staleness + doubt / plant.bandwidth)
-    return [plant.times(math.exp(doubt)), plant.times(math.exp(-doubt)), later]
+def _studies(stored: Stored, aims: Aims) -> list[Study]:
+    assert stored.known.predictor is not None
+    stations = stored.schedule.stations if stored.schedule else ()
+    found = [_study(stored.known.predictor, stored.law, stored.known.twins[:1], aims)]
+    return found + [
+        _study(each.plant, each.law or Law(*each.tuning.gains).shaped(each.tuning.shape), (), aims) for each in stations
+    ]
+
+
+def _study(plant: TransferFunction, law: Law, twins: tuple[Twin, ...], aims: Aims) -> Study:
+    """Every version of the state has a linear model. The twin is fitted to that model's answer to a probe."""
+    random, stride = np.random.default_rng(0), plant.stride
+    probe = np.repeat(random.uniform(-1, 1, _ROWS // _PULSE), _PULSE) + np.resize(
+        np.repeat([1.0, -1.0], _ROWS // 4), _ROWS
+    )
+    frequencies = np.fft.rfftfreq(_ROWS)[1:] * math.tau / stride
+    response = plant.response(frequencies)[0]
+    command = np.fft.rfft(_PROBE * aims.limits.span * probe)[1:] / (1 + law.response(frequencies) * response)
+    signals = np.zeros((SIGNALS, _ROWS))
+    signals[[COMMAND, READING]] = [np.fft.irfft(np.append(0, each), _ROWS) for each in (command, command * response)]
+    signals[[COMMAND, HELD]], signals[FRESH] = signals[COMMAND] + aims.limits.neutral, 1
+    stretch, quiet = Stretch(signals, stride, LEAD_IN), Stretch(np.zeros((SIGNALS, 1)), 1)
+    evidence = Evidence(stretch, quiet, (), 0.0, law, True, aims, [0], math.inf)
+    known = [each.restrided(stride)._replace(**NONLINEAR_TERMS, wave_pace=0.0) for each in twins]
+    study = fitted(evidence, [Piece(0, stretch)], known)
+    limited = study.best.twin._replace(ramp_time=1 / (law.largest_move * stride))
+    return replace(study, found=[study.best._replace(twin=limited)], noise=max(plant.noise, study.noise))
+
+
+def _coupling(learned: Mapping[str, Any], own: list[TransferFunction]) -> Array:
+    """Each other effort's effect on an output, over its own effort's. Only versions 1 and 2 fly without decoupling."""
+    coupling = np.abs(np.array(learned.get("coupling", np.eye(len(own))), float))
+    if "paths" in learned:
+        model = restore_model(learned["paths"], len(own))
+        coupling = np.abs([model.response(np.array([plant.bandwidth]))[0, at] for at, plant in enumerate(own)])
+    relative: Array = coupling / (np.diag(coupling)[:, None] + 1e-300) - np.eye(len(own))
+    return np.maximum(relative, 0)

@@ -1,45 +1,65 @@
-"""What a model predicts for a loop: its responses in time, and its margins."""
+"""What a twin predicts for a law: its margins, its answers to a step and a load, and the logged run flown anew."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.linear.loop import Loop, controller_at
-from mf_controller.core.linear.transfer import TransferFunction
+from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid import Pid
+from mf_controller.core.lesson.aims import Aims
+from mf_controller.core.lesson.plausible import Plausible
+from mf_controller.core.lesson.rehearsal import at_rest
+from mf_controller.core.lesson.stage import Stage
+from mf_controller.core.twin.model import NONLINEAR_TERMS, Twin
+from mf_controller.core.twin.observer import Observer
+from mf_controller.core.twin.stretch import REFERENCE, Stretch
 
-_FADING = 8.0  # e-foldings over the transform's period, so that little of a slow tail wraps round
-_MOST_POINTS = 1024
+_SMALL = 1e-6  # of the command's range: a step or a load that meets no limit
+_WARM_UP = 8  # rows of the log before the law takes over
 
 
 @dataclass(frozen=True)
-class Margins:
+class ClassicalMargins:
     crossover: float  # radians per step
     phase: float  # degrees
     gain: float
 
+    @classmethod
+    def of(cls, plausible: Plausible, law: Law) -> "ClassicalMargins":
+        frequencies = np.geomspace(plausible.crossover / 1000, 3.1 / plausible.twin.stride, 3000)
+        gain = law.response(frequencies) * plausible.response(frequencies)
+        unity = np.flatnonzero(np.diff(np.abs(gain) < 1))
+        opposed = np.abs(gain[np.flatnonzero(np.diff(gain.imag > 0) & (gain.real[1:] < 0))])
+        phase = float((180 - np.abs(np.angle(gain[unity], deg=True))).min()) if len(unity) else math.inf
+        crossover = frequencies[unity[-1]] if len(unity) else plausible.margins.crossover(np.array(law))
+        return cls(float(crossover), phase, 1 / max(opposed[opposed < 1].max(initial=0), 1e-9))
 
-def margins(loop: Loop, policy: Array) -> Margins:
-    frequencies = np.geomspace(loop.plant.bandwidth / 300, loop.plant.top_frequency, 3000)
-    gain = controller_at(policy, frequencies) * loop.plant.response(frequencies)[0]
-    unity = np.flatnonzero(np.diff(np.abs(gain) < 1))
-    opposed = np.abs(gain[np.flatnonzero(np.diff(gain.imag > 0) & (gain.real[1:] < 0))])
-    phase = float((180 - np.abs(np.angle(gain[unity], deg=True))).min()) if len(unity) else math.inf
-    return Margins(loop.crossover(policy), phase, 1 / max(opposed[opposed < 1].max(initial=0), 1e-9))
+
+def unit_responses(twin: Twin, law: Law, aims: Aims, rows: int) -> tuple[Array, Array]:
+    """The output after a unit step of the reference, and of a load, on the twin's linear part."""
+    twin, load = twin._replace(**NONLINEAR_TERMS), _SMALL * aims.limits.span
+    law = law._replace(dead_band_inverse=0.0, brisk_time=0.0)
+    step, found = load / float(np.abs(law.gains).max()), []
+    for size, force in ((step, 0.0), (0.0, load)):
+        stretch = at_rest(rows + 2, 0.0, (aims.limits.low + aims.limits.high) / 2, 1, int(twin.stride))
+        stretch.signals[REFERENCE, 2:] = size
+        stage = _flown(Stage(twin, Observer(twin, 1), stretch, 1, np.append([0, 0], np.full(rows, force))), law, aims)
+        found.append((size - stage.errors[2:]) / (size or force))
+    return found[0], found[1]
 
 
-def responses(plant: TransferFunction, tuning: Tuning, steps: float) -> tuple[Array, Array, Array]:
-    """Times in steps, and the output after a unit step of the reference, and of a load. Limits are left out."""
-    stride = max(plant.stride, math.ceil(steps / _MOST_POINTS))
-    count = 4 * math.ceil(steps / stride)
-    fading = _FADING / (count * stride)
-    frequencies = np.arange(count // 2 + 1) * math.tau / (count * stride) - 1j * fading
-    shape, shift, response = tuning.shape, np.exp(-1j * frequencies), plant.response(frequencies)[0]
-    gain, decay = controller_at(tuning.policy, frequencies) * response, shape.model_time / (1 + shape.model_time)
-    shaped = 1 - (1 - shape.step_weight) * bool(decay) * (1 - shift) / (1 - decay * shift)
-    time = np.arange(count // 4) * stride
-    step, load = (np.cumsum(np.fft.irfft(each / (1 + gain), count)[: len(time)] * np.exp(fading * time))
-                  for each in (gain * shaped, response))  # fmt: skip
-    return time, step, load
+def rehearsed(plausible: Plausible, law: Law, aims: Aims, work: Stretch) -> tuple[Array, Array]:
+    """The output and the command on that work, under the loads and the noise that it had."""
+    stage = _flown(Stage(plausible.twin, Observer(plausible.twin, plausible.interval), work, _WARM_UP, None), law, aims)
+    outputs = np.append(work.readings[: stage.begin], (work.path - stage.errors)[stage.begin :])
+    return outputs[work.first :], stage.commands[work.first :]
+
+
+def _flown(stage: Stage, law: Law, aims: Aims) -> Stage:
+    stride = int(stage.body.twin.stride)
+    pid = Pid(replace(aims.limits, largest_move=aims.limits.largest_move * stride), aims.rate_hz / stride)
+    pid.set_law(law.strided(stride))
+    stage.run(pid, 0)
+    return stage

@@ -61,15 +61,6 @@ class Samples:
     def period(self) -> float:
         return self.stride / self.rate_hz
 
-    def halves(self) -> list["Samples"]:
-        left, early, late = sum(map(len, self.runs)) // 2, [], []
-        for run in self.runs:
-            cut = min(max(left, 0), len(run))
-            left -= len(run)
-            early += [run.part(0, cut, self.period)] * (cut >= SHORTEST_RUN)
-            late += [run.part(cut, len(run), self.period)] * (len(run) - cut >= SHORTEST_RUN)
-        return [replace(self, runs=runs) for runs in (early, late) if runs]
-
     def without_jumps(self) -> "Samples":
         """Cut where an output leaps as no plant does: the robot was reset, or the log spliced."""
         runs, times = [], []

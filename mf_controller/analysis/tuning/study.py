@@ -1,4 +1,4 @@
-"""What a log shows of the path from one command to one output, or why it shows nothing."""
+"""What a log shows of one output: its twin, by the node's own fit, or why it shows nothing."""
 
 import math
 from collections.abc import Sequence
@@ -7,232 +7,218 @@ from functools import cached_property
 
 import numpy as np
 
-from mf_controller.analysis.readers.log import LogError
-from mf_controller.analysis.tuning.excerpt import Trace, excerpt, first_guesses, noise_of
-from mf_controller.analysis.tuning.plausible import Plausible, refit
-from mf_controller.analysis.tuning.process import Data, Process, as_if_drifting, explain, past_averages, simulated
+from mf_controller.analysis.tuning.excerpt import Piece, Trace, excerpt, latest_samples, usual_length
+from mf_controller.analysis.tuning.rivals import rivals_of
+from mf_controller.analysis.tuning.scrutiny import NoResponse, check_signals, check_twin, reacts
+from mf_controller.analysis.tuning.simulating import Quality
 from mf_controller.core.arrays import Array
-from mf_controller.core.linear.transfer import TransferFunction
+from mf_controller.core.control.law import Law
+from mf_controller.core.lesson.aims import Aims
+from mf_controller.core.lesson.evidence import Evidence
+from mf_controller.core.lesson.plausible import Plausible
+from mf_controller.core.twin.effects import Weighed, weigh_afresh
+from mf_controller.core.twin.fit import ALWAYS, OPTIONAL, Estimate, Fit, shown_by
+from mf_controller.core.twin.guesses import guesses
+from mf_controller.core.twin.identify import identify
+from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.prior import LONGEST_DELAY
+from mf_controller.core.twin.stretch import SIGNALS, Stretch
 
-_FEWEST_SAMPLES = 40
-_CLEAR = 7.0  # standard errors by which a response must stand out, having been chosen from many
-_TELLS_MORE, _TELLS_MORE_SHARE = 45.0, 0.03  # in twice the log-likelihood, and of the error: the command adds news
-_BETTER_THAN_DRIFT = 30.0  # in twice the log-likelihood
-_ROUNDING = 1e-9  # of the output's energy
-_LONG_MEMORIES = (0.5, 0.75, 0.88, 0.94, 0.97, 0.99)
-_REACTIVE = 0.3  # of the rows, at which a controller's command changes
 _EARLY, _EARLY_ROWS = 0.03, 8  # of a run, and rows: a step that soon has too little before it to show the plant's state
-_ONE_SINE = 1e-4  # of the command's variance, that one sine leaves
-_PARTS, _SURE = 8, 2.5  # stretches whose gains are compared, and standard errors by which they must differ
-_HELD_OUT = 0.3  # of the rows
-_ADVICE = (
-    "Record several steps of the command (or of the set-point, under your present controller), up and down, each well "
-    "above the noise and held until the output has answered"
-)
-
-
-class NoResponse(LogError):
-    def __init__(self, cause: str) -> None:
-        super().__init__(f"{cause}. {_ADVICE}")
-        self.cause = cause
-
-
-@dataclass(frozen=True)
-class Quality:
-    """Fits are 100 (1 - |error| / |output - its mean|) per cent, of a simulation from the command alone."""
-
-    rows: int
-    percent: float
-    percent_without_command: float  # what the fitted starts and other inputs alone achieve
-    rms_error: float
-
-    @classmethod
-    def of(cls, process: Process, taps: Array | None = None) -> "Quality":
-        """With the given taps, or else with those that suit a simulation best."""
-        plain = simulated(process)
-        change = np.zeros(len(plain.taps)) if taps is None else taps - plain.taps
-        error = plain.cost + change @ plain.gram @ change
-        spread = sum(float(np.var(each.signals[0])) * each.signals.shape[1] for each in plain.data.segments) + 1e-300
-        fit, unaided = (
-            100 * (1 - math.sqrt(each / spread)) for each in (error, plain.cost + plain.response @ plain.response)
-        )
-        return cls(len(plain.residual) * plain.data.stride, fit, unaided, math.sqrt(error / len(plain.residual)))
+_TOO_COARSE, _FINE = 0.25, 0.1  # radians of the crossover in a row: where the rows limit the gains, and where not
+_FINER = 8  # times, from one length of the rows to the next that is tried
+_SPARE_EFFORT = 6e6  # simulated rows for each pass, beyond what a robot's lesson has
+_PASSES, _SETTLED = 4, 1.0  # of the fit, which end once one gains less log-likelihood than that
+_STUCK = (0.0, 0.1, 0.25)  # shares of the largest command, that a start's dead band swallows
+_CALM = 0.02  # radians per row: the pace of loads and gusts on a quiet bench
+_AS_WELL = 1.1  # times the error of another twin
+_OWN_SHOWN = 4.0  # standard errors of the command's own weight among other inputs
 
 
 @dataclass(frozen=True)
 class Study:
-    traces: Sequence[Trace]
-    plausible: Plausible
-    stride: int  # the controller's steps in a row of the log
+    pieces: list[Piece]
+    fit: Fit
+    found: list[Estimate]  # the best of each order
+    noise: float  # the sensor's, in one sample
+    aims: Aims
+    rested_under: float | None = None
+    has_reference: bool = False
+    weighed: Weighed | None = None  # of the command and the other inputs
 
     @property
-    def best(self) -> Process:
-        return self.plausible.best
+    def best(self) -> Estimate:
+        return self.found[0]
 
     @property
-    def rested_under(self) -> float | None:
-        return self.traces[0].before
-
-    @cached_property
-    def noise(self) -> float:
-        unexplained = math.sqrt(self.best.cost / len(self.best.residual) * self.best.data.stride)
-        return min(noise_of(self.traces), unexplained)
-
-    def plant(self, bandwidth: float | None = None) -> TransferFunction:
-        """By default, for a loop about as fast as its phase allows."""
-        if bandwidth is None:
-            rough = self.plant(1.0)
-            frequencies = np.geomspace(0.1 / self.best.data.length, 0.5, 200) / rough.stride
-            lag = -np.unwrap(np.angle(rough.response(frequencies)[0] * np.sign(rough.b.sum()) * 1j)) + np.pi / 2
-            bandwidth = float(frequencies[np.argmax(np.append(lag[:-1] > max(np.pi, lag[0] + 0.5), True))] / 2)
-        return self.best.plant(self.stride, bandwidth, self.noise)
-
-    @cached_property
     def gain_range(self) -> tuple[float, float]:
-        """Over the model's: the least and the most that some stretch of the log is sure to show."""
-        pairs = zip(*(np.array_split(each, _PARTS) for each in (self.best.response, self.best.residual)), strict=True)
-        energy, match, noise = np.array(
-            [(one @ one + 1e-300, one @ other, np.mean(other**2)) for one, other in pairs]
-        ).T
-        errors = _SURE * np.sqrt(np.maximum(noise, self.plausible.variance) / energy)
-        telling = energy > 0.2 * energy.mean()
-        gains = 1 + match / energy
-        return float((gains + errors)[telling].min(initial=1)), float((gains - errors)[telling].max(initial=1))
-
-    def rivals(self, nominal: TransferFunction, crossover: float) -> list[TransferFunction]:
-        processes = self.plausible.rivals(crossover * nominal.stride)
-        plants = [each.plant(self.stride, nominal.bandwidth, self.noise) for each in processes]
-        # A slow zero can turn the sign at frequencies that the log is too short to show.
-        plants = [each for each in plants if each.sign == nominal.sign]
-        return plants + [nominal.times(max(factor, 0.5)) for factor in self.gain_range]
+        """Of the pieces, over the twin's."""
+        return float(self.best.gains.min()), float(self.best.gains.max())
 
     @cached_property
-    def held_out(self) -> Quality | None:
-        """Of the log's last part, under a model from the part before; None where only one of them has a movement."""
-        early, late = _divided(self.best.data)
-        if not all(any(np.ptp(each.signals[1]) for each in part.segments) for part in (early, late)):
-            return None
-        trial = refit(self.best, early)
-        parameters = trial.family.parameters(trial.delay, trial.rates, late.length)
-        return Quality.of(explain(late, trial.family, parameters), trial.taps)
+    def alone(self) -> Plausible:
+        """Without the rivals."""
+        return Plausible(self.found[:1], self.fit, self.noise, 1.0, self.aims, np.random.default_rng(0))
+
+    @cached_property
+    def rivals(self) -> list[Twin]:
+        twin = self.best.twin
+        stronger = [twin._replace(mobility=twin.mobility * gain) for gain in self.gain_range if gain != 1]
+        return rivals_of(self.fit, self.best, self.alone.crossover * twin.stride) + stronger
+
+    @cached_property
+    def may_be_friction(self) -> bool:
+        """The dead band. Until a speed coasts or reverses the two act alike, and the fit favours the dead band."""
+        twin, gains = self.best.twin, self.best.gains.tolist()
+        if not twin.dead_band or twin.friction or twin.order == 2:
+            return False
+        sticky = twin._replace(friction=twin.dead_band, dead_band=0.0, origin=self.fit.rest)
+        own, other = (Quality.of(self.fit, each, gains) for each in (twin, sticky))
+        return own is not None and other is not None and other.rms_error < _AS_WELL * own.rms_error
+
+    def plausible(self, aims: Aims, interaction: float = 0.0, others: Sequence[Twin] = ()) -> Plausible:
+        rivals = [*self.rivals, *others]
+        return Plausible(self.found, self.fit, self.noise, 1.0, aims, np.random.default_rng(0), interaction, rivals)
 
 
-def _divided(data: Data) -> tuple[Data, Data]:
-    left = round((1 - _HELD_OUT) * sum(each.signals.shape[1] for each in data.segments))
-    early, late = [], []
-    for segment in data.segments:
-        cut, signals = min(max(left, 0), segment.signals.shape[1]), segment.signals
-        left -= signals.shape[1]
-        early.append(replace(segment, signals=signals[:, :cut]))
-        late.append(replace(segment, signals=signals[:, cut:] - signals[:, cut : cut + 1], at_rest=False))
-    early, late = ([each for each in part if each.signals.shape[1] > _EARLY_ROWS] for part in (early, late))
-    return replace(data, segments=tuple(early)), replace(data, segments=tuple(late))
-
-
-def study(traces: Sequence[Trace], stride: int, resting: float | None, bandwidth: float | None = None) -> Study:
-    """`resting` is the command before the log, should that have to be assumed. The bandwidth is per row."""
-    if (count := sum(len(each.output) for each in traces)) < _FEWEST_SAMPLES:
-        raise NoResponse(f"the log has {count} usable samples, and at least {_FEWEST_SAMPLES} are needed")
-    if not any(np.ptp(each.output) for each in traces):
-        raise NoResponse("the measurement never changes; check the sensor and the signal's name")
-    if _is_one_sine(max((each.command for each in traces), key=len)):
-        raise NoResponse("the command is one sine, which shows neither the plant's sign nor its delay")
+def study(traces: Sequence[Trace], steps: int, aims: Aims, resting: float | None) -> Study:
+    """A row of the log is that many `steps`. `resting` is the command before the log, should that be needed."""
+    check_signals(traces)
     early = [max(round(_EARLY * len(each.command)), _EARLY_ROWS) for each in traces]
-    refusal = NoResponse("the command never changes")
+    refusal = NoResponse(
+        "the command changes only at the very start, where the plant's state is unknown"
+        if any(np.ptp(each.command) for each in traces)
+        else "the command never changes"
+    )
     if any(np.ptp(each.command[rows:]) for each, rows in zip(traces, early, strict=True)):
         try:
-            return _study([replace(each, before=None) for each in traces], stride, bandwidth)
+            begun = [replace(each, before=_before(each, rows, None)) for each, rows in zip(traces, early, strict=True)]
+            return replace(_in_suitable_rows(begun, steps, aims), rested_under=None)  # the later moves outweigh that
         except NoResponse as error:
             refusal = error
-            if not any(map(_reacts, traces)):  # a later step has had its chance
+            if not any(map(reacts, traces)):  # a later step has had its chance
                 raise
-    rested = [
-        replace(
-            each,
-            before=each.before
-            if each.before is not None
-            else each.command[0]
-            if np.ptp(each.command[:rows]) and not _reacts(each)
-            else resting,
-        )
-        for each, rows in zip(traces, early, strict=True)
-    ]
-    if resting is None or not any((each.command != each.before).any() for each in rested):
+    rested = [replace(each, before=_before(each, rows, resting)) for each, rows in zip(traces, early, strict=True)]
+    # Under feedback, only a first step well beyond the later ones is news.
+    opens = any(
+        each.before is not None
+        and abs(each.command[:rows] - each.before).max() > reacts(each) * np.ptp(each.command) / 2
+        for each, rows in zip(rested, early, strict=True)
+    )
+    if resting is None or not opens:
         raise refusal
     try:
-        return _study(rested, stride, bandwidth)
+        return _in_suitable_rows(rested, steps, aims)
     except NoResponse:
         raise refusal from None
 
 
-def _reacts(trace: Trace) -> bool:
-    return bool(np.count_nonzero(np.diff(trace.command[:200_000])) > _REACTIVE * min(len(trace.command), 200_000))
+def weigh_inputs(traces: Sequence[Trace], steps: int, aims: Aims) -> Weighed:
+    """Each input's effect on the output, to a common scale."""
+    check_signals(traces)
+    evidence, pieces = _evidence(traces, usual_length(traces), steps, aims)
+    return _weighed(evidence, [each.stretch for each in pieces])
 
 
-def _study(traces: Sequence[Trace], stride: int, bandwidth: float | None) -> Study:
-    guesses, reactive = [fit.model.own() for fit in first_guesses(traces)], any(map(_reacts, traces))
-    bandwidth = bandwidth or (guesses[0].bandwidth if guesses else 30 / max(len(each.output) for each in traces))
+def fitted(evidence: Evidence, pieces: list[Piece], known: Sequence[Twin] = ()) -> Study:
+    (fit, noise), random = evidence.fit([each.stretch for each in pieces]), np.random.default_rng(0)
+    blank, found = evidence.blank._replace(stride=pieces[0].stretch.stride), list[Estimate]()
+    largest = max(float(np.abs(each.commands - blank.neutral).max()) for each in fit.stretches)
+    for share in _STUCK if not known else ():  # on a ramp, friction passes for a long delay
+        fit.effort = 0
+        known = [
+            *known,
+            *(each.twin for each in identify(fit, [], blank._replace(dead_band=share * largest), random, False)),
+        ]
+    for _ in range(_PASSES):
+        before = found[0].cost if found else math.inf
+        starts = [*(each.twin for each in found), *_in_calm_weather(fit, found[0], random)] if found else known
+        fit.effort = -int(_SPARE_EFFORT)
+        again = identify(fit, starts, blank, random, thorough=True)
+        found = again if again[0].cost < before else found
+        if not before - (found or again)[0].cost > _SETTLED:
+            break
+    return Study(pieces, fit, found or again, noise, evidence.aims)
+
+
+def _in_calm_weather(fit: Fit, best: Estimate, random: np.random.Generator) -> list[Twin]:
+    """Starts. A few long steps leave a flaw of the twin so seldom that the fit can put it down to loads."""
+    if max(best.twin.load_pace, best.twin.gust_pace) < 2 * _CALM:
+        return []
+    calm, found = best._replace(twin=best.twin._replace(load_pace=_CALM, gust_pace=_CALM, wave_pace=0.0)), []
+    for _, guess in [("", calm.twin), *guesses(fit, calm, True, random)]:
+        if not guess.wave_pace:
+            terms = {name for term in shown_by(guess) for name in (term, *OPTIONAL[term])}
+            start = calm._replace(twin=guess._replace(load_pace=_CALM, gust_pace=_CALM))
+            found.append(fit.refine(start, 6, only={*ALWAYS[:4], *terms}))
+    return [each.twin for each in sorted(found, key=lambda each: each.cost)[:2]]
+
+
+def _before(trace: Trace, early: int, resting: float | None) -> float | None:
+    if trace.before is not None:
+        return trace.before
+    return trace.command[0] if np.ptp(trace.command[:early]) and not reacts(trace) else resting
+
+
+def _in_suitable_rows(traces: Sequence[Trace], steps: int, aims: Aims) -> Study:
+    """Rows that take in the whole log may be too long for a quick plant, and the log's own too short for its delay."""
+    usual, refusals = usual_length(traces), []
+    lengths = [max(usual // _FINER**power, 1) for power in range(math.ceil(math.log(usual, _FINER)) + 1)]
+    for length in lengths + [_FINER * usual] * (max(len(each.output) for each in traces) > 4 * LONGEST_DELAY * usual):
+        try:
+            found = _in_rows_of(traces, length, steps, aims)
+            # Within a long row, a command that only reacts seems to lead the output.
+            if length > usual and any(map(reacts, traces)) and found.best.twin.delay * _FINER < LONGEST_DELAY / 2:
+                break
+        except NoResponse as refusal:
+            refusals.append(refusal)
+            continue
+        while length > 1 and (pace := found.alone.crossover * length * steps) > _TOO_COARSE:
+            length = max(int(length * _FINE / pace), 1)
+            found = _in_rows_of(traces, length, steps, aims)
+        if found.best.twin.delay > 0.8 * LONGEST_DELAY:
+            found = _in_rows_of(traces, 3 * length, steps, aims)
+        return found
+    raise refusals[0]
+
+
+def _in_rows_of(traces: Sequence[Trace], length: int, steps: int, aims: Aims) -> Study:
+    evidence, pieces = _evidence(traces, length, steps, aims)
+    weighed = None
     try:
-        with np.errstate(all="ignore"):
-            plausible = Plausible.of(excerpt(traces, bandwidth), guesses[:8], bandwidth, reactive)
-    except (ArithmeticError, ValueError):  # numpy's and scipy's words for singular or overflowing data
+        if traces[0].others:
+            weighed = _weighed(evidence, [each.stretch for each in pieces])
+            weights = _own_first(weighed)
+            pieces = [each._replace(stretch=each.stretch.driven(weights, aims.limits.neutral)) for each in pieces]
+        found = fitted(evidence, pieces)
+        blank = evidence.blank._replace(stride=length * steps)
+        check_twin(found.fit, found.best, blank, any(map(reacts, traces)), np.random.default_rng(0))
+    except (ArithmeticError, np.linalg.LinAlgError):
         raise NoResponse("no model can be fitted to these numbers") from None
-    if reactive and not _command_adds_news(plausible.best):
-        raise NoResponse(
-            "the command says nothing that the measurement's own past does not: it only reacts, as at a constant "
-            "set-point, or it has no effect"
-        )
-    if not (plausible.significance > _CLEAR and _beats_drift(plausible.best)):
-        together = any(_moves_with_another(each) for each in traces)
+    return replace(found, rested_under=traces[0].before, has_reference=traces[0].reference is not None, weighed=weighed)
+
+
+def _evidence(traces: Sequence[Trace], length: int, steps: int, aims: Aims) -> tuple[Evidence, list[Piece]]:
+    pieces = excerpt(traces, length, steps, aims.limits.neutral)
+    if not pieces:
+        raise NoResponse("no run of the log is long enough")
+    averaged = Stretch(pieces[0].stretch.signals, length)  # over that many samples, whatever the controller's rate
+    rest = float(traces[0].output[0])
+    return Evidence(averaged, latest_samples(traces), (), rest, Law(), False, aims, [0], math.inf), pieces
+
+
+def _weighed(evidence: Evidence, stretches: list[Stretch]) -> Weighed:
+    basis, blank = np.eye(len(stretches[0].signals) - SIGNALS), evidence.blank._replace(stride=stretches[0].stride)
+    return weigh_afresh(evidence.fit(stretches)[0], blank, basis, np.random.default_rng(0))
+
+
+def _own_first(weighed: Weighed) -> Array:
+    """The weights over the command's own."""
+    if abs(weighed.weights[0]) < _OWN_SHOWN * weighed.covariance[0, 0] ** 0.5:
         raise NoResponse(
             "the command moves only together with another input, so their effects cannot be told apart"
-            if together
+            if weighed.answered
             else "the measurement does not answer the command by more than its noise and drift"
         )
-    return Study(traces, plausible, stride)
-
-
-def _beats_drift(process: Process) -> bool:
-    """A slow lag behind the right delay can mimic a stretch of any drift."""
-    floor = _ROUNDING * sum(float(np.sum(each.signals[0] ** 2)) for each in process.data.segments)
-    drifting = as_if_drifting(process)
-    explained = float(drifting.response @ drifting.response) / (drifting.cost + floor)
-    return len(drifting.residual) * math.log1p(explained) > _BETTER_THAN_DRIFT
-
-
-def _moves_with_another(trace: Trace) -> bool:
-    own = trace.command - trace.command.mean()
-    others = [each - each.mean() for each in trace.others]
-    return any(abs(own @ each) > 0.98 * np.linalg.norm(own) * np.linalg.norm(each) for each in others)
-
-
-def _is_one_sine(command: Array) -> bool:
-    """A sine, and nothing else, is a fixed multiple of the sum of its two neighbours at any distance."""
-    command = command[:: max(len(command) // 20_000, 1)]
-    if np.count_nonzero(np.diff(command)) < _REACTIVE * len(command):
-        return False
-    for gap in (max(len(command) // 97, 1), max(len(command) // 13, 2)):
-        middle, sides = command[gap:-gap], command[: -2 * gap] + command[2 * gap :]
-        basis = np.column_stack([middle, np.ones(len(middle))])
-        if np.var(sides - basis @ np.linalg.lstsq(basis, sides, rcond=None)[0]) > _ONE_SINE * np.var(command):
-            return False
-    return True
-
-
-def _command_adds_news(process: Process) -> bool:
-    """Granger's test. Under feedback alone a fit looks good too, but has found the controller's inverse."""
-    plain = simulated(process)
-    outputs, responses = plain.data.split(plain.residual + plain.response), plain.data.split(plain.response)
-
-    def past(signal: Array) -> Array:
-        lags = [np.roll(signal, lag) for lag in range(1, 5)]
-        return np.vstack([*lags, past_averages(signal - signal[0], _LONG_MEMORIES) + signal[0]])[:, 4:]
-
-    own = np.hstack([np.vstack([past(each), np.ones(len(each) - 4)]) for each in outputs])
-    told = np.hstack([np.vstack([past(each), each[4:]]) for each in responses])
-    target = np.concatenate([each[4:] for each in outputs])
-    alone, aided = (
-        float(np.sum((target - basis.T @ np.linalg.lstsq(basis.T, target, rcond=None)[0]) ** 2)) + 1e-300
-        for basis in (own, np.vstack([own, told]))
-    )
-    return math.log(alone / aided) > max(_TELLS_MORE / len(target), _TELLS_MORE_SHARE)
+    weights: Array = weighed.weights / weighed.weights[0]
+    return weights

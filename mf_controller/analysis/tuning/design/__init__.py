@@ -1,1 +1,0 @@
-"""A model and a goal in, a checked tuning out. No state."""

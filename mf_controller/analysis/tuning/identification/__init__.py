@@ -1,1 +1,0 @@
-"""Episodes in, a model with its uncertainty out. No state."""

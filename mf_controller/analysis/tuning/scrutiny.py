@@ -1,0 +1,187 @@
+"""No gains without evidence: the tests that a log and its twin must pass, each with the cause of a refusal."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.signal import lfilter
+
+from mf_controller.analysis.readers.log import LogError
+from mf_controller.analysis.tuning.excerpt import Trace
+from mf_controller.analysis.tuning.simulating import Quality
+from mf_controller.core.arrays import Array
+from mf_controller.core.lesson.evidence import FEWEST_SAMPLES
+from mf_controller.core.lesson.recording import LEAD_IN
+from mf_controller.core.twin.fit import Estimate, Fit
+from mf_controller.core.twin.identify import effect_shown, identify, without_effect
+from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.stretch import COMMAND, READING, Stretch
+
+_FEWEST_SAMPLES = 40
+# Log-likelihoods over a deaf twin. Chance gains up to 4; under feedback, which echoes the output, up to 20.
+_NO_CHANCE, _NO_ECHO = 8.0, 20.0
+_OTHER_SIGN = 4.0  # log-likelihood by which the best twin must beat one of the other sign
+_TELLS_MORE, _TELLS_MORE_SHARE = 45.0, 0.03  # in twice the log-likelihood, and of the error: the command adds news
+_MEMORIES = (0.5, 0.75, 0.88, 0.94, 0.97, 0.99, 0.997)  # poles of the averages that stand for a signal's past
+_LAGS = 4
+_REACTIVE = 0.3  # of the rows, at which a controller's command changes
+_JITTERS = 10  # reversals from one row to the next, which no plan of steps has
+_STORMY = 0.4  # radians per row: a pace of loads with which they explain any output
+_SHORT_RUN, _CLOSER = 200, 0.8  # rows; and times the error that a run has without the command
+_ONE_SINE, _LEAST_PERIODS = 1e-4, 1.0  # of the command's variance, that one sine leaves; and in the run
+_HELD_OUT = 0.3  # of the rows
+_STILL, _SETTLING = 0.05, 1.15  # of the command's range; and times the rows until it stays within that
+_EXPECTED = 5.0  # log-likelihood: where the twin expects less effect than that, the rows cannot refute it
+_ADVICE = (
+    "Record several steps of the command (or of the set-point, under your present controller), up and down, each well "
+    "above the noise and held until the output has answered"
+)
+CUT_IT_OUT = "Cut out a mishap with --from and --to, or give --operating-point"
+
+
+class NoResponse(LogError):
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause}. {_ADVICE}")
+        self.cause = cause
+
+
+def reacts(trace: Trace) -> bool:
+    """It changes in most rows, or jitters whenever it is off its limits."""
+    moves = np.sign(np.diff(trace.command[:200_000]))
+    return bool(np.count_nonzero(moves) > _REACTIVE * len(moves) or (moves[1:] * moves[:-1] < 0).sum() > _JITTERS)
+
+
+def check_signals(traces: Sequence[Trace]) -> None:
+    if (count := sum(len(each.output) for each in traces)) < _FEWEST_SAMPLES:
+        raise NoResponse(f"the log has {count} usable samples, and at least {_FEWEST_SAMPLES} are needed")
+    if not any(np.ptp(each.output) for each in traces):
+        raise NoResponse("the measurement never changes; check the sensor and the signal's name")
+    paces = [_pace_of_one_sine(each.command) for each in traces if np.ptp(each.command)]
+    if paces and min(paces) > 0.9 * max(paces) > 0:
+        raise NoResponse("the command is one sine, which shows neither the plant's sign nor its delay")
+
+
+def check_twin(fit: Fit, best: Estimate, blank: Twin, reactive: bool, random: np.random.Generator) -> None:
+    if reactive and not _command_adds_news(fit.stretches, int(best.twin.delay)):
+        raise NoResponse(
+            "the command says nothing that the measurement's own past does not: it only reacts, as at a constant "
+            "set-point, or it has no effect"
+        )
+    if not min(effect_shown(fit, best), _gain_over_a_steady_command(fit, best)) > (
+        _NO_ECHO if reactive else _NO_CHANCE
+    ):
+        raise NoResponse("the measurement does not answer the command by more than its noise and drift")
+    if _is_refuted(fit, best) or not _runs_like_the_log(fit, best):
+        raise NoResponse(f"the model predicts the log no better than ignoring the command does. {CUT_IT_OUT}")
+    fit.effort = 0
+    other = identify(fit, [], blank._replace(mobility=-math.copysign(1.0, best.twin.mobility)), random, False)[0]
+    if other.twin.mobility * best.twin.mobility < 0 and other.cost < best.cost + _OTHER_SIGN:
+        raise NoResponse("the plant's sign is in doubt: a model in which the command acts the other way fits as well")
+
+
+def held_out(fit: Fit, best: Estimate) -> tuple[Twin, Fit, Fit] | None:
+    """The twin fitted to the early rows, those, and the rest. None where only one of the two has a movement."""
+    left, early, late = round((1 - _HELD_OUT) * _rows_until_it_rests(fit)), [], []
+    for each in fit.stretches:
+        cut, left = min(max(left, 0), each.rows), left - each.rows
+        early.append(each.part(0, cut, LEAD_IN))
+        late.append(each.part(cut, each.rows, LEAD_IN))
+    early, late = ([each for each in part if each.samples >= FEWEST_SAMPLES] for part in (early, late))
+    if not all(any(np.ptp(each.own(COMMAND)) for each in part) for part in (early, late)):
+        return None
+    seen, unseen = (Fit(part, fit.noise, fit.reach, fit.rest) for part in (early, late))
+    return seen.refine(seen.start(best.twin), 8).twin, seen, unseen
+
+
+def _rows_until_it_rests(fit: Fit) -> int:
+    """A still end would hold nothing to predict."""
+    commands = np.concatenate([each.own(COMMAND) for each in fit.stretches])
+    moving = np.flatnonzero(np.abs(commands - commands[-1]) > _STILL * np.ptp(commands))
+    return min(round(_SETTLING * int(moving[-1])), len(commands)) if len(moving) else len(commands)
+
+
+def _gain_over_a_steady_command(fit: Fit, best: Estimate) -> float:
+    """In log-likelihood. Friction alone explains an output that lies still until something else shakes it."""
+    stretches = [Stretch(each.signals.copy(), each.stride, each.first) for each in fit.stretches]
+    for each in stretches:
+        each.signals[COMMAND] = np.median(each.signals[COMMAND])
+    steady, twin = Fit(stretches, fit.noise, fit.reach, fit.rest), best.twin
+    starts = twin, twin._replace(load_pace=max(twin.load_pace, _STORMY), gust_pace=_STORMY)
+    found = [steady.refine(best._replace(twin=each), 8) for each in starts]
+    least = min(steady.misfit(steady.misses(each.twin, each.gains.tolist())) for each in found)
+    return least - fit.misfit(fit.misses(twin, best.gains.tolist()))
+
+
+def _runs_like_the_log(fit: Fit, best: Estimate) -> bool:
+    """From the command alone: through each stretch, or else through parts of it, as loads make a long run drift."""
+    for rows in (max(each.rows for each in fit.stretches), _SHORT_RUN):
+        parts = [
+            (each.part(first, first + rows, LEAD_IN), gain)
+            for each, gain in zip(fit.stretches, best.gains.tolist(), strict=True)
+            for first in range(0, max(each.rows - FEWEST_SAMPLES, 1), rows)
+        ]
+        cut = Fit([part for part, _ in parts], fit.noise, fit.reach, fit.rest)
+        run = Quality.of(cut, best.twin, [gain for _, gain in parts])
+        if run is None or 100 - run.percent < _CLOSER * (100 - run.percent_without_command):
+            return True
+    return False
+
+
+def _is_refuted(fit: Fit, best: Estimate) -> bool:
+    if (parts := held_out(fit, best)) is None:
+        return False
+    twin, _, unseen = parts
+    gains = [1.0] * len(unseen.stretches)
+    misses, ignoring = unseen.misses(twin, gains), unseen.misses(twin._replace(mobility=0.0), gains)
+    expected = float(unseen.weights(misses) @ np.square(ignoring - misses)) / 2
+    deaf = min(unseen.misfit(ignoring), unseen.misfit(unseen.misses(without_effect(parts[1], twin), gains)))
+    return expected > _EXPECTED and unseen.misfit(misses) >= deaf
+
+
+def _pace_of_one_sine(command: Array) -> float:
+    """0 for anything else. A sine is a fixed multiple of the sum of its two neighbours; a ramp is exactly half."""
+    every = max(len(command) // 20_000, 1)
+    command, paces = command[::every], []
+    if np.count_nonzero(np.diff(command)) < _REACTIVE * len(command):
+        return 0.0
+    for gap in (max(len(command) // 997, 1), max(len(command) // 13, 2)):
+        middle, sides = command[gap:-gap], command[: -2 * gap] + command[2 * gap :]
+        basis = np.column_stack([middle, np.ones(len(middle))])
+        weights = np.linalg.lstsq(basis, sides, rcond=None)[0]
+        if np.var(sides - basis @ weights) > _ONE_SINE * np.var(command):
+            return 0.0
+        paces.append(math.acos(min(max(weights[0] / 2, -1), 1)) / gap)
+    crossings = np.count_nonzero(np.diff(command > command.mean()))
+    return paces[0] / every if crossings >= 2 * _LEAST_PERIODS else 0.0
+
+
+def _command_adds_news(stretches: Sequence[Stretch], delay: int) -> bool:
+    """Granger's test. Under feedback alone a fit looks good too, but has found the controller's inverse."""
+    skipped = delay + _LAGS
+
+    def past(signal: Array, lags: Sequence[int], summed: bool = False) -> Array:
+        signal = signal - signal[0]
+        averages = [lfilter([0.0, 1 - each], [1.0, -each], signal) for each in _MEMORIES]
+        once = np.cumsum(signal) - signal
+        sums = [once, np.cumsum(once), *(np.linspace(0, 1, len(signal)) ** power for power in (1, 2))] * summed
+        return np.vstack([*(np.roll(signal, lag) for lag in lags), *averages, *sums])[:, skipped:]
+
+    # The sums are what an integral and an outer loop make of the output.
+    lags = sorted({*range(1, _LAGS + 1), *range(max(delay - 1, 1), skipped + 1)})
+    kept = [each for each in stretches if each.rows > 2 * skipped]
+    if not kept:
+        return True
+    own = np.hstack([past(each.own(READING), lags, True) for each in kept])
+    told = np.hstack([past(each.own(COMMAND), lags[-_LAGS:]) for each in kept])
+    offsets = np.repeat(np.eye(len(kept)), [each.rows - skipped for each in kept], axis=1)
+    target = np.concatenate([each.own(READING)[skipped:] - each.own(READING)[0] for each in kept])
+    alone, aided = (_unexplained(np.vstack(each), target) for each in ([own, offsets], [own, offsets, told]))
+    telling = min(3 * alone.sum() ** 2 / (alone @ alone), len(target))  # rows: those of a still robot tell nothing
+    return math.log(alone.sum() / aided.sum()) > max(_TELLS_MORE / telling, _TELLS_MORE_SHARE)
+
+
+def _unexplained(basis: Array, target: Array) -> Array:
+    """Each row's squared miss."""
+    basis = (basis / (np.linalg.norm(basis, axis=1, keepdims=True) + 1e-300)).T
+    squares: Array = (target - basis @ np.linalg.lstsq(basis, target, rcond=None)[0]) ** 2 + 1e-150
+    return squares
