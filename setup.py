@@ -75,6 +75,7 @@ setup(
             "matplotlib>=3.5",
             "mcap>=1.6",
             "plotly>=6",
+            "pymavlink",
             "pyulog",
             "rosbags>=0.11",
             "tqdm",

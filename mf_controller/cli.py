@@ -8,7 +8,7 @@ import sysconfig
 from collections.abc import Sequence
 from pathlib import Path
 
-_EXTRA = ("matplotlib", "plotly", "rosbags", "mcap", "zstandard", "lz4", "tqdm", "pyulog")
+_EXTRA = ("matplotlib", "plotly", "rosbags", "mcap", "zstandard", "lz4", "tqdm", "pyulog", "pymavlink")
 
 
 def _install_command() -> str:

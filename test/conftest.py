@@ -6,7 +6,7 @@ from hypothesis import settings
 
 from mf_controller.simulation.sandbox import isolate
 
-_EXTRAS = ("rosbags", "mcap", "plotly", "matplotlib", "tqdm", "pyadrc", "pyulog")
+_EXTRAS = ("rosbags", "mcap", "plotly", "matplotlib", "tqdm", "pyadrc", "pyulog", "pymavlink")
 _NEEDS = {
     "analysis": _EXTRAS,
     "test_benchmark.py": _EXTRAS,

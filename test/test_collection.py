@@ -7,7 +7,19 @@ import sys
 
 from support.loops import ROOT
 
-EXTRAS = ("rosbags", "mcap", "plotly", "zstandard", "lz4", "pyulog", "pyadrc", "simple_pid", "psutil", "playwright")
+EXTRAS = (
+    "rosbags",
+    "mcap",
+    "plotly",
+    "zstandard",
+    "lz4",
+    "pyulog",
+    "pymavlink",
+    "pyadrc",
+    "simple_pid",
+    "psutil",
+    "playwright",
+)
 
 
 def test_no_module_skips_itself():

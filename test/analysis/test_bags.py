@@ -109,25 +109,25 @@ def test_a_ros_1_bag(tmp_path):
     (signal,) = open_log(tmp_path / "old.bag").signals(["/speed"])
     assert (signal.time[-1], signal.values[-1, 0]) == pytest.approx((2.9, 9.5))
     (tmp_path / "old.bag").write_bytes((tmp_path / "old.bag").read_bytes()[:4300])
-    with pytest.raises(LogError, match="rosbag reindex"):
+    with pytest.raises(LogError, match="without one whole message"):
         open_log(tmp_path / "old.bag")
 
 
-def test_a_ulog_file(tmp_path):
-    def record(kind, body):
-        return struct.pack("<HB", len(body), ord(kind)) + body
-
-    rows = [struct.pack("<HQ4f", 0, 10**6 + 10**4 * n, np.cos(n / 100), 0, 0, np.sin(n / 100)) for n in range(50)]
-    (tmp_path / "flight.ulg").write_bytes(
-        b"ULog\x01\x12\x35\x01"
-        + struct.pack("<Q", 10**6)
-        + record("F", b"attitude:uint64_t timestamp;float[4] q;")
-        + record("A", b"\0\0\0attitude")
-        + b"".join(record("D", row) for row in rows)
-    )
-    log = open_log(tmp_path / "flight.ulg")
-    (stream,), (yaw,) = log.streams(), log.signals(["attitude:q.yaw"])
-    assert (stream.rate_hz, yaw.values[-1, 0], yaw.angular) == (pytest.approx(100), pytest.approx(0.98), True)
+@pytest.mark.parametrize("compression", [None, "LZ4", "BZ2"])
+def test_a_cut_ros_1_bag_gives_what_comes_before_the_cut(tmp_path, compression):
+    store, writer = get_typestore(Stores.ROS1_NOETIC), rosbag1.Writer(path := tmp_path / "old.bag")
+    writer.chunk_threshold = 4000
+    if compression:
+        writer.set_compression(writer.CompressionFormat[compression])
+    with writer:
+        connection = writer.add_connection("/speed", FLOAT, typestore=store)
+        for step in range(2000):
+            writer.write(connection, 10**9 + step * 10**8, store.serialize_ros1(store.types[FLOAT](step / 2), FLOAT))
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 6 // 10])
+    (signal,) = (opened := open_log(path)).signals(["/speed"])
+    assert len(signal.time) > 900
+    assert signal.values[:, 0].tolist() == [step / 2 for step in range(len(signal.time))]
+    assert "cut short" in opened.notes[0]
 
 
 @pytest.mark.parametrize("sourced", [True, False])

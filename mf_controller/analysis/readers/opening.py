@@ -13,10 +13,12 @@ from mf_controller.analysis.readers.log import (
     Log,
     LogError,
 )
+from mf_controller.analysis.readers.sysid import SysIdFile
 from mf_controller.analysis.readers.table import Table, TableOptions
 from mf_controller.analysis.readers.table_layout import detect_encoding
 
-_ULOG_MAGIC = b"ULog\x01\x12\x35"
+_ULOG_MAGIC, _DATAFLASH_MAGIC = b"ULog\x01\x12\x35", b"\xa3\x95"
+_JSON = re.compile(r'\ufeff?\s*(\{\s*["}]|\[\s*[\[{])')
 _OTHER_FORMATS = {
     b"MATLAB ": "a MATLAB file",
     b"\x89HDF": "an HDF5 file",
@@ -26,7 +28,6 @@ _OTHER_FORMATS = {
     b"TDSm": "a LabVIEW TDMS file",
     b"MDF  ": "an ASAM MDF file",
     b"WPILOG": "a WPILib data log",
-    b"\xa3\x95": "an ArduPilot DataFlash log",
     b"H Product:Blackbox": "a Blackbox log",
     b"PK\x03\x04": "a workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook",
@@ -61,20 +62,29 @@ def _open(path: Path, options: TableOptions, message_folders: Sequence[Path]) ->
 
         return Bag(path, message_folders)
     if start.startswith(_ULOG_MAGIC):
-        from mf_controller.analysis.readers.ulog import ULogFile
+        from mf_controller.analysis.readers.ulog import read_ulog
 
-        return ULogFile(path)
+        return read_ulog(path)
+    if start.startswith(_DATAFLASH_MAGIC):
+        from mf_controller.analysis.readers.dataflash import read_dataflash
+
+        return read_dataflash(path)
     kind = next((name for magic, name in _OTHER_FORMATS.items() if start.startswith(magic)), "")
     if not kind and _is_binary(start, options.encoding or detect_encoding(path)):
         kind = "a MATLAB file" if path.suffix == ".mat" else "a binary file of an unknown kind"
     if kind:
         raise LogError(f"{path.name} is {kind}, which is not read here; unpack it, or export it as CSV")
-    return Table(path, options)
+    encoding = options.encoding or detect_encoding(path)
+    return SysIdFile(path, encoding) if _JSON.match(_text(start, encoding)) else Table(path, options)
+
+
+def _text(start: bytes, encoding: str) -> str:
+    try:
+        return start.decode(encoding, "replace").rstrip("\0")
+    except LookupError:  # the table's reader names that
+        return ""
 
 
 def _is_binary(start: bytes, encoding: str) -> bool:
-    try:
-        text = start.decode(encoding, "replace").rstrip("\0")
-    except LookupError:  # the table's reader names that
-        return False
+    text = _text(start, encoding)
     return len(re.findall("[\0-\x08\x0e-\x19\x1c-\x1f]", text)) > _CONTROL_BYTES * len(text)

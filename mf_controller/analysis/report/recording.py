@@ -177,6 +177,9 @@ def _from_default_topics(bag: Bag, name: str, choice: Choice) -> Recording:
 
 def _assemble(name: str, groups: list[list[Signal]], angular: bool) -> Recording:
     """The groups are the measurement, the reference, the command and perhaps the two sets of weights."""
+    for each in groups[0]:
+        if len(each.time) > 1 and each.time[-1] == each.time[0]:
+            raise LogError(f"the time of {' '.join(each.names) or 'the measurement'} never advances")
     start = min(signal.time[0] for group in groups for signal in group)
     joined = [
         Signal(

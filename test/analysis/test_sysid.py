@@ -1,0 +1,66 @@
+import json
+import re
+
+import numpy as np
+import pytest
+
+from mf_controller.analysis.readers.log import LogError
+from mf_controller.analysis.readers.opening import open_log
+from mf_controller.cli import main
+
+KS, KV, KA, PERIOD, METRES = 0.6, 2.4, 0.35, 0.005, 0.5
+
+
+def run(volts, start):
+    """Rows of time, voltage, and position and speed in rotations."""
+    rows, position, speed, random = [], 0.0, 0.0, np.random.default_rng(round(start))
+    for row, each in enumerate(volts):
+        rows.append([start + row * PERIOD, each, position / METRES, (speed + random.normal(0, 0.003)) / METRES])
+        speed += PERIOD * (each - KV * speed) / KA
+        speed -= np.clip(speed, -PERIOD * KS / KA, PERIOD * KS / KA)
+        position += PERIOD * speed
+    return rows
+
+
+def write(path, **changed):
+    ramp, step = np.linspace(0, 3, 1000), np.full(300, 7.0)
+    tests = {"slow-forward": run(ramp, 10), "slow-backward": run(-ramp, 30)}
+    tests |= {"fast-forward": run(step, 50), "fast-backward": run(-step, 50.5)}
+    about = {"sysid": True, "test": "Simple", "units": "Meters", "unitsPerRotation": METRES}
+    path.write_text(json.dumps(tests | about | changed))
+    return path
+
+
+def test_all_four_tests_give_the_physical_terms(tmp_path, capsys):
+    named = ["--command", "voltage", "--measurement", "velocity", "--limits", "-12", "12"]
+    assert main(["tune", str(write(tmp_path / "sysid.json")), *named, "-o", str(tmp_path / "gains.yaml")]) == 0
+    said = capsys.readouterr().out
+    found = [float(re.search(rf"\({term}\)\D* ([\d.]+) ±", said)[1]) for term in ("kS", "kV", "kA")]
+    assert found == pytest.approx([KS, KV, KA], rel=0.05)
+
+
+def test_a_drivetrain_has_both_sides(tmp_path):
+    rows = [[time, 0, 0, 1, 2, 3, 4, 5, 6] for time in (1.0, 1.02)]
+    (tmp_path / "a.json").write_text(json.dumps({"slow-forward": rows, "units": "Feet", "unitsPerRotation": 2}))
+    speed, turn = open_log(tmp_path / "a.json").signals(["right_velocity", "angular_rate"])
+    assert (speed.values[0, 0], speed.units, turn.values[0, 0]) == (8, ("ft/s",), 6)
+
+
+@pytest.mark.parametrize(
+    ("changed", "cause"),
+    [
+        ({"fast-forward": [[1, 2, 3]]}, "fast-forward must be rows of 4 numbers"),
+        ({"fast-forward": [[1, 2, None, 4]]}, "row 1 holds something"),
+        ({"unitsPerRotation": "0,5"}, "unitsPerRotation must be a positive number"),
+    ],
+)
+def test_a_bad_file_is_refused_with_the_cause(tmp_path, changed, cause):
+    with pytest.raises(LogError, match=cause):
+        open_log(write(tmp_path / "sysid.json", **changed))
+
+
+@pytest.mark.parametrize("text", ['{"speed": [1, 2]}', '[{"time": 0}]', '{"slow-forward": [[1, '])
+def test_other_json_is_not_taken_for_a_table(tmp_path, text):
+    (tmp_path / "other.json").write_text(text)
+    with pytest.raises(LogError, match="SysId's"):
+        open_log(tmp_path / "other.json")
