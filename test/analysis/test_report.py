@@ -197,3 +197,10 @@ def test_tunes_page_shows_the_present_controller_and_keeps_text_as_text(tmp_path
     kp, ki = page.locator("tr", has_text="present").locator("td").all_text_contents()[1:3]
     assert (float(kp), float(ki)) == pytest.approx((0.8, 1.5), rel=0.05)
     assert [len(yaml.safe_load((tmp_path / each).read_text())) for each in ("gains.yaml", "pid.yaml")] == [1, 1]
+
+
+def test_lone_wrong_samples_are_no_oscillation(tmp_path):
+    signals = first_order_step()
+    signals["y"][300::50] -= 60
+    (log,) = report(tmp_path, write_table(tmp_path / "a.csv", signals), *NAMED[:4])
+    assert log["findings"] == ["The output has 14 lone wrong sample(s), by up to 60, every 1 s from 6 s."]

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.signal import find_peaks
 
+from mf_controller.analysis.breaks import remove_spikes
 from mf_controller.analysis.readers.log import held
-from mf_controller.analysis.report.metrics import Figures, Tracking
+from mf_controller.analysis.report.metrics import Figures, Tracking, figures
 from mf_controller.analysis.report.motion import Motion
 from mf_controller.analysis.report.recording import Recording
 from mf_controller.core.arrays import Array
@@ -32,7 +33,8 @@ class Finding:
 
 
 def findings(recording: Recording, measured: Figures) -> list[Finding]:
-    found: list[Finding] = []
+    recording, found = _without_wrong_samples(recording)
+    measured = figures(recording) if found else measured
     for axis, name in enumerate(_names("Command", recording.labels("command"))):
         if measured.saturated_share and (share := measured.saturated_share[axis]) >= _SATURATED:
             found.append(
@@ -49,6 +51,27 @@ def findings(recording: Recording, measured: Figures) -> list[Finding]:
         found += _steps(measured.outputs[axis], motion, name) if measured.outputs else []
     found += [*_timing(measured), *_events(recording, measured)]
     return found or [Finding("Nothing stands out.")]
+
+
+def _without_wrong_samples(recording: Recording) -> tuple[Recording, list[Finding]]:
+    """They would pass for swings and overshoots."""
+    values, time, found = recording.measured.values.copy(), recording.measured.time, []
+    for axis, name in enumerate(_names("Output", recording.labels("measured"))):
+        column = values[:, axis]
+        if turn := recording.turn(axis):
+            column[:] = np.unwrap(column, period=turn)
+        if len(rows := remove_spikes(column)):
+            size = np.abs(np.diff(recording.measured.values[:, axis])[rows - 1]).max()
+            gaps = np.diff(time[rows])
+            steady = len(gaps) > 2 and np.quantile(gaps, 0.75) < _REGULAR * np.quantile(gaps, 0.25)
+            when = f"every {np.median(gaps):.3g} s from" if steady else "first at"
+            found.append(
+                Finding(
+                    f"{name} has {len(rows)} lone wrong sample(s), by up to {size:.3g}, {when} {time[rows[0]]:.4g} s.",
+                    "Check the sensor's driver, as for a counter that wraps. The other findings leave them out.",
+                )
+            )
+    return replace(recording, measured=replace(recording.measured, values=values)) if found else recording, found
 
 
 def _names(kind: str, labels: list[tuple[str, str]]) -> list[str]:

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from mf_controller.analysis.breaks import find_jumps, remove_spikes
 from mf_controller.analysis.readers.log import LogError, Signal, check_size, held
-from mf_controller.analysis.tuning.breaks import find_jumps, remove_spikes
 from mf_controller.core.arrays import Array
 
 _LONGEST_GAP = 20  # periods
@@ -90,7 +90,7 @@ def sample(logs: Sequence[Signals], rate_hz: float | None = None, angular: bool 
             run = _resample(signals, stretch, step, angular, elapsed + stretch[0] - own[0])
             runs.append(replace(run, before=() if index else tuple(each.values[0, 0] for each in signals.commands)))
         elapsed += own[-1] - own[0] + step
-    if spikes := sum(remove_spikes(output) for run in runs for output in run.outputs):
+    if spikes := sum(len(remove_spikes(output)) for run in runs for output in run.outputs):
         notes.append(f"left out {spikes} lone sample(s) far from both neighbours")
     return _kept(Samples(rate_hz, stride, runs, notes))
 
