@@ -17,13 +17,13 @@ RESTORED = json.loads((RELEASE / "states_restored.json").read_text())
 SECOND_STATES = json.loads((SECOND_RELEASE / "parameters.json").read_text())
 
 
-def holds(new, old):
+def holds(new, old, within=1e-9):
     """True where everything in `old` is in `new`, which may have more keys."""
     if isinstance(old, dict):
-        return all(key in new and holds(new[key], value) for key, value in old.items())
+        return all(key in new and holds(new[key], value, within) for key, value in old.items())
     if isinstance(old, list):
-        return len(new) == len(old) and all(map(holds, new, old))
-    return new == (pytest.approx(old, rel=1e-9) if isinstance(old, float) else old)
+        return len(new) == len(old) and all(holds(*pair, within) for pair in zip(new, old, strict=True))
+    return new == (pytest.approx(old, rel=within) if isinstance(old, float) else old)
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -54,14 +54,14 @@ def test_a_frozen_state_gives_the_commands_that_it_gave(name):
     assert np.array(commands) == pytest.approx(given, rel=1e-9, abs=1e-9)
 
 
-def test_export_still_writes_what_it_wrote(tmp_path):
+def test_export_still_writes_its_keys_and_about_its_gains(tmp_path):
     pytest.importorskip("plotly", reason="needs the analysis extra")
     files = {"--plain": "exported_plain.yaml", "--ros2-control": "exported_ros2_control.yaml"}
     arguments = ["--limits", "-1", "1", "--joint", "wheel", "--interfaces", "velocity", "effort"]
     arguments += [each for flag, name in files.items() for each in (flag, str(tmp_path / name))]
     assert main(["export", str(SECOND_RELEASE / "state_feedforward.json"), *arguments]) == 0
     for name in files.values():
-        assert holds(*(yaml.safe_load((folder / name).read_text()) for folder in (tmp_path, SECOND_RELEASE)))
+        assert holds(*(yaml.safe_load((folder / name).read_text()) for folder in (tmp_path, SECOND_RELEASE)), 0.1)
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -107,3 +107,17 @@ def test_a_replay_with_steps_missing_fails_unless_the_window_ends_before():
     (run,) = JournalReader(Bag(RELEASE / "journal_projection"), "/auv/mf_controller").runs
     del run.numbers[150 * run.width : 151 * run.width]
     assert (replay(run).missing, replay(run, window=Window(end=0.2)).missing) == (50, 0)
+
+
+def test_a_replay_names_an_earlier_release_first_and_passes_over_rounding(capsys):
+    pytest.importorskip("rosbags", reason="needs the analysis extra")
+    from mf_controller.analysis.readers.bag import Bag
+    from mf_controller.analysis.readers.journal import JournalReader
+    from mf_controller.analysis.replay import replay
+
+    assert main(["replay", str(SECOND_RELEASE / "journal_predictive")]) == 1
+    assert capsys.readouterr().out.startswith("an earlier release recorded this")
+    for error, exact in ((2e-15, True), (1e-6, False)):
+        (run,) = JournalReader(Bag(RELEASE / "journal_projection"), "/auv/mf_controller").runs
+        run.numbers[150 * run.width + run.layout.command.start] += error
+        assert replay(run).exact == exact

@@ -15,6 +15,7 @@ from mf_controller.core.lesson.worker import Done, Failure, Worker
 from mf_controller.messages import journal
 
 _RAGGED_END = 10  # steps
+_ROUNDING = 1e-9  # of a signal's size: another processor or numpy build sums in another order
 _CALLS = ("set_parameters", "pause", "resume", "retune", "rollback")
 
 
@@ -22,10 +23,11 @@ _CALLS = ("set_parameters", "pause", "resume", "retune", "rollback")
 class Difference:
     name: str
     sizes: Array  # the largest absolute difference at each step
+    scale: float = 0.0  # of the values themselves
 
     @property
     def first_step(self) -> int | None:
-        differing = np.flatnonzero(self.sizes)
+        differing = np.flatnonzero(~(self.sizes <= _ROUNDING * self.scale))
         return int(differing[0]) if len(differing) else None
 
 
@@ -40,6 +42,7 @@ class Replay:
 
     @property
     def exact(self) -> bool:
+        """But for rounding."""
         return all(difference.first_step is None for difference in self.differences)
 
 
@@ -57,6 +60,15 @@ class _AsJournaled(Worker):
         if self.step not in self._taken:
             return None
         return super().collect() if self._taken[self.step] is None else Failure(str(self._taken[self.step]))
+
+
+def other_release(run: NodeRun) -> str:
+    """What to say first, where its law is not this release's."""
+    law = (run.setup or {}).get("law", 1)
+    if run.setup is None or law == journal.LAW:
+        return ""
+    which = "a later" if isinstance(law, int) and law > journal.LAW else "an earlier"
+    return f"{which} release recorded this; its learner was another, so differences are to be expected"
 
 
 def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None, window: Window | None = None) -> Replay:
@@ -85,8 +97,6 @@ def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None, window: Win
         if known < len(steps):
             notes.append(f"the inputs of step {known} are missing from the recording, so the replay ends there")
             steps = steps[:known]
-    if run.setup.get("law") != journal.LAW:
-        notes.append("another release recorded this, so the commands may differ")
     if sorted(run.events) != list(range(len(run.events))):
         notes.append("some events are missing from the recording; a missed call would make the replay differ")
     calls: dict[int, list[dict[str, Any]]] = {}
@@ -115,10 +125,14 @@ def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None, window: Win
         actor, recorded = controller.actor_weights.ravel(), step[layout.actor_weights]
         weights[index, 0] = np.abs(actor - recorded).max() if len(actor) == len(recorded) else np.inf
         weights[index, 1] = abs(np.linalg.norm(controller.critic_weights) - step[journal.CRITIC_NORM])
+
+    def scale(columns: slice | int) -> float:
+        return float(np.abs(steps[:, columns]).max(initial=0.0))
+
     differences = [
-        Difference("command", np.abs(commands - steps[:, layout.command]).max(1)),
-        Difference("actor weights", weights[:, 0]),
-        Difference("critic weights (norm)", weights[:, 1]),
+        Difference("command", np.abs(commands - steps[:, layout.command]).max(1), scale(layout.command)),
+        Difference("actor weights", weights[:, 0], scale(layout.actor_weights)),
+        Difference("critic weights (norm)", weights[:, 1], scale(journal.CRITIC_NORM)),
     ]
     for difference in differences:
         difference.sizes[time[: len(steps)] < window.start] = 0.0

@@ -20,7 +20,7 @@ def run(arguments: argparse.Namespace) -> int:
     from mf_controller.analysis.readers.journal import JournalReader, find_node
     from mf_controller.analysis.readers.log import LogError
     from mf_controller.analysis.readers.opening import open_log
-    from mf_controller.analysis.replay import replay
+    from mf_controller.analysis.replay import other_release, replay
 
     common.check_outputs([arguments.plot], arguments.force, [arguments.log])
     overrides, bag = common.given_parameters(arguments), open_log(arguments.log)
@@ -29,13 +29,16 @@ def run(arguments: argparse.Namespace) -> int:
             "a replay needs a bag with the controller node's setup, step and events topics; record those too"
         )
     runs = JournalReader(bag, node).runs
+    for said in filter(None, dict.fromkeys(map(other_release, runs))):
+        print(said, flush=True)
     common.print_notes(bag.notes)
     exact = True
     for each in runs:
         result = replay(each, overrides, common.window(arguments))
         common.print_notes(result.notes)
+        how = "but for rounding" if any(each.sizes.any() for each in result.differences) else "exactly"
         print(
-            f"{common.printable(node)}: {len(result.commands)} steps {'replay exactly' if result.exact else 'replayed'}"
+            f"{common.printable(node)}: {len(result.commands)} steps {f'replay {how}' if result.exact else 'replayed'}"
         )
         for difference in result.differences:
             if (first := difference.first_step) is not None:
