@@ -14,6 +14,7 @@ from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.resolved import Limits
 
 PLAIN_VERSION = 1
+_SHORTEST_TRACKING = 2  # periods: back-calculation that is much quicker would overshoot in one
 _FORMULA = """Once every dt seconds, with r the reference and y the measurement:
   e = r - y
   integral = integral + ki * e * dt      before or after u; hold it while u is at a limit
@@ -92,21 +93,34 @@ class PlainPid:
             gains[axis.name] = {
                 "p": axis.gains["kp"], "i": axis.gains["ki"], "d": axis.gains["kd"],
                 "i_clamp_min": min(low, 0.0), "i_clamp_max": max(high, 0.0), "u_clamp_min": low, "u_clamp_max": high,
-                "antiwindup": True, "antiwindup_strategy": "conditional_integration",
+                "antiwindup": True, **self._anti_windup(axis),
                 "feedforward_gain": 0.0, "angle_wraparound": axis.angular,
             }  # fmt: skip
-        values: dict[str, Any] = {"dof_names": list(gains)}
+        values: dict[str, Any] = {"dof_names": list(gains), "enable_feedforward": True}
         if interfaces:
             values.update(reference_and_state_interfaces=[interfaces[0]], command_interface=interfaces[1])
         lines = [
             f"For ros2_control's pid_controller, updated at {self.rate_hz:g} Hz, with one state interface.",
             *["Add command_interface and reference_and_state_interfaces."] * (not interfaces),
             "Humble has no u_clamp: there the hardware must limit the command.",
+            "feedforward_gain needs enable_feedforward on Jazzy. On Humble it does nothing until, after each start:",
+            f"  ros2 service call /{controller}/set_feedforward_control std_srvs/srv/SetBool '{{data: true}}'",
             *(f"Axis {index}: {axis.margin}" for index, axis in enumerate(self.axes)),
             *(f"Axis {index}: where a zero reference needs a zero command, feedforward_gain may be "
               f"{axis.feedforward['value']:.4g}; it is added outside u_clamp." for index, axis in enumerate(self.axes)),
         ]  # fmt: skip
         return _text(lines, {controller: {"ros__parameters": {**values, "gains": gains}}})
+
+    def _anti_windup(self, axis: PlainAxis) -> dict[str, Any]:
+        """Conditional integration stops where the error has the sign of a clipped command.
+
+        That is right only for positive gains and limits on both sides of zero. Otherwise it can stop for good.
+        """
+        kp, ki = axis.gains["kp"], axis.gains["ki"]
+        if not ki or (ki > 0 and axis.limits.low <= 0 <= axis.limits.high):
+            return {"antiwindup_strategy": "conditional_integration"}
+        time = max(kp / ki, _SHORTEST_TRACKING / self.rate_hz)
+        return {"antiwindup_strategy": "back_calculation", "tracking_time_constant": float(f"{time:.5g}")}
 
 
 def _text(comments: Sequence[str], content: dict[str, Any]) -> str:
