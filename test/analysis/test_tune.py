@@ -83,13 +83,14 @@ def test_a_resonance_under_a_timid_pid_gets_safe_and_better_gains(tmp_path):
 def test_poor_data_gives_gentler_gains_and_a_warning(tmp_path, capsys):
     command, output = log_of(HEATER, "one step", 0)
     found = []
-    for size in (1.0, 0.05):  # the same sensor, and a twentieth of the step
+    for size in (1.0, 0.15):  # the same sensor, and a smaller step
         noise = np.random.default_rng(0).normal(0, HEATER.noise, len(output))
         assert tune(tmp_path, (size * command, size * output + noise)) == 0
         found.append(
             (written(tmp_path).status[0].ki, "warning: the log leaves the plant in doubt" in capsys.readouterr().err)
         )
         assert peak_of(HEATER, written(tmp_path)) < 1.75
+    assert tune(tmp_path, (0.05 * command, 0.05 * output + noise)) == 2  # a drift could have done that
     assert (found[1][0] < found[0][0] / 1.3, found[1][1]) == (True, True)
 
 
@@ -116,6 +117,13 @@ def test_a_pids_log_on_smooth_paths(tmp_path):
     assert 1.2 < peak_of(plant, written(tmp_path)) < 1.8
 
 
+def test_no_held_out_figure_where_the_output_ends_flat(tmp_path, capsys):
+    command, output = log_of(HEATER, "one step", 0)
+    output[-200:] = output[-200]
+    assert tune(tmp_path, (command, output)) == 0
+    assert "too little moves for any to be held out" in capsys.readouterr().out
+
+
 def test_an_unstable_plant_is_tuned_from_its_closed_loop(tmp_path, capsys):
     plant = Plant("", transfer([1], [40, -1]), 2)
     log = record(plant, pid_maker(np.array([3.0, 0.03, 0, 0, 0.3]))(1.0), [0, 0.5, -0.5, 0.3])
@@ -125,16 +133,16 @@ def test_an_unstable_plant_is_tuned_from_its_closed_loop(tmp_path, capsys):
 
 
 @pytest.mark.slow
-def test_a_mishap_is_warned_of_and_can_be_cut_out(tmp_path, capsys):
+def test_a_mishap_is_refused_and_can_be_cut_out(tmp_path, capsys):
     """The actuator comes loose, and from then on the output only drifts."""
     command, output = open_loop_log(PLANTS["lag"])
     loose = len(output) * 6 // 10
     output[loose:] = output[loose] + 0.003 * np.arange(len(output) - loose)
-    assert tune(tmp_path, (command, output)) == 0
+    assert tune(tmp_path, (command, output)) == 2
     assert "Cut out a mishap with --from and --to" in capsys.readouterr().err
-    assert peak_of(PLANTS["lag"], written(tmp_path)) < 2.1
     assert tune(tmp_path, (command, output), "--from", 2, "--to", loose / 50 - 0.1) == 0
     assert "mishap" not in capsys.readouterr().err
+    assert peak_of(PLANTS["lag"], written(tmp_path)) < 2.1
     assert tune(tmp_path, (command, output), "--from", loose / 50 + 1) == 2
 
 
@@ -177,6 +185,24 @@ def test_exported_gains_keep_the_printed_margin_in_the_targets_own_law(tmp_path,
     assert (written(tmp_path).status[0].kd == 0) == (terms != "pid")
 
 
+@pytest.mark.parametrize(("sign", "low", "high"), [(1, 4, 20), (-1, -8, 8)], ids=["4 to 20", "reverse acting"])
+def test_the_exported_anti_windup_cannot_freeze_the_integral(tmp_path, sign, low, high):
+    command, output = log_of(LINEAR["fast motor"], "several steps", 0)
+    log, centre = ((low + high) / 2 + 8 * command, sign * output), (low + high) / 2
+    named = [*NAMED[:4], "--limits", str(low), str(high), "--ros2-control", str(tmp_path / "r.yaml")]
+    assert tune(tmp_path, log, named=named) == 0
+    values = yaml.safe_load((tmp_path / "r.yaml").read_text())["pid_controller"]["ros__parameters"]
+    gains, advance, measured, integral = values["gains"]["y"], LINEAR["fast motor"].start(1), 0.0, 0.0
+    assert (gains["antiwindup_strategy"], values["enable_feedforward"]) == ("back_calculation", True)
+    for reference in np.repeat([-3.0, 3.0, 0.2], 300):  # as control_toolbox has it
+        wanted = gains["p"] * (reference - measured) + integral
+        sent = np.clip(wanted, gains["u_clamp_min"], gains["u_clamp_max"])
+        integral += (gains["i"] * (reference - measured) + (sent - wanted) / gains["tracking_time_constant"]) / 50
+        integral = np.clip(integral, gains["i_clamp_min"], gains["i_clamp_max"])
+        measured = sign * advance(np.array([(sent - centre) / 8]))[0]
+    assert measured == pytest.approx(0.2, abs=0.01)
+
+
 def test_gains_are_exported_from_a_saved_state(tmp_path, capsys):
     (tmp_path / "state.json").write_text(json.dumps(tuned("lag and delay")[0].export_state()))
     arguments = [
@@ -216,7 +242,7 @@ def test_dry_friction_shows_in_the_feed_forward(tmp_path, capsys):
         speed -= np.clip(speed, -0.02 * 0.15 / 8, 0.02 * 0.15 / 8)
         position.append(position[-1] + speed)
     assert tune(tmp_path, (command, position + np.random.default_rng(1).normal(0, 2e-4, len(command)))) == 0
-    assert float(re.search(r"friction (\d+\.\d+)", capsys.readouterr().out)[1]) == pytest.approx(0.15, rel=0.3)
+    assert float(re.search(r"friction \(kS\) (\d+\.\d+)", capsys.readouterr().out)[1]) == pytest.approx(0.15, rel=0.3)
 
 
 @pytest.mark.slow
@@ -258,6 +284,14 @@ def regulating_in_gusts():
     return record(PLANTS["lag"], pid, [0] * 8, lambda: next(gusts))
 
 
+def rocked_by_hand():
+    """A disarmed drone: its loops answer, and nothing answers them."""
+    time, random = np.arange(3000) / 50, np.random.default_rng(0)
+    rate = np.exp(-((time - 5) ** 2)) * (2 * np.sin(5 * time) + random.normal(0, 0.1, len(time)))
+    measured = random.normal(rate, 0.002)
+    return 0.1 * (-6 * np.cumsum(rate) / 50 - measured), measured
+
+
 NOISE = np.random.default_rng(0).normal(0, 0.01, 1000)
 STEPS = np.repeat([0, 0.5, -0.5, 0.2, 0], 200)
 POOR = {
@@ -267,6 +301,7 @@ POOR = {
     "has 30 usable samples": lambda: (np.repeat([0, 0.5], 15), NOISE[:30]),
     "one sine": lambda: (np.sin(np.arange(1000) / 30), np.sin(np.arange(1000) / 30 - 1) + NOISE),
     "it only reacts": regulating_in_gusts,
+    "(no better than ignoring the command|has no effect|does not answer)": rocked_by_hand,
 }
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -86,7 +87,7 @@ def _rows(test: Any, where: str) -> Array:
 
 def _one_after_another(runs: list[Array]) -> list[Array]:
     """The robot's clock may have restarted between two tests."""
-    for earlier, later in zip(runs, runs[1:], strict=False):
+    for earlier, later in pairwise(runs):
         if later[0, 0] <= earlier[-1, 0]:
             later[:, 0] += earlier[-1, 0] + _PAUSE - later[0, 0]
     return runs

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -60,7 +61,7 @@ class Axes:
             traces.append(Trace(start, run.outputs[output], efforts[effort], others, reference, before))
         return traces
 
-    def _efforts(self, commands: list[Array]) -> list[Array]:
+    def _efforts(self, commands: list[Any]) -> list[Array]:
         if self.mixer.is_identity:
             return commands
         initial = np.array([each.initial for each in self.settings.limits])

@@ -1,4 +1,4 @@
-"""Twins that a log cannot rule out. A node would probe for them, and has a supervisor; gains from a log have neither."""
+"""Twins that a log cannot rule out. Gains from a log have no probe to settle that, and no supervisor."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _DRAWS = 60
 
 def rivals_of(fit: Fit, best: Estimate, crossover: float) -> list[Twin]:
     """A longer delay in place of a lag, further lags in place of a delay, and a mode. `crossover` is per row."""
-    twin, found = best.twin, []
+    twin, found = best.twin, list[Twin]()
 
     def is_kept(start: Twin, fixed: str = "", parts: int = 0) -> bool:
         free = {*ALWAYS, *(name for name in ("stiffness", "more_lags", "lead") if start[AT[name]])} - {fixed}
@@ -30,8 +30,8 @@ def rivals_of(fit: Fit, best: Estimate, crossover: float) -> list[Twin]:
     if not twin.more_lags and twin.delay > 1:
         is_kept(twin._replace(more_lags=twin.delay / 3, delay=twin.delay / 3), "more_lags", 1)
     for frequency in np.multiply(_MODES, crossover).tolist() if not twin.mode_share else ():
-        if frequency < 2:
-            is_kept(twin._replace(mode=frequency, mode_damping=_MODE_DAMPING, mode_share=1.0), parts=1)
+        if frequency < 2:  # the fit charges for the term, and about as much for its unknown start
+            is_kept(twin._replace(mode=frequency, mode_damping=_MODE_DAMPING, mode_share=1.0), parts=2)
     return found
 
 

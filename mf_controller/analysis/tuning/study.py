@@ -32,6 +32,7 @@ _PASSES, _SETTLED = 4, 1.0  # of the fit, which end once one gains less log-like
 _STUCK = (0.0, 0.1, 0.25)  # shares of the largest command, that a start's dead band swallows
 _CALM = 0.02  # radians per row: the pace of loads and gusts on a quiet bench
 _AS_WELL = 1.1  # times the error of another twin
+_STARTS = 8  # for the inputs' weights. A robot can probe again where the first fails; a log cannot.
 _OWN_SHOWN = 4.0  # standard errors of the command's own weight among other inputs
 
 
@@ -72,7 +73,9 @@ class Study:
         twin, gains = self.best.twin, self.best.gains.tolist()
         if not twin.dead_band or twin.friction or twin.order == 2:
             return False
-        sticky = twin._replace(friction=twin.dead_band, dead_band=0.0, origin=self.fit.rest)
+        idle = [each.readings[np.abs(each.commands - twin.neutral) < twin.dead_band] for each in self.fit.stretches]
+        rest = float(np.median(np.concatenate([*idle, [self.fit.rest]])))
+        sticky = twin._replace(friction=twin.dead_band, dead_band=0.0, origin=rest)
         own, other = (Quality.of(self.fit, each, gains) for each in (twin, sticky))
         return own is not None and other is not None and other.rms_error < _AS_WELL * own.rms_error
 
@@ -209,7 +212,7 @@ def _evidence(traces: Sequence[Trace], length: int, steps: int, aims: Aims) -> t
 
 def _weighed(evidence: Evidence, stretches: list[Stretch]) -> Weighed:
     basis, blank = np.eye(len(stretches[0].signals) - SIGNALS), evidence.blank._replace(stride=stretches[0].stride)
-    return weigh_afresh(evidence.fit(stretches)[0], blank, basis, np.random.default_rng(0))
+    return weigh_afresh(evidence.fit(stretches)[0], blank, basis, np.random.default_rng(0), _STARTS)
 
 
 def _own_first(weighed: Weighed) -> Array:

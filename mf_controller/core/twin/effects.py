@@ -107,11 +107,14 @@ def _jackknife(slopes: Array, weights: Array, misses: Array, prior: Array) -> Ar
     return covariance
 
 
-def weigh_afresh(fit: Fit, blank: Twin, basis: Array, random: np.random.Generator) -> Weighed:
-    """From no twin: the body and the weights in turn."""
-    twin, weights = _gridded(fit, blank, basis)
-    driven = _driven(fit, weights @ basis, blank)
-    found = weigh(fit, in_the_weather_of(driven, driven.refine(driven.start(twin), 5).twin), basis, weights)
+def weigh_afresh(fit: Fit, blank: Twin, basis: Array, random: np.random.Generator, starts: int = 1) -> Weighed:
+    """From no twin: the body and the weights in turn. That many `starts` of a grid are fitted."""
+    tried = []
+    for twin, weights in _gridded(fit, blank, basis)[:starts]:
+        driven = _driven(fit, weights @ basis, blank)
+        tried.append((driven.refine(driven.start(twin), 5), driven, weights))
+    best, driven, weights = min(tried, key=lambda each: each[0].cost)
+    found = weigh(fit, in_the_weather_of(driven, best.twin), basis, weights)
     if not found.answered:
         return found
     driven = _driven(fit, found.weights @ basis, blank)
@@ -122,8 +125,11 @@ def _driven(fit: Fit, effects: Array, blank: Twin) -> Fit:
     return Fit([each.driven(effects, blank.neutral) for each in fit.stretches], fit.noise, fit.reach, fit.rest)
 
 
-def _gridded(fit: Fit, blank: Twin, basis: Array) -> tuple[Twin, Array]:
-    """The misses are linear in the weights, so regression finds them for each body and delay. Their size is 1."""
+def _gridded(fit: Fit, blank: Twin, basis: Array) -> list[tuple[Twin, Array]]:
+    """The misses are linear in the weights, so regression finds them for each body and delay. Their size is 1.
+
+    The best comes first.
+    """
     inputs, gains = [basis @ each.signals[SIGNALS:] for each in fit.stretches], [1.0] * len(fit.stretches)
     unit, longest, tried = fit.extent / fit.reach, max(each.rows for each in fit.stretches) / 6, []
     for order, damping, lag in ((order, *body) for order, bodies in BODIES.items() for body in bodies):
@@ -137,6 +143,8 @@ def _gridded(fit: Fit, blank: Twin, basis: Array) -> tuple[Twin, Array]:
             gram = answers @ answers.T
             weights = -np.linalg.solve(gram + (_RIDGE * gram.max() + 1e-300) * np.eye(len(gram)), answers @ alone)
             tried.append((fit.misfit(alone + weights @ answers), late, weights))
-    _, twin, weights = min(tried, key=lambda each: each[0])
-    size = float(np.linalg.norm(weights)) + 1e-150
-    return twin._replace(mobility=unit * size), weights / size
+    found = []
+    for _, twin, weights in sorted(tried, key=lambda each: each[0]):
+        size = float(np.linalg.norm(weights)) + 1e-150
+        found.append((twin._replace(mobility=unit * size), weights / size))
+    return found
