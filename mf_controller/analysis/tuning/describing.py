@@ -70,7 +70,8 @@ def fit_words(study: Study, steps: int) -> list[str]:
         return (f"{quality.percent:.0f} % (RMS error {quality.rms_error:.3g}; "
                 f"{quality.percent_without_command:.0f} % with the command ignored)")  # fmt: skip
 
-    length, parts = round(study.best.twin.stride / steps), held_out(study.fit, study.best)
+    length = round(study.best.twin.stride / steps)
+    parts = held_out(study.fit, study.best, sum(each.rows for each in study.fit.stretches))
     whole = Quality.of(study.fit, study.best.twin, study.best.gains.tolist())
     late = parts and Quality.of(parts[2], parts[0], [1.0] * len(parts[2].stretches))
     rest = (

@@ -62,7 +62,8 @@ def evidence_page(name: str, tuned: Tuned, labels: Signals, present: Sequence[Se
         hint = "Give --reference or --present to see your present controller beside it." * (len(laws) == 1)
         sections.append(
             f"<h2>{escape(labels.outputs[axis].names[0])}</h2>"
-            + pages.sides([terms, f"{tables}<br><ul>{said}{remarks * (not axis)}</ul>"])
+            + f"{tables}<br>"
+            + pages.sides([terms, f"<ul>{said}{remarks * (not axis)}</ul>"])
             + f"<p><small>Bands span the models that fit about as well. Unit responses leave out the limits. {hint}"
             + f"</small></p>{pages.plot(figure, f'axis{axis}', with_script=not axis)}"
         )
@@ -104,7 +105,7 @@ def _figure(output: str, command: str, study: Study) -> Any:
     top = "The model against the data" + ", and the same run rehearsed with the tuned law" * study.has_reference
     figure = make_subplots(
         6, 2, specs=[wide, wide, *[[{}, {}]] * 4], subplot_titles=[top, "", *_PANELS],
-        row_heights=[1.2, 0.6, 1, 1, 1, 1], vertical_spacing=0.06, horizontal_spacing=0.11,
+        row_heights=[1.2, 0.6, 1, 1, 1, 1], vertical_spacing=0.06, horizontal_spacing=0.15,
     )  # fmt: skip
     for at, title in {
         (1, 1): output,
@@ -142,8 +143,8 @@ def _band(figure: Any, at: tuple[int, int], x: Array, curves: Array) -> None:
 def _draw_log(figure: Any, study: Study, plausible: Plausible, law: Law, period: float, rate_hz: float) -> None:
     for (start, stretch), gain in zip(study.pieces, study.best.gains.tolist(), strict=True):
         time = start * period + np.arange(stretch.rows) * stretch.stride / rate_hz
-        _line(figure, (1, 1), "measured", time, stretch.own(READING), _DATA)
-        _line(figure, (1, 1), "model", time, simulated(study.best.twin, gain, stretch, study.fit), _MODEL)
+        _line(figure, (1, 1), "measured", time, stretch.own(READING), _DATA, width=4)
+        _line(figure, (1, 1), "model", time, simulated(study.best.twin, gain, stretch, study.fit), _MODEL, width=1)
         _line(figure, (2, 1), "measured", time, stretch.own(COMMAND), _DATA, shape="hv")
         if study.has_reference:
             outputs, commands = rehearsed(plausible, law, study.aims, stretch)

@@ -79,9 +79,9 @@ def check_twin(fit: Fit, best: Estimate, blank: Twin, reactive: bool, random: np
         raise NoResponse("the plant's sign is in doubt: a model in which the command acts the other way fits as well")
 
 
-def held_out(fit: Fit, best: Estimate) -> tuple[Twin, Fit, Fit] | None:
-    """The twin fitted to the early rows, those, and the rest. None where only one of the two has a movement."""
-    left, early, late = round((1 - _HELD_OUT) * _rows_until_it_rests(fit)), [], []
+def held_out(fit: Fit, best: Estimate, rows: int) -> tuple[Twin, Fit, Fit] | None:
+    """The twin fitted to the early part of that many rows; that part; and the rest. None unless both have a move."""
+    left, early, late = round((1 - _HELD_OUT) * rows), [], []
     for each in fit.stretches:
         cut, left = min(max(left, 0), each.rows), left - each.rows
         early.append(each.part(0, cut, LEAD_IN))
@@ -128,7 +128,7 @@ def _runs_like_the_log(fit: Fit, best: Estimate) -> bool:
 
 
 def _is_refuted(fit: Fit, best: Estimate) -> bool:
-    if (parts := held_out(fit, best)) is None:
+    if (parts := held_out(fit, best, _rows_until_it_rests(fit))) is None:
         return False
     twin, _, unseen = parts
     gains = [1.0] * len(unseen.stretches)

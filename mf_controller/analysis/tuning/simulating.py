@@ -25,7 +25,7 @@ class Quality:
 
     rows: int
     percent: float
-    percent_without_command: float  # what the fitted starts and loads alone achieve
+    percent_without_command: float  # what the fitted starts and loads alone achieve, or else the mean
     rms_error: float
 
     @classmethod
@@ -40,7 +40,7 @@ class Quality:
             errors.append(float(np.sqrt(np.mean(np.concatenate(misses) ** 2))))
         if not (spread > _STILL * fit.noise and math.isfinite(sum(errors))):
             return None
-        return cls(rows, 100 * (1 - errors[0] / spread), 100 * (1 - errors[1] / spread), errors[0])
+        return cls(rows, 100 * (1 - errors[0] / spread), max(100 * (1 - errors[1] / spread), 0.0), errors[0])
 
 
 def simulated(twin: Twin, gain: float, stretch: Stretch, fit: Fit) -> Array:
