@@ -16,7 +16,7 @@ from mf_controller.messages import journal
 
 _RAGGED_END = 10  # steps
 _ROUNDING = 1e-9  # of a signal's size: another processor or numpy build sums in another order
-_CALLS = ("set_parameters", "pause", "resume", "retune", "rollback")
+_CALLS = ("set_parameters", "pause", "resume", "retune", "rollback", "revert", "accept")
 
 
 @dataclass(frozen=True)

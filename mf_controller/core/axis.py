@@ -20,6 +20,8 @@ from mf_controller.core.procedure.chatter import HEARD, report_chatter
 from mf_controller.core.procedure.desk import Desk
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.procedure.learner import Learner
+from mf_controller.core.procedure.progress import progress
+from mf_controller.core.procedure.standing import Standing
 from mf_controller.core.safety.attendance import Attendance, Link
 from mf_controller.core.safety.guard import Alarm, untuned_response_time
 from mf_controller.core.safety.notes import NEWS, Notes
@@ -57,6 +59,7 @@ class Axis:
         self._stored: Stored | None = None  # as it was restored
         self._probe, self._age = 0.0, 1  # the latter is the steps from the last fresh sample to the next step
         self._jumps = self._given_at = 0
+        self._flying = self._pid.law
         self.configure(settings, True, aims)
 
     # One tick: `step` up to the command, and then `work`.
@@ -111,12 +114,17 @@ class Axis:
         """`sent` is a whole robot's commands, each from its neutral one."""
         self._probe, stopped = 0.0, self._supervisor.failed or self._scheduler.blind
         if self._settings.learning and self._attendance.link is Link.WHOLE and not stopped:
-            if self.desk.rest is None:
-                self.desk.rest = self.desk.measured
-            self.desk.recording.add(self._row + sent)
-            self._probe = next(self._learner.steps)
-            if self.desk.recording.steps == self._given_at + HEARD:
-                report_chatter(self.desk)
+            desk = self.desk
+            if desk.rest is None:
+                desk.rest = desk.measured
+            if self._pid.law is not self._flying:
+                self._flying = self._pid.law
+                desk.standing.new_law(desk.recording.steps)
+            desk.recording.add(self._row + sent)
+            if not (desk.ended and self._tuned):
+                self._probe = next(self._learner.steps)
+            if desk.recording.steps == self._given_at + HEARD:
+                report_chatter(desk)
 
     def _follow_point(self, measured: float, point: float | None) -> None:
         scheduler, learner, was_blind = self._scheduler, self._learner, self._scheduler.blind
@@ -193,9 +201,17 @@ class Axis:
             self.desk.hold = None
             self._scheduler.restore(None, 0.0, self._learner.known)
         self._scheduler.distrust()
+        if alarm is not None and not alarm.mild:
+            self._forget_the_verdict()
         self._learner.known.peak = None if alarm is None or not alarm.mild else self._learner.known.peak
         self._learner.recover(alarm)
         self._follow()
+
+    def _forget_the_verdict(self) -> None:
+        """Learning that has ended does not start again by itself."""
+        standing, ended = self.desk.standing, self.desk.ended
+        standing.forget()
+        standing.stopped = ended and not standing.reverted
 
     def _on_link(self, ended: Link) -> None:
         self._probe = 0.0
@@ -263,6 +279,9 @@ class Axis:
         self._command.set_limits(aims.limits)
         if settings.learning:
             self.desk.turns.worker.prepare()
+        if settings.differs(before, "learning.adopt"):
+            supervisor.laws.proposed, self.desk.standing.stopped = None, False
+        self.desk.adopts = settings["learning.adopt"]
         self._rest.tolerance = settings.each("reference.tolerance")[index]
         self._attendance.stops = settings["guard.on_no_response"] == "stop"
         shaped = before is settings or settings.differs(before, "actor.shaping")
@@ -287,7 +306,7 @@ class Axis:
             self._break_off()
         if settings.differs(before, "guard.") and self._attendance.link not in (Link.WHOLE, Link.OVERRIDDEN):
             self.resume([self._command.value], from_safe=False)
-        if settings.differs(before, *_AIMS, "command.", "learning.feedforward"):
+        if settings.differs(before, *_AIMS, "command.", "learning.feedforward", "learning.adopt"):
             self._probe = 0.0
             self._learner.reconsider()
 
@@ -303,6 +322,7 @@ class Axis:
         else:  # gains that are set over learned ones may need their notch, as they do their filter
             law = law._replace(notch=live.notch, notch_frequency=live.notch_frequency)
         self._supervisor.give(law)
+        self._forget_the_verdict()
         self._scheduler.restore(None, 0.0, known)
         self._learner.start_over(probe=not known.twins)
         if fades_in:
@@ -338,7 +358,7 @@ class Axis:
                 supervisor.try_again()
             self._notes.clear()
             self.resume([self._command.limits.safe], from_safe=True)
-        self._probe, known = 0.0, self._learner.known
+        self._probe, known, self.desk.standing = 0.0, self._learner.known, Standing()
         self._learner.known = Knowledge(predictor=known.predictor, peak=known.peak, theta=known.theta)
         self._learner.start_over(probe=True)
 
@@ -348,8 +368,37 @@ class Axis:
         self._probe, self._learner.known.peak = 0.0, None
         self._learner.interrupt()
         self._scheduler.distrust()
+        self._forget_the_verdict()
         self._follow()
         self._notes.say("gains", f"rolled back to {self._describe_gains()}", NEWS * self._pid.law.response_time)
+        return True
+
+    def revert(self) -> bool:
+        supervisor, known = self._supervisor, self._learner.known
+        if (given := supervisor.laws.given) is None:
+            return False
+        failed = supervisor.failed
+        supervisor.give(given)
+        self._probe, known.peak, known.theta = 0.0, None, None
+        self._scheduler.restore(None, 0.0, known)
+        self._learner.start_over(probe=False)
+        self.desk.standing.forget()
+        self.desk.standing.reverted = True
+        if failed:
+            self.resume([self._command.limits.safe], from_safe=True)
+        self._follow()
+        self._notes.say("gains", f"reverted to your gains, {self._describe_gains()}; learning has ended until retune")
+        return True
+
+    def accept(self) -> bool:
+        """The proposal goes on trial, as any new law does."""
+        if (law := self._supervisor.laws.proposed) is None:
+            return False
+        self._supervisor.try_out(law)
+        self._probe, self._learner.known.peak = 0.0, None
+        self._learner.accepted()
+        self._follow()
+        self._notes.say("gains", f"accepted {self._describe_gains()}", NEWS * law.response_time)
         return True
 
     def export_state(self) -> dict[str, Any] | None:
@@ -357,15 +406,15 @@ class Axis:
         return {"axes": [stored.export(self._stored)]} if stored else None
 
     def stored(self) -> Stored | None:
-        laws, scheduler, effects = self._supervisor.laws, self._scheduler, self.desk.effects
+        laws, scheduler, desk, effects = self._supervisor.laws, self._scheduler, self.desk, self.desk.effects
         law = laws.uncut or (laws.live if self._tuned else None)
         if law is None:
             return None
         proven = law if laws.uncut else laws.proven
         theta, rows = self.critic_weights, effects.rows if effects else {}
-        return Stored(
-            law, proven, theta, self._learner.known, self.desk.rest, scheduler.schedule, scheduler.anchor, rows
-        )
+        standing = "reverted" if desk.standing.reverted else "tuned" * (desk.standing.tuned or desk.ended)
+        known, schedule = self._learner.known, scheduler.schedule
+        return Stored(law, proven, theta, known, desk.rest, schedule, scheduler.anchor, rows, standing=standing)
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         (stored,) = Stored.restore(state, self._settings)
@@ -376,7 +425,7 @@ class Axis:
         law, effects = self._as_set(stored.law), self.desk.effects
         if effects is not None:
             effects.rows |= {number: row for number, row in stored.rows.items() if number}
-        self._stored, self._theta = stored, stored.theta
+        self._stored, self._theta, self.desk.standing = stored, stored.theta, Standing(stored.standing)
         self.desk.hold = None
         self.desk.rest = stored.rest if stored.rest is not None else self.desk.rest
         self._supervisor.restore(law, stored.proven and self._as_set(stored.proven))
@@ -418,14 +467,17 @@ class Axis:
             return "frozen"
         if not self._tuned:
             return "commissioning"
-        return "recovering" if learner.recovering else learner.activity or "tracking"
+        return "recovering" if learner.recovering else "frozen" if self.desk.ended else learner.activity or "tracking"
 
     def status(self) -> list[AxisStatus]:
         law, rate_hz, known = self._pid.law, self._settings.rate_hz, self._learner.known
         (ki, kp, kd), scheduled_on, schedule = self._pid.gains, *self._scheduler.table()
+        phase, standing, laws = self.phase, self.desk.standing, self._supervisor.laws
+        share, awaited = progress(self.desk, phase)
+        proposal = laws.proposed and {**laws.proposed.per_second(rate_hz), "improvement": standing.promised}
         return [
             AxisStatus(
-                self.phase,
+                phase,
                 kp,
                 ki * rate_hz,
                 kd / rate_hz,
@@ -441,6 +493,11 @@ class Axis:
                 schedule=schedule,
                 point_lost=self._scheduler.blind,
                 plant=known.described(rate_hz),
+                improvement=standing.improvement,
+                verdict=standing.verdict(laws.live is laws.given),
+                waiting_for=awaited,
+                progress=share,
+                proposal=proposal or {},
             )
         ]
 

@@ -43,7 +43,7 @@ class Controller:
         """`parameters` are dotted or nested names, or the contents of a ROS parameter file."""
         self._events: deque[Event] = deque(maxlen=256)
         self._steps = 0
-        self._paused = False
+        self._paused = self._reverted = False  # the latter is for the paper's law, which has no axes to note it
         self._turns = Turns()
         settings = Settings(CONTROLLER.complete(node_section(parameters, NODE_NAME)))
         for initial, limits in zip(settings.each("command.initial"), settings.limits, strict=True):
@@ -52,6 +52,7 @@ class Controller:
                     f"command.initial ({initial:g}) must lie within the limits, {limits.low:g} to {limits.high:g}"
                 )
         self._build(settings)
+        self._warn(settings, "")
 
     def step(
         self,
@@ -115,15 +116,16 @@ class Controller:
                 for name in set(PID_NAMES) - given:
                     gains = [getattr(axis, name.removeprefix("actor.")) for axis in self.status]
                     present[name] = gains if len(gains) > 1 else gains[0]
-        values = {**present, **changes}
+        values, warned = {**present, **changes}, self._settings.doubtful_safe_command
         if self._settings.sized:
             settings = Settings(values, shape=(self._settings.inputs, self._settings.outputs))
             if new_gains and settings.predictive:
                 self._refuse_zero_gains(settings)
-            self._law.configure(settings, new_gains)
+            self._law.configure(self._for_the_law(settings), new_gains)
             self._settings = settings
         else:
             self._build(Settings(values))
+        self._warn(self._settings, warned)
 
     def pause(self) -> Array:
         """Stop controlling and learning, as for an e-stop. Returns the safe command, as `step` does until `resume`."""
@@ -146,11 +148,27 @@ class Controller:
 
     def retune(self) -> None:
         """Probe and learn afresh. A closed loop stays closed; an axis that failed tries again."""
+        if self._reverted:
+            self._reverted = False
+            self._law.configure(self._settings, False)
         self._law.retune()
 
     def rollback(self) -> bool:
         """Return to the gains before the last change. False where there are none."""
         return self._law.rollback()
+
+    def revert(self) -> bool:
+        """Return to the gains that the user gave, and stay there until `retune`. False where none were given."""
+        if isinstance(self._law, Axis | Robot):
+            return self._law.revert()
+        self._reverted = True
+        self._law.configure(self._for_the_law(self._settings), True)
+        self._report(None, "gains", "reverted to your weights; learning has ended until retune")
+        return True
+
+    def accept(self) -> bool:
+        """Take what `learning.adopt: on_request` has proposed, on all axes. False where nothing is proposed."""
+        return isinstance(self._law, Axis | Robot) and self._law.accept()
 
     def export_state(self) -> dict[str, Any] | None:
         """What was learned, as plain data for JSON; None while there is nothing."""
@@ -260,6 +278,14 @@ class Controller:
     def parameters(self) -> dict[str, Any]:
         """Every parameter by its dotted name."""
         return self._settings.as_dict()
+
+    def _for_the_law(self, settings: Settings) -> Settings:
+        frozen = {**settings.as_dict(), "learning.enabled": False}
+        return Settings(frozen, (settings.inputs, settings.outputs)) if self._reverted else settings
+
+    def _warn(self, settings: Settings, warned: str) -> None:
+        if settings.doubtful_safe_command not in ("", warned):
+            self._report(None, "setup", settings.doubtful_safe_command)
 
     def _refuse_zero_gains(self, settings: Settings) -> None:
         assert settings.weights is not None

@@ -246,6 +246,16 @@ class Robot:
     def rollback(self) -> bool:
         return sum(axis.rollback() for axis in self.axes) > 0
 
+    def revert(self) -> bool:
+        if any(desk.supervisor.laws.given is None for desk in self._desks):
+            return False
+        if all(desk.supervisor.failed for desk in self._desks):
+            self._allocator.continue_from(self._allocator.commands, np.array([d.command.value for d in self._desks]))
+        return sum(axis.revert() for axis in self.axes) > 0
+
+    def accept(self) -> bool:
+        return sum(axis.accept() for axis in self.axes) > 0
+
     def export_state(self) -> dict[str, Any] | None:
         if self._survey is not None:
             return None

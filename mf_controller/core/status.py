@@ -28,13 +28,20 @@ class AxisStatus:
     schedule: tuple[tuple[float, float, float, float], ...] = ()  # rows of point, kp, ki and kd
     point_lost: bool = False  # the operating point has stopped, and the gains suit all that were seen
     plant: Mapping[str, float] = field(default_factory=dict, hash=False)  # what the twin found, by name, in seconds
+    improvement: float | None = None  # the error over that under the starting gains, once the robot has shown it
+    verdict: str = ""  # empty until it is tuned
+    waiting_for: str = ""
+    progress: float = 0.0  # a rough share of the way to being tuned
+    proposal: Mapping[str, float] = field(default_factory=dict, hash=False)  # kp, ki, kd and its predicted improvement
 
 
 @dataclass(frozen=True)
 class Event:
     step: int
     axis: int | None
-    kind: str  # commissioning, gains, guard, critic, sensor, override, response, actuator, schedule or fault
+    # One of setup, commissioning, gains, proposal, verdict, guard, critic, sensor, override, response, actuator,
+    # schedule and fault.
+    kind: str
     message: str
 
 

@@ -90,8 +90,7 @@ def margin_words(found: Design) -> str:
 
 
 def pid_of(law: Law, rate_hz: float) -> dict[str, float]:
-    gains = {"kp": law.kp, "ki": law.ki * rate_hz, "kd": law.kd / rate_hz}
-    return {name: float(f"{value + 0.0:.5g}") for name, value in gains.items()}
+    return {name: float(f"{value + 0.0:.5g}") for name, value in law.per_second(rate_hz).items()}
 
 
 def gain_words(law: Law, rate_hz: float) -> str:

@@ -94,6 +94,12 @@ class Law(NamedTuple):
         """The same law for a loop that steps that many times more seldom."""
         return self if stride == 1 else Law(*(np.array(self) / float(stride) ** _TIME_POWERS).tolist())
 
+    def per_second(self, rate_hz: float) -> dict[str, float]:
+        return {"kp": self.kp, "ki": self.ki * rate_hz, "kd": self.kd / rate_hz}
+
+    def described(self, rate_hz: float) -> str:
+        return ", ".join(f"{name} {value:.4g}" for name, value in self.per_second(rate_hz).items())
+
     def response(self, frequencies: Array) -> Array:
         return responses(np.array([self]), frequencies)[0]
 

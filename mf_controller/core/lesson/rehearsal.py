@@ -85,6 +85,11 @@ class Rehearsal:
         self._load = abs(load) / max(twin.slope(each) for each in (limits.low, limits.high))
         self._shares: list[float] = []
 
+    @property
+    def weight(self) -> float:
+        """Of all the logarithms in a cost."""
+        return self.work_weight + _STEP_WEIGHT + _LOAD_WEIGHT
+
     def cost(self, law: Law) -> float:
         """The logarithm of the error. Below the sensor's noise, an error matters ever less."""
         work, drill, part = self._run(self._work, law), self._run(self._drill, law), self._part

@@ -8,6 +8,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
+from mf_controller.core.lesson.comparison import Comparison, compared
 from mf_controller.core.lesson.coupling import with_effects
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.margins import UNSTABLE
@@ -60,6 +61,7 @@ class Brief:
     only_looks: bool  # it may end early for lack of news
     gist: Gist | None
     new_ground: bool = False  # the operating point lies beyond those that are known
+    flown: int = 0  # the latest steps, under the live law
 
 
 class Findings(NamedTuple):
@@ -75,6 +77,8 @@ class Findings(NamedTuple):
     effects: Array | None = None  # that go with the twins and the law
     errors: Array | None = None  # of those
     theta: Array | None = None  # the law's value
+    comparison: Comparison = Comparison()
+    live_peak: float = math.nan
 
 
 class Material(NamedTuple):
@@ -114,12 +118,14 @@ def study(brief: Brief) -> Findings | None:
         return Findings(wants_probe=off or fitted.changed or not evidence.live_works)
     if material.pieces and evidence.live.sign * plausible.twin.mobility < 0:  # only a probe may turn the sign
         return Findings(wants_probe=True)
-    law = _search_for_a_law(brief, plausible, fitted.work, random)
+    rehearsal = Rehearsal(plausible, fitted.work, evidence.aims, brief.foresight)
+    law = _search_for_a_law(brief, plausible, rehearsal, fitted.work, random)
     peak = float(plausible.margins.judge(np.array([law])).peak[0])
     if peak > OWN_PEAK:  # the search has found nothing that holds
         return Findings(wants_probe=off or not evidence.live_works)
     # An oscillation is a poor view of the plant, but may be the only one of its new gain.
     stronger = evidence.twins and abs(plausible.twin.mobility / evidence.known[0].mobility) > math.exp(_WORTH_A_PROBE)
+    flown = brief.flown if material.pieces else 0
     return Findings(
         fitted.twins,
         plausible.twin,
@@ -133,6 +139,8 @@ def study(brief: Brief) -> Findings | None:
         effects=evidence.effects,
         errors=evidence.errors,
         theta=value_of(law, plausible.linear, evidence.aims, random),
+        comparison=compared(rehearsal, fitted.work, flown, evidence.live, law, brief.given),
+        live_peak=float(plausible.margins.judge(np.array([evidence.live])).peak[0]) if evidence.live.closes else peak,
     )
 
 
@@ -176,9 +184,11 @@ def _is_contradicted(plausible: Plausible, evidence: Evidence) -> bool:
     return bool(plausible.margins.judge(np.array([evidence.live])).peak[0] == UNSTABLE)
 
 
-def _search_for_a_law(brief: Brief, plausible: Plausible, work: Stretch, random: np.random.Generator) -> Law:
+def _search_for_a_law(
+    brief: Brief, plausible: Plausible, rehearsal: Rehearsal, work: Stretch, random: np.random.Generator
+) -> Law:
     aims = brief.evidence.aims
-    search = Search(plausible, Rehearsal(plausible, work, aims, brief.foresight), aims, random)
+    search = Search(plausible, rehearsal, aims, random)
     paths = aims.feedforward and steps_and_paths(work, plausible.noise)[1]
     return Law(*map(float, search.best(brief.evidence.live, brief.others, brief.given, brief.ceiling, paths)))
 

@@ -15,6 +15,7 @@ from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.recording import Recording
 from mf_controller.core.lesson.worker import Failure, Turns
+from mf_controller.core.procedure.standing import Standing
 from mf_controller.core.safety.notes import Notes
 from mf_controller.core.safety.supervisor import Supervisor
 from mf_controller.core.scheduling.scheduler import Scheduler
@@ -52,6 +53,8 @@ class Desk:
         self.hold: float | None = None  # stands for the reference while a cautious loop holds the output
         self.most_noise = math.inf  # during a probe and its lesson
         self.cleared = True  # for commissioning, by the rest of the robot
+        self.standing, self.adopts = Standing(), "always"
+        self.doubt = math.inf  # of the twin, during a probe
         self.lead: Lead | None = None
         self.silent = False  # its first probe has come to the largest size without an answer
         self.index, self._seed, self._lessons = seed[-1], seed, 0
@@ -59,6 +62,12 @@ class Desk:
     @property
     def noise(self) -> float:
         return self.supervisor.guard.noise.deviation
+
+    @property
+    def ended(self) -> bool:
+        """By the user's wish, nothing more is learned."""
+        standing = self.standing
+        return standing.reverted or standing.stopped or (standing.tuned and self.adopts == "once")
 
     def evidence(self, since: int, stride: int, twins: tuple[Twin, ...], row: Array | None, shaken: bool) -> Evidence:
         """`row` is the effects that go with the twins."""

@@ -26,6 +26,7 @@ _MOST_LOOKS = 64  # between two full lessons. A look only checks for news.
 _AROUND_AN_ALARM = (8, 5)  # half periods that are studied, before it and after
 _MOVED = 30  # noise deviations
 _STAY = 200  # rows at one operating point, which are then all that a lesson there takes in
+_STALE = 0.8  # the factor on its promise, beyond which a proposal is replaced
 _MOST_PROBES = 4  # for a first law; a sure twin that the study then rejects is rare
 
 
@@ -60,6 +61,12 @@ class Learner:
         self._pause, self._looks, self._patience = 1, 0, 0
         self._lessons = min(self._lessons, _EARLY_LESSONS)
         self.interrupt()
+
+    def accepted(self) -> None:
+        """A proposal has become the live law."""
+        self._looks = self._patience = 0
+        self.interrupt()
+        self._remember(None)
 
     def start_over(self, probe: bool) -> None:
         self._wants_probe, self._probe_after, self._probe_interval, self._stuck_at = probe, 0, PIECE, None
@@ -230,11 +237,13 @@ class Learner:
             only_looks=self._looks < self._patience,
             gist=self._gist,
             new_ground=self._new_ground,
+            flown=desk.recording.steps - desk.standing.flown_from,
         )
 
     def _take(self, findings: Findings) -> Steps[bool]:
         """True where the law has changed."""
         known, laws = self.known, self._supervisor.laws
+        theta_before = known.theta
         known.twins, known.predictor, known.peak = findings.twins, findings.predictor, findings.peak
         known.in_recent_weather, known.effects = findings.in_recent_weather, findings.effects
         known.theta = known.theta if findings.theta is None else findings.theta
@@ -248,7 +257,15 @@ class Learner:
         self.recovering = self._shaken = self._new_ground = False
         before, found = laws.live, self.desk.decoupled(findings.law, findings.effects)
         law: Law = next((each for each in (laws.live, laws.proven, laws.given) if each == found), found)
-        if law is not laws.live and self.desk.hold is None and laws.live.closes and law.sign == laws.live.sign:
+        in_control = self.desk.hold is None and laws.live.closes
+        if in_control:
+            self._judge(findings)
+        if in_control and (self.desk.ended or self.desk.adopts == "on_request"):
+            known.peak, known.theta = (known.peak, known.theta) if law is before else (findings.live_peak, theta_before)
+            self._offer(None if self.desk.ended or law is before else law, findings)
+            self._proposed(before, before)
+            return False
+        if law is not laws.live and in_control and law.sign == laws.live.sign:
             *way, law = approach(laws.live, law, *self.desk.aims.actor_step)
             for between in way:
                 self._supervisor.try_out(between, as_change=laws.live is before)
@@ -258,6 +275,24 @@ class Learner:
         self._proposed(law, before)
         self._remember(findings.lively)
         return law is not before
+
+    def _judge(self, findings: Findings) -> None:
+        desk, laws, standing = self.desk, self._supervisor.laws, self.desk.standing
+        if findings.changed:
+            standing.forget()
+        if not self._supervisor.deciding and standing.take(findings.comparison, laws.given is not None):
+            verdict = standing.verdict(laws.live is laws.given) + "; learning has ended" * desk.ended
+            desk.notes.say("verdict", verdict, NEWS * laws.live.response_time)
+
+    def _offer(self, law: Law | None, findings: Findings) -> None:
+        """What the user has been shown stays, unless the plant or the promise has changed."""
+        laws, standing, promised = self._supervisor.laws, self.desk.standing, findings.comparison.promised
+        if law is None:
+            laws.proposed = None
+        elif laws.proposed is None or findings.changed or not _STALE < promised / standing.promised < 1 / _STALE:
+            laws.proposed, standing.promised = law, promised
+            said = f"proposed {law.described(self.desk.aims.rate_hz)}, for about {promised:.2g} times the error"
+            self.desk.notes.say("proposal", f"{said}; accept takes it", NEWS * laws.live.response_time)
 
     def _remember(self, work: Stretch | None) -> None:
         if said := self.desk.scheduler.remember(self.known, work):

@@ -124,7 +124,7 @@ class Probe:
             self._follow(sounding)
 
     def _start_afresh(self) -> None:
-        self._began, self._answered = self._desk.recording.steps, False
+        self._began, self._answered, self._desk.doubt = self._desk.recording.steps, False, math.inf
         self._twins, self._effects, self._standby = (), None, Law()
         self._doublets, self._boldness, self._expected, self._movement = 0, 1.0, 0.0, 0.0
         self._repeats = self._at_the_largest = 0
@@ -257,7 +257,7 @@ class Probe:
         hurried = self._to_be_held and not self._supervisor.closed
         seconds = _HURRIED if hurried else SOUNDING
         sounding = yield from self._desk.consult(sound, self._ask, seconds, hurried)
-        self._twins, self._effects = sounding.twins, sounding.effects
+        self._twins, self._effects, self._desk.doubt = sounding.twins, sounding.effects, sounding.doubt
         return sounding
 
     @property

@@ -28,6 +28,7 @@ class Laws:
         self._earlier: deque[Law] = deque(maxlen=_REMEMBERED)  # proven before it, the latest first
         self.previous: Law | None = None  # for a rollback
         self.proven_then: Law | None = None  # while that one was live
+        self.proposed: Law | None = None  # until the user accepts it
         self.uncut: Law | None = None  # where the live law or the proven one is what cuts have left of this
         self.cuts = 0
         self._stride = _STRIDE

@@ -87,7 +87,7 @@ class Supervisor:
         laws, was_closed = self.laws, self.closed
         if as_change and was_closed:
             laws.previous, laws.proven_then = laws.live, laws.proven
-        laws.live, self._worked = law, 0
+        laws.live, laws.proposed, self._worked = law, None, 0
         self._pid.set_law(law)
         self._keep_pace()
 
@@ -170,6 +170,11 @@ class Supervisor:
     def deciding(self) -> bool:
         """The robot is at work under a law on trial."""
         return self._worked > 0 and self.laws.on_trial
+
+    @property
+    def trial_share(self) -> float:
+        """Of a trial's work, that is done."""
+        return min(self._worked / (TRIAL * self.laws.live.response_time), 1.0)
 
     def watch(self, measured: float, reference: float, steps: int) -> None:
         """Take a fresh sample, `steps` after the last and before acting on it: a fast swing can double in one step."""

@@ -41,6 +41,7 @@ class Stored:
     anchor: float
     rows: dict[float, Array]  # of effects, by a law's `decoupling`; none for a single axis
     snapshot: Snapshot | None = None  # the part that version 2 has too, as it was read
+    standing: str = ""  # tuned, reverted or neither
 
     def export(self, restored: "Stored | None") -> dict[str, Any]:
         """What a restored state held is kept whole until a lesson has replaced its model."""
@@ -61,6 +62,7 @@ class Stored:
             "probe": known.probe and _export_stretch(known.probe),
             "peak_sensitivity": known.peak,
             "first_reading": self.rest,
+            "standing": self.standing,
         }
         if schedule is not None:
             entry[TWIN]["stations"] = [each.law and _export_numbers(each.law) for each in schedule.stations]
@@ -101,7 +103,9 @@ def _restore_axis(entry: Mapping[str, Any], settings: Settings) -> Stored:
         proven = proven and effects.attach(proven, read("proven"), [law])
         rows = effects.rows
     schedule = snapshot.schedule and _with_laws(snapshot.schedule, stored.get("stations"))
-    return Stored(law, proven, theta, known, rest, schedule, snapshot.anchor, rows, snapshot)
+    if (standing := stored.get("standing", "")) not in ("", "tuned", "reverted"):
+        raise StateError("its 'standing' entry is damaged")
+    return Stored(law, proven, theta, known, rest, schedule, snapshot.anchor, rows, snapshot, standing)
 
 
 def _with_laws(schedule: Schedule, laws: Any) -> Schedule:

@@ -141,6 +141,10 @@ CONTROLLER = Schema(
               "(predictive only).", above=0, most=0.2, live=True),
 
     Parameter("learning.enabled", "flag", True, "False freezes the weights and stops all probing.", live=True),
+    Parameter("learning.adopt", "text", "always",
+              "always: take better gains as they are found. once: stop learning when tuned, and go on watching for "
+              "trouble. on_request: only propose them, until ~/accept (predictive only).",
+              choices=("always", "once", "on_request"), live=True),
     Parameter("learning.feedforward", "flag", True,
               "Learn and use a feed-forward from the reference's motion, and smooth a rough reference "
               "(predictive only). The feedforward topic is added on top.", live=True),

@@ -110,6 +110,8 @@ class Settings:
         self.weights = self._weights()
         if self.predictive:
             self._check_predictive()
+        elif values["learning.adopt"] != "always":
+            raise ParameterError("learning.adopt needs critic.kind predictive; the paper's law ends by converging")
         elif not self.printed and self.window + self.inputs > _LARGEST_CRITIC:
             raise ParameterError(
                 f"critic.memory above 1 allows a Theta of up to {_LARGEST_CRITIC} rows; {self.inputs} command(s), "
@@ -118,6 +120,16 @@ class Settings:
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
+
+    @property
+    def doubtful_safe_command(self) -> str:
+        """A warning, or empty. A limit is right for a throttle, and full reverse for a thruster."""
+        guessed = [each for each in self.limits if each.safe] if self.get("command.safe") is None else []
+        return "".join(
+            f"0 lies outside the limits {each.low:g} to {each.high:g}, so the safe command is {each.safe:g}; "
+            "set command.safe, and command.initial, to the command that stops the actuator"
+            for each in guessed[:1]
+        )
 
     def as_dict(self) -> dict[str, Any]:
         return {name: list(value) if isinstance(value, list) else value for name, value in self._values.items()}
