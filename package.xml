@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>mf_controller</name>
-  <version>0.1.0</version>
+  <version>0.3.0</version>
   <description>A model-free controller node that finds and keeps its own gains.</description>
   <maintainer email="maintainers@example.com">mf_controller maintainers</maintainer>
   <license>Apache-2.0</license>
@@ -23,11 +23,14 @@
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <!-- For record:=true. -->
+  <exec_depend>rosbag2</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <!-- For mfctl. What has no rosdep key, it names with an install command. -->
   <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
 
   <test_depend>launch_testing</test_depend>

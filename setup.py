@@ -50,7 +50,7 @@ class AllOrNone(build_ext):
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version="0.3.0",
     description="A model-free controller node that finds and keeps its own gains.",
     license="Apache-2.0",
     maintainer="mf_controller maintainers",
@@ -68,7 +68,7 @@ setup(
     ],
     python_requires=">=3.10",
     # Never rclpy: its wheels would shadow a robot's own ROS.
-    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4"],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "rich>=11.2"],
     extras_require={
         "analysis": [
             "lz4",

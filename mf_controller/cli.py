@@ -8,6 +8,8 @@ import sysconfig
 from collections.abc import Sequence
 from pathlib import Path
 
+from mf_controller import __version__
+
 _EXTRA = ("matplotlib", "plotly", "rosbags", "mcap", "zstandard", "lz4", "tqdm", "pyulog", "pymavlink")
 
 
@@ -35,6 +37,7 @@ def _run(argv: Sequence[str] | None) -> int:
     from mf_controller.commands.common import printable
 
     parser = argparse.ArgumentParser(prog="mfctl", description=__doc__)
+    parser.add_argument("--version", action="version", version=f"mf_controller {__version__}")
     verbs = parser.add_subparsers(dest="verb", required=True)
     for module in (simulate, inspect, report, tune, export, replay):
         verb = verbs.add_parser(module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__)

@@ -118,7 +118,7 @@ class Outlet:
             if not publisher.get_subscription_count():
                 topic, peers = publisher.topic_name, self._node.get_subscriptions_info_by_topic(channel.codec.topic)
                 return (
-                    mismatch(topic, channel.codec.type, peers, publishing=False)
+                    mismatch(topic, channel.codec.type, peers, False, channel.codec.signal)
                     or f"QoS mismatch: the subscriber of {topic} does not accept a reliable, volatile publisher"
                 )
         return ""

@@ -74,6 +74,7 @@ class ControlLoop:
         self.inputs = [source for each in inlets if each for source in each.inputs]
         self._essential = self.measurement.inputs + self.reference.inputs
         self._set_timeouts()
+        self.setup_warning = Settings(values).doubtful_safe_command
 
         self._polled = [each for each in self.inputs if not (self._triggered and each is self.measurement.first)]
         for each in self._polled:
@@ -132,6 +133,7 @@ class ControlLoop:
         learning = changes.get("learning.enabled", self.values["learning.enabled"])
         self.journal.call("set_parameters", {**changes, "learning.enabled": False} if self.awaited else changes)
         self.values = {**self.controller.parameters, "learning.enabled": learning}
+        self.setup_warning = Settings(self.values).doubtful_safe_command
         self._set_timeouts()
 
     def set_running(self, running: bool) -> None:

@@ -11,6 +11,7 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.task import Future
 from std_srvs.srv import SetBool, Trigger
 
+from mf_controller import __version__
 from mf_controller.core.controller import Controller
 from mf_controller.core.errors import ParameterError, StateError
 from mf_controller.core.settings.declarations import CONTROLLER, NODE_NAME
@@ -36,6 +37,7 @@ class ControllerNode(LifecycleNode):
         self._saver: Saver | None = None
         self._active, self._enabled, self._parameters_changed = False, True, False
         self._starting, self._showing, self._show_due = True, False, 0.0
+        self._unloaded = "unconfigured"  # its state while it has no controller
         self._refusal: Exception | None = None
         self._shown: dict[str, Any] = {}
         self._values = parameters.declare(self, CONTROLLER, self._apply)
@@ -47,13 +49,17 @@ class ControllerNode(LifecycleNode):
         self.create_service(SetBool, "~/enable", self._enable)
         self.create_service(Trigger, "~/retune", self._retune)
         self.create_service(Trigger, "~/rollback", self._rollback)
+        self.create_service(Trigger, "~/revert", self._revert)
+        self.create_service(Trigger, "~/accept", self._accept)
         # In a group of its own: its group stays blocked while it waits for the disk.
         self.create_service(Trigger, "~/save", self._save, callback_group=MutuallyExclusiveCallbackGroup())
         for service in self.services:
             if service.srv_name.endswith("change_state"):
                 service.callback = _refusing_invalid_transitions(service.callback)
         # The first line that is logged takes tens of milliseconds, so it must not come later.
-        self.get_logger().info(f"{self._values['critic.kind']} critic at {self._values['rate_hz']:g} Hz")
+        self.get_logger().info(
+            f"version {__version__}: {self._values['critic.kind']} critic at {self._values['rate_hz']:g} Hz"
+        )
         gc.freeze()  # a full collection over everything imported would cost several ticks
         if self._values["autostart"]:
             self.trigger_configure()
@@ -73,6 +79,9 @@ class ControllerNode(LifecycleNode):
             if not self._starting:  # at start-up it is the process's last line
                 self.get_logger().error(str(error))
             return TransitionCallbackReturn.FAILURE
+        if restored is not None and any(self._values[name] != AUTO for name in GAIN_NAMES):
+            said = f"the gains in {saver.path} take the place of those in the parameters; ~/revert returns to those"
+            self._loop.journal.notice("gains", said)
         self._loop.journal.relay_events()
         return TransitionCallbackReturn.SUCCESS
 
@@ -88,7 +97,11 @@ class ControllerNode(LifecycleNode):
         self.stop()
         return TransitionCallbackReturn.SUCCESS
 
-    on_shutdown = on_error = on_cleanup
+    on_error = on_cleanup
+
+    def on_shutdown(self, state: Any) -> TransitionCallbackReturn:
+        self._unloaded = "finalized"
+        return self.on_cleanup(state)
 
     def stop(self) -> None:
         loop, saver = self._loop, self._saver
@@ -136,7 +149,7 @@ class ControllerNode(LifecycleNode):
         if now >= self._diagnostics_due:
             self._diagnostics_due = now + 1 / self._values["diagnostics.rate_hz"] - self._chore_period() / 2
             idle = (
-                "unconfigured" if loop is None else "inactive" if not self._active else "disabled" * (not self._enabled)
+                self._unloaded if loop is None else "inactive" if not self._active else "disabled" * (not self._enabled)
             )
             self._diagnostics.publish(loop, idle, saver.problem if saver else "")
 
@@ -164,11 +177,21 @@ class ControllerNode(LifecycleNode):
         return _reply(response, True, "probing and learning afresh")
 
     def _rollback(self, request: Any, response: Any) -> Any:
+        return self._change_gains(response, "rollback", "returned to the earlier gains", "there are no earlier gains")
+
+    def _revert(self, request: Any, response: Any) -> Any:
+        done = "returned to your gains; learning has ended until ~/retune"
+        return self._change_gains(response, "revert", done, "no gains were given, so there are none to return to")
+
+    def _accept(self, request: Any, response: Any) -> Any:
+        return self._change_gains(response, "accept", "the proposed gains are on trial", "nothing is proposed")
+
+    def _change_gains(self, response: Any, method: str, done: str, refused: str) -> Any:
         if self._loop is None:
             return _reply(response, False, _NOT_CONFIGURED)
-        done = self._loop.journal.call("rollback")
+        success = self._loop.journal.call(method)
         self._loop.journal.relay_events()
-        return _reply(response, done, "returned to the earlier gains" if done else "there are no earlier gains")
+        return _reply(response, success, done if success else refused)
 
     async def _save(self, request: Any, response: Any) -> Any:
         if self._loop is None or self._saver is None:

@@ -2,7 +2,7 @@
 
 import time
 from array import array
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -10,6 +10,7 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.status import AxisStatus
 from mf_controller.nodes.control_loop import ControlLoop
 
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -40,6 +41,7 @@ class Diagnostics:
         running = (loop.outlet.unheard, self._too_slow(loop)) if loop is not None and loop.commanding else ()
         problems = [each for each in (*running, save_problem) if each]
         self._log("; ".join([text] * (phase == "waiting") + problems))
+        problems += filter(None, [loop and loop.setup_warning])  # its event has been logged
         if problems:
             level, text = max(level, _WARN), "; ".join([text, *problems])
         name = self._node.get_fully_qualified_name()
@@ -81,6 +83,7 @@ class Diagnostics:
             note = "; ".join(
                 filter(None, (note, f"command {', '.join(map(str, dead))} has no effect, and is left out"))
             )
+        note = note or _standing(axes)
         if any(axis.point_lost for axis in axes):
             level = max(level, _WARN)
         return level, phase, f"{phase}: {note}" if note else phase
@@ -114,6 +117,13 @@ class Diagnostics:
             self._complaint = (text, since, True)
 
 
+def _standing(axes: Sequence[AxisStatus]) -> str:
+    """Of the axis that is furthest from being tuned."""
+    index, axis = min(enumerate(axes), key=lambda each: each[1].progress)
+    said = f"waiting for {axis.waiting_for}" if axis.waiting_for else axis.verdict
+    return f"axis {index} " * bool(said and len(axes) > 1) + said
+
+
 def _values(loop: ControlLoop) -> Mapping[str, Any]:
     values: dict[str, Any] = {}
     errors = loop.controller.error
@@ -121,11 +131,13 @@ def _values(loop: ControlLoop) -> Mapping[str, Any]:
         figures = {
             "phase": axis.phase, "kp": axis.kp, "ki": axis.ki, "kd": axis.kd,
             "peak sensitivity": axis.peak_sensitivity, "saturated": int(axis.saturated), "note": axis.message,
-            "on probation": int(axis.on_probation),
+            "on probation": int(axis.on_probation), "improvement": axis.improvement, "verdict": axis.verdict,
+            "waiting for": axis.waiting_for, "progress": axis.progress,
         }  # fmt: skip
         if axis.scheduled_on:
             figures["scheduled on"] = axis.scheduled_on
         figures.update({f"feed-forward {name}": value for name, value in axis.feedforward.items()})
+        figures.update({f"proposed {name}": value for name, value in axis.proposal.items()})
         figures.update({f"plant {name}": value for name, value in axis.plant.items()})
         values.update({f"Axis {index} {name}": value for name, value in figures.items()})
     values.update({f"Axis {index} error": float(error) for index, error in enumerate(errors)})

@@ -113,7 +113,7 @@ class Input:
     def explain(self) -> str:
         """Why nothing valid is arriving."""
         publishers = self._publishers()
-        if reason := mismatch(self.topic, self._codec.type, publishers, publishing=True):
+        if reason := mismatch(self.topic, self._codec.type, publishers, True, self._codec.signal):
             return reason
         if self._dropped_lately:
             return f"messages on {self.topic} are dropped: {self.last_drop}"

@@ -16,6 +16,8 @@ from mf_controller.core.controller import Controller
 from mf_controller.core.status import PHASES
 from mf_controller.messages import journal
 
+_ROUTINE, _UPSETS = "new gains", ("guard", "fault")  # how most events begin; and the kinds after which one is news
+
 
 def _kept(depth: int) -> QoSProfile:
     """A recorder that starts a little late still gets the beginning."""
@@ -47,6 +49,7 @@ class Journal:
         self._inputs_record.layout.dim = [MultiArrayDimension(label=journal.INPUTS_LABEL)]
         self._run = secrets.randbits(48)  # tells restarts apart, and fits a float64 exactly
         self._unlogged: deque[tuple[str, str]] = deque(maxlen=100)
+        self._has_new_gains: set[int | None] = set()
         self.steps = self._entries = 0
         self._structure: dict[str, Any] = {}
         self._setup.publish(
@@ -64,6 +67,12 @@ class Journal:
 
     def notice(self, kind: str, message: str, axis: int | None = None) -> None:
         self._event(kind=kind, message=message, axis=axis)
+        if kind in _UPSETS or (kind == "gains" and not message.startswith(_ROUTINE)):
+            self._has_new_gains.discard(axis)
+        elif kind == "gains":
+            if axis in self._has_new_gains:  # the log has the first, and then the verdict
+                return
+            self._has_new_gains.add(axis)
         if axis is not None:
             name = dict(enumerate(self._controller.names[0])).get(axis, "")
             message = f"axis {axis}{f' ({name})' * bool(name)}: {message}"
@@ -76,7 +85,7 @@ class Journal:
             kind, text = self._unlogged.popleft()
             if kind == "fault":  # rclpy ties a severity to each line of code
                 logger.error(text)
-            elif kind in ("guard", "critic", "sensor", "override", "actuator"):
+            elif kind in ("setup", "guard", "critic", "sensor", "override", "actuator"):
                 logger.warning(text)
             else:
                 logger.info(text)

@@ -63,7 +63,7 @@ class Codec:
     """One signal's place in its message type, checked against the type at once."""
 
     def __init__(self, values: Mapping[str, Any], signal: str) -> None:
-        self._signal = signal
+        self.signal = signal
         self.topic = checked_topic(values, signal)
         try:
             self.type = message_class(values[f"{signal}.type"])
@@ -88,7 +88,7 @@ class Codec:
 
     def require_size(self, size: int) -> None:
         if self.size not in (None, size):
-            raise ParameterError(f"{self._signal}.fields names {self.size} number(s), but there are {size} axes")
+            raise ParameterError(f"{self.signal}.fields names {self.size} number(s), but there are {size} axes")
 
     def read(self, message: Any) -> list[float]:
         return read_numbers(message, self._paths)
@@ -125,13 +125,13 @@ class Codec:
             )
             if len(carried) != len(values) or not fitting:
                 raise ParameterError(
-                    f"{self._signal}.fields {self.fields} of {full_type_name(self.type)} cannot carry {list(values)}"
+                    f"{self.signal}.fields {self.fields} of {full_type_name(self.type)} cannot carry {list(values)}"
                 )
 
     def _check(self, field: str, path: list[str]) -> tuple[str, bool]:
         """The element type at the end of a path, and whether that is a whole array."""
         element, is_array, named = full_type_name(self.type), False, False
-        where = f"{self._signal}.fields: {field!r} is not in {element}"
+        where = f"{self.signal}.fields: {field!r} is not in {element}"
         for token in path:
             inside = message_class(element).get_fields_and_field_types() if "/" in element else {}
             if is_array:
@@ -149,7 +149,7 @@ class Codec:
         if not _NUMBER.fullmatch(element):
             inside = message_class(element).get_fields_and_field_types() if "/" in element else {}
             hint = f"; go on to one of {', '.join(inside)}" if inside else ""
-            raise ParameterError(f"{self._signal}.fields: {field!r} is a {element}, not a number{hint}")
+            raise ParameterError(f"{self.signal}.fields: {field!r} is a {element}, not a number{hint}")
         return element, is_array
 
 

@@ -35,7 +35,7 @@ class TrajectoryCodec(Codec):
     """Fields such as positions[elbow]. As a plain signal, a message is its first point."""
 
     def __init__(self, values: Mapping[str, Any], signal: str, joints: list[tuple[str, str]]) -> None:
-        self._signal, self.topic, self.joints, self.size = signal, checked_topic(values, signal), joints, len(joints)
+        self.signal, self.topic, self.joints, self.size = signal, checked_topic(values, signal), joints, len(joints)
         self.ranges = [None] * len(joints)
         self._stamped, self._period = False, 1 / values.get("rate_hz", 100.0)
         try:
