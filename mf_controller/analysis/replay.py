@@ -104,6 +104,7 @@ def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None, window: Win
         if event["kind"] == "call" and event.get("method") in _CALLS:
             calls.setdefault(event["step"], []).append(event)
 
+    late = {each["step"]: each["periods"] for each in run.events.values() if each["kind"] == journal.LATE}
     controller = Controller({**run.setup["parameters"], **(overrides or {})})
     lessons = _AsJournaled(run)
     if run.setup.get("law") == journal.LAW and not overrides:  # or else other lessons fall due, at other steps
@@ -120,6 +121,7 @@ def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None, window: Win
             step[layout.measured],
             step[layout.reference],
             feedforward=step[layout.feedforward],
+            periods=late.get(index, 1),
             **{"fresh": bool(step[journal.FRESH]), **more},
         )
         actor, recorded = controller.actor_weights.ravel(), step[layout.actor_weights]

@@ -59,7 +59,7 @@ class Axis:
         self._stored: Stored | None = None  # as it was restored
         self._probe, self._age = 0.0, 1  # the latter is the steps from the last fresh sample to the next step
         self._jumps = self._given_at = 0
-        self._flying = self._pid.law
+        self._flying, self._sent = self._pid.law, self._command.value
         self.configure(settings, True, aims)
 
     # One tick: `step` up to the command, and then `work`.
@@ -101,13 +101,15 @@ class Axis:
             if desk.hold is not None:
                 reference, known = desk.hold, 0
             known = known and min(known, self._pid.feedforward.lead)
+            current = sample.missed[index] if sample.missed else fresh
             value = self._pid.step(
-                measured, fresh, reference, feedforward, probe, known, upcoming[known - 1] if known else 0
+                measured, current, reference, feedforward, probe, known, upcoming[known - 1] if known else 0
             )
         if not supervisor.closed and reference == last_reference:  # to the lessons, the first approach is a step
             reference = measured if desk.rest is None else desk.rest
         point = self._scheduler.now[TOLD]
-        self._row = (measured, fresh, value, self._pid.held, feedforward, probe, reference, reference, point, 0.0)
+        self._sent = self._sent if sample.missed else value
+        self._row = (measured, fresh, self._sent, self._pid.held, feedforward, probe, reference, reference, point, 0.0)
         return value
 
     def work(self, sent: tuple[float, ...] = ()) -> None:

@@ -1,7 +1,7 @@
 """The one entry point to the control law."""
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,11 @@ from mf_controller.core.robot import Robot
 from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, NODE_NAME
 from mf_controller.core.settings.parameters import AUTO, node_section
 from mf_controller.core.settings.resolved import GAIN_NAMES, PID_NAMES, Settings
-from mf_controller.core.signals.checks import checked, checked_flags, checked_rows
+from mf_controller.core.signals.checks import checked, checked_count, checked_flags, checked_rows
 from mf_controller.core.signals.sample import Sample, Screen
 from mf_controller.core.status import AxisStatus, Event
 
+MOST_PERIODS = 25  # of a longer stall, the integral would make a kick
 _Law = Axis | Robot | PrintedLaw | RememberingLaw
 
 
@@ -38,6 +39,7 @@ class Controller:
     _settings: Settings
     _screen: Screen
     _law: _Law
+    _last: Sample | None  # of a step that the next one follows
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         """`parameters` are dotted or nested names, or the contents of a ROS parameter file."""
@@ -65,6 +67,7 @@ class Controller:
         applied: ArrayLike | None = None,
         upcoming: ArrayLike | None = None,
         operating_point: ArrayLike | None = None,
+        periods: int = 1,
     ) -> Array:
         """Return the next command, one entry per input.
 
@@ -74,6 +77,7 @@ class Controller:
         `applied` is what the actuator really got for the last command, where a report of that has arrived.
         `upcoming` is the references of the next steps, one row each, where they are known.
         `operating_point` is one number that the plant's behaviour depends on, such as speed.
+        `periods` is how many have passed since the last step, where this one comes late. Up to 25 count.
         """
         settings = self._settings
         outputs = checked("measured", measured, settings.outputs if settings.sized else None)
@@ -85,6 +89,8 @@ class Controller:
         ahead = None if upcoming is None else checked_rows("upcoming", upcoming, size)
         flags = checked_flags("fresh", fresh, size)
         point = None if operating_point is None else checked("operating_point", operating_point, 1)[0]
+        if periods != 1:
+            periods = min(checked_count("periods", periods), MOST_PERIODS)
         if not settings.sized:
             self._size(size)
         if self._paused:
@@ -92,11 +98,13 @@ class Controller:
                 send(self.safe_command)
             return self.safe_command
         given = references.copy()
-        news = self._screen.admit(outputs, references, flags, self._settings.guarded)
+        news = self._screen.admit(outputs, references, flags, self._settings.guarded, periods)
         future = [()] * size if ahead is None else self._screen.ahead(ahead, given, references)
         self._signals = (outputs, references)
         sample = Sample(outputs, references, offsets, news, reports, future, point, self._screen.jumps)
-        command = np.array(self._law.step(sample))
+        if periods > 1 and self._last is not None:
+            self._catch_up(sample.before(self._last, periods))
+        command, self._last = np.array(self._law.step(sample)), sample
         if send is not None:
             send(command)
         self._law.work()
@@ -144,6 +152,7 @@ class Controller:
             return
         self._paused = False
         self._screen.restart()
+        self._last = None
         self._law.resume(command, from_safe=applied is None)
 
     def retune(self) -> None:
@@ -279,6 +288,14 @@ class Controller:
         """Every parameter by its dotted name."""
         return self._settings.as_dict()
 
+    def _catch_up(self, missed: Iterable[Sample]) -> None:
+        """So that the integral, the derivative, the filters and the recording all count the time that has passed."""
+        self._turns.catching_up = True
+        for each in missed:
+            self._law.step(each)
+            self._law.work()
+        self._turns.catching_up = False
+
     def _for_the_law(self, settings: Settings) -> Settings:
         frozen = {**settings.as_dict(), "learning.enabled": False}
         return Settings(frozen, (settings.inputs, settings.outputs)) if self._reverted else settings
@@ -313,7 +330,7 @@ class Controller:
     def _build(self, settings: Settings, law: _Law | None = None) -> None:
         self._law = law or self._make_law(settings)
         self._settings = settings
-        self._screen = Screen(settings, self._report)
+        self._screen, self._last = Screen(settings, self._report), None
         self._signals = ([0.0] * settings.outputs, [0.0] * settings.outputs)
 
     def _report(self, axis: int | None, kind: str, message: str) -> None:

@@ -52,13 +52,18 @@ class Robot:
         self._survey = Survey(self._desks, spans, self._on_found) if self._surveyed else None
         self._given_up: Survey | None = None
         self._stored: StoredRobot | None = None
-        self._recipe = self._run()
+        self._recipe, self._sent = self._run(), self._allocator.commands
         self._remix()
         self._start_over()
 
     # One tick.
 
     def step(self, sample: Sample) -> list[float]:
+        commands = self._commands(sample)
+        self._sent = self._sent if sample.missed else self._allocator.commands
+        return commands
+
+    def _commands(self, sample: Sample) -> list[float]:
         if self._decouplings != [axis.decoupling for axis in self.axes]:
             self._remix()
         if not self._departure.over:
@@ -84,7 +89,7 @@ class Robot:
     def work(self) -> None:
         if not self._settings.learning:
             return
-        sent = tuple(self._from_neutral(self._allocator.commands))
+        sent = tuple(self._from_neutral(self._sent))
         for axis in self.axes:
             axis.work(sent)
         if all(axis.drives for axis in self.axes) and not self._departure.under_way:

@@ -13,6 +13,7 @@ SETUP_TOPIC, STEP_TOPIC, EVENT_TOPIC = "setup", "step", "events"
 INPUTS_TOPIC, INPUTS_LABEL = "inputs", "mf_controller inputs v1"
 STRUCTURE = "structure"  # the kind of event that holds the mixer and the schedules
 LESSON = "lesson"  # the kind that marks the step which took a lesson's answer
+LATE = "late"  # the kind that gives the periods which a step stood for
 LAW = 4  # raised whenever the self-tuning law answers the same inputs differently
 STEP_LABEL = f"mf_controller step v{VERSION}"
 RUN, INDEX, TIME, FRESH, PHASE, CRITIC_NORM, OUTPUTS, INPUTS = range(8)  # the entries that lead each step record

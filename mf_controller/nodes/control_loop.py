@@ -15,7 +15,7 @@ from mf_controller.nodes.journal import Journal
 from mf_controller.nodes.lessons import ProcessWorker
 from mf_controller.nodes.plotting import Plotting
 from mf_controller.nodes.running import pacing_clock
-from mf_controller.nodes.timing import Timing
+from mf_controller.nodes.timing import Beat, Timing
 from mf_controller.nodes.trajectories import TrajectoryCodec, TrajectoryInput
 from mf_controller.nodes.wiring import Wiring
 
@@ -40,7 +40,7 @@ class ControlLoop:
         self._paused = False
         self._answered: tuple[str, list[float]] | None = None  # in lock-step: the last number and its command
         self._triggered = values["trigger"] == "measurement"
-        self._unanswered = False
+        self._unanswered = self._draining = False
         self._cascade = Cascade(node)  # before the subscriptions, so that whoever sees those knows what they are
         self.outlet, self._plotting = Outlet(node, wiring.command), Plotting(node)
 
@@ -123,7 +123,7 @@ class ControlLoop:
             if self._timer is not None:
                 self._node.destroy_timer(self._timer)
             self._pace, self._clock = pace, pacing_clock(self._node)
-            self._last_tick = self._clock.now().nanoseconds
+            self._last_tick, self._beat = self._clock.now().nanoseconds, Beat()
             self._timer = self._node.create_timer(self._period, self._tick, clock=self._clock)
 
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
@@ -169,16 +169,25 @@ class ControlLoop:
         longest = max(self._period, self._shortest_timeout / 2)
         for each in self.inputs:
             each.age(self._period if elapsed < 0 else min(elapsed, longest))
-        self.timing.tick(elapsed)
-        if not self._triggered or (self.commanding and self._late_input() is not None):
+        self.timing.ticks += 1
+        if not self._triggered:
+            self.timing.tick(elapsed)
+            self._step(None, self._beat.passed(elapsed / self._period))
+        elif self.commanding and self._late_input() is not None:
             self._step()
 
     def _on_measurement(self) -> None:
         number = self.measurement.first.number
+        if self._draining:
+            return
         if number is not None and self._answered is not None and number == self._answered[0] and self.running:
             self._send(self._answered[1], number)  # the simulator missed our answer
         else:
             self._unanswered = False
+            if number is None:  # on a busy computer, newer samples may be waiting already
+                self._draining = True
+                self.measurement.first.poll()
+                self._draining = False
             for each in self._polled:
                 each.poll()
             self._unanswered = True
@@ -191,7 +200,10 @@ class ControlLoop:
         number = self.measurement.first.number
         if self._unanswered and not self.missing and (number is None or number == self.reference.first.number):
             self._unanswered = False
-            self._step(number)
+            periods = self.measurement.first.take_periods(self.values["rate_hz"])
+            if number is None:
+                self.timing.tick(periods / self.values["rate_hz"])
+            self._step(number, periods if number is None else 1)
             self._poll_references(True)
 
     def _poll_references(self, polled: bool) -> None:
@@ -204,7 +216,7 @@ class ControlLoop:
                 return each
         return None
 
-    def _step(self, number: str | None = None) -> None:
+    def _step(self, number: str | None = None, periods: int = 1) -> None:
         measured, reference = self.measurement.value, self.reference.value
         if not self.running or measured is None or reference is None or len(measured) != len(reference):
             return
@@ -227,7 +239,7 @@ class ControlLoop:
         fresh = self.measurement.take_fresh()
         applied = upcoming = None
         if isinstance(self.reference.first, TrajectoryInput):
-            reference, upcoming = self.reference.first.sample(measured)
+            reference, upcoming = self.reference.first.sample(measured, periods)
         if self.applied is not None and self.applied.take_fresh():
             applied = self.applied.value
         point, self._lessons.waits = self._present_point(), number is not None
@@ -239,8 +251,12 @@ class ControlLoop:
             applied=applied,
             upcoming=upcoming,
             operating_point=point,
+            periods=periods,
             send=lambda each: self._send(each.tolist(), number),
         ).tolist()
+        if periods > 1:
+            self.journal.note_late(periods)
+            self.timing.missed += periods - 1
         self.commanding = True
         if self.fault is None:
             self._plotting.publish(self.controller, measured, reference, command)

@@ -100,10 +100,13 @@ class Diagnostics:
     def _too_slow(self, loop: ControlLoop) -> str:
         """The text stays the same while the cause does, so that it is logged once."""
         rate_hz, achieved = loop.values["rate_hz"], loop.timing.tick_rate
-        if loop.values["trigger"] != "timer":
-            return f"no timeout works: {self._explain_clock()}" if self._clock_stands(loop) else ""
+        triggered = loop.values["trigger"] != "timer"
+        if triggered and self._clock_stands(loop):
+            return f"no timeout works: {self._explain_clock()}"
         if achieved is None or achieved > _SLOW * rate_hz:
             return ""
+        if triggered:
+            return f"this computer is too slow or too busy for rate_hz {rate_hz:g}, or the sensor is slower than that"
         if self._node.get_parameter("use_sim_time").value:
             return f"/clock is too slow for rate_hz {rate_hz:g}, or the simulation too fast for this computer"
         return f"this computer is too slow or too busy for rate_hz {rate_hz:g}"
@@ -153,7 +156,12 @@ def _values(loop: ControlLoop) -> Mapping[str, Any]:
         values.update({**own, f"Axis {index} name": name} if name else {})
     for each in loop.inputs:
         values[f"Dropped {each.name} messages"] = values.get(f"Dropped {each.name} messages", 0) + each.dropped
-    return {**values, "Steps": loop.journal.steps, "Repeated samples": loop.timing.repeats, **loop.timing.take()}
+    counts = {
+        "Steps": loop.journal.steps,
+        "Repeated samples": loop.timing.repeats,
+        "Missed periods": loop.timing.missed,
+    }
+    return {**values, **counts, **loop.timing.take()}
 
 
 def _text(value: Any) -> str:

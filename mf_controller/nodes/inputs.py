@@ -58,6 +58,7 @@ class Input:
         self._heard = self._dropped_lately = self._polled = False
         self._streaming, self._taken, self._overlap = stream, 0, 0
         self._stamp: tuple[int, int] | None = None
+        self._counted_stamp, self._uncounted = self._stamp, 0
         self._advances = 0  # of the stamp, in the latest unbroken run
         self._advanced = self._stale = False
         self._sizes_seen: Counter[int] = Counter()
@@ -87,6 +88,14 @@ class Input:
                     if taken is None:
                         break
                     self._take(role, taken[0])
+
+    def take_periods(self, rate_hz: float) -> int:
+        """Since the last call: by the stamps where each sample has its own, or else by the number of samples."""
+        before, stamp, count = self._counted_stamp, self._stamp, self._uncounted
+        self._counted_stamp, self._uncounted = stamp, 0
+        if before is None or stamp is None or self._advances < _STEADY_STAMPS or not self._advanced:
+            return max(count, 1)
+        return max(round((stamp[0] - before[0] + 1e-9 * (stamp[1] - before[1])) * rate_hz), 1)
 
     def fix_size(self, size: int) -> None:
         """The number of axes has become known; earlier messages of another size were bad ones."""
@@ -163,7 +172,7 @@ class Input:
         self._stale = self._stream and self._repeats_stamp(stamp, changed)
         self.fresh = self.fresh or (not self._stale and (stamp is None or stamp != self._stamp or changed))
         self.value, self.number, self._stamp = value, lock_step.number_of(message), stamp
-        self._dropped_lately = False
+        self._dropped_lately, self._uncounted = False, self._uncounted + 1
         if not self._stale:
             self.silence, self._heard = 0.0, True
         if self._on_value:

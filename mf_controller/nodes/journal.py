@@ -38,7 +38,7 @@ class Journal:
         """`more_inputs` says that steps may get inputs beyond those in their records."""
         self._node, self._controller = node, controller
         self._setup = node.create_publisher(String, f"~/{journal.SETUP_TOPIC}", _kept(1))
-        self._events = node.create_publisher(String, f"~/{journal.EVENT_TOPIC}", _kept(200))
+        self._events = node.create_publisher(String, f"~/{journal.EVENT_TOPIC}", _kept(1000))
         self._steps = node.create_publisher(Float64MultiArray, f"~/{journal.STEP_TOPIC}", _kept(2000))
         self._record = Float64MultiArray()
         self._record.layout.dim = [MultiArrayDimension(label=journal.STEP_LABEL)]
@@ -64,6 +64,10 @@ class Journal:
 
     def lesson_taken(self, failure: str | None) -> None:
         self._event(kind=journal.LESSON, failure=failure)
+
+    def note_late(self, periods: int) -> None:
+        """Before the step's own record."""
+        self._event(kind=journal.LATE, periods=periods)
 
     def notice(self, kind: str, message: str, axis: int | None = None) -> None:
         self._event(kind=kind, message=message, axis=axis)

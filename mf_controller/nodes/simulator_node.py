@@ -3,13 +3,14 @@
 import os
 import sys
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from rclpy.duration import Duration
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 
+from mf_controller.core.controller import MOST_PERIODS
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.declarations import MULTI_ARRAY
 from mf_controller.core.settings.parameters import AUTO
@@ -19,6 +20,7 @@ from mf_controller.nodes.channels import channels_for
 from mf_controller.nodes.inputs import BEST_EFFORT, Input
 from mf_controller.nodes.messages import Codec, full_type_name
 from mf_controller.nodes.running import pacing_clock, run, steady_clock
+from mf_controller.nodes.timing import Beat
 from mf_controller.nodes.trajectories import TrajectoryCodec
 from mf_controller.simulation.baseline import Baseline
 from mf_controller.simulation.declarations import SIMULATOR
@@ -34,6 +36,17 @@ def _codec(values: dict[str, Any], signal: str) -> Codec:
     if others:
         raise ParameterError(f"the simulator needs all axes of {signal} on one topic")
     return channel.codec
+
+
+class _Earlier(NamedTuple):
+    """A clock that stamps a sample with the time at which it was due."""
+
+    clock: Any
+    seconds: float
+
+    def now(self) -> Any:
+        now = self.clock.now()
+        return now - Duration(nanoseconds=min(round(1e9 * self.seconds), now.nanoseconds))
 
 
 class SimulatorNode(Node):
@@ -72,9 +85,11 @@ class SimulatorNode(Node):
             self._frozen_errors = self.create_publisher(Float64MultiArray, "frozen_error", 10)
         self._run = os.urandom(4).hex()  # a restarted simulator's step 0 is not the last one's
         self._last_sent = self._last_advance = time.monotonic()
-        self._warned, self._plan_due = False, 0.0
+        self._warned, self._plan_due, self._age = False, 0.0, 0.0  # the last is the plant's state's, in seconds
         if speed:
-            self.create_timer(1 / (speed * self._simulation.scenario.rate_hz), self._advance, clock=pacing_clock(self))
+            self._period, self._pacing = 1 / (speed * self._simulation.scenario.rate_hz), pacing_clock(self)
+            self._beat, self._last_tick = Beat(), self._pacing.now().nanoseconds
+            self.create_timer(self._period, self._tick, clock=self._pacing)
         self.create_timer(_REPEAT_PERIOD, self._repeat, clock=steady_clock())
 
     def stop(self) -> None:
@@ -87,9 +102,18 @@ class SimulatorNode(Node):
     def _refuse_change(self, changes: dict[str, Any]) -> None:
         SIMULATOR.changes(self._values, changes)
 
-    def _advance(self) -> None:
+    def _tick(self) -> None:
+        """A real robot does not wait for a busy computer."""
+        now, before = self._pacing.now().nanoseconds, self._last_tick
+        self._last_tick, periods = now, self._beat.passed(1e-9 * (now - before) / self._period)
+        self._age = max(self._beat.lateness, 0.0) * self._period
+        for _ in range(0 if self._lock_step else min(periods, MOST_PERIODS) - 1):
+            self._advance(heard=False)
+        self._advance()
+
+    def _advance(self, heard: bool = True) -> None:
         command = self._command
-        if self._lock_step and (command.value is None or command.number != self._number):
+        if self.finished or (self._lock_step and (command.value is None or command.number != self._number)):
             return
         if command.value is not None:
             error = self._simulation.reference - self._simulation.measured
@@ -97,7 +121,7 @@ class SimulatorNode(Node):
                 self._simulation.advance(np.array(command.value))
             self._last_advance = time.monotonic()
         self.finished = 0 < self._values["steps"] <= self._simulation.step
-        if not self.finished:
+        if heard and not self.finished:
             self._publish()
         if command.value is not None and self._baseline is not None and np.isfinite(self._baseline.error).all():
             self._frozen_errors.publish(Float64MultiArray(data=self._baseline.error.tolist()))
@@ -113,7 +137,7 @@ class SimulatorNode(Node):
             self.get_logger().warning("no command answers this step; lock_step needs trigger: measurement")
 
     def _publish(self) -> None:
-        simulation, clock = self._simulation, self.get_clock()
+        simulation, clock = self._simulation, _Earlier(self.get_clock(), self._age)
         signals = [(self._measurements, self._measurement, simulation.measured)]
         if not isinstance(self._reference, TrajectoryCodec):
             signals.insert(0, (self._references, self._reference, simulation.reference))

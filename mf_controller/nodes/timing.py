@@ -1,20 +1,37 @@
 """How regularly the loop has been stepping."""
 
+import math
+
 _WINDOW, _FEWEST_TICKS = 2.0, 10  # seconds and ticks over which the rate is judged
 _JUMP = 10  # usual periods: the clock has been set, which says nothing of the rate
+_EARLY = 0.1  # of a period, by which a tick may seem to come before its time
+
+
+class Beat:
+    """Counts the periods of a timer, which keeps its phase and leaves out the ticks that it has missed."""
+
+    def __init__(self) -> None:
+        self.lateness = 0.0  # of the last tick, in periods
+
+    def passed(self, periods: float) -> int:
+        """The whole ones, from the time since the last tick."""
+        whole = max(math.floor(self.lateness + periods + _EARLY), 1)
+        self.lateness = max(self.lateness + periods - whole, -_EARLY)
+        return whole
 
 
 class Timing:
     def __init__(self) -> None:
         self.ticks = 0  # of the timer, ever
         self.repeats = 0  # steps that had no new measurement, ever
+        self.missed = 0  # periods without a step, ever
         self._last_start: float | None = None
         self._restart()
         self.tick_rate: float | None = None  # over the last whole window, on the clock that paces the ticks
         self._window, self._window_ticks = 0.0, 0
 
     def tick(self, elapsed: float) -> None:
-        self.ticks += 1
+        """Of what paces the steps: the timer, or the sensor."""
         if elapsed < 0 or (self._window_ticks and elapsed > max(_WINDOW, _JUMP * self._window / self._window_ticks)):
             self._window, self._window_ticks = 0.0, 0
             return

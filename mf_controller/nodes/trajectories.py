@@ -89,9 +89,9 @@ class TrajectoryInput(Input):
         self._heard = self._heard or (self._trajectory is not None and self._now() < self._trajectory.end)
         super().age(seconds)
 
-    def sample(self, measured: list[float]) -> tuple[list[float], Array]:
+    def sample(self, measured: list[float], periods: int) -> tuple[list[float], Array]:
         """This step's reference, and those of the next. The timer's jitter must not roughen them."""
-        now, time = self._now(), self._time + self._period
+        now, time = self._now(), self._time + periods * self._period
         if self._trajectory is not None and now < self._time - _LOST * self._period:
             self._arrived = self._arrived or _held(self._trajectory.at(np.array([self._time]))[0], now)
         self._time = time + _PULL * (now - time) if abs(now - time) < _LOST * self._period else now

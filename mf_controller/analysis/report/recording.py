@@ -304,7 +304,7 @@ def _read_events(run: NodeRun, times: Array, marks: list[Mark], limits: list[tup
     indices = np.ascontiguousarray(run.steps[:, journal.INDEX])
     for _, event in sorted(run.events.items()):
         when = float(times[min(int(np.searchsorted(indices, event["step"])), len(times) - 1)])
-        if event["kind"] not in ("call", journal.STRUCTURE, journal.LESSON):
+        if event["kind"] not in ("call", journal.STRUCTURE, journal.LESSON, journal.LATE):
             axis = "" if event.get("axis") is None or run.layout.inputs == 1 else f"axis {event['axis']}: "
             marks.append(Mark(when, event["kind"], f"{axis}{event.get('message', '')}"))
         elif event.get("method") == "set_parameters":

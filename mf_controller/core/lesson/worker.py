@@ -77,6 +77,7 @@ class Turns:
 
     def __init__(self) -> None:
         self.worker = Worker()
+        self.catching_up = False  # on missed periods. A journal could not say in which of them an answer came.
         self._queue: list[object] = []
 
     def consult(
@@ -91,7 +92,7 @@ class Turns:
             self.worker.begin(lesson, brief())
             for _ in range(math.ceil(steps)):
                 yield 0.0
-            while (answer := self.worker.collect()) is None:
+            while self.catching_up or (answer := self.worker.collect()) is None:
                 yield 0.0
             return answer
         finally:

@@ -57,3 +57,9 @@ def checked(name: str, value: Any, size: int | None) -> list[float]:
         if not -LARGEST_SIGNAL < number < LARGEST_SIGNAL:
             raise InputError(f"{name} must be finite and below {LARGEST_SIGNAL:g} in size; got {number}")
     return values
+
+
+def checked_count(name: str, value: object) -> int:
+    if not isinstance(value, int | np.integer) or value < 1:
+        raise InputError(f"{name} must be a whole number from 1 on; got {value!r}")
+    return int(value)

@@ -7,4 +7,4 @@ cdef class OutlierGate:
     cdef double _slope, _steady_slope, _sharpest, _often, _held
     cdef long long _bends
 
-    cpdef bint admit(self, double sample)
+    cpdef bint admit(self, double sample, long periods=*)

@@ -27,21 +27,21 @@ class OutlierGate:
         """The signal has had a gap."""
         self._last, self.holding = None, 0
 
-    def admit(self, sample: float) -> bool:
-        """Take a fresh sample. False where `value` stands in for it."""
+    def admit(self, sample: float, periods: int = 1) -> bool:
+        """Take a fresh sample, which comes that many times later than usual. False where `value` stands in for it."""
         if self._last is None:
             self._last = self.value = sample
             self._slope = self._steady_slope = 0.0
             return True
-        change, steps = sample - self._last, self.holding + 1
+        change, steps = sample - self._last, self.holding + periods
         if self._period:
             change = math.remainder(change, self._period)
-        bend, limit = abs(change / steps - self._slope), _SURPRISE * self._sharpest
+        bend, limit = abs(change / steps - self._slope), _SURPRISE * self._sharpest * periods
         self._often *= _RECENT
         if bend > limit and self._bends >= _EVIDENCE and self._often < _TOO_OFTEN:
             if self.holding < (2 if bend > _WILD * limit else 1):
-                self.holding, self._held = steps, change
-                self.value = self._last + self.holding * self._steady_slope
+                self.holding, self._held = self.holding + 1, change
+                self.value = self._last + steps * self._steady_slope
                 return False
             bend, change = limit, self._steady_slope * steps  # it lasts: a real jump, which says nothing of the slope
             self.jumps += 1
@@ -50,7 +50,7 @@ class OutlierGate:
             self._often += 1
         if bend:  # a quantised sensor at rest says nothing about its next tick
             self._bends += 1
-            self._sharpest = max(self._sharpest * _FORGETTING, bend)
+            self._sharpest = max(self._sharpest * _FORGETTING, bend / periods)
         self._slope = change / steps
         self._steady_slope += _STEADY * (self._slope - self._steady_slope)
         self._last = self.value = sample

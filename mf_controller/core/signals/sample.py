@@ -1,7 +1,7 @@
 """One step's signals as the laws see them: screened for wrong samples, and with angles unwrapped."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,23 @@ class Sample(NamedTuple):
     upcoming: Sequence[Sequence[float]]  # per output: its next references, where they are known
     operating_point: float | None = None
     jumps: int = 0  # that the outputs have made so far, as when a sensor is zeroed anew
+    # In a period for which no step came, so that its command is never sent: the outputs that are interpolated.
+    missed: Sequence[bool] = ()
+
+    def before(self, last: "Sample", periods: int) -> Iterator["Sample"]:
+        """For the periods that were missed since the last sample, on straight lines between the two."""
+        for period in range(1, periods):
+            shares = np.arange(period, periods + 1)[:, None] / periods
+            measured, references = (
+                earlier + shares * np.subtract(later, earlier)
+                for earlier, later in ((last.measured, self.measured), (last.reference, self.reference))
+            )
+            ahead = zip(references[1:].T.tolist(), self.upcoming, strict=True)
+            yield self._replace(
+                measured=measured[0].tolist(), reference=references[0].tolist(), fresh=[False] * len(self.fresh),
+                applied=[None] * len(self.applied), upcoming=[[*near, *far][: len(far)] for near, far in ahead],
+                missed=self.fresh,
+            )  # fmt: skip
 
 
 class Counter:
@@ -66,7 +83,9 @@ class Screen:
                 columns[axis] = (unwrapped[axis] + turns).tolist()
         return list(columns)
 
-    def admit(self, outputs: list[float], references: list[float], news: list[bool], guarded: bool) -> list[bool]:
+    def admit(
+        self, outputs: list[float], references: list[float], news: list[bool], guarded: bool, periods: int
+    ) -> list[bool]:
         """Mends both lists in place, and returns which outputs are new samples."""
         self.jumps = 0
         for axis, counter in self._references.items():
@@ -74,7 +93,7 @@ class Screen:
         for axis, gate in enumerate(self._gates):
             if not guarded:
                 gate.restart()
-            elif (news[axis] and not gate.admit(outputs[axis])) or gate.holding:
+            elif (news[axis] and not gate.admit(outputs[axis], periods)) or gate.holding:
                 outputs[axis], news[axis] = gate.value, False
             elif gate.rejected > 2 * self._told[axis]:  # ever more seldom, so that a bad sensor does not flood the log
                 self._told[axis] = gate.rejected
