@@ -53,7 +53,7 @@ class ControlLoop:
         ) -> Inlet:
             def make(codec: Any, size: int | None) -> Input:
                 if name == "reference" and isinstance(codec, TrajectoryCodec):
-                    return TrajectoryInput(node, codec, values["rate_hz"], on_value)
+                    return TrajectoryInput(node, codec, values["rate_hz"], Settings(values).periods, on_value)
                 return Input(
                     node, name, codec, size, stream, None if stream and codec is not channels[0].codec else on_value
                 )

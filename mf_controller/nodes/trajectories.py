@@ -76,7 +76,16 @@ class TrajectoryCodec(Codec):
 
 
 class TrajectoryInput(Input):
-    def __init__(self, node: Node, codec: TrajectoryCodec, rate_hz: float, on_value: Callable[[], None] | None) -> None:
+    def __init__(
+        self,
+        node: Node,
+        codec: TrajectoryCodec,
+        rate_hz: float,
+        turns: Sequence[float],
+        on_value: Callable[[], None] | None,
+    ) -> None:
+        """`turns` is each axis's period, where it is an angle."""
+        self._turns = turns
         self._joints, self._period, self._steady = codec.joints, 1 / rate_hz, steady_clock()
         self._offsets = self._period * np.arange(1 + min(max(round(_HORIZON * rate_hz), _FEWEST_ROWS), _MOST_ROWS))
         self._arrived: Waypoints | None = None
@@ -98,7 +107,7 @@ class TrajectoryInput(Input):
         if self._arrived is not None:
             resting = np.array([measured, *np.zeros((2, len(measured)))])
             state = resting if self._trajectory is None else self._trajectory.state(self._time)
-            self._trajectory, self._arrived = Trajectory(self._arrived, self._time, state), None
+            self._trajectory, self._arrived = Trajectory(self._arrived, self._time, state, self._turns), None
         assert self._trajectory is not None
         rows = self._trajectory.at(self._time + self._offsets)
         return rows[0].tolist(), rows[1:]
@@ -120,4 +129,4 @@ class TrajectoryInput(Input):
 
 def _held(values: Array, now: float) -> Waypoints:
     """Simulated time has started again, and the old trajectory must not."""
-    return Waypoints(np.array([now]), [[np.array([value]), None, None] for value in values])
+    return Waypoints(np.array([now]), [[np.array([value]), None, None] for value in values], [0] * len(values))

@@ -22,8 +22,8 @@ def message(times, names=("a",), **given):
     return SimpleNamespace(joint_names=names, points=points)
 
 
-def curve(sent, field="positions", start=0.0, now=0.0, state=REST):
-    return Trajectory(Waypoints.of(sent, [(field, "a")], start), now, state)
+def curve(sent, field="positions", start=0.0, now=0.0, state=REST, turn=0.0):
+    return Trajectory(Waypoints.of(sent, [(field, "a")], start), now, state, [turn])
 
 
 @pytest.mark.parametrize(
@@ -43,6 +43,32 @@ def test_joints_go_by_name_and_speeds_can_be_followed():
     sent = message([1, 2], ("b", "a"), positions=[[9, 1], [9, 3]])
     assert curve(sent).at(np.array([1.5]))[0] == pytest.approx([2])
     assert curve(sent, "velocities").at(np.array([1.5]))[0] == pytest.approx([2])
+
+
+@pytest.mark.parametrize("rests", [{}, {"velocities": [0, 0]}, {"velocities": [0, 0], "accelerations": [0, 0]}])
+def test_a_velocity_is_the_slope_of_the_positions_and_ends_with_them(rests):
+    sent, times = message([0, 2], positions=[5, 6], **rests), np.linspace(0.01, 3, 300)
+    positions = curve(sent, state=np.array([[5.0], [0], [0]]))
+    slopes = (positions.at(times + 1e-6) - positions.at(times)) / 1e-6
+    speeds = curve(sent, "velocities").at(times)
+    assert speeds == pytest.approx(slopes, abs=1e-4)
+    assert (speeds.sum() * 0.01, speeds[-1, 0]) == pytest.approx((1, 0), abs=0.01)
+
+
+def test_a_lone_point_moves_on_from_the_last_trajectorys_position_or_else_is_a_speed():
+    state = curve(message([0, 1], positions=[5, 6], velocities=[0, 0]), "velocities").state(9)
+    back = curve(message([2], positions=[4], velocities=[0]), "velocities", state=state)
+    streamed = curve(message([0.01], positions=[4], velocities=[0.3]), "velocities", state=state)
+    assert (back.at(np.array([1.0]))[0, 0], streamed.at(np.array([1.0]))[0, 0]) == pytest.approx((-1.5, 0.3))
+
+
+@pytest.mark.parametrize(
+    ("positions", "travel"), [([-3.1], 0.0832), ([3.1, -3.1], 0.0832), ([3.1, 7.1], 4.0), ([-3.1, -3.0], 0.1832)]
+)
+def test_a_continuous_joint_goes_the_short_way_unless_its_points_count_the_turns(positions, travel):
+    sent = message(range(1, len(positions) + 1), positions=positions)
+    path = curve(sent, state=np.array([[3.1], [0], [0]]), turn=2 * np.pi).at(np.linspace(0, 3, 50))
+    assert (np.ptp(path), path[-1, 0]) == pytest.approx((travel, 3.1 + travel), abs=1e-4)
 
 
 def test_a_later_start_and_a_start_in_the_past():
