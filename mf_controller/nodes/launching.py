@@ -1,7 +1,7 @@
 """What the launch files have in common."""
 
+import atexit
 import importlib.util
-import re
 import tempfile
 import time
 from collections.abc import Callable, Mapping
@@ -15,6 +15,7 @@ from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
 from mf_controller.messages import journal
+from mf_controller.nodes.recording import Recorded, recorded
 
 _PACKAGE = "mf_controller"
 _RECORDER_NEEDS = ("mcap", "rosbags")
@@ -60,7 +61,9 @@ def describe(
         lock_step, name = is_set(arguments, "lock_step"), arguments["name"]
         prefix = "" if name == _PACKAGE else f"{name}_"
         if is_set(arguments, "record"):
-            started.append(group.recorder(f"{prefix}recorder", ends_all=simulator_file is not None))
+            simulated = simulator_file is not None
+            topics = recorded(arguments["namespace"], name, parameter_file, ["frozen_error"] * simulated)
+            started.append(group.recorder(f"{prefix}recorder", topics, ends_all=simulated))
         own: dict[str, Any] = {"trigger": "measurement"} if lock_step else {}
         if simulator_file is not None and arguments["steps"]:
             own["measurement.timeout"] = _TIME_TO_EXIT
@@ -81,7 +84,7 @@ def describe(
             description="true: follow /clock. Empty: as the file says.",
             choices=["", "true", "false", "True", "False"],
         ),
-        _flag("record", "Record the namespace's topics and /diagnostics to a rosbag."),
+        _flag("record", "Record the controller's topics, its namespace and /diagnostics to a rosbag."),
         DeclareLaunchArgument("bag", default_value="", description="Its folder; by default named after the time."),
     ]
     if simulator_file is not None:
@@ -113,7 +116,7 @@ class _Group:
             on_exit=self._end if ends_all else None,
         )
 
-    def recorder(self, name: str, ends_all: bool) -> Any:
+    def recorder(self, name: str, topics: Recorded, ends_all: bool) -> Any:
         """On a robot, a full disk must not stop the controller."""
         arguments = self._arguments
         folder = (
@@ -121,16 +124,19 @@ class _Group:
         )
         if folder.exists():
             raise RuntimeError(f"bag {folder} exists already; name another")
+        simulated = is_set(arguments, "use_sim_time") if arguments["use_sim_time"] else topics.on_simulated_time
         if importlib.util.find_spec("ros2bag") is None:
             if not all(map(importlib.util.find_spec, _RECORDER_NEEDS)):
                 raise RuntimeError("record:=true needs ros2 bag (the package ros2bag), or the analysis extra")
-            return self.node("recorder_node", name, None, {"output": str(folder)}, ends_all)
+            own = {"output": str(folder), "topics": topics.pattern, "use_sim_time": simulated}
+            return self.node("recorder_node", name, None, own, ends_all)
         space = f"/{arguments['namespace'].strip('/')}".rstrip("/")
         with tempfile.NamedTemporaryFile("w", prefix="mf_controller_qos_", suffix=".yaml", delete=False) as overrides:
             yaml.safe_dump(journal.recorder_qos(f"{space}/{arguments['name']}"), overrides)
+        atexit.register(Path(overrides.name).unlink, missing_ok=True)
         command = ["ros2", "bag", "record", "--output", str(folder), "--qos-profile-overrides-path", overrides.name]
-        command += ["--use-sim-time"] * is_set(arguments, "use_sim_time")
-        command += ["--regex", f"^({re.escape(space)}/.*|/diagnostics)$"]
+        command += ["--use-sim-time"] * simulated
+        command += ["--regex", topics.pattern]
         return ExecuteProcess(cmd=command, output="screen", on_exit=self._end if ends_all else None)
 
     def _end(self, event: Any, context: Any) -> list[Any]:

@@ -1,5 +1,6 @@
 """Records a namespace's topics and /diagnostics to a rosbag, for machines that lack `ros2 bag`."""
 
+import re
 import sys
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,12 @@ from mf_controller.nodes import parameters
 from mf_controller.nodes.messages import definition, message_class
 from mf_controller.nodes.running import run, steady_clock
 
-RECORDER = Schema(Parameter("output", "text", None, "The bag folder to create."))
+RECORDER = Schema(
+    Parameter("output", "text", None, "The bag folder to create."),
+    Parameter(
+        "topics", "text", "", "A regular expression for their whole names. Empty: the namespace's, and /diagnostics."
+    ),
+)
 _FLUSH_PERIOD = 0.25  # seconds
 
 
@@ -24,6 +30,11 @@ class RecorderNode(Node):
         super().__init__("recorder", **parameters.NODE_OPTIONS)
         self.finished = False
         self._values = parameters.declare(self, RECORDER, self._refuse_change)
+        space = re.escape(self.get_namespace().rstrip("/"))
+        try:
+            self._wanted = re.compile(self._values["topics"] or f"{space}/.*|/diagnostics")
+        except re.error as error:
+            raise ParameterError(f"topics is no regular expression: {error}") from None
         try:
             from mf_controller.analysis.bag_writer import BagWriter
 
@@ -55,9 +66,8 @@ class RecorderNode(Node):
         RECORDER.changes(self._values, changes)
 
     def _discover(self) -> None:
-        prefix = self.get_namespace().rstrip("/") + "/"
         for topic, _ in self.get_topic_names_and_types():
-            if topic in self._seen or not (topic.startswith(prefix) or topic == "/diagnostics"):
+            if topic in self._seen or not self._wanted.fullmatch(topic):
                 continue
             publishers = self.get_publishers_info_by_topic(topic)
             if publishers:
