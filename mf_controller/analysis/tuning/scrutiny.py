@@ -135,7 +135,9 @@ def _is_refuted(fit: Fit, best: Estimate) -> bool:
     misses, ignoring = unseen.misses(twin, gains), unseen.misses(twin._replace(mobility=0.0), gains)
     expected = float(unseen.weights(misses) @ np.square(ignoring - misses)) / 2
     deaf = min(unseen.misfit(ignoring), unseen.misfit(unseen.misses(without_effect(parts[1], twin), gains)))
-    return expected > _EXPECTED and unseen.misfit(misses) >= deaf
+    # The early rows alone may be too few for a good twin. After a mishap, the twin of them all fails too.
+    whole = best.twin._replace(mobility=best.twin.mobility * best.gains[0])
+    return expected > _EXPECTED and min(unseen.misfit(misses), unseen.misfit(unseen.misses(whole, gains))) >= deaf
 
 
 def _pace_of_one_sine(command: Array) -> float:

@@ -135,13 +135,31 @@ def fitted(evidence: Evidence, pieces: list[Piece], known: Sequence[Twin] = ()) 
         ]
     for _ in range(_PASSES):
         before = found[0].cost if found else math.inf
-        starts = [*(each.twin for each in found), *_in_calm_weather(fit, found[0], random)] if found else known
+        starts = [each.twin for each in found] or list(known)
+        if found:
+            starts += [*_in_calm_weather(fit, found[0], random), *_plainer(fit, found[0].twin, blank, random)]
         fit.effort = -int(_SPARE_EFFORT)
         again = identify(fit, starts, blank, random, thorough=True)
         found = again if again[0].cost < before else found
         if not before - (found or again)[0].cost > _SETTLED:
             break
     return Study(pieces, fit, found or again, noise, evidence.aims)
+
+
+def _plainer(fit: Fit, twin: Twin, blank: Twin, random: np.random.Generator) -> list[Twin]:
+    """Starts. On few steps, drag can mimic a chain of lags; and waves, a mode or a long delay the body's own spring."""
+    lag = max((twin.delay + twin.lag) / 2, 1.0)
+    chain = blank._replace(mobility=twin.mobility * 2, damping=1 / lag, lag=lag, more_lags=lag, load_pace=_CALM)
+    starts = [fit.refine(fit.start(chain._replace(gust_pace=_CALM)), 10).twin] if twin.drag and twin.order == 1 else []
+    swings = (
+        twin.mode * bool(twin.mode_share),
+        twin.wave_frequency * bool(twin.wave_pace),
+        max(twin.stiffness, 0) ** 0.5,
+    )
+    if frequency := min(filter(None, swings), default=0.0):
+        fit.effort = 0
+        starts += [each.twin for each in identify(fit, [], blank._replace(stiffness=frequency**2), random, False)]
+    return starts
 
 
 def _in_calm_weather(fit: Fit, best: Estimate, random: np.random.Generator) -> list[Twin]:
