@@ -83,7 +83,7 @@ setup(
         ],
         "simulators": ["commonroad-vehicle-models", "gymnasium", "jsbsim", "mujoco", "pybullet"],
         # launch_testing breaks on pytest 8.4 and later.
-        "test": ["hypothesis", "pytest<8.4"],
+        "test": ["hypothesis", "pyte", "pytest<8.4"],
         "dev": ["mypy", "playwright", "psutil", "pyadrc", "pytest-xdist", "ruff", "simple-pid", "types-PyYAML"],
     },
     zip_safe=False,

@@ -1,4 +1,4 @@
-"""`mfctl`: simulate without ROS, and study or learn from logs."""
+"""`mfctl`: set up and watch a controller; and without ROS, simulate, and study or learn from logs."""
 
 import argparse
 import importlib.util
@@ -10,6 +10,7 @@ from pathlib import Path
 
 from mf_controller import __version__
 
+_ROS = ("rclpy", "diagnostic_msgs", "std_msgs")
 _EXTRA = ("matplotlib", "plotly", "rosbags", "mcap", "zstandard", "lz4", "tqdm", "pyulog", "pymavlink")
 
 
@@ -33,13 +34,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str] | None) -> int:
-    from mf_controller.commands import export, inspect, replay, report, simulate, tune
+    from mf_controller.commands import export, init, inspect, replay, report, simulate, tune, watch
     from mf_controller.commands.common import printable
 
     parser = argparse.ArgumentParser(prog="mfctl", description=__doc__)
     parser.add_argument("--version", action="version", version=f"mf_controller {__version__}")
     verbs = parser.add_subparsers(dest="verb", required=True)
-    for module in (simulate, inspect, report, tune, export, replay):
+    for module in (init, watch, simulate, inspect, report, tune, export, replay):
         verb = verbs.add_parser(module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__)
         module.add_arguments(verb)
         verb.set_defaults(run=module.run)
@@ -47,9 +48,13 @@ def _run(argv: Sequence[str] | None) -> int:
     try:
         return int(arguments.run(arguments))
     except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] not in _EXTRA:
+        package = (error.name or "").partition(".")[0]
+        if package in _ROS:
+            reason = f"this needs ROS 2 ({package} is missing); source its setup.bash"
+        elif package in _EXTRA:
+            reason = f"this needs the analysis extra ({error.name} is missing); install it with: {_install_command()}"
+        else:
             raise
-        reason = f"this needs the analysis extra ({error.name} is missing); install it with: {_install_command()}"
     except BrokenPipeError:
         return 141  # as a shell reports SIGPIPE: the outputs may not have been written
     except OSError as error:

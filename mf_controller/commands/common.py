@@ -40,6 +40,11 @@ def add_force(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace output files that exist")
 
 
+def add_patience(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--wait", type=positive, default=5.0, metavar="SECONDS",
+                        help="for nodes and messages to appear; default: %(default)s")  # fmt: skip
+
+
 def add_limits(parser: argparse.ArgumentParser, required: bool) -> None:
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # older Pythons take -1e3 for an option
     parser.add_argument("--limits", nargs=2, type=finite, action="append", metavar=("LOW", "HIGH"), required=required,

@@ -1,6 +1,7 @@
 """Reads and writes ROS parameter files."""
 
 import codecs
+import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -76,3 +77,12 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
 def parameter_file_text(parameters: Mapping[str, Any], comments: Sequence[str]) -> str:
     body = yaml.safe_dump({"/**": {"ros__parameters": dict(parameters)}}, sort_keys=False)
     return "".join(f"# {comment}\n" for comment in comments) + body
+
+
+def commented_file_text(parameters: Mapping[str, Any], title: str, comments: Mapping[str, str]) -> str:
+    """With a comment above each parameter that has one."""
+    lines = [f"# {title}", "/**:", "  ros__parameters:"]
+    for name, value in parameters.items():
+        lines += ["", f"    # {comments[name]}"] if name in comments else []
+        lines.append("    " + yaml.safe_dump({name: value}, default_flow_style=True, width=math.inf).strip()[1:-1])
+    return "\n".join(lines) + "\n"

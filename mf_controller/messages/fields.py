@@ -6,7 +6,8 @@ Messages are any objects with attributes, so the same paths serve live ROS messa
 import math
 import re
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, is_dataclass
 from numbers import Real
 from typing import Any
 
@@ -16,6 +17,7 @@ from mf_controller.core.errors import InputError
 
 ANGLES = ("roll", "pitch", "yaw")
 NAME_LISTS = ("name", "names", "joint_names", "dof_names")
+_LISTED_ENTRIES = 12  # of one array
 _TOKEN = re.compile(r"\[([^\[\]]+)\]|\.?([^.\[\]]+)")
 
 
@@ -102,3 +104,24 @@ def _element(values: Any, key: str, holders: Sequence[Any]) -> Any:
     if index >= len(values):
         raise InputError(f"its array has {len(values)} entries, so none for {key!r}")
     return values[index]
+
+
+def numeric_fields(value: Any, path: str = "", holders: tuple[Any, ...] = ()) -> Iterator[str]:
+    """The paths of a message's numbers."""
+    if isinstance(value, Real):
+        yield path
+    elif is_array(value):
+        names = names_beside(holders)
+        labelled = names is not None and len(names) == len(value)
+        for index, entry in enumerate(value[:_LISTED_ENTRIES]):
+            yield from numeric_fields(entry, f"{path}[{names[index] if labelled else index}]", holders)
+        if len(value) > _LISTED_ENTRIES and isinstance(value[0], Real):
+            yield f"{path}[..{len(value) - 1}]"
+    elif hasattr(value, "get_fields_and_field_types") or is_dataclass(value):  # from rclpy, or from a bag
+        for name in (
+            [each.name for each in fields(value)] if is_dataclass(value) else value.get_fields_and_field_types()
+        ):
+            if name.islower() and name not in ("__msgtype__", "header", "layout"):
+                yield from numeric_fields(getattr(value, name), f"{path}.{name}".lstrip("."), (*holders, value))
+        if is_quaternion(value):
+            yield from (f"{path}.{angle}".lstrip(".") for angle in ANGLES)

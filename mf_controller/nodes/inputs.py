@@ -58,7 +58,8 @@ class Input:
         self._heard = self._dropped_lately = self._polled = False
         self._streaming, self._taken, self._overlap = stream, 0, 0
         self._stamp: tuple[int, int] | None = None
-        self._counted_stamp, self._uncounted = self._stamp, 0
+        self._counted_stamp: tuple[int, int] | None = None
+        self._uncounted = 0
         self._advances = 0  # of the stamp, in the latest unbroken run
         self._advanced = self._stale = False
         self._sizes_seen: Counter[int] = Counter()

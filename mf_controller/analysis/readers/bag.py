@@ -12,7 +12,7 @@ import numpy as np
 import yaml
 from tqdm import tqdm
 
-from mf_controller.analysis.readers.decoding import Decoder, numeric_fields
+from mf_controller.analysis.readers.decoding import Decoder
 from mf_controller.analysis.readers.log import (
     ROS1_MAGIC,
     STORAGE_NAME,
@@ -27,7 +27,7 @@ from mf_controller.analysis.readers.log import (
 from mf_controller.analysis.readers.ros1 import Ros1File
 from mf_controller.analysis.readers.storage import Channel, open_storage
 from mf_controller.core.errors import InputError
-from mf_controller.messages.fields import ANGLES, read_numbers, split_path
+from mf_controller.messages.fields import ANGLES, numeric_fields, read_numbers, split_path
 from mf_controller.messages.names import unit_of
 
 

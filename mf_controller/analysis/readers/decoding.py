@@ -2,9 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import fields, is_dataclass
 from functools import cache
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +12,8 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from mf_controller.analysis.readers.definitions import store_from_files
 from mf_controller.analysis.readers.log import ZSTD_MAGIC
 from mf_controller.analysis.readers.storage import ROS1, Channel
-from mf_controller.messages.fields import ANGLES, is_array, is_quaternion, names_beside
 
 _RELEASES = (Stores.LATEST, Stores.ROS2_JAZZY, Stores.ROS2_HUMBLE, Stores.ROS2_FOXY)
-_LISTED_ENTRIES = 12  # of one array
 
 
 @cache
@@ -84,24 +80,3 @@ class Decoder:
             else "there is no usable definition of its type; source its workspace, or give --msg-path"
         )
         return None
-
-
-def numeric_fields(value: Any, path: str = "", holders: tuple[Any, ...] = ()) -> Iterator[str]:
-    """The paths of a message's numbers."""
-    if isinstance(value, Real):
-        yield path
-    elif is_array(value):
-        names = names_beside(holders)
-        labelled = names is not None and len(names) == len(value)
-        for index, entry in enumerate(value[:_LISTED_ENTRIES]):
-            yield from numeric_fields(entry, f"{path}[{names[index] if labelled else index}]", holders)
-        if len(value) > _LISTED_ENTRIES and isinstance(value[0], Real):
-            yield f"{path}[..{len(value) - 1}]"
-    elif is_dataclass(value):
-        for field in fields(value):
-            if field.name.islower() and field.name not in ("__msgtype__", "header", "layout"):
-                yield from numeric_fields(
-                    getattr(value, field.name), f"{path}.{field.name}".lstrip("."), (*holders, value)
-                )
-        if is_quaternion(value):
-            yield from (f"{path}.{angle}".lstrip(".") for angle in ANGLES)

@@ -12,15 +12,9 @@ from mf_controller.analysis.tuning.scrutiny import held_out
 from mf_controller.analysis.tuning.simulating import Quality
 from mf_controller.analysis.tuning.study import Study
 from mf_controller.core.control.law import Law
+from mf_controller.core.twin.model import UNITS, unit_of_term
 
 _ERRORS = (0.025, 0.975)  # quantiles, between which a term lies
-# With U for the command's unit, and Y for the measurement's. Those that differ are for orders 1 and 2.
-_UNITS = {
-    "inertia": ("U s/Y", "U s²/Y"), "damping": ("U/Y", "U s/Y"), "friction": "U", "stiffness": "U/Y",
-    "drag": ("U/Y²", "U s²/Y²"), "delay": "s", "lag": "s", "further_lags": "s", "lead": "s", "dead_band": "U",
-    "rate_limit": "U/s", "thrust_skew": "", "thrust_square": "1/U", "resonance": "Hz", "resonance_damping": "",
-    "backlash": "Y", "wave_period": "s",
-}  # fmt: skip
 _SYSID = {"inertia": "kA", "damping": "kV", "friction": "kS"}
 
 
@@ -34,13 +28,12 @@ class Term(NamedTuple):
 def physical_terms(study: Study, rate_hz: float) -> list[Term]:
     best, drawn = study.best.twin.described(rate_hz), [each.described(rate_hz) for each in draws(study.fit, study.best)]
     found = []
-    for name, unit in _UNITS.items():
+    for name in UNITS:
         if name in best or name == "delay":
             doubt = float(np.ptp(np.quantile([each.get(name, 0.0) for each in drawn], _ERRORS))) / 2
             label = name.replace("_", " ") + (f" ({_SYSID[name]})" if name in _SYSID else "")
             label = "friction (kS) or dead band" if name == "dead_band" and study.may_be_friction else label
-            own = unit if isinstance(unit, str) else unit[int(best["order"]) - 1]
-            found.append(Term(label, best.get(name, 0.0), doubt, own))
+            found.append(Term(label, best.get(name, 0.0), doubt, unit_of_term(name, int(best["order"]))))
     return found
 
 

@@ -124,12 +124,24 @@ class Twin(NamedTuple):
         return {name: float(value) for name, value in found.items() if value}
 
 
+# With U for the command's unit, and Y for the measurement's. Those that differ are for orders 1 and 2.
+UNITS = {
+    "inertia": ("U s/Y", "U s²/Y"), "damping": ("U/Y", "U s/Y"), "friction": "U", "stiffness": "U/Y",
+    "drag": ("U/Y²", "U s²/Y²"), "delay": "s", "lag": "s", "further_lags": "s", "lead": "s", "dead_band": "U",
+    "rate_limit": "U/s", "thrust_skew": "", "thrust_square": "1/U", "resonance": "Hz", "resonance_damping": "",
+    "backlash": "Y", "wave_period": "s",
+}  # fmt: skip
 NONLINEAR_TERMS = dict.fromkeys(
     ("drag", "friction", "origin", "ramp_time", "dead_band", "skew", "square", "backlash"), 0.0
 )
 AT = {name: index for index, name in enumerate(Twin._fields)}
 _TIMES = ("delay", "ramp_time", "lag", "more_lags", "lead")
 _RATES = ("damping", "mode", "load_pace", "gust_pace", "wave_pace", "wave_frequency")
+
+
+def unit_of_term(name: str, order: int) -> str:
+    unit = UNITS.get(name, "")
+    return unit if isinstance(unit, str) else unit[order - 1]
 
 
 def mode_coefficients(frequency: float, damping: float) -> tuple[float, float]:

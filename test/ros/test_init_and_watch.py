@@ -1,0 +1,167 @@
+"""`mfctl init` and `mfctl watch`, as processes beside a real graph."""
+
+import os
+import pty
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+
+import pyte
+import pytest
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64
+
+from mf_controller.commands.parameter_file import read_parameter_file
+from support.robot import FROZEN_PI, Robot, array, new_namespace
+
+HOSTILE = "[red]x[/red]\x1b[2J\x1b]0;owned\x07"
+
+
+@contextmanager
+def mfctl(*arguments, **streams):
+    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **streams}
+    environment = {**os.environ, "TERM": "xterm", "COLUMNS": "80", "LINES": "24", "PYTHONUTF8": "1"}
+    command = [sys.executable, "-m", "mf_controller.cli", *map(str, arguments)]
+    with subprocess.Popen(command, text=True, env=environment, **streams) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def ending(robot, process):
+    robot.until(lambda: process.poll() is not None)
+    return process.returncode, process.stderr.read().splitlines()
+
+
+def reader(descriptor):
+    """Gives all that has come so far."""
+    os.set_blocking(descriptor, False)
+    content = bytearray()
+
+    def read():
+        with suppress(OSError):
+            content.extend(os.read(descriptor, 1 << 20))
+        return content.decode(errors="ignore")
+
+    return read
+
+
+def a_wheel(robot):
+    """Its stamps say 50 Hz, however busy the computer is."""
+    ticks = iter(range(1, 10**9))
+
+    def state():
+        message = JointState(name=["left", "right"], velocity=[0.0, 0.0])
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(next(ticks) * 20_000_000, 10**9)
+        return message
+
+    robot.stream("joint_states", state, JointState, period=0.02)
+    robot.stream("target", lambda: Float64(data=1.0), Float64, period=0.1)
+    return robot.listen("pwm", Float64), [f"{robot.namespace}/{each}" for each in ("joint_states", "target", "pwm")]
+
+
+def test_init_writes_a_file_that_runs_from_flags_alone(robot, tmp_path):
+    (commands, (states, target, pwm)), file = a_wheel(robot), tmp_path / "wheel.yaml"
+    flags = ["init", "-o", file, "--measurement", f"{states}:velocity[left]", "--reference", target, "--command", pwm]
+    flags += ["--limits", 1100, 1900, "--gains", 20, 50, 0, "--wait", 30]
+    with mfctl(*flags, "--safe", 1500) as process:
+        assert ending(robot, process) == (0, [])
+    values, text = read_parameter_file(file), file.read_text()
+    assert (values["rate_hz"], values["measurement.type"], commands) == (50, "sensor_msgs/msg/JointState", [])
+    with mfctl(*flags, "--safe", 1500) as process:
+        assert "exists" in ending(robot, process)[1][0]
+    assert (file.read_text(), text.count("#") > 8) == (text, True)
+    robot.start("controller_node", file=file)
+    assert robot.more(commands, 1)[0].data == pytest.approx(1500, abs=30)
+
+
+@pytest.mark.slow
+def test_init_asks_in_a_terminal_and_again_after_a_bad_answer(robot, tmp_path):
+    (_, (states, target, pwm)), (ours, theirs) = a_wheel(robot), pty.openpty()
+    os.write(ours, f"{states}\n2\n{target}\n{pwm}\n-12\n-12 12\n\n0.5\n0.4 2 0\n".encode())
+    with mfctl("init", "-o", tmp_path / "a.yaml", "--wait", 30, stdin=theirs) as process:
+        assert ending(robot, process)[0] == 0
+        assert "give 2 number(s)" in process.stdout.read()
+    expected = {"measurement.fields": ["velocity[right]"], "command.safe": 0, "learning.room": 0.5, "actor.ki": 2}
+    assert read_parameter_file(tmp_path / "a.yaml").items() >= expected.items()
+
+
+@pytest.mark.parametrize(
+    ("changed", "cause"),
+    [
+        ({"--limits": [4, 20]}, "give --safe"),
+        ({"--measurement": ["/nobody"]}, "nothing publishes /nobody"),
+        ({"--measurement": ["{}/dead"]}, "its node died"),
+        ({"--measurement": ["{}/joint_states:velocity[rear]"]}, "it has velocity[left], velocity[right]"),
+    ],
+)
+@pytest.mark.first(1)
+def test_init_refuses_in_one_line(robot, tmp_path, changed, cause):
+    _, (states, target, pwm) = a_wheel(robot)
+    robot.node.create_publisher(Float64, "dead", 1)
+    flags = {"--measurement": [f"{states}:velocity[left]"], "--reference": [target], "--command": [pwm]}
+    flags |= {"--limits": [-1, 1], "-o": [tmp_path / "a.yaml"], **changed}
+    words = [str(word).format(robot.namespace) for flag, own in flags.items() for word in (flag, *own)]
+    with mfctl("init", *words) as process:
+        code, (line,) = ending(robot, process)
+    assert (code, cause in line, list(tmp_path.iterdir())) == (2, True, []), line
+
+
+def test_watch_fits_a_terminal_prints_into_a_pipe_and_says_when_the_node_dies(robot, tmp_path):
+    robot.stream("measured_output", lambda: array(0.1))
+    robot.stream("reference", lambda: array(0.2))
+    (tmp_path / "name.yaml").write_text(f"/**: {{ros__parameters: {{measurement.names: '{HOSTILE[:12]}'}}}}")
+    node, (ours, theirs) = robot.start("controller_node", FROZEN_PI, tmp_path / "name.yaml"), pty.openpty()
+    arguments = ("watch", f"{robot.namespace}/mf_controller", "--wait", 40)
+    with mfctl(*arguments) as piped, mfctl(*arguments, stdout=theirs) as drawn:
+        lines, terminal = reader(piped.stdout.fileno()), reader(ours)
+
+        def screen():
+            pyte.Stream(shown := pyte.Screen(80, 24)).feed(terminal().rpartition("\x1b[H")[0].rpartition("\x1b[H")[2])
+            return "\n".join(shown.display)
+
+        robot.until(lambda: "within -1 to 1" in lines() and "command 0" in screen())
+        assert robot.call("revert").success
+        robot.until(lambda: "reverted to your gains, kp 0.5" in lines() and "reverted to your gains, kp" in screen())
+        assert all(each in screen() for each in (HOSTILE[:12], "frozen", "reference 0.2", "measured 0.1", "ki 1"))
+        assert "\x1b" not in lines()
+        node.stop(signal.SIGKILL)
+        for process in (piped, drawn):
+            robot.until(lambda process=process: terminal() and process.poll() is not None)
+            code, (line,) = ending(robot, process)
+            assert (code, "died" in line or "has ended" in line) == (2, True)
+
+
+@pytest.mark.slow
+def test_watch_names_the_choice_where_there_is_no_node_or_two(robot):
+    name = f"twin{new_namespace()[1:]}"
+    with mfctl("watch", name, "--wait", 1) as process:
+        assert ending(robot, process) == (
+            2,
+            [f"mfctl watch: no controller named {name} is running; check ROS_DOMAIN_ID"],
+        )
+    with Robot(f"/a/{name}") as first, Robot(f"/b/{name}") as second:
+        for each in (first, second):
+            each.start("controller_node", FROZEN_PI)
+            each.until(lambda each=each: each.statuses)
+        with mfctl("watch", f"{name}/mf_controller") as process:
+            code, (line,) = ending(robot, process)
+    assert (code, "2 controllers are running" in line) == (2, True)
+
+
+def test_text_from_a_topic_cannot_steer_the_terminal():
+    from rich.console import Console
+
+    from mf_controller.live.picture import Picture, Said
+    from mf_controller.live.view import plain_lines, view
+
+    keys = ("phase", "name", "verdict", "kp", "progress", f"plant {HOSTILE}")
+    picture = Picture("/node", HOSTILE, 7, {f"Axis {axis} {key}": HOSTILE for key in keys for axis in range(12)})
+    picture.events.append(Said(0.0, "guard", HOSTILE * 20))
+    with (console := Console(width=80, height=24, color_system=None)).capture() as captured:
+        console.print(view(picture, 80, 24))
+    lines = captured.get().splitlines()
+    assert (len(lines) <= 24, max(map(len, lines)) <= 80, "[red]x" in lines[0]) == (True, True, True)
+    assert all(line.isprintable() for line in lines + plain_lines(picture))
