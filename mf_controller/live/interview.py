@@ -1,6 +1,7 @@
 """Gathers a controller's parameters from flags, from the live topics and from the user's answers."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -13,6 +14,7 @@ from mf_controller.messages.trajectory import DERIVATIVES, JOINT_TRAJECTORY
 
 _Answer = TypeVar("_Answer")
 _PLAIN = "std_msgs/msg/Float64"  # for a topic that nobody has made yet
+_TOPIC = r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*(:\S+)?"
 _MEANINGS = {"measurement": "is measured", "reference": "is wanted", "command": "moves the robot"}
 
 
@@ -39,7 +41,10 @@ class Interview:
 
     def numbers(self, question: str, flag: str, count: int, needed: bool, default: str = "") -> list[float] | None:
         def parse(text: str) -> list[float] | None:
-            found = [float(each) for each in text.split()]
+            try:
+                found = [float(each) for each in text.split()]
+            except ValueError:
+                found = [math.nan]
             if (found or needed) and (len(found) != count or not all(map(math.isfinite, found))):
                 raise ValueError(f"give {count} number(s)")
             return found or None
@@ -61,8 +66,8 @@ class Interview:
             except ValueError as error:
                 print(f"  {printable(str(error))}")
 
-    def _choose(self, question: str, flag: str, options: dict[str, str], free: bool) -> str:
-        """By number or by name; with `free`, also a name that is not listed."""
+    def _choose(self, question: str, flag: str, options: dict[str, str], unlisted: str) -> str:
+        """By number or by name. Another name must match the pattern `unlisted`."""
         if not self._asks and options:
             raise ParameterError(f"give {flag}, with one of {', '.join(options)}")
         for number, (name, about) in enumerate(options.items(), 1):
@@ -71,7 +76,7 @@ class Interview:
         def parse(text: str) -> str:
             if text.isdecimal() and 1 <= int(text) <= len(options):
                 return list(options)[int(text) - 1]
-            if text in options or (free and text and not text.isdecimal()):
+            if text in options or (text and re.fullmatch(unlisted, text)):
                 return text
             raise ValueError("give a number from the list, or a name")
 
@@ -83,7 +88,9 @@ class Interview:
             for name, topic in self._topics.items()
             if (topic.subscribers if signal == "command" else topic.publishers)
         }
-        return self._choose(f"The topic of what {_MEANINGS[signal]}", f"--{signal}", listed, signal != "measurement")
+        return self._choose(
+            f"The topic of what {_MEANINGS[signal]}", f"--{signal}", listed, _TOPIC * (signal != "measurement")
+        )
 
     def _axis(self, signal: str, name: str, field: str) -> tuple[str, str, list[str]]:
         name = "/" + name.lstrip("/")
@@ -104,8 +111,9 @@ class Interview:
             options = ["data"]
         if not field and len(options) == 1:
             field = options[0]
+            print(printable(f"{name} has one number: {field}"))
         flag = f"--{signal} {name}:FIELD"
-        field = field or self._choose(f"The field of {name}", flag, dict.fromkeys(options, ""), free=True)
+        field = field or self._choose(f"The field of {name}", flag, dict.fromkeys(options, ""), r"[A-Za-z]\S*")
         if signal == "measurement" and message is not None:
             _check_field(message, name, field, options)
         return name, kind, field.split(",")

@@ -17,7 +17,7 @@ from mf_controller.live.plot import plot
 _LEVELS = ("green", "yellow", "red")
 _ALARMING = ("fault", "guard", "setup", "sensor", "override", "actuator", "response")
 _PLOT_ROWS, _FEWEST_EVENTS = (2, 8), 3  # the former's least and most
-_LINES_BESIDE = 6  # that an axis has beside its plot
+_LINES_BESIDE = 7  # that an axis has beside its plot
 _REFERENCE, _MEASURED = "bright_black", "cyan"
 
 
@@ -58,16 +58,13 @@ def _line(*pieces: str | tuple[str, str]) -> Text:
 
 def _axis(picture: Picture, axis: int, width: int, rows: int, lines: int) -> list[Text | Table]:
     """Where lines are short, the plot goes first and then the twin."""
-    share = float(np.nan_to_num(picture.number(axis, "progress")))
-    head = Table.grid(padding=(0, 1))
-    for column in (12, 13, 10, max(width - 38, 1)):
-        head.add_column(width=column, no_wrap=True)
-    head.add_row(
-        _line((_name(picture, axis), "bold")), _line(picture.of(axis, "phase")), ProgressBar(1, share, 10),
-        _line(_standing(picture, axis).removeprefix("tuned: the ").replace("that under ", "")),
-    )  # fmt: skip
+    share = float(np.clip(np.nan_to_num(picture.number(axis, "progress")), 0, 1))
+    head, name = Table.grid(padding=(0, 1)), _name(picture, axis)[: width // 3]
+    bar = ProgressBar(1, share, width // 4, complete_style=_MEASURED, finished_style=_LEVELS[0])
+    head.add_row(_line((name, "bold")), _line(f"{picture.of(axis, 'phase'):13.13}"), bar, _line(f"{share:.0%}"))
     proposal = _proposal(picture, axis)
     details: list[Text | Table] = [
+        _line(" ", _standing(picture, axis)),
         _line(" ", _gains(picture, axis)),
         *[_line(" ", (proposal, "magenta"))] * bool(proposal),
     ]

@@ -253,6 +253,8 @@ def _events(recording: Recording, measured: Figures) -> Iterator[Finding]:
         if times := [event.time for event in recording.events if event.kind == kind]:
             when = "once, at" if len(times) == 1 else f"{len(times)} times, first at"
             yield Finding(f"{subject} {when} {times[0]:.1f} s.", "The table of events names the cause.")
+    latest = {each.text.partition("tuned")[0]: each for each in recording.events if each.kind == "verdict"}  # by axis
+    yield from (Finding(f"The verdict at {each.time:.1f} s: {each.text}.") for each in latest.values())
     ends = [phase.time for phase in recording.phases[1:]] + [recording.measured.time[-1]]
     phases = zip(recording.phases, ends, strict=False)
     if spent := sum(end - each.time for each, end in phases if each.text == "commissioning"):

@@ -23,6 +23,7 @@ _NO_CHANCE, _NO_ECHO = 8.0, 20.0
 _OTHER_SIGN = 4.0  # log-likelihood by which the best twin must beat one of the other sign
 _TELLS_MORE, _TELLS_MORE_SHARE = 45.0, 0.03  # in twice the log-likelihood, and of the error: the command adds news
 _MEMORIES = (0.5, 0.75, 0.88, 0.94, 0.97, 0.99, 0.997)  # poles of the averages that stand for a signal's past
+_ECHO = 0.01  # of the command's moves, that is not the output's doing: with so little, no set-point has moved
 _LAGS = 4
 _REACTIVE = 0.3  # of the rows, at which a controller's command changes
 _JITTERS = 10  # reversals from one row to the next, which no plan of steps has
@@ -177,6 +178,9 @@ def _command_adds_news(stretches: Sequence[Stretch], delay: int) -> bool:
     told = np.hstack([past(each.own(COMMAND), lags[-_LAGS:]) for each in kept])
     offsets = np.repeat(np.eye(len(kept)), [each.rows - skipped for each in kept], axis=1)
     target = np.concatenate([each.own(READING)[skipped:] - each.own(READING)[0] for each in kept])
+    commands = np.concatenate([each.own(COMMAND)[skipped:] for each in kept])
+    if _unexplained(np.vstack([own, offsets, target]), commands).mean() < _ECHO**2 * np.var(np.diff(commands)):
+        return False
     alone, aided = (_unexplained(np.vstack(each), target) for each in ([own, offsets], [own, offsets, told]))
     telling = min(3 * alone.sum() ** 2 / (alone @ alone), len(target))  # rows: those of a still robot tell nothing
     return math.log(alone.sum() / aided.sum()) > max(_TELLS_MORE / telling, _TELLS_MORE_SHARE)
