@@ -12,7 +12,10 @@ from typing import Any
 from mf_controller.core.lesson import worker
 from mf_controller.core.lesson.worker import Done, Failure, Lesson, Worker, attempt
 
-_NICENESS = 5  # the tick comes first, but a busy computer must not starve the lessons
+_NICENESS = 2  # the tick comes first, but a busy computer must not starve the lessons
+# A group of its own, as Ctrl-C is for the node; this ends when its input does. Not a session of its own: Linux shares
+# the processor out by sessions first, whatever their niceness.
+_START = f"import os; os.setpgid(0, 0); os.nice({_NICENESS}); import {__name__} as lessons; lessons.serve()"
 
 
 class ProcessWorker(Worker):
@@ -35,11 +38,10 @@ class ProcessWorker(Worker):
                 return
             self.close()
             self._process = subprocess.Popen(
-                [sys.executable, "-m", __name__],
+                [sys.executable, "-c", _START],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-                start_new_session=True,  # Ctrl-C is for the node. This ends when its input does.
             )
 
     def begin(self, lesson: Lesson, brief: Any) -> None:
@@ -77,7 +79,6 @@ class ProcessWorker(Worker):
 
 
 def serve() -> None:
-    os.nice(_NICENESS)
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     try:
         while True:
@@ -85,7 +86,3 @@ def serve() -> None:
             answers.flush()
     except (EOFError, BrokenPipeError, pickle.UnpicklingError):
         os._exit(0)
-
-
-if __name__ == "__main__":
-    serve()
