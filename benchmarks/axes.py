@@ -1,4 +1,4 @@
-"""The cost of seven coupled axes against one, in process and as a node at 250 Hz."""
+"""The cost of seven coupled axes against one, in process and as a node at 500 Hz."""
 
 import argparse
 import time
@@ -11,7 +11,7 @@ from mf_controller import Controller
 from mf_controller.core.arrays import Array
 from mf_controller.simulation.robots import Actuator
 
-RATE_HZ, HOLD, AXES = 250, 300, 7
+RATE_HZ, HOLD, AXES = 500, 600, 7
 
 
 class Joints:

@@ -168,7 +168,7 @@ def test_the_stability_check_agrees_with_the_closed_loop_poles(pole):
         law = np.array([ki + kp + kd, -kp - 2 * kd, kd])
         radius = np.abs(np.roots(np.append(np.convolve([1, -pole], [1, -1]), [0, *(0.05 * law)]))).max()
         if abs(radius - 1) > 5e-3:  # closer than that, the grid cannot tell, and the margin is nil either way
-            verdicts.append(checked.is_stable(np.array([ki, kp, kd, 0.0])))
+            verdicts.append(bool(checked.peak_sensitivity(np.array([[ki, kp, kd, 0.0]]))[0] < np.inf))
             assert verdicts[-1] == (radius < 1)
     assert 20 < sum(verdicts) < len(verdicts) - 20
 

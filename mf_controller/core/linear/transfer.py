@@ -12,30 +12,15 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 
-_LIGHT_DAMPING = 0.35  # below it, a mode rings for several periods
-_HIGHEST_MODE = 3.0  # radians per row: a pole beyond it only alternates
 _TOP_OF_AVERAGED_ROWS = 2.0  # radians per row: they say little near their own Nyquist frequency
 _UNKNOWABLY_SLOW = 0.02  # of the bandwidth: slower than this, an episode cannot tell stable from unstable
 _AROUND = np.geomspace(0.3, 2, 7)  # times the bandwidth: where the margin is decided
-_LEAST_LAG, _LEAST_DELAY = 0.6, 3  # radians or rows, whichever is less: a rough model's phase can be that far off
-_ALIKE_ERRORS, _ALIKE = 3.0, 0.25  # two responses agree within that many standard errors, and that share
-_STRONGER = 1.1  # a rise in gain that must never be set aside
-_SHARPER = 2.5  # times as certain, for a model to be kept over a newer one
-_LUMPED = 0.6  # of a first-order fit's dead time: with less in a second-order one, the rest was a pole's lag
 _STEEP = 2.8  # times the gain an octave lower: 4 for a mass, and at most 2 for a lag, whatever its delay
-PRECISE = 0.03  # an uncertainty at which a model needs no second opinion
 
 
 def difference_roots(a: Array) -> Array:
     """The roots of A in D; a pole in q is 1 / (1 - D)."""
     return np.roots((np.append(a, 1.0) - np.append(0.0, a))[::-1])
-
-
-def rings(a: Array, slowest: float = 0.0) -> bool:
-    """True where A has a lightly damped mode, faster than `slowest` radians per row."""
-    rates = np.log(1 - difference_roots(a) + 0j)
-    rates = rates[np.abs(rates) > slowest]
-    return bool(((np.abs(rates.real) < _LIGHT_DAMPING * np.abs(rates)) & (np.abs(rates.imag) < _HIGHEST_MODE)).any())
 
 
 @dataclass(frozen=True)
@@ -107,17 +92,6 @@ class TransferFunction:
 class Model:
     paths: tuple[tuple[TransferFunction | None, ...], ...]  # [output][command]; None where no effect is known
     mixer: Array | None = None  # ahead of the commands
-
-    @classmethod
-    def single(cls, path: TransferFunction) -> "Model":
-        return cls(((path,),))
-
-    def own(self, axis: int = 0) -> TransferFunction:
-        """From an axis's command to its own output."""
-        path = self.paths[axis][axis]
-        if path is None:
-            raise LookupError(f"axis {axis} has no model")
-        return path
 
     def response(self, frequencies: Array) -> Array:
         """The frequency response, as [frequency, output, command]."""

@@ -64,11 +64,6 @@ def _retired(state: Mapping[str, Any]) -> dict[str, Any]:
     return {name: state[name] for name in ("confirmed", "sticks", "small_signal") if name in state}
 
 
-def export_model(model: Model) -> dict[str, Any]:
-    rows = [[{"predictor": export_plant(path)} if path else None for path in row] for row in model.paths]
-    return {"rows": rows, "mixer": np.asarray(model.mixer).tolist()}
-
-
 def restore_model(stored: Mapping[str, Any], axes: int) -> Model:
     rows = stored.get("rows")
     if (
