@@ -30,8 +30,10 @@ def test_the_library_example_runs_and_tracks():
     assert names["controller"].phase == "tracking"
 
 
-def test_the_guides_parameter_file_loads():
-    assert Controller(yaml.safe_load(blocks(ROOT / "docs" / "from-your-pid.md", "yaml")[0])).status[0].kp > 0
+def test_the_guides_parameter_files_load():
+    files = [yaml.safe_load(each) for each in blocks(ROOT / "docs" / "guides.md", "yaml")]
+    rates = [Controller(node["ros__parameters"]).parameters["rate_hz"] for file in files for node in file.values()]
+    assert rates == [100, 50, 100, 50]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

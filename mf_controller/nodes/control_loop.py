@@ -6,7 +6,7 @@ from typing import Any
 
 from rclpy.node import Node
 
-from mf_controller.core.controller import Controller, use_worker
+from mf_controller.core.controller import MOST_PERIODS, Controller, use_worker
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.nodes.cascade import Cascade
 from mf_controller.nodes.channels import Channel, Inlet, Outlet
@@ -172,7 +172,9 @@ class ControlLoop:
         self.timing.ticks += 1
         if not self._triggered:
             self.timing.tick(elapsed)
-            self._step(None, self._beat.passed(elapsed / self._period))
+            periods = self._beat.passed(elapsed / self._period)
+            jumped = periods > MOST_PERIODS and self._pace is not None and self._pace[0]  # as only simulated time does
+            self._step(None, 1 if jumped else periods)
         elif self.commanding and self._late_input() is not None:
             self._step()
 

@@ -8,6 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from mf_controller.core.controller import MOST_PERIODS
 from mf_controller.core.errors import InputError
 from mf_controller.core.settings.declarations import MAX_AXES
 from mf_controller.core.signals.checks import LARGEST_SIGNAL
@@ -94,9 +95,10 @@ class Input:
         """Since the last call: by the stamps where each sample has its own, or else by the number of samples."""
         before, stamp, count = self._counted_stamp, self._stamp, self._uncounted
         self._counted_stamp, self._uncounted = stamp, 0
-        if before is None or stamp is None or self._advances < _STEADY_STAMPS or not self._advanced:
-            return max(count, 1)
-        return max(round((stamp[0] - before[0] + 1e-9 * (stamp[1] - before[1])) * rate_hz), 1)
+        if before is not None and stamp is not None and self._advances >= _STEADY_STAMPS and self._advanced:
+            periods = round((stamp[0] - before[0] + 1e-9 * (stamp[1] - before[1])) * rate_hz)
+            count = periods if periods <= MOST_PERIODS else count  # or the driver's clock has been set
+        return max(count, 1)
 
     def fix_size(self, size: int) -> None:
         """The number of axes has become known; earlier messages of another size were bad ones."""

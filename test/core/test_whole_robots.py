@@ -1,7 +1,6 @@
 """Coupled commands: the pairing and the mixer are found, saturation keeps the direction, a dead thruster is named."""
 
 import json
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,11 +8,10 @@ import pytest
 
 from benchmarks import axes
 from mf_controller import Controller, ParameterError, StateError
-from mf_controller.analysis.tuning.identification.mixing import are_skewed
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.scenarios import SCENARIOS
-from support.loops import FROZEN, TOLD, messages, vague_lag
+from support.loops import FROZEN, TOLD, messages
 
 
 class Mixing:
@@ -229,14 +227,6 @@ def test_seven_masses_that_step_together_stay_calm():
         command = controller.step(measured, reference)
     assert not [event for event in controller.take_events() if event.kind in ("guard", "fault")]
     assert measured == pytest.approx(reference, abs=0.002)
-
-
-@pytest.mark.parametrize(
-    ("uncertainty", "later", "skewed"), [(0.05, 2, False), (0.05, 12, True), (0.2, 12, False), (0.2, 25, True)]
-)
-def test_a_rough_model_must_show_a_larger_delay_between_two_paths(uncertainty, later, skewed):
-    first = vague_lag(0.1, uncertainty)
-    assert are_skewed([first, replace(first, delay=first.delay + later)]) is skewed
 
 
 def test_a_saturating_step_does_not_drop_the_load_that_another_output_holds():

@@ -42,7 +42,7 @@ def test_a_lost_input_gives_the_safe_command_and_then_a_gentle_return(robot, top
     assert before.data == after.data
     start, signals[topic] = len(commands) - 1, good
     robot.until(lambda: commands[-1].data[0] > SAFE + 0.05)
-    assert np.abs(np.diff(first(commands[start:]))).max() < 0.01
+    assert np.abs(np.diff(first(commands[start:]))).max() < 0.01 * robot.most_periods()
     robot.until(lambda: robot.statuses[-1].level != DiagnosticStatus.ERROR)
 
 
@@ -58,7 +58,7 @@ def test_enabling_takes_over_from_the_applied_command(robot):
     robot.enable(True)
     robot.until(lambda: len(commands) > count + 20)
     assert commands[count].data[0] == 0.7
-    assert np.abs(np.diff(first(commands[count:]))).max() < 0.01
+    assert np.abs(np.diff(first(commands[count:]))).max() < 0.01 * robot.most_periods()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -91,4 +91,9 @@ def test_simulated_time_may_pause_and_jump_either_way(robot):
     for jump in (0, 500, -1400):
         clock["now"] += jump
         robot.more(commands, 30)
-    assert np.diff(first(commands)) == pytest.approx(0.1 * 0.2 / 100)
+    periods = np.diff(first(commands)) / (0.1 * 0.2 / 100)
+    assert (periods, np.median(periods), periods.max() < 24.5) == (
+        pytest.approx(periods.round()),
+        pytest.approx(1),
+        True,
+    )

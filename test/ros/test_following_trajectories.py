@@ -35,7 +35,7 @@ def test_trajectories_replace_each_other_and_a_bad_one_changes_nothing(robot):
     robot.until(lambda: errors[-1].data[0] == pytest.approx(-0.5) and "no joint 'elbow'" in node.output)
     wanted = np.array([each.data[0] for each in errors])
     assert abs(wanted[0]) < 0.01
-    assert np.quantile(np.abs(np.diff(wanted)), 0.99) < 0.02
+    assert np.quantile(np.abs(np.diff(wanted)), 0.99) < 0.02 * robot.most_periods()
     assert wanted.max() < 0.9
     (point,) = commands[-1].points
     assert (commands[-1].joint_names, len(point.velocities), point.time_from_start.nanosec) == (["elbow"], 1, 10**7)

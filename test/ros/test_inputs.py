@@ -132,7 +132,7 @@ def test_joints_are_found_by_name_and_feedforward_and_rate_limit_apply(robot):
     robot.more(commands, 30)
     turns = np.array([each.angular.z for each in commands])
     assert turns[-1] == pytest.approx(0.5)
-    assert np.abs(np.diff(turns)).max() == pytest.approx(0.005)
+    assert 0.005 - 1e-9 < np.abs(np.diff(turns)).max() < 0.005 * robot.most_periods() + 1e-9
 
 
 def test_a_slow_sensors_repeats_do_not_teach(robot):

@@ -66,7 +66,7 @@ def test_a_reported_stop_winds_nothing_up_and_replays(robot, tmp_path):
     start = len(commands) - 1
     stop.update(pressed=False, after=0.3)
     robot.until(lambda: commands[-1].data[0] > 0.3 and robot.values["Phase"] == "frozen")
-    assert np.abs(np.diff(first(commands[start:]))).max() < 0.11
+    assert np.abs(np.diff(first(commands[start:]))).max() < 0.11 * robot.most_periods()
     node.stop()
     assert recorder.stop() == 0
 

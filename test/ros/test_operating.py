@@ -36,8 +36,8 @@ def test_the_lifecycle_can_be_driven_from_outside(robot):
         robot.reports(2)
         assert len(commands) == count
         assert change(Transition.TRANSITION_ACTIVATE)
-        earlier, later = first(robot.more(commands, 5))[-2:]
-        assert later - earlier == pytest.approx(0.2 / rate_hz)
+        sent = first(robot.more(commands, 15))[3:]
+        assert min(sent[1:] - sent[:-1]) == pytest.approx(0.2 / rate_hz)  # a late step moves further
         assert change(Transition.TRANSITION_DEACTIVATE)
         robot.until(lambda: commands[-1].data[0] == PI["command.safe"])
         assert change(Transition.TRANSITION_CLEANUP)
@@ -95,8 +95,9 @@ def test_it_saves_retunes_rolls_back_and_restarts_without_commissioning(robot, t
     node = robot.start("controller_node", parameters)
     assert not robot.call("save").success
     assert not robot.call("rollback").success
+    events = robot.events()
     robot.start("simulator_node", WHEEL_SIMULATOR)
-    robot.until(lambda: path.exists() and node.output.count("new gains") > 1)
+    robot.until(lambda: path.exists() and sum("new gains" in each.data for each in events) > 1)
     assert robot.set("state.save_period", 0).successful
     assert robot.call("retune").success
     assert robot.set("learning.enabled", False).successful

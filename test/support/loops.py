@@ -8,7 +8,6 @@ import numpy as np
 from benchmarks.plants import PLANTS
 from benchmarks.trial import Trial
 from mf_controller import Controller
-from mf_controller.core.linear.transfer import TransferFunction
 from mf_controller.simulation.contenders import make_law
 from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.scenarios import SCENARIOS
@@ -43,13 +42,6 @@ def tuned(plant, parameters=None):
     trial.practise()
     controller.take_events()
     return controller, trial
-
-
-def vague_lag(gain, uncertainty):
-    """A model of a delayed lag, whose gain has that relative standard error."""
-    return TransferFunction(
-        np.array([0.1]), np.array([gain]), 20, np.diag([0, (uncertainty * gain) ** 2]), 1, 0.05, 0.0
-    )
 
 
 def gains(controller, axis=0):

@@ -1,6 +1,7 @@
 """The test process's side of a ROS graph: it plays the robot and the operator."""
 
 import itertools
+import json
 import os
 import time
 from contextlib import ExitStack
@@ -12,7 +13,7 @@ from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import SetBool, Trigger
 
 from mf_controller.messages import journal
@@ -141,6 +142,17 @@ class Robot(ExitStack):
         return [
             parameter_value_to_python(value) for value in self.call("get_parameters", GetParameters, names=names).values
         ]
+
+    def events(self):
+        """All of the journal's, as they come."""
+        return self.listen("mf_controller/events", String, LATCHED)
+
+    def most_periods(self):
+        """That any step so far has stood for. A busy computer makes steps late, and their moves larger."""
+        events = self.events()
+        self.meet()
+        self.reports(2)
+        return max([1, *(json.loads(each.data).get("periods", 1) for each in events)])
 
     def steps(self, count):
         """The controller's first step records, and where their entries lie."""

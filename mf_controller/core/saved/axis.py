@@ -103,8 +103,8 @@ def _restore_axis(entry: Mapping[str, Any], settings: Settings) -> Stored:
         proven = proven and effects.attach(proven, read("proven"), [law])
         rows = effects.rows
     schedule = snapshot.schedule and _with_laws(snapshot.schedule, stored.get("stations"))
-    if (standing := stored.get("standing", "")) not in ("", "tuned", "reverted"):
-        raise StateError("its 'standing' entry is damaged")
+    if (standing := stored.get("standing")) not in ("", "tuned", "reverted"):
+        raise StateError("its 'standing' entry is missing or damaged")
     return Stored(law, proven, theta, known, rest, schedule, snapshot.anchor, rows, snapshot, standing)
 
 
