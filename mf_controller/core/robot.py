@@ -133,11 +133,13 @@ class Robot:
     def _run(self) -> Steps[None]:
         if self._survey is not None:
             yield from self._find_the_mixer(self._survey)
+        suspicion = np.zeros(len(self._linkage.spans))
         while True:
             if len(self._linkage.spans) - len(self.dead) > len(self.axes) and self._allocator.uses_spares:
-                found = yield from dead_command(self.axes, self._linkage.mixer)
+                found = yield from dead_command(self.axes, self._linkage.mixer, suspicion)
                 if found is not None and self._settings.guarded:
                     self._share_out(found)
+                    suspicion[:] = 0.0
             yield 0.0
 
     def _find_the_mixer(self, survey: Survey) -> Steps[None]:

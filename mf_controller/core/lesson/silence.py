@@ -12,12 +12,14 @@ from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.observer import Observer
 from mf_controller.core.twin.stretch import SIGNALS
 
-_PLAIN = 40.0  # log-likelihood by which a dead command must beat every other account of the misses
 _GAINS = (0.4, 0.55, 0.7, 0.85, 1.0, 1.25)  # of the whole robot: a payload is no dead actuator
 
 
-def silent_command(outputs: Sequence[Evidence]) -> int | None:
-    """Of two commands with the same effect, neither can be named. Nor can any be told from a load, while at rest."""
+def silent_command(outputs: Sequence[Evidence]) -> tuple[int, float] | None:
+    """The likeliest, and the log-likelihood by which it beats every other account of the misses.
+
+    Of two commands with the same effect, neither leads. None at rest, where none can be told from a load.
+    """
     silent, changed, stirred = np.zeros(1), 0.0, False
     for evidence in outputs:
         assert evidence.basis is not None
@@ -31,7 +33,7 @@ def silent_command(outputs: Sequence[Evidence]) -> int | None:
         silent = silent + [_misfit(fit, twin, weathers, 1.0, each) for each in drives]
         changed += min(_misfit(fit, twin, weathers, gain, commands) for gain in _GAINS)
     best, second = np.argsort(silent)[:2]
-    return int(best) if stirred and silent[best] + _PLAIN < min(changed, silent[second]) else None
+    return (int(best), float(min(changed, silent[second]) - silent[best])) if stirred else None
 
 
 def _misfit(fit: Fit, twin: Twin, weathers: list[list[Observer]], gain: float, drive: Array) -> float:

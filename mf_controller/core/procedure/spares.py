@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from mf_controller.core.arrays import Array
 from mf_controller.core.axis import Axis
 from mf_controller.core.control.mixer import Mixer
 from mf_controller.core.lesson.evidence import Evidence
@@ -12,11 +13,12 @@ _ROWS = 300  # that one look takes in. It must come before the axes' own lessons
 _LOOKS = 3  # in that many rows
 _LOOK = 0.05  # seconds after which its answer is due
 _LEAST_INTERVAL = 0.5  # seconds between two looks
+_PLAIN, _CHANCE = 40.0, 5.0  # log-likelihood that names a dead command; and that one look may show of a sound one
 _LEAST_FREEDOM = 0.05  # of a command, that the others can cancel; below it, that one is no spare
 
 
-def dead_command(axes: Sequence[Axis], mixer: Mixer) -> Steps[int | None]:
-    """One look."""
+def dead_command(axes: Sequence[Axis], mixer: Mixer, suspicion: Array) -> Steps[int | None]:
+    """One look. `suspicion` sums each command's lead over the looks so far, as a CUSUM test does."""
 
     def brief() -> list[Evidence]:
         return [axis.recent_work(steps) for axis in axes]
@@ -29,4 +31,10 @@ def dead_command(axes: Sequence[Axis], mixer: Mixer) -> Steps[int | None]:
         found = yield from desk.consult(silent_command, brief, _LOOK, hurried=True)
     except LessonFailed:
         return None
-    return found if found is not None and mixer.spare[found, found] > _LEAST_FREEDOM else None
+    if found is None:
+        return None
+    command, lead = found
+    total = max(suspicion[command] + (lead - _CHANCE) / _LOOKS, 0.0)
+    suspicion[:] = 0.0
+    suspicion[command] = total
+    return command if max(lead, total) > _PLAIN and mixer.spare[command, command] > _LEAST_FREEDOM else None
