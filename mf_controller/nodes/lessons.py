@@ -7,11 +7,13 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from mf_controller.core.lesson import worker
 from mf_controller.core.lesson.worker import Done, Failure, Lesson, Worker, attempt
 
+_STILL = 0.1  # seconds of the processor between two looks
 _NICENESS = 2  # the tick comes first, but a busy computer must not starve the lessons
 # A group of its own, as Ctrl-C is for the node; this ends when its input does. Not a session of its own: Linux shares
 # the processor out by sessions first, whatever their niceness.
@@ -28,7 +30,7 @@ class ProcessWorker(Worker):
         self._taken, self._turn = taken, threading.Lock()
         self._starting = threading.Lock()  # the tick's thread and a lesson's both start the process
         self._process: subprocess.Popen[bytes] | None = None
-        self._began = 0.0
+        self._began, self._spent = 0.0, [0.0, 0.0]  # the latter at the lesson's start, and at the last look
 
     def prepare(self) -> None:
         """Its imports take longer than a first lesson may."""
@@ -45,11 +47,11 @@ class ProcessWorker(Worker):
             )
 
     def begin(self, lesson: Lesson, brief: Any) -> None:
-        self._began = time.monotonic()
+        self._began, self._spent = time.monotonic(), [self._processor_time()] * 2
         super().begin(lesson, brief)
 
     def collect(self) -> Done | Failure | None:
-        if not (self.waits or self._answer) and time.monotonic() - self._began < worker.LONGEST_LESSON:
+        if not (self.waits or self._answer) and not self._hangs():
             return None
         answer = super().collect() if self.waits or self._answer else worker.overdue()
         if not self._answer and self._process is not None:
@@ -62,6 +64,22 @@ class ProcessWorker(Worker):
         if process is not None:
             process.kill()
             process.wait()
+
+    def _hangs(self) -> bool:
+        """A busy computer only slows a lesson. One that hangs has used its time, or uses none."""
+        if time.monotonic() - self._began < worker.LONGEST_LESSON:
+            return False
+        (first, last), spent = self._spent, self._processor_time()
+        self._began, self._spent = time.monotonic(), [first, spent]
+        return not last + _STILL < spent < first + worker.LONGEST_LESSON / 2
+
+    def _processor_time(self) -> float:
+        """Of the process, in seconds; 0 where the system does not tell."""
+        try:
+            fields = Path(f"/proc/{self._process and self._process.pid}/stat").read_text().rpartition(")")[2].split()
+        except OSError:
+            return 0.0
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
     def _run(self, lesson: Lesson, brief: Any) -> Done | Failure:
         with self._turn:  # a lesson that was dropped may still be running
