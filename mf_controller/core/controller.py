@@ -337,6 +337,12 @@ class Controller:
         self._events.append(Event(self._steps, axis, kind, message))
 
 
+def critic_norm(controller: Controller) -> float:
+    """For the journal, at every step. A whole robot's Theta takes long to put together, and seldom changes."""
+    law = controller._law
+    return law.critic_norm if isinstance(law, Robot) else float(np.linalg.norm(law.critic_weights))
+
+
 def use_worker(controller: Controller, worker: Worker) -> None:
     """Before the first step. The node does not wait for lessons, and a replay takes them when the node did."""
     controller._turns.worker = worker

@@ -1,5 +1,6 @@
 """Several commands: one axis for each output, behind a mixer that is given or found."""
 
+import operator
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -51,6 +52,7 @@ class Robot:
         self._surveyed = settings.mixer is None and settings.weights is None  # the mixer is its own to find
         self._survey = Survey(self._desks, spans, self._on_found) if self._surveyed else None
         self._given_up: Survey | None = None
+        self._normed: tuple[list[Any], float] = [], 0.0  # what Theta was made of, and its norm
         self._stored: StoredRobot | None = None
         self._recipe, self._sent = self._run(), self._allocator.commands
         self._remix()
@@ -315,6 +317,13 @@ class Robot:
         for index, axis in enumerate(self.axes):
             theta[index::count, index::count] = axis.critic_weights
         return theta if mixer.is_identity else critic_behind(theta, mixer.matrix, mixer.effects)
+
+    @property
+    def critic_norm(self) -> float:
+        parts = [self._linkage.mixer, *(axis.critic_weights for axis in self.axes)]
+        if not (self._normed[0] and all(map(operator.is_, parts, self._normed[0]))):
+            self._normed = parts, float(np.linalg.norm(self.critic_weights))
+        return self._normed[1]
 
     @property
     def phase(self) -> str:

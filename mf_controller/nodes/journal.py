@@ -12,7 +12,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.controller import Controller
+from mf_controller.core.controller import Controller, critic_norm
 from mf_controller.core.status import PHASES
 from mf_controller.messages import journal
 
@@ -112,7 +112,7 @@ class Journal:
     ) -> None:
         controller = self._controller
         head = [self._run, self.steps, self._now(), fresh, PHASES.index(controller.phase),
-                np.linalg.norm(controller.critic_weights), len(measured), len(command)]  # fmt: skip
+                critic_norm(controller), len(measured), len(command)]  # fmt: skip
         entries = head + measured + reference + feedforward + command + controller.actor_weights.ravel().tolist()
         self._record.data = array("d", entries)
         if not self.steps:
