@@ -206,3 +206,13 @@ def test_gains_that_follow_the_point_leave_no_load_behind():
         pid.set_factors(factor, factor, factor)
         pid.step(0.0, True, 0.2, 0.0, 0.0, 0, 0.0)
     assert pid.command.trim == pytest.approx(0, abs=1e-9)
+
+
+def test_lower_gains_do_not_inherit_what_a_stiff_integral_gathered_in_passing():
+    pid = Pid(Settings(Controller(TOLD).parameters, (1, 1)).limits[0], 50)
+    pid.set_law(Law(0.01, 0.5, 0.0, response_time=200.0))
+    for error in np.repeat([0.0, 0.5, 0.0], 10).tolist():
+        pid.step(-error, True, 0.0, 0.0, 0.0, 0, 0.0)
+    assert pid.held == pytest.approx(0.05)
+    pid.set_factors(0.1, 0.1, 0.1)
+    assert pid.held == pytest.approx(0.005, abs=5e-4)

@@ -101,6 +101,11 @@ class Scheduler:
         laws, predictor, outlook = self._supervisor.laws, known.predictor, schedule.outlook(point)
         gain, caution = outlook[0] - self._outlook[0], outlook[1] - self._outlook[1]
         in_tune, origin = self.blind or laws.live is self._in_tune, self.anchor
+        if not (in_tune or as_it_is) and schedule.varies and laws.live is not laws.given:
+            # A law that was taken back suits only its own point: elsewhere the plant may also be slower.
+            there = schedule.at(point)
+            scheduled = self._law_at(there, schedule.factors(0.0, outlook[1]), math.exp(-gain))
+            in_tune = _is_softer(scheduled, laws.live.times(math.exp(-gain)), there.plant.bandwidth)
         if in_tune and not as_it_is:
             there = schedule.at(point) if schedule.varies else replace(schedule.nearest(self.anchor), point=point)
             law, plant = self._law_at(there, schedule.factors(0.0, outlook[1]), math.exp(-gain)), there.plant
