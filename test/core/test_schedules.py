@@ -210,7 +210,7 @@ def test_gains_that_follow_the_point_leave_no_load_behind():
 
 def test_lower_gains_do_not_inherit_what_a_stiff_integral_gathered_in_passing():
     pid = Pid(Settings(Controller(TOLD).parameters, (1, 1)).limits[0], 50)
-    pid.set_law(Law(0.01, 0.5, 0.0, response_time=200.0))
+    pid.set_law(Law(0.01, 0.5, 0.0, response_time=200.0, bridges=1.0))
     for error in np.repeat([0.0, 0.5, 0.0], 10).tolist():
         pid.step(-error, True, 0.0, 0.0, 0.0, 0, 0.0)
     assert pid.held == pytest.approx(0.05)

@@ -65,21 +65,26 @@ class Pid:
 
     def move_to(self, law: Law, factor: float) -> None:
         """The law for another operating point, where the plant is that many times weaker. The load stays the same."""
-        before = self._kp
+        before = self._kp * self._bridges
         self.feedforward.rescale(factor)
         self._take(law, 0.0)
         self._soften_trim(before)
 
     def set_factors(self, integral: float, proportional: float, derivative: float) -> None:
         """On the gains, for an operating point beside the law's own."""
-        before, self._factors = self._kp, (integral, proportional, derivative)
+        before, self._factors = self._kp * self._bridges, (integral, proportional, derivative)
         self._set_gains(0.0)
         self._soften_trim(before)
 
     def _soften_trim(self, kp_before: float) -> None:
-        """What the integral holds beyond the usual command is no load. Lower gains would take it for a large one."""
+        """What the integral holds beyond the usual command is no load. Lower gains would take it for a large one.
+
+        With `kp_before` at 0 nothing is shed, as under the laws of earlier releases' states.
+        """
         if abs(self._kp) < abs(kp_before) and not self.command.saturated:
-            self.hold(self.usual_command + (self.held - self.usual_command) * abs(self._kp / kp_before))
+            held = self.held
+            load = sorted((self.command.limits.initial, self.usual_command, held))[1]
+            self.hold(load + (held - load) * abs(self._kp / kp_before))
 
     @property
     def gains(self) -> tuple[float, float, float]:
