@@ -287,9 +287,10 @@ class Learner:
     def _offer(self, law: Law | None, findings: Findings) -> None:
         """What the user has been shown stays, unless the plant or the promise has changed."""
         laws, standing, promised = self._supervisor.laws, self.desk.standing, findings.comparison.promised
+        shown = standing.promised  # 0 where the live law diverged in rehearsal
         if law is None:
             laws.proposed = None
-        elif laws.proposed is None or findings.changed or not _STALE < promised / standing.promised < 1 / _STALE:
+        elif laws.proposed is None or findings.changed or not _STALE * shown < promised < shown / _STALE:
             laws.proposed, standing.promised = law, promised
             said = f"proposed {law.described(self.desk.aims.rate_hz)}, for about {promised:.2g} times the error"
             self.desk.notes.say("proposal", f"{said}; accept takes it", NEWS * laws.live.response_time)
