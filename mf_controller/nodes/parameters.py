@@ -59,8 +59,11 @@ def _file_for_another_node(node: Node) -> str:
     return ""
 
 
-def declare(node: Node, schema: Schema, apply: Callable[[dict[str, Any]], None]) -> dict[str, Any]:
-    """Return the checked start-up values. Later changes go to `apply`, which refuses one with ParameterError."""
+def declare(node: Node, schema: Schema, apply: Callable[[dict[str, Any]], None] | None = None) -> dict[str, Any]:
+    """Return the checked start-up values. Later changes go to `apply`, which refuses one with ParameterError.
+
+    A node that has no live parameter needs no `apply`.
+    """
     given = {
         name: _plain(parameter.value)
         for name, parameter in node.get_parameters_by_prefix("").items()
@@ -86,7 +89,9 @@ def declare(node: Node, schema: Schema, apply: Callable[[dict[str, Any]], None])
             checked = schema.check(changes)
             for name in (name for name, value in changes.items() if value is None):
                 raise ParameterError(f"{name} cannot be deleted; it must be {schema.parameters[name].allowed}")
-            if checked:
+            if apply is None:
+                schema.changes(values, checked)
+            elif checked:
                 apply(checked)
         except ParameterError as error:
             return SetParametersResult(successful=False, reason=str(error))

@@ -4,7 +4,6 @@ import re
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -29,7 +28,7 @@ class RecorderNode(Node):
     def __init__(self) -> None:
         super().__init__("recorder", **parameters.NODE_OPTIONS)
         self.finished = False
-        self._values = parameters.declare(self, RECORDER, self._refuse_change)
+        self._values = parameters.declare(self, RECORDER)
         space = re.escape(self.get_namespace().rstrip("/"))
         try:
             self._wanted = re.compile(self._values["topics"] or f"{space}/.*|/diagnostics")
@@ -61,9 +60,6 @@ class RecorderNode(Node):
                 break
         executor.shutdown()
         self._bag.close()
-
-    def _refuse_change(self, changes: dict[str, Any]) -> None:
-        RECORDER.changes(self._values, changes)
 
     def _discover(self) -> None:
         for topic, _ in self.get_topic_names_and_types():

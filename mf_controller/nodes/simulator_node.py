@@ -55,7 +55,7 @@ class SimulatorNode(Node):
     def __init__(self) -> None:
         super().__init__("simulator", **parameters.NODE_OPTIONS)
         self.finished = False
-        self._values = values = parameters.declare(self, SIMULATOR, self._refuse_change)
+        self._values = values = parameters.declare(self, SIMULATOR)
         self._simulation = Simulation(SCENARIOS[values["scenario"]], values["noise"], values["seed"])
         self._lock_step, speed = values["lock_step"], values["real_time_factor"]
         size = len(self._simulation.measured)
@@ -98,9 +98,6 @@ class SimulatorNode(Node):
     @property
     def _number(self) -> str | None:
         return f"{self._simulation.step} {self._run}" if self._lock_step else None
-
-    def _refuse_change(self, changes: dict[str, Any]) -> None:
-        SIMULATOR.changes(self._values, changes)
 
     def _tick(self) -> None:
         """A real robot does not wait for a busy computer."""
