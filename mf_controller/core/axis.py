@@ -31,7 +31,7 @@ from mf_controller.core.scheduling.schedule import TOLD
 from mf_controller.core.scheduling.scheduler import Scheduler
 from mf_controller.core.settings.resolved import ADDITIONS, Settings
 from mf_controller.core.signals.sample import Sample
-from mf_controller.core.status import AxisStatus
+from mf_controller.core.status import NEW_GAINS, AxisStatus
 from mf_controller.core.weights import PID_TO_WINDOW
 
 _PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm
@@ -56,6 +56,7 @@ class Axis:
         )
         self._learner = Learner(self.desk, self._on_proposal)
         self._theta: Array = np.eye(4)  # until a lesson has estimated it
+        self._omega: tuple[tuple[float, ...], Array] = (), np.zeros((1, 3))  # with the gains that it stands for
         self._stored: Stored | None = None  # as it was restored
         self._probe, self._age = 0.0, 1  # the latter is the steps from the last fresh sample to the next step
         self._jumps = self._given_at = 0
@@ -192,7 +193,7 @@ class Axis:
         self.desk.hold = None
         if law is not before:
             supervisor.try_out(law, as_change=supervisor.laws.live is before and not first)
-            self._notes.say("gains", f"new gains: {self._describe_gains()}", NEWS * law.response_time)
+            self._notes.say("gains", f"{NEW_GAINS}{self._describe_gains()}", NEWS * law.response_time)
         if first:
             self._fade_in()
         self._follow()
@@ -450,8 +451,10 @@ class Axis:
 
     @property
     def actor_weights(self) -> Array:
-        omega: Array = np.array([self._pid.gains]) @ PID_TO_WINDOW
-        return omega
+        """Kept, as the journal asks at every step."""
+        if self._omega[0] != (gains := self._pid.gains):
+            self._omega = gains, np.array([gains]) @ PID_TO_WINDOW
+        return self._omega[1]
 
     @property
     def critic_weights(self) -> Array:
@@ -504,6 +507,6 @@ class Axis:
         ]
 
     def _describe_gains(self) -> str:
-        (status,) = self.status()
-        margin = "" if status.peak_sensitivity is None else f", peak sensitivity {status.peak_sensitivity:.2f}"
-        return f"kp {status.kp:.4g}, ki {status.ki:.4g}, kd {status.kd:.4g}{margin}"
+        peak = self._learner.known.peak if self._tuned else None
+        margin = "" if peak is None else f", peak sensitivity {peak:.2f}"
+        return Law(*self._pid.gains).described(self._settings.rate_hz) + margin

@@ -244,8 +244,7 @@ class Robot:
         """A dead actuator gets another chance, and so does a survey that failed."""
         self.dead = ()
         self._remix()
-        if all(desk.supervisor.failed for desk in self._desks):
-            self._allocator.continue_from(self._allocator.commands, np.array([d.command.value for d in self._desks]))
+        self._leave_the_stop()
         if self._given_up is not None:
             self._survey, self._given_up = self._given_up.again(), None
         for axis in self.axes:
@@ -258,9 +257,12 @@ class Robot:
     def revert(self) -> bool:
         if any(desk.supervisor.laws.given is None for desk in self._desks):
             return False
+        self._leave_the_stop()
+        return sum(axis.revert() for axis in self.axes) > 0
+
+    def _leave_the_stop(self) -> None:
         if all(desk.supervisor.failed for desk in self._desks):
             self._allocator.continue_from(self._allocator.commands, np.array([d.command.value for d in self._desks]))
-        return sum(axis.revert() for axis in self.axes) > 0
 
     def accept(self) -> bool:
         return sum(axis.accept() for axis in self.axes) > 0

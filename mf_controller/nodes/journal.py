@@ -13,10 +13,10 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.controller import Controller, critic_norm
-from mf_controller.core.status import PHASES
+from mf_controller.core.status import NEW_GAINS, PHASES
 from mf_controller.messages import journal
 
-_ROUTINE, _UPSETS = "new gains", ("guard", "fault")  # how most events begin; and the kinds after which one is news
+_UPSETS = ("guard", "fault")  # kinds of event, after which new gains are news again
 
 
 def _kept(depth: int) -> QoSProfile:
@@ -71,7 +71,7 @@ class Journal:
 
     def notice(self, kind: str, message: str, axis: int | None = None) -> None:
         self._event(kind=kind, message=message, axis=axis)
-        if kind in _UPSETS or (kind == "gains" and not message.startswith(_ROUTINE)):
+        if kind in _UPSETS or (kind == "gains" and not message.startswith(NEW_GAINS)):
             self._has_new_gains.discard(axis)
         elif kind == "gains":
             if axis in self._has_new_gains:  # the log has the first, and then the verdict

@@ -34,7 +34,7 @@ _UNPLANNED = 1.5  # likewise: the output is getting away, and the standby law ta
 FIRST_LEASH = 100  # noise deviations, before any is
 LEASHED_ROOM = 0.7  # of the room that is left; the rest is for braking
 _UNBRAKED = (0.4, 0.65)  # of the room, that a closed loop's probe counts on: until it is answered, and after
-_SURE, _SURE_ENOUGH = 0.08, 0.28  # the twin's doubt: at once, and after the most doublets
+SURE, _SURE_ENOUGH = 0.08, 0.28  # the twin's doubt: at once, and after the most doublets
 _CERTAIN = 0.02  # the doubt with which a plant that was known before needs no longer pulses
 _MOST_DOUBLETS = 5  # that are long enough
 _MOST_AT_THE_LARGEST, _NEARLY = 3, 0.9  # such doublets with that share of the largest amplitude, under a cautious loop
@@ -296,7 +296,7 @@ class Probe:
         if self._desk.hold is not None and self._at_the_largest >= _MOST_AT_THE_LARGEST:
             return True  # no probe can show more, but the work may
         share = min((self._doublets - 1) / (_MOST_DOUBLETS - 1), 1)
-        return sounding.doubt < _SURE + share * (_SURE_ENOUGH - _SURE)
+        return sounding.doubt < SURE + share * (_SURE_ENOUGH - SURE)
 
     def _follow(self, sounding: Sounding) -> None:
         self._answered, self._desk.silent = True, False

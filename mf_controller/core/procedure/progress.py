@@ -3,9 +3,9 @@
 import math
 
 from mf_controller.core.procedure.desk import Desk
+from mf_controller.core.procedure.probing import SURE
 
 _ANSWERED, _PROBED, _TRIED = 0.15, 0.5, 0.9  # shares of the way
-_SURE = 0.08  # a twin's doubt, with which a probe ends
 
 
 def progress(desk: Desk, phase: str) -> tuple[float, str]:
@@ -18,7 +18,7 @@ def progress(desk: Desk, phase: str) -> tuple[float, str]:
             return 0.0, "the probe of all commands, or its turn"
         if not desk.doubt < math.inf:
             return 0.0, "the output to answer a probe"
-        share = _ANSWERED + (_PROBED - _ANSWERED) * _SURE / max(desk.doubt, _SURE)
+        share = _ANSWERED + (_PROBED - _ANSWERED) * SURE / max(desk.doubt, SURE)
         return share, f"a surer twin: it is {min(desk.doubt, 1):.0%} in doubt"
     if desk.ended and not standing.tuned:
         return 0.0, "" if standing.reverted else "retune, as learning has ended"
