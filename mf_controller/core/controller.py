@@ -23,6 +23,7 @@ from mf_controller.core.signals.sample import Sample, Screen
 from mf_controller.core.status import AxisStatus, Event
 
 MOST_PERIODS = 25  # of a longer stall, the integral would make a kick
+_REVERTED = {"standing": "reverted"}  # in the state of the paper's law
 _Law = Axis | Robot | PrintedLaw | RememberingLaw
 
 
@@ -182,7 +183,11 @@ class Controller:
     def export_state(self) -> dict[str, Any] | None:
         """What was learned, as plain data for JSON; None while there is nothing."""
         learned = self._law.export_state()
-        return None if learned is None else saved.enclose(learned, self._settings)
+        return (
+            None
+            if learned is None
+            else saved.enclose(learned | _REVERTED if self._reverted else learned, self._settings)
+        )
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         """Continue from an exported state, without commissioning. Raises StateError where it does not fit."""
@@ -195,6 +200,9 @@ class Controller:
         law.restore_state(learned)
         if law is not self._law:
             self._build(settings, law)
+        if self._reverted != (_REVERTED.items() <= learned.items()):
+            self._reverted = not self._reverted
+            law.configure(self._for_the_law(settings), False)
 
     def take_events(self) -> list[Event]:
         """What happened since the last call; at most the latest 256 events are kept."""

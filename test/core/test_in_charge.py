@@ -57,12 +57,21 @@ def test_without_gains_or_a_proposal_there_is_nothing_to_take():
     assert (Controller(TOLD).revert(), Controller(TOLD).accept()) == (False, False)
 
 
-def test_the_papers_law_reverts_too():
-    bench, _ = at_work({"critic.kind": "projection"}, STEPS[:300])
+@pytest.mark.parametrize("memory", [1, 2000])
+def test_the_papers_law_reverts_too_and_stays_so_through_a_restart(memory):
+    paper = {"critic.kind": "projection", "critic.memory": memory}
+    bench, _ = at_work(paper, STEPS[:300])
+    learning = bench.controller.export_state()
     assert bench.controller.revert()
     bench.controller.set_parameters({"command.max": 0.9})
     bench.run(STEPS[:300], 300)
     assert gains(bench) == pytest.approx(list(SLUGGISH.values()))
+    restarted = Bench("lag and delay", {**SLUGGISH, **paper})
+    restarted.controller.restore_state(json.loads(json.dumps(bench.controller.export_state())))
+    restarted.run(STEPS[:300], 300)
+    assert (gains(restarted), restarted.controller.phase) == (gains(bench), "frozen")
+    restarted.controller.restore_state(learning)
+    assert restarted.controller.phase != "frozen"
     with pytest.raises(ParameterError, match=r"learning\.adopt"):
         bench.controller.set_parameters({"learning.adopt": "once"})
 
