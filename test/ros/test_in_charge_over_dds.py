@@ -18,17 +18,19 @@ WHEEL |= {"actor.kp": 0.1, "actor.ki": 0.3, "measurement.timeout": 60}
 SIMULATOR = {"scenario": "wheel", "lock_step": True, "real_time_factor": 0, "noise": 0.03}
 
 
-def test_it_proposes_is_accepted_gives_a_verdict_and_reverts(robot):
+def test_it_proposes_is_accepted_ends_learning_with_a_verdict_and_reverts(robot):
     node = robot.start("controller_node", {**WHEEL, "learning.adopt": "on_request"})
     assert robot.call("accept").message == "nothing is proposed"
     robot.start("simulator_node", SIMULATOR)
     robot.until(lambda: "Axis 0 proposed improvement" in robot.values)
     assert (robot.values["Axis 0 kp"], float(robot.values["Axis 0 proposed improvement"]) < 1) == ("0.1", True)
     assert robot.call("accept").success
-    assert robot.set("learning.adopt", "always").successful
+    assert robot.set("learning.adopt", "once").successful
     robot.until(lambda: "times that under your gains" in node.output and robot.values["Axis 0 verdict"], 120)
     assert float(robot.values["Axis 0 improvement"]) < 0.7
     assert (node.output.count("new gains") <= 1, node.output.count("tuned:")) == (True, 1)
+    robot.until(lambda: "learning has ended" in node.output and robot.values["Phase"] == "frozen")
+    assert float(robot.values["Axis 0 kp"]) > 0.1
     assert robot.call("revert").success
     robot.until(lambda: (robot.values["Axis 0 kp"], robot.values["Phase"]) == ("0.1", "frozen"))
 
@@ -102,3 +104,17 @@ def test_a_continuous_joint_goes_the_short_way(robot):
     planner.publish(JointTrajectory(joint_names=["a"], points=[point]))
     robot.until(lambda: errors and errors[-1].data[0] == pytest.approx(0.0832, abs=1e-4))
     assert abs(first(errors)).max() < 0.0833
+
+
+def test_a_velocity_is_the_slope_of_the_positions_and_ends_at_rest(robot):
+    robot.stream("measured_output", lambda: array(0.0))
+    points = [JointTrajectoryPoint(positions=[position], velocities=[0.0]) for position in (0.0, 1.0)]
+    points[1].time_from_start.sec = 2
+    planner, errors = robot.node.create_publisher(JointTrajectory, "reference", 10), robot.listen("mf_controller/error")
+    wiring = {"reference.type": "trajectory_msgs/msg/JointTrajectory", "reference.fields": "velocities.a"}
+    robot.start("controller_node", {**FROZEN_PI, **wiring})
+    robot.meet()
+    robot.until(planner.get_subscription_count)
+    planner.publish(JointTrajectory(joint_names=["a"], points=points))
+    robot.until(lambda: errors and first(errors).max() > errors[-1].data[0] == 0)
+    assert first(errors).max() == pytest.approx(0.75, rel=0.05)  # of a cubic: 1.5 times the mean speed
