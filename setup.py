@@ -65,6 +65,8 @@ setup(
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*.yaml")),
         (f"share/{NAME}/config/simulator", glob("config/simulator/*.yaml")),
+        (f"share/{NAME}/config/gazebo", glob("config/gazebo/*.yaml")),
+        (f"share/{NAME}/worlds", glob("worlds/*.sdf")),
     ],
     python_requires=">=3.10",
     # Never rclpy: its wheels would shadow a robot's own ROS.

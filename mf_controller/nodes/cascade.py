@@ -8,8 +8,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
 
-_TOPIC = "not_following"
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+NOT_FOLLOWING = "not_following"
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Cascade:
@@ -17,7 +17,7 @@ class Cascade:
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._publisher = node.create_publisher(String, f"~/{_TOPIC}", _LATCHED)
+        self._publisher = node.create_publisher(String, f"~/{NOT_FOLLOWING}", LATCHED)
         self._told: str | None = None
         self._heard: dict[str, list[str]] = {}  # by node
         self._subscriptions: dict[str, Any] = {}
@@ -34,11 +34,11 @@ class Cascade:
             name = f"{peer.node_namespace.rstrip('/')}/{peer.node_name}"
             if not peer.node_name[0].isalpha() or name == self._node.get_fully_qualified_name():
                 continue  # a tool, a node not yet known by name, or this one hearing its applied command
-            if not self._node.count_publishers(f"{name}/{_TOPIC}"):
+            if not self._node.count_publishers(f"{name}/{NOT_FOLLOWING}"):
                 continue
             if name not in self._subscriptions:
                 self._subscriptions[name] = self._node.create_subscription(
-                    String, f"{name}/{_TOPIC}", partial(self._hear, name), _LATCHED
+                    String, f"{name}/{NOT_FOLLOWING}", partial(self._hear, name), LATCHED
                 )
             if topic in self._heard.get(name, [topic]):
                 awaited.add(name)

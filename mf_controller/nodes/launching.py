@@ -2,6 +2,8 @@
 
 import atexit
 import importlib.util
+import shutil
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping
@@ -16,6 +18,7 @@ from launch_ros.actions import Node
 
 from mf_controller.messages import journal
 from mf_controller.nodes.recording import Recorded, recorded
+from mf_controller.simulation.gazebo import ros_gz_bridge, server_command
 
 _PACKAGE = "mf_controller"
 _RECORDER_NEEDS = ("mcap", "rosbags")
@@ -48,6 +51,7 @@ def describe(
     controller_file: Callable[[Arguments], Path],
     simulator_file: Callable[[Arguments], Path] | None = None,
     *extra_arguments: DeclareLaunchArgument,
+    companions: Callable[["_Group", Arguments], list[Any]] = lambda group, arguments: [],
 ) -> LaunchDescription:
     """The controller, perhaps with a simulator and a recorder. When one of them ends, these do, and nothing else."""
 
@@ -58,6 +62,7 @@ def describe(
             raise RuntimeError(f"params_file {parameter_file} does not exist")
         started: list[Any] = []
         group = _Group(arguments, started)
+        started += companions(group, arguments)
         lock_step, name = is_set(arguments, "lock_step"), arguments["name"]
         prefix = "" if name == _PACKAGE else f"{name}_"
         if is_set(arguments, "record"):
@@ -95,6 +100,35 @@ def describe(
     return LaunchDescription([*declared, *extra_arguments, OpaqueFunction(function=processes)])
 
 
+def in_gazebo(share: Path, robot: str) -> LaunchDescription:
+    """With Gazebo, a bridge and the robot's route."""
+    config = share / "config" / "gazebo"
+
+    def companions(group: _Group, arguments: Arguments) -> list[Any]:
+        if not shutil.which("gz"):
+            raise RuntimeError("Gazebo is not installed: there is no gz on the PATH")
+        topics = {"config_file": str(config / f"{robot}_bridge.yaml")}
+        if ros_gz_bridge():
+            bridge = group.node("parameter_bridge", "bridge", None, topics, package="ros_gz_bridge")
+        else:
+            bridge = group.node("bridge_node", "bridge", None, topics, package=None)
+        route = group.node("route_node", "route", None, {"robot": robot, "controller": arguments["name"]}, package=None)
+        world = share / "worlds" / f"{robot}.sdf"
+        return [
+            group.process(server_command(world, float(arguments["speed"]), is_set(arguments, "gui"))),
+            bridge,
+            route,
+        ]
+
+    return describe(
+        lambda given: config / f"{robot}.yaml",
+        None,
+        _flag("gui", "Show Gazebo's window."),
+        DeclareLaunchArgument("speed", default_value="1", description="Simulated time over real time."),
+        companions=companions,
+    )
+
+
 class _Group:
     """One launch file's processes."""
 
@@ -102,13 +136,17 @@ class _Group:
         self._arguments, self._members = dict(arguments), members
 
     def node(
-        self, executable: str, name: str, file: Path | None, overrides: dict[str, Any], ends_all: bool = True
-    ) -> Node:
+        self, executable: str, name: str, file: Path | None, overrides: dict[str, Any], ends_all: bool = True,
+        package: str | None = _PACKAGE,
+    ) -> Node:  # fmt: skip
+        """With no package, it is one of ours that only launch files start, and so has no console script."""
         if self._arguments["use_sim_time"]:
             overrides = {**overrides, "use_sim_time": is_set(self._arguments, "use_sim_time")}
         return Node(
-            package=_PACKAGE,
-            executable=executable,
+            package=package,
+            executable=executable if package else sys.executable,
+            arguments=None if package else ["-m", "mf_controller.nodes.executables", executable],
+            exec_name=executable,
             name=name,
             namespace=self._arguments["namespace"] or None,
             parameters=[each for each in (file and str(file), overrides) if each],
@@ -137,6 +175,9 @@ class _Group:
         command = ["ros2", "bag", "record", "--output", str(folder), "--qos-profile-overrides-path", overrides.name]
         command += ["--use-sim-time"] * simulated
         command += ["--regex", topics.pattern]
+        return self.process(command, ends_all)
+
+    def process(self, command: list[str], ends_all: bool = True) -> ExecuteProcess:
         return ExecuteProcess(cmd=command, output="screen", on_exit=self._end if ends_all else None)
 
     def _end(self, event: Any, context: Any) -> list[Any]:

@@ -8,13 +8,14 @@ import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 _DOMAINS = range(70, 102)  # the top of the range whose ports are safe on Linux
 _REACHING_OUT = (
     "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", "CYCLONEDDS_URI",
     "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE",
 )  # fmt: skip
+_Child = TypeVar("_Child", bound="ChildProcess")
 _claims: list[socket.socket] = []
 
 
@@ -59,25 +60,24 @@ def isolate() -> None:
     raise RuntimeError(f"all of the DDS domains {_DOMAINS[0]} to {_DOMAINS[-1]} are taken by other runs")
 
 
-class NodeProcess:
-    """One of the package's nodes, or with a dot in its name any module. Leaving a `with` block ends it."""
+def ros_arguments(
+    namespace: str,
+    parameter_file: Path | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    remaps: Mapping[str, str] | None = None,
+) -> list[str]:
+    arguments = ["--ros-args", "-r", f"__ns:={namespace}"]
+    arguments += ["--params-file", str(parameter_file)] if parameter_file else []
+    for flag, pairs in (("-p", parameters), ("-r", remaps)):
+        for name, value in (pairs or {}).items():
+            arguments += [flag, f"{name}:={value}"]
+    return arguments
 
-    def __init__(
-        self,
-        name: str,
-        namespace: str,
-        parameter_file: Path | None = None,
-        parameters: Mapping[str, Any] | None = None,
-        prefix: Sequence[str] = (),
-        remaps: Mapping[str, str] | None = None,
-    ) -> None:
-        module = [name] if "." in name else ["mf_controller.nodes.executables", name]
-        command = [*prefix, sys.executable, "-m", *module, "--ros-args", "-r", f"__ns:={namespace}"]
-        command += ["--params-file", str(parameter_file)] if parameter_file else []
-        for key, value in (parameters or {}).items():
-            command += ["-p", f"{key}:={value}"]
-        for old, new in (remaps or {}).items():
-            command += ["-r", f"{old}:={new}"]
+
+class ChildProcess:
+    """Leaving a `with` block ends it."""
+
+    def __init__(self, command: Sequence[str]) -> None:
         self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
         self.process = subprocess.Popen(command, stdout=self._log, stderr=subprocess.STDOUT)
 
@@ -95,9 +95,26 @@ class NodeProcess:
             self.process.kill()
             return self.process.wait()
 
-    def __enter__(self) -> "NodeProcess":
+    def __enter__(self: _Child) -> _Child:
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.stop()
         self._log.close()
+
+
+class NodeProcess(ChildProcess):
+    """One of the package's nodes, or with a dot in its name any module."""
+
+    def __init__(
+        self,
+        name: str,
+        namespace: str,
+        parameter_file: Path | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        prefix: Sequence[str] = (),
+        remaps: Mapping[str, str] | None = None,
+    ) -> None:
+        module = [name] if "." in name else ["mf_controller.nodes.executables", name]
+        arguments = ros_arguments(namespace, parameter_file, parameters, remaps)
+        super().__init__([*prefix, sys.executable, "-m", *module, *arguments])
