@@ -268,6 +268,15 @@ class Axis:
         self._learner.reconsider()
         self.desk.recording.leave_gap()
 
+    def commission_afresh(self) -> None:
+        """The robot is leaving the state in which this axis was probed."""
+        self._probe, self.desk.hold, self.desk.lead, self.desk.standing = 0.0, None, None, Standing()
+        self._supervisor.open_loop()
+        self._learner.known = Knowledge()
+        self._scheduler.restore(None, 0.0, self._learner.known)
+        self._learner.start_over(probe=True)
+        self._follow()
+
     def fail(self, cause: str) -> None:
         self.desk.hold = None
         self._supervisor.fail(cause)

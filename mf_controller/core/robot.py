@@ -1,7 +1,7 @@
 """Several commands: one axis for each output, behind a mixer that is given or found."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -48,7 +48,7 @@ class Robot:
         for each in supervisors:
             each.alarmed = partial(blame, supervisors, linkage.tied_to, each)
         self.dead: tuple[int, ...] = ()
-        self._departure = Departure(self._desks, self._pause_probing)
+        self._departure = Departure(self._desks, self._go_ahead, self._start_over)
         self._surveyed = settings.mixer is None and settings.weights is None  # the mixer is its own to find
         self._survey = Survey(self._desks, spans, self._on_found) if self._surveyed else None
         self._given_up: Survey | None = None
@@ -108,11 +108,7 @@ class Robot:
 
     def _held_back(self, sample: Sample) -> Sample:
         waiting = [index for index, axis in enumerate(self.axes) if axis.phase == "commissioning"]
-        survey = self._survey
-        silent = all(
-            survey.silent if survey and each in survey.unknown else self._desks[each].silent for each in waiting
-        )
-        references = self._departure.references(sample.measured, sample.reference, waiting, silent)
+        references = self._departure.references(sample.measured, sample.reference, waiting)
         return (
             sample
             if references is sample.reference
@@ -173,11 +169,25 @@ class Robot:
             axis.reconsider()
         self._report(None, "actuator", f"command {dead} no longer has any effect; the others share its work")
 
-    def _pause_probing(self, paused: bool) -> None:
+    def _go_ahead(self, leaving: Collection[int]) -> None:
+        said = f"output {', '.join(map(str, leaving))} goes to its reference first, as the rest may answer only there"
+        self._report(None, "commissioning", said)
+        self._commission_afresh(leaving)
+
+    def _commission_afresh(self, but: Collection[int]) -> None:
+        """The other axes, and their rows."""
         for index, axis in enumerate(self.axes):
-            if axis.phase == "commissioning" and axis.desk.hold is None:
-                axis.desk.cleared = not paused and not (self._survey and index in self._survey.unknown)
-                axis.reconsider()
+            if index not in but and (axis.phase == "commissioning" or axis.desk.supervisor.self_started):
+                axis.commission_afresh()
+        if self._surveyed:
+            linkage, laws = self._linkage, [desk.supervisor.laws.live for desk in self._desks]
+            self._survey, self._given_up = Survey(self._desks, linkage.spans, self._on_found), None
+            self._survey.rows = {each: linkage.effects[each].of(laws[each]) * linkage.spans for each in but}
+            linkage.take_found(self._survey.rows, None, laws)
+            self._remix()
+        commands = self._allocator.commands  # or a probe that was cut off would fade out as a bump does
+        self._allocator.continue_from(commands, self._allocator.efforts_of(commands))
+        self._start_over()
 
     def _start_over(self) -> None:
         self._recipe.close()

@@ -120,3 +120,21 @@ def test_gains_that_came_without_their_filter_learn_one():
     assert not [event for event in events if event.kind == "guard"]
     assert np.abs(np.diff(commands[-150:])).mean() < 0.025
     assert errors[1] < 1.1 * errors[0]
+
+
+@pytest.mark.slow
+def test_what_fins_showed_at_rest_in_a_current_is_dropped_once_under_way():
+    """The compass is perfect, as a simulator's is, so it shows the rudder's faint effect. The elevator's is reversed."""
+    controller = Controller({**TOLD, "command.size": 3, "learning.room": [0.5, 0.5, 1.0]})
+    actuators, random = Actuator(3, 2, 0.08, PERIOD), np.random.default_rng(0)
+    outputs, rates, furthest = np.zeros(3), np.zeros(3), np.zeros(3)
+    for _ in range(2500):
+        measured = outputs + [0.002, 0, 0.002] * random.standard_normal(3)
+        thrust, rudder, elevator = actuators(controller.step(measured, [CRUISE, 0, 0]))
+        flow, rates[0] = outputs[0] + 0.1, 3 * thrust - 0.8 * outputs[0] * abs(outputs[0]) - 0.2 * outputs[0]
+        rates[1:] += PERIOD * (np.array([flow**2 * rudder, (flow**2 - 0.012) * elevator + 0.002]) - 2 * rates[1:])
+        outputs = outputs + PERIOD * rates
+        furthest = np.maximum(furthest, np.abs(outputs))
+    assert outputs == pytest.approx([CRUISE, 0, 0], abs=0.02)
+    assert (furthest[1:] < [0.5, 1.0]).all()
+    assert not [event for event in controller.take_events() if event.kind in ("guard", "fault")]

@@ -64,11 +64,15 @@ class Linkage:
         shares = np.abs(coupling[index] * coupling[:, index]).tolist()
         return [other for other, share in enumerate(shares) if share > _TIED and other != index]
 
-    def take_found(self, found: Mapping[int, Array], newest: int, laws: Sequence[Law]) -> None:
-        """A survey's rows so far, per range. Directions that move none of those outputs stand in for the others'."""
+    def take_found(self, found: Mapping[int, Array], newest: int | None, laws: Sequence[Law]) -> None:
+        """A survey's rows so far, per range. Directions that move none of those outputs stand in for the others'.
+
+        With no `newest`, the survey begins again, and what lessons had found of the other rows is void.
+        """
         spans, outputs = self.spans, len(self.effects)
         rows = {i: self.effects[i].of(laws[i]) * spans / spans[i] for i in found if i != newest}
-        rows[newest] = found[newest]
+        if newest is not None:
+            rows[newest] = found[newest]
         for index in (each for each in range(len(spans)) if each not in found):
             known = np.array(list(rows.values()))
             free = np.eye(len(spans)) - np.linalg.pinv(known) @ known
@@ -79,7 +83,10 @@ class Linkage:
         for index in (each for each in range(outputs) if each == newest or each not in found):
             busiest = columns[np.abs(columns[:, index]).argmax(), index]  # an effort's range is that actuator's
             row = np.round(matrix[index] * busiest, _DIGITS) * (spans[index] / spans) + 0.0
-            self.effects[index].rows = dict.fromkeys(self.effects[index].rows, row)
+            effects = self.effects[index]
+            effects.rows = dict.fromkeys(effects.rows, row)
+            if newest is None:
+                effects.likeliest, effects.errors = row, None
         self.unmixed = matrix[outputs:] / spans if len(found) < outputs else self.unmixed[:0]
         self.base = mixer_of(np.array([each.rows[0.0] for each in self.effects]), spans)
 

@@ -1,30 +1,35 @@
 """When the axes that have found their own gains set off for their references.
 
-Not while another is still being commissioned, or the robot would travel half blind. But fins answer only at speed. So
-where all the rest are silent, the finished axes go first, and the rest are probed once those have arrived.
+Not while another is still being commissioned, or the robot would travel half blind. But fins need speed: at rest they
+answer faintly, or the wrong way. So where an output stays unsteered for long, the finished axes go first. All that was
+learned of the others is dropped, and they are commissioned once those have arrived.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from mf_controller.core.procedure.desk import Desk
 
 _FAR = 100  # noise deviations, or the room where that is more: a shorter way changes nothing about the robot
+_PATIENCE = 2  # times the steps that the first axis took, for which it waits for an output that is unsteered
 _ARRIVED = 0.15  # of the way, that is left
 _LONGEST_WAY = 60  # response times: a reference may lie out of reach
 _SETTLING = 20  # response times after the arrival, in which a sign that has turned shows
 
 
 class Departure:
-    def __init__(self, desks: Sequence[Desk], pause_probing: Callable[[bool], None]) -> None:
-        self._desks, self._pause_probing = desks, pause_probing
+    def __init__(
+        self, desks: Sequence[Desk], go_ahead: Callable[[Collection[int]], None], arrived: Callable[[], None]
+    ) -> None:
+        """`go_ahead` is called with the axes that leave before the rest have gains, and `arrived` after their way."""
+        self._desks, self._go_ahead, self._arrived = desks, go_ahead, arrived
         self.over = self.under_way = False
         self._held: list[float | None] | None = [None] * len(desks)
         self._ways: dict[int, float] = {}  # of those that have yet to arrive
-        self._steps_left = 0.0
+        self._steps_left = self._patience = 0.0
 
-    def references(self, measured: list[float], wanted: list[float], waiting: list[int], silent: bool) -> list[float]:
-        """`waiting` are the axes that are being commissioned, and `silent` says that none of them answers."""
+    def references(self, measured: list[float], wanted: list[float], waiting: list[int]) -> list[float]:
+        """`waiting` are the axes that are being commissioned."""
         if self._held is None:
             self._travel(measured, wanted)
             return wanted
@@ -33,10 +38,12 @@ class Departure:
             held[index] = measured[index] if desks[index].hold is None else desks[index].hold
         still = {i: at for i, at in enumerate(held) if at is not None and i not in waiting}
         still = {index: at for index, at in still.items() if desks[index].supervisor.self_started}
-        if not waiting or silent:
+        self._patience += -1 if still else _PATIENCE
+        unsteered = any(desks[each].hold is None or desks[each].command.saturated for each in waiting)
+        if not waiting or (unsteered and self._patience < 0):
             self._ways = {i: abs(wanted[i] - at) for i, at in still.items() if abs(wanted[i] - at) > self._far(i)}
             if self._ways or not waiting:
-                self._set_off()
+                self._set_off(early=bool(waiting))
                 return wanted
         return [still.get(index, own) for index, own in enumerate(wanted)]
 
@@ -44,20 +51,21 @@ class Departure:
         room = self._desks[index].aims.allowance.room
         return max(_FAR * self._desks[index].noise, room if room < math.inf else 0.0)
 
-    def _set_off(self) -> None:
+    def _set_off(self, early: bool) -> None:
         self._held, self.over, self.under_way = None, not self._ways, bool(self._ways)
         if self._ways:
+            if early:
+                self._go_ahead(self._ways)
             self._steps_left = _LONGEST_WAY * self._slowest
             for index, desk in enumerate(self._desks):
                 desk.supervisor.doubt_sign(set(self._ways) != {index})
-            self._pause_probing(True)
 
     def _travel(self, measured: list[float], wanted: list[float]) -> None:
         self._ways = {i: way for i, way in self._ways.items() if abs(wanted[i] - measured[i]) > _ARRIVED * way}
         self._steps_left -= 1
         if self.under_way and (not self._ways or self._steps_left < 0):
             self.under_way, self._steps_left = False, _SETTLING * self._slowest
-            self._pause_probing(False)
+            self._arrived()
         elif self._steps_left < 0:
             self.over = True
             for desk in self._desks:

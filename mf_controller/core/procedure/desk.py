@@ -56,7 +56,6 @@ class Desk:
         self.standing, self.adopts = Standing(), "always"
         self.doubt = math.inf  # of the twin, during a probe
         self.lead: Lead | None = None
-        self.silent = False  # its first probe has come to the largest size without an answer
         self.index, self._seed, self._lessons = seed[-1], seed, 0
 
     @property

@@ -25,10 +25,6 @@ class Ladder:
         """Of the usual doublets."""
         return amplitude >= self._usual and pulse >= self._patience
 
-    def is_exhausted(self, amplitude: float, pulse: int) -> bool:
-        """Only longer pulses are left."""
-        return amplitude >= self._largest and pulse >= self._patience
-
     def no_longer(self, amplitude: float, pulse: int) -> tuple[float, int]:
         """Where longer pulses could take the output too far."""
         return min(2.1 * amplitude, max(self._usual, amplitude)), pulse

@@ -79,7 +79,7 @@ class Probe:
         self._slack, desk.most_noise = 1.0, math.inf  # the former is on the leash
         self._twins: tuple[Twin, ...] = ()
         self._effects: Array | None = None
-        self._lead, desk.lead, desk.silent = desk.lead, None, False
+        self._lead, desk.lead = desk.lead, None
         self._start_afresh()
         if self._first and desk.supervisor.false_starts:  # the runaway shows the sign better than any doublet
             self._began -= _FEWEST_ROWS_FITTED
@@ -299,7 +299,7 @@ class Probe:
         return sounding.doubt < SURE + share * (_SURE_ENOUGH - SURE)
 
     def _follow(self, sounding: Sounding) -> None:
-        self._answered, self._desk.silent = True, False
+        self._answered = True
         self._standby = sounding.standby if sounding.doubt < _SURE_ENOUGH else Law()
         self._values, self._steps_each = sounding.probe / (3 if self._cut else 1), self._stride
         self._amplitude, self._pulse = float(np.abs(self._values).max()), sounding.pulse
@@ -337,5 +337,4 @@ class Probe:
         elif ladder.is_at_the_top(*rung) and not self._insists:
             raise GaveUp("the output does not answer, as on a stop or the ground", until_moved=True)
         else:
-            desk.silent = desk.silent or ladder.is_exhausted(*rung)
             self._plain(*ladder.above(*rung))

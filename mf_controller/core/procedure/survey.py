@@ -37,9 +37,15 @@ _SURE = 0.12  # the standard error of a row, as a share of its size
 _SURE_ENOUGH = 0.3  # likewise, for an output that drifts, or after two whole rounds that it has answered
 _MOST_ROUNDS = 3  # of all free directions, with doublets that stir an output
 _CLEAR = 30  # noise deviations: an output that moves that far needs more patterns, and no larger ones
+_FINEST = 0.001  # of the room
 _LEASH = 6  # times the last movement: a larger doublet, in a pattern that suits the output better
 _ROWS_IN_A_PULSE = 64  # at most
 _FITTED_ROWS = 1400
+
+
+def _grain(desk: Desk) -> float:
+    """The noise; but to a perfect sensor, as simulators have, the slightest drift would seem a large movement."""
+    return max(desk.noise, _FINEST * desk.aims.allowance.room) if desk.aims.has_room else desk.noise
 
 
 class Survey:
@@ -49,7 +55,6 @@ class Survey:
         self.rows: dict[int, Array] = {}
         self.largest = 0.0  # amplitude, as a share of the range
         self.probe = np.zeros(len(spans))  # for this step, likewise
-        self.silent = False  # it has come to the largest doublets, and what is left has not answered
         self._steps = self._played = 0
 
     @property
@@ -74,7 +79,7 @@ class Survey:
         self._slack = 1.0  # on the leash
         self._looks = dict.fromkeys(self.unknown, 0)  # lessons that have left each unsure
         self._liveliest: dict[int, tuple[float, Array]] = {}  # its largest movement, and that pattern
-        self._answered, self.silent = dict.fromkeys(self.unknown, 0), False
+        self._answered = dict.fromkeys(self.unknown, 0)
         self._start_afresh()
         yield from wait(LISTENING)
         while self.unknown:
@@ -110,7 +115,7 @@ class Survey:
     @property
     def _loud(self) -> set[int]:
         """The outputs that longer pulses could take too far."""
-        farthest = [min(desk.aims.allowance.room, FARTHEST * desk.noise) for desk in self._desks]
+        farthest = [min(desk.aims.allowance.room, FARTHEST * _grain(desk)) for desk in self._desks]
         return {each for each in self.unknown if FREE_MASS * self._movements[each] > farthest[each]}
 
     def _doublet(self) -> Steps[bool]:
@@ -198,7 +203,7 @@ class Survey:
 
     def _hand_over(self, index: int, effects: Array) -> None:
         self._desks[index].lead = Lead(self._since(index), self._origins[index], self._amplitude, self._pulse)
-        self.rows[index], self._repeats, self.silent = effects, 0, False
+        self.rows[index], self._repeats = effects, 0
         self._found(index, effects)
 
     @property
@@ -227,7 +232,9 @@ class Survey:
         ladder, rung, desks = self._ladder, (self._amplitude, self._pulse), self._desks
         loud = self._loud
         clear = [
-            each for each in self.unknown if self._answered[each] and self._movements[each] > _CLEAR * desks[each].noise
+            each
+            for each in self.unknown
+            if self._answered[each] and self._movements[each] > _CLEAR * _grain(desks[each])
         ]
         patient = self._repeats < MOST_REPEATS + len(self.free)
         if cut:
@@ -242,6 +249,5 @@ class Survey:
             self._repeats += 1  # one pattern may miss an output, and the next doublet takes twice as long
         else:
             self._repeats = 0
-            self.silent = self.silent or (ladder.is_exhausted(*rung) and not any(map(self._answered.get, self.unknown)))
             rung = ladder.above(*rung)
         self._amplitude, self._pulse = rung
