@@ -87,6 +87,7 @@ def main() -> int:
         ("--printed", "auv", "the paper's update as printed, which hardly learns"),
     ):
         choice.add_argument(flag, dest="setup", action="store_const", const=setup, help=text)
+    choice.add_argument("--gazebo", action="store_true", help="an AUV in Gazebo; with --help, its own options")
     parser.add_argument("--seconds", type=int, default=30, help="how long to run, at least 10; default %(default)s")
     arguments = parser.parse_args()
     if arguments.seconds < 10:

@@ -11,6 +11,7 @@ _NEEDS = {
     "analysis": _EXTRAS,
     "test_benchmark.py": _EXTRAS,
     "ros/test_init_and_watch.py": ("pyte",),
+    "ros/test_gazebo.py": _EXTRAS,
     "ros/test_recording.py": ("rosbags", "mcap", "plotly"),
     "ros/test_launch_files.py": ("launch_ros", "launch_testing"),
 }
