@@ -11,21 +11,21 @@ from mf_controller.cli import main
 KS, KV, KA, PERIOD, METRES = 0.6, 2.4, 0.35, 0.005, 0.5
 
 
-def run(volts, start):
+def run(volts, start, gravity):
     """Rows of time, voltage, and position and speed in rotations."""
     rows, position, speed, random = [], 0.0, 0.0, np.random.default_rng(round(start))
     for row, each in enumerate(volts):
         rows.append([start + row * PERIOD, each, position / METRES, (speed + random.normal(0, 0.003)) / METRES])
-        speed += PERIOD * (each - KV * speed) / KA
+        speed += PERIOD * (each - gravity - KV * speed) / KA
         speed -= np.clip(speed, -PERIOD * KS / KA, PERIOD * KS / KA)
         position += PERIOD * speed
     return rows
 
 
-def write(path, **changed):
+def write(path, gravity=0.0, **changed):
     ramp, step = np.linspace(0, 3, 1000), np.full(300, 7.0)
-    tests = {"slow-forward": run(ramp, 10), "slow-backward": run(-ramp, 30)}
-    tests |= {"fast-forward": run(step, 50), "fast-backward": run(-step, 50.5)}
+    tests = {"slow-forward": run(ramp, 10, gravity), "slow-backward": run(-ramp, 30, gravity)}
+    tests |= {"fast-forward": run(step, 50, gravity), "fast-backward": run(-step, 50.5, gravity)}
     about = {"sysid": True, "test": "Simple", "units": "Meters", "unitsPerRotation": METRES}
     path.write_text(json.dumps(tests | about | changed))
     return path
@@ -37,6 +37,14 @@ def test_all_four_tests_give_the_physical_terms(tmp_path, capsys):
     said = capsys.readouterr().out
     found = [float(re.search(rf"\({term}\)\D* ([\d.]+) ±", said)[1]) for term in ("kS", "kV", "kA")]
     assert found == pytest.approx([KS, KV, KA], rel=0.05)
+    assert "kG" not in said
+
+
+@pytest.mark.slow
+def test_an_elevator_shows_gravity(tmp_path, capsys):
+    named = ["--command", "voltage", "--measurement", "position", "--limits", "-12", "12"]
+    assert main(["tune", str(write(tmp_path / "lift.json", 0.4)), *named, "-o", str(tmp_path / "gains.yaml")]) == 0
+    assert float(re.search(r"\(kG\) ([\d.]+) ±", capsys.readouterr().out)[1]) == pytest.approx(0.4, rel=0.1)
 
 
 def test_a_drivetrain_has_both_sides(tmp_path):

@@ -7,6 +7,7 @@ import numpy as np
 
 from mf_controller.analysis.tuning.designing import Design
 from mf_controller.analysis.tuning.gains import Tuned
+from mf_controller.analysis.tuning.load import loads_seen
 from mf_controller.analysis.tuning.rivals import draws
 from mf_controller.analysis.tuning.scrutiny import held_out
 from mf_controller.analysis.tuning.simulating import Quality
@@ -15,6 +16,8 @@ from mf_controller.core.control.law import Law
 from mf_controller.core.twin.model import UNITS, unit_of_term
 
 _ERRORS = (0.025, 0.975)  # quantiles, between which a term lies
+_EVERY = 4  # of the draws, on which the load is followed
+_LEAST_LOAD = 0.01  # of half the command's range
 _SYSID = {"inertia": "kA", "damping": "kV", "friction": "kS"}
 
 
@@ -34,7 +37,17 @@ def physical_terms(study: Study, rate_hz: float) -> list[Term]:
             label = name.replace("_", " ") + (f" ({_SYSID[name]})" if name in _SYSID else "")
             label = "friction (kS) or dead band" if name == "dead_band" and study.may_be_friction else label
             found.append(Term(label, best.get(name, 0.0), doubt, unit_of_term(name, int(best["order"]))))
-    return found
+    return found + _steady_load(study)
+
+
+def _steady_load(study: Study) -> list[Term]:
+    """Only of a position. While a speed keeps its sign, a load and friction act alike."""
+    fit, (twin, gains) = study.fit, (study.best.twin, study.best.gains)
+    if twin.order == 1:
+        return []
+    seen = np.array([loads_seen(fit, each, gains) for each in draws(fit, study.best)[::_EVERY]])
+    value, doubt = float(np.median(loads_seen(fit, twin, gains))), float(np.ptp(np.quantile(seen, _ERRORS))) / 2
+    return [Term("load (kG)", value, doubt, "U")] if abs(value) > max(doubt, _LEAST_LOAD * fit.reach) else []
 
 
 def plant_words(study: Study, rate_hz: float) -> str:

@@ -24,5 +24,5 @@ cdef class Dynamics:
     cpdef double actuate(self, double newer, double older)
     cpdef void move(self, double force)
     cdef void correct(self, double speed, double load, double position, double mode, double mode_rate, double wave, double wave_rate)
-    cdef double state(self, int index)
+    cpdef double state(self, int index)
     cdef double _thrust(self)
