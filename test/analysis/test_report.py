@@ -13,8 +13,10 @@ from benchmarks.analysis import write_bag as write_node_bag
 from benchmarks.paths import path
 from benchmarks.plants import PLANTS
 from benchmarks.rivals import Pid
+from mf_controller.analysis.readers.log import Signal
 from mf_controller.analysis.report.motion import Motion
-from mf_controller.analysis.report.panels import thinned
+from mf_controller.analysis.report.panels import panels, thinned
+from mf_controller.analysis.report.recording import Recording
 from mf_controller.cli import main
 from support.logs import write_bag, write_table
 from support.loops import ROOT
@@ -57,6 +59,12 @@ def test_overshoot_across_half_a_turn(tmp_path):
     wrapped = {"y": (heading + np.pi) % (2 * np.pi) - np.pi, "r": np.where(np.arange(150) < 50, 3.0, 3.4 - 2 * np.pi)}
     (log,) = report(tmp_path, write_table(tmp_path / "a.csv", wrapped), *NAMED[:4], "--angular")
     assert log["outputs"][0]["steps"][0]["overshoot_percent"] == pytest.approx(25)
+
+
+def test_an_angle_at_half_a_turn_is_drawn_beside_its_reference():
+    time, heading = np.arange(20.0), np.resize([3.13, -3.13], (20, 1))
+    recording = Recording("", Signal(time, heading), Signal(time, 0 * heading + np.pi), turns=np.array([2 * np.pi]))
+    assert np.ptp(panels(recording, 1000)[0, 0, 0].lines[0].values) < 0.03
 
 
 @pytest.mark.parametrize("with_journal", [True, False])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mf_controller.analysis.readers.log import Signal
+from mf_controller.analysis.readers.log import Signal, held
 from mf_controller.analysis.report.recording import Recording
 from mf_controller.core.arrays import Array
 
@@ -71,12 +71,21 @@ def titles(recording: Recording, which: str) -> list[str]:
     ]
 
 
+def _beside_the_reference(recording: Recording, axis: int) -> Array:
+    """An angle at half a turn would flicker between the two ends of its range."""
+    measured, turn = recording.measured, recording.turn(axis)
+    values: Array = measured.values[:, axis]
+    if not turn or recording.reference is None:
+        return values
+    return np.asarray(values + turn * np.round((held(recording.reference, measured.time)[:, axis] - values) / turn))
+
+
 def panels(recording: Recording, points: int) -> dict[tuple[int, int, int], Panel]:
     """Each axis has its own. The keys order them, and pair those of two recordings. `points` is for all together."""
     measured, error, command, end = recording.measured, recording.error, recording.command, recording.measured.time[-1]
     found, outputs = {}, titles(recording, "measured")
     for axis, title in enumerate(outputs):
-        lines = [Line("measured", measured.time, measured.values[:, axis], COLOURS[0])]
+        lines = [Line("measured", measured.time, _beside_the_reference(recording, axis), COLOURS[0])]
         found[0, axis, 0] = Panel("tracking", title, lines + _guide("reference", recording.reference, axis, end))
         if error is not None:
             found[0, axis, 1] = Panel(
