@@ -22,17 +22,21 @@ _SCHEMA = Schema(
 
 
 class RouteNode(Node):
-    """It keeps time by the odometry's stamps, so it needs no /clock."""
+    """It keeps time by the odometry's stamps, and sends each reference just after one of the controller's steps.
+
+    Sent with the odometry, one would arrive now before a step and now after it, and the command would chatter.
+    """
 
     def __init__(self) -> None:
         super().__init__("route", **parameters.NODE_OPTIONS)
-        self.finished = self._followed = False
+        self.finished = self._followed = self._sent = False
         values = parameters.declare(self, _SCHEMA)
         self._route, self._began, self._time = Route(values["robot"]), 0.0, 0.0
         self._references = self.create_publisher(Float64MultiArray, "reference", 10)
-        self.create_subscription(Odometry, "odometry", self._publish, BEST_EFFORT)
+        self.create_subscription(Odometry, "odometry", self._keep_time, BEST_EFFORT)
+        self.create_subscription(Float64MultiArray, f"{values['controller']}/error", self._publish, BEST_EFFORT)
         self.create_subscription(String, f"{values['controller']}/{NOT_FOLLOWING}", self._hear, LATCHED)
-        self.create_timer(0.2, lambda: None, clock=steady_clock())
+        self.create_timer(0.2, self._prompt, clock=steady_clock())
 
     def stop(self) -> None:
         """The controller keeps the last reference."""
@@ -42,10 +46,19 @@ class RouteNode(Node):
             self._followed = True
             self.get_logger().info("the controller follows, so the route begins")
 
-    def _publish(self, odometry: Any) -> None:
+    def _keep_time(self, odometry: Any) -> None:
         now = odometry.header.stamp.sec + 1e-9 * odometry.header.stamp.nanosec
         self._began = self._began if self._followed else now
         self._time = max(self._time, now - self._began)
+
+    def _prompt(self) -> None:
+        """The controller takes no step before it has a reference."""
+        if not self._sent:
+            self._publish()
+        self._sent = False
+
+    def _publish(self, _: Any = None) -> None:
+        self._sent = True
         self._references.publish(Float64MultiArray(data=self._route.at(self._time).tolist()))
 
 
