@@ -149,9 +149,15 @@ def test_the_auv_does_better_for_knowing_its_speed():
         operating_point = property(lambda _: None, lambda *_: None)
 
     scenario = SCENARIOS["fins"]
-    told, untold = (run(kind(scenario, 0.0005), Controller(scenario.parameters)) for kind in (Simulation, Untold))
-    assert np.abs(told.error[5250:]).mean() < 0.8 * np.abs(untold.error[5250:]).mean()
-    assert not [event for event in told.events if event.kind in ("guard", "fault")]
+    told, untold = (
+        [run(kind(scenario, 0.0005, at), Controller({**scenario.parameters, "learning.seed": at})) for at in range(3)]
+        for kind in (Simulation, Untold)
+    )
+    assert (
+        np.abs([each.error[5250:] for each in told]).mean()
+        < 0.8 * np.abs([each.error[5250:] for each in untold]).mean()
+    )
+    assert not [event for each in told for event in each.events if event.kind in ("guard", "fault")]
 
 
 def test_a_mass_stays_stable_on_new_ground_that_proves_no_stronger():
