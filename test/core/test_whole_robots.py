@@ -5,9 +5,11 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.linalg import null_space
 
 from benchmarks import axes
 from mf_controller import Controller, ParameterError, StateError
+from mf_controller.core.procedure.survey import free_part
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.scenarios import SCENARIOS
@@ -238,3 +240,9 @@ def test_a_saturating_step_does_not_drop_the_load_that_another_output_holds():
     outputs, commands = drive(controller, plant, [5.0, 0.0], 500)
     assert np.abs(commands).max() == 1
     assert np.abs(outputs[:, 1]).max() < 0.02
+
+
+def test_a_guess_that_repeats_a_known_row_gives_way_to_a_free_direction():
+    known = np.array([[1.0, 0.0, 0.0], [0.0, np.cos(np.pi / 8), np.sin(np.pi / 8)]])
+    row = free_part(known[1], null_space(known).T)
+    assert abs(np.linalg.det(np.vstack([known, row]))) == pytest.approx(1)

@@ -43,6 +43,12 @@ _ROWS_IN_A_PULSE = 64  # at most
 _FITTED_ROWS = 1400
 
 
+def free_part(guess: Array, free: Array) -> Array:
+    """Of a row. Where the rows that are known leave next to nothing of it, any free direction stands in."""
+    part: Array = free.T @ free @ guess
+    return part if np.linalg.norm(part) > INSEPARABLE * np.linalg.norm(guess) else free[0]
+
+
 def _grain(desk: Desk) -> float:
     """The noise; but to a perfect sensor, as simulators have, the slightest drift would seem a large movement."""
     return max(desk.noise, _FINEST * desk.aims.allowance.room) if desk.aims.has_room else desk.noise
@@ -189,9 +195,8 @@ class Survey:
             if found.answered and self._is_sure(index, found):
                 self._hand_over(index, found.effects)
             elif self._is_hopeless(index) and len(self.rows) == known:
-                free = self.free
-                guess = free.T @ free @ (found.effects if found.answered else self._liveliest[index][1])
-                self._hand_over(index, guess if guess.any() else free[0])
+                guess = found.effects if found.answered else self._liveliest[index][1]
+                self._hand_over(index, free_part(guess, self.free))
 
     def _is_hopeless(self, index: int) -> bool:
         """An output that sticks or chatters defeats a quick fit. Its own probe's lessons try more terms."""
