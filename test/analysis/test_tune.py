@@ -71,6 +71,15 @@ def test_noisy_logs_of_every_kind_keep_the_true_margin(name, kind):
 
 
 @pytest.mark.slow
+def test_a_timid_pids_log_neither_hides_a_mode_nor_implies_a_hopeless_servo():
+    flexible = replace(LINEAR["flexible drive"], noise=NOISY * LINEAR["flexible drive"].noise)
+    assert judge(flexible, log_of(flexible, "closed loop", 20)).peak < 1.8
+    plant = LINEAR["integrator"]
+    errors = [judge(plant, log_of(plant, kind, 21)).error for kind in ("closed loop", "several steps")]
+    assert errors[0] < 2.5 * errors[1]
+
+
+@pytest.mark.slow
 def test_a_resonance_under_a_timid_pid_gets_safe_and_better_gains(tmp_path):
     plant = PLANTS["pendulum"]
     assert tune(tmp_path, closed_loop_log(plant)) == 0

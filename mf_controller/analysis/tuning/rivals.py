@@ -18,6 +18,7 @@ def rivals_of(fit: Fit, best: Estimate, crossover: float) -> list[Twin]:
 
     def is_kept(start: Twin, fixed: str = "", parts: int = 0) -> bool:
         free = {*ALWAYS, *(name for name in ("stiffness", "more_lags", "lead") if start[AT[name]])} - {fixed}
+        free |= {"mode"} if start.mode_share != twin.mode_share else set()
         rival = fit.refine(best._replace(twin=start), 6, only=free)
         kept = rival.cost - PRICE * parts < usual + _PLAUSIBLE and rival.twin.mobility * twin.mobility > 0
         found.extend([rival.twin] if kept else [])
