@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import yaml
 
+from benchmarks import tune_robots
 from benchmarks.paths import Journey, path
 from benchmarks.plants import PLANTS, Plant, transfer
 from benchmarks.rivals import amigo, pid_maker
@@ -77,6 +78,11 @@ def test_a_timid_pids_log_neither_hides_a_mode_nor_implies_a_hopeless_servo():
     plant = LINEAR["integrator"]
     errors = [judge(plant, log_of(plant, kind, 21)).error for kind in ("closed loop", "several steps")]
     assert errors[0] < 2.5 * errors[1]
+
+
+@pytest.mark.slow
+def test_a_load_in_the_held_out_part_refutes_nothing():
+    assert tune_robots.judge(13).error < 2
 
 
 @pytest.mark.slow

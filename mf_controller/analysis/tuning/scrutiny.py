@@ -28,7 +28,7 @@ _LAGS = 4
 _REACTIVE = 0.3  # of the rows, at which a controller's command changes
 _JITTERS = 10  # reversals from one row to the next, which no plan of steps has
 _STORMY = 0.4  # radians per row: a pace of loads with which they explain any output
-_SHORT_RUNS, _CLOSER = (200, 50), 0.8  # rows; and times the error that a run has without the command
+_SHORT_RUN, _CLOSER = 200, 0.8  # rows; and times the error that a run has without the command
 _ONE_SINE, _LEAST_PERIODS = 1e-4, 1.0  # of the command's variance, that one sine leaves; and in the run
 _HELD_OUT = 0.3  # of the rows
 _STILL, _SETTLING = 0.05, 1.15  # of the command's range; and times the rows until it stays within that
@@ -114,8 +114,8 @@ def _gain_over_a_steady_command(fit: Fit, best: Estimate) -> float:
 
 
 def _runs_like_the_log(fit: Fit, best: Estimate) -> bool:
-    """From the command alone: through each stretch, or else through parts of it, as a free mass soon drifts."""
-    for rows in (max(each.rows for each in fit.stretches), *_SHORT_RUNS):
+    """From the command alone: through each stretch, or else through parts of it, as loads make a long run drift."""
+    for rows in (max(each.rows for each in fit.stretches), _SHORT_RUN):
         parts = [
             (each.part(first, first + rows, LEAD_IN), gain)
             for each, gain in zip(fit.stretches, best.gains.tolist(), strict=True)
@@ -135,10 +135,15 @@ def _is_refuted(fit: Fit, best: Estimate) -> bool:
     gains = [1.0] * len(unseen.stretches)
     misses, ignoring = unseen.misses(twin, gains), unseen.misses(twin._replace(mobility=0.0), gains)
     expected = float(unseen.weights(misses) @ np.square(ignoring - misses)) / 2
-    deaf = min(unseen.misfit(ignoring), unseen.misfit(unseen.misses(without_effect(parts[1], twin), gains)))
+    deaf = without_effect(parts[1], twin)
+    least = min(unseen.misfit(ignoring), unseen.misfit(unseen.misses(deaf, gains)))
     # The early rows alone may be too few for a good twin. After a mishap, the twin of them all fails too.
     whole = best.twin._replace(mobility=best.twin.mobility * best.gains[0])
-    return expected > _EXPECTED and min(unseen.misfit(misses), unseen.misfit(unseen.misses(whole, gains))) >= deaf
+    alert = twin._replace(load_pace=deaf.load_pace / 2)  # one load there would favour the deaf twin's quicker observer
+    return (
+        expected > _EXPECTED
+        and min(unseen.misfit(unseen.misses(each, gains)) for each in (twin, whole, alert)) >= least
+    )
 
 
 def _pace_of_one_sine(command: Array) -> float:
