@@ -25,6 +25,7 @@ from mf_controller.core.procedure.standing import Standing
 from mf_controller.core.safety.attendance import Attendance, Link
 from mf_controller.core.safety.guard import Alarm, untuned_response_time
 from mf_controller.core.safety.notes import NEWS, Notes
+from mf_controller.core.safety.response import Sign
 from mf_controller.core.safety.supervisor import Supervisor
 from mf_controller.core.saved.axis import Stored
 from mf_controller.core.scheduling.schedule import TOLD
@@ -159,6 +160,9 @@ class Axis:
             sign = attendance.response.watch(measured, reference - measured, command.value, pushing, fresh)
             if sign is not None:
                 attendance.heed(sign, response_time)
+            if sign is Sign.LOSING and not self._learner.recovering:  # a power cut would pass for another plant
+                self._probe = 0.0
+                self._learner.interrupt(gap=True)
 
     def _rests(self, measured: float, reference: float) -> bool:
         rest, command, response_time = self._rest, self._command, self._pid.law.response_time

@@ -192,3 +192,15 @@ def test_the_loop_recovers_from_any_mishaps(lag, delay, integrating, gain, misha
     errors, commands = bench.run(-0.1, 3000)
     assert np.abs(commands).max() <= 1
     assert np.abs(errors[-200:]).mean() < 0.02
+
+
+@pytest.mark.parametrize("before", [170, 0, 350, 520])
+@pytest.mark.first(1)
+def test_nothing_is_learned_from_an_output_that_falls_with_the_command_at_its_limit(before):
+    """Whenever in the lessons' rhythm the power fails."""
+    bench = Bench(Plant("heater", transfer([1.2], [90, 1], [15, 1]), 8, noise=0.001), {"command.min": 0})
+    bench.run(np.repeat([0.3, 0.6, 0.3, 0.5], [400, 400, 400, 401 + before]), 1601 + before)
+    bench.run(0.6, 150, act=lambda step, command: 0.0)
+    bench.controller.take_events()
+    bench.run(0.6, 850, act=lambda step, command: 0.0)
+    assert (messages(bench.controller, "gains"), bench.controller.phase) == ([], "unresponsive")

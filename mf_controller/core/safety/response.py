@@ -121,7 +121,7 @@ class ResponseWatch:
             return Sign.MOVING
         if self._is_stuck(measured, command):
             return Sign.SILENT
-        if self._is_held(error, command, saturated):
+        if self._is_held(error, command):
             return Sign.SILENT
         toward = math.copysign(1.0, error)
         if (
@@ -148,13 +148,13 @@ class ResponseWatch:
             self._last, self._repeats, self._stuck_command = measured, 0, command
             self._changes += 1
 
-    def _is_held(self, error: float, command: float, saturated: int) -> bool:
+    def _is_held(self, error: float, command: float) -> bool:
         """The output stays put, while the command has crept further than any friction or dead band would take."""
         if self._still is None or abs(self._means[-1] - self._still[0]) > self._movement or self._trusted > 0:
             self._still = (self._means[-1], command)
         crept = abs(command - self._safe) - abs(self._still[1] - self._safe) > _BEYOND_FRICTION * self._span
         self._crept = self._crept + 1 if crept else 0  # the kick of a step is over before the output can answer
-        return self._crept > _BLOCKS and not saturated and abs(error) > _ARRIVED * self._movement
+        return self._crept > _BLOCKS and abs(error) > _ARRIVED * self._movement
 
     def _is_stuck(self, measured: float, command: float) -> bool:
         """A noisy sensor repeats itself to the last digit, though the command should have moved it by now.
