@@ -61,6 +61,7 @@ class Axis:
         self._stored: Stored | None = None  # as it was restored
         self._probe, self._age = 0.0, 1  # the latter is the steps from the last fresh sample to the next step
         self._jumps = self._given_at = 0
+        self._losing = False  # ground, with the command at a limit
         self._flying, self._sent = self._pid.law, self._command.value
         self.configure(settings, True, aims)
 
@@ -160,9 +161,10 @@ class Axis:
             sign = attendance.response.watch(measured, reference - measured, command.value, pushing, fresh)
             if sign is not None:
                 attendance.heed(sign, response_time)
-            if sign is Sign.LOSING and not self._learner.recovering:  # a power cut would pass for another plant
-                self._probe = 0.0
-                self._learner.interrupt(gap=True)
+                self._losing, was_losing = sign is Sign.LOSING, self._losing
+                # A power cut would pass for another plant. Only once, as it takes lessons to find a wrong sign.
+                if self._losing and not (was_losing or self._learner.recovering or self._learner.activity == "probing"):
+                    self._learner.interrupt(gap=True)
 
     def _rests(self, measured: float, reference: float) -> bool:
         rest, command, response_time = self._rest, self._command, self._pid.law.response_time
