@@ -36,4 +36,8 @@ def test_all_but_the_extras_tests_are_collected_without_the_extras():
     result = subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
     for path in [*ROOT.glob("test/core/test_*.py"), *ROOT.glob("test/ros/test_*.py")]:
-        assert path.name in result.stdout or path.name in ("test_launch_files.py", "test_recording.py")
+        assert path.name in result.stdout or path.name in (
+            "test_launch_files.py",
+            "test_recording.py",
+            "test_gazebo.py",
+        )
