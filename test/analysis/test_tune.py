@@ -74,7 +74,8 @@ def test_noisy_logs_of_every_kind_keep_the_true_margin(name, kind):
 @pytest.mark.slow
 def test_a_timid_pids_log_neither_hides_a_mode_nor_implies_a_hopeless_servo():
     flexible = replace(LINEAR["flexible drive"], noise=NOISY * LINEAR["flexible drive"].noise)
-    assert judge(flexible, log_of(flexible, "closed loop", 20)).peak < 1.8
+    for seed in (20, 31):  # on the latter, the fit takes the mode for waves
+        assert judge(flexible, log_of(flexible, "closed loop", seed)).peak < 1.8
     plant = LINEAR["integrator"]
     errors = [judge(plant, log_of(plant, kind, 21)).error for kind in ("closed loop", "several steps")]
     assert errors[0] < 2.5 * errors[1]

@@ -33,6 +33,10 @@ def rivals_of(fit: Fit, best: Estimate, crossover: float) -> list[Twin]:
     for frequency in np.multiply(_MODES, crossover).tolist() if not twin.mode_share else ():
         if frequency < 2:  # the fit charges for the term, and about as much for its unknown start
             is_kept(twin._replace(mode=frequency, mode_damping=_MODE_DAMPING, mode_share=1.0), parts=2)
+    if twin.wave_pace and not twin.mode_share:  # under feedback, a mode that the loop rings passes for waves
+        is_kept(
+            twin._replace(wave_pace=0.0, mode=twin.wave_frequency, mode_damping=_MODE_DAMPING, mode_share=1.0), parts=1
+        )
     return found
 
 
