@@ -82,6 +82,11 @@ def test_a_timid_pids_log_neither_hides_a_mode_nor_implies_a_hopeless_servo():
 
 
 @pytest.mark.slow
+def test_a_fit_that_ends_on_the_wrong_sign_starts_again_from_the_better_one():
+    assert judge(LINEAR["four lags"], log_of(LINEAR["four lags"], "appended runs", 31)).peak < 1.8
+
+
+@pytest.mark.slow
 def test_a_load_in_the_held_out_part_refutes_nothing():
     assert tune_robots.judge(13).error < 2
 

@@ -46,6 +46,12 @@ class NoResponse(LogError):
         self.cause = cause
 
 
+class SignInDoubt(NoResponse):
+    def __init__(self, other: Estimate) -> None:
+        super().__init__("the plant's sign is in doubt: a model in which the command acts the other way fits as well")
+        self.other = other
+
+
 def reacts(trace: Trace) -> bool:
     """It changes in most rows, or jitters whenever it is off its limits."""
     moves = np.sign(np.diff(trace.command[:200_000]))
@@ -77,7 +83,7 @@ def check_twin(fit: Fit, best: Estimate, blank: Twin, reactive: bool, random: np
     fit.effort = 0
     other = identify(fit, [], blank._replace(mobility=-math.copysign(1.0, best.twin.mobility)), random, False)[0]
     if other.twin.mobility * best.twin.mobility < 0 and other.cost < best.cost + _OTHER_SIGN:
-        raise NoResponse("the plant's sign is in doubt: a model in which the command acts the other way fits as well")
+        raise SignInDoubt(other)
 
 
 def held_out(fit: Fit, best: Estimate, rows: int) -> tuple[Twin, Fit, Fit] | None:

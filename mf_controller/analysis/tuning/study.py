@@ -9,7 +9,7 @@ import numpy as np
 
 from mf_controller.analysis.tuning.excerpt import Piece, Trace, excerpt, latest_samples, usual_length
 from mf_controller.analysis.tuning.rivals import rivals_of
-from mf_controller.analysis.tuning.scrutiny import NoResponse, check_signals, check_twin, reacts
+from mf_controller.analysis.tuning.scrutiny import NoResponse, SignInDoubt, check_signals, check_twin, reacts
 from mf_controller.analysis.tuning.simulating import Quality
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
@@ -211,12 +211,21 @@ def _in_rows_of(traces: Sequence[Trace], length: int, steps: int, aims: Aims) ->
             weighed = _weighed(evidence, [each.stretch for each in pieces])
             weights = _own_first(weighed)
             pieces = [each._replace(stretch=each.stretch.driven(weights, aims.limits.neutral)) for each in pieces]
-        found = fitted(evidence, pieces)
-        blank = evidence.blank._replace(stride=length * steps)
-        check_twin(found.fit, found.best, blank, any(map(reacts, traces)), np.random.default_rng(0))
+        found = _checked(evidence, pieces, any(map(reacts, traces)))
     except (ArithmeticError, np.linalg.LinAlgError):
         raise NoResponse("no model can be fitted to these numbers") from None
     return replace(found, rested_under=traces[0].before, has_reference=traces[0].reference is not None, weighed=weighed)
+
+
+def _checked(evidence: Evidence, pieces: list[Piece], reactive: bool, known: Sequence[Twin] = ()) -> Study:
+    found, blank = fitted(evidence, pieces, known), evidence.blank._replace(stride=pieces[0].stretch.stride)
+    try:
+        check_twin(found.fit, found.best, blank, reactive, np.random.default_rng(0))
+    except SignInDoubt as doubt:
+        if known or doubt.other.cost > found.best.cost:
+            raise
+        return _checked(evidence, pieces, reactive, [doubt.other.twin])  # the first fit had only a local minimum
+    return found
 
 
 def _evidence(traces: Sequence[Trace], length: int, steps: int, aims: Aims) -> tuple[Evidence, list[Piece]]:
