@@ -31,6 +31,7 @@ def test_a_vehicle_does_not_set_off_until_every_axis_is_closed():
 
 
 @pytest.mark.parametrize("strength", [5.0, pytest.param(0.0, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_fault_in_one_axis_is_not_blamed_on_the_other(strength):
     simulation, controller, _ = learned("coupled")
     for step in range(3000):

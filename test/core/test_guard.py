@@ -52,6 +52,7 @@ def test_first_gains_that_overshoot_a_stronger_plant_are_relearned_with_the_loop
     assert np.abs(trial.hold(0.5)[0]).max() < 0.01
 
 
+@pytest.mark.slow
 def test_without_the_guard_nothing_steps_in():
     controller, trial = tuned("lag and delay", {"guard.enabled": False})
     trial.strength = 4.0
@@ -83,6 +84,7 @@ def test_gains_that_turn_out_too_bold_give_way_to_the_last_good_ones():
     assert np.array_equal(gains(controller), good)
 
 
+@pytest.mark.slow
 def test_waves_are_told_from_instability_and_rejected():
     controller, trial = tuned("lag")
     trial.hold(0.0)

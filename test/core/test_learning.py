@@ -41,6 +41,7 @@ def test_the_knob_and_the_costs_act_while_running():
     assert gains(controller)[1] < gentle[1] / 3
 
 
+@pytest.mark.slow
 def test_new_gains_come_in_at_the_actors_step_size():
     steps = []
     for step_size in (0.5, 0.05):
@@ -82,6 +83,7 @@ def test_it_follows_a_changed_actuator(strength):
     assert (kp, ki) == (pytest.approx(1, abs=0.1), pytest.approx(1, abs=0.25))  # the best ki lies in a flat valley
 
 
+@pytest.mark.slow
 def test_loads_saturation_and_noise_do_not_mislead_it():
     controller, trial = tuned("lag and delay")
     trial.hold(0.0)
@@ -136,7 +138,7 @@ def test_frozen_means_frozen():
 
 
 @pytest.mark.parametrize("flagged", [True, False])
-@pytest.mark.first(1)
+@pytest.mark.slow
 def test_a_slow_sensor_that_drops_samples(flagged):
     controller, random, held = Controller(TOLD), np.random.default_rng(0), [0.0, 0]
 

@@ -160,6 +160,7 @@ def joints(learning):
     return controller, np.array(errors)
 
 
+@pytest.mark.slow
 def test_joints_that_share_their_inertia_are_tuned_as_a_whole():
     (controller, errors), (_, frozen) = joints(True), joints(False)
     assert errors.max() < 2 * frozen.max()

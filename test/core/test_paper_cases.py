@@ -41,6 +41,7 @@ def test_the_papers_law_barely_learns():
     assert 0 < np.abs(learning.actor_weights[-1] - frozen.actor_weights[-1]).max() < 0.01
 
 
+@pytest.mark.slow
 def test_self_tuning_beats_the_published_gains_on_the_auv():
     assert simulate("auv", "predictive").largest_error(700) < 0.00271
 

@@ -44,6 +44,7 @@ def test_it_learns_to_turn(given):
     assert error < 0.6 * turned({**SLUGGISH, **FROZEN})[1]
 
 
+@pytest.mark.slow
 def test_real_swings_still_raise_the_alarm():
     bench, _ = turned(SLUGGISH)
     bench.controller.take_events()

@@ -34,6 +34,7 @@ def dive(lift):
 @pytest.mark.parametrize(
     "lift", [lambda speed: speed**2 / 2, lambda speed: speed**2 - 0.8], ids=["none at rest", "reversed at rest"]
 )
+@pytest.mark.first(1)
 def test_fins_are_tuned_for_the_speed_at_which_they_work(lift):
     controller, track = dive(lift)
     assert np.abs(track[:, 1]).max() < 1.0

@@ -125,6 +125,7 @@ def test_a_drifting_output_is_held_while_the_survey_goes_on():
     ("effects", "cause"),
     [([[1, 2], [0.5, 1]], "cannot be steered apart"), ([[1, 1, 1], [0, 0, 0]], "no command moved output 1")],
 )
+@pytest.mark.first(1)
 def test_outputs_that_cannot_be_steered_stop_it(effects, cause):
     controller = sized(effects, **{"command.safe": 0.01})
     _, commands = drive(controller, Mixing(effects), [0, 0], 6500)  # past commissioning.timeout
@@ -155,6 +156,7 @@ def test_a_given_mixer_takes_gains_per_output_and_needs_no_survey():
     assert [axis.kp for axis in controller.status] == pytest.approx([0.1, 0.2])
 
 
+@pytest.mark.slow
 def test_saturation_keeps_the_heading_and_winds_nothing_up():
     controller, plant = taught("base")
     outputs, commands = drive(controller, plant, [5.0, 0.0], 600)
@@ -166,6 +168,7 @@ def test_saturation_keeps_the_heading_and_winds_nothing_up():
     assert outputs[60:] == pytest.approx(np.tile([0.5, 0.0], (90, 1)), abs=0.03)
 
 
+@pytest.mark.slow
 def test_rate_limits_hold_behind_a_mixer():
     controller, plant = taught("thrusters", **{"command.rate_limit": 2.0})
     outputs, commands = drive(controller, plant, [0.3, 0.2, -0.4], 500)
@@ -187,6 +190,7 @@ def tour(controller, plant, laps):
 
 
 @pytest.mark.parametrize("thruster", [0, 3])
+@pytest.mark.first(1)
 def test_a_dead_spare_thruster_is_named_and_its_work_shared(thruster):
     controller, plant = taught("thrusters")
     before = tour(controller, plant, 1)
@@ -202,6 +206,7 @@ def test_a_dead_spare_thruster_is_named_and_its_work_shared(thruster):
     assert controller.mixer[thruster].all()
 
 
+@pytest.mark.slow
 def test_a_load_along_a_thruster_is_no_dead_thruster():
     effects = [[1, 1, 1], [-1, 0, 1]]
     controller, plant = sized(effects), Mixing(effects)

@@ -118,6 +118,7 @@ def test_it_saves_retunes_rolls_back_and_restarts_without_commissioning(robot, t
     assert "open loop" not in node.output
 
 
+@pytest.mark.slow
 def test_a_dump_holds_the_learned_gains_and_a_gain_can_be_set_back(robot):
     robot.start("controller_node", {**WHEEL, "actor.kp": 0.1, "actor.ki": 0.3})
     robot.start("simulator_node", WHEEL_SIMULATOR)

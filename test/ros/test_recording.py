@@ -20,6 +20,7 @@ def recorded(bag):
         return set()
 
 
+@pytest.mark.slow
 def test_a_lock_step_recording_replays_exactly_and_is_a_rosbag(robot, tmp_path, capsys):
     bag = tmp_path / "bag"
     recorder = robot.start("recorder_node", {"output": bag})

@@ -11,6 +11,7 @@ from support.loops import CONFIG
 FLAT_OUT = {"lock_step": True, "real_time_factor": 0, "steps": 1500}
 
 
+@pytest.mark.slow
 def test_the_auv_follows_its_reference_with_the_shipped_config(robot):
     robot.start("controller_node", file=CONFIG / "auv.yaml")
     robot.start("simulator_node", file=CONFIG / "simulator" / "auv.yaml")
@@ -47,6 +48,7 @@ def test_lock_step_gives_the_numbers_of_simulate_whichever_starts_first(robot, s
     expectations.lock_step_matches_simulate(robot, "nonlinear", count=1200, noise=0.01)
 
 
+@pytest.mark.slow
 def test_self_tuning_in_lock_step_is_bit_for_bit_too(robot):
     robot.start("controller_node", {"trigger": "measurement"}, CONFIG / "auv_self_tuning.yaml")
     robot.start("simulator_node", FLAT_OUT)
