@@ -104,7 +104,8 @@ class Probe:
             if self._answered or self._movement > VISIBLE * self._noise:
                 self._check_that_it_is_free()
                 sounding = yield from self._sound()
-            if was_silent and not sounding.answered and self._movement > self._slack * _SUDDEN * self._noise:
+            explained = sounding.answered and sounding.twins
+            if was_silent and not explained and self._movement > self._slack * _SUDDEN * self._noise:
                 self._slack *= 2
                 self._start_afresh()  # likewise: no twin explains both that and the silence before it
             elif not sounding.answered:
