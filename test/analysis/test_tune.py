@@ -82,8 +82,9 @@ def test_a_timid_pids_log_neither_hides_a_mode_nor_implies_a_hopeless_servo():
 
 
 @pytest.mark.slow
-def test_a_fit_that_ends_on_the_wrong_sign_starts_again_from_the_better_one():
-    assert judge(LINEAR["four lags"], log_of(LINEAR["four lags"], "appended runs", 31)).peak < 1.8
+@pytest.mark.parametrize(("name", "seed"), [("four lags", 31), ("inverse response", 40)], ids=["sign", "mode"])
+def test_the_fit_leaves_a_local_minimum(name, seed):
+    assert judge(LINEAR[name], log_of(LINEAR[name], "appended runs", seed)).peak < 1.8
 
 
 @pytest.mark.slow

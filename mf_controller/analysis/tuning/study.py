@@ -147,10 +147,16 @@ def fitted(evidence: Evidence, pieces: list[Piece], known: Sequence[Twin] = ()) 
 
 
 def _plainer(fit: Fit, twin: Twin, blank: Twin, random: np.random.Generator) -> list[Twin]:
-    """Starts. On few steps, drag can mimic a chain of lags; and waves, a mode or a long delay the body's own spring."""
+    """Starts. On few steps, one term can mimic another.
+
+    Drag passes for a chain of lags, a mode for an inverse response, and waves or a mode for the body's own spring.
+    """
     lag = max((twin.delay + twin.lag) / 2, 1.0)
     chain = blank._replace(mobility=twin.mobility * 2, damping=1 / lag, lag=lag, more_lags=lag, load_pace=_CALM)
     starts = [fit.refine(fit.start(chain._replace(gust_pace=_CALM)), 10).twin] if twin.drag and twin.order == 1 else []
+    if twin.mode_share < 0 and not twin.lead:
+        inverse = twin._replace(mode_share=0.0, lead=-lag, delay=twin.delay / 4)
+        starts.append(fit.refine(fit.start(inverse), 10).twin)
     swings = (
         twin.mode * bool(twin.mode_share),
         twin.wave_frequency * bool(twin.wave_pace),
