@@ -88,6 +88,11 @@ def test_the_fit_leaves_a_local_minimum(name, seed):
 
 
 @pytest.mark.slow
+def test_a_delay_of_a_whole_swing_is_no_evidence():
+    assert not tune_robots.gives_gains(3029)
+
+
+@pytest.mark.slow
 def test_a_load_in_the_held_out_part_refutes_nothing():
     assert tune_robots.judge(13).error < 2
 

@@ -100,6 +100,11 @@ def held_out(fit: Fit, best: Estimate, rows: int) -> tuple[Twin, Fit, Fit] | Non
     return seen.refine(seen.start(best.twin), 8).twin, seen, unseen
 
 
+def can_be_refuted(fit: Fit, best: Estimate) -> bool:
+    """There are late moves to hold out."""
+    return held_out(fit, best, _rows_until_it_rests(fit)) is not None
+
+
 def _rows_until_it_rests(fit: Fit) -> int:
     """A still end would hold nothing to predict."""
     commands = np.concatenate([each.own(COMMAND) for each in fit.stretches])

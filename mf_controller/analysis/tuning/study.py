@@ -9,7 +9,14 @@ import numpy as np
 
 from mf_controller.analysis.tuning.excerpt import Piece, Trace, excerpt, latest_samples, usual_length
 from mf_controller.analysis.tuning.rivals import rivals_of
-from mf_controller.analysis.tuning.scrutiny import NoResponse, SignInDoubt, check_signals, check_twin, reacts
+from mf_controller.analysis.tuning.scrutiny import (
+    NoResponse,
+    SignInDoubt,
+    can_be_refuted,
+    check_signals,
+    check_twin,
+    reacts,
+)
 from mf_controller.analysis.tuning.simulating import Quality
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
@@ -194,8 +201,7 @@ def _in_suitable_rows(traces: Sequence[Trace], steps: int, aims: Aims) -> Study:
     for length in lengths + [_FINER * usual] * (max(len(each.output) for each in traces) > 4 * LONGEST_DELAY * usual):
         try:
             found = _in_rows_of(traces, length, steps, aims)
-            # Within a long row, a command that only reacts seems to lead the output.
-            if length > usual and any(map(reacts, traces)) and found.best.twin.delay * _FINER < LONGEST_DELAY / 2:
+            if length > usual and any(map(reacts, traces)) and not _shows_a_long_delay(found):
                 break
         except NoResponse as refusal:
             refusals.append(refusal)
@@ -207,6 +213,11 @@ def _in_suitable_rows(traces: Sequence[Trace], steps: int, aims: Aims) -> Study:
             found = _in_rows_of(traces, 3 * length, steps, aims)
         return found
     raise refusals[0]
+
+
+def _shows_a_long_delay(found: Study) -> bool:
+    """Within a long row, a command that only reacts seems to lead the output; and so it does by a whole swing."""
+    return found.best.twin.delay * _FINER >= LONGEST_DELAY / 2 and can_be_refuted(found.fit, found.best)
 
 
 def _in_rows_of(traces: Sequence[Trace], length: int, steps: int, aims: Aims) -> Study:
