@@ -36,6 +36,7 @@ from mf_controller.core.status import NEW_GAINS, AxisStatus
 from mf_controller.core.weights import PID_TO_WINDOW
 
 _PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm
+_NO_LOAD = 0.05  # of the range: the load of the rehearsal's drill, and so an everyday one
 _AIMS = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
 
 
@@ -247,6 +248,12 @@ class Axis:
     @property
     def drives(self) -> bool:
         return self._attendance.driver.applied is None
+
+    @property
+    def may_let_go(self) -> bool:
+        """It began in an open loop, and needs about the command that it had then."""
+        load = abs(self._pid.usual_command - self._supervisor.starting_command)
+        return self._supervisor.self_started and load < _NO_LOAD * self._command.span
 
     @property
     def has_a_twin(self) -> bool:

@@ -170,19 +170,17 @@ class Robot:
         self._report(None, "actuator", f"command {dead} no longer has any effect; the others share its work")
 
     def _go_ahead(self, leaving: Collection[int]) -> None:
+        """The others begin again, but for a finished loop that holds a load."""
         said = f"output {', '.join(map(str, leaving))} goes to its reference first, as the rest may answer only there"
         self._report(None, "commissioning", said)
-        self._commission_afresh(leaving)
-
-    def _commission_afresh(self, but: Collection[int]) -> None:
-        """The other axes, and their rows."""
         for index, axis in enumerate(self.axes):
-            if index not in but and (axis.phase == "commissioning" or axis.desk.supervisor.self_started):
+            if index not in leaving and (axis.phase == "commissioning" or axis.may_let_go):
                 axis.commission_afresh()
         if self._surveyed:
             linkage, laws = self._linkage, [desk.supervisor.laws.live for desk in self._desks]
             self._survey, self._given_up = Survey(self._desks, linkage.spans, self._on_found), None
-            self._survey.rows = {each: linkage.effects[each].of(laws[each]) * linkage.spans for each in but}
+            closed = [index for index, law in enumerate(laws) if law.closes]
+            self._survey.rows = {each: linkage.effects[each].of(laws[each]) * linkage.spans for each in closed}
             linkage.take_found(self._survey.rows, None, laws)
             self._remix()
         commands = self._allocator.commands  # or a probe that was cut off would fade out as a bump does

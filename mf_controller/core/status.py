@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-# Step records store a phase by its position here, so new ones go last.
 NEW_GAINS = "new gains: "  # begins the event of each law that is learned
+# Step records store a phase by its position here, so new ones go last.
 PHASES = (
     "paused", "failed", "commissioning", "recovering", "probing", "learning", "tracking", "converged", "frozen",
     "unresponsive", "overridden",

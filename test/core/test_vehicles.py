@@ -139,3 +139,19 @@ def test_what_fins_showed_at_rest_in_a_current_is_dropped_once_under_way():
     assert outputs == pytest.approx([CRUISE, 0, 0], abs=0.02)
     assert (furthest[1:] < [0.5, 1.0]).all()
     assert not [event for event in controller.take_events() if event.kind in ("guard", "fault")]
+
+
+@pytest.mark.slow
+def test_a_loop_that_holds_a_load_stays_closed_when_the_robot_sets_off():
+    """Speed, height against buoyancy, and heading by a rudder that does nothing at rest."""
+    controller = Controller({**TOLD, "command.size": 3, "learning.room": [0.5, 1.0, 0.5]})
+    actuators, random = Actuator(3, 2, 0.08, PERIOD), np.random.default_rng(0)
+    outputs, turning, events = np.zeros(3), 0.0, []
+    for _ in range(3000):
+        thrust, heave, rudder = actuators(controller.step(outputs + random.normal(0, 0.002, 3), [CRUISE, 0, 0]))
+        turning += PERIOD * (outputs[0] ** 2 * rudder - 2 * turning)
+        outputs = outputs + PERIOD * np.array([3 * thrust - 1.2 * outputs[0], 0.5 * (heave + 0.2), turning])
+        events += controller.take_events()
+    (setting_off,) = (each.step for each in events if "goes to its reference first" in each.message)
+    assert not [each for each in events if each.axis == 1 and each.step > setting_off and "open loop" in each.message]
+    assert outputs == pytest.approx([CRUISE, 0, 0], abs=0.02)

@@ -2,7 +2,7 @@
 
 Not while another is still being commissioned, or the robot would travel half blind. But fins need speed: at rest they
 answer faintly, or the wrong way. So where an output stays unsteered for long, the finished axes go first. All that was
-learned of the others is dropped, and they are commissioned once those have arrived.
+learned of the rest is dropped, and they are commissioned once those have arrived.
 """
 
 import math
