@@ -125,7 +125,7 @@ def test_gains_that_came_without_their_filter_learn_one():
 
 @pytest.mark.slow
 def test_what_fins_showed_at_rest_in_a_current_is_dropped_once_under_way():
-    """The compass is perfect, as a simulator's is, so it shows the rudder's faint effect. The elevator's is reversed."""
+    """A simulator's perfect compass shows the rudder's faint effect. The elevator's is reversed."""
     controller = Controller({**TOLD, "command.size": 3, "learning.room": [0.5, 0.5, 1.0]})
     actuators, random = Actuator(3, 2, 0.08, PERIOD), np.random.default_rng(0)
     outputs, rates, furthest = np.zeros(3), np.zeros(3), np.zeros(3)

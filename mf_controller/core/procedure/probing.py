@@ -321,7 +321,7 @@ class Probe:
         self._supervisor.try_out(desk.decoupled(law, effects))
 
     def _grow_unanswered(self) -> None:
-        desk, allowance, rung = self._desk, self._desk.aims.allowance, (self._amplitude, self._pulse)
+        allowance, rung = self._desk.aims.allowance, (self._amplitude, self._pulse)
         patience = max(Ladder.patience(allowance), 0 if self._first else self._supervisor.laws.live.response_time / 2)
         ladder = Ladder(allowance.span, allowance.largest, patience)
         adrift = self._drifting and not self._supervisor.closed
