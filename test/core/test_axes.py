@@ -12,6 +12,7 @@ def learned(name):
     return simulation, controller, run(simulation, controller)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "signs"), [("coupled", [1, -1]), pytest.param("vehicle", [1, 1, 1], marks=pytest.mark.slow)]
 )

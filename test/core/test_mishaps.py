@@ -178,6 +178,7 @@ MISHAPS = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(
     st.integers(15, 60), st.integers(1, 12), st.booleans(), st.sampled_from([-2.0, 0.7, 1.5]),

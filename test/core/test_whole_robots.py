@@ -106,6 +106,7 @@ def test_a_diagonal_plant_gets_no_survey():
     assert "mixer" not in controller.export_state()["learned"]
 
 
+@pytest.mark.slow
 def test_the_survey_stays_within_the_room():
     effects = [[5, -4, 1], [3, 4, -5]]
     controller = sized(effects, **{"learning.room": 0.05})
@@ -114,6 +115,7 @@ def test_the_survey_stays_within_the_room():
     assert controller.phase not in ("commissioning", "failed")
 
 
+@pytest.mark.slow
 def test_a_drifting_output_is_held_while_the_survey_goes_on():
     effects = [[1, -1, 0, 0], [0, 0, 1, 1]]
     outputs, _ = drive(sized(effects), Mixing(effects, mass=True, load=np.array([0, 0.04])), [0, 0], 4000)
@@ -189,8 +191,8 @@ def tour(controller, plant, laps):
     return np.mean([np.abs(drive(controller, plant, leg, 250)[0] - leg).mean() for leg in legs])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("thruster", [0, 3])
-@pytest.mark.first(1)
 def test_a_dead_spare_thruster_is_named_and_its_work_shared(thruster):
     controller, plant = taught("thrusters")
     before = tour(controller, plant, 1)

@@ -48,6 +48,7 @@ def test_a_driver_that_never_advances_its_stamp_works(robot, stamp):
     robot.until(lambda: robot.values["Phase"] == "frozen")
 
 
+@pytest.mark.slow
 def test_a_reported_stop_winds_nothing_up_and_replays(robot, tmp_path):
     stop = {"pressed": False}
     commands, bag = robot.listen("command"), tmp_path / "bag"

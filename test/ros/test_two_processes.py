@@ -60,6 +60,7 @@ def test_the_controller_alone_waits_for_both_inputs(robot):
     expectations.controller_waits_for_both_inputs(robot)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "count", "tolerance"),
     [
@@ -68,7 +69,6 @@ def test_the_controller_alone_waits_for_both_inputs(robot):
         ("vehicle", 4200, 0.03),
     ],
 )
-@pytest.mark.first(1)
 def test_an_example_tunes_itself_through_its_real_message_types(robot, example, count, tolerance):
     """On unsynchronised timers, both sped up alike.
 

@@ -45,6 +45,7 @@ def test_a_16_bit_encoder_is_unwrapped_by_its_type(robot):
     assert np.abs(first(commands)).max() < 0.11
 
 
+@pytest.mark.slow
 def test_a_best_effort_reference_arrives_through_chained_remaps_without_a_complaint(robot, capfd):
     robot.stream("measured_output", lambda: array(0))
     robot.stream("command", lambda: array(0.8), qos=qos_profile_sensor_data)
