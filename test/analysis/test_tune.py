@@ -93,6 +93,13 @@ def test_a_delay_of_a_whole_swing_is_no_evidence():
 
 
 @pytest.mark.slow
+def test_a_mass_under_a_steady_load_shows_it(tmp_path, capsys):
+    command, output = open_loop_log(Plant("", transfer([0.002], [1, 0.03], [1, 0], [3, 1]), 1, noise=0.001))
+    assert tune(tmp_path, (command + 0.3, output)) == 0
+    assert float(re.search(r"\(kG\) ([\d.]+) ±", capsys.readouterr().out)[1]) == pytest.approx(0.3, rel=0.05)
+
+
+@pytest.mark.slow
 def test_a_load_in_the_held_out_part_refutes_nothing():
     assert tune_robots.judge(13).error < 2
 
