@@ -13,7 +13,7 @@ from mf_controller.analysis.tuning.scrutiny import held_out
 from mf_controller.analysis.tuning.simulating import Quality
 from mf_controller.analysis.tuning.study import Study
 from mf_controller.core.control.law import Law
-from mf_controller.core.twin.model import UNITS, unit_of_term
+from mf_controller.core.twin.model import UNITS, Twin, unit_of_term
 
 _ERRORS = (0.025, 0.975)  # quantiles, between which a term lies
 _EVERY = 4  # of the draws, on which the load is followed
@@ -29,7 +29,8 @@ class Term(NamedTuple):
 
 
 def physical_terms(study: Study, rate_hz: float) -> list[Term]:
-    best, drawn = study.best.twin.described(rate_hz), [each.described(rate_hz) for each in draws(study.fit, study.best)]
+    twins = draws(study.fit, study.best)
+    best, drawn = study.best.twin.described(rate_hz), [each.described(rate_hz) for each in twins]
     found = []
     for name in UNITS:
         if name in best or name == "delay":
@@ -37,15 +38,15 @@ def physical_terms(study: Study, rate_hz: float) -> list[Term]:
             label = name.replace("_", " ") + (f" ({_SYSID[name]})" if name in _SYSID else "")
             label = "friction (kS) or dead band" if name == "dead_band" and study.may_be_friction else label
             found.append(Term(label, best.get(name, 0.0), doubt, unit_of_term(name, int(best["order"]))))
-    return found + _steady_load(study)
+    return found + _steady_load(study, twins[::_EVERY])
 
 
-def _steady_load(study: Study) -> list[Term]:
+def _steady_load(study: Study, drawn: list[Twin]) -> list[Term]:
     """Only of a position. While a speed keeps its sign, a load and friction act alike."""
     fit, (twin, gains) = study.fit, (study.best.twin, study.best.gains)
     if twin.order == 1:
         return []
-    seen = np.array([loads_seen(fit, each, gains) for each in draws(fit, study.best)[::_EVERY]])
+    seen = np.array([loads_seen(fit, each, gains) for each in drawn])
     value, doubt = float(np.median(loads_seen(fit, twin, gains))), float(np.ptp(np.quantile(seen, _ERRORS))) / 2
     return [Term("load (kG)", value, doubt, "U")] if abs(value) > max(doubt, _LEAST_LOAD * fit.reach) else []
 
