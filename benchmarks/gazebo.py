@@ -12,13 +12,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.gazebo_worlds import ROBOTS, ROOT, Robot, World
+from benchmarks.simulators import GAIN_MARGIN, JITTER, SLUGGISH
 from mf_controller import Controller
 from mf_controller.core.arrays import Array
 from mf_controller.simulation.routes import Route
 
 Law = Callable[[Array, Array], Array]
-GAIN_MARGIN, JITTER = 2.4, 0.01  # that the PID is held to, as this controller's defaults are
-SLUGGISH = np.array([[0.25], [0.1], [0.5]])  # times the searched kp, ki and kd
 STARTS = ("sluggish, frozen", "sluggish", "none")
 MOST_ROOMS = 3
 _LONGEST_WAIT, _SETTLING = 6000, 300  # steps before the route begins: at most, and at least
