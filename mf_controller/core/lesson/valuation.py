@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import lfilter
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
@@ -11,6 +10,7 @@ from mf_controller.core.control.pid import Pid
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.rehearsal import at_rest
 from mf_controller.core.lesson.stage import Stage
+from mf_controller.core.linear.fading import fading_sums
 from mf_controller.core.paper.critic import Transitions, evaluate
 from mf_controller.core.settings.resolved import PAPER_Q, PAPER_R
 from mf_controller.core.twin.model import NONLINEAR_TERMS, Twin
@@ -34,8 +34,8 @@ def value_of(law: Law, twin: Twin, aims: Aims, random: np.random.Generator) -> A
     )
     stage.run(pid, 0)
     share, omega = 1 / (1 + law.filter_time), (law.gains @ PID_TO_WINDOW)[None]
-    errors = lfilter([share**2], np.poly([1 - share] * 2), stage.errors)  # as the actor sees them
-    moves = lfilter(omega[0], [1.0], errors) + probes
+    errors = share**2 * fading_sums(fading_sums(stage.errors, 1 - share), 1 - share)  # as the actor sees them
+    moves = np.convolve(errors, omega[0])[:_STEPS] + probes
     q, r = aims.costs or (PAPER_Q * np.eye(3), PAPER_R)
     seen = Transitions.of(errors[:, None], moves[:, None], np.arange(_STEPS) > 1, 2)
     value = evaluate(seen, omega, q, np.array([[r]]))

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solve_triangular
-from scipy.signal import lfilter
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.linear.fading import fading_sums
 from mf_controller.core.paper.projection import quadratic_features, unpack
 
 DISCOUNT = 0.98  # per step. With none, a reference that keeps moving has no finite value.
@@ -70,7 +70,7 @@ def evaluate(seen: Transitions, omega: Array, q: Array, r: Array) -> Value | Non
     sizes = np.square(here[:, : len(q)]).sum(1)
     weights = (sizes + np.median(sizes)) ** -2.0  # each counts by its own size, or a few large errors would decide
     runs = np.split(features * weights[:, None], seen.starts[1:])
-    traces = np.vstack([lfilter([1.0], [1.0, -DISCOUNT * TRACE], each, axis=0) for each in runs])
+    traces = np.vstack([fading_sums(each, DISCOUNT * TRACE) for each in runs])
     differences = features - DISCOUNT * following
     inverse = np.linalg.pinv(traces.T @ differences)
     solution = inverse @ (costs @ traces)
