@@ -55,3 +55,8 @@ def test_a_missing_extra_is_one_line_that_pins_numpy(tmp_path):
     assert f"pip install numpy=={np.__version__} " in line.replace("--user ", "").replace(
         "--break-system-packages ", ""
     )
+
+
+def test_the_controller_does_without_the_slowest_of_scipys_imports():
+    code = "import sys, mf_controller.core.controller; print({'scipy.signal', 'scipy.stats'} & set(sys.modules))"
+    assert python("-c", code).stdout == "set()\n"
