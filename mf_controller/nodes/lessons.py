@@ -16,8 +16,17 @@ from mf_controller.core.lesson.worker import Done, Failure, Lesson, Worker, atte
 _STILL = 0.1  # seconds of the processor between two looks
 _NICENESS = 2  # the tick comes first, but a busy computer must not starve the lessons
 # A group of its own, as Ctrl-C is for the node; this ends when its input does. Not a session of its own: Linux shares
-# the processor out by sessions first, whatever their niceness.
-_START = f"import os; os.setpgid(0, 0); os.nice({_NICENESS}); import {__name__} as lessons; lessons.serve()"
+# the processor out by sessions first, whatever their niceness. As a batch job it keeps its share, but gives way to a
+# tick that wakes up; and it does not inherit a real-time node's priority.
+_START = f"""
+import contextlib, os
+os.setpgid(0, 0)
+os.nice({_NICENESS})
+with contextlib.suppress(AttributeError, OSError):
+    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+import {__name__} as lessons
+lessons.serve()
+"""
 
 
 class ProcessWorker(Worker):

@@ -1,5 +1,6 @@
 """The node never waits for a lesson."""
 
+import os
 import signal
 
 import numpy as np
@@ -31,6 +32,7 @@ def test_it_ticks_through_a_lesson_that_hangs_and_dies_then_learns_and_replays(r
     robot.until(lambda: "a lesson failed" in node.output)
     robot.until(lambda: "new gains" in node.output and "Axis 0 plant inertia" in robot.values)
     (lessons,) = psutil.Process(node.process.pid).children()
+    assert os.sched_getscheduler(lessons.pid) == os.SCHED_BATCH  # so that it gives way to the tick
     assert node.stop() == recorder.stop() == 0
     assert not lessons.is_running()
 
