@@ -17,7 +17,6 @@ from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.lesson.rehearsal import Rehearsal
 from mf_controller.core.lesson.search import OWN_PEAK, Search
 from mf_controller.core.lesson.step_shaping import shaping_steps
-from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import COMMAND, FIRST_REFERENCE, READING, REFERENCE, Stretch
 
 _SEARCHES = 2  # each starts from the last one's law, as a robot's lessons do
@@ -47,7 +46,6 @@ def design(studies: Sequence[Study], interaction: float, terms: str, plain: bool
     )
     others = [twin for each in studies[1:] for twin in (each.best.twin, *each.rivals)]
     plausible = main.plausible(aims, interaction, others)
-    plausible.slowest_servo = _with_a_fitting_servo(plausible, aims.reach)
     rehearsal = Rehearsal(plausible, work_of(main), aims, 0)
     rehearsal.work_weight = float(main.has_reference)  # holding still against noise would favour low gains
     law, ceiling = Law(), np.array([math.inf if term in terms else 0.0 for term in "ipd"])
@@ -68,15 +66,6 @@ def design(studies: Sequence[Study], interaction: float, terms: str, plain: bool
             + ("; try --controller pid" if terms != "pid" else "; record larger and sharper steps")
         )
     return Design(law, plausible, peak, _feedforward(plausible, law))
-
-
-def _with_a_fitting_servo(plausible: Plausible, reach: float) -> Twin:
-    """A timid log rules out hardly any rate limit, and the gains for the slowest servo would be useless.
-
-    So one that the log does not show is taken to cross half the range in a radian of the crossover.
-    """
-    slowest, fitting = plausible.slowest_servo, 1 / (plausible.crossover * plausible.twin.stride * reach)
-    return slowest if plausible.twin.ramp_time else slowest._replace(ramp_time=min(slowest.ramp_time, fitting))
 
 
 def work_of(study: Study) -> Stretch:

@@ -20,6 +20,7 @@ _AROUND_HELD = 0.08  # of half the range: the feedback moves the command about t
 _ALIKE = 1.05  # a ratio of gains that needs no twin of its own
 _WEAKEST = 0.5  # of the usual slope: in a dead band none is left, and no margin can cover that
 _MODE_MOVES = 1.05  # the factor by which a resonance may lie off
+_SLOWEST_RAMP = 1.0  # radians of the crossover for half the range: a robot is built with a servo that suits it
 _NUDGE = 1e-3  # of a coordinate
 _HALF_WAY = 0.7  # radians of the crossover in which an error halves
 
@@ -43,7 +44,6 @@ class Plausible:
         """
         self.twin, self.noise, self.extent = found[0].twin, noise, fit.extent
         self.interval = fit.interval  # rows between two samples
-        self.slowest_servo = slowest_servo(fit, found[0])
         last = fit.stretches[-1]
         self.centre = float(np.median(last.readings))
         self._period = max(last.rows * last.stride / float(last.fresh[last.first :].sum() * last.stride), 1.0)
@@ -78,6 +78,7 @@ class Plausible:
         boldest = np.array(stiffest(self.twin, exact, np.full(3, math.inf), aims, random))
         self.crossover = max(exact.crossover(boldest), 1e-3 / self.twin.stride)  # that the twin would allow
         self.critical = min(max(exact.critical(boldest), self.crossover), 4 * self.crossover)
+        self.slowest_servo = slowest_servo(fit, found[0], _SLOWEST_RAMP / (self.crossover * self.twin.stride))
         self._frequencies, self._doubts_by_frequency = frequencies, doubts
         self.doubt = max(self.doubt_at(self.crossover), self.doubt_at(self.critical))
 

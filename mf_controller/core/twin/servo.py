@@ -25,14 +25,18 @@ def with_a_quicker_servo(fit: Fit, twin: Twin) -> Twin:
     return twin._replace(ramp_time=twin.ramp_time / 2, lag=twin.lag + _LATER[-1] * rows)
 
 
-def slowest_servo(fit: Fit, best: Estimate) -> Twin:
-    """The twin with the slowest servo that the recording does not rule out."""
+def slowest_servo(fit: Fit, best: Estimate, longest: float) -> Twin:
+    """The twin with the slowest servo that the recording does not rule out.
+
+    Gentle work rules out hardly any. So one that it does not show crosses half the range within the `longest` rows.
+    """
     if best.twin.ramp_time:
         return best.twin
     most = fit.misfit(fit.misses(best.twin, best.gains.tolist())) + _REJECTED
     largest = max(each.largest_move for each in fit.stretches)
     plausible = [twin for misfit, twin in with_rate_limits(fit, best) if misfit < most]
-    return best.twin._replace(ramp_time=max([_RAMPS[1] / largest, *(each.ramp_time for each in plausible)]))
+    slowest = max([_RAMPS[1] / largest, *(each.ramp_time for each in plausible)])
+    return best.twin._replace(ramp_time=min(slowest, longest / fit.reach))
 
 
 def _sooner(twin: Twin, rows: float) -> Twin:
