@@ -266,7 +266,7 @@ class Axis:
     def recent_work(self, steps: int) -> Evidence:
         known, since = self._learner.known, self.desk.recording.steps - steps
         twins = (known.in_recent_weather,) if known.in_recent_weather else known.twins
-        return self.desk.evidence(since, self.stride, twins, known.effects, False)
+        return self.desk.evidence(self.desk.recording.since(since, self.stride), twins, known.effects, False)
 
     def take_aims(self, aims: Aims) -> None:
         """The mixer has changed, and with it the effort's limits."""

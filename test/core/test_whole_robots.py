@@ -9,7 +9,9 @@ from scipy.linalg import null_space
 
 from benchmarks import axes
 from mf_controller import Controller, ParameterError, StateError
+from mf_controller.core.lesson.recording import MOST_ROWS, Recording
 from mf_controller.core.procedure.survey import free_part
+from mf_controller.core.twin.stretch import COMMAND, SIGNALS
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.scenarios import SCENARIOS
@@ -253,3 +255,15 @@ def test_a_guess_that_repeats_a_known_row_gives_way_to_a_free_direction():
     known = np.array([[1.0, 0.0, 0.0], [0.0, np.cos(np.pi / 8), np.sin(np.pi / 8)]])
     row = free_part(known[1], null_space(known).T)
     assert abs(np.linalg.det(np.vstack([known, row]))) == pytest.approx(1)
+
+
+def test_a_lesson_that_waits_its_turn_still_gets_the_doublet():
+    recording, row = Recording(50, 0), np.zeros(SIGNALS)
+    for step in range(100):
+        row[COMMAND] = step >= 50
+        recording.add(tuple(row))
+    rows = recording.keep(20, 1)
+    for waited, expected in ((300, 380), (MOST_ROWS, 80)):
+        for _ in range(waited):
+            recording.add(tuple(row))
+        assert (rows().rows, np.flatnonzero(rows().own(COMMAND))[0]) == (expected, 30)

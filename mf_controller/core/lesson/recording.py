@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections.abc import Callable
 
 import numpy as np
 
@@ -57,6 +58,11 @@ class Recording:
         begin = min(max(-(-step // stride), gap, end - MOST_ROWS), end)
         start = min(max(begin - LEAD_IN, gap), begin)
         return Stretch(self._read(level, start, end), stride, begin - start)
+
+    def keep(self, step: int, stride: int) -> Callable[[], Stretch]:
+        """For a lesson that waits its turn: the rows from that step until then, or until now if those are too many."""
+        until_now = self.since(step, stride)
+        return lambda: self.since(step, stride) if self.steps - step <= MOST_ROWS * stride else until_now
 
     def _store(self, needed: int) -> None:
         """Bring the levels up to the needed one up to date, and the others before their rows are overwritten."""

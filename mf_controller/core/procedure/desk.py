@@ -20,6 +20,7 @@ from mf_controller.core.safety.notes import Notes
 from mf_controller.core.safety.supervisor import Supervisor
 from mf_controller.core.scheduling.scheduler import Scheduler
 from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.stretch import Stretch
 
 _Result = TypeVar("_Result")
 Steps = Generator[float, None, _Result]  # a recipe: it yields the probe for each step
@@ -68,15 +69,12 @@ class Desk:
         standing = self.standing
         return standing.reverted or standing.stopped or (standing.tuned and self.adopts == "once")
 
-    def evidence(self, since: int, stride: int, twins: tuple[Twin, ...], row: Array | None, shaken: bool) -> Evidence:
+    def evidence(self, recent: Stretch, twins: tuple[Twin, ...], row: Array | None, shaken: bool) -> Evidence:
         """`row` is the effects that go with the twins."""
         self._lessons += 1
         recording, live, effects = self.recording, self.supervisor.laws.live, self.effects
         works = live.closes and self.hold is None and not shaken
-        recent, tail = (
-            self.scheduler.placed(recording.since(since, stride)),
-            recording.since(recording.steps - _TAIL, 1),
-        )
+        recent, tail = self.scheduler.placed(recent), recording.since(recording.steps - _TAIL, 1)
         seed = [*self._seed, self._lessons]
         evidence = Evidence(recent, tail, twins, self.rest or 0.0, live, works, self.aims, seed, self.most_noise)
         if effects is None:

@@ -225,7 +225,7 @@ class Learner:
         desk, laws, self.studying = self.desk, self._supervisor.laws, True
         known = self.known = desk.scheduler.begin_lesson(self.known)
         return Brief(
-            desk.evidence(self._since, self.stride, known.twins, known.effects, self.recovering),
+            desk.evidence(desk.recording.since(self._since, self.stride), known.twins, known.effects, self.recovering),
             tuple(desk.scheduler.placed(each) for each in (known.probe, known.lively) if each is not None),
             tuple(each for each in (laws.proven, laws.given) if each is not None and each is not laws.live),
             laws.given,

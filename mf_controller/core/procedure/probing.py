@@ -112,7 +112,7 @@ class Probe:
                 self._grow_unanswered()
             elif self._is_sure(sounding):
                 self._supervisor.excursions.probed = max(float(np.abs(self._outputs).max()), self._farthest)
-                return Probed(desk.recording.since(self._since, self._stride), sounding.twins, sounding.effects)
+                return Probed(self._recorded().restrided(self._stride), sounding.twins, sounding.effects)
             else:
                 self._follow(sounding)
 
@@ -257,6 +257,7 @@ class Probe:
     def _sound(self) -> Steps[Sounding]:
         hurried = self._to_be_held and not self._supervisor.closed
         seconds = _HURRIED if hurried else SOUNDING
+        self._recorded = self._desk.recording.keep(self._since, self._stride)
         sounding = yield from self._desk.consult(sound, self._ask, seconds, hurried)
         self._twins, self._effects, self._desk.doubt = sounding.twins, sounding.effects, sounding.doubt
         return sounding
@@ -274,7 +275,7 @@ class Probe:
 
     def _ask(self) -> Ask:
         return Ask(
-            self._desk.evidence(self._since, self._stride, self._twins, self._effects, self._shaken),
+            self._desk.evidence(self._recorded(), self._twins, self._effects, self._shaken),
             self._amplitude,
             self._pulse,
             self._boldness if self._first or self._desk.aims.has_room else self._share_left,

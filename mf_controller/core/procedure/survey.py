@@ -32,6 +32,7 @@ from mf_controller.core.procedure.probing import (
     VISIBLE,
     GaveUp,
 )
+from mf_controller.core.twin.stretch import Stretch
 
 _SURE = 0.12  # the standard error of a row, as a share of its size
 _SURE_ENOUGH = 0.3  # likewise, for an output that drifts, or after two whole rounds that it has answered
@@ -182,8 +183,10 @@ class Survey:
                 raise GaveUp(f"no command moved output {index} by itself: {seen} {allowance.timeout:g} s")
 
     def _locate(self, stirred: list[int]) -> Steps[None]:
+        recorded = {index: self._desks[index].recording.keep(self._since(index), self._stride) for index in stirred}
+
         def brief() -> list[Evidence]:
-            return list(map(self._evidence, stirred))
+            return [self._evidence(index, rows()) for index, rows in recorded.items()]
 
         try:
             located = yield from self._desks[stirred[0]].consult(locate, brief, SOUNDING / 2, self._drifting)
@@ -218,9 +221,9 @@ class Survey:
     def _since(self, index: int) -> int:
         return max(self._began[index], self._desks[index].recording.steps - _FITTED_ROWS * self._stride)
 
-    def _evidence(self, index: int) -> Evidence:
+    def _evidence(self, index: int, recent: Stretch) -> Evidence:
         desk = self._desks[index]
-        evidence = desk.evidence(self._since(index), self._stride, (), None, False)
+        evidence = desk.evidence(recent, (), None, False)
         return replace(evidence, basis=np.diag(desk.aims.limits.span / self._spans))
 
     def _is_sure(self, index: int, found: Located) -> bool:
