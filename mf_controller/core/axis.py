@@ -198,6 +198,8 @@ class Axis:
     def _on_proposal(self, law: Law, before: Law) -> None:
         supervisor, first = self._supervisor, not self._tuned
         self.desk.hold = None
+        if first and supervisor.closed:  # it starts from the command, in which the last derivative would stay as a load
+            self._command.nudge(-self._pid.parts["derivative"])
         if law is not before:
             supervisor.try_out(law, as_change=supervisor.laws.live is before and not first)
             self._notes.say("gains", f"{NEW_GAINS}{self._describe_gains()}", NEWS * law.response_time)
