@@ -125,30 +125,36 @@ def learn(robot: Robot, gains: Array | None, smooth: bool, seed: int, learning: 
     return mission.tour(EXAM, smooth, 1)
 
 
-def row(index: int, smooth: bool, seed: int, trials: int) -> str:
+def cell(runs: list[Outcome], rival: Outcome) -> str:
+    ratios, crashes = [run.error / rival.error for run in runs], sum(run.error == np.inf for run in runs)
+    errors = f"{np.median(ratios):.2f}" + f" / {max(ratios):.2f}" * (len(runs) > 1)
+    return f"{crashes} crashed" if crashes else f"{errors} ({max(run.excursion for run in runs):.1f})"
+
+
+def row(index: int, smooth: bool, seeds: range, trials: int) -> str:
     robot = ROBOTS[index]
     with np.errstate(all="ignore"):
         gains, rival = search(robot, smooth, trials)
-    runs = [learn(robot, SLUGGISH * gains, smooth, seed, learning) for learning in (False, True)]
-    runs.append(learn(robot, None, smooth, seed))
-    cells = [
-        f"{run.error / rival.error:.2f} ({run.excursion:.1f})" if run.error < np.inf else "crashed" for run in runs
-    ]
+    frozen = [learn(robot, SLUGGISH * gains, smooth, seeds[0], learning=False)]
+    learned = [learn(robot, SLUGGISH * gains, smooth, seed) for seed in seeds]
+    cells = (cell(each, rival) for each in (frozen, learned, [learn(robot, None, smooth, seeds[0])]))
     return f"| {robot.name} | {'path' if smooth else 'steps'} | {rival.excursion:.1f} | {' | '.join(cells)} |"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=0, help="the first")
+    parser.add_argument("--count", type=int, default=5, help="of the runs that learn from gains; the others have one")
     parser.add_argument("--trials", type=int, default=80, help="of the PID's search")
     parser.add_argument("--only", default="", help="run only the loops whose name contains this")
     given = parser.parse_args()
     chosen = [index for index, robot in enumerate(ROBOTS) if given.only in robot.name]
+    seeds = range(given.seed, given.seed + given.count)
     with multiprocessing.Pool() as pool:
         rows = pool.starmap(
-            row, [(each, smooth, given.seed, given.trials) for each in chosen for smooth in (False, True)], 1
+            row, [(each, smooth, seeds, given.trials) for each in chosen for smooth in (False, True)], 1
         )
-    print("\n| Loop | Task | PID's largest error | sluggish gains, frozen | from those gains | from none |")
+    print("\n| Loop | Task | PID's largest error | Sluggish gains, frozen | From those gains | From none |")
     print("|---|---|---|---|---|---|", *rows, sep="\n")
 
 
