@@ -90,6 +90,19 @@ def test_beyond_its_range_it_is_cautious():
     assert abs(rig.hold(0.1, 4.0)[-1]) < 0.005
 
 
+def test_a_law_that_is_taken_back_leaves_the_plant_at_its_point_known():
+    rig = taught()
+    rig.hold(0.0, 2.0)
+    before = gains(rig.controller)
+    rig.controller.set_parameters({"robustness.peak_sensitivity": 1.25})
+    while not any("new gains" in said for said in messages(rig.controller, "gains")):
+        rig.hold(0.05 if rig.output < 0.02 else 0.0, 2.0, steps=70)
+    assert rig.controller.rollback()
+    rows = rig.controller.status[0].schedule
+    assert [round(row[0], 1) for row in rows] == [0.5, 1, 2]
+    assert rows[-1][1:] == pytest.approx(before, rel=0.02)
+
+
 def test_without_its_point_it_is_safe_at_all_of_them():
     rig = taught()
     rig.hold(0.0, 0.5)

@@ -200,11 +200,21 @@ class Scheduler:
         self._in_tune = self._supervisor.laws.live if self._in_tune is before else None
 
     def distrust(self) -> None:
-        """The supervisor has taken the live law back, so the station that it came from goes too."""
-        schedule = self.schedule
-        if schedule is not None and self._supervisor.laws.live is not self._in_tune:
-            kept = tuple(each for each in schedule.stations if not schedule.are_alike(each.point, self.anchor))
-            self.schedule = replace(schedule, stations=kept or schedule.stations)
+        """The supervisor has taken the live law back, so the station that it came from returns to the same law.
+
+        Without the station, the gains there would follow its neighbours, which may be far weaker plants. It goes only
+        after a cut, as what that leaves is never saved.
+        """
+        schedule, laws = self.schedule, self._supervisor.laws
+        if schedule is not None and laws.live is not self._in_tune:
+            kept = []
+            for each in schedule.stations:
+                if not schedule.are_alike(each.point, self.anchor):
+                    kept.append(each)
+                elif laws.uncut is None and laws.live.closes:
+                    law = laws.live.times(math.exp(self._outlook[0] - schedule.outlook(each.point)[0]))
+                    kept.append(Station(each.point, each.plant, Tuning(law.gains, law.shape), None, law))
+            self.schedule = replace(schedule, stations=tuple(kept) or schedule.stations)
             self._outlook = self.schedule.outlook(self.anchor)
         self._scale(self._outlook)
 
