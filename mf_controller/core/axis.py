@@ -163,8 +163,9 @@ class Axis:
             if sign is not None:
                 attendance.heed(sign, response_time)
                 self._losing, was_losing = sign is Sign.LOSING, self._losing
-                # A power cut would pass for another plant. Only once, as it takes lessons to find a wrong sign.
-                if self._losing and not (was_losing or self._learner.recovering or self._learner.activity == "probing"):
+                # A power cut would pass for another plant. But a runaway is the best evidence of a wrong sign.
+                doubted = self._supervisor.laws.proven is None or self._learner.recovering
+                if self._losing and not (was_losing or doubted or self._learner.activity == "probing"):
                     self._learner.interrupt(gap=True)
 
     def _rests(self, measured: float, reference: float) -> bool:

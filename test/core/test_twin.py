@@ -10,7 +10,7 @@ from mf_controller.core.twin.dynamics import Dynamics
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import FRESH, READING, SIGNALS
 from support.bench import Bench
-from support.loops import TOLD, tuned
+from support.loops import TOLD, messages, tuned
 
 RATE_HZ = TOLD["rate_hz"]
 LINEAR = [
@@ -90,7 +90,10 @@ def test_a_repeated_sample_is_no_news_unless_the_sensor_is_coarse(tick, share):
     assert stretch.own(READING).any()
 
 
-def test_a_slow_zero_does_not_close_the_loop_backwards_for_good():
-    bench = Bench(Plant("", transfer([-60, 1], [80, 1], [50, 1]), 1))
+@pytest.mark.parametrize("seed", [0, 4, 6])
+@pytest.mark.first(1)
+def test_a_slow_zero_does_not_close_the_loop_backwards_for_good(seed):
+    bench = Bench(Plant("", transfer([-60, 1], [80, 1], [50, 1]), 1), seed=seed)
     errors, _ = bench.run(0.2, 9000)
+    assert len(messages(bench.controller, "guard")) <= 1  # one runaway shows the sign
     assert np.abs(errors[-500:]).max() < 0.01
