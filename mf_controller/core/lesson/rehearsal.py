@@ -28,7 +28,6 @@ _A_STEP = 0.05  # of the reference's range, in one row
 _OF_THE_RANGE, _OF_THE_ROOM = 0.4, 0.6  # but the step is at least that much of the reference's range, and of the room
 _INSIDE = 0.15  # of the range: a drill starts that far from a limit, or it could only go one way
 _STEP_WEIGHT, _LOAD_WEIGHT = 0.1, 0.25  # of the drills' errors beside the work's, all as logarithms
-_LOAD_AMONG_STEPS = 0.7  # likewise, where the work has steps: the reference model can answer those, but not a load
 _STRONGER = 0.92  # of the gain margin: with that actuator the loop must still settle, rate limit and friction included
 _SLOWER = 1.25  # and with its servo that much slower: a swing behind a rate limit starts on little more than chance
 _JOLT = 2.5  # times the usual load: an actuator that doubles also doubles the command that held the robot
@@ -54,7 +53,6 @@ class Rehearsal:
         steps = changes[self._work.begin - 1 :] > _A_STEP * extent
         answering = np.convolve(steps, np.ones(math.ceil(_ANSWER * response_time + twin.delay)))[: len(steps)] > 0
         self._has_steps, self._calm = bool(steps.any()), ~answering / max(int((~answering).sum()), 1)
-        self._load_weight = _LOAD_AMONG_STEPS if self._has_steps else _LOAD_WEIGHT
 
         self._part = part = int(np.clip(_DRILL * response_time, *_DRILL_ROWS))
         inside, usual = _INSIDE * limits.span, float(np.median(work.own(COMMAND)[-part:]))
@@ -90,7 +88,7 @@ class Rehearsal:
     @property
     def weight(self) -> float:
         """Of all the logarithms in a cost."""
-        return self.work_weight + _STEP_WEIGHT + self._load_weight
+        return self.work_weight + _STEP_WEIGHT + _LOAD_WEIGHT
 
     def cost(self, law: Law) -> float:
         """The logarithm of the error. Below the sensor's noise, an error matters ever less."""
@@ -98,7 +96,7 @@ class Rehearsal:
         step, load = self._size(drill, 1, part), self._size(drill, part, 2 * part)
         if self._aims.costs is None:  # the integral must gather the whole load, also after the drill has ended
             load = max(load, self._load / (abs(law.ki) + 1e-9 * abs(law.kp) + 1e-300) / part / self._stride)
-        cost = _STEP_WEIGHT * math.log(step) + self._load_weight * math.log(load)
+        cost = _STEP_WEIGHT * math.log(step) + _LOAD_WEIGHT * math.log(load)
         cost += self.work_weight * math.log(
             self._size(work, work.begin, len(work.errors)) + self.noise * (self._aims.costs is None)
         )
