@@ -67,7 +67,15 @@ def plant_words(study: Study, rate_hz: float) -> str:
     else:
         nature = "integrating"
     said = [f"{each.name} {each.value:.3g} ± {each.doubt:.2g} {each.unit}".strip() for each in terms.values()]
+    if nature == "integrating" and twin.order == 1 and "lag" in plant:
+        said.append(_as_a_position(plant))
     return ", ".join([nature, *said])
+
+
+def _as_a_position(plant: dict[str, float]) -> str:
+    """A log cannot tell a free mass's speed behind a slow actuator from a damped mass's position."""
+    terms = {"kS": plant.get("dead_band", 0.0), "kV": plant["inertia"], "kA": plant["inertia"] * plant["lag"]}
+    return "or if the output is a position, " + " ".join(f"{name} {each:.3g}" for name, each in terms.items() if each)
 
 
 def fit_words(study: Study, steps: int) -> list[str]:
