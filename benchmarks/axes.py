@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.step_cost import TimedWorker
 from benchmarks.trial import PRACTICE
 from mf_controller import Controller
 from mf_controller.core.arrays import Array
+from mf_controller.core.controller import use_worker
 from mf_controller.simulation.robots import Actuator
 
 RATE_HZ, HOLD, AXES = 500, 600, 7
@@ -36,8 +38,10 @@ def parameters(count: int) -> dict[str, Any]:
     return {"rate_hz": RATE_HZ, "command.min": -1, "command.max": 1, "command.size": count}
 
 
-def mean_cost(count: int, steps: int = 30_000) -> float:
+def mean_costs(count: int, steps: int = 30_000) -> Array:
+    """In seconds: of a step, with the wait for lessons; and of a lesson's CPU."""
     controller, joints, command, spent = Controller(parameters(count)), Joints(count), np.zeros(count), 0.0
+    use_worker(controller, worker := TimedWorker())
     for _ in range(steps):
         signals = joints.advance(command)
         start = time.perf_counter()
@@ -45,7 +49,7 @@ def mean_cost(count: int, steps: int = 30_000) -> float:
         spent += time.perf_counter() - start
     if controller.phase in ("commissioning", "failed"):
         raise RuntimeError(f"{count} axes ended in the phase {controller.phase}")
-    return spent / steps
+    return np.array([spent / steps, np.mean(worker.seconds)])
 
 
 def as_a_node(seconds: float) -> str:
@@ -89,8 +93,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=180, help="of the node's run; 0 leaves it out")
     seconds = parser.parse_args().seconds
-    one, seven = mean_cost(1), mean_cost(AXES)
-    print(f"one axis {1e6 * one:.0f} microseconds a step; seven coupled axes {seven / one:.1f} times that", flush=True)
+    for name, one, seven in zip(("step", "lesson"), mean_costs(1), mean_costs(AXES), strict=True):
+        print(f"a {name}: {1e3 * one:.3g} ms with one axis, and {seven / one:.1f} times that with seven", flush=True)
     if seconds:
         print(as_a_node(seconds))
 

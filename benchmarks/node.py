@@ -126,7 +126,7 @@ def main() -> None:
             held = np.median([[each.rate_hz for each in pair] for pair in rounds], axis=0)
             latency = np.median([[each.latency for each in pair] for pair in rounds], axis=0)
             print(f"{trigger}, {rate_hz:g} Hz: held {held[0]:.1f} Hz (the idle node {held[1]:.1f}); "
-                  f"first command after {max(pair[0].start_up for pair in rounds):.1f} s at most; "
+                  f"first command after {', '.join(f'{pair[0].start_up:.1f}' for pair in rounds)} s; "
                   f"CPU per tick {1e3 * cpu[0]:.2f} ms, {cpu[0] / cpu[1]:.2f} times the idle node's"
                   + f"; latency {1e3 * latency[0]:.2f} ms, {latency[0] / latency[1]:.2f} times" * (trigger != "timer"),
                   flush=True)  # fmt: skip
