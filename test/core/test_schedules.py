@@ -103,6 +103,19 @@ def test_a_law_that_is_taken_back_leaves_the_plant_at_its_point_known():
     assert rows[-1][1:] == pytest.approx(before, rel=0.02)
 
 
+def test_a_point_that_is_left_during_a_trial_keeps_its_tried_gains():
+    rig = taught()
+    rig.hold(0.0, 2.0)
+    before = rig.controller.status[0].schedule[-1]
+    rig.controller.set_parameters({"robustness.peak_sensitivity": 3.0, "robustness.command_jitter": 0.05})
+    references = iter(np.repeat(LEVELS * 3, 150))
+    while not any("new gains" in said for said in messages(rig.controller, "gains")):
+        rig.hold(next(references), 2.0, steps=1)
+    assert rig.controller.status[0].schedule[-1][1] > 1.1 * before[1]
+    rig.hold(0.0, 1.0, steps=61)
+    assert rig.controller.status[0].schedule[-1] == pytest.approx(before)
+
+
 def test_without_its_point_it_is_safe_at_all_of_them():
     rig = taught()
     rig.hold(0.0, 0.5)

@@ -39,6 +39,7 @@ class Scheduler:
         self._smoothing = 1.0  # per step, of an own signal
         self._outlook = self._scaled_for = (0.0, 0.0)  # at the anchor; and what the factors stand for
         self._in_tune: Law | None = None  # the live law, while it is the schedule's own
+        self._replaced: Station | None = None  # by the law that is on trial
 
     @property
     def active(self) -> bool:
@@ -77,6 +78,8 @@ class Scheduler:
         elif self._told.scale > 2 * schedule.scale:  # it began near zero, where ratios mean nothing
             self.schedule = schedule = replace(schedule, scale=self._told.scale)
             self._outlook = self._scaled_for = schedule.outlook(self.anchor)
+        if self._replaced is not None:
+            schedule = self._with_tried_laws(schedule, self._replaced)
         now, self.steps_at_anchor = self.now[schedule.source], self.steps_at_anchor + 1
         outlook = schedule.outlook(now)
         adrift = _apart(outlook, self._outlook, schedule.straddle(now, self.anchor))
@@ -86,6 +89,18 @@ class Scheduler:
         if _apart(outlook, self._scaled_for) > _FINEST:
             self._scale(outlook)
         return None
+
+    def _with_tried_laws(self, schedule: Schedule, replaced: Station) -> Schedule:
+        """Work elsewhere proves nothing. So a point that is left during a trial keeps the softer of its two laws."""
+        if not self._supervisor.laws.on_trial:
+            self._replaced = None
+        elif not schedule.are_alike(replaced.point, self.now[schedule.source]):
+            self._replaced, untried = None, schedule.nearest(replaced.point).law
+            tried, frequency = replaced.law, replaced.plant.bandwidth
+            if tried and untried and tried.sign == untried.sign and _is_softer(tried, untried, frequency):
+                self.schedule = schedule = schedule.including(replaced)
+                self._outlook = schedule.outlook(self.anchor)
+        return schedule
 
     def _scale(self, outlook: tuple[float, float]) -> None:
         gain, caution = outlook[0] - self._outlook[0], outlook[1] - self._outlook[1]
@@ -185,9 +200,12 @@ class Scheduler:
         assert known.predictor is not None
         station = Station(self.anchor, known.predictor, Tuning(live.gains, live.shape), replace(known), live)
         if schedule is not None and (schedule.source == TOLD or not self._told.heard):
+            if schedule.varies and schedule.are_alike((nearest := schedule.nearest(self.anchor)).point, self.anchor):
+                self._replaced = self._replaced or nearest
             self._adopt(new := schedule.including(station), self.anchor, known)
             return "" if schedule.varies or not new.varies else f"the gains now follow the {schedule.source}"
         if self._told.heard:
+            self._replaced = None
             first = replace(station, point=self.anchor if schedule is None else self.now[TOLD])
             self._adopt(Schedule(TOLD, (first,), known.predictor.bandwidth, self._told.scale), first.point, known)
         elif lively is not None and (found := self._variation.add(lively, station)) is not None:
@@ -221,6 +239,7 @@ class Scheduler:
     def restore(self, schedule: Schedule | None, anchor: float, known: Knowledge) -> None:
         self.schedule, self.blind, self._outlook, self.steps_at_anchor = None, False, (0.0, 0.0), math.inf
         self._variation.forget()
+        self._replaced = None
         if schedule is None:
             self._scale(self._outlook)
         else:
