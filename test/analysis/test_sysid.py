@@ -44,7 +44,7 @@ def test_all_four_tests_give_the_physical_terms(tmp_path, capsys):
 def test_a_position_that_passes_for_a_speed_gives_its_own_terms_too(tmp_path, capsys):
     named = ["--command", "voltage", "--measurement", "position", "--limits", "-12", "12"]
     assert main(["tune", str(write(tmp_path / "sysid.json")), *named, "-o", str(tmp_path / "gains.yaml")]) == 0
-    found = re.search(r"a position, kS (\S+) kV (\S+) kA ([\d.]+)", capsys.readouterr().out).groups()
+    found = re.search(r"a position, kS (\S+) kV (\S+) kA (\S+)\.", capsys.readouterr().out).groups()
     assert list(map(float, found)) == pytest.approx([KS, KV, KA], rel=0.05)
 
 

@@ -67,15 +67,17 @@ def plant_words(study: Study, rate_hz: float) -> str:
     else:
         nature = "integrating"
     said = [f"{each.name} {each.value:.3g} ± {each.doubt:.2g} {each.unit}".strip() for each in terms.values()]
-    if nature == "integrating" and twin.order == 1 and "lag" in plant:
-        said.append(_as_a_position(plant))
     return ", ".join([nature, *said])
 
 
-def _as_a_position(plant: dict[str, float]) -> str:
+def position_words(study: Study, rate_hz: float, words: str) -> list[str]:
     """A log cannot tell a free mass's speed behind a slow actuator from a damped mass's position."""
+    plant = study.best.twin.described(rate_hz)
+    if plant["order"] == 2 or "lag" not in plant or not words.startswith("integrating"):
+        return []
     terms = {"kS": plant.get("dead_band", 0.0), "kV": plant["inertia"], "kA": plant["inertia"] * plant["lag"]}
-    return "or if the output is a position, " + " ".join(f"{name} {each:.3g}" for name, each in terms.items() if each)
+    said = " ".join(f"{name} {each:.3g}" for name, each in terms.items() if each)
+    return [f"SysId's names are for a speed. If the output is a position, {said}."]
 
 
 def fit_words(study: Study, steps: int) -> list[str]:
@@ -116,9 +118,11 @@ def summary(tuned: Tuned, axis: int) -> list[str]:
     rate_hz, scene = tuned.samples.rate_hz, tuned.main_scene(axis)
     where = "" if scene.point is None else f" at the operating point {scene.point:.4g}, where it is strongest"
     with np.errstate(all="ignore"):
+        words = plant_words(scene.studies[axis], rate_hz)
         return [
-            f"Plant{where}: {plant_words(scene.studies[axis], rate_hz)}; for a controller at {rate_hz:g} Hz.",
+            f"Plant{where}: {words}; for a controller at {rate_hz:g} Hz.",
             "U is the command's unit and Y the measurement's; ± gives the 95 % interval.",
+            *position_words(scene.studies[axis], rate_hz, words),
             *fit_words(scene.studies[axis], tuned.samples.stride),
             margin_words(tuned.designs[axis]),
         ]
