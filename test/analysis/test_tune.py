@@ -99,6 +99,11 @@ def test_a_delay_of_a_whole_swing_is_no_evidence():
 
 
 @pytest.mark.slow
+def test_one_move_that_only_long_rows_explain_is_no_evidence():
+    assert not tune_robots.gives_gains(5045)
+
+
+@pytest.mark.slow
 def test_a_mass_under_a_steady_load_shows_it(tmp_path, capsys):
     command, output = open_loop_log(Plant("", transfer([0.002], [1, 0.03], [1, 0], [3, 1]), 1, noise=0.001))
     assert tune(tmp_path, (command + 0.3, output)) == 0

@@ -201,7 +201,7 @@ def _in_suitable_rows(traces: Sequence[Trace], steps: int, aims: Aims) -> Study:
     for length in lengths + [_FINER * usual] * (max(len(each.output) for each in traces) > 4 * LONGEST_DELAY * usual):
         try:
             found = _in_rows_of(traces, length, steps, aims)
-            if length > usual and any(map(reacts, traces)) and not _shows_a_long_delay(found):
+            if length > usual and not _overrules_a_refusal(found, any(map(reacts, traces))):
                 break
         except NoResponse as refusal:
             refusals.append(refusal)
@@ -215,9 +215,13 @@ def _in_suitable_rows(traces: Sequence[Trace], steps: int, aims: Aims) -> Study:
     raise refusals[0]
 
 
-def _shows_a_long_delay(found: Study) -> bool:
-    """Within a long row, a command that only reacts seems to lead the output; and so it does by a whole swing."""
-    return found.best.twin.delay * _FINER >= LONGEST_DELAY / 2 and can_be_refuted(found.fit, found.best)
+def _overrules_a_refusal(found: Study, reactive: bool) -> bool:
+    """Few long rows are easy to fit. So they must show a delay that shorter ones could not hold, or pass a test.
+
+    Under feedback it takes both: within a long row the command seems to lead the output, as it does by a whole swing.
+    """
+    shown = found.best.twin.delay * _FINER >= LONGEST_DELAY / 2, can_be_refuted(found.fit, found.best)
+    return all(shown) if reactive else any(shown)
 
 
 def _in_rows_of(traces: Sequence[Trace], length: int, steps: int, aims: Aims) -> Study:
