@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.step_cost import TimedWorker
+from benchmarks.timed_worker import TimedWorker
 from benchmarks.trial import PRACTICE
 from mf_controller import Controller
 from mf_controller.core.arrays import Array

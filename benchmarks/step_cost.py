@@ -7,26 +7,14 @@ import numpy as np
 from simple_pid import PID
 
 from benchmarks.plants import PLANTS
+from benchmarks.timed_worker import TimedWorker
 from benchmarks.trial import PRACTICE, Trial
 from mf_controller import Controller
 from mf_controller.core.arrays import Array
 from mf_controller.core.controller import use_worker
-from mf_controller.core.lesson.worker import Done, Failure, Lesson, Worker
 
 TOLD = {"rate_hz": 50, "command.min": -1, "command.max": 1}
 REMEMBERING = {"critic.kind": "projection", "critic.memory": 2000, "actor.kp": 0.2, "actor.ki": 0.3}
-
-
-class TimedWorker(Worker):
-    def __init__(self) -> None:
-        super().__init__()
-        self.seconds: list[float] = []  # of CPU, for each lesson
-
-    def _run(self, lesson: Lesson, brief: Any) -> Done | Failure:
-        start = time.thread_time()
-        answer = super()._run(lesson, brief)
-        self.seconds.append(time.thread_time() - start)
-        return answer
 
 
 def step_cost(plant_names: list[str], more: dict[str, Any] | None = None) -> str:
