@@ -23,6 +23,7 @@ _DRILL_ROWS = (100, 900)
 _LOAD = 0.05  # of the command's range
 _STEP = 0.25  # of the command's range: what the drill's step asks of a gain of 1 / |P| at the crossover
 _SMALLER_STEPS = (1 / 8, 1 / 3)  # of that step: a servo's rate limit hardly shows in the one, and partly in the other
+_LARGER_STEP = 2  # times the largest so far: the next may be longer, and a slow servo brakes late
 _OVERSHOOT = 0.2  # of those steps: not much more, and the supervisor would end the law's trial
 _A_STEP = 0.05  # of the reference's range, in one row
 _OF_THE_RANGE, _OF_THE_ROOM = 0.4, 0.6  # but the step is at least that much of the reference's range, and of the room
@@ -72,8 +73,9 @@ class Rehearsal:
         self._drill = drill(twin, 2 * part, step, np.repeat([0.0, load], part))
         self._stepping = drill(twin, part, step, np.zeros(part))
         self._step, self._step_of = step, lambda size: drill(twin, part, size, np.zeros(part))
-        # Behind a slow servo, a model that suits the drill's large step may let a small one overshoot.
-        self._smaller_steps = [self.on_a_step_of(share * step) for share in _SMALLER_STEPS if twin.ramp_time]
+        # Behind a slow servo, a model that suits the drill's large step may let one of another size overshoot.
+        others = [*(share * step for share in _SMALLER_STEPS), _LARGER_STEP * self._largest_step]
+        self._other_steps = [self.on_a_step_of(size) for size in others if twin.ramp_time]
         slow = plausible.slowest_servo._replace(ramp_time=_SLOWER * plausible.slowest_servo.ramp_time)
         # Behind a rate limit, a step that does not quite saturate can start a swing that a larger one does not.
         sizes = [self._largest_step, self._largest_step / 2][
@@ -110,8 +112,8 @@ class Rehearsal:
         return float(max(moves @ self._calm / (_CHATTER * aims.jitter), moves.sum() / len(moves) / busiest))
 
     def unrest(self, law: Law) -> float:
-        """Above 1 where a large step leaves a much stronger actuator swinging, or a smaller one overshoots."""
-        overshoots = [self._overshoot(errors(law)) / _OVERSHOOT for errors in self._smaller_steps]
+        """Above 1 where a large step leaves a much stronger actuator swinging, or another overshoots."""
+        overshoots = [self._overshoot(errors(law)) / _OVERSHOOT for errors in self._other_steps]
         return max(*(self._unrest(self._run(stage, law)) for stage in self._stronger), *overshoots, 0.0)
 
     def _overshoot(self, errors: Array) -> float:
@@ -138,7 +140,7 @@ class Rehearsal:
             usual = np.abs(found[0]).sum()
             self._shares = [1.0, _STRONGER_WEIGHT, usual / _STEP_WEIGHT / (np.abs(found[-1]).sum() + 1e-300)]
         found = [share * errors for share, errors in zip(self._shares, found, strict=False)]
-        return np.concatenate(found + [errors(law) for errors in self._smaller_steps[:1]])
+        return np.concatenate(found + [errors(law) for errors in self._other_steps[:1]])
 
     def on_a_step_of(self, size: float) -> Callable[[Law], Array]:
         """A law's errors there, scaled to the drill's own step."""
