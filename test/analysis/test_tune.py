@@ -99,8 +99,9 @@ def test_a_delay_of_a_whole_swing_is_no_evidence():
 
 
 @pytest.mark.slow
-def test_one_move_that_only_long_rows_explain_is_no_evidence():
-    assert not tune_robots.gives_gains(5045)
+@pytest.mark.parametrize("seed", [5045, 6013])
+def test_one_move_that_only_long_rows_explain_is_no_evidence(seed):
+    assert not tune_robots.gives_gains(seed)
 
 
 @pytest.mark.slow

@@ -201,7 +201,7 @@ def _in_suitable_rows(traces: Sequence[Trace], steps: int, aims: Aims) -> Study:
     for length in lengths + [_FINER * usual] * (max(len(each.output) for each in traces) > 4 * LONGEST_DELAY * usual):
         try:
             found = _in_rows_of(traces, length, steps, aims)
-            if length > usual and not _overrules_a_refusal(found, any(map(reacts, traces))):
+            if length > usual and not _shows_a_long_delay(found):
                 break
         except NoResponse as refusal:
             refusals.append(refusal)
@@ -215,13 +215,9 @@ def _in_suitable_rows(traces: Sequence[Trace], steps: int, aims: Aims) -> Study:
     raise refusals[0]
 
 
-def _overrules_a_refusal(found: Study, reactive: bool) -> bool:
-    """Few long rows are easy to fit. So they must show a delay that shorter ones could not hold, or pass a test.
-
-    Under feedback it takes both: within a long row the command seems to lead the output, as it does by a whole swing.
-    """
-    shown = found.best.twin.delay * _FINER >= LONGEST_DELAY / 2, can_be_refuted(found.fit, found.best)
-    return all(shown) if reactive else any(shown)
+def _shows_a_long_delay(found: Study) -> bool:
+    """One that later moves have tested. Few long rows are easy to fit, and any event follows a move by some delay."""
+    return found.best.twin.delay * _FINER >= LONGEST_DELAY / 2 and can_be_refuted(found.fit, found.best)
 
 
 def _in_rows_of(traces: Sequence[Trace], length: int, steps: int, aims: Aims) -> Study:
