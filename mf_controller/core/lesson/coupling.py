@@ -30,13 +30,14 @@ def with_effects(
         twin = in_the_weather_of(fit, evidence.known[0])
         twin = twin._replace(load_pace=max(twin.load_pace, twin.gust_pace / 2, _LEAST_LOAD_PACE))
         found = weigh(fit, twin, basis, np.eye(len(basis))[0], at_work)
-    if not found.answered:
-        return evidence
     weights = found.shown(range(1, len(basis)))
-    if abs(found.weights[0]) < _OWN_SHOWN * found.covariance[0, 0] ** 0.5:
-        return None if afresh and weights[1:].any() else evidence
-    errors = np.abs(found.weights - weights) + np.sqrt(np.diag(found.covariance)) + found.untimely
-    evidence = replace(evidence, errors=errors[1:] / abs(found.weights[0]))
+    doubts = np.sqrt(np.diag(found.covariance)) + found.untimely
+    if not found.answered or abs(found.weights[0]) < _OWN_SHOWN * found.covariance[0, 0] ** 0.5:
+        if afresh:
+            return None if found.answered and weights[1:].any() else evidence
+        # The row stays, so all that the others seem to do is its error.
+        return replace(evidence, errors=(np.abs(found.weights) + doubts)[1:] / (abs(found.weights[0]) + 1e-12))
+    evidence = replace(evidence, errors=(np.abs(found.weights - weights) + doubts)[1:] / abs(found.weights[0]))
     if not weights[1:].any():
         return evidence
     row = weights @ basis / weights[0]

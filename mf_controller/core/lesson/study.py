@@ -38,6 +38,7 @@ from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import REFERENCE, Stretch
 
 USABLE = 0.3  # the largest doubt with which a law is searched for
+_INSEPARABLE = 1.0  # the interaction from which the other loops may cancel this one's gain, and no margin holds
 _SAME_PLANT = 0.2  # in the logarithm of the actuator's gain
 _CHANGED = 0.15  # likewise, for news
 _WORTH_A_PROBE = 0.3  # likewise, where only loads have shown it
@@ -111,6 +112,8 @@ def study(brief: Brief) -> Findings | None:
             with_effects(evidence, calm + material.kept + material.lively, False, bool(material.pieces), random)
             or evidence
         )
+        if evidence.live_works and evidence.interaction > _INSEPARABLE:
+            return Findings(wants_probe=True)
         material = _material(brief := replace(brief, evidence=evidence)) or material
     fitted = _fit_the_twin(brief, material, random)
     plausible, off = fitted.plausible, brief.new_ground or is_off(evidence.recent, fitted.noise)
