@@ -68,15 +68,15 @@ class Pid:
         before = self._kp * self._bridges
         self.feedforward.rescale(factor)
         self._take(law, 0.0)
-        self._soften_trim(before)
+        self.soften_trim(before)
 
     def set_factors(self, integral: float, proportional: float, derivative: float) -> None:
         """On the gains, for an operating point beside the law's own."""
         before, self._factors = self._kp * self._bridges, (integral, proportional, derivative)
         self._set_gains(0.0)
-        self._soften_trim(before)
+        self.soften_trim(before)
 
-    def _soften_trim(self, kp_before: float) -> None:
+    def soften_trim(self, kp_before: float) -> None:
         """What the integral holds beyond the usual command is no load. Lower gains would take it for a large one.
 
         With `kp_before` at 0 nothing is shed, as under the laws of earlier releases' states.

@@ -275,7 +275,9 @@ class Supervisor:
         return True
 
     def _take(self, law: Law, alarm: Alarm | None) -> None:
-        self.laws.previous = None
+        pid, kp_before, self.laws.previous = self._pid, self._pid.gains[1], None
         self.adopt(law, as_change=False)
         if alarm is not None and alarm.half_period:
-            self._pid.recentre(alarm.centre * self._pid.command.span, alarm.command_swing * self._pid.command.span)
+            pid.recentre(alarm.centre * pid.command.span, alarm.command_swing * pid.command.span)
+        else:
+            pid.soften_trim(kp_before)
