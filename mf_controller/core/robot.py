@@ -66,7 +66,7 @@ class Robot:
         return commands
 
     def _commands(self, sample: Sample) -> list[float]:
-        if self._decouplings != [axis.decoupling for axis in self.axes]:
+        if self._mixer_is_stale:
             self._remix()
         if not self._departure.over:
             sample = self._held_back(sample)
@@ -74,14 +74,15 @@ class Robot:
             commands = [axis.act(sample) for axis in self.axes]
             self._allocator.commands = np.array(commands)
             return commands
-        allocator, mixer, survey = self._allocator, self._linkage.mixer, self._survey
-        feedforward = np.array(sample.feedforward)
-        offsets = mixer.effects @ feedforward
+        allocator, survey, feedforward = self._allocator, self._survey, np.array(sample.feedforward)
+        offsets = self._linkage.mixer.effects @ feedforward
         sample = sample._replace(feedforward=offsets.tolist(), applied=self._applied_efforts(sample))
         efforts = np.array([axis.act(sample) for axis in self.axes])
         if all(desk.supervisor.failed for desk in self._desks):
             return list(allocator.stop().tolist())
-        trims = [desk.command.trim for desk in self._desks]
+        if self._mixer_is_stale:  # a law has just been taken back, and its decoupling goes with it
+            efforts += self._follow_the_laws()
+        mixer, trims = self._linkage.mixer, [desk.command.trim for desk in self._desks]
         probe = survey.probe * self._linkage.spans if survey else None
         mixed = allocator.step(efforts, trims, feedforward - mixer.matrix @ offsets, probe)
         for cut in allocator.cuts:
@@ -199,8 +200,19 @@ class Robot:
         settings = behind(self._settings, self._linkage.mixer)
         return [Aims.of(settings, index) for index in range(settings.outputs)]
 
+    @property
+    def _mixer_is_stale(self) -> bool:
+        return self._decouplings != [axis.decoupling for axis in self.axes]
+
     def _remix(self) -> None:
-        """Without a bump, and with the same loads held."""
+        """Without a bump."""
+        allocator, before = self._allocator, self._allocator.mixer
+        self._follow_the_laws()
+        if allocator.mixer is not before:
+            allocator.continue_from(allocator.commands, np.array([desk.command.demand for desk in self._desks]))
+
+    def _follow_the_laws(self) -> Array:
+        """Take the mixer that goes with the live laws. Returns the change of each effort that holds the same loads."""
         allocator, linkage, settings, desks = self._allocator, self._linkage, self._settings, self._desks
         before, trims = allocator.mixer, np.array([desk.command.trim for desk in desks])
         holding = allocator.commands_of(trims)
@@ -210,12 +222,12 @@ class Robot:
         allocator.uses_spares = settings.mixer is None or settings["command.leave_mixer"]
         self._neutral = np.array([each.neutral for each in settings.limits])
         self._working = ~np.isin(np.arange(settings.inputs), self.dead)
-        if linkage.mixer is before:
-            return
-        for axis, aims, change in zip(self.axes, self._aims(), allocator.efforts_of(holding) - trims, strict=True):
-            axis.desk.command.nudge(change)
-            axis.take_aims(aims)
-        allocator.continue_from(allocator.commands, np.array([desk.command.demand for desk in desks]))
+        changes = np.zeros(len(desks))
+        if linkage.mixer is not before:
+            for index, (aims, wanted) in enumerate(zip(self._aims(), allocator.efforts_of(holding), strict=True)):
+                changes[index] = desks[index].command.nudge(wanted - trims[index])
+                self.axes[index].take_aims(aims)
+        return changes
 
     # The operator.
 
