@@ -25,7 +25,7 @@ def blame(
         shielded = index not in learned and any(each in learned for each in tied_to(index))
         if own is not None and drives and (own.mild or not shielded):
             supervisor.answer(own)
-        elif alarm.half_period or drives:
+        elif own is not None:  # the others keep watching: they may be swinging at a pace of their own
             supervisor.look_afresh()
         if drives and laws.live is laws.given and (index in learned or not alarm.mild):
             returned.append(index)
