@@ -1,0 +1,77 @@
+"""A law that is taken back in mid-move leaves nothing behind that would throw the robot."""
+
+import numpy as np
+import pytest
+
+from mf_controller import Controller
+from mf_controller.core.control.law import Law
+from mf_controller.core.lesson import coupling
+from mf_controller.core.safety.blame import blame
+from mf_controller.core.safety.guard import Alarm
+from support.loops import TOLD, messages
+
+SLUGGISH = {"actor.kp": 0.2, "actor.ki": 0.02, "actor.kd": 0.05}
+
+
+def two_axes(**more):
+    controller = Controller({**TOLD, **SLUGGISH, "command.size": 2, "learning.probe_amplitude": 0, **more})
+    return controller, [axis.desk for axis in controller._law.axes]
+
+
+def test_what_a_tight_law_gathered_during_a_step_is_no_load_for_the_users_gains():
+    controller, (desk, _) = two_axes()
+    desk.supervisor.try_out(Law(ki=0.2, kp=2.0, response_time=20))
+    controller.step([0, 0], [0, 0])
+    for _ in range(12):
+        controller.step([0, 0], [0.1, 0])
+    assert controller.command_parts["integral"][0] > 0.2
+    desk.supervisor.return_to_the_given("a neighbour is in trouble")
+    for _ in range(50):
+        command = controller.step([0.1, 0], [0.1, 0])
+    assert abs(command[0]) < 0.05
+
+
+def test_the_users_gains_never_act_through_a_learned_decoupling():
+    controller, desks = two_axes()
+    for desk, row in zip(desks, ([1, -0.9], [-0.9, 1]), strict=True):
+        desk.supervisor.try_out(desk.decoupled(Law(ki=1e-4, kp=0.3, response_time=20), np.array(row)))
+    controller.step([0, 0], [0, 0])
+    for _ in range(5):
+        before = controller.step([-0.1, 0], [0, 0])
+    assert before[1] > 0.05
+
+    def in_trouble(*_):
+        for desk in desks:
+            desk.supervisor.return_to_the_given("trouble")
+
+    desks[0].supervisor.watch = in_trouble
+    after = np.array([controller.step([-0.1, 0], [0, 0]) for _ in range(5)])
+    assert np.abs(after[:, 1]).max() < 0.1 * before[1]
+
+
+def test_an_alarm_on_one_axis_does_not_hide_slower_swings_on_another():
+    controller, desks = two_axes()
+    supervisors = [desk.supervisor for desk in desks]
+    desks[1].supervisor.try_out(Law(ki=1e-4, kp=8.0, response_time=10))
+    supervisors[1].laws.prove()
+    for step in range(300):
+        controller.step([0, 0.1 * np.sin(step * np.pi / 30)], [0, 0])
+        if step % 70 == 69:
+            blame(supervisors, lambda _: [], supervisors[0], Alarm("oscillation", 0.01, 5, 0, 0.05))
+    assert [event for event in controller.take_events() if event.axis == 1 and "oscillation" in event.message]
+
+
+@pytest.mark.parametrize(("error", "learns"), [(0.0, True), (3.0, False)])
+def test_no_law_comes_from_a_row_that_is_too_unsure_for_any_margin(error, learns, monkeypatch):
+    weigh = coupling.weigh
+
+    def unsure(*given):
+        found = weigh(*given)
+        return found._replace(untimely=found.untimely + error)
+
+    monkeypatch.setattr(coupling, "weigh", unsure)
+    controller, random, output = two_axes(**{"learning.probe_amplitude": 0.2})[0], np.random.default_rng(0), np.zeros(2)
+    for _ in range(1200):
+        command = controller.step(output + random.normal(0, 1e-3, 2), [0, 0])
+        output += 0.1 * (np.array([[1, 0.4], [0.4, 1]]) @ command - output)
+    assert bool(messages(controller, "gains")) == learns
