@@ -9,8 +9,10 @@ import threading
 import numpy as np
 import pytest
 
+from mf_controller import Controller
 from mf_controller.core.lesson import study as lessons
 from mf_controller.core.lesson import worker
+from mf_controller.core.lesson.sounding import Ask, sound
 from mf_controller.core.procedure import learner, probing
 from support.bench import Bench
 from support.loops import FROZEN, ROOT, SECOND_RELEASE, TOLD, gains, messages
@@ -97,3 +99,11 @@ def test_it_does_not_probe_for_ever_where_no_study_finds_a_law(monkeypatch):
     bench.run(0.0, 4000)
     assert bench.controller.phase == "failed"
     assert "gave no twin" in bench.controller.status[0].message
+
+
+def test_a_doublet_with_too_few_samples_to_fit_is_unanswered():
+    desk = Controller(TOLD)._law.desk
+    for step in range(12):
+        desk.recording.add((0.1 * (step // 3), step % 3 == 0, 0.01, *[0.0] * 7))
+    evidence = desk.evidence(desk.recording.since(0, 1), (), None, False)
+    assert not sound(Ask(evidence, 0.01, 2, 1.0, 1.0, 0.0, False, False, False)).answered

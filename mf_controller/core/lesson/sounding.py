@@ -17,6 +17,7 @@ from mf_controller.core.lesson.stiffest import stiffest
 from mf_controller.core.settings.allowance import USUAL_PROBE
 from mf_controller.core.twin.identify import effect_shown, identify
 from mf_controller.core.twin.model import Twin
+from mf_controller.core.twin.observer import FIRST_SAMPLES
 from mf_controller.core.twin.prior import LONGEST_DELAY
 from mf_controller.core.twin.stretch import COMMAND, READING
 
@@ -68,6 +69,8 @@ class Sounding(NamedTuple):
 
 
 def sound(ask: Ask) -> Sounding:
+    if ask.evidence.recent.samples <= FIRST_SAMPLES:  # a slow sensor and a short doublet leave nothing to fit
+        return Sounding()
     ask = replace(ask, evidence=_in_rows_that_hold_the_delay(ask.evidence, ask.pulse))
     aims, random = ask.evidence.aims, np.random.default_rng(ask.evidence.seed)
     evidence = with_effects(ask.evidence, [ask.evidence.recent], not ask.answered, False, random)
