@@ -75,3 +75,16 @@ def test_no_law_comes_from_a_row_that_is_too_unsure_for_any_margin(error, learns
         command = controller.step(output + random.normal(0, 1e-3, 2), [0, 0])
         output += 0.1 * (np.array([[1, 0.4], [0.4, 1]]) @ command - output)
     assert bool(messages(controller, "gains")) == learns
+
+
+def test_a_failed_trial_does_not_widen_the_next():
+    controller, (desk, _) = two_axes(**{"learning.room": 0.3})
+    ends = []
+    for _ in range(3):
+        for _ in range(30):
+            controller.step([0, 0], [0, 0])
+        desk.supervisor.try_out(Law(ki=0.01, kp=0.5, response_time=1000))
+        for output in np.append(np.linspace(0, 0.5, 51), np.linspace(0.5, 0, 51)):
+            controller.step([output, 0], [0, 0])
+            ends += [output for each in messages(controller, "guard") if "returned" in each]
+    assert ends == pytest.approx([0.1] * 3, abs=0.015)

@@ -21,6 +21,7 @@ class Excursions:
         self.probed = 0.0  # and the largest that a probe made within its leash
         self.move = 0.0  # of the reference, lately
         self._low = self._high = self._followed = math.nan
+        self._inherited = False
         self.set_pace(1.0)
 
     def set_pace(self, response_time: float) -> None:
@@ -29,6 +30,10 @@ class Excursions:
     def restart(self) -> None:
         """From where the output is at the next sample."""
         self._low, self.size = math.nan, 0.0
+
+    def disown(self) -> None:
+        """The excursion under way is another law's doing. Were it usual, each failed trial would widen the next."""
+        self._inherited = True
 
     def add(self, measured: float, reference: float, proven: bool) -> None:
         low, high = (measured, reference) if measured < reference else (reference, measured)
@@ -39,7 +44,8 @@ class Excursions:
         self.size = size = max(measured - self._high, self._low - measured, 0.0)
         self._followed += self._following * (reference - self._followed)
         self.move = max(abs(reference - self._followed), self.move * (1 - self._following))
-        if proven:
+        self._inherited = self._inherited and size > self.usual
+        if proven and not self._inherited:
             self.usual = max(self.usual * self._keeping, size)
 
     @property

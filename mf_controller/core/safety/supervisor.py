@@ -277,6 +277,7 @@ class Supervisor:
     def _take(self, law: Law, alarm: Alarm | None) -> None:
         pid, kp_before, self.laws.previous = self._pid, self._pid.gains[1], None
         self.adopt(law, as_change=False)
+        self.excursions.disown()
         if alarm is not None and alarm.half_period:
             pid.recentre(alarm.centre * pid.command.span, alarm.command_swing * pid.command.span)
         else:
