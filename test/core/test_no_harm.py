@@ -74,6 +74,13 @@ def test_motors_that_get_power_late_are_not_shaken_for_long(late):
     assert np.abs(bench.run(0.2, 350)[0][-50:]).max() < 0.01
 
 
+@pytest.mark.parametrize("late", [1115, 1130])
+def test_power_that_comes_in_a_long_doublet_is_not_taken_for_delay_and_friction(late):
+    bench = Bench("thruster")
+    bench.run(0.0, late, moves=False)
+    assert len(commission(bench)[0]) < 1200
+
+
 def test_new_gains_stay_near_proven_ones_and_are_on_probation_until_the_robot_has_moved():
     bench = Bench("lag", {"actor.kp": 0.2, "actor.ki": 0.1})
     bench.run(0.0, 2000)

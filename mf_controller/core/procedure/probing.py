@@ -24,6 +24,7 @@ _STAGGER = 5  # steps between the first doublets of two axes, which the fit must
 _NOISIER = 2  # times the least noise so far, at most
 VISIBLE = 7  # noise deviations, peak to peak
 _SUDDEN = 40  # likewise: more than a doublet can bring after one that showed nothing
+_CONTRIVED = 0.5  # of a doublet's amplitude: friction that large, behind a delay of a pulse, only mimics the data
 ADRIFT = 12  # noise deviations from the start, which no doublet so far explains
 _FAR_ADRIFT = (90, 0.5)  # noise deviations, and share of the room: that far, whatever the cause
 _RINGING = 3  # times its mean distance: a falling mass ends a doublet no further off, and a ringing one may
@@ -104,7 +105,7 @@ class Probe:
             if self._answered or self._movement > VISIBLE * self._noise:
                 self._check_that_it_is_free()
                 sounding = yield from self._sound()
-            explained = sounding.answered and sounding.twins
+            explained = sounding.answered and sounding.twins and not self._is_contrived(sounding.twins[0])
             if was_silent and not explained and self._movement > self._slack * _SUDDEN * self._noise:
                 self._slack *= 2
                 self._start_afresh()  # likewise: no twin explains both that and the silence before it
@@ -115,6 +116,11 @@ class Probe:
                 return Probed(self._recorded().restrided(self._stride), sounding.twins, sounding.effects)
             else:
                 self._follow(sounding)
+
+    def _is_contrived(self, twin: Twin) -> bool:
+        """Power that came in mid-doublet looks like a delay, and the silence before it like friction of its size."""
+        threshold = twin.dead_band + twin.friction
+        return twin.delay * twin.stride > self._pulse and threshold > _CONTRIVED * self._amplitude
 
     def _follow_the_survey(self, lead: Lead) -> Steps[None]:
         """Its doublets show enough to hold the output by."""
