@@ -15,6 +15,7 @@ from mf_controller.core.control.shape import Shape
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
+from mf_controller.core.lesson.rehearsal import EVERYDAY_LOAD
 from mf_controller.core.lesson.worker import Turns
 from mf_controller.core.procedure.chatter import HEARD, report_chatter
 from mf_controller.core.procedure.desk import Desk
@@ -36,7 +37,6 @@ from mf_controller.core.status import NEW_GAINS, AxisStatus
 from mf_controller.core.weights import PID_TO_WINDOW
 
 _PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm
-_NO_LOAD = 0.05  # of the range: the load of the rehearsal's drill, and so an everyday one
 _AIMS = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
 
 
@@ -256,7 +256,7 @@ class Axis:
     def may_let_go(self) -> bool:
         """It began in an open loop, and needs about the command that it had then."""
         load = abs(self._pid.usual_command - self._supervisor.starting_command)
-        return self._supervisor.self_started and load < _NO_LOAD * self._command.span
+        return self._supervisor.self_started and load < EVERYDAY_LOAD * self._command.span
 
     @property
     def has_a_twin(self) -> bool:

@@ -20,7 +20,7 @@ from mf_controller.core.twin.stretch import COMMAND, FEEDFORWARD, FRESH, HELD, R
 _WARM_UP = 40  # rows in which the observer and the law's filters fill
 _DRILL = 16  # response times for each of a drill's two parts
 _DRILL_ROWS = (100, 900)
-_LOAD = 0.05  # of the command's range
+EVERYDAY_LOAD = 0.05  # of the command's range
 _STEP = 0.25  # of the command's range: what the drill's step asks of a gain of 1 / |P| at the crossover
 _SMALLER_STEPS = (1 / 8, 1 / 3)  # of that step: a servo's rate limit hardly shows in the one, and partly in the other
 _LARGER_STEP = 2  # times the largest so far: the next may be longer, and a slow servo brakes late
@@ -58,7 +58,7 @@ class Rehearsal:
         self._part = part = int(np.clip(_DRILL * response_time, *_DRILL_ROWS))
         inside, usual = _INSIDE * limits.span, float(np.median(work.own(COMMAND)[-part:]))
         command = min(max(usual, limits.low + inside), limits.high - inside)
-        load = math.copysign(_LOAD * limits.span, limits.low + limits.high - 2 * command)  # from the nearer limit
+        load = math.copysign(EVERYDAY_LOAD * limits.span, limits.low + limits.high - 2 * command)  # off the nearer end
         answer = abs(plausible.response(np.array([plausible.crossover]))[0])
         room = aims.allowance.room if aims.has_room else 0.0
         step = max(_STEP * limits.span * answer, _OF_THE_RANGE * extent, _OF_THE_ROOM * room)
