@@ -25,6 +25,7 @@ _EXPLAINED = 0.8  # noise deviations: the median miss of an exact twin is 0.67
 _FAINT, _SAME_SEA = 0.1, 0.8  # a resonance's share, and the logarithm of its frequency over the waves'
 _FASTEST_MODE = 1.9  # radians per row; one at the prior's bound only mimics part of a row's delay
 _UNFELT = 0.3  # a resonance's peak, share / (2 damping), below which it only fits the twin's small flaws
+_AUDIBLE = 3  # noise deviations from a full command at a resonance: at less, the jitter limit keeps the loop off it
 _TOO_SLOW = 120  # rows: a zero beside a lag that long stands for a wandering load
 _LOAD_PACES = (0.1, 0.25, 0.6)  # radians per row
 _STARTS_FITTED = 5
@@ -105,6 +106,11 @@ def _may_be_a_mass(twin: Twin) -> bool:
     return twin.order == 1 and twin.lag > 4 and abs(twin.damping) * twin.lag < 0.2
 
 
+def _is_inaudible(fit: Fit, twin: Twin) -> bool:
+    """No command could ring that resonance, so it only fits the twin's flaws at lower frequencies."""
+    return bool(abs(twin.response(np.array([twin.mode]))[0]) * fit.reach < _AUDIBLE * fit.noise)
+
+
 def _is_a_second_wave(twin: Twin) -> bool:
     """The observer can follow one with a resonance that the command hardly stirs."""
     near = twin.wave_pace and twin.mode and abs(math.log(twin.mode / twin.wave_frequency)) < _SAME_SEA
@@ -171,7 +177,7 @@ def _pruned(fit: Fit, found: Estimate) -> Estimate:
     """Without the terms and changes that the data does not show. Of two that stand in for each other, one stays."""
     twin = found.twin
     unfelt = twin.mode > _FASTEST_MODE or abs(twin.mode_share) < _UNFELT * 2 * twin.mode_damping
-    if twin.mode_share and (unfelt or _is_a_second_wave(twin)):
+    if twin.mode_share and (unfelt or _is_inaudible(fit, twin) or _is_a_second_wave(twin)):
         found = fit.refine(Estimate(found.twin._replace(mode_share=0.0), found.changes), 4)
     if found.twin.lag > _TOO_SLOW and abs(found.twin.lead) > _TOO_SLOW / 4:  # to all that was seen, they are a gain
         plain = found.twin._replace(mobility=found.twin.mobility * found.twin.lead / found.twin.lag, lag=1.5, lead=0.0)
