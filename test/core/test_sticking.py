@@ -70,3 +70,12 @@ def test_after_a_restart_it_turns_without_an_alarm_or_a_probe():
     bench.controller.restore_state(turned({})[0].controller.export_state())
     bench.run(TURNS, len(TURNS))
     assert not [event for event in bench.controller.take_events() if event.kind in ("guard", "fault", "commissioning")]
+
+
+@pytest.mark.parametrize("seed", [5, 7, 8])
+@pytest.mark.first(1)
+def test_a_band_nearly_as_wide_as_the_largest_probe_is_told_from_a_weak_plant(seed):
+    bench = Bench(Plant("", transfer([1], [25, 1], [4, 1]), 2, noise=0.001), seed=seed)
+    errors, _ = bench.run(np.repeat([0.0, 0.25], [2500, 3000]), 5500, act=lambda step, u: u - np.clip(u, -0.43, 0.43))
+    assert bench.controller.status[0].plant["dead_band"] == pytest.approx(0.43, abs=0.02)
+    assert np.abs(errors[-100:]).max() < 0.01

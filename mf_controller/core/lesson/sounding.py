@@ -158,5 +158,6 @@ def _next_probe(
             size = math.sqrt(low * high)
         return fixed + low * shape
 
-    probe = sized(0 * slow, slow, _SLOW_SHARE * largest, _SLOW_SHARE * wanted)
+    dead = min(twin.dead_band, largest)  # only two levels beyond it tell it from a weaker plant
+    probe = sized(0 * slow, slow, dead + _SLOW_SHARE * (largest - dead), _SLOW_SHARE * wanted)
     return sized(probe, quick, largest - probe[0], wanted)
