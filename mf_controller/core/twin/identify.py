@@ -22,6 +22,7 @@ _WORTH_FITTING = 60.0  # log-likelihood behind the best, from where more terms m
 DELAYS = (0, 1.5, 3, 5, 8, 12, 17, 24, 33, 45, 60, 80, 105)  # rows
 BODIES = {1: ((0.003, 1.5), (0.03, 1.5), (0.4, 0.3), (0.03, 12)), 2: ((0.005, 1.5), (0.1, 1.5), (0.03, 12))}
 _EXPLAINED = 0.8  # noise deviations: the median miss of an exact twin is 0.67
+_UNSHOWN = 0.5  # the standard error of the mobility's logarithm, from which the command may have no effect
 _FAINT, _SAME_SEA = 0.1, 0.8  # a resonance's share, and the logarithm of its frequency over the waves'
 _FASTEST_MODE = 1.9  # radians per row; one at the prior's bound only mimics part of a row's delay
 _UNFELT = 0.3  # a resonance's peak, share / (2 damping), below which it only fits the twin's small flaws
@@ -49,7 +50,9 @@ def identify(
         found = _best_of_each_order(found + _behind_a_slow_servo(fit, known[0]))
     if not found or (thorough and not _explains(fit, found[0])):
         found = _best_of_each_order(found + _from_scratch(fit, [blank]))
-    if thorough and fit.effort < _EFFORT / 3 and not _explains(fit, found[0]):
+    # A robot that mostly sticks has small misses under any twin. Where gains are known to work, the command acts.
+    stuck = bool(blank.mobility) and found[0].covariance[0, 0] > _UNSHOWN**2
+    if thorough and fit.effort < _EFFORT / 3 and (stuck or not _explains(fit, found[0])):
         found = _best_of_each_order(found + _from_scratch(fit, [*ringing(fit, found[0], blank), *sticking(fit, blank)]))
     found = [fit.refine(each, 6, more=_SMOOTH) for each in found if each.cost < found[0].cost + _WORTH_FITTING]
     found = _best_of_each_order([_pruned(fit, each) for each in found])
