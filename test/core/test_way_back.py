@@ -61,20 +61,37 @@ def test_an_alarm_on_one_axis_does_not_hide_slower_swings_on_another():
     assert [event for event in controller.take_events() if event.axis == 1 and "oscillation" in event.message]
 
 
-@pytest.mark.parametrize(("error", "learns"), [(0.0, True), (3.0, False)])
-def test_no_law_comes_from_a_row_that_is_too_unsure_for_any_margin(error, learns, monkeypatch):
-    weigh = coupling.weigh
+def coupled_run(monkeypatch, errors, reference):
+    """Two coupled lags, whose rows are in doubt by each step's error."""
+    weigh, error = coupling.weigh, 0.0
 
     def unsure(*given):
         found = weigh(*given)
         return found._replace(untimely=found.untimely + error)
 
     monkeypatch.setattr(coupling, "weigh", unsure)
-    controller, random, output = two_axes(**{"learning.probe_amplitude": 0.2})[0], np.random.default_rng(0), np.zeros(2)
-    for _ in range(1200):
-        command = controller.step(output + random.normal(0, 1e-3, 2), [0, 0])
+    (controller, desks), random = two_axes(**{"learning.probe_amplitude": 0.2}), np.random.default_rng(0)
+    output = np.zeros(2)
+    for step in range(len(errors)):
+        error = errors[step]
+        command = controller.step(output + random.normal(0, 1e-3, 2), reference(step))
         output += 0.1 * (np.array([[1, 0.4], [0.4, 1]]) @ command - output)
+    return controller, [desk.supervisor.laws for desk in desks]
+
+
+@pytest.mark.parametrize(("error", "learns"), [(0.0, True), (3.0, False)])
+def test_no_law_comes_from_a_row_that_is_too_unsure_for_any_margin(error, learns, monkeypatch):
+    controller, _ = coupled_run(monkeypatch, [error] * 1200, lambda _: [0, 0])
     assert bool(messages(controller, "gains")) == learns
+
+
+@pytest.mark.parametrize("error", [0.0, 3.0])
+def test_a_decoupling_that_the_work_puts_in_doubt_ends_before_any_swing(error, monkeypatch):
+    controller, laws = coupled_run(
+        monkeypatch, [0.0] * 1200 + [error] * 1200, lambda step: 0.1 * (step > 1200) * (step // np.array([90, 130]) % 2)
+    )
+    assert [each.live is each.given for each in laws] == [bool(error)] * 2
+    assert ["decoupling" in each for each in messages(controller, "guard")] == [True] * 2 * bool(error)
 
 
 def test_a_failed_trial_does_not_widen_the_next():

@@ -80,6 +80,7 @@ class Findings(NamedTuple):
     theta: Array | None = None  # the law's value
     comparison: Comparison = Comparison()
     live_peak: float = math.nan
+    inseparable: bool = False  # no margin is known for any decoupling, the live one included
 
 
 class Material(NamedTuple):
@@ -113,7 +114,7 @@ def study(brief: Brief) -> Findings | None:
             or evidence
         )
         if evidence.live_works and evidence.interaction > _INSEPARABLE:
-            return Findings(wants_probe=True)
+            return Findings(wants_probe=True, inseparable=True)
         material = _material(brief := replace(brief, evidence=evidence)) or material
     fitted = _fit_the_twin(brief, material, random)
     plausible, off = fitted.plausible, brief.new_ground or is_off(evidence.recent, fitted.noise)

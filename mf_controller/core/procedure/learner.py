@@ -220,6 +220,9 @@ class Learner:
             changed = bool(findings.twins) and (yield from self._take(findings))
             self._patience = 0 if changed else min(2 * self._patience + 1, _MOST_LOOKS)
         self.studying = False
+        laws = self._supervisor.laws
+        if findings is not None and findings.inseparable and laws.live.decoupling and laws.given is not None:
+            self._supervisor.withdraw("the work no longer shows that the decoupling holds")
 
     def _brief(self) -> Brief:
         desk, laws, self.studying = self.desk, self._supervisor.laws, True

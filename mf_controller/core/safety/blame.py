@@ -33,3 +33,11 @@ def blame(
         for other in (each for each in tied_to(index) if each in learned and each not in returned):
             supervisors[other].return_to_the_given(f"axis {index}, which this one is coupled to, is in trouble")
             returned.append(other)
+
+
+def withdraw(supervisors: Sequence[Supervisor], tied_to: Callable[[int], list[int]], by: Supervisor, said: str) -> None:
+    """Before any trouble: in mid-swing, the user's gains might let a fast joint coast."""
+    index = supervisors.index(by)
+    for each in (supervisors[other] for other in (index, *tied_to(index))):
+        if each.laws.live is not each.laws.given:
+            each.return_to_the_given(said)

@@ -44,6 +44,7 @@ class Supervisor:
         self.probe_size = 0.0  # of the probe that has been let in
         self.nearby_probe = 0.0  # the largest that another axis plays, as a share of its range
         self.alarmed: Callable[[Alarm], None] = self.answer  # a whole robot first finds the axis to blame
+        self.withdraw: Callable[[str], None] = self.return_to_the_given  # and takes the axes tied to it along
         self._leash = math.inf
         self._doubted_from: float | None = None  # the command when the sign fell in doubt
         self._pid, self._notes, self._upset = pid, notes, upset
