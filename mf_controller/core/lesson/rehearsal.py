@@ -76,14 +76,17 @@ class Rehearsal:
         # Behind a slow servo, a model that suits the drill's large step may let one of another size overshoot.
         others = [*(share * step for share in _SMALLER_STEPS), _LARGER_STEP * self._largest_step]
         self._other_steps = [self.on_a_step_of(size) for size in others if twin.ramp_time]
-        slow = plausible.slowest_servo._replace(ramp_time=_SLOWER * plausible.slowest_servo.ramp_time)
+        gain = _STRONGER * min(aims.peak_sensitivity / (aims.peak_sensitivity - 1), _MOST_MARGIN)
+        # The gain may rise ahead of the servo and the dead band, as with a supply's voltage. In commands, both shrink.
+        ramp_time = max(gain * twin.ramp_time, _SLOWER * plausible.slowest_servo.ramp_time)
+        slow = twin._replace(ramp_time=ramp_time, dead_band=twin.dead_band / gain)
         # Behind a rate limit, a step that does not quite saturate can start a swing that a larger one does not.
         sizes = [self._largest_step, self._largest_step / 2][
             : 1 + bool(twin.ramp_time or limits.largest_move < math.inf)
         ]
         self._stronger = [drill(slow, 2 * part, size, np.full(2 * part, -_JOLT * load), _STEP_BACK) for size in sizes]
         for each in self._stronger:
-            each.body.gain = _STRONGER * min(aims.peak_sensitivity / (aims.peak_sensitivity - 1), _MOST_MARGIN)
+            each.body.gain = gain
         self._load = abs(load) / max(twin.slope(each) for each in (limits.low, limits.high))
         self._shares: list[float] = []
 
