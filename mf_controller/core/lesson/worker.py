@@ -13,6 +13,7 @@ from mf_controller.core.lesson import stage
 
 COMPILED = not stage.__file__.endswith(".py")
 LONGEST_LESSON = 20.0 if COMPILED else 1200.0  # seconds: some fifty times what a long one takes
+_UNHURRIED = 10  # steps for a lesson, of which it can spare one
 
 Lesson = Callable[[Any], Any]
 
@@ -89,9 +90,13 @@ class Turns:
         try:
             while self._queue[0] is not own:
                 yield 0.0
-            self.worker.begin(lesson, brief())
-            for _ in range(math.ceil(steps)):
-                yield 0.0
+            made, due = brief(), math.ceil(steps)
+            start = int(due >= _UNHURRIED)  # the brief and the hand-over each cost a step's time, so they get one each
+            for step in range(due + 1):
+                if step == start:
+                    self.worker.begin(lesson, made)
+                if step < due:
+                    yield 0.0
             while self.catching_up or (answer := self.worker.collect()) is None:
                 yield 0.0
             return answer
