@@ -285,7 +285,7 @@ class Axis:
         self.desk.recording.leave_gap()
 
     def commission_afresh(self) -> None:
-        """The robot is leaving the state in which this axis was probed."""
+        """What was probed no longer holds: the robot is setting off, or the mixer was wrong."""
         self._probe, self.desk.hold, self.desk.lead, self.desk.standing = 0.0, None, None, Standing()
         self._supervisor.open_loop()
         self._learner.known = Knowledge()

@@ -27,6 +27,7 @@ from mf_controller.core.signals.sample import Sample
 from mf_controller.core.status import BY_URGENCY, AxisStatus
 from mf_controller.core.weights import critic_behind
 
+_MOST_PAIRINGS = 3  # surveys, after which an output's own probe runs until it gives up
 _NEEDS_A_MIXER = "gains for more commands than outputs need command.mixer, which says what they act on"
 
 
@@ -52,7 +53,7 @@ class Robot:
         self._departure = Departure(self._desks, self._go_ahead, self._start_over)
         self._surveyed = settings.mixer is None and settings.weights is None  # the mixer is its own to find
         self._survey = Survey(self._desks, spans, self._on_found) if self._surveyed else None
-        self._given_up: Survey | None = None
+        self._pairings = 1
         self._normed: tuple[list[Any], float] = [], 0.0  # what Theta was made of, and its norm
         self._stored: StoredRobot | None = None
         self._recipe, self._sent = self._run(), self._allocator.commands
@@ -96,6 +97,8 @@ class Robot:
         sent = tuple(self._from_neutral(self._sent))
         for axis in self.axes:
             axis.work(sent)
+        if any(desk.mispaired for desk in self._desks):
+            self._pair_again()
         if all(axis.drives for axis in self.axes) and not self._departure.under_way:
             next(self._recipe)
         elif self._survey is not None:
@@ -156,7 +159,7 @@ class Robot:
                 self.axes[index].fail(str(cause))
         else:
             self._report(None, "commissioning", _describe(self._linkage.mixer))
-        self._survey, self._given_up = None, survey if survey.unknown else None
+        self._survey = None
 
     def _on_found(self, index: int, effects: Array) -> None:
         assert self._survey is not None
@@ -178,9 +181,27 @@ class Robot:
         for index, axis in enumerate(self.axes):
             if index not in leaving and (axis.phase == "commissioning" or axis.may_let_go):
                 axis.commission_afresh()
+        self._begin_again()
+
+    def _pair_again(self) -> None:
+        """A row is only the survey's word until a loop has closed on it."""
+        said = ", ".join(str(index) for index, desk in enumerate(self._desks) if desk.mispaired)
+        for desk in self._desks:
+            desk.mispaired = False
+        if not self._surveyed or self._pairings >= _MOST_PAIRINGS:
+            return
+        self._pairings += 1
+        self._report(None, "commissioning", f"output {said} answers only to other commands than were found for it")
+        for axis in self.axes:
+            if not axis.desk.supervisor.closed:
+                axis.commission_afresh()
+        self._begin_again()
+
+    def _begin_again(self) -> None:
+        """With a new survey for the outputs whose loops are open, where the mixer is its own to find."""
         if self._surveyed:
             linkage, laws = self._linkage, [desk.supervisor.laws.live for desk in self._desks]
-            self._survey, self._given_up = Survey(self._desks, linkage.spans, self._on_found), None
+            self._survey = Survey(self._desks, linkage.spans, self._on_found)
             closed = [index for index, law in enumerate(laws) if law.closes]
             self._survey.rows = {each: linkage.effects[each].of(laws[each]) * linkage.spans for each in closed}
             linkage.take_found(self._survey.rows, None, laws)
@@ -243,7 +264,7 @@ class Robot:
         elif new_gains and self._surveyed:  # they act on the efforts as those now are
             linkage.rebase(Mixer.sharing(linkage.mixer.effects, linkage.spans) if self.dead else linkage.mixer)
         if remixed or new_gains:
-            self._survey = self._given_up = None
+            self._survey = None
             self._surveyed = self._surveyed and not remixed
         self._remix()
         for axis, aims in zip(self.axes, self._aims(), strict=True):
@@ -262,15 +283,17 @@ class Robot:
         self._start_over()
 
     def retune(self) -> None:
-        """A dead actuator gets another chance, and so does a survey that failed."""
-        self.dead = ()
+        """A dead actuator gets another chance, and an output that was given up gets another survey."""
+        self.dead, self._pairings = (), 1
         self._remix()
         self._leave_the_stop()
-        if self._given_up is not None:
-            self._survey, self._given_up = self._given_up.again(), None
+        lost = self._surveyed and any(desk.supervisor.failed for desk in self._desks)
         for axis in self.axes:
             axis.retune()
-        self._start_over()
+        if lost and not all(desk.supervisor.closed for desk in self._desks):
+            self._begin_again()
+        else:
+            self._start_over()
 
     def rollback(self) -> bool:
         return sum(axis.rollback() for axis in self.axes) > 0
@@ -295,7 +318,7 @@ class Robot:
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         stored = self._stored = StoredRobot.restore(state, self._settings)
-        self._survey, self._given_up, self.dead = None, None, ()
+        self._survey, self.dead = None, ()
         self._linkage.rebase(stored.base)
         self._remix()
         for axis, entry in zip(self.axes, stored.axes, strict=True):

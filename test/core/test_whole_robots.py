@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 from benchmarks import axes
 from mf_controller import Controller, ParameterError, StateError
 from mf_controller.core.lesson.recording import MOST_ROWS, Recording
-from mf_controller.core.procedure.survey import free_part
+from mf_controller.core.procedure.survey import Survey, free_part
 from mf_controller.core.twin.stretch import COMMAND, SIGNALS
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run
@@ -136,6 +136,27 @@ def test_outputs_that_cannot_be_steered_stop_it(effects, cause):
     assert controller.phase == "failed"
     assert cause in controller.status[1].message
     assert (commands[-1] == 0.01).all()
+
+
+def test_a_wrong_pairing_is_surveyed_again(monkeypatch):
+    hand_over, crossed = Survey._hand_over, {0: np.array([0.0, 1.0]), 1: np.array([1.0, 0.0])}
+    monkeypatch.setattr(Survey, "_hand_over", lambda self, index, row: hand_over(self, index, crossed.pop(index, row)))
+    controller, plant = sized(np.eye(2), **{"learning.room": 0.1}), Mixing(np.eye(2))
+    outputs, _ = drive(controller, plant, [0, 0], 1200)
+    assert [said for said in messages(controller, "commissioning") if "answers only to other commands" in said]
+    assert np.abs(outputs).max() < 0.1
+    assert drive(controller, plant, [0.1, -0.1], 300)[0][-1] == pytest.approx([0.1, -0.1], abs=0.005)
+
+
+def test_retune_surveys_again_once_a_motor_has_its_power():
+    effects = [[1, 1], [-1, 1]]
+    controller, plant = sized(effects, **{"learning.room": 0.1}), Mixing([[1, 0], [-1, 0]])
+    drive(controller, plant, [0, 0], 500)
+    assert controller.phase == "failed"
+    plant.effects = np.array(effects, float)
+    controller.retune()
+    assert np.abs(drive(controller, plant, [0, 0], 1500)[0]).max() < 0.1
+    assert drive(controller, plant, [0.1, -0.1], 400)[0][-1] == pytest.approx([0.1, -0.1], abs=0.005)
 
 
 @pytest.mark.parametrize(

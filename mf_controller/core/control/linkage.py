@@ -74,7 +74,7 @@ class Linkage:
         if newest is not None:
             rows[newest] = found[newest]
         for index in (each for each in range(len(spans)) if each not in found):
-            known = np.array(list(rows.values()))
+            known = np.reshape(list(rows.values()), (-1, len(spans)))
             free = np.eye(len(spans)) - np.linalg.pinv(known) @ known
             row = free[index if free[index, index] > _OWN_COMMAND else int(np.diag(free).argmax())]
             rows[index] = row / np.abs(row).max()

@@ -66,6 +66,7 @@ class Sounding(NamedTuple):
     hold: Law = Law()  # for an output that drifts
     effects: Array | None = None  # that go with the twins
     standby: Law = Law()  # for an open loop's output, should it get away during that doublet
+    moved_by_others: bool = False  # on a whole robot, and not by this effort
 
 
 def sound(ask: Ask) -> Sounding:
@@ -75,7 +76,7 @@ def sound(ask: Ask) -> Sounding:
     aims, random = ask.evidence.aims, np.random.default_rng(ask.evidence.seed)
     evidence = with_effects(ask.evidence, [ask.evidence.recent], not ask.answered, False, random)
     if evidence is None:
-        return Sounding()
+        return Sounding(moved_by_others=True)
     ask = replace(ask, evidence=evidence)
     fit, noise = evidence.fit([evidence.recent])
     fit.effort = -_SPARE_EFFORT

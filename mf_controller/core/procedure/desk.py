@@ -57,6 +57,7 @@ class Desk:
         self.standing, self.adopts = Standing(), "always"
         self.doubt = math.inf  # of the twin, during a probe
         self.lead: Lead | None = None
+        self.mispaired = False  # its first probe shows that only the other efforts move this output
         self.index, self._seed, self._lessons = seed[-1], seed, 0
 
     @property

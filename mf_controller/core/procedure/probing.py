@@ -25,6 +25,7 @@ _NOISIER = 2  # times the least noise so far, at most
 VISIBLE = 7  # noise deviations, peak to peak
 _SUDDEN = 40  # likewise: more than a doublet can bring after one that showed nothing
 _CONTRIVED = 0.5  # of a doublet's amplitude: friction that large, behind a delay of a pulse, only mimics the data
+_AS_LARGE, _MOST_UNHEEDED = 0.5, 3  # of the others' probes; such doublets in a row, while only those move the output
 ADRIFT = 12  # noise deviations from the start, which no doublet so far explains
 _FAR_ADRIFT = (90, 0.5)  # noise deviations, and share of the room: that far, whatever the cause
 _RINGING = 3  # times its mean distance: a falling mass ends a doublet no further off, and a ringing one may
@@ -110,6 +111,7 @@ class Probe:
                 self._slack *= 2
                 self._start_afresh()  # likewise: no twin explains both that and the silence before it
             elif not sounding.answered:
+                self._doubt_the_pairing(sounding)
                 self._grow_unanswered()
             elif self._is_sure(sounding):
                 self._supervisor.excursions.probed = max(float(np.abs(self._outputs).max()), self._farthest)
@@ -121,6 +123,13 @@ class Probe:
         """Power that came in mid-doublet looks like a delay, and the silence before it like friction of its size."""
         threshold = twin.dead_band + twin.friction
         return twin.delay * twin.stride > self._pulse and threshold > _CONTRIVED * self._amplitude
+
+    def _doubt_the_pairing(self, sounding: Sounding) -> None:
+        """A doublet that is smaller than the others' may go unnoticed beside them."""
+        desk = self._desk
+        as_large = self._amplitude >= _AS_LARGE * self._supervisor.nearby_probe * desk.aims.limits.span
+        self._unheeded = self._unheeded + as_large if sounding.moved_by_others else 0
+        desk.mispaired = self._unheeded >= _MOST_UNHEEDED and not self._supervisor.closed
 
     def _follow_the_survey(self, lead: Lead) -> Steps[None]:
         """Its doublets show enough to hold the output by."""
@@ -134,7 +143,7 @@ class Probe:
         self._began, self._answered, self._desk.doubt = self._desk.recording.steps, False, math.inf
         self._twins, self._effects, self._standby = (), None, Law()
         self._doublets, self._boldness, self._expected, self._movement = 0, 1.0, 0.0, 0.0
-        self._repeats = self._at_the_largest = 0
+        self._repeats = self._at_the_largest = self._unheeded = 0
         self._steps = 0 if self._slack < 8 else self._steps
         self._plain(TINY * self._desk.aims.limits.span, FIRST_PULSE)
 

@@ -74,11 +74,6 @@ class Survey:
         free: Array = null_space(np.array(list(self.rows.values()))).T if self.rows else np.eye(len(self._spans))
         return free
 
-    def again(self) -> "Survey":
-        """With the whole time allowed anew."""
-        self._steps = 0
-        return self
-
     def run(self) -> Steps[None]:
         """Raises GaveUp. It may be run again after an interruption."""
         self._origins = [desk.measured for desk in self._desks]
