@@ -64,8 +64,8 @@ class Rehearsal:
         step = max(_STEP * limits.span * answer, _OF_THE_RANGE * extent, _OF_THE_ROOM * room)
         self._largest_step = max(step, extent)
 
-        def drill(on: Twin, rows: int, size: float, loads: Array, back: float = 0.0) -> Stage:
-            stretch = at_rest(rows, float(work.own(READING)[-1]), command, plausible.interval, stride)
+        def drill(on: Twin, rows: int, size: float, loads: Array, back: float = 0.0, held: float = command) -> Stage:
+            stretch = at_rest(rows, float(work.own(READING)[-1]), held, plausible.interval, stride)
             stretch.signals[REFERENCE, 2:] += math.copysign(size, load * twin.mobility)
             stretch.signals[REFERENCE, rows // 3 :] -= back * math.copysign(size, load * twin.mobility)
             return Stage(on, observer, stretch, 1, loads)
@@ -79,12 +79,15 @@ class Rehearsal:
         gain = _STRONGER * min(aims.peak_sensitivity / (aims.peak_sensitivity - 1), _MOST_MARGIN)
         # The gain may rise ahead of the servo and the dead band, as with a supply's voltage. In commands, both shrink.
         ramp_time = max(gain * twin.ramp_time, _SLOWER * plausible.slowest_servo.ramp_time)
-        slow = twin._replace(ramp_time=ramp_time, dead_band=twin.dead_band / gain)
+        slow = twin._replace(ramp_time=ramp_time)
         # Behind a rate limit, a step that does not quite saturate can start a swing that a larger one does not.
         sizes = [self._largest_step, self._largest_step / 2][
             : 1 + bool(twin.ramp_time or limits.largest_move < math.inf)
         ]
         self._stronger = [drill(slow, 2 * part, size, np.full(2 * part, -_JOLT * load), _STEP_BACK) for size in sizes]
+        if twin.dead_band:  # its inverse is then too wide, which shows only where the command rests inside it
+            narrow = twin._replace(dead_band=twin.dead_band / gain)
+            self._stronger.append(drill(narrow, 2 * part, step / 2, np.zeros(2 * part), 1.0, twin.neutral))
         for each in self._stronger:
             each.body.gain = gain
         self._load = abs(load) / max(twin.slope(each) for each in (limits.low, limits.high))
