@@ -349,7 +349,7 @@ class Probe:
         elif FREE_MASS * self._movement > min(allowance.room, FARTHEST * self._noise) and self._repeats < MOST_REPEATS:
             self._repeats += 1
             self._plain(*ladder.no_longer(*rung))
-        elif adrift:
+        elif adrift and not ladder.is_at_the_top(*rung):
             self._plain(*ladder.rushed(*rung))
         elif ladder.is_at_the_top(*rung) and not self._insists:
             raise GaveUp("the output does not answer, as on a stop or the ground", until_moved=True)
