@@ -50,9 +50,7 @@ def identify(
         found = _best_of_each_order(found + _behind_a_slow_servo(fit, known[0]))
     if not found or (thorough and not _explains(fit, found[0])):
         found = _best_of_each_order(found + _from_scratch(fit, [blank]))
-    # A robot that mostly sticks has small misses under any twin. Where gains are known to work, the command acts.
-    stuck = bool(blank.mobility) and found[0].covariance[0, 0] > _UNSHOWN**2
-    if thorough and fit.effort < _EFFORT / 3 and (stuck or not _explains(fit, found[0])):
+    if thorough and fit.effort < _EFFORT / 3 and not _explains(fit, found[0]):
         found = _best_of_each_order(found + _from_scratch(fit, [*ringing(fit, found[0], blank), *sticking(fit, blank)]))
     found = [fit.refine(each, 6, more=_SMOOTH) for each in found if each.cost < found[0].cost + _WORTH_FITTING]
     found = _best_of_each_order([_pruned(fit, each) for each in found])
@@ -121,8 +119,10 @@ def _is_a_second_wave(twin: Twin) -> bool:
 
 
 def _explains(fit: Fit, found: Estimate) -> bool:
-    """Most misses are no larger than the sensor's noise."""
-    return bool(np.median(np.abs(fit.misses(found.twin, found.gains.tolist()))) < _EXPLAINED * fit.noise)
+    """Most misses are no larger than the sensor's noise. A robot that mostly sticks has such misses under any twin,
+    so the command's effect must be sure too."""
+    misses = np.abs(fit.misses(found.twin, found.gains.tolist()))
+    return bool(np.median(misses) < _EXPLAINED * fit.noise and found.covariance[0, 0] < _UNSHOWN**2)
 
 
 def _best_of_each_order(found: list[Estimate]) -> list[Estimate]:
