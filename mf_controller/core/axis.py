@@ -235,8 +235,9 @@ class Axis:
                 self._fade_in()
 
     def _follow(self) -> None:
-        predictor = self._learner.known.predictor if self._tuned else None
-        self._attendance.response.follow(predictor, self._pid.law.response_time, self._command.limits)
+        known = self._learner.known if self._tuned else Knowledge()
+        play = 2 * (known.twins[0].friction + known.twins[0].dead_band) if known.twins else 0.0
+        self._attendance.response.follow(known.predictor, self._pid.law.response_time, self._command.limits, play)
 
     def _fade_in(self) -> None:
         self._pid.fade_in(max(self._pid.law.response_time, GENTLE_STEPS))

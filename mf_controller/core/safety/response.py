@@ -45,7 +45,7 @@ class ResponseWatch:
     def __init__(self) -> None:
         self.window = 0  # steps; 0 where there is no model to watch by
         self._reach = self._noise = self._faint = 0.0  # how far a unit of command moves the output in a window
-        self._span = self._safe = 0.0
+        self._span = self._safe = self._play = 0.0
         self._last: float | None = None
         self._repeats = self._changes = self._rested = 0
         self._can_rest = self._settles = False  # the latter: the plant comes to rest within a window
@@ -60,8 +60,9 @@ class ResponseWatch:
         self._patience = _RECHECK
         self._still: tuple[float, float] | None = None  # the output and the command when it last moved
 
-    def follow(self, plant: TransferFunction | None, response_time: float, limits: Limits) -> None:
-        window, self._span, self._safe = 0, limits.span, limits.safe
+    def follow(self, plant: TransferFunction | None, response_time: float, limits: Limits, play: float) -> None:
+        """`play` is the change of the command that friction and a dead band may swallow."""
+        window, self._span, self._safe, self._play = 0, limits.span, limits.safe, play
         if plant is not None:
             rises = _RESPONSE_TIMES * response_time * np.geomspace(1, _LONGEST_WINDOW, 9)
             reaches = np.abs(plant.response(np.minimum(_RISE / rises, plant.top_frequency))[0])
@@ -162,5 +163,5 @@ class ResponseWatch:
         Zero does not count: many drivers report just that at a standstill.
         """
         noisy = not self._can_rest and self._changes > max(_NOISY_SAMPLES, self._rested)
-        pushed = abs(command - self._stuck_command) * self._reach > _ARRIVED * self._movement
+        pushed = (abs(command - self._stuck_command) - self._play) * self._reach > _ARRIVED * self._movement
         return noisy and pushed and measured != 0 and self._repeats >= self.window
