@@ -20,6 +20,7 @@ from mf_controller.core.lesson.search import OWN_PEAK, Search
 from mf_controller.core.lesson.valuation import value_of
 from mf_controller.core.lesson.work import (
     Gist,
+    between_loads,
     gain_change,
     gist_of,
     is_at_rest,
@@ -162,11 +163,13 @@ def _material(brief: Brief) -> Material | None:
 
 def _fit_the_twin(brief: Brief, material: Material, random: np.random.Generator) -> Fitted:
     """Under loads and noise alone, a fit leans toward the law's own inverse. So such rows show only the weather."""
-    evidence, (pieces, lively, kept, _) = brief.evidence, material
-    fit, noise = evidence.fit(kept + lively)
+    evidence, (pieces, lively, kept, noise) = brief.evidence, material
+    parts = [[each] if brief.shaken else between_loads(each, noise) for each in kept + lively]
+    fit, noise = evidence.fit([part for each in parts for part in each])
     found = identify(fit, evidence.known, evidence.blank, random, brief.thorough)
-    worked = _since_the_last_change(pieces, lively, found[0].gains[len(kept) :])
-    anew = _another_plant(brief, lively[-1], found[0].twin, fit.effort, random) if kept and lively else None
+    gains = found[0].gains[np.cumsum([len(each) for each in parts]) - 1]
+    worked = _since_the_last_change(pieces, lively, gains[len(kept) :])
+    anew = _another_plant(brief, parts[-1], found[0].twin, fit.effort, random) if kept and lively else None
     if anew is not None:
         (fit, found), worked = anew, pieces[pieces.index(lively[-1]) :]
     twin, change, recent = found[0].twin, 0.0, evidence.recent
@@ -204,11 +207,11 @@ def _new_gist(brief: Brief, material: Material, fitted: Fitted) -> Gist:
 
 
 def _another_plant(
-    brief: Brief, latest: Stretch, twin: Twin, effort: int, random: np.random.Generator
+    brief: Brief, latest: list[Stretch], twin: Twin, effort: int, random: np.random.Generator
 ) -> tuple[Fit, list[Estimate]] | None:
     """The fit to the latest stretch alone, where more than the actuator's gain has changed since the earlier ones."""
     evidence = brief.evidence
-    fit = evidence.fit([latest])[0]
+    fit = evidence.fit(latest)[0]
     if not brief.shaken and (brief.gist is None or mean_miss(fit, twin) < _STRANGE * brief.gist.least_miss):
         return None
     fit.effort = effort * 3 // 4  # it shares the lesson's

@@ -5,7 +5,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from mf_controller.core.arrays import Array
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.recording import LEAD_IN
 from mf_controller.core.twin.fit import NEAR, Fit
@@ -16,6 +18,7 @@ from mf_controller.core.twin.stretch import PROBE, READING, REFERENCE, STREAMED,
 PIECE = 700  # rows over which the actuator is taken to stay the same
 _SHORTEST_WORK = 120  # rows
 _STIRRED = 15  # noise deviations by which the reference must move for a stretch to show the plant
+_CALM, _CALM_ROWS = 5, 30  # noise deviations, within which the error of a loop that has settled stays for so long
 _MUCH = (0.15, 0.85)  # quantiles of a stretch's places
 _OFF = 2  # noise deviations of mean error
 _SMOOTH = 0.05  # of the reference's range: a smaller change in one row is a path's, and a larger one a step
@@ -44,6 +47,30 @@ def is_lively(stretch: Stretch, noise: float) -> bool:
     """Something of our own has moved the robot, and not only loads and noise."""
     moved = np.ptp(stretch.own(REFERENCE)) > _STIRRED * noise or stretch.own(PROBE).any()
     return bool(moved and np.ptp(stretch.own(READING)) > _STIRRED * noise)
+
+
+def between_loads(stretch: Stretch, noise: float) -> list[Stretch]:
+    """Its lively parts, without the rows from each sudden load until the reference next moves.
+
+    One load asks for a quick observer. That hides the slow dynamics in all rows, and the fit then bends them to the load.
+    """
+    reference, errors = stretch.own(REFERENCE), np.abs(stretch.own(REFERENCE) - stretch.own(READING))
+    moves = [0, *(np.flatnonzero(np.diff(reference)) + 1).tolist(), stretch.rows]
+    bounds = [0]
+    for begin, end in pairwise(moves):
+        if end - begin > 2 * _CALM_ROWS and (onset := _onset_of_a_load(errors[begin:end], noise)):
+            bounds += [begin + onset, max(end - _CALM_ROWS, begin + onset)]
+    if len(bounds) == 1 or stretch.own(PROBE).any():
+        return [stretch]
+    parts = [stretch.part(*each, LEAD_IN) for each in zip(bounds[::2], [*bounds[1::2], stretch.rows], strict=True)]
+    return [each for each in parts if each.samples >= 2 * _CALM_ROWS and is_lively(each, noise)] or [stretch]
+
+
+def _onset_of_a_load(errors: Array, noise: float) -> int:
+    """The last row of a calm after which the output is driven off; 0 where there is none."""
+    calm = np.flatnonzero(sliding_window_view(errors, _CALM_ROWS).max(1) < _CALM * noise) + _CALM_ROWS
+    off = np.flatnonzero(errors[calm[0] :] > _STIRRED * noise) + calm[0] if len(calm) else calm
+    return int(calm[calm <= off[0]][-1]) - _CALM_ROWS // 3 if len(off) else 0
 
 
 def is_here(stretch: Stretch) -> bool:
