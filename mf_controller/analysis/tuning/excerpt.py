@@ -54,12 +54,11 @@ def usual_length(traces: Sequence[Trace]) -> int:
     return max(min(round(total / _USUAL_ROWS), longest // _FEWEST_ROWS), 1)
 
 
-def latest_samples(traces: Sequence[Trace]) -> Stretch:
+def latest_samples(traces: Sequence[Trace]) -> Array:
     """In the log's own rows, for the sensor's noise."""
     output = max((each.output for each in traces), key=len)[-5 * _USUAL_ROWS :]
-    signals = np.zeros((SIGNALS, len(output)))
-    signals[READING], signals[FRESH] = output, _news(output)
-    return Stretch(signals, 1)
+    samples: Array = output[_news(output) > 0]
+    return samples
 
 
 def excerpt(traces: Sequence[Trace], length: int, steps: int, neutral: float) -> list[Piece]:

@@ -105,8 +105,8 @@ def _study(plant: TransferFunction, law: Law, twins: tuple[Twin, ...], aims: Aim
     signals = np.zeros((SIGNALS, _ROWS))
     signals[[COMMAND, READING]] = [np.fft.irfft(np.append(0, each), _ROWS) for each in (command, command * response)]
     signals[[COMMAND, HELD]], signals[FRESH] = signals[COMMAND] + aims.limits.neutral, 1
-    stretch, quiet = Stretch(signals, stride, LEAD_IN), Stretch(np.zeros((SIGNALS, 1)), 1)
-    evidence = Evidence(stretch, quiet, (), 0.0, law, True, aims, [0], math.inf)
+    stretch = Stretch(signals, stride, LEAD_IN)
+    evidence = Evidence(stretch, np.zeros(0), (), 0.0, law, True, aims, [0], math.inf)
     known = [each.restrided(stride)._replace(**NONLINEAR_TERMS, wave_pace=0.0) for each in twins]
     study = fitted(evidence, [Piece(0, stretch)], known)
     limited = study.best.twin._replace(ramp_time=1 / (law.largest_move * stride))

@@ -12,7 +12,7 @@ from mf_controller.core.control.law import Law
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.twin.fit import Fit
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import FRESH, READING, Stretch
+from mf_controller.core.twin.stretch import Stretch
 
 FEWEST_SAMPLES = 16  # of a stretch that can be fitted
 _FINEST = 5e-4  # of the output's range: a perfect sensor is taken to have that much noise, as no twin is exact
@@ -25,7 +25,7 @@ _FEW_LEVELS = 0.5  # of the samples: a sensor with fewer different readings than
 @dataclass(frozen=True)
 class Evidence:
     recent: Stretch
-    tail: Stretch  # the latest single steps, for the sensor's noise
+    tail: Array  # the latest fresh readings, for the sensor's noise
     twins: tuple[Twin, ...]  # from the last lesson
     rest: float  # the first reading ever
     live: Law
@@ -71,7 +71,7 @@ class Evidence:
 
     @cached_property
     def _sensor(self) -> tuple[float, float]:
-        return sensor_noise(self.tail.own(READING)[self.tail.own(FRESH) > 0])
+        return sensor_noise(self.tail)
 
     @property
     def known(self) -> list[Twin]:

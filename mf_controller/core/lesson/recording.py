@@ -59,6 +59,13 @@ class Recording:
         start = min(max(begin - LEAD_IN, gap), begin)
         return Stretch(self._read(level, start, end), stride, begin - start)
 
+    def samples(self, steps: int) -> Array:
+        """The fresh readings of the latest steps."""
+        self._store(0)
+        rows = self._read(0, max(self.steps - steps, self._gap), self.steps, FRESH + 1)
+        samples: Array = rows[READING][rows[FRESH] > 0]
+        return samples
+
     def keep(self, step: int, stride: int) -> Callable[[], Stretch]:
         """For a lesson that waits its turn: the rows from that step until then, or until now if those are too many."""
         until_now = self.since(step, stride)
@@ -67,19 +74,19 @@ class Recording:
     def _store(self, needed: int) -> None:
         """Bring the levels up to the needed one up to date, and the others before their rows are overwritten."""
         if self._batch:
-            rows = np.array(self._batch).reshape(-1, self._width).T
+            rows = np.frombuffer(self._batch).reshape(-1, self._width).T
             self._mark_repeats(rows)
             self._write(0, rows)
             self._batch = array("d")
         for level in range(1, len(self._stored)):
             begin, end = 2 * self._stored[level], self._stored[level - 1]
             if level > needed and end - begin < _HALVING:
-                continue
+                break  # the longer rows have had no news since they were last looked at
             self._write(level, halved(self._read(level - 1, begin, end)))
 
     def _mark_repeats(self, rows: Array) -> None:
         """A driver may publish a slow sensor's last sample again. An encoder repeats too, but returns to its levels."""
-        changes = np.diff(rows[READING], prepend=self._last_reading)
+        changes = rows[READING] - np.concatenate(([self._last_reading], rows[READING, :-1]))
         self._last_reading, new = rows[READING, -1], changes != 0
         if new.all() or not rows[FRESH, ~new].any():
             return
@@ -94,9 +101,10 @@ class Recording:
         place, count = self._stored[level] % _CAPACITY, rows.shape[1]
         fitting = min(count, _CAPACITY - place)
         self._rings[level, :, place : place + fitting] = rows[:, :fitting]
-        self._rings[level, :, : count - fitting] = rows[:, fitting:]
+        if fitting < count:
+            self._rings[level, :, : count - fitting] = rows[:, fitting:]
         self._stored[level] += count
 
-    def _read(self, level: int, begin: int, end: int) -> Array:
-        place, count, ring = begin % _CAPACITY, end - begin, self._rings[level]
+    def _read(self, level: int, begin: int, end: int, signals: int | None = None) -> Array:
+        place, count, ring = begin % _CAPACITY, end - begin, self._rings[level, :signals]
         return np.concatenate([ring[:, place : place + count], ring[:, : max(place + count - _CAPACITY, 0)]], axis=1)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mf_controller.core.lesson import stage
+from mf_controller.core.lesson.threads import in_the_background
 
 COMPILED = not stage.__file__.endswith(".py")
 LONGEST_LESSON = 20.0 if COMPILED else 1200.0  # seconds: some fifty times what a long one takes
@@ -47,10 +48,10 @@ def warn_if_slow() -> None:
 
 
 class Worker:
-    """A thread for each lesson. It is waited for when its answer is due, so a run repeats bit for bit."""
+    """Each lesson runs on a thread. It is waited for when its answer is due, so a run repeats bit for bit."""
 
     def __init__(self) -> None:
-        self._thread: threading.Thread | None = None
+        self._ended: threading.Event | None = None
         self._answer: list[Done | Failure] = []
 
     def prepare(self) -> None:
@@ -60,13 +61,12 @@ class Worker:
     def begin(self, lesson: Lesson, brief: Any) -> None:
         """An earlier lesson's answer is dropped."""
         answer = self._answer = []
-        self._thread = threading.Thread(target=lambda: answer.append(self._run(lesson, brief)), daemon=True)
-        self._thread.start()
+        self._ended = in_the_background(lambda: answer.append(self._run(lesson, brief)))
 
     def collect(self) -> Done | Failure | None:
         """Called at each step from the one at which the answer is due, until it is not None."""
-        if self._thread is not None:
-            self._thread.join(LONGEST_LESSON)
+        if self._ended is not None:
+            self._ended.wait(LONGEST_LESSON)
         return self._answer[0] if self._answer else overdue()
 
     def _run(self, lesson: Lesson, brief: Any) -> Done | Failure:
@@ -91,12 +91,12 @@ class Turns:
             while self._queue[0] is not own:
                 yield 0.0
             made, due = brief(), math.ceil(steps)
-            start = int(due >= _UNHURRIED)  # the brief and the hand-over each cost a step's time, so they get one each
-            for step in range(due + 1):
-                if step == start:
-                    self.worker.begin(lesson, made)
-                if step < due:
-                    yield 0.0
+            if due >= _UNHURRIED:  # the brief and the hand-over are both costly, so they get a step each
+                due -= 1
+                yield 0.0
+            self.worker.begin(lesson, made)
+            for _ in range(due):
+                yield 0.0
             while self.catching_up or (answer := self.worker.collect()) is None:
                 yield 0.0
             return answer

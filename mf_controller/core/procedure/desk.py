@@ -75,7 +75,7 @@ class Desk:
         self._lessons += 1
         recording, live, effects = self.recording, self.supervisor.laws.live, self.effects
         works = live.closes and self.hold is None and not shaken
-        recent, tail = self.scheduler.placed(recent), recording.since(recording.steps - _TAIL, 1)
+        recent, tail = self.scheduler.placed(recent), recording.samples(_TAIL)
         seed = [*self._seed, self._lessons]
         evidence = Evidence(recent, tail, twins, self.rest or 0.0, live, works, self.aims, seed, self.most_noise)
         if effects is None:
