@@ -52,7 +52,7 @@ def is_lively(stretch: Stretch, noise: float) -> bool:
 def between_loads(stretch: Stretch, noise: float) -> list[Stretch]:
     """Its lively parts, without the rows from each sudden load until the reference next moves.
 
-    One load asks for a quick observer. That hides the slow dynamics in all rows, and the fit then bends them to the load.
+    One load asks for a quick observer. That hides the slow dynamics, and the fit then bends them to the load.
     """
     reference, errors = stretch.own(REFERENCE), np.abs(stretch.own(REFERENCE) - stretch.own(READING))
     moves = [0, *(np.flatnonzero(np.diff(reference)) + 1).tolist(), stretch.rows]

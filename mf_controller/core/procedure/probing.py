@@ -72,7 +72,7 @@ class Probe:
         self._desk, self._supervisor = desk, desk.supervisor
         self._first = not desk.supervisor.closed  # it is to find the first gains
         self._insists, self._shaken = self._first or has_moved or shaken, shaken
-        self._origin, self._steps, self._played = desk.measured, 0, 0
+        self._origin, self._steps, self._played, self._unheeded = desk.measured, 0, 0, 0
         self._drifting = self._cut = False
         self._farthest = self._way = 0.0  # that an open loop's output has been from its start, and its reference
         self._movement = self._expected = 0.0  # of the last doublet: peak to peak, and as planned
@@ -143,7 +143,7 @@ class Probe:
         self._began, self._answered, self._desk.doubt = self._desk.recording.steps, False, math.inf
         self._twins, self._effects, self._standby = (), None, Law()
         self._doublets, self._boldness, self._expected, self._movement = 0, 1.0, 0.0, 0.0
-        self._repeats = self._at_the_largest = self._unheeded = 0
+        self._repeats = self._at_the_largest = 0
         self._steps = 0 if self._slack < 8 else self._steps
         self._plain(TINY * self._desk.aims.limits.span, FIRST_PULSE)
 
