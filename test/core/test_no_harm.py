@@ -222,3 +222,10 @@ def test_a_mass_that_passes_for_waves_does_not_keep_the_probe_large():
         np.abs(Bench(car, {**given, "learning.seed": seed}, seed=seed).run(0.0, 600)[0]).max() for seed in range(12)
     ]
     assert max(largest) < 1.0
+
+
+def test_the_probe_of_a_drifting_output_grows_through_a_wide_dead_band():
+    bench = Bench("integrator")
+    bench.run(0.0, 2000, act=lambda step, command: command - np.clip(command, -0.25, 0.25) + 0.01)
+    assert bench.controller.phase != "commissioning"
+    assert abs(bench.output) < 0.05

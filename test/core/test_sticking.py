@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.plants import Plant, transfer
+from mf_controller import Controller
+from mf_controller.core.safety.response import ResponseWatch, Sign
+from mf_controller.core.settings.resolved import Settings
 from support.bench import Bench
-from support.loops import FROZEN, messages
+from support.loops import FROZEN, TOLD, messages
 
 SLUGGISH = {"actor.kp": 0.1, "actor.ki": 0.4}
 TURNS = np.repeat([0.3, -0.2, 0.4, -0.3, 0.2, -0.4] * 3, 150)
@@ -79,3 +82,13 @@ def test_a_band_nearly_as_wide_as_the_largest_probe_is_told_from_a_weak_plant(se
     errors, _ = bench.run(np.repeat([0.0, 0.25], [2500, 3000]), 5500, act=lambda step, u: u - np.clip(u, -0.43, 0.43))
     assert bench.controller.status[0].plant["dead_band"] == pytest.approx(0.43, abs=0.02)
     assert np.abs(errors[-100:]).max() < 0.01
+
+
+@pytest.mark.parametrize(("play", "silent"), [(0.0, True), (0.3, False)])
+def test_a_reading_that_friction_holds_still_is_no_stuck_sensor(play, silent):
+    watch, lag = ResponseWatch(), Bench.taught("lag").controller._law._learner.known.predictor
+    watch.follow(lag, 10, Settings(Controller(TOLD).parameters, (1, 1)).limits[0], play)
+    for step in range(500):
+        watch.watch(1 + step % 7 * 1e-3, 0.0, 0.0, 0, True)
+    signs = {watch.watch(1.0, 0.0, command, 0, True) for command in np.linspace(0, 0.28, 400)}
+    assert (Sign.SILENT in signs) == silent

@@ -6,9 +6,10 @@ import pytest
 from benchmarks.plants import Plant, transfer
 from mf_controller import Controller
 from mf_controller.core.lesson.recording import Recording
+from mf_controller.core.lesson.work import between_loads
 from mf_controller.core.twin.dynamics import Dynamics
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import FRESH, READING, SIGNALS
+from mf_controller.core.twin.stretch import FRESH, READING, REFERENCE, SIGNALS, Stretch
 from support.bench import Bench
 from support.loops import TOLD, messages, tuned
 
@@ -97,3 +98,16 @@ def test_a_slow_zero_does_not_close_the_loop_backwards_for_good(seed):
     errors, _ = bench.run(0.2, 9000)
     assert len(messages(bench.controller, "guard")) <= 1  # one runaway shows the sign
     assert np.abs(errors[-500:]).max() < 0.01
+
+
+def test_the_rows_after_a_sudden_load_are_left_out_until_the_reference_moves():
+    signals = np.zeros((SIGNALS, 700))
+    signals[FRESH], signals[REFERENCE, 100:500] = 1, 1.0
+    signals[READING, 5:] = signals[REFERENCE, :-5]
+    signals[READING] += np.random.default_rng(0).normal(0, 0.001, 700)
+    stretch = Stretch(signals, 1)
+    assert between_loads(stretch, 0.001) == [stretch]
+    signals[READING, 300:340] += 0.2
+    before, after = between_loads(stretch, 0.001)
+    assert 270 < before.rows < 300
+    assert 200 < after.rows < 360
