@@ -11,7 +11,7 @@ from mf_controller.core.lesson.work import PIECE, Gist
 from mf_controller.core.procedure.approach import approach
 from mf_controller.core.procedure.desk import Desk, LessonFailed, Steps, wait
 from mf_controller.core.procedure.knowledge import Knowledge
-from mf_controller.core.procedure.probing import GaveUp, Probe
+from mf_controller.core.procedure.probing import VISIBLE, GaveUp, Probe
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.notes import NEWS
 from mf_controller.core.safety.supervisor import TRIAL
@@ -27,6 +27,7 @@ _AROUND_AN_ALARM = (8, 5)  # half periods that are studied, before it and after
 _MOVED = 30  # noise deviations
 _STAY = 200  # rows at one operating point, which are then all that a lesson there takes in
 _STALE = 0.8  # the factor on its promise, beyond which a proposal is replaced
+_BACK, _CALM = 0.3, 1.5  # of the probe's excursion, and response times for which a held output has stayed within that
 _MOST_PROBES = 4  # for a first law; a sure twin that the study then rejects is rare
 
 
@@ -275,9 +276,21 @@ class Learner:
                 if self.desk.scheduler.schedule is not None:  # they hold no caution, so none may be taken off them
                     self._remember(None)
                 yield 0.0
+        if self.desk.hold is not None:
+            yield from self._calm_down(self.desk.hold)
         self._proposed(law, before)
         self._remember(findings.lively)
         return law is not before
+
+    def _calm_down(self, hold: float) -> Steps[None]:
+        """The first law may be softer than the one that holds the output, and in mid-swing would let a mass coast."""
+        response_time, calm = self._supervisor.laws.live.response_time, 0
+        near = max(_BACK * self._supervisor.excursions.probed, VISIBLE * self.desk.noise)
+        for _ in range(math.ceil(TRIAL * response_time)):
+            calm = calm + 1 if abs(self.desk.measured - hold) < near else 0
+            if calm > _CALM * response_time:
+                return
+            yield 0.0
 
     def _judge(self, findings: Findings) -> None:
         desk, laws, standing = self.desk, self._supervisor.laws, self.desk.standing
