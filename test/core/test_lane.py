@@ -36,7 +36,7 @@ def test_a_probe_does_not_take_its_own_answer_for_waves(seed):
     assert largest_error(np.full(1500, 20.0), np.zeros(1500), seed) < 0.75
 
 
-@pytest.mark.parametrize("seed", [31, 32, 48])
+@pytest.mark.parametrize("seed", [31, 32, 48, 171, 193])
 @pytest.mark.first(1)
 def test_from_no_gains_it_is_held_once_the_servo_has_let_a_probe_set_it_adrift(seed):
     assert largest_error(np.full(450, 20.0), np.zeros(450), seed, LIMITS | {"learning.room": 1.0}) < 1.0

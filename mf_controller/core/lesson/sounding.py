@@ -39,6 +39,7 @@ _SPARE_EFFORT = 2_000_000  # simulated rows, as no search for a law follows
 _USUAL_DELAY = LONGEST_DELAY * 2 // 3  # rows
 _MATCHED_ROWS = 16  # over which changes are compared, at most
 _A_MATCH, _MUCH_BETTER = 0.25, 1.3  # a correlation, and times the best one within the usual delay
+_HOPELESS = 2  # times the bounds on the peak and the jitter
 _HOLDING_CAUTION = 1.6  # a twin from a drifting output is rough
 
 
@@ -106,7 +107,11 @@ def sound(ask: Ask) -> Sounding:
 
 
 def _holding(plausible: Plausible, caution: float, aims: Aims, random: np.random.Generator) -> Law:
-    law = stiffest(plausible.twin, plausible.margins, np.full(3, math.inf), aims, random).times(1 / caution)
+    """No law, where none comes near the margins: on a twin that nothing can hold, the search ends anywhere."""
+    law = stiffest(plausible.twin, plausible.margins, np.full(3, math.inf), aims, random)
+    if plausible.margins.judge(np.array([law])).excess[0] > _HOPELESS:
+        return Law()
+    law = law.times(1 / caution)
     return law._replace(response_time=float(plausible.response_time(law)), noise=plausible.noise)
 
 
