@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import control, simulators
+from benchmarks import control, fleet, simulators
 
 
 @pytest.mark.slow
@@ -24,3 +24,8 @@ def test_a_base_that_mostly_sticks_is_not_taken_for_one_that_only_gusts_turn(see
     gains = simulators.SLUGGISH * np.array([[1.961, 0.7355], [12.37, 7.424], [0.00533, 0.001332]])
     learned, frozen = (simulators.learn(husky, gains, False, seed, learning) for learning in (True, False))
     assert learned.error < 0.5 * frozen.error
+
+
+@pytest.mark.parametrize("seed", [3005, pytest.param(3035, marks=pytest.mark.slow)], ids=["servo", "dead band"])
+def test_the_loop_bears_a_gain_that_doubles_ahead_of_the_actuator(seed):
+    assert not fleet.judge(seed).harms

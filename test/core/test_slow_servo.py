@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks import fleet
 from benchmarks.plants import Plant, transfer
 from mf_controller import StateError
 from support.bench import Bench
@@ -55,11 +54,6 @@ def test_a_quick_actuator_that_weakens_is_not_taken_for_a_slow_one(first_steps):
     drive(bench, (0.0,) * 3 + first_steps, move=np.inf)
     drive(bench, LANES, move=np.inf, strength=0.4)
     assert not found(bench)
-
-
-@pytest.mark.parametrize("seed", [3005, pytest.param(3035, marks=pytest.mark.slow)], ids=["servo", "dead band"])
-def test_the_loop_bears_a_gain_that_doubles_ahead_of_the_actuator(seed):
-    assert not fleet.judge(seed).harms
 
 
 def test_the_limit_is_saved_and_a_retune_forgets_it():
