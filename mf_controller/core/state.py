@@ -14,7 +14,8 @@ from mf_controller.core.settings.resolved import Settings
 
 FORMAT = "mf_controller state"
 VERSION = 3
-TWIN, MEMORY = "twin", "memory"  # the sections that version 3 adds: to an axis, and to the paper's law
+TWIN = "twin"  # the section that version 3 adds to an axis
+MEMORY = "memory"  # and to the paper's law
 ANY = "any"
 _FIELDS = ("measurement.fields", "command.fields")
 _NOT_BRISK = {"brisk_weight": 1.0, "brisk_dip": 0.0, "brisk_time": 0.0}

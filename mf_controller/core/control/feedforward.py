@@ -10,11 +10,14 @@ from mf_controller.core.control.command import Command
 from mf_controller.core.control.reference_tracker import ReferenceTracker
 from mf_controller.core.control.terms import Terms
 
-_LEAST_MEMORY, _MOST_MEMORY = 0.7, 3.0  # steps, and response times
+_LEAST_MEMORY = 0.7  # steps of the tracker's memory: with less it would pass each message on unsmoothed
+_MOST_MEMORY = 3.0  # response times: with more, the smoothed reference would lag behind the loop
 _ROUGHNESS = 0.004  # of the range: the mean bend of the command that a rough reference may cause
-_SMOOTHER, _SHARPER = 1.03, 0.997  # per step, of the tracker's memory
+_SMOOTHER = 1.03  # per step, of that memory while the command is rough: chatter must end soon
+_SHARPER = 0.997  # per step, while it is not: slowly, so that the memory does not hunt
 _AVERAGING = 0.05  # per step, of that bend
-_LONGEST_INTERVAL, _FEWEST_STEPS = 0.25, 12  # seconds and steps between a stream's messages; slower ones are steps
+_LONGEST_INTERVAL = 0.25  # seconds between a stream's messages; slower ones are steps
+_FEWEST_STEPS = 12  # between them that still count as a stream, for slow loops
 _CREEP = 2  # noise deviations per response time: the speed over which friction turns round
 _EDGE = 0.01  # of the range, over which a dead band is crossed
 _FLAT = 19  # beyond it, tanh rounds to 1

@@ -1,8 +1,10 @@
 """Lets a loop rest near its set-point: the command stands still, and lets go where friction holds the output anyway."""
 
 _SETTLED = 0.5  # of the tolerance, within which the error must stay for a rest to begin
-_SLIP, _ABOVE_NOISE = 0.2, 4  # of the tolerance, and noise deviations: the output needs the command that it had
-_WAIT, _LETTING_GO = 2, 20  # response times
+_SLIP = 0.2  # of the tolerance: an output that slips that far needs the command that it had
+_ABOVE_NOISE = 4  # noise deviations, below which a slip is only the sensor's
+_WAIT = 2  # response times before a rest, so that a passage through the set-point begins none
+_LETTING_GO = 20  # response times: slowly, so that a slip shows while it is small
 
 
 class Rest:

@@ -9,7 +9,8 @@ from mf_controller.core.control.shape import Shape
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.weights import PID_TO_WINDOW, WINDOW_TO_PID
 
-_TRACE_OF_INTEGRAL, _TRACE_OF_PROPORTIONAL = 1e-5, 1e-3  # per step: too slow to change a margin
+_TRACE_OF_INTEGRAL = 1e-5  # of kp per step, in place of an absent ki: too slow to change a margin
+_TRACE_OF_PROPORTIONAL = 1e-3  # of kd per step, in place of an absent kp, likewise
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,8 @@ from mf_controller.core.control.law import AT, Law
 from mf_controller.core.lesson.margins import Margins, Verdict
 
 _SCALED = [AT[name] for name in ("ki", "kp", "kd", "wave_gain", "wave_lag")]
-_MOST_LOWERED, _MOST_RAISED = 0.3, 1.5  # factors on the gains, beyond which a remedy is too rough
+_MOST_LOWERED = 0.3  # factor on the gains: a candidate that needs a lower one is too far off to mend
+_MOST_RAISED = 1.5  # factor on the gains, beyond which a remedy is too rough
 _ELITE = 0.3  # of a generation
 _LEARNING = 0.25  # of the covariance, that each generation replaces
 

@@ -38,7 +38,8 @@ _SHORTEST_PULSE = 16  # steps. To shorter ones, a plant that first moves the wro
 _SPARE_EFFORT = 2_000_000  # simulated rows, as no search for a law follows
 _USUAL_DELAY = LONGEST_DELAY * 2 // 3  # rows
 _MATCHED_ROWS = 16  # over which changes are compared, at most
-_A_MATCH, _MUCH_BETTER = 0.25, 1.3  # a correlation, and times the best one within the usual delay
+_A_MATCH = 0.25  # a correlation between the output's and the command's changes that noise seldom reaches
+_MUCH_BETTER = 1.3  # times the best one within the usual delay, as a ringing plant matches at several
 _HOPELESS = 2  # times the bounds on the peak and the jitter
 _HOLDING_CAUTION = 1.6  # a twin from a drifting output is rough
 

@@ -15,7 +15,9 @@ from mf_controller.core.lesson.margins import Margins
 from mf_controller.core.twin.model import Twin
 
 BREACH = 6  # a cost rises with this power of a bound's excess, so that no gain in error pays for one
-_STARTS, _GENERATIONS, _DRAWS = 160, 6, 24
+_STARTS = 160  # random laws, so that some are stable whatever the twin
+_GENERATIONS = 6  # from the best of those: a rough answer will do, and each sounding needs one
+_DRAWS = 24  # candidates in a generation: none is rehearsed, so they cost little
 _CROSSOVERS = (4e-3, 1.0)  # radians per row, between which the starts lie
 
 

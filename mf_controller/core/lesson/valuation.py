@@ -18,7 +18,7 @@ from mf_controller.core.twin.observer import Observer
 from mf_controller.core.twin.stretch import FEEDFORWARD
 from mf_controller.core.weights import PID_TO_WINDOW
 
-_STEPS = 2000
+_STEPS = 2000  # simulated on the twin: far more transitions than Theta has weights
 
 
 def value_of(law: Law, twin: Twin, aims: Aims, random: np.random.Generator) -> Array | None:

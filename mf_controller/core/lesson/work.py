@@ -18,7 +18,8 @@ from mf_controller.core.twin.stretch import PROBE, READING, REFERENCE, STREAMED,
 PIECE = 700  # rows over which the actuator is taken to stay the same
 _SHORTEST_WORK = 120  # rows
 _STIRRED = 15  # noise deviations by which the reference must move for a stretch to show the plant
-_CALM, _CALM_ROWS = 5, 30  # noise deviations, within which the error of a loop that has settled stays for so long
+_CALM = 5  # noise deviations, within which the error of a loop that has settled stays
+_CALM_ROWS = 30  # for which it must, as a swing also passes through zero
 _MUCH = (0.15, 0.85)  # quantiles of a stretch's places
 _OFF = 2  # noise deviations of mean error
 _SMOOTH = 0.05  # of the reference's range: a smaller change in one row is a path's, and a larger one a step

@@ -16,7 +16,8 @@ from mf_controller.core.linear.transfer import TransferFunction
 _COARSEST_PHASE = 0.5  # radians of delay between two points of the grid, beyond which the phase is not followed
 _SHARP_RESONANCE = 0.2  # a damping below which a peak would slip between the grid's points
 _WIDEST_FOCUS = 4  # times below the last crossover; fitted lower than that, a model is blind to it
-_ABOVE_CROSSOVER, _HIGHEST_BANDWIDTH = 1.5, 0.5  # the peak sensitivity lies there; radians per step
+_ABOVE_CROSSOVER = 1.5  # times the crossover: the peak sensitivity lies there
+_HIGHEST_BANDWIDTH = 0.5  # radians per step: the sampling's own lag allows little more
 
 
 def bandwidth_for(crossover: float) -> float:

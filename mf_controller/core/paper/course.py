@@ -15,9 +15,11 @@ from mf_controller.core.paper.improvement import TOO_LITTLE, Advice, Brief, advi
 from mf_controller.core.paper.supervisor import ActorSupervisor
 from mf_controller.core.safety.guard import Alarm
 
-_ROUND, _ROUND_PER_WEIGHT = 120, 3  # steps, and steps for each weight of the critic, whichever is more
+_ROUND = 120  # steps, at least, so that a round holds whole responses
+_ROUND_PER_WEIGHT = 3  # steps for each weight of the critic, so that there are more equations than unknowns
 _ROUNDS = 18  # of a course: enough doublings to cross the gains from sluggish to tight, and to settle there
-_LARGEST_PROBE, FIRST_PROBE = 0.01, 0.25  # of the range per move, and of that: the moves add up
+_LARGEST_PROBE = 0.01  # of the range per move: small, as the moves add up
+FIRST_PROBE = 0.25  # of the largest, while nothing is known of the plant
 _DUE = 0.05  # seconds after which a lesson's answer is due
 _QUIET_ROUNDS = 2  # at least, in the convergence test
 _MOST_COURSES = 3  # that an alarm may begin anew

@@ -14,7 +14,8 @@ from mf_controller.core.weights import is_positive_definite
 
 TOO_LITTLE = "the critic has seen too little, so the actor keeps its weights"
 INDEFINITE = "Theta_mumu is not positive definite, so the actor keeps its weights"
-_GROWTH, _SHRINKING = 1.0, 1 / 3  # of a gain, at most: it may double, and never changes its sign
+_GROWTH = 1.0  # of a gain in one step: it may double, as far as a usual gain margin reaches
+_SHRINKING = 1 / 3  # of a gain in one step, so that it never changes its sign
 _FROM_NOTHING = 0.02  # of the moves' size, that a gain which was absent may add
 _SURE = 2.0  # standard errors
 _RIDGE = 0.3  # of each signal's own power: under one sine, level and bend are alike, and only their sum is known
@@ -22,7 +23,8 @@ _WORTH_A_STEP = 0.015  # of the cost, that the step is to save: near the best ac
 _USUAL = (0.02, 0.98)  # quantiles, between which the spread lies
 _ROUNDING = 1e-12
 _JUMP = 3  # times the reference's last change, and the usual change of the error: no window foretells that
-_SPREAD_COST, _RANGE_COST = 0.05, 1.3  # of an error as large as the output's spread, and a move over the whole range
+_SPREAD_COST = 0.05  # of an error as large as the output's spread, so that the cost needs no units
+_RANGE_COST = 1.3  # of a move over the whole range, likewise
 
 
 class Brief(NamedTuple):

@@ -19,7 +19,8 @@ from mf_controller.core.twin.stretch import Stretch
 
 _STUDY = 0.6  # seconds after which a lesson's answer is due
 _ROWS_IN_A_RESPONSE = 24  # at least, where rows are longer than a step
-_EARLY_LESSONS, _EARLY_ROWS = 3, 350  # the first lessons after a probe or an alarm come sooner
+_EARLY_LESSONS = 3  # after a probe or an alarm, which come sooner: the law has most to gain then
+_EARLY_ROWS = 350  # before each of those: half the usual wait
 _LEAST_INTERVAL = 1.0  # seconds between two lessons that are not early
 _THOROUGH_EVERY = 4  # lessons
 _MOST_LOOKS = 64  # between two full lessons. A look only checks for news.
@@ -27,7 +28,8 @@ _AROUND_AN_ALARM = (8, 5)  # half periods that are studied, before it and after
 _MOVED = 30  # noise deviations
 _STAY = 200  # rows at one operating point, which are then all that a lesson there takes in
 _STALE = 0.8  # the factor on its promise, beyond which a proposal is replaced
-_BACK, _CALM = 0.3, 1.5  # of the probe's excursion, and response times for which a held output has stayed within that
+_BACK = 0.3  # of the probe's excursion: a held output that is within that has come back
+_CALM = 1.5  # response times for which it must stay there, as a swing also passes through
 _MOST_PROBES = 4  # for a first law; a sure twin that the study then rejects is rare
 
 

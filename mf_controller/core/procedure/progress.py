@@ -5,7 +5,9 @@ import math
 from mf_controller.core.procedure.desk import Desk
 from mf_controller.core.procedure.probing import SURE
 
-_ANSWERED, _PROBED, _TRIED = 0.15, 0.5, 0.9  # shares of the way
+_ANSWERED = 0.15  # of the way, once the output has answered a probe
+_PROBED = 0.5  # of the way, once the twin is sure
+_TRIED = 0.9  # of the way, once a law has been tried; the verdict is the rest
 
 
 def progress(desk: Desk, phase: str) -> tuple[float, str]:

@@ -13,7 +13,8 @@ _ROWS = 300  # that one look takes in. It must come before the axes' own lessons
 _LOOKS = 3  # in that many rows
 _LOOK = 0.05  # seconds after which its answer is due
 _LEAST_INTERVAL = 0.5  # seconds between two looks
-_PLAIN, _CHANCE = 40.0, 5.0  # log-likelihood that names a dead command; and that one look may show of a sound one
+_PLAIN = 40.0  # log-likelihood that names a dead command: high, as a sound one would be given up
+_CHANCE = 5.0  # log-likelihood that one look may show against a sound one, and so does not add up
 _LEAST_FREEDOM = 0.05  # of a command, that the others can cancel; below it, that one is no spare
 
 

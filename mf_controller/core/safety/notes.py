@@ -5,7 +5,8 @@ import math
 from mf_controller.core.status import Report
 
 NEWS = 60  # response times for which a note of what is over stands
-_LONG_SATURATION, _LEAST_SATURATION = 20, 2.0  # response times and seconds, whichever is longer
+_LONG_SATURATION = 20  # response times at a limit: longer than a large step takes
+_LEAST_SATURATION = 2.0  # seconds, at least, so that a fast loop's note does not flicker
 
 
 class Notes:

@@ -13,13 +13,13 @@ from mf_controller.core.settings.resolved import Limits
 _BLOCKS = 4  # in a window
 _RESPONSE_TIMES = 3  # in a window, at least, on top of the dead time
 _RISE = 1.5  # radians of the frequency whose gain stands for a step's rise in that time
-_PUSH, _UNMISTAKABLE = 0.25, 40  # a window is long enough for that share of the range to move that many deviations
+_PUSH = 0.25  # of the range: a push that friction and dead bands do not swallow
+_UNMISTAKABLE = 40  # noise deviations, by which a window is long enough for that push to move the output
 _LONGEST_WINDOW = 16  # times the shortest; a plant weaker than that cannot be watched
-_MOVING, _FAINT = 6, 0.02  # a movement is more than that many deviations, and that share of what the push would do
-_SETTLED, _ARRIVED = (
-    4,
-    8,
-)  # movements: at most in the window before rest, and at least in all, where it ran out of reach
+_MOVING = 6  # noise deviations: a smaller movement may be the sensor's
+_FAINT = 0.02  # of what the push would do: a smaller movement is no answer, however fine the sensor
+_SETTLED = 4  # movements in the window before rest, at most: an output that is blocked stops more suddenly
+_ARRIVED = 8  # movements in all, at least: an output that came so far has only run out of reach
 _AT_REST = 1.2  # times a window's rise, that several windows may bring
 _RECHECK = 16  # windows before an output that answered a check at the limit is doubted again
 _REPEATS = 8  # equal samples in a row show that a sensor can rest

@@ -28,7 +28,8 @@ QUICK = 1.5  # response times in half a period
 _SLOW = 8  # response times in half a period: so slow a swing is the integral's
 _COARSE = 1.5  # steps between a reference's messages
 _LOST = 1.5  # rooms beyond where a cautious loop took over: it pushes the wrong way
-_TURNED, _PUSHED = 0.5, 0.25  # of the room and of the range: a load that takes the output so far needs less command
+_TURNED = 0.5  # of the room: a turned sign is caught there, and the rest is for stopping
+_PUSHED = 0.25  # of the range: a load that takes the output so far needs less command
 _RUNAWAYS = 2  # a load speeds the error up once; a wrong sign does so again and again
 _MOST_FIRST_LAWS = 3  # that may run away before it stops
 

@@ -18,18 +18,24 @@ from mf_controller.core.linear.loop import Loop
 from mf_controller.core.linear.transfer import TransferFunction
 
 TOLD, OUTPUT, COMMAND = SOURCES = ("operating point", "output", "command")
-MOST_STATIONS = 12
+MOST_STATIONS = 12  # so that memory and the state file stay small
 _VARIES = math.log(1.3)  # a spread of gain or dead time that one set of gains no longer serves
-_SAME_GAIN, _NEAR, _SAME_PLACE = 0.15, 0.15, 0.03  # log gain and shares of the known range, within which one replaces
+_SAME_GAIN = 0.15  # in the logarithm of the gain: stations that alike need only one law
+_NEAR = 0.15  # of the known range, within which a new station replaces such a one
+_SAME_PLACE = 0.03  # of that range, within which it replaces any: there the plant itself has changed
 _SAME_RATIO = 0.08  # likewise, as the logarithm of a told point's ratio
 _UNKNOWN_POWERS = (1.0, 2.0)  # by which the gain may rise as a told point falls, or rises: lift goes with speed squared
 _DOUBTED_POWER = 0.7  # likewise, beyond a trend that is known
 _TRUSTED = 0.05  # beyond the range, in the same measure, before any caution
-_MOST_CAUTION, _MOST_RISE, _MOST_FALL = math.log(16), math.log(30), math.log(2.5)  # of the gain beyond the range
+_MOST_CAUTION = math.log(16)  # of the gain beyond the range: with more, nothing would be left to control with
+_MOST_RISE = math.log(30)  # likewise, by which a trend is followed toward a stronger plant: that lowers the gains
+_MOST_FALL = math.log(2.5)  # and toward a weaker one: far less, as that raises them
 _BASELINE = 0.3  # of the range: the least distance over which a trend is measured
-_FAR_WEAKER, _RINGING = 0.1, 2.0  # where that share of the gain leaves such a peak sensitivity, less gain is no safer
-# Of the caution, on ki, kp and kd. A mass's loop slows down as a whole, and so also bears a weaker plant.
-_ON_A_LAG, _ON_A_MASS = (1.5, 1.0, 1.0), (5.0, 2.0, 1.0)
+_FAR_WEAKER = 0.1  # of the gain: a loop that rings with so little is no safer for less gain
+_RINGING = 2.0  # the peak sensitivity from which it is said to ring
+# Powers of the caution, on ki, kp and kd.
+_ON_A_LAG = (1.5, 1.0, 1.0)  # the integral goes first, as it costs the most phase
+_ON_A_MASS = (5.0, 2.0, 1.0)  # its loop slows down as a whole, and so also bears a weaker plant
 _SAFE_STEPS = (1.0, 0.5, 0.25, 0.1, 0.03)  # factors on ki and kp that are tried for gains that suit all points
 
 

@@ -7,7 +7,8 @@ from mf_controller.core.settings.resolved import Settings
 
 USUAL_PROBE = 0.08  # of the range: more is only for wide dead bands, friction and a faint response
 LARGEST_PROBE = 0.25  # of the range: enough for a skid-steer base to break away
-_TIMEOUT, _TIMEOUT_STEPS = 120.0, 6000  # seconds and steps, whichever is longer
+_TIMEOUT = 120.0  # seconds of probing: motors that have no power by then are not about to get it
+_TIMEOUT_STEPS = 6000  # where those take longer, so that a slow loop gets as many doublets
 
 
 @dataclass(frozen=True)

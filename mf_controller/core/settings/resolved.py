@@ -16,7 +16,8 @@ from mf_controller.core.weights import actor_from_pid, critic_for, greedy_actor,
 from mf_controller.messages.fields import ANGLES
 from mf_controller.messages.names import axis_names
 
-PAPER_Q, PAPER_R = 0.05, 0.01  # the costs of its Table I
+PAPER_Q = 0.05  # the cost of the errors in its Table I
+PAPER_R = 0.01  # and that of the moves
 SHAPING = 6  # numbers in a Shape
 ADDITIONS = 7  # numbers in actor.additions
 _LARGEST_CRITIC = 20  # rows of Theta: a lesson's cost grows with their fourth power

@@ -4,12 +4,16 @@ from collections import deque
 
 from mf_controller.core.control.command import Command
 
-_LATEST_REPORT, _FEWEST_STEPS, _MOST_STEPS = 0.3, 12, 300  # seconds by which a report may trail; bounds in steps
-ROUNDING, _COARSEST_ROUNDING = 0.005, 0.02  # of the range: always forgiven, and forgiven in a report of coarse steps
+_LATEST_REPORT = 0.3  # seconds by which a report may trail, through a driver and back
+_FEWEST_STEPS = 12  # by which it may, however slow the loop
+_MOST_STEPS = 300  # likewise, however fast: each report is compared with all those commands
+ROUNDING = 0.005  # of the range: always forgiven, as drivers round to their own steps
+_COARSEST_ROUNDING = 0.02  # of the range: forgiven in a report that moves in coarse steps
 _LEAD = 0.05  # of the range, that our command stays ahead of theirs: enough to be recognised, too little to kick
 _SPARE_STEPS = 2  # on top of the lateness that the reports have shown
 _FORGETTING = 0.97  # of that lateness, for each report that could have shown it and did not
-_LIFETIME, _MISSED_REPORTS = 1.0, 3  # an override ends after that many seconds, and reports, without a word
+_LIFETIME = 1.0  # seconds without a report, after which an override ends: its reporter may have gone
+_MISSED_REPORTS = 3  # that must be missing too, for a slow reporter
 
 TAKEN_OVER = "something else sets the applied command; nothing winds up or is learned"
 HANDED_BACK = "our command is applied again"

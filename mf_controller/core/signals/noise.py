@@ -1,6 +1,7 @@
 """A running estimate of sensor noise that slow movement and occasional jumps do not disturb."""
 
-_FIRST, _WARM_UP = 8, 100  # samples that are simply averaged, and before which the estimate may always rise
+_FIRST = 8  # samples that are simply averaged, as a median needs somewhere to start
+_WARM_UP = 100  # samples before which the estimate may always rise, as the first can look too calm
 _MEDIAN_BEND = 1.65  # of white noise's second difference, in deviations
 _SLOWEST_PACE = 1.005  # per sample, so that it still follows a sensor that changes
 

@@ -4,9 +4,11 @@ from collections import deque
 
 from mf_controller.core.signals.noise import NoiseMeter
 
-_LIFETIME, _FEWEST_STEPS = 0.5, 5  # seconds and steps without a value, after which it counts as lost
+_LIFETIME = 0.5  # seconds without a value, after which it counts as lost, as a measurement does
+_FEWEST_STEPS = 5  # likewise, for slow loops
 _SMOOTHING = 0.3  # per step
-_NEAR_ZERO, _ABOVE_NOISE = 0.1, 30  # of the largest value, and noise deviations: below both, ratios mean nothing
+_NEAR_ZERO = 0.1  # of the largest value, below which ratios mean nothing
+_ABOVE_NOISE = 30  # noise deviations, likewise
 
 
 class OperatingPoint:

@@ -6,7 +6,8 @@ _SURPRISE = 4  # times the sharpest recent bend of the signal; an unstable loop 
 _WILD = 10  # times that again: such a sample may come twice in a row
 _FORGETTING = 1 - 1 / 1000  # per change of the signal, so that the bends of several responses are remembered
 _EVIDENCE = 12  # bends that must be seen before any is a surprise
-_TOO_OFTEN, _RECENT = 2.5, 0.9  # more rejections than one in four samples are the signal itself
+_TOO_OFTEN = 2.5  # recent rejections: more than one in four samples are the signal itself
+_RECENT = 0.9  # per sample, of that count, so that it covers some ten samples
 _STEADY = 0.3  # the weight of the newest slope in the one that bridges a held sample
 
 

@@ -9,7 +9,8 @@ from mf_controller.core.arrays import Array
 
 # The signals of a row. One of several steps has their means, but the reference at its middle and its start.
 READING, FRESH, COMMAND, HELD, FEEDFORWARD, PROBE, REFERENCE, FIRST_REFERENCE = range(8)
-POINT, PLACE = 8, 9  # the operating point as it was told, and its distance from the one that a lesson is for
+POINT = 8  # the operating point as it was told
+PLACE = 9  # its distance from the one that a lesson is for
 SIGNALS = 10  # after which come a whole robot's commands, each from its neutral one
 STREAMED = 12  # rows between two messages of a reference, up to which they sample a path
 
