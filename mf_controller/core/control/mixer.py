@@ -19,7 +19,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.settings.resolved import Limits
 
 INSEPARABLE = 0.035  # the least singular value of the balanced effects: a relative gain of about 15
-_BALANCINGS = 12  # rounds
+_BALANCINGS = 12  # rounds: a rough balance will do
 _NOTHING = 1e-9  # of a column's largest entry: rounding, not mixing
 
 

@@ -11,7 +11,7 @@ from mf_controller.core.lesson.polishing import polish
 from mf_controller.core.lesson.rehearsal import Rehearsal
 
 _LINEAR = [0, 2, 3, 4]  # of the terms: value, speed, acceleration and jerk
-_FURTHEST = 4.0  # deviations of the prior
+_FURTHEST = 4.0  # deviations of the prior: a weight further off fits the twin's faults
 _ROOMS = 3  # that the work may come to span. What is learned on the start of a path must hold on all of it.
 _STANDING = 0.1  # of half the range: the change of the holding command over that span, that the twin may have missed
 

@@ -9,7 +9,7 @@ from mf_controller.core.control.law import Law
 from mf_controller.core.lesson.rehearsal import Rehearsal
 from mf_controller.core.twin.stretch import READING, Stretch
 
-_FEWEST_ROWS = 120  # under the live law
+_FEWEST_ROWS = 120  # under the live law: fewer hold too little of a response to compare
 _AT_WORK = 2  # noise deviations of mean error, under either law: below that all laws are alike
 _REPEATS = 1.5  # the factor within which the live law's rehearsal must repeat the measured error
 

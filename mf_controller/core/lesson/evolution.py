@@ -12,7 +12,7 @@ from mf_controller.core.lesson.margins import Margins, Verdict
 _SCALED = [AT[name] for name in ("ki", "kp", "kd", "wave_gain", "wave_lag")]
 _MOST_LOWERED = 0.3  # factor on the gains: a candidate that needs a lower one is too far off to mend
 _MOST_RAISED = 1.5  # factor on the gains, beyond which a remedy is too rough
-_ELITE = 0.3  # of a generation
+_ELITE = 0.3  # of a generation: fewer would narrow the search too soon
 _LEARNING = 0.25  # of the covariance, that each generation replaces
 
 

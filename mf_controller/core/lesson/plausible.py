@@ -21,7 +21,7 @@ _ALIKE = 1.05  # a ratio of gains that needs no twin of its own
 _WEAKEST = 0.5  # of the usual slope: in a dead band none is left, and no margin can cover that
 _MODE_MOVES = 1.05  # the factor by which a resonance may lie off
 _SLOWEST_RAMP = 1.0  # radians of the crossover for half the range: a robot is built with a servo that suits it
-_NUDGE = 1e-3  # of a coordinate
+_NUDGE = 1e-3  # of a coordinate, for its slope: far above rounding, and far below its doubt
 _HALF_WAY = 0.7  # radians of the crossover in which an error halves
 
 

@@ -9,7 +9,7 @@ from mf_controller.core.least_squares import Linearised, minimise
 
 _EVIDENCE = 150  # the independent errors that a rehearsal stands for, against the prior
 _NUDGE = 0.04  # of a coordinate, for the derivatives
-_CONVERGED = 0.4  # in log-likelihood
+_CONVERGED = 0.4  # in log-likelihood: a round that gains less moves the twin by under a standard error
 
 
 def polish(

@@ -16,7 +16,7 @@ _BATCH = 128  # steps that are gathered before they are stored: one store costs 
 _HALVING = 1024  # rows that are gathered before they are halved
 _CAPACITY = MOST_ROWS + LEAD_IN
 _LONGEST_ROW = 4.0  # seconds; but there are always rows of 256 steps
-_FEWEST_LEVELS = 9
+_FEWEST_LEVELS = 9  # which gives those
 _TURNS = 4  # in a batch, with no level met twice: no encoder does that
 
 

@@ -19,8 +19,9 @@ from mf_controller.core.twin.stretch import COMMAND, FEEDFORWARD, FRESH, HELD, R
 
 _WARM_UP = 40  # rows in which the observer and the law's filters fill
 _DRILL = 16  # response times for each of a drill's two parts
-_DRILL_ROWS = (100, 900)
-EVERYDAY_LOAD = 0.05  # of the command's range
+_SHORTEST_DRILL = 100  # rows of a part, so that the noise averages out
+_LONGEST_DRILL = 900  # rows of a part, which bounds a lesson's time
+EVERYDAY_LOAD = 0.05  # of the command's range: beyond most friction, and far from the limits
 _STEP = 0.25  # of the command's range: what the drill's step asks of a gain of 1 / |P| at the crossover
 _SMALLER_STEPS = (1 / 8, 1 / 3)  # of that step: a servo's rate limit hardly shows in the one, and partly in the other
 _LARGER_STEP = 2  # times the largest so far: the next may be longer, and a slow servo brakes late
@@ -35,12 +36,14 @@ _STRONGER = 0.92  # of the gain margin: with that actuator the loop must still s
 _SLOWER = 1.25  # and with its servo that much slower: a swing behind a rate limit starts on little more than chance
 _JOLT = 2.5  # times the usual load: an actuator that doubles also doubles the command that held the robot
 _STEP_BACK = 0.3  # of that drill's step. A small step is let in faster than a large one, and may do more harm.
-_MOST_MARGIN = 3  # that the drill asks for
+_MOST_MARGIN = 3  # that the drill asks for: a peak near 1 would call for one without bound
 _STRONGER_WEIGHT = 0.25  # of its step beside the usual one, in shaping steps: enough to shun a lasting swing
-_UNSETTLED = (0.08, 0.12)  # the swings that mean it has not: of the step in the output, and of the command's range
+_UNSETTLED_OUTPUT = 0.08  # of the step: a swing that means it has not, as friction's hunting is smaller
+_UNSETTLED_COMMAND = 0.12  # of the command's range, likewise: a heavy robot's output hides a swing
 _ANSWER = 2  # response times after a step, in which the command's moves are the step's doing
 _CHATTER = 1.2  # times the jitter allowed, that noise, vibration and the law's own chatter may move the command
-_BUSIEST = (1.75, 0.01)  # with the steps too: that many times the jitter allowed, or that share of the range
+_BUSIEST = 1.75  # likewise with the steps too, which move any command
+_ALWAYS_QUIET = 0.01  # of the range: the least jitter that this counts from, or no step could be made
 
 
 class Rehearsal:
@@ -57,7 +60,7 @@ class Rehearsal:
         answering = np.convolve(steps, np.ones(math.ceil(_ANSWER * response_time + twin.delay)))[: len(steps)] > 0
         self._has_steps, self._calm = bool(steps.any()), ~answering / max(int((~answering).sum()), 1)
 
-        self._part = part = int(np.clip(_DRILL * response_time, *_DRILL_ROWS))
+        self._part = part = int(np.clip(_DRILL * response_time, _SHORTEST_DRILL, _LONGEST_DRILL))
         inside, usual = _INSIDE * limits.span, float(np.median(work.own(COMMAND)[-part:]))
         command = min(max(usual, limits.low + inside), limits.high - inside)
         load = math.copysign(EVERYDAY_LOAD * limits.span, limits.low + limits.high - 2 * command)  # off the nearer end
@@ -116,7 +119,7 @@ class Rehearsal:
         """How much the last law whose cost was asked for moved the command, over what is allowed."""
         commands, aims = self._work.commands[self._work.begin - 1 :], self._aims
         moves = np.abs(commands[1:] - commands[:-1]) / self._stride
-        busiest = _BUSIEST[0] * max(aims.jitter, _BUSIEST[1] * aims.limits.span)
+        busiest = _BUSIEST * max(aims.jitter, _ALWAYS_QUIET * aims.limits.span)
         return float(max(moves @ self._calm / (_CHATTER * aims.jitter), moves.sum() / len(moves) / busiest))
 
     def unrest(self, law: Law) -> float:
@@ -132,7 +135,7 @@ class Rehearsal:
         errors = stage.errors[late]
         swing = min(np.ptp(errors), np.abs(np.diff(errors)).sum() - abs(errors[-1] - errors[0]))  # a creep is none
         shares = swing / self._largest_step, np.ptp(stage.commands[late]) / self._limits.span
-        unrest = max(share / most for share, most in zip(shares, _UNSETTLED, strict=True))
+        unrest = max(share / most for share, most in zip(shares, (_UNSETTLED_OUTPUT, _UNSETTLED_COMMAND), strict=True))
         return float(unrest) if unrest < math.inf else 1e6
 
     def errors(self, law: Law) -> Array:

@@ -26,7 +26,8 @@ _ANSWERED = 0.25  # the doubt at the doublet's own frequency, below which the re
 _ASTRAY = 3.0  # the doubt of a twin that has put the answer down to waves: the next fit must not start there
 _NO_CHANCE = 15  # log-likelihood, which shows the same where friction or drag leave the linear part in doubt
 _CLEAR = 30  # noise deviations: an excursion with which a few doublets give a sure twin
-_OF_THE_ROOM = (0.22, 0.45)  # the least and the most that an excursion is planned for
+_LEAST_OF_THE_ROOM = 0.22  # that an excursion is planned for: a smaller one would show mostly friction
+_MOST_OF_THE_ROOM = 0.45  # of what is left, as a rough twin may be wrong by a factor of two
 _OF_THE_WAY = 0.05  # to the reference, where no room is given: a fine sensor alone would leave the probe too faint
 _GROWTH = 3  # of the amplitude from one doublet to the next, at most
 _LATE_GROWTH = 1.35  # beyond the usual amplitude: a plant that barely breaks away seems far weaker than it is
@@ -94,9 +95,9 @@ def sound(ask: Ask) -> Sounding:
     long_enough = ask.pulse * plausible.crossover >= _LONG_ENOUGH
     pulse = ask.pulse if long_enough and ask.pulse >= _SHORTEST_PULSE else 2 * ask.pulse
     wanted = ask.boldness * max(
-        _CLEAR * noise, _OF_THE_ROOM[0] * aims.allowance.room if aims.has_room else _OF_THE_WAY * ask.way
+        _CLEAR * noise, _LEAST_OF_THE_ROOM * aims.allowance.room if aims.has_room else _OF_THE_WAY * ask.way
     )
-    wanted = min(wanted, _OF_THE_ROOM[1] * ask.room)
+    wanted = min(wanted, _MOST_OF_THE_ROOM * ask.room)
     hold = _holding(plausible, 1.0, aims, random) if ask.drifting else Law()
     answering = evidence.live if evidence.live.sign * plausible.twin.mobility > 0 else Law()  # else it is at a limit
     probe = _next_probe(ask, plausible, hold if hold.closes else answering, pulse, wanted, random)

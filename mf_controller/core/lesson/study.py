@@ -41,7 +41,7 @@ from mf_controller.core.twin.stretch import REFERENCE, Stretch
 USABLE = 0.3  # the largest doubt with which a law is searched for
 _INSEPARABLE = 1.0  # the interaction from which the other loops may cancel this one's gain, and no margin holds
 _SAME_PLANT = 0.2  # in the logarithm of the actuator's gain
-_CHANGED = 0.15  # likewise, for news
+_CHANGED = 0.15  # likewise, for news: a smaller change fits within the gain margin's slack
 _WORTH_A_PROBE = 0.3  # likewise, where only loads have shown it
 _OTHER_WORK = 4  # times the latest moves: the errors of larger ones would drown theirs
 _ROUGHER = 1.4  # times the misses or the error of the last full lesson, for news; so is weather that much calmer

@@ -16,7 +16,7 @@ from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import PROBE, READING, REFERENCE, STREAMED, Stretch
 
 PIECE = 700  # rows over which the actuator is taken to stay the same
-_SHORTEST_WORK = 120  # rows
+_SHORTEST_WORK = 120  # rows: fewer hold too little of a response to judge a law by
 _STIRRED = 15  # noise deviations by which the reference must move for a stretch to show the plant
 _CALM = 5  # noise deviations, within which the error of a loop that has settled stays
 _CALM_ROWS = 30  # for which it must, as a swing also passes through zero

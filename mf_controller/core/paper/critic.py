@@ -17,7 +17,7 @@ from mf_controller.core.paper.projection import quadratic_features, unpack
 
 DISCOUNT = 0.98  # per step. With none, a reference that keeps moving has no finite value.
 TRACE = 0.9  # lambda: credit goes back over the steps in which a move is still hidden in a delay
-FEWEST_PER_WEIGHT = 4  # transitions
+FEWEST_PER_WEIGHT = 4  # transitions: with fewer, the misses say too little of the fit's doubt
 _BLOCK = 10  # transitions whose misses are taken as one, as neighbours share their noise
 _DEGENERATE = 1e-9  # share of a signal that the others do not explain, below which it is only rounding
 

@@ -18,7 +18,7 @@ from mf_controller.core.safety.notes import NEWS, Notes
 from mf_controller.core.safety.supervisor import QUICK
 from mf_controller.core.settings.resolved import Settings
 
-_REMEMBERED = 32  # proven actors
+_REMEMBERED = 32  # proven actors, so that memory stays flat
 _LEAST_BOLDNESS = 0.25  # of the step's bounds, after trials that failed
 _MARGIN = 0.6  # of the gain with which the loop swung, that later actors may have at that frequency
 _HALVINGS = 4  # of a step that goes beyond a bound, before it is dropped

@@ -8,7 +8,7 @@ import math
 from mf_controller.core.control.law import Law
 
 _WINDOW = 16.0  # the squared size of each of those error windows
-_ARRIVED = 0.02  # of the gap
+_ARRIVED = 0.02  # of the gap: the usual band in which a move counts as settled
 _MOST_ROUNDS = 400  # with the smallest step sizes it stops short
 _MOVED = ("ki", "kp", "kd", "filter_time", "notch", "wave_gain", "wave_lag")
 

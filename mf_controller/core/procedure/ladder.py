@@ -3,11 +3,12 @@
 from mf_controller.core.settings.allowance import USUAL_PROBE, Allowance
 
 TINY = 0.001  # of the range: the first amplitude
-FIRST_PULSE = 2  # steps
+FIRST_PULSE = 2  # steps: one could fall between two samples
 _SLIGHT = 0.009  # of the range: from here, the pulses and the amplitude double in turn
 _THROUGH_DEAD_BAND = 1.47  # growth of the amplitude beyond the usual one
 _RUSH = 8  # its growth while the output drifts, which soon takes it further than any of these doublets
-_PATIENCE = (64, 0.3)  # steps and seconds: the longest pulse to try unanswered before a larger amplitude
+_PATIENT_STEPS = 64  # the longest pulse to try unanswered before a larger amplitude: most delays are shorter
+_PATIENT_SECONDS = 0.3  # likewise for a fast loop, whose robot is no faster for that
 
 
 class Ladder:
@@ -19,7 +20,7 @@ class Ladder:
 
     @staticmethod
     def patience(allowance: Allowance) -> float:
-        return max(_PATIENCE[0], _PATIENCE[1] * allowance.rate_hz)
+        return max(_PATIENT_STEPS, _PATIENT_SECONDS * allowance.rate_hz)
 
     def is_at_the_top(self, amplitude: float, pulse: int) -> bool:
         """Of the usual doublets."""

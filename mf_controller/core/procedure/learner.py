@@ -22,10 +22,11 @@ _ROWS_IN_A_RESPONSE = 24  # at least, where rows are longer than a step
 _EARLY_LESSONS = 3  # after a probe or an alarm, which come sooner: the law has most to gain then
 _EARLY_ROWS = 350  # before each of those: half the usual wait
 _LEAST_INTERVAL = 1.0  # seconds between two lessons that are not early
-_THOROUGH_EVERY = 4  # lessons
+_THOROUGH_EVERY = 4  # lessons, as trying other forms of the twin is the costly part
 _MOST_LOOKS = 64  # between two full lessons. A look only checks for news.
-_AROUND_AN_ALARM = (8, 5)  # half periods that are studied, before it and after
-_MOVED = 30  # noise deviations
+_BEFORE_AN_ALARM = 8  # half periods that are studied: the swing's, and few from before the plant changed
+_AFTER_AN_ALARM = 5  # half periods that the lesson waits for, to see the swing die away
+_MOVED = 30  # noise deviations: more than a robot gives that is pressed on its stop
 _STAY = 200  # rows at one operating point, which are then all that a lesson there takes in
 _STALE = 0.8  # the factor on its promise, beyond which a proposal is replaced
 _BACK = 0.3  # of the probe's excursion: a held output that is within that has come back
@@ -99,8 +100,8 @@ class Learner:
         self._lessons = self._looks = self._patience = 0
         if alarm is not None and not alarm.mild:
             half_period = alarm.half_period or self._supervisor.laws.live.response_time
-            self._since = self.desk.recording.steps - round(max(_AROUND_AN_ALARM[0] * half_period, 100 * self.stride))
-            self._pause = max(_AROUND_AN_ALARM[1] * half_period, 60 * self.stride)
+            self._since = self.desk.recording.steps - round(max(_BEFORE_AN_ALARM * half_period, 100 * self.stride))
+            self._pause = max(_AFTER_AN_ALARM * half_period, 60 * self.stride)
             self.recovering = self._shaken = True
             self._wants_probe, self._probe_after = not alarm.half_period or not self.known.twins, 0
         self.interrupt()

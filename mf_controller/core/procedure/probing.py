@@ -28,7 +28,8 @@ _CONTRIVED = 0.5  # of a doublet's amplitude: friction that large, behind a dela
 _AS_LARGE = 0.5  # of the others' probes: a smaller doublet may go unnoticed beside them
 _MOST_UNHEEDED = 3  # such doublets in a row, while only the others move the output: one may be chance
 ADRIFT = 12  # noise deviations from the start, which no doublet so far explains
-_FAR_ADRIFT = (90, 0.5)  # noise deviations, and share of the room: that far, whatever the cause
+_FAR_ADRIFT = 90  # noise deviations: that far off, the output is held, whatever the cause
+_ADRIFT_ROOM = 0.5  # of the room, likewise: the rest is for braking
 _RINGING = 3  # times its mean distance: a falling mass ends a doublet no further off, and a ringing one may
 FREE_MASS = 4  # times as far for pulses twice as long
 FARTHEST = 400  # noise deviations, where no room is given
@@ -36,11 +37,12 @@ _LEASH = 3  # times the excursion that is expected
 _UNPLANNED = 1.5  # likewise: the output is getting away, and the standby law takes it
 FIRST_LEASH = 100  # noise deviations, before any is
 LEASHED_ROOM = 0.7  # of the room that is left; the rest is for braking
-_UNBRAKED = (0.4, 0.65)  # of the room, that a closed loop's probe counts on: until it is answered, and after
+_UNBRAKED = 0.65  # of the room, that a closed loop's probe counts on: it does not brake, and may be sluggish
+_UNBRAKED_BLIND = 0.4  # likewise until it is answered, as nothing says yet how far the output will coast
 SURE = 0.08  # the twin's doubt, a share of its response, that costs a law little of its margin
 _SURE_ENOUGH = 0.28  # likewise after the most doublets: just within what a study accepts
 _CERTAIN = 0.02  # the doubt with which a plant that was known before needs no longer pulses
-_MOST_DOUBLETS = 5  # that are long enough
+_MOST_DOUBLETS = 5  # that are long enough: beyond them, the work teaches as much and bothers less
 _MOST_AT_THE_LARGEST = 3  # doublets of the largest amplitude under a cautious loop: more would show no more
 _NEARLY = 0.9  # of the largest amplitude, that counts as it: a probe is sized by a coarse bisection
 _LEAST_SHARE = 0.5  # of the usual excursion, with which a doublet still shows something
@@ -243,8 +245,8 @@ class Probe:
             allowance.highest - desk.measured,
             desk.measured - allowance.lowest,
         )
-        if not self._first:  # a closed loop does not brake, and may be sluggish
-            left *= _UNBRAKED[self._answered]
+        if not self._first:
+            left *= _UNBRAKED if self._answered else _UNBRAKED_BLIND
         return max(left, min(2 * VISIBLE * self._noise, allowance.room))  # with less, nothing could ever be learned
 
     def _watch_drift(self, outputs: Array) -> None:
@@ -257,7 +259,7 @@ class Probe:
         if distance < abs(offsets[0]):  # it is coming back
             return
         distance = min(distance, _RINGING * abs(float(offsets.mean())))
-        far = min(max(_FAR_ADRIFT[0] * noise, _LEASH * self._expected), _FAR_ADRIFT[1] * desk.aims.allowance.room)
+        far = min(max(_FAR_ADRIFT * noise, _LEASH * self._expected), _ADRIFT_ROOM * desk.aims.allowance.room)
         unexplained = not self._answered and distance > max(ADRIFT * noise, 2 * self._movement)
         self._drifting = self._drifting or unexplained or distance > far
 

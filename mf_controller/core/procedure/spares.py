@@ -10,7 +10,7 @@ from mf_controller.core.lesson.silence import silent_command
 from mf_controller.core.procedure.desk import LessonFailed, Steps, wait
 
 _ROWS = 300  # that one look takes in. It must come before the axes' own lessons have explained the change away.
-_LOOKS = 3  # in that many rows
+_LOOKS = 3  # in that many rows, so that a death is seen soon; each counts for its share
 _LOOK = 0.05  # seconds after which its answer is due
 _LEAST_INTERVAL = 0.5  # seconds between two looks
 _PLAIN = 40.0  # log-likelihood that names a dead command: high, as a sound one would be given up

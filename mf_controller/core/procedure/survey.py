@@ -38,10 +38,10 @@ _SURE = 0.12  # the standard error of a row, as a share of its size
 _SURE_ENOUGH = 0.3  # likewise, for an output that drifts, or after two whole rounds that it has answered
 _MOST_ROUNDS = 3  # of all free directions, with doublets that stir an output
 _CLEAR = 30  # noise deviations: an output that moves that far needs more patterns, and no larger ones
-_FINEST = 0.001  # of the room
+_FINEST = 0.001  # of the room: the least noise that is assumed, as a simulated sensor has none
 _LEASH = 6  # times the last movement: a larger doublet, in a pattern that suits the output better
-_ROWS_IN_A_PULSE = 64  # at most
-_FITTED_ROWS = 1400
+_ROWS_IN_A_PULSE = 64  # at most: more would cost time, and show no more of who moves what
+_FITTED_ROWS = 1400  # the latest, which bounds the time of a fit
 
 
 def free_part(guess: Array, free: Array) -> Array:

@@ -5,9 +5,9 @@ import math
 _BEYOND_THE_USUAL = 1.5  # times the proven law's largest excursion: the next load may be a little larger
 _OVERSHOOT = 0.35  # of a move of the reference: more than any law with a margin overshoots, or first goes wrong
 _OF_THE_ROOM = 0.6  # the most that such an overshoot may take
-_ABOVE_NOISE = 8  # deviations
+_ABOVE_NOISE = 8  # deviations, which noise alone does not reach, with the loop's echo of it
 _HARMLESS = 0.3  # of the room: the proven law may simply not have met a load yet
-_FAR = 100  # deviations
+_FAR = 100  # deviations: in a quiet loop, an everyday knock may go that far
 _MOVE_LASTS = 10  # response times, in which what a move excuses fades
 _MEMORY = 500  # response times, in which an excursion is forgotten
 

@@ -7,7 +7,7 @@ VIOLENT = 0.5  # a command swing, over its range, that no disturbance is assumed
 SURGE = 1.35  # growth from one swing to the next that cannot wait
 _UNEVEN_HALVES = 3  # the longest swing over the shortest; saturation makes the two halves unequal
 _UNEVEN_SIZES = 0.7  # of the growth asked for, from one swing to the very next
-_LEAST_SWING = 12  # noise deviations
+_LEAST_SWING = 12  # noise deviations, which noise alone does not reach from peak to peak
 
 
 class Swing(NamedTuple):

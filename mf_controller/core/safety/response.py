@@ -10,7 +10,7 @@ from mf_controller.core.linear.transfer import TransferFunction
 from mf_controller.core.settings.allowance import Allowance
 from mf_controller.core.settings.resolved import Limits
 
-_BLOCKS = 4  # in a window
+_BLOCKS = 4  # in a window: their means show a bend, and average the noise out
 _RESPONSE_TIMES = 3  # in a window, at least, on top of the dead time
 _RISE = 1.5  # radians of the frequency whose gain stands for a step's rise in that time
 _PUSH = 0.25  # of the range: a push that friction and dead bands do not swallow
@@ -24,7 +24,7 @@ _AT_REST = 1.2  # times a window's rise, that several windows may bring
 _RECHECK = 16  # windows before an output that answered a check at the limit is doubted again
 _REPEATS = 8  # equal samples in a row show that a sensor can rest
 _NOISY_SAMPLES = 200  # without such a run show that it cannot
-_BEYOND_FRICTION = 0.25  # of the range
+_BEYOND_FRICTION = 0.25  # of the range: friction seldom holds an output against more
 _CALL_PERIOD = 6  # windows between two calls to a silent plant
 _CALLS = (0.04, 0.1, 0.25)  # their amplitudes in turn, over the range: the larger ones are for dead bands
 

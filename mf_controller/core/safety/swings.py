@@ -15,7 +15,7 @@ from mf_controller.core.safety.patterns import (
     matching,
 )
 
-_FAST = 4  # steps in a swing
+_FAST = 4  # steps in a swing: so short a one is chatter, or a sensor's vibration
 _TURN = 6  # noise deviations by which the error must come back
 _TICKS = 2.6  # a slow swing of so few leaps is an encoder's, whose ticks a loop always hunts between
 _RATTLE = 0.15  # of the range, that such hunting may swing the command

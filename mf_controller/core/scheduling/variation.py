@@ -15,7 +15,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.scheduling.schedule import COMMAND, OUTPUT, Schedule, Station, log_gain
 from mf_controller.core.twin.stretch import FEEDFORWARD, HELD, READING, Stretch
 
-_KEPT = 32  # lessons
+_KEPT = 32  # lessons: enough for several returns to each place, and old ones may show another plant
 _FEWEST = 5  # lessons: two places, a return to each, and one more
 _BULK = (0.15, 0.5, 0.85)  # quantiles of the output that stand for a stretch of work
 _SCATTER = 0.4  # of the gains' own, that may be left about the curve through the other points

@@ -6,7 +6,7 @@ from mf_controller.core.signals.noise import NoiseMeter
 
 _LIFETIME = 0.5  # seconds without a value, after which it counts as lost, as a measurement does
 _FEWEST_STEPS = 5  # likewise, for slow loops
-_SMOOTHING = 0.3  # per step
+_SMOOTHING = 0.3  # per step: it keeps a told point's noise out of the gains, and lags by two steps
 _NEAR_ZERO = 0.1  # of the largest value, below which ratios mean nothing
 _ABOVE_NOISE = 30  # noise deviations, likewise
 

@@ -20,13 +20,14 @@ from mf_controller.core.twin.stretch import SIGNALS
 
 _DEVIATION = 0.7  # of a weight from where its fit starts: another command may act as strongly as the body's own
 _NUDGE = 0.01  # of a weight, for the derivatives
-_CONVERGED = 0.2  # in log-likelihood
+_CONVERGED = 0.2  # in log-likelihood: a round that gains less moves the effects by under a standard error
 _RIDGE = 1e-3  # of the strongest input's energy: a sum of commands that never moved gets no weight
 _ANSWERED = 6.0  # standard errors from no effect at all; the best of a grid reaches four by chance
 _SHOWN = 4.0  # standard errors from zero, at which a weight stays. Loads that come together pass for less.
 _PARTS = 10  # of the recording, for the jackknife
 _UNTIMELY = 8.0  # standard errors, of the best of many delays in misses with heavy tails
-_LATEST = (3, 12)  # times the twin's delay, and rows on top, by which another command may be late
+_LATEST = 3  # times the twin's delay, by which another command may be late: a wider search finds chance matches
+_LATEST_ROWS = 12  # on top of that, for a twin with hardly any delay
 _FAINT = 0.02  # of the largest weight: the feedback hardly notices less
 
 
@@ -79,7 +80,7 @@ def weigh(fit: Fit, twin: Twin, basis: Array, start: Array, at_work: bool = Fals
     covariance, slopes = np.linalg.inv(curvature), slopes_at(point, misses := misses_at(point))
     if at_work:
         covariance += _jackknife(slopes, fit.weights(misses), misses, np.diag(deviations**-2.0))
-    untimely = _untimely(slopes[:count], misses, round(_LATEST[0] * twin.delay + _LATEST[1]))
+    untimely = _untimely(slopes[:count], misses, round(_LATEST * twin.delay + _LATEST_ROWS))
     return Weighed(twin, point[:count], covariance[:count, :count], untimely)
 
 

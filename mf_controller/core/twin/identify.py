@@ -16,7 +16,7 @@ from mf_controller.core.twin.servo import with_a_quicker_servo, with_rate_limits
 _SMOOTH = ("stiffness", "drag", "friction", "dead_band", "skew", "square", "backlash")
 _SHOWN = 2.5  # standard errors from zero, at which a term stays
 _WEATHER = ("load_pace", "gust_pace", "wave_pace", "wave_frequency")
-_CHANGE_SHOWN = 3.5  # standard errors
+_CHANGE_SHOWN = 3.5  # standard errors, as every lesson asks, and chance must seldom say yes
 _LEAST_CHANGE = 0.1  # of the actuator's gain between stretches: a twin's own flaws make it seem to vary by less
 _WORTH_FITTING = 60.0  # log-likelihood behind the best, from where more terms may still bring the other order ahead
 DELAYS = (0, 1.5, 3, 5, 8, 12, 17, 24, 33, 45, 60, 80, 105)  # rows
@@ -30,7 +30,7 @@ _UNFELT = 0.3  # a resonance's peak, share / (2 damping), below which it only fi
 _AUDIBLE = 3  # noise deviations from a full command at a resonance: at less, the jitter limit keeps the loop off it
 _TOO_SLOW = 120  # rows: a zero beside a lag that long stands for a wandering load
 _LOAD_PACES = (0.1, 0.25, 0.6)  # radians per row
-_STARTS_FITTED = 5
+_STARTS_FITTED = 5  # of the best starts: each costs a fit, and the best seldom comes from further down
 _EFFORT = 5.5e6  # simulated rows, after which no further fit begins: a quarter of a second
 _GUESSING = 0.8 * _EFFORT  # and no further guess
 _OTHER_SIGN = 8  # log-likelihood by which a guess must lead to turn the sign: few plants first move the wrong way
