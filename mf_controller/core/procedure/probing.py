@@ -14,6 +14,7 @@ from mf_controller.core.control.law import GENTLE_STEPS, Law
 from mf_controller.core.lesson.sounding import DOUBLET, Ask, Sounding, sound
 from mf_controller.core.procedure.desk import Desk, Lead, Steps, wait
 from mf_controller.core.procedure.ladder import FIRST_PULSE, TINY, Ladder
+from mf_controller.core.procedure.ledger import Ledger
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import Stretch
 
@@ -194,35 +195,40 @@ class Probe:
         desk, supervisor, allowance = self._desk, self._supervisor, self._desk.aims.allowance
         steps, start, pushed = len(values) * steps_each, desk.measured, 0.0
         block, total, outputs, probes = max(steps // _POINTS, 2), 0.0, [], values.tolist()
+        ledger = Ledger(desk.turns, self._amplitude)
         for step in range(steps + REST * (not self._drifting)):
             self._check_bounds(allowance.lowest, allowance.highest)
             if self._standby.closes and not supervisor.closed and abs(desk.measured - self._origin) > self._planned:
                 self._drifting, supervisor.probe_size = True, 0.0
                 self._hold(self._standby, self._effects)
-            if not (supervisor.closed or self._drifting) and abs(desk.measured - start) > leash:
+            on_the_leash = not (supervisor.closed or self._drifting or desk.turns.catching_up)
+            if on_the_leash and abs(desk.measured - start) > leash:
                 supervisor.probe_size = 0.0
-                yield from self._brake(start, pushed, step)
+                yield from self._brake(ledger, start, pushed, step)
                 break
             if not supervisor.probe_size and probes[0]:
                 break
-            probe = probes[step // steps_each] if step < steps else 0.0
-            pushed = probe if abs(desk.measured - start) < leash / 8 and probe else pushed
-            yield probe
+            probe, near = probes[step // steps_each] if step < steps else 0.0, abs(desk.measured - start) < leash / 8
+            yield from [probe] if supervisor.closed else ledger.send(probe)
+            pushed = ledger.sent if near and ledger.sent else pushed
             total += desk.measured - (0.0 if self._first else desk.reference)
             if step % block == block - 1:
                 outputs.append(total / block)
                 total = 0.0
+        if not supervisor.closed:  # a loop takes back what a stall has added by itself
+            yield from ledger.settle()
         return np.array(outputs or [0.0])
 
-    def _brake(self, start: float, pushed: float, steps: int) -> Steps[None]:
+    def _brake(self, ledger: Ledger, start: float, pushed: float, steps: int) -> Steps[None]:
         """Against the pulse that set the output off, while that keeps going. A mass would not stop by itself."""
         farthest = 0.0
         for _ in range(2 * min(steps, self._pulse)):
             distance = abs(self._desk.measured - start)
             if distance < farthest - VISIBLE * self._noise / 2:
+                ledger.owed = 0.0
                 return
             farthest = max(farthest, distance)
-            yield -pushed
+            yield from ledger.send(-pushed)
 
     def _check_bounds(self, lowest: float, highest: float) -> None:
         measured, allowance = self._desk.measured, self._desk.aims.allowance

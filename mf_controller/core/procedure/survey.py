@@ -19,6 +19,7 @@ from mf_controller.core.lesson.locating import Located, locate
 from mf_controller.core.lesson.sounding import DOUBLET
 from mf_controller.core.procedure.desk import Desk, Lead, LessonFailed, Steps, wait
 from mf_controller.core.procedure.ladder import FIRST_PULSE, TINY, Ladder
+from mf_controller.core.procedure.ledger import Ledger
 from mf_controller.core.procedure.probing import (
     ADRIFT,
     FARTHEST,
@@ -128,18 +129,24 @@ class Survey:
         self._played, self._pattern = self._played + 1, pattern / np.linalg.norm(pattern)
         leashes = [self._leash(index) for index in range(len(desks))]
         outputs, pushed, cut = [[desk.measured for desk in desks]], 0.0, False
+        ledger = Ledger(desks[0].turns, 1.0)
         for share in [*np.repeat(DOUBLET, self._pulse).tolist(), *[0.0] * REST]:
             self._check_bounds()
             if cut := any(abs(outputs[-1][each] - outputs[0][each]) > leashes[each] for each in self.unknown):
                 break
-            self.probe, pushed = share * pattern, pushed + share
-            yield 0.0
+            yield from self._play(ledger.send(share), pattern)
+            pushed += share
             outputs.append([desk.measured for desk in desks])
-        self.probe = -math.copysign(1.0, pushed) * pattern  # a mass would not stop by itself
-        yield from wait(abs(pushed))
+        ledger.owed -= pushed  # a mass would not stop by itself
+        yield from self._play(ledger.settle(), pattern)
         self.probe = 0 * pattern
         self._take_in(np.array(outputs))
         return cut
+
+    def _play(self, shares: Steps[None], pattern: Array) -> Steps[None]:
+        for share in shares:
+            self.probe = share * pattern
+            yield 0.0
 
     def _leash(self, index: int) -> float:
         desk = self._desks[index]
