@@ -1,7 +1,7 @@
 """The one entry point to the control law."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ from mf_controller.core.signals.checks import checked, checked_count, checked_fl
 from mf_controller.core.signals.sample import Sample, Screen
 from mf_controller.core.status import AxisStatus, Event
 
-MOST_PERIODS = 25  # of a longer stall, the integral would make a kick
+MOST_PERIODS = 25  # that the law counts: of a longer stall, the integral would make a kick
+LONGEST_STALL = 250  # periods that the recording counts, which bounds a late step's cost
 _REVERTED = {"standing": "reverted"}  # in the state of the paper's law
 _Law = Axis | Robot | PrintedLaw | RememberingLaw
 
@@ -78,7 +79,8 @@ class Controller:
         `applied` is what the actuator really got for the last command, where a report of that has arrived.
         `upcoming` is the references of the next steps, one row each, where they are known.
         `operating_point` is one number that the plant's behaviour depends on, such as speed.
-        `periods` is how many have passed since the last step, where this one comes late. Up to 25 count.
+        `periods` is how many have passed since the last step, where this one comes late. Up to 25 count for the
+        law, and up to 250 for learning.
         """
         settings = self._settings
         outputs = checked("measured", measured, settings.outputs if settings.sized else None)
@@ -91,7 +93,7 @@ class Controller:
         flags = checked_flags("fresh", fresh, size)
         point = None if operating_point is None else checked("operating_point", operating_point, 1)[0]
         if periods != 1:
-            periods = min(checked_count("periods", periods), MOST_PERIODS)
+            periods = min(checked_count("periods", periods), LONGEST_STALL)
         if not settings.sized:
             self._size(size)
         if self._paused:
@@ -104,7 +106,7 @@ class Controller:
         self._signals = (outputs, references)
         sample = Sample(outputs, references, offsets, news, reports, future, point, self._screen.jumps)
         if periods > 1 and self._last is not None:
-            self._catch_up(sample.before(self._last, periods))
+            self._catch_up(self._last, sample, periods)
         command, self._last = np.array(self._law.step(sample)), sample
         if send is not None:
             send(command)
@@ -296,12 +298,18 @@ class Controller:
         """Every parameter by its dotted name."""
         return self._settings.as_dict()
 
-    def _catch_up(self, missed: Iterable[Sample]) -> None:
+    def _catch_up(self, last: Sample, sample: Sample, periods: int) -> None:
         """So that the integral, the derivative, the filters and the recording all count the time that has passed."""
         self._turns.catching_up = True
-        for each in missed:
+        skipped = max(periods - MOST_PERIODS, 0)
+        unrecorded = (
+            skipped if isinstance(self._law, Axis | Robot) else 0
+        )  # the fit must know how long a pulse was held
+        for each in sample.before(last, periods, skipped):
             self._law.step(each)
-            self._law.work()
+            for _ in range(1 + unrecorded):
+                self._law.work()
+            unrecorded = 0
         self._turns.catching_up = False
 
     def _for_the_law(self, settings: Settings) -> Settings:

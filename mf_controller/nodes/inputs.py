@@ -1,5 +1,6 @@
 """One input signal: its subscriptions, its latest valid value, and why it may be missing."""
 
+import time
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -60,6 +61,7 @@ class Input:
         self._streaming, self._taken, self._overlap = stream, 0, 0
         self._stamp: tuple[int, int] | None = None
         self._counted_stamp: tuple[int, int] | None = None
+        self._counted_at = 0.0
         self._uncounted = 0
         self._advances = 0  # of the stamp, in the latest unbroken run
         self._advanced = self._stale = False
@@ -94,10 +96,12 @@ class Input:
     def take_periods(self, rate_hz: float) -> int:
         """Since the last call: by the stamps where each sample has its own, or else by the number of samples."""
         before, stamp, count = self._counted_stamp, self._stamp, self._uncounted
+        then, self._counted_at = self._counted_at, time.monotonic()
         self._counted_stamp, self._uncounted = stamp, 0
         if before is not None and stamp is not None and self._advances >= _STEADY_STAMPS and self._advanced:
             periods = round((stamp[0] - before[0] + 1e-9 * (stamp[1] - before[1])) * rate_hz)
-            count = periods if periods <= MOST_PERIODS else count  # or the driver's clock has been set
+            believed = periods <= MOST_PERIODS + (self._counted_at - then) * rate_hz
+            count = periods if believed else count  # or the driver's clock has been set
         return max(count, 1)
 
     def fix_size(self, size: int) -> None:

@@ -10,7 +10,7 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 
-from mf_controller.core.controller import MOST_PERIODS
+from mf_controller.core.controller import LONGEST_STALL
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.declarations import MULTI_ARRAY
 from mf_controller.core.settings.parameters import AUTO
@@ -104,7 +104,7 @@ class SimulatorNode(Node):
         now, before = self._pacing.now().nanoseconds, self._last_tick
         self._last_tick, periods = now, self._beat.passed(1e-9 * (now - before) / self._period)
         self._age = max(self._beat.lateness, 0.0) * self._period
-        for _ in range(0 if self._lock_step else min(periods, MOST_PERIODS) - 1):
+        for _ in range(0 if self._lock_step else min(periods, LONGEST_STALL) - 1):
             self._advance(heard=False)
         self._advance()
 

@@ -23,9 +23,9 @@ class Sample(NamedTuple):
     # In a period for which no step came, so that its command is never sent: the outputs that are interpolated.
     missed: Sequence[bool] = ()
 
-    def before(self, last: "Sample", periods: int) -> Iterator["Sample"]:
-        """For the periods that were missed since the last sample, on straight lines between the two."""
-        for period in range(1, periods):
+    def before(self, last: "Sample", periods: int, skipped: int) -> Iterator["Sample"]:
+        """For the periods that were missed since the last sample, but the first few, on straight lines between them."""
+        for period in range(1 + skipped, periods):
             shares = np.arange(period, periods + 1)[:, None] / periods
             measured, references = (
                 earlier + shares * np.subtract(later, earlier)
