@@ -90,6 +90,8 @@ class Axis:
                 supervisor.guard.listen(measured)
         elif fresh:
             supervisor.guard.listen(measured)
+        elif sample.missed:
+            supervisor.miss(self._age)
         self._age = 1 if fresh else self._age + 1
         if supervisor.failed:
             command.restart(command.limits.safe)

@@ -45,6 +45,50 @@ def test_it_learns_the_true_plant_from_irregular_steps(axes):
     assert (errors[-500:].max() < 0.02, messages(controller, "guard")) == (True, [])
 
 
+def test_the_integral_counts_only_so_much_of_a_long_stall():
+    moves = []
+    for periods in (25, 200):
+        controller = Controller({**TOLD, **FROZEN, "actor.kp": 0.1, "actor.ki": 1.0})
+        before = [controller.step(0.0, 0.1) for _ in range(100)][-1]
+        moves.append((controller.step(0.0, 0.1, periods=periods) - before)[0])
+    assert moves == pytest.approx([25 * 0.1 / 50] * 2)
+
+
+@pytest.mark.parametrize("axes", [1, 2])
+@pytest.mark.parametrize("stall", [12, 70])
+def test_what_a_stall_adds_to_a_pulse_is_taken_back(axes, stall):
+    """Or a mass would coast on. This robot never moves, so that nothing but the probe is in its commands."""
+    controller, random = Controller({**TOLD, "command.size": axes}), np.random.default_rng(0)
+    total, periods, pulses, balanced = np.zeros(axes), 1, 0, False
+    for _ in range(200):
+        command = controller.step(random.normal(np.zeros(axes), 0.001), np.zeros(axes), periods=periods)
+        pulses += command.any()
+        periods = stall if pulses == 10 and command.any() else 1
+        total += periods * command
+        balanced = balanced or (pulses > 10 and not command.any() and np.abs(total).max() < 1e-9)
+    assert balanced
+
+
+def test_a_probe_ends_though_every_step_comes_late():
+    controller = Controller({**TOLD, "learning.room": 0.3})
+    run(controller, [1, 3] * 400)
+    assert controller.phase != "commissioning" and controller.status[0].kp > 0
+
+
+def test_it_learns_the_true_plant_across_long_stalls():
+    controller = Controller({**TOLD, **PID, "learning.room": 0.3})
+    run(controller, ([1] * 150 + [70]) * 5)
+    assert controller.status[0].plant["inertia"] == pytest.approx(1 / 0.002 / 50**2, rel=0.15)
+
+
+@pytest.mark.parametrize("between", [150, 170])
+def test_a_stall_is_not_taken_for_a_wrong_sign(between):
+    controller = Controller({**TOLD, "learning.room": 0.3})
+    errors = run(controller, ([1] * between + [70]) * 3 + [1] * 300)
+    assert not [each for each in messages(controller, "guard") if "commissioning again" in each]
+    assert errors[-50:].max() < 0.15
+
+
 @pytest.mark.parametrize("periods", [0, 1.5, None])
 def test_periods_are_whole(periods):
     with pytest.raises(InputError, match="periods"):

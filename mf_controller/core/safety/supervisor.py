@@ -31,6 +31,7 @@ _LOST = 1.5  # rooms beyond where a cautious loop took over: it pushes the wrong
 _TURNED = 0.5  # of the room: a turned sign is caught there, and the rest is for stopping
 _PUSHED = 0.25  # of the range: a load that takes the output so far needs less command
 _RUNAWAYS = 2  # a load speeds the error up once; a wrong sign does so again and again
+_A_STALL = 8  # steps without a command: fewer are everyday lateness, which must not blind the watch
 _MOST_FIRST_LAWS = 3  # that may run away before it stops
 
 
@@ -167,6 +168,11 @@ class Supervisor:
         self.guard.restart()
         self.excursions.restart()
         self._worked = 0
+
+    def miss(self, steps: int) -> None:
+        """Where a stall takes the output says nothing of a first law's sign, and an open loop would not stop it."""
+        if steps > _A_STALL and self.laws.proven is None:
+            self.excursions.restart()
 
     @property
     def deciding(self) -> bool:
