@@ -225,7 +225,6 @@ class Probe:
         for _ in range(2 * min(steps, self._pulse)):
             distance = abs(self._desk.measured - start)
             if distance < farthest - VISIBLE * self._noise / 2:
-                ledger.owed = 0.0
                 return
             farthest = max(farthest, distance)
             yield from ledger.send(-pushed)
