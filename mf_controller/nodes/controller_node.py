@@ -18,9 +18,10 @@ from mf_controller.core.settings.declarations import CONTROLLER, NODE_NAME
 from mf_controller.core.settings.parameters import AUTO
 from mf_controller.core.settings.resolved import GAIN_NAMES
 from mf_controller.nodes import parameters, state_file
+from mf_controller.nodes.chores import Chores, Pieces
 from mf_controller.nodes.control_loop import ControlLoop
 from mf_controller.nodes.diagnostics import Diagnostics
-from mf_controller.nodes.running import run, steady_clock
+from mf_controller.nodes.running import run
 from mf_controller.nodes.saver import Saver
 from mf_controller.nodes.wiring import Wiring
 
@@ -45,7 +46,7 @@ class ControllerNode(LifecycleNode):
         Wiring(self._values)
         self._diagnostics = Diagnostics(self)
         self._diagnostics_due = 0.0
-        self._chores = self.create_timer(self._chore_period(), self._do_chores, clock=steady_clock())
+        self._chores = Chores(self, self._do_chores, self._chore_period(), self._values["rate_hz"])
         self.create_service(SetBool, "~/enable", self._enable)
         self.create_service(Trigger, "~/retune", self._retune)
         self.create_service(Trigger, "~/rollback", self._rollback)
@@ -106,6 +107,7 @@ class ControllerNode(LifecycleNode):
     def stop(self) -> None:
         loop, saver = self._loop, self._saver
         self._loop, self._saver, self._active = None, None, False
+        self._chores.drop_round()
         if loop is not None and saver is not None:
             loop.close()
             saver.close(loop.controller)
@@ -132,26 +134,30 @@ class ControllerNode(LifecycleNode):
     def _chore_period(self) -> float:
         return float(min(_CHORE_PERIOD, 1 / self._values["diagnostics.rate_hz"]))
 
-    def _do_chores(self) -> None:
+    def _do_chores(self) -> Pieces:
         if self._parameters_changed:
             self._parameters_changed, self._show_due = False, 0.0
-            self._chores.timer_period_ns = round(1e9 * self._chore_period())
+            self._chores.set_period(self._chore_period())
             self._diagnostics_due = 0.0
-        loop, saver, now = self._loop, self._saver, time.monotonic()
+        now = time.monotonic()
         if now >= self._show_due:
             self._show_due = now + _SHOW_PERIOD
             self._show_parameters()
+            yield
+        loop, saver = self._loop, self._saver
         if loop is not None and saver is not None:
             loop.follow_clock()
             loop.journal.log_notices()
+            yield
             loop.meet_neighbours()
+            yield
             saver.save_if_due(loop.controller, self._values["state.save_period"])
         if now >= self._diagnostics_due:
             self._diagnostics_due = now + 1 / self._values["diagnostics.rate_hz"] - self._chore_period() / 2
             idle = (
                 self._unloaded if loop is None else "inactive" if not self._active else "disabled" * (not self._enabled)
             )
-            self._diagnostics.publish(loop, idle, saver.problem if saver else "")
+            yield from self._diagnostics.publish(loop, idle, saver.problem if saver else "")
 
     def _show_parameters(self) -> None:
         """With the gains in force, so that a dump restores them."""

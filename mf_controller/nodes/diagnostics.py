@@ -11,6 +11,7 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.status import AxisStatus
+from mf_controller.nodes.chores import Pieces
 from mf_controller.nodes.control_loop import ControlLoop
 
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -28,16 +29,11 @@ class Diagnostics:
         self._ticks = (0, time.monotonic())  # the count, and when it last changed
         self._complaint = ("", 0.0, False)  # its text, since when, and whether it was logged
 
-    def publish(self, loop: ControlLoop | None, idle: str, save_problem: str) -> None:
+    def publish(self, loop: ControlLoop | None, idle: str, save_problem: str) -> Pieces:
         """`idle` is the node's own reason for not controlling, or empty."""
-        values: Mapping[str, Any] = {}
-        if loop is None:
-            level, phase, text = _WARN, idle, idle
-        else:
-            level, phase, text = self._summary(loop, idle)
-            values = _values(loop)
-            self._actor.publish(_matrix(loop.controller.actor_weights, "command", "error_window"))
-            self._critic.publish(_matrix(loop.controller.critic_weights, "row_of_e_mu", "column_of_e_mu"))
+        axes = loop.controller.status if loop else []
+        level, phase, text = self._summary(loop, axes, idle) if loop else (_WARN, idle, idle)
+        values = _values(loop, axes) if loop else {}
         running = (loop.outlet.unheard, self._too_slow(loop)) if loop is not None and loop.commanding else ()
         problems = [each for each in (*running, save_problem) if each]
         self._log("; ".join([text] * (phase == "waiting") + problems))
@@ -46,12 +42,19 @@ class Diagnostics:
             level, text = max(level, _WARN), "; ".join([text, *problems])
         name = self._node.get_fully_qualified_name()
         status = DiagnosticStatus(level=level, name=f"{name.lstrip('/')}: control", message=text, hardware_id=name)
-        status.values = [KeyValue(key=key, value=_text(value)) for key, value in {"Phase": phase, **values}.items()]
         message = DiagnosticArray(status=[status])
         message.header.stamp = self._node.get_clock().now().to_msg()
+        for key, value in {"Phase": phase, **values}.items():
+            yield
+            status.values.append(KeyValue(key=key, value=_text(value)))
+        if loop is not None:
+            yield
+            self._actor.publish(_matrix(loop.controller.actor_weights, "command", "error_window"))
+            self._critic.publish(_matrix(loop.controller.critic_weights, "row_of_e_mu", "column_of_e_mu"))
+        yield
         self._diagnostics.publish(message)
 
-    def _summary(self, loop: ControlLoop, idle: str) -> tuple[Any, str, str]:
+    def _summary(self, loop: ControlLoop, axes: Sequence[AxisStatus], idle: str) -> tuple[Any, str, str]:
         if loop.timing.ticks != self._ticks[0]:
             self._ticks = (loop.timing.ticks, time.monotonic())
         if idle:
@@ -68,7 +71,7 @@ class Diagnostics:
             return _WARN, "waiting", f"waiting: measured_output has {sizes[0]} values, but reference has {sizes[1]}"
         if loop.awaited and loop.values["learning.enabled"]:
             return _OK, "frozen", f"frozen: waiting until {', '.join(loop.awaited)} is tuned"
-        phase, axes = loop.controller.phase, loop.controller.status
+        phase = loop.controller.phase
         note = next((axis.message for axis in axes if axis.phase == phase and axis.message), "")
         level = _LEVELS.get(phase, _WARN if "positive definite" in note else _OK)
         if phase == "unresponsive" and loop.values["guard.on_no_response"] == "warn":
@@ -127,10 +130,10 @@ def _standing(axes: Sequence[AxisStatus]) -> str:
     return f"axis {index} " * bool(said and len(axes) > 1) + said
 
 
-def _values(loop: ControlLoop) -> Mapping[str, Any]:
+def _values(loop: ControlLoop, axes: Sequence[AxisStatus]) -> Mapping[str, Any]:
     values: dict[str, Any] = {}
     errors = loop.controller.error
-    for index, axis in enumerate(loop.controller.status):
+    for index, axis in enumerate(axes):
         figures = {
             "phase": axis.phase, "kp": axis.kp, "ki": axis.ki, "kd": axis.kd,
             "peak sensitivity": axis.peak_sensitivity, "saturated": int(axis.saturated), "note": axis.message,
@@ -148,12 +151,14 @@ def _values(loop: ControlLoop) -> Mapping[str, Any]:
         {f"Axis {index} rejected samples": count for index, count in enumerate(loop.controller.rejected_samples)}
     )
     for index, name in enumerate(loop.controller.names[0]):
+        if not name:
+            continue
         own = {
             key.replace(f"Axis {index}", name, 1): value
             for key, value in values.items()
             if key.startswith(f"Axis {index} ")
         }
-        values.update({**own, f"Axis {index} name": name} if name else {})
+        values.update({**own, f"Axis {index} name": name})
     for each in loop.inputs:
         values[f"Dropped {each.name} messages"] = values.get(f"Dropped {each.name} messages", 0) + each.dropped
     counts = {
