@@ -20,7 +20,7 @@ class Joints:
     """Masses that share their inertia, each with every other."""
 
     def __init__(self, count: int) -> None:
-        self._mobility = 60 * (np.eye(count) + np.random.default_rng(0).uniform(-0.45, 0.45, (count, count)))
+        self.mobility = 60 * (np.eye(count) + np.random.default_rng(0).uniform(-0.45, 0.45, (count, count)))
         self._motors, self._random = Actuator(count, 2, 0.01, 1 / RATE_HZ), np.random.default_rng(1)
         self._angles, self._speeds = np.zeros((2, count))
         self._steps = 0
@@ -28,7 +28,7 @@ class Joints:
     def advance(self, command: Array) -> tuple[list[float], list[float]]:
         """The next measurements and references."""
         self._steps += 1
-        self._speeds += (self._mobility @ self._motors(command) - 4 * self._speeds) / RATE_HZ
+        self._speeds += (self.mobility @ self._motors(command) - 4 * self._speeds) / RATE_HZ
         self._angles += self._speeds / RATE_HZ
         levels = np.take(PRACTICE, self._steps // HOLD * (1 + 2 * np.arange(len(command))), mode="wrap")
         return (self._angles + self._random.normal(0, 1e-4, len(command))).tolist(), (0.05 * levels).tolist()

@@ -9,7 +9,9 @@ from scipy.linalg import null_space
 
 from benchmarks import axes
 from mf_controller import Controller, ParameterError, StateError
+from mf_controller.core.controller import use_worker
 from mf_controller.core.lesson.recording import MOST_ROWS, Recording
+from mf_controller.core.lesson.worker import Worker
 from mf_controller.core.procedure.survey import Survey, free_part
 from mf_controller.core.twin.stretch import COMMAND, SIGNALS
 from mf_controller.simulation.robots import Actuator
@@ -259,6 +261,34 @@ def test_seven_masses_that_step_together_stay_calm():
         command = controller.step(measured, reference)
     assert not [event for event in controller.take_events() if event.kind in ("guard", "fault")]
     assert measured == pytest.approx(reference, abs=0.002)
+
+
+class LateWorker(Worker):
+    """As a node's is at a high rate: the robot goes on while the answer is overdue."""
+
+    def __init__(self, steps):
+        super().__init__()
+        self._steps = steps
+
+    def begin(self, lesson, brief):
+        self._overdue = 0
+        super().begin(lesson, brief)
+
+    def collect(self):
+        self._overdue += 1
+        return super().collect() if self._overdue > self._steps else None
+
+
+@pytest.mark.parametrize("overdue", [300, 1500])
+def test_the_survey_finds_the_true_mixer_however_late_its_lessons_are(overdue):
+    controller, joints, command = Controller(axes.parameters(7)), axes.Joints(7), np.zeros(7)
+    use_worker(controller, LateWorker(overdue))
+    for _ in range(6 * (overdue + 500)):
+        command = controller.step(*joints.advance(command))
+        if any("steering" in said for said in messages(controller, "commissioning")):
+            break
+    effects = joints.mobility @ controller.mixer
+    assert effects / np.diag(effects)[:, None] == pytest.approx(np.eye(7), abs=0.3)
 
 
 def test_a_saturating_step_does_not_drop_the_load_that_another_output_holds():

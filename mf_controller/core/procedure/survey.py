@@ -64,6 +64,7 @@ class Survey:
         self.largest = 0.0  # amplitude, as a share of the range
         self.probe = np.zeros(len(spans))  # for this step, likewise
         self._steps = self._played = 0
+        self._waited = 0  # steps, for the last lesson
 
     @property
     def unknown(self) -> list[int]:
@@ -87,7 +88,7 @@ class Survey:
         yield from wait(LISTENING)
         while self.unknown:
             was_silent = all(self._movements[each] <= VISIBLE * self._desks[each].noise for each in self.unknown)
-            cut = yield from self._doublet()
+            cut = yield from self._doublets()
             if cut and was_silent and self._slack < 2 and self._amplitude > TINY:  # the motors have only now got power
                 self._slack *= 2
                 self._start_afresh()
@@ -120,6 +121,19 @@ class Survey:
         """The outputs that longer pulses could take too far."""
         farthest = [min(desk.aims.allowance.room, FARTHEST * _grain(desk)) for desk in self._desks]
         return {each for each in self.unknown if FREE_MASS * self._movements[each] > farthest[each]}
+
+    def _doublets(self) -> Steps[bool]:
+        """One, or a whole round of patterns where the waits between them would push the first out of the fit."""
+        length, directions = len(DOUBLET) * self._pulse, len(self.free)
+        crowded_out = self._waited > length and directions * (length + self._waited) > _FITTED_ROWS * self._stride
+        cut = yield from self._doublet()
+        for _ in range(directions - 1 if crowded_out else 0):
+            if cut or self._is_rushing:
+                break
+            before = self._movements
+            cut = yield from self._doublet()
+            self._movements = np.maximum(self._movements, before)
+        return cut
 
     def _doublet(self) -> Steps[bool]:
         """True where an output went beyond its leash."""
@@ -190,11 +204,12 @@ class Survey:
         def brief() -> list[Evidence]:
             return [self._evidence(index, rows()) for index, rows in recorded.items()]
 
+        desk, asked = self._desks[stirred[0]], self._desks[stirred[0]].recording.steps
         try:
-            located = yield from self._desks[stirred[0]].consult(locate, brief, SOUNDING / 2, self._drifting)
+            located = yield from desk.consult(locate, brief, SOUNDING / 2, self._drifting)
         except LessonFailed:
             return
-        known = len(self.rows)
+        known, self._waited = len(self.rows), desk.recording.steps - asked
         for index, found in zip(stirred, located, strict=True):
             self._answered[index] = (self._answered[index] + 1) * found.answered
             if found.answered and self._is_sure(index, found):
