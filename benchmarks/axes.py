@@ -13,7 +13,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.controller import use_worker
 from mf_controller.simulation.robots import Actuator
 
-RATE_HZ, HOLD, AXES = 500, 600, 7
+RATE_HZ, HOLD, AXES, REACH = 500, 600, 7, 0.05
 
 
 class Joints:
@@ -23,15 +23,16 @@ class Joints:
         self.mobility = 60 * (np.eye(count) + np.random.default_rng(0).uniform(-0.45, 0.45, (count, count)))
         self._motors, self._random = Actuator(count, 2, 0.01, 1 / RATE_HZ), np.random.default_rng(1)
         self._angles, self._speeds = np.zeros((2, count))
-        self._steps = 0
+        self._steps, self.farthest = 0, 0.0
 
     def advance(self, command: Array) -> tuple[list[float], list[float]]:
         """The next measurements and references."""
         self._steps += 1
         self._speeds += (self.mobility @ self._motors(command) - 4 * self._speeds) / RATE_HZ
         self._angles += self._speeds / RATE_HZ
+        self.farthest = max(self.farthest, *map(abs, self._angles.tolist()))
         levels = np.take(PRACTICE, self._steps // HOLD * (1 + 2 * np.arange(len(command))), mode="wrap")
-        return (self._angles + self._random.normal(0, 1e-4, len(command))).tolist(), (0.05 * levels).tolist()
+        return (self._angles + self._random.normal(0, 1e-4, len(command))).tolist(), (REACH * levels).tolist()
 
 
 def parameters(count: int) -> dict[str, Any]:
@@ -55,38 +56,27 @@ def mean_costs(count: int, steps: int = 30_000) -> Array:
 def as_a_node(seconds: float) -> str:
     import psutil
     import rclpy
-    from std_msgs.msg import Float64MultiArray
 
+    from benchmarks.remote_plant import RemotePlant
     from mf_controller.simulation.sandbox import NodeProcess, isolate
 
     isolate()
     rclpy.init()
-    driver, joints, command, answers = rclpy.create_node("driver", namespace="/axes"), Joints(AXES), np.zeros(AXES), [0]
-    publishers = [driver.create_publisher(Float64MultiArray, name, 10) for name in ("measured_output", "reference")]
-
-    def on_command(message: Any) -> None:
-        command[:], answers[0] = message.data, answers[0] + 1
-
-    def on_tick() -> None:
-        for publisher, values in zip(publishers, joints.advance(command), strict=True):
-            publisher.publish(Float64MultiArray(data=values))
-
-    driver.create_subscription(Float64MultiArray, "command", on_command, 100)
-    driver.create_timer(1 / RATE_HZ, on_tick)
-    executor, rates, memory = rclpy.get_global_executor(), [], []
-    executor.add_node(driver)
+    joints, rates, memory = Joints(AXES), [], []
+    plant = RemotePlant("/axes", joints.advance, AXES, RATE_HZ)
     with NodeProcess("controller_node", "/axes", parameters={**parameters(AXES), "trigger": "measurement"}) as node:
-        while not answers[0] and node.process.poll() is None:
-            executor.spin_once()
+        while not plant.run(0.02).latencies and node.process.poll() is None:
+            pass
         for _ in range(6):
-            start, answers[0] = time.monotonic(), 0
-            while time.monotonic() < start + seconds / 6:
-                executor.spin_once()
-            rates.append(f"{answers[0] / (time.monotonic() - start):.1f}")
+            spell = plant.run(seconds / 6)
+            rates.append(f"{len(spell.latencies) / spell.seconds:.1f} of {spell.samples / spell.seconds:.1f}")
             memory.append(f"{psutil.Process(node.process.pid).memory_info().rss / 1e6:.1f}")
         tuned = sum(f"axis {axis}: new gains" in node.output for axis in range(AXES))
     rclpy.shutdown()
-    return f"in each sixth, Hz: {' '.join(rates)}; MB: {' '.join(memory)}; {tuned} axes found gains"
+    return (
+        f"in each sixth, samples answered a second: {', '.join(rates)}; MB: {' '.join(memory)}; "
+        f"{tuned} axes found gains; the farthest joint went {joints.farthest / REACH:.1f} reaches"
+    )
 
 
 def main() -> None:

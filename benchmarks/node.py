@@ -1,6 +1,7 @@
 """The controller node beside a do-nothing rclpy node: CPU, latency, rate and memory. And its tracking over DDS."""
 
 import argparse
+import itertools
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +10,14 @@ from typing import Any
 import numpy as np
 import psutil
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray
 
 from benchmarks.plants import PLANTS
+from benchmarks.remote_plant import RemotePlant
 from benchmarks.trial import PRACTICE
 from mf_controller import Controller
+from mf_controller.core.arrays import Array
 from mf_controller.core.control.shaping import wrap
 from mf_controller.messages import journal
 from mf_controller.simulation.runner import Simulation, run
@@ -37,51 +39,29 @@ class Load:
 
 def measure(program: str, trigger: str, rate_hz: float, seconds: float) -> Load:
     """This process plays a plant whose set-point keeps stepping, so that learning never rests."""
-    driver, executor = rclpy.create_node("driver", namespace=NAMESPACE), SingleThreadedExecutor()
-    executor.add_node(driver)
-    plant = PLANTS["lag"]
+    plant, steps = PLANTS["lag"], itertools.count()
     advance, random = plant.start(1), np.random.default_rng(0)
-    references, measurements = (
-        driver.create_publisher(Float64MultiArray, name, 10) for name in ("reference", "measured_output")
-    )
-    command, sent, steps = np.zeros(1), 0.0, 0
-    latencies: list[float] = []
 
-    def on_command(message: Any) -> None:
-        latencies.append(time.perf_counter() - sent)
-        command[0] = message.data[0]
+    def signals(command: Array) -> tuple[list[float], list[float]]:
+        reference = plant.reach * PRACTICE[next(steps) // plant.hold % len(PRACTICE)]
+        return [advance(command.copy())[0] + plant.noise * random.standard_normal()], [reference]
 
-    def on_tick() -> None:
-        nonlocal sent, steps
-        references.publish(Float64MultiArray(data=[plant.reach * PRACTICE[steps // plant.hold % len(PRACTICE)]]))
-        message = Float64MultiArray(data=[advance(command.copy())[0] + plant.noise * random.standard_normal()])
-        sent, steps = time.perf_counter(), steps + 1
-        measurements.publish(message)
-
-    def spin(duration: float) -> None:
-        end = time.monotonic() + duration
-        while time.monotonic() < end:
-            executor.spin_once()
-
-    driver.create_subscription(Float64MultiArray, "command", on_command, 100)
-    driver.create_timer(1 / rate_hz, on_tick)
+    driver = RemotePlant(NAMESPACE, signals, 1, rate_hz)
     parameters = {"rate_hz": rate_hz, "trigger": trigger, "command.min": -1, "command.max": 1}
-    started, start_up = time.monotonic(), 0.0
+    started = time.monotonic()
     with NodeProcess(program, NAMESPACE, parameters=parameters) as node:
-        while len(latencies) < rate_hz:
-            spin(0.02)
-            start_up = start_up or (time.monotonic() - started) * bool(latencies)
+        while not driver.run(0.02).latencies:
             if node.process.poll() is not None:
                 raise RuntimeError(node.output)
-        process, memory = psutil.Process(node.process.pid), []
-        latencies.clear()
+        start_up = time.monotonic() - started
+        driver.run(1)
+        process, memory, latencies = psutil.Process(node.process.pid), [], []
         cpu, start = sum(process.cpu_times()[:2]), time.monotonic()
         for _ in range(10):
-            spin(seconds / 10)
+            latencies += driver.run(seconds / 10).latencies
             memory.append(sum(each.memory_info().rss for each in (process, *process.children())) / 1e6)
         cpu, elapsed = sum(process.cpu_times()[:2]) - cpu, time.monotonic() - start
-    executor.shutdown()
-    driver.destroy_node()
+    driver.close()
     return Load(cpu / len(latencies), float(np.median(latencies)), len(latencies) / elapsed, memory, start_up)
 
 
