@@ -215,7 +215,7 @@ class Controller:
     @property
     def actor_weights(self) -> Array:
         """Omega, t x (r+1)p, in the user's units."""
-        return np.array(self._law.actor_weights)
+        return np.array(self._law.actor_weights, float)
 
     @property
     def critic_weights(self) -> Array:

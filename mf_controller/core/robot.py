@@ -1,6 +1,5 @@
 """Several commands: one axis for each output, behind a mixer that is given or found."""
 
-import operator
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
@@ -13,6 +12,7 @@ from mf_controller.core.control.allocation import Allocator
 from mf_controller.core.control.linkage import Linkage, behind, largest_probes
 from mf_controller.core.control.mixer import Mixer
 from mf_controller.core.errors import ParameterError
+from mf_controller.core.kept import Kept
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.worker import Turns
 from mf_controller.core.procedure.departure import Departure
@@ -54,7 +54,8 @@ class Robot:
         self._surveyed = settings.mixer is None and settings.weights is None  # the mixer is its own to find
         self._survey = Survey(self._desks, spans, self._on_found) if self._surveyed else None
         self._pairings = 1
-        self._normed: tuple[list[Any], float] = [], 0.0  # what Theta was made of, and its norm
+        self._omega: Kept[Array] = Kept()  # both for the journal, which asks at every step
+        self._norm: Kept[float] = Kept()
         self._stored: StoredRobot | None = None
         self._recipe, self._sent = self._run(), self._allocator.commands
         self._remix()
@@ -350,6 +351,9 @@ class Robot:
 
     @property
     def actor_weights(self) -> Array:
+        return self._omega.of([self._linkage.mixer, *(axis.actor_weights for axis in self.axes)], self._whole_omega)
+
+    def _whole_omega(self) -> Array:
         count = len(self.axes)
         omega = np.zeros((count, 3 * count))
         for index, axis in enumerate(self.axes):
@@ -367,9 +371,7 @@ class Robot:
     @property
     def critic_norm(self) -> float:
         parts = [self._linkage.mixer, *(axis.critic_weights for axis in self.axes)]
-        if not (self._normed[0] and all(map(operator.is_, parts, self._normed[0]))):
-            self._normed = parts, float(np.linalg.norm(self.critic_weights))
-        return self._normed[1]
+        return self._norm.of(parts, lambda: float(np.linalg.norm(self.critic_weights)))
 
     @property
     def phase(self) -> str:

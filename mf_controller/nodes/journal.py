@@ -113,8 +113,9 @@ class Journal:
         controller = self._controller
         head = [self._run, self.steps, self._now(), fresh, PHASES.index(controller.phase),
                 critic_norm(controller), len(measured), len(command)]  # fmt: skip
-        entries = head + measured + reference + feedforward + command + controller.actor_weights.ravel().tolist()
-        self._record.data = array("d", entries)
+        entries = array("d", head + measured + reference + feedforward + command)
+        entries.frombytes(controller.actor_weights.tobytes())
+        self._record.data = entries
         if not self.steps:
             self._record.layout.dim[0].size = self._record.layout.dim[0].stride = len(entries)
         self._steps.publish(self._record)

@@ -41,7 +41,7 @@ class Allocator:
         )
         self.spans = self._high - self._low
         self._zero = self._initial[: len(mixer.effects)]
-        self._centre = np.clip(self._initial, self._low + _INSIDE * self.spans, self._high - _INSIDE * self.spans)
+        self._centre = self._initial.clip(self._low + _INSIDE * self.spans, self._high - _INSIDE * self.spans)
         self._rest = np.where(np.isin(np.arange(len(limits)), mixer.dead), self._safe, self._initial)
         self._rate_limited = bool(np.isfinite(self._move).any())
 
@@ -55,7 +55,7 @@ class Allocator:
 
     def continue_from(self, commands: Array, efforts: Array) -> None:
         """Those efforts give those commands at first."""
-        self.commands = np.clip(commands, self._low, self._high)
+        self.commands = commands.clip(self._low, self._high)
         self._offset = self.commands - self.commands_of(efforts)
 
     def recognise(self, report: Array) -> Array | None:
@@ -75,20 +75,20 @@ class Allocator:
         self._offset *= _FADING
         wanted = self.commands_of(efforts) + self._offset + extra
         if probe is not None:  # cut off by itself: from a limit, keeping its direction would leave nothing
-            inside = np.clip(wanted, self._low, self._high)
-            wanted += np.clip(probe, self._low - inside, self._high - inside)
+            inside = wanted.clip(self._low, self._high)
+            wanted += probe.clip(self._low - inside, self._high - inside)
         commands, self.cuts = wanted, []
         if ((wanted < self._low) | (wanted > self._high)).any():
             wanted = self._redistributed(wanted) if self.uses_spares else wanted
             commands = self._toward(self._holding(trims), wanted, self._low, self._high)
         saturated = commands
         if self._rate_limited:
-            last = np.clip(self.commands, self._low, self._high)
+            last = self.commands.clip(self._low, self._high)
             commands = self._toward(last, commands, last - self._move, last + self._move)
         if commands is not wanted and (commands != wanted).any():
             got = efforts + self.mixer.effects @ (commands - wanted)
             self.cuts, efforts = self._blame(efforts, got, wanted, (saturated != wanted).any()), got
-        self.commands = np.clip(commands, self._low, self._high)
+        self.commands = commands.clip(self._low, self._high)
         self._sent.appendleft((self.commands, efforts))
         return self.commands
 
@@ -98,7 +98,7 @@ class Allocator:
         return self._toward(self._centre, holding, self._low + inside, self._high - inside)
 
     def _excess(self, commands: Array) -> Array:
-        excess: Array = (commands - np.clip(commands, self._low, self._high)) / self.spans
+        excess: Array = (commands - commands.clip(self._low, self._high)) / self.spans
         return excess
 
     def _redistributed(self, commands: Array) -> Array:
@@ -121,7 +121,7 @@ class Allocator:
         way, labels = wanted - start, self.mixer.groups[1]
         outside = (wanted < low) | (wanted > high)
         shares = np.ones(len(wanted))
-        np.minimum.at(shares, labels[outside], (np.clip(wanted, low, high) - start)[outside] / way[outside])
+        np.minimum.at(shares, labels[outside], (wanted.clip(low, high) - start)[outside] / way[outside])
         return np.where(shares[labels] < 1, start + shares[labels] * way, wanted)
 
     def _blame(self, efforts: Array, got: Array, wanted: Array, saturated: bool) -> list[Cut]:

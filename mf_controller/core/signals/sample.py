@@ -25,17 +25,19 @@ class Sample(NamedTuple):
 
     def before(self, last: "Sample", periods: int, skipped: int) -> Iterator["Sample"]:
         """For the periods that were missed since the last sample, but the first few, on straight lines between them."""
-        for period in range(1 + skipped, periods):
-            shares = np.arange(period, periods + 1)[:, None] / periods
-            measured, references = (
-                earlier + shares * np.subtract(later, earlier)
-                for earlier, later in ((last.measured, self.measured), (last.reference, self.reference))
-            )
-            ahead = zip(references[1:].T.tolist(), self.upcoming, strict=True)
+        shares = [period / periods for period in range(1 + skipped, periods + 1)]
+        measured, references = (
+            [[start + share * (end - start) for start, end in zip(earlier, later, strict=True)] for share in shares]
+            for earlier, later in ((last.measured, self.measured), (last.reference, self.reference))
+        )
+        for row in range(len(shares) - 1):
+            upcoming = [
+                [*(near[axis] for near in references[row + 1 :]), *far][: len(far)] if len(far) else ()
+                for axis, far in enumerate(self.upcoming)
+            ]
             yield self._replace(
-                measured=measured[0].tolist(), reference=references[0].tolist(), fresh=[False] * len(self.fresh),
-                applied=[None] * len(self.applied), upcoming=[[*near, *far][: len(far)] for near, far in ahead],
-                missed=self.fresh,
+                measured=measured[row], reference=references[row], fresh=[False] * len(self.fresh),
+                applied=[None] * len(self.applied), upcoming=upcoming, missed=self.fresh,
             )  # fmt: skip
 
 
