@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from support.loops import ROOT
 
@@ -60,3 +61,9 @@ def test_a_missing_extra_is_one_line_that_pins_numpy(tmp_path):
 def test_the_controller_does_without_the_slowest_of_scipys_imports():
     code = "import sys, mf_controller.core.controller; print({'scipy.signal', 'scipy.stats'} & set(sys.modules))"
     assert python("-c", code).stdout == "set()\n"
+
+
+def test_the_node_loads_splines_only_for_a_trajectory():
+    pytest.importorskip("rclpy")
+    code = "import sys, mf_controller.nodes.controller_node; print('scipy.interpolate' in sys.modules)"
+    assert python("-c", code).stdout == "False\n"

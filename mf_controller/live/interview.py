@@ -10,7 +10,7 @@ from mf_controller.core.errors import InputError, ParameterError
 from mf_controller.live.listener import GraphError, Listener
 from mf_controller.live.topics import fields_of, hear, robots_topics
 from mf_controller.messages.fields import read_numbers, split_path
-from mf_controller.messages.trajectory import DERIVATIVES, JOINT_TRAJECTORY
+from mf_controller.messages.waypoints import DERIVATIVES, JOINT_TRAJECTORY
 
 _Answer = TypeVar("_Answer")
 _PLAIN = "std_msgs/msg/Float64"  # for a topic that nobody has made yet

@@ -14,7 +14,7 @@ from mf_controller.core.controller import LONGEST_STALL
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.declarations import MULTI_ARRAY
 from mf_controller.core.settings.parameters import AUTO
-from mf_controller.messages.trajectory import DERIVATIVES
+from mf_controller.messages.waypoints import DERIVATIVES
 from mf_controller.nodes import lock_step, parameters
 from mf_controller.nodes.channels import channels_for
 from mf_controller.nodes.inputs import BEST_EFFORT, Input

@@ -9,7 +9,7 @@ from rclpy.node import Node
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.errors import InputError, ParameterError
-from mf_controller.messages.trajectory import DERIVATIVES, JOINT_TRAJECTORY, Trajectory, Waypoints
+from mf_controller.messages.waypoints import DERIVATIVES, JOINT_TRAJECTORY, Waypoints
 from mf_controller.nodes.inputs import Input
 from mf_controller.nodes.messages import Codec, checked_topic, message_class
 from mf_controller.nodes.running import steady_clock
@@ -85,7 +85,9 @@ class TrajectoryInput(Input):
         on_value: Callable[[], None] | None,
     ) -> None:
         """`turns` is each axis's period, where it is an angle."""
-        self._turns = turns
+        from mf_controller.messages.trajectory import Trajectory  # its splines would add a fifth to every node's start
+
+        self._turns, self._plan = turns, Trajectory
         self._joints, self._period, self._steady = codec.joints, 1 / rate_hz, steady_clock()
         self._offsets = self._period * np.arange(1 + min(max(round(_HORIZON * rate_hz), _FEWEST_ROWS), _MOST_ROWS))
         self._arrived: Waypoints | None = None
@@ -107,7 +109,7 @@ class TrajectoryInput(Input):
         if self._arrived is not None:
             resting = np.array([measured, *np.zeros((2, len(measured)))])
             state = resting if self._trajectory is None else self._trajectory.state(self._time)
-            self._trajectory, self._arrived = Trajectory(self._arrived, self._time, state, self._turns), None
+            self._trajectory, self._arrived = self._plan(self._arrived, self._time, state, self._turns), None
         assert self._trajectory is not None
         rows = self._trajectory.at(self._time + self._offsets)
         return rows[0].tolist(), rows[1:]

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from mf_controller import InputError
-from mf_controller.messages.trajectory import DERIVATIVES, MOST_POINTS, Trajectory, Waypoints
+from mf_controller.messages.trajectory import Trajectory
+from mf_controller.messages.waypoints import DERIVATIVES, MOST_POINTS, Waypoints
 
 REST = np.zeros((3, 1))
 
