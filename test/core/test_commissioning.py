@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.plants import PLANTS, Plant, transfer
+from benchmarks.random_robots import Physics
 from benchmarks.trial import PRACTICE, Trial
 from mf_controller import Controller
 from support.loops import FROZEN, TOLD, gains, loop, messages
@@ -150,3 +151,16 @@ def test_with_gains_it_never_opens_the_loop_of_an_unstable_plant():
             assert controller.phase != "commissioning"
         errors.append(trial.examine()[0])
     assert errors[0] < errors[1] / 2
+
+
+@pytest.mark.parametrize("seed", [2, 9, 11])
+def test_a_mass_that_swings_through_its_start_is_not_braked_the_wrong_way(seed):
+    """Behind a dead band, and weaker one way, it passes its start just as the doublet's last pulse begins."""
+    mass = Physics(position=True, push=8.2e-4, loss=6.2e-3, lag=3.3, dead_band=0.0635, astern=0.8, tick=0.00165)
+    advance, output, random = Plant("", mass.dynamics, 4).start(1), np.zeros(1), np.random.default_rng(seed)
+    controller, farthest = Controller({**TOLD, "learning.room": 0.15}), 0.0
+    for _ in range(1500):
+        output = advance(controller.step(random.normal(output, 4e-4), 0.0))
+        farthest = max(farthest, abs(output[0]))
+    assert controller.status[0].kp > 0
+    assert farthest < 0.15

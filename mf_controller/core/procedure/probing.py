@@ -195,7 +195,7 @@ class Probe:
         desk, supervisor, allowance = self._desk, self._supervisor, self._desk.aims.allowance
         steps, start, pushed = len(values) * steps_each, desk.measured, 0.0
         block, total, outputs, probes = max(steps // _POINTS, 2), 0.0, [], values.tolist()
-        ledger = Ledger(desk.turns, self._amplitude)
+        ledger, was_away = Ledger(desk.turns, self._amplitude), False
         for step in range(steps + REST * (not self._drifting)):
             self._check_bounds(allowance.lowest, allowance.highest)
             if self._standby.closes and not supervisor.closed and abs(desk.measured - self._origin) > self._planned:
@@ -210,7 +210,9 @@ class Probe:
                 break
             probe, near = probes[step // steps_each] if step < steps else 0.0, abs(desk.measured - start) < leash / 8
             yield from [probe] if supervisor.closed else ledger.send(probe)
-            pushed = ledger.sent if near and ledger.sent else pushed
+            was_away = was_away or not near
+            passing = was_away and step >= steps - self._pulse  # against the last pulse, which brakes it already
+            pushed = ledger.sent if near and ledger.sent and not passing else pushed
             total += desk.measured - (0.0 if self._first else desk.reference)
             if step % block == block - 1:
                 outputs.append(total / block)
