@@ -160,3 +160,15 @@ def test_motion_that_says_too_little_changes_nothing():
 def test_a_bad_future_is_refused(upcoming):
     with pytest.raises(InputError, match="upcoming"):
         Controller(TOLD).step(0.0, 0.0, upcoming=upcoming)
+
+
+@pytest.mark.parametrize("apart", [3, 10])
+@pytest.mark.parametrize("first", [0.1, -0.1])
+@pytest.mark.first(1)
+def test_two_steps_in_quick_succession_are_no_stream(first, apart):
+    state, commands = travelled("lag")[0].export_state(), []
+    for more in ({}, OFF):
+        bench = Bench("lag", {**FROZEN, **more})
+        bench.controller.restore_state(state)
+        commands.append(bench.run(np.repeat([0, first, 0.25], [100, apart, 100]), 200 + apart)[1])
+    assert commands[0] == pytest.approx(commands[1])

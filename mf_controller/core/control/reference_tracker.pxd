@@ -7,7 +7,7 @@ cdef double _JUMP, _LATE, _AVERAGING, _FORGETTING
 cdef class ReferenceTracker:
     cdef readonly double position, speed, acceleration, jerk, travel, jump, interval
     cdef readonly bint moving
-    cdef bint _started, _jumped
+    cdef bint _started, _jumped, _followed_on
     cdef double _last, _size, _change
     cdef long long _silence
 

@@ -15,6 +15,7 @@ class ReferenceTracker:
         self.travel = 0.0  # the last step's smooth part
         self.jump = 0.0  # and the rest
         self.moving = self._jumped = False
+        self._followed_on = False  # the last change came soon after another
         self.interval = 1.0  # steps between two changes
         self._started, self._last = False, 0.0
         self._silence, self._size, self._change = 1 << 30, 0.0, 0.0
@@ -50,6 +51,7 @@ class ReferenceTracker:
     def _correct(self, reference: float, change: float, memory: float, patience: float) -> None:
         gap, miss, size = float(self._silence), reference - self.position, self._size
         streaming = gap <= patience
+        a_pair, self._followed_on = gap > 1 and not self._followed_on, streaming
         expected = _JUMP * size * max(gap / self.interval, 1.0)
         self._size = max(_FORGETTING * size, min(abs(change), expected)) if streaming and size else abs(change)
         if not streaming or abs(miss) > expected or (not self.moving and abs(change) * _JUMP < size):
@@ -60,7 +62,8 @@ class ReferenceTracker:
             self.position, self.jump = reference, miss
             return
         if not self.moving:
-            if abs(change + self._change) < abs(change) / _JUMP:  # straight back: that was a pulse
+            # Two steps are no stream yet, and nor is a pulse. Extrapolated, they would be overshot by more than a step.
+            if a_pair or abs(change + self._change) < abs(change) / _JUMP:
                 self.position, self.jump = reference, miss
                 return
             self.moving, self.interval = True, max(gap, (self.interval + gap) / 2)
