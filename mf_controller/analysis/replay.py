@@ -1,8 +1,9 @@
 """Feeds a recording's inputs through the controller again, and compares the results."""
 
+import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from tqdm import tqdm
@@ -11,9 +12,10 @@ from mf_controller.analysis.readers.journal import NodeRun
 from mf_controller.analysis.readers.log import LogError, Window
 from mf_controller.core.arrays import Array
 from mf_controller.core.controller import Controller, use_worker
-from mf_controller.core.lesson.worker import Done, Failure, Worker
+from mf_controller.core.lesson.worker import Done, Failure, Lesson, Worker
 from mf_controller.messages import journal
 
+_Value = TypeVar("_Value")
 _RAGGED_END = 10  # steps
 _ROUNDING = 1e-9  # of a signal's size: another processor or numpy build sums in another order
 _CALLS = ("set_parameters", "pause", "resume", "retune", "rollback", "revert", "accept")
@@ -60,6 +62,15 @@ class _AsJournaled(Worker):
         if self.step not in self._taken:
             return None
         return super().collect() if self._taken[self.step] is None else Failure(str(self._taken[self.step]))
+
+    def _run(self, lesson: Lesson, brief: Any) -> Done | Failure:
+        return _as_if_piped(super()._run(lesson, _as_if_piped(brief)))
+
+
+def _as_if_piped(value: _Value) -> _Value:
+    """The node's lessons get copies, whose arrays are laid out anew. That changes the order of sums, and the search."""
+    copy: _Value = pickle.loads(pickle.dumps(value))
+    return copy
 
 
 def other_release(run: NodeRun) -> str:

@@ -2,10 +2,15 @@
 
 import os
 import signal
+from operator import attrgetter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from mf_controller.core.lesson.worker import Done
+from mf_controller.messages import journal
+from mf_controller.nodes.lessons import ProcessWorker
 from support.robot import PI, array
 
 
@@ -39,3 +44,19 @@ def test_it_ticks_through_a_lesson_that_hangs_and_dies_then_learns_and_replays(r
     from mf_controller.cli import main
 
     assert main(["replay", str(bag)]) == 0
+
+
+def test_a_replay_lays_a_lessons_arrays_out_as_the_node_does():
+    """Or sums would round otherwise, and a search could end elsewhere."""
+    pytest.importorskip("rosbags", reason="needs the analysis extra")
+    from mf_controller.analysis.replay import _AsJournaled
+
+    nodes = ProcessWorker(lambda failure: None)
+    nodes.waits = True
+    replays = _AsJournaled(SimpleNamespace(events={0: {"kind": journal.LESSON, "step": 0}}))
+    for worker in (nodes, replays):
+        worker.begin(attrgetter("strides"), np.ones((4, 6))[:, ::2])
+    try:
+        assert replays.collect() == nodes.collect() == Done((24, 8))
+    finally:
+        nodes.close()
