@@ -33,6 +33,7 @@ class Evidence:
     aims: Aims
     seed: Sequence[int]
     most_noise: float  # a quick plant's answer to a probe is as rough as noise
+    own_point: bool = False  # the places are those of the plant's own output or command
     basis: Array | None = None  # of a whole robot: first the row of effects that drives `recent`, then other sums
     column: Array | None = None  # of the first mixer, on which every row of this axis has an effect of 1
     returns: Array | None = None  # how strongly this effort may drive the body of each of those
@@ -75,12 +76,15 @@ class Evidence:
 
     @property
     def known(self) -> list[Twin]:
-        return [twin.restrided(self.recent.stride)._replace(neutral=self.aims.limits.neutral) for twin in self.twins]
+        return [self._as_now(twin.restrided(self.recent.stride)) for twin in self.twins]
 
     @property
     def blank(self) -> Twin:
         sign = self.live.sign if self.live_works else 0.0
-        return Twin(sign, origin=self.rest, neutral=self.aims.limits.neutral, stride=self.recent.stride)
+        return self._as_now(Twin(sign, origin=self.rest, stride=self.recent.stride))
+
+    def _as_now(self, twin: Twin) -> Twin:
+        return twin._replace(neutral=self.aims.limits.neutral, own_point=float(self.own_point))
 
 
 def sensor_noise(samples: Array) -> tuple[float, float]:

@@ -76,8 +76,8 @@ class Desk:
         recording, live, effects = self.recording, self.supervisor.laws.live, self.effects
         works = live.closes and self.hold is None and not shaken
         recent, tail = self.scheduler.placed(recent), recording.samples(_TAIL)
-        seed = [*self._seed, self._lessons]
-        evidence = Evidence(recent, tail, twins, self.rest or 0.0, live, works, self.aims, seed, self.most_noise)
+        seed, rest, own_point = [*self._seed, self._lessons], self.rest or 0.0, self.scheduler.on_an_own_point
+        evidence = Evidence(recent, tail, twins, rest, live, works, self.aims, seed, self.most_noise, own_point)
         if effects is None:
             return evidence
         basis = np.vstack([effects.of(live) if row is None else row, effects.others])

@@ -138,11 +138,15 @@ def _number(stored: Mapping[str, Any], name: str) -> float:
 
 def _export_numbers(numbers: Law | Twin) -> dict[str, float]:
     numbers = numbers._replace(decoupling=0.0) if isinstance(numbers, Law) else numbers  # rows are stored by name
-    return {name: min(float(value), _NO_LIMIT) for name, value in numbers._asdict().items()}
+    return {name: min(float(getattr(numbers, name)), _NO_LIMIT) for name in _stored_fields(type(numbers))}
 
 
 def _restore_numbers(kind: type[_Numbers], stored: Any) -> _Numbers:
-    return kind(*(_number(stored, name) for name in kind._fields))
+    return kind(**{name: _number(stored, name) for name in _stored_fields(kind)})
+
+
+def _stored_fields(kind: type[Law | Twin]) -> list[str]:
+    return [name for name in kind._fields if name != "own_point"]  # the schedule says that
 
 
 def _restore_law(stored: Mapping[str, Any]) -> Law:

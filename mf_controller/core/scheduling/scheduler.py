@@ -46,6 +46,10 @@ class Scheduler:
         return self.schedule is not None or self._told.heard
 
     @property
+    def on_an_own_point(self) -> bool:
+        return self.schedule is not None and self.schedule.source != TOLD
+
+    @property
     def on_new_ground(self) -> bool:
         return self._outlook[1] > _NEW_GROUND
 

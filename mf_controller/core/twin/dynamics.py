@@ -17,6 +17,7 @@ class Dynamics:
         self._friction, self._origin, self._neutral = twin.friction, twin.origin, twin.neutral
         self._damping, self._gain_slope, self._damping_slope = twin.damping, twin.gain_slope, twin.damping_slope
         self.varies, self._place = bool(twin.gain_slope or twin.damping_slope), math.inf
+        self._own_point = bool(twin.own_point)
         self.shift(0.0)
         self.delay, self._part_delay = int(twin.delay), twin.delay % 1
         self._largest_move = 1 / twin.ramp_time if twin.ramp_time else math.inf
@@ -35,6 +36,13 @@ class Dynamics:
             self._place, self._scale, self._decay = place, math.exp(self._gain_slope * place), math.exp(-damping)
             self._ease = -math.expm1(-damping) / damping if damping else 1.0
 
+    def follow(self, place: float) -> None:
+        """Likewise, under way. A point of the plant's own adds no force: the slopes act on changes from a balance."""
+        before = self._resisting() / self._scale
+        self.shift(place)
+        if self._own_point:
+            self._load += self._resisting() / self._scale - before
+
     def hold_actuator(self, command: float) -> None:
         self._servo = command - self._neutral
         self._first = self._second = self._third = self._thrust()
@@ -44,11 +52,11 @@ class Dynamics:
         place = self._mode = output - self._origin
         self._position, self._speed = (place, 0.0) if self._position_out else (0.0, place)
         self._mode_rate = self._wave = self._wave_rate = self._gap = 0.0
-        resisting = self._speed * (1 - self._decay + self._drag * abs(self._speed)) / self._ease
+        resisting = self._resisting()
         grip = self._scale * self.gain * self._mobility * self._friction
         if abs(self._speed) > _STANDING * abs(grip):
             resisting += math.copysign(grip, self._speed)
-        self._load = (resisting + self._stiffness * self._position) / self._scale
+        self._load = resisting / self._scale
         self._load -= self.gain * self._mobility * self._third
 
     def output(self) -> float:
@@ -109,6 +117,11 @@ class Dynamics:
 
     def drop_nonlinear_terms(self) -> None:
         self._friction = self._drag = self._backlash = self._origin = 0.0
+
+    def _resisting(self) -> float:
+        """Damping, drag and the spring."""
+        damped = self._speed * (1 - self._decay + self._drag * abs(self._speed)) / self._ease
+        return damped + self._stiffness * self._position
 
     def _thrust(self) -> float:
         live = max(abs(self._servo) - self._dead_band, 0.0)

@@ -48,6 +48,7 @@ class Twin(NamedTuple):
     order: float = 1
     neutral: float = 0.0  # the command at the middle of the dead band
     stride: float = 1
+    own_point: float = 0.0  # 1 where the operating point is the plant's own output or command
 
     def restrided(self, stride: float) -> "Twin":
         if stride == self.stride:

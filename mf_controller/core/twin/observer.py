@@ -134,7 +134,7 @@ class Observer:
                     misses[sample - _FIRST_SAMPLES] = surprise * self._gains[min(sample, self._last), _STATES]
                 sample += 1
             if body.varies:
-                body.shift(places[row])
+                body.follow(places[row])
             body.move(body.actuate(commands[max(row - body.delay, 0)], commands[max(row - body.delay - 1, 0)]))
         for row in range(_FIRST_SAMPLES, min(sample, self._last)):
             logarithms += math.log(self._gains[row, _STATES])
