@@ -120,6 +120,16 @@ class Schedule:
         caution = min(max(self._doubts[abs(place) > abs(places[end])] * distance - _TRUSTED, 0.0), _MOST_CAUTION)
         return gains[end if self.varies else 0] + change, caution
 
+    def way_to(self, points: Array) -> Array:
+        """The change of the log gain on the way up to each point; or the share of the known range, if that is more."""
+        known, width = np.array(self._places), self._places[-1] - self._places[0]
+        if not width:
+            return 0 * points
+        lengths = np.diff(known)
+        rates = np.maximum(np.abs(np.diff(self._log_gains)) / np.maximum(lengths, _NEAR * width), 1 / width)
+        ways = np.cumsum([0, rates[0] * width, *rates * lengths, rates[-1] * width])
+        return np.asarray(np.interp(points, [known[0] - width, *known, known[-1] + width], ways))
+
     def straddle(self, one: float, other: float) -> bool:
         """The two points lie on either side of all that is known, where alike outlooks say nothing."""
         return min(one, other) < self.stations[0].point and max(one, other) > self.stations[-1].point

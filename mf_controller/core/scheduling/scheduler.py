@@ -190,13 +190,12 @@ class Scheduler:
         return stretch.placed(self._places(points[source], self.anchor if self.schedule else self.now[TOLD]))
 
     def _places(self, points: Array, origin: float) -> Array:
-        """Told points count by their ratio, and own ones by the share of the range that is known."""
+        """Told points count by their ratio, and own ones by the change of the plant on the way."""
         schedule = self.schedule
         if schedule is None or schedule.source == TOLD:
             scale = schedule.scale if schedule else self._told.scale
             return np.asarray(np.arcsinh(points / scale) - math.asinh(origin / scale)) if scale else 0 * points
-        low, high = schedule.stations[0].point, schedule.stations[-1].point
-        return np.asarray((np.clip(points, 2 * low - high, 2 * high - low) - origin) / ((high - low) or math.inf))
+        return np.asarray(schedule.way_to(points) - schedule.way_to(np.array(origin)))
 
     def remember(self, known: Knowledge, lively: Stretch | None) -> str:
         """A lesson has made or kept the live law for the anchor. Returns what there is to say."""
