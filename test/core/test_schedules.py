@@ -13,9 +13,12 @@ from mf_controller.core.control.law import Law
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.linear.transfer import TransferFunction
+from mf_controller.core.scheduling.schedule import OUTPUT, Schedule, Station, log_gain
 from mf_controller.core.scheduling.schedule import TOLD as TOLD_POINT
-from mf_controller.core.scheduling.schedule import Schedule, Station
+from mf_controller.core.scheduling.variation import Variation
 from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.twin.dynamics import Dynamics
+from mf_controller.core.twin.model import Twin
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.scenarios import SCENARIOS
@@ -248,3 +251,53 @@ def test_lower_gains_do_not_inherit_what_a_stiff_integral_gathered_in_passing():
     assert pid.held == pytest.approx(0.05)
     pid.set_factors(0.1, 0.1, 0.1)
     assert pid.held == pytest.approx(0.005, abs=5e-4)
+
+
+def _body_in_balance(own_point):
+    body = Dynamics(Twin(1.0, damping=0.05, gain_slope=1.0, damping_slope=-0.5, own_point=own_point))
+    body.balance(3.0)
+    for place in np.linspace(0, 0.5, 50):
+        body.follow(place)
+        body.move(0.0)
+    return body.output()
+
+
+def test_only_a_told_point_moves_a_twin_that_is_in_balance():
+    assert _body_in_balance(own_point=1.0) == pytest.approx(3.0)
+    assert _body_in_balance(own_point=0.0) > 4
+
+
+def _station(point, gain, **more):
+    lag = TransferFunction(np.full(1, 0.1), np.full(1, gain), 1, np.zeros((2, 2)), 1, 0.2, 0.0)
+    return Station(point, lag, Tuning(), **more)
+
+
+def test_own_points_are_as_far_apart_as_their_plants():
+    schedule = Schedule(OUTPUT, (_station(0, 1), _station(1, np.exp(2)), _station(4, np.exp(2))), 0.2)
+    assert np.diff(schedule.way_to(np.array([0, 0.5, 1, 4]))) == pytest.approx([1, 1, 0.75])
+
+
+@pytest.mark.parametrize(("sighted", "left"), [(True, [0, 9]), (False, [0, 9, 10])])
+def test_a_lesson_replaces_what_was_seen_nearby_before_the_schedule(sighted, left):
+    schedule = Schedule(OUTPUT, (_station(0, 1), _station(10, 9, sighted=sighted)), 0.2)
+    assert [each.point for each in schedule.including(_station(9, 3)).stations] == left
+
+
+@pytest.mark.slow
+def test_the_gain_is_seen_where_a_journey_ends(monkeypatch):
+    """The twin of that lesson is up to three times off, as it is fitted to the journey too."""
+    seen, add = [], Variation.add
+
+    def watched(self, sighting, station):
+        if sighting.travel < 0.2:
+            seen.append(log_gain(station.plant.times(sighting.factor), 0.2) - np.log(3) * sighting.output)
+        return add(self, sighting, station)
+
+    monkeypatch.setattr(Variation, "add", watched)
+    rig = Rig(lambda _, output: 3 * 3**output)
+    for centre in (0, 1, -0.7, 0, 1):
+        for reference in np.linspace(rig.output, centre, 100):
+            rig.hold(reference, steps=1)
+        rig.stay(centre=centre)
+    assert rig.controller.status[0].scheduled_on == "output"
+    assert np.abs(seen - np.mean(seen)).max() < np.log(1.3)

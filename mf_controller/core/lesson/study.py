@@ -17,6 +17,7 @@ from mf_controller.core.lesson.predictor import predictor_of
 from mf_controller.core.lesson.recording import LEAD_IN
 from mf_controller.core.lesson.rehearsal import Rehearsal
 from mf_controller.core.lesson.search import OWN_PEAK, Search
+from mf_controller.core.lesson.sighting import Sighting, sighting_in
 from mf_controller.core.lesson.valuation import value_of
 from mf_controller.core.lesson.work import (
     Gist,
@@ -73,6 +74,7 @@ class Findings(NamedTuple):
     peak: float = math.nan  # of its sensitivity
     predictor: TransferFunction | None = None
     lively: Stretch | None = None
+    sighting: Sighting | None = None  # in that stretch
     gist: Gist | None = None
     wants_probe: bool = False
     changed: bool = False  # the stretches that were kept are of another plant
@@ -131,13 +133,15 @@ def study(brief: Brief) -> Findings | None:
     # An oscillation is a poor view of the plant, but may be the only one of its new gain.
     stronger = evidence.twins and abs(plausible.twin.mobility / evidence.known[0].mobility) > math.exp(_WORTH_A_PROBE)
     flown = brief.flown if material.pieces else 0
+    lively = material.lively[-1] if material.lively and (stronger or not brief.shaken) else None
     return Findings(
         fitted.twins,
         plausible.twin,
         law,
         peak,
         predictor_of(plausible),
-        material.lively[-1] if material.lively and (stronger or not brief.shaken) else None,
+        lively,
+        sighting_in(lively, plausible, evidence) if lively else None,
         _new_gist(brief, material, fitted),
         wants_probe=off and abs(fitted.change) > _WORTH_A_PROBE,
         changed=fitted.changed,

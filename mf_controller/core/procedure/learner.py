@@ -6,6 +6,7 @@ from dataclasses import replace
 from inspect import GEN_RUNNING, getgeneratorstate
 
 from mf_controller.core.control.law import GENTLE_STEPS, Law
+from mf_controller.core.lesson.sighting import Sighting
 from mf_controller.core.lesson.study import Brief, Findings, study
 from mf_controller.core.lesson.work import PIECE, Gist
 from mf_controller.core.procedure.approach import approach
@@ -15,7 +16,6 @@ from mf_controller.core.procedure.probing import VISIBLE, GaveUp, Probe
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.notes import NEWS
 from mf_controller.core.safety.supervisor import TRIAL
-from mf_controller.core.twin.stretch import Stretch
 
 _STUDY = 0.6  # seconds after which a lesson's answer is due
 _ROWS_IN_A_RESPONSE = 24  # at least, where rows are longer than a step
@@ -282,7 +282,7 @@ class Learner:
         if self.desk.hold is not None:
             yield from self._calm_down(self.desk.hold)
         self._proposed(law, before)
-        self._remember(findings.lively)
+        self._remember(findings.sighting)
         return law is not before
 
     def _calm_down(self, hold: float) -> Steps[None]:
@@ -314,8 +314,8 @@ class Learner:
             said = f"proposed {law.described(self.desk.aims.rate_hz)}, for about {promised:.2g} times the error"
             self.desk.notes.say("proposal", f"{said}; accept takes it", NEWS * laws.live.response_time)
 
-    def _remember(self, work: Stretch | None) -> None:
-        if said := self.desk.scheduler.remember(self.known, work):
+    def _remember(self, sighting: Sighting | None) -> None:
+        if said := self.desk.scheduler.remember(self.known, sighting):
             self.desk.notes.say("schedule", said, NEWS * self._supervisor.laws.live.response_time)
 
     @property

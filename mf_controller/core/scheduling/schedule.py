@@ -46,6 +46,7 @@ class Station:
     tuning: Tuning
     knowledge: Any = field(default=None, compare=False)  # the learner's own, kept for its return
     law: Law | None = None  # with what a tuning leaves out, such as a notch
+    sighted: bool = False  # from before the schedule, so its twin and law were made for the way there too
 
 
 @dataclass(frozen=True)
@@ -164,11 +165,14 @@ class Schedule:
         gains = abs(self.outlook(one)[0] - self.outlook(other)[0])
         return distance <= _SAME_PLACE * width or (distance <= _NEAR * width and gains < _SAME_GAIN)
 
+    def replaces(self, point: float, old: Station) -> bool:
+        """A station at that point takes the old one's place."""
+        near = abs(point - old.point) <= _NEAR * (self._places[-1] - self._places[0])
+        return (old.sighted and near) or self.are_alike(old.point, point)
+
     def including(self, new: Station) -> "Schedule":
         kept = [
-            each
-            for each in self.stations
-            if each.plant.sign == new.plant.sign and not self.are_alike(each.point, new.point)
+            each for each in self.stations if each.plant.sign == new.plant.sign and not self.replaces(new.point, each)
         ]
         # A model says little far from where it was fitted, and the loop speeds up as it learns.
         frequency = geometric_mean(each.plant.bandwidth for each in (*kept, new))

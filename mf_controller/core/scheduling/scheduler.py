@@ -13,6 +13,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.law import Law
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.lesson.sighting import Sighting
 from mf_controller.core.linear.loop import Loop
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.safety.supervisor import Supervisor
@@ -197,7 +198,7 @@ class Scheduler:
             return np.asarray(np.arcsinh(points / scale) - math.asinh(origin / scale)) if scale else 0 * points
         return np.asarray(schedule.way_to(points) - schedule.way_to(np.array(origin)))
 
-    def remember(self, known: Knowledge, lively: Stretch | None) -> str:
+    def remember(self, known: Knowledge, sighting: Sighting | None) -> str:
         """A lesson has made or kept the live law for the anchor. Returns what there is to say."""
         live, schedule = self._supervisor.laws.live, self.schedule
         assert known.predictor is not None
@@ -211,7 +212,7 @@ class Scheduler:
             self._replaced = None
             first = replace(station, point=self.anchor if schedule is None else self.now[TOLD])
             self._adopt(Schedule(TOLD, (first,), known.predictor.bandwidth, self._told.scale), first.point, known)
-        elif lively is not None and (found := self._variation.add(lively, station)) is not None:
+        elif sighting is not None and (found := self._variation.add(sighting, station)) is not None:
             self._adopt(*found, known)
             return f"the plant varies with its {found[0].source}, so the gains now follow that"
         return ""

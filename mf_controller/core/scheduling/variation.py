@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.lesson.sighting import Sighting
 from mf_controller.core.scheduling.schedule import COMMAND, OUTPUT, Schedule, Station, log_gain
-from mf_controller.core.twin.stretch import FEEDFORWARD, HELD, READING, Stretch
 
 _KEPT = 32  # lessons: enough for several returns to each place, and old ones may show another plant
 _FEWEST = 5  # lessons: two places, a return to each, and one more
-_BULK = (0.15, 0.5, 0.85)  # quantiles of the output that stand for a stretch of work
 _SCATTER = 0.4  # of the gains' own, that may be left about the curve through the other points
 _EVIDENCE = math.log(1.8) ** 2  # by which the squared errors of the log gain must be lower
 _BETTER = 0.35  # and times as large, at most
@@ -39,11 +39,12 @@ class Variation:
     def forget(self) -> None:
         self._seen.clear()
 
-    def add(self, work: Stretch, station: Station) -> tuple[Schedule, float] | None:
-        """The station was learned on that work. Returns a schedule and its point there, once the evidence is in."""
-        low, output, high = np.quantile(work.own(READING), _BULK).tolist()
-        command, travel = float(np.median(work.own(HELD) + work.own(FEEDFORWARD))), high - low
-        station = replace(station, point=output)
+    def add(self, sighting: Sighting, station: Station) -> tuple[Schedule, float] | None:
+        """The station was learned there. Returns a schedule and its point there, once the evidence is in."""
+        output, command, travel, factor = sighting
+        assert station.law is not None
+        law, plant = station.law.times(1 / max(factor, 1.0)), station.plant.times(factor)  # no untried gains are higher
+        station = Station(output, plant, Tuning(law.gains, law.shape), station.knowledge, law, sighted=True)
         if self._seen and self._seen[-1].station.plant.sign != station.plant.sign:
             self._seen.clear()
         self._seen.append(_Sample(command, travel, station))
@@ -68,7 +69,7 @@ class Variation:
         everything = Schedule(source, tuple(sorted(placed, key=lambda each: each.point)), frequency)
         kept: list[Station] = []
         for each in reversed(placed):
-            if not any(everything.are_alike(each.point, other.point) for other in kept):
+            if not any(everything.replaces(other.point, each) for other in kept):
                 kept.append(each)
         schedule = replace(everything, stations=(kept.pop(),))
         while kept:

@@ -74,10 +74,15 @@ def in_the_weather_of(fit: Fit, twin: Twin) -> Twin:
     return (wavy if wavy.cost < calm.cost else calm).twin
 
 
+def with_the_gain_of(fit: Fit, twin: Twin) -> Estimate:
+    """The same plant, with the actuator as strong as these stretches show."""
+    starts = {twin, twin._replace(wave_pace=0.0)}  # the ringing of a stronger plant passes for waves
+    return min((fit.refine(fit.start(each), 4, only=("mobility", *_WEATHER[:2])) for each in starts), key=_cost)
+
+
 def change_in(fit: Fit, twin: Twin) -> float:
     """The logarithm of the factor by which these stretches show the actuator to be stronger; 0 if they show none."""
-    starts = {twin, twin._replace(wave_pace=0.0)}  # the ringing of a stronger plant passes for waves
-    found = min((fit.refine(fit.start(each), 4, only=("mobility", *_WEATHER[:2])) for each in starts), key=_cost)
+    found = with_the_gain_of(fit, twin)
     change = math.log(abs(found.twin.mobility / twin.mobility) + 1e-300)
     return change if abs(change) > _CHANGE_SHOWN * math.sqrt(abs(found.covariance[0, 0])) else 0.0
 
