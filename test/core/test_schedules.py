@@ -12,6 +12,7 @@ from mf_controller import Controller, InputError
 from mf_controller.core.control.law import Law
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.tuning import Tuning
+from mf_controller.core.lesson.sighting import Sighting
 from mf_controller.core.linear.transfer import TransferFunction
 from mf_controller.core.scheduling.schedule import OUTPUT, Schedule, Station, log_gain
 from mf_controller.core.scheduling.schedule import TOLD as TOLD_POINT
@@ -281,6 +282,14 @@ def test_own_points_are_as_far_apart_as_their_plants():
 def test_a_lesson_replaces_what_was_seen_nearby_before_the_schedule(sighted, left):
     schedule = Schedule(OUTPUT, (_station(0, 1), _station(10, 9, sighted=sighted)), 0.2)
     assert [each.point for each in schedule.including(_station(9, 3)).stations] == left
+
+
+@pytest.mark.parametrize(("travel", "found"), [(0.3, True), (2.0, False)])
+def test_outputs_that_the_work_passes_through_are_one_place(travel, found):
+    """As when an AUV's speed, which it was not told, happens to change with its height."""
+    variation, visits = Variation(), [(0.0, 1.0), (2.4, 2.0)] * 4
+    answers = [variation.add(Sighting(at, 0.0, travel, 1.0), _station(0, gain, law=Law(1, 1))) for at, gain in visits]
+    assert any(answers) == found
 
 
 @pytest.mark.slow

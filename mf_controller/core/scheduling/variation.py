@@ -24,6 +24,7 @@ _BETTER = 0.35  # and times as large, at most
 _MARGIN = 0.05  # of the range, beyond which there is nothing to foretell by
 _RELATED = 0.8  # a correlation at which the output tells as much as the command, which every load moves
 _JOURNEY = 0.3  # of the range: such work belongs to no one point
+_APART = 2  # times the usual travel: outputs that lie closer are one place, and a gain that differs has another cause
 
 
 class _Sample(NamedTuple):
@@ -60,6 +61,8 @@ class Variation:
         gains = np.array([log_gain(each.plant, frequency) for each in stations])
         points = {OUTPUT: [each.point for each in stations], COMMAND: [each.command for each in samples]}
         merits = {source: _merit(np.array(each), gains) for source, each in points.items()}
+        if np.ptp(points[OUTPUT]) < _APART * np.median([each.travel for each in samples]):
+            merits[OUTPUT] = 0.0
         with np.errstate(all="ignore"):
             unrelated = abs(np.corrcoef(points[OUTPUT], points[COMMAND])[0, 1]) < _RELATED
         source = COMMAND if unrelated and merits[COMMAND] > merits[OUTPUT] else OUTPUT
