@@ -8,6 +8,7 @@ from mf_controller.core.control.law import Law
 from mf_controller.core.lesson import coupling
 from mf_controller.core.safety.blame import blame
 from mf_controller.core.safety.guard import Alarm
+from mf_controller.core.safety.laws import Laws
 from support.loops import TOLD, messages
 
 SLUGGISH = {"actor.kp": 0.2, "actor.ki": 0.02, "actor.kd": 0.05}
@@ -105,3 +106,12 @@ def test_a_failed_trial_does_not_widen_the_next():
             controller.step([output, 0], [0, 0])
             ends += [output for each in messages(controller, "guard") if "returned" in each]
     assert ends == pytest.approx([0.1] * 3, abs=0.015)
+
+
+def test_cuts_of_the_gains_leave_a_mass_stable():
+    laws, swing = Laws(), Alarm("oscillation", 0.1, 8, 0, 0.6, growing=True)
+    laws.live = Law(ki=0.001, kp=0.03, kd=0.3)  # three poles at -0.1, on a unit mass
+    while not laws.exhausted:
+        laws.live = laws.cut(False, swing, 2.0)
+        assert np.roots([1, *laws.live.gains[::-1]]).real.max() < 0
+    assert laws.live.kp < 0.001

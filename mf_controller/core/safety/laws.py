@@ -106,13 +106,16 @@ class Laws:
         self._earlier = deque(map(change, self._earlier), _REMEMBERED)
 
     def cut(self, slow: bool, alarm: Alarm, span: float) -> Law:
-        """The last resort. What is left is the way back from the next trial, but is never saved."""
+        """The last resort. What is left is the way back from the next trial, but is never saved.
+
+        A mass m is stable while kp kd > m ki. So ki backs off twice, or lower gains would start a slow swing.
+        """
         live = self.live
         self.uncut, self.cuts = self.uncut or live, self.cuts + 1
         share = BACK_OFF
         if alarm.command_swing > LIMIT_TO_LIMIT:  # the limits hide how high the gains are; their demand shows it
             share *= min(max(span / (_gain(live, alarm) * alarm.size), _DEEPEST), 1)
-        factors = np.array([_SLOW_CUT, 1, 1]) if slow else np.full(3, share)
+        factors = np.array([_SLOW_CUT, 1, 1] if slow else [BACK_OFF * share, share, share])
         plain = Law(*(factors * live.gains).tolist()).shaped(live.shape)
         self.proven = plain._replace(**{name: getattr(live, name) for name in _KEPT_IN_A_CUT})
         return self.proven
