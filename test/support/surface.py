@@ -55,6 +55,8 @@ def public_names():
 def node_names(robot):
     """The running controller's own topics, services and diagnostic keys."""
     node, found = robot.node, [f"key {key}" for key in robot.values]
+    if ("mf_controller", robot.namespace) not in node.get_node_names_and_namespaces():
+        return found  # ROS may announce a node later than its endpoints
     for role, ask in (
         ("publishes", node.get_publisher_names_and_types_by_node),
         ("hears", node.get_subscriber_names_and_types_by_node),
