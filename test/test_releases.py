@@ -10,11 +10,12 @@ from mf_controller import Controller
 from mf_controller.cli import main
 from mf_controller.commands.parameter_file import read_parameter_file
 from mf_controller.nodes import state_file
-from support.loops import FROZEN, RELEASE, RELEASES, SECOND_RELEASE, loop
+from support.loops import FROZEN, RELEASE, RELEASES, SECOND_RELEASE, THIRD_RELEASE, loop
 from support.surface import public_names
 
 RESTORED = json.loads((RELEASE / "states_restored.json").read_text())
 SECOND_STATES = json.loads((SECOND_RELEASE / "parameters.json").read_text())
+THIRD_STATES = json.loads((THIRD_RELEASE / "states_restored.json").read_text())
 
 
 def holds(new, old, within=1e-9):
@@ -54,14 +55,32 @@ def test_a_frozen_state_gives_the_commands_that_it_gave(name):
     assert np.array(commands) == pytest.approx(given, rel=1e-9, abs=1e-9)
 
 
-def test_export_still_writes_its_keys_and_about_its_gains(tmp_path):
+@pytest.mark.parametrize("name", THIRD_STATES)
+def test_a_state_of_the_third_release_gives_the_same_gains_and_model(name):
+    expected = dict(THIRD_STATES[name])
+    controller = Controller({**expected.pop("parameters"), **FROZEN})
+    controller.restore_state(json.loads((THIRD_RELEASE / f"state_{name}.json").read_text()))
+    found = {
+        "actor_weights": controller.actor_weights.tolist(),
+        "critic_weights": controller.critic_weights.tolist(),
+        "mixer": controller.mixer.tolist(),
+        "tuning_parameters": controller.tuning_parameters,
+        "axes": [vars(axis) for axis in controller.status],
+    }
+    assert holds(found, expected)
+
+
+@pytest.mark.parametrize(
+    ("release", "state", "limit"), [(SECOND_RELEASE, "feedforward", 1), (THIRD_RELEASE, "one_axis", 12)]
+)
+def test_export_still_writes_its_keys_and_about_its_gains(tmp_path, release, state, limit):
     pytest.importorskip("plotly", reason="needs the analysis extra")
     files = {"--plain": "exported_plain.yaml", "--ros2-control": "exported_ros2_control.yaml"}
-    arguments = ["--limits", "-1", "1", "--joint", "wheel", "--interfaces", "velocity", "effort"]
+    arguments = ["--limits", str(-limit), str(limit), "--joint", "wheel", "--interfaces", "velocity", "effort"]
     arguments += [each for flag, name in files.items() for each in (flag, str(tmp_path / name))]
-    assert main(["export", str(SECOND_RELEASE / "state_feedforward.json"), *arguments]) == 0
+    assert main(["export", str(release / f"state_{state}.json"), *arguments]) == 0
     for name in files.values():
-        assert holds(*(yaml.safe_load((folder / name).read_text()) for folder in (tmp_path, SECOND_RELEASE)), 0.1)
+        assert holds(*(yaml.safe_load((folder / name).read_text()) for folder in (tmp_path, release)), 0.1)
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -72,7 +91,7 @@ def test_tunes_parameter_file_still_controls_its_plant(release):
 
 @pytest.mark.parametrize(
     ("release", "critic", "steps"),
-    [(RELEASE, "predictive", 500), (RELEASE, "projection", 200), (SECOND_RELEASE, "predictive", 500)],
+    [(RELEASE, "projection", 200), *((release, "predictive", 500) for release in RELEASES)],
 )
 def test_a_journal_replays_to_its_end(release, critic, steps):
     pytest.importorskip("rosbags", reason="needs the analysis extra")

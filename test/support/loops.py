@@ -14,7 +14,8 @@ from mf_controller.simulation.scenarios import SCENARIOS
 
 ROOT = Path(__file__).parents[2]
 CONFIG = ROOT / "config"
-RELEASE, SECOND_RELEASE = RELEASES = [ROOT / "test" / "data" / f"release_{number}" for number in (1, 2)]
+RELEASES = [ROOT / "test" / "data" / f"release_{number}" for number in (1, 2, 3)]
+RELEASE, SECOND_RELEASE, THIRD_RELEASE = RELEASES
 TOLD = {"rate_hz": 50, "command.min": -1, "command.max": 1}
 PAPER = {**TOLD, "critic.kind": "projection", "actor.initial_weights": [0.5, 0, 0]}
 FROZEN = {"learning.enabled": False}
