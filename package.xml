@@ -2,12 +2,12 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>mf_controller</name>
-  <version>0.3.0</version>
+  <version>0.4.0</version>
   <description>A model-free controller node that finds and keeps its own gains.</description>
   <maintainer email="maintainers@example.com">mf_controller maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <build_depend>build-essential</build_depend>
+  <build_depend>g++-static</build_depend>
   <build_depend>cython3</build_depend>
   <build_depend>python3-dev</build_depend>
 

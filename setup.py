@@ -40,17 +40,21 @@ def hot_loops() -> list[Extension]:
 class AllOrNone(build_ext):
     """A compiled module cannot work with an uncompiled one's classes."""
 
-    def run(self) -> None:
-        super().run()
+    def build_extensions(self) -> None:
+        super().build_extensions()
         paths = [Path(self.get_ext_fullpath(each.name)) for each in self.extensions]
-        if not all(path.exists() for path in paths):
-            for path in paths:
-                path.unlink(missing_ok=True)
+        if all(path.exists() for path in paths):
+            return
+        for path in paths:
+            path.unlink(missing_ok=True)
+        for each in self.extensions:  # an earlier build in place would hide the source
+            Path(self.get_ext_filename(each.name)).unlink(missing_ok=True)
+        self.extensions = []  # or setuptools 59 fails, as it copies even those that are optional
 
 
 setup(
     name=NAME,
-    version="0.3.0",
+    version="0.4.0",
     description="A model-free controller node that finds and keeps its own gains.",
     license="Apache-2.0",
     maintainer="mf_controller maintainers",

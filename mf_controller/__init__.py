@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from mf_controller.core.errors import InputError, ParameterError, StateError
 
-__version__ = "0.3.0"  # as in package.xml; the middle number counts the releases
+__version__ = "0.4.0"  # as in package.xml; the middle number counts the releases
 __all__ = ["Controller", "InputError", "ParameterError", "StateError"]
 
 if TYPE_CHECKING:

@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(argv: Sequence[str] | None) -> int:
     from mf_controller.commands import export, init, inspect, replay, report, simulate, tune, watch
-    from mf_controller.commands.common import printable
+    from mf_controller.core.text import printable
 
     parser = argparse.ArgumentParser(prog="mfctl", description=__doc__)
     parser.add_argument("--version", action="version", version=f"mf_controller {__version__}")

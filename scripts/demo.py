@@ -44,7 +44,7 @@ def record(bag: Path, setup: str, steps: int) -> None:
             QoSProfile(depth=100),
         )
         controller_file = CONFIG / f"{setup}.yaml"
-        simulator_file = CONFIG / "simulator" / ("auv_learning.yaml" if setup == "auv_learning" else "auv.yaml")
+        simulator_file = CONFIG / "simulator" / f"{setup}.yaml"
         nodes = [
             stack.enter_context(NodeProcess("recorder_node", NAMESPACE, parameters={"output": bag})),
             stack.enter_context(NodeProcess("controller_node", NAMESPACE, controller_file)),
@@ -69,7 +69,7 @@ def summarise(folder: Path, setup: str) -> None:
     error, late = recording.error.values, recording.error.time >= recording.error.time[-1] - LATE
     print(f"Over the last {LATE} s: RMS error {np.sqrt(np.mean(error[late] ** 2)):.4f}")
     if setup == "auv_learning":
-        simulation, parameters = Simulation(SCENARIOS["auv"]), read_parameter_file(CONFIG / f"{setup}.yaml")
+        simulation, parameters = Simulation(SCENARIOS["auv_steady"]), read_parameter_file(CONFIG / f"{setup}.yaml")
         frozen = run(
             simulation, make_law("projection", simulation, {**parameters, "learning.enabled": False}), len(error)
         )

@@ -1,4 +1,4 @@
-# The simulator's side of auv.yaml and auv_self_tuning.yaml.
+# The simulator's side of auv.yaml, with the paper's own reference, which keeps growing.
 /**:
   ros__parameters:
     scenario: auv

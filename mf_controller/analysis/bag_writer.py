@@ -1,5 +1,6 @@
 """Writes a rosbag2 folder in MCAP storage that stays readable if the writer is killed."""
 
+import contextlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -59,6 +60,11 @@ class BagWriter:
         self._writer.flush()
         os.fsync(self._file.fileno())
 
+    def abandon(self) -> None:
+        """After a failed write. The file is left as if the writer had been killed."""
+        with contextlib.suppress(OSError):
+            self._file.close()
+
     def close(self) -> None:
         self._writer.finish()
         self._file.close()
@@ -84,4 +90,8 @@ class BagWriter:
             "files": [{"path": self._path.name, **extent()}],
         }
         text = yaml.safe_dump({"rosbag2_bagfile_information": information}, sort_keys=False)
-        self._path.with_name("metadata.yaml").write_text(text)
+        unfinished = self._path.with_name(
+            ".metadata.yaml"
+        )  # a bag can be read without the file, but not with half of it
+        unfinished.write_text(text)
+        unfinished.replace(self._path.with_name("metadata.yaml"))

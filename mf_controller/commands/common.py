@@ -12,11 +12,7 @@ from typing import Any
 from mf_controller.analysis.readers.log import Log, Window
 from mf_controller.commands.parameter_file import parse_value, read_parameter_file
 from mf_controller.core.errors import ParameterError
-
-
-def printable(text: str) -> str:
-    """Text from a log must not steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
+from mf_controller.core.text import printable
 
 
 def print_notes(notes: Iterable[str]) -> None:

@@ -5,6 +5,7 @@ import textwrap
 from pathlib import Path
 
 from mf_controller.commands import common
+from mf_controller.core.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,8 +18,8 @@ def run(arguments: argparse.Namespace) -> int:
     streams = log.streams(common.window(arguments))
     rows = [("name", "type", "count", "rate (Hz)")] + [
         (
-            common.printable(each.name),
-            common.printable(each.type),
+            printable(each.name),
+            printable(each.type),
             str(each.count),
             f"{each.rate_hz:.4g}" if each.rate_hz else "-",
         )
@@ -28,6 +29,6 @@ def run(arguments: argparse.Namespace) -> int:
     for (name, kind, count, rate), stream in zip(rows, [None, *streams], strict=True):
         print(f"{name:{widths[0]}}  {kind:{widths[1]}}  {count:>{widths[2]}}  {rate:>{widths[3]}}")
         if stream and (detail := "; ".join(filter(None, [stream.problem, " ".join(stream.fields)]))):
-            print(textwrap.fill(common.printable(detail), 100, initial_indent="    ", subsequent_indent="    "))
+            print(textwrap.fill(printable(detail), 100, initial_indent="    ", subsequent_indent="    "))
     common.print_notes(note for note in log.notes if "undecodable" not in note)
     return 0

@@ -1,7 +1,6 @@
 """Reads and writes ROS parameter files."""
 
 import codecs
-import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,6 +11,7 @@ import yaml
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.declarations import NODE_NAME
 from mf_controller.core.settings.parameters import node_section
+from mf_controller.messages.yaml_text import yaml_document, yaml_line
 
 _LARGEST_FILE = 4 << 20  # bytes
 
@@ -75,8 +75,7 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
 
 
 def parameter_file_text(parameters: Mapping[str, Any], comments: Sequence[str]) -> str:
-    body = yaml.safe_dump({"/**": {"ros__parameters": dict(parameters)}}, sort_keys=False)
-    return "".join(f"# {comment}\n" for comment in comments) + body
+    return yaml_document({"/**": {"ros__parameters": dict(parameters)}}, comments)
 
 
 def commented_file_text(parameters: Mapping[str, Any], title: str, comments: Mapping[str, str]) -> str:
@@ -84,5 +83,5 @@ def commented_file_text(parameters: Mapping[str, Any], title: str, comments: Map
     lines = [f"# {title}", "/**:", "  ros__parameters:"]
     for name, value in parameters.items():
         lines += ["", f"    # {comments[name]}"] if name in comments else []
-        lines.append("    " + yaml.safe_dump({name: value}, default_flow_style=True, width=math.inf).strip()[1:-1])
+        lines.append(f"    {yaml_line(name, value)}")
     return "\n".join(lines) + "\n"

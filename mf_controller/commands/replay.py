@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from mf_controller.commands import common
+from mf_controller.core.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,9 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
         result = replay(each, overrides, common.window(arguments))
         common.print_notes(result.notes)
         how = "but for rounding" if any(each.sizes.any() for each in result.differences) else "exactly"
-        print(
-            f"{common.printable(node)}: {len(result.commands)} steps {f'replay {how}' if result.exact else 'replayed'}"
-        )
+        print(f"{printable(node)}: {len(result.commands)} steps {f'replay {how}' if result.exact else 'replayed'}")
         for difference in result.differences:
             if (first := difference.first_step) is not None:
                 print(

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from mf_controller.commands import common
+from mf_controller.core.text import printable
 
 JSON_VERSION = 1
 
@@ -48,10 +49,10 @@ def run(arguments: argparse.Namespace) -> int:
     summaries = []
     found = list(map(findings, recordings, measured))
     for recording, figures, own in zip(recordings, measured, found, strict=True):
-        print(common.printable(recording.name))
+        print(printable(recording.name))
         lines = [f"{name}: {value:.4g}" for name, value in figures.rows(recording).items()]
         for line in lines + [f"{each.text} {each.advice}".strip() for each in own]:
-            print(f"  {common.printable(line)}")
+            print(f"  {printable(line)}")
         common.print_notes(recording.notes)
         summaries.append({
             "name": recording.name, **asdict(figures), "findings": [each.text for each in own],

@@ -13,6 +13,7 @@ from mf_controller.commands.parameter_file import parameter_file_text
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.declarations import CONTROLLER
 from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.text import printable
 
 if TYPE_CHECKING:
     from mf_controller.analysis.tuning.gains import Tuned
@@ -134,7 +135,7 @@ def _say(tuned: "Tuned", labels: "Signals", with_state: bool) -> list[str]:
 
     rate_hz, comments = tuned.samples.rate_hz, []
     for axis, found in enumerate(tuned.designs):
-        lines = [f"Axis {axis}, {common.printable(labels.outputs[axis].names[0])}:"] * (len(tuned.designs) > 1)
+        lines = [f"Axis {axis}, {printable(labels.outputs[axis].names[0])}:"] * (len(tuned.designs) > 1)
         comments += (lines := lines + summary(tuned, axis))
         print("\n".join(lines))
         weights = found.feedforward.in_seconds(rate_hz)

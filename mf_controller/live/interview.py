@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from mf_controller.commands.common import printable
 from mf_controller.core.errors import InputError, ParameterError
+from mf_controller.core.text import printable
 from mf_controller.live.listener import GraphError, Listener
 from mf_controller.live.topics import fields_of, hear, robots_topics
 from mf_controller.messages.fields import read_numbers, split_path

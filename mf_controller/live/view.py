@@ -9,7 +9,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from mf_controller.commands.common import printable
+from mf_controller.core.text import printable
 from mf_controller.core.twin.model import unit_of_term
 from mf_controller.live.picture import Picture, Said
 from mf_controller.live.plot import plot

@@ -16,7 +16,7 @@ import numpy as np
 from mf_controller.core.errors import InputError
 
 ANGLES = ("roll", "pitch", "yaw")
-NAME_LISTS = ("name", "names", "joint_names", "dof_names")
+NAME_LISTS = ("name", "names", "joint_names", "dof_names", "interface_names", "interface_groups")
 _LISTED_ENTRIES = 12  # of one array
 _TOKEN = re.compile(r"\[([^\[\]]+)\]|\.?([^.\[\]]+)")
 

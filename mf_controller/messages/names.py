@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mf_controller.core.text import printable
+
 _WRAPPERS = ("data", "twist", "pose", "wrench", "orientation", "position")  # they tell no axis from another
 
 
@@ -28,7 +30,11 @@ def axis_names(values: Mapping[str, Any], signal: str, count: int) -> list[str]:
         fields,
         topics if len(topics) > 1 else [],
     )
-    return next((names for names in candidates if all(names) and len(set(names)) == len(names) == count), [""] * count)
+    for candidate in candidates:
+        names = [printable(name) for name in candidate]
+        if all(names) and len(set(names)) == len(names) == count:
+            return names
+    return [""] * count
 
 
 _UNITS = {

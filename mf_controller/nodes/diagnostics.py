@@ -11,6 +11,7 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.status import AxisStatus
+from mf_controller.core.text import printable
 from mf_controller.nodes.chores import Pieces
 from mf_controller.nodes.control_loop import ControlLoop
 
@@ -119,7 +120,7 @@ class Diagnostics:
         if complaint != text:
             self._complaint = (complaint, time.monotonic(), False)
         elif text and not logged and time.monotonic() - since > _PATIENCE:
-            self._node.get_logger().warning(text)
+            self._node.get_logger().warning(printable(text))
             self._complaint = (text, since, True)
 
 

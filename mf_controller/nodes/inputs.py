@@ -13,6 +13,7 @@ from mf_controller.core.controller import MOST_PERIODS
 from mf_controller.core.errors import InputError
 from mf_controller.core.settings.declarations import MAX_AXES
 from mf_controller.core.signals.checks import LARGEST_SIGNAL
+from mf_controller.core.text import printable
 from mf_controller.nodes import lock_step
 from mf_controller.nodes.graph import mismatch
 from mf_controller.nodes.messages import Codec, full_type_name
@@ -170,7 +171,7 @@ class Input:
             self.dropped += 1
             if not self.last_drop:
                 self._node.get_logger().warning(
-                    f"dropped a message on {self.topic}: {error}; /diagnostics counts these"
+                    printable(f"dropped a message on {self.topic}: {error}; /diagnostics counts these")
                 )
             self.last_drop, self._dropped_lately = str(error), True
             return

@@ -14,6 +14,7 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 from mf_controller.core.arrays import Array
 from mf_controller.core.controller import Controller, critic_norm
 from mf_controller.core.status import NEW_GAINS, PHASES
+from mf_controller.core.text import printable
 from mf_controller.messages import journal
 
 _UPSETS = ("guard", "fault")  # kinds of event, after which new gains are news again
@@ -80,7 +81,7 @@ class Journal:
         if axis is not None:
             name = dict(enumerate(self._controller.names[0])).get(axis, "")
             message = f"axis {axis}{f' ({name})' * bool(name)}: {message}"
-        self._unlogged.append((kind, message))
+        self._unlogged.append((kind, printable(message)))
 
     def log_notices(self) -> None:
         """Apart from `notice`, as rclpy's logger inspects the stack and is too slow for a tick."""

@@ -2,7 +2,6 @@
 
 import atexit
 import importlib.util
-import shutil
 import sys
 import tempfile
 import time
@@ -18,9 +17,10 @@ from launch_ros.actions import Node
 
 from mf_controller.messages import journal
 from mf_controller.nodes.recording import Recorded, recorded
-from mf_controller.simulation.gazebo import ros_gz_bridge, server_command
+from mf_controller.simulation.gazebo import require_gazebo, ros_gz_bridge, server_command
 
 _PACKAGE = "mf_controller"
+_IMPORT_FOLDER = Path(__file__).parents[2]  # the one that holds this copy of the package
 _RECORDER_NEEDS = ("mcap", "rosbags")
 _TIME_TO_EXIT = 10.0  # seconds: a simulator that has done its steps is no sensor that failed
 Arguments = Mapping[str, str]
@@ -105,8 +105,7 @@ def in_gazebo(share: Path, robot: str) -> LaunchDescription:
     config = share / "config" / "gazebo"
 
     def companions(group: _Group, arguments: Arguments) -> list[Any]:
-        if not shutil.which("gz"):
-            raise RuntimeError("Gazebo is not installed: there is no gz on the PATH")
+        require_gazebo()
         topics = {"config_file": str(config / f"{robot}_bridge.yaml")}
         if ros_gz_bridge():
             bridge = group.node("parameter_bridge", "bridge", None, topics, package="ros_gz_bridge")
@@ -146,6 +145,7 @@ class _Group:
             package=package,
             executable=executable if package else sys.executable,
             arguments=None if package else ["-m", "mf_controller.nodes.executables", executable],
+            cwd=None if package else str(_IMPORT_FOLDER),  # python -m looks in the current directory first
             exec_name=executable,
             name=name,
             namespace=self._arguments["namespace"] or None,

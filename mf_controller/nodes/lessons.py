@@ -12,6 +12,7 @@ from typing import Any
 
 from mf_controller.core.lesson import worker
 from mf_controller.core.lesson.worker import Done, Failure, Lesson, Worker, attempt
+from mf_controller.nodes.child_process import python_running
 
 _STILL = 0.1  # seconds of the processor between two looks
 _NICENESS = 2  # the tick comes first, but a busy computer must not starve the lessons
@@ -48,12 +49,7 @@ class ProcessWorker(Worker):
             if self._process is not None and self._process.poll() is None:
                 return
             self.close()
-            self._process = subprocess.Popen(
-                [sys.executable, "-c", _START],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-            )
+            self._process = subprocess.Popen(python_running(_START), stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
     def begin(self, lesson: Lesson, brief: Any) -> None:
         self._began, self._spent = time.monotonic(), [self._processor_time()] * 2

@@ -137,6 +137,7 @@ class Codec:
             if is_array:
                 if not (token.isdecimal() or named or "name" in inside):
                     raise ParameterError(f"{where}; that array has no names, so give an index such as [0]")
+                named = named and token.isdecimal()  # a list of names labels one array, and not those inside it
                 is_array = False
             elif token in inside:
                 named = named or any(field_type(inside.get(name, ""))[:2] == ("string", True) for name in NAME_LISTS)

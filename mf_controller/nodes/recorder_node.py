@@ -2,8 +2,10 @@
 
 import re
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -13,7 +15,7 @@ from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.parameters import Parameter, Schema
 from mf_controller.nodes import parameters
 from mf_controller.nodes.messages import definition, message_class
-from mf_controller.nodes.running import run, steady_clock
+from mf_controller.nodes.running import CannotContinue, run, steady_clock
 
 RECORDER = Schema(
     Parameter("output", "text", None, "The bag folder to create."),
@@ -44,11 +46,14 @@ class RecorderNode(Node):
             raise ParameterError(f"output {self._values['output']} cannot be created: {error.strerror}") from None
         self._seen = {"/rosout", "/parameter_events"}
         self._written = 0
-        self.create_timer(_FLUSH_PERIOD, self._bag.flush, clock=steady_clock())
+        self._disk_failed = False
+        self.create_timer(_FLUSH_PERIOD, partial(self._store, self._bag.flush), clock=steady_clock())
         self.create_timer(0.1, self._discover, clock=steady_clock())
         self.get_logger().info(f"recording to {self._values['output']}")
 
     def stop(self) -> None:
+        if self._disk_failed:
+            return
         executor = SingleThreadedExecutor()
         executor.add_node(self)
         quiet = 0
@@ -59,7 +64,18 @@ class RecorderNode(Node):
             if quiet > 5:
                 break
         executor.shutdown()
-        self._bag.close()
+        self._store(self._bag.close)
+
+    def _store(self, write: Callable[..., None], *arguments: Any) -> None:
+        try:
+            write(*arguments)
+        except OSError as error:
+            self._disk_failed = True
+            self._bag.abandon()
+            raise CannotContinue(
+                f"the recording has stopped, as {self._values['output']} cannot be written: {error.strerror}. "
+                "What it holds so far can be read"
+            ) from None
 
     def _discover(self) -> None:
         for topic, _ in self.get_topic_names_and_types():
@@ -83,11 +99,11 @@ class RecorderNode(Node):
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
-        self._bag.add_topic(topic, type_name, definition(message_type), reliable, latched)
+        self._store(self._bag.add_topic, topic, type_name, definition(message_type), reliable, latched)
         self.create_subscription(message_type, topic, partial(self._write, topic), qos, raw=True)
 
     def _write(self, topic: str, data: bytes) -> None:
-        self._bag.write(topic, self.get_clock().now().nanoseconds, data)
+        self._store(self._bag.write, topic, self.get_clock().now().nanoseconds, data)
         self._written += 1
 
 

@@ -11,7 +11,10 @@ from rclpy.clock import Clock, ClockType
 from rclpy.signals import SignalHandlerOptions
 
 from mf_controller.core.errors import InputError, ParameterError, StateError
+from mf_controller.core.text import printable
 from mf_controller.nodes.executor import TickFirstExecutor
+
+_ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Program(Protocol):
@@ -23,6 +26,10 @@ class Program(Protocol):
         """Publish and save what must outlast the process."""
 
     def destroy_node(self) -> Any: ...
+
+
+class CannotContinue(Exception):
+    """Ends the process with its message as the last line."""
 
 
 def steady_clock() -> Clock:
@@ -37,32 +44,38 @@ def pacing_clock(node: Any) -> Any:
 def run(name: str, make: Callable[[], Program], args: list[str] | None = None) -> int:
     stopping: list[int] = []
     # rclpy's own handlers shut the context down at once, and the safe command would be lost.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _ENDING_SIGNALS:
         signal.signal(number, lambda received, _frame: stopping.append(received))
     try:
         rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         return _refuse(name, _argument_error(error))
-    node = executor = None
     try:
+        _spin(make, stopping)
+    except (ParameterError, StateError, InputError, CannotContinue) as error:
+        return _refuse(name, str(error))
+    return 0
+
+
+def _spin(make: Callable[[], Program], stopping: list[int]) -> None:
+    """Until a signal has been added to `stopping`. The clean-ups run in reverse order, and also after an error."""
+    with contextlib.ExitStack() as clean_up:
+        clean_up.callback(_shut_down)
         node = make()
+        clean_up.callback(node.destroy_node)
         executor = TickFirstExecutor(node)
+        # Left to the garbage collector, the executor sometimes prints a traceback.
+        clean_up.callback(executor.shutdown, timeout_sec=0)
+        clean_up.callback(node.stop)
         while not stopping and not node.finished:
             executor.spin_once()
-    except (ParameterError, StateError, InputError) as error:
-        return _refuse(name, str(error))
-    finally:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, signal.SIG_IGN)  # launch repeats the terminal's Ctrl-C
-        if node is not None:
-            node.stop()
-        if executor is not None:
-            executor.shutdown(timeout_sec=0)  # left to the garbage collector, it sometimes prints a traceback
-        if node is not None:
-            node.destroy_node()
-        with contextlib.suppress(RuntimeError):
-            rclpy.shutdown()
-    return 0
+
+
+def _shut_down() -> None:
+    for number in _ENDING_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)  # launch repeats the terminal's Ctrl-C
+    with contextlib.suppress(RuntimeError):
+        rclpy.shutdown()
 
 
 def _argument_error(error: Exception) -> str:
@@ -71,5 +84,5 @@ def _argument_error(error: Exception) -> str:
 
 
 def _refuse(name: str, reason: str) -> int:
-    print(f"{name}: {reason}", file=sys.stderr)
+    print(f"{name}: {printable(reason)}", file=sys.stderr)
     return 2

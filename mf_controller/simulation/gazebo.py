@@ -4,10 +4,14 @@ import importlib
 import os
 import pkgutil
 import re
+import shutil
+import subprocess
 from functools import cache
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
+
+_HARMONIC = 8  # its version of gz-sim
 
 
 @cache
@@ -31,6 +35,18 @@ def isolate_gazebo() -> None:
     """Keep this process and its children on localhost, and deaf to any other simulation there."""
     os.environ.pop("GZ_RELAY", None)
     os.environ.update(GZ_IP="127.0.0.1", GZ_PARTITION=f"mf_controller_{os.getpid()}")
+
+
+def require_gazebo() -> None:
+    """Raises RuntimeError, unless the `gz` on the PATH can load our worlds."""
+    needed = f"this needs Gazebo Harmonic (gz-sim {_HARMONIC}) or later"
+    if not shutil.which("gz"):
+        raise RuntimeError(f"{needed}, and there is no gz on the PATH; Fortress, which comes with Humble, is too old")
+    answer = subprocess.run(["gz", "sim", "--versions"], capture_output=True, text=True)
+    newest = max(map(int, re.findall(r"^(\d+)\.\d+", answer.stdout, re.MULTILINE)), default=0)
+    if newest < _HARMONIC:
+        found = f"has gz-sim {newest}" if newest else "has no gz-sim, like that of Gazebo Classic"
+        raise RuntimeError(f"{needed}; the gz on the PATH {found}")
 
 
 def server_command(world: Path, speed: float = 1.0, gui: bool = False) -> list[str]:

@@ -45,6 +45,11 @@ def auv_reference(step: int) -> Array:
     return auv_model_state(step)[:1]
 
 
+def steady_auv_reference(step: int) -> Array:
+    """The same cosine at a constant size. The paper's doubles every 139 s, and so ends beyond the actuator's reach."""
+    return np.array([math.cos(step * math.atan(0.01))])
+
+
 def _thousands(step: int) -> int:
     """The paper's round(2 k / N_T), halves up. Past the paper's last step it keeps its last value."""
     return math.floor(2 * min(step, SWITCHING_STEPS) / SWITCHING_STEPS + 0.5)

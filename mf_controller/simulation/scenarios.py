@@ -1,7 +1,7 @@
 """Named experiments: a plant, its reference, and the controller parameters that go with them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -59,11 +59,13 @@ def _told(rate_hz: float, limit: float | list[float], angular: bool | list[bool]
     return told if angular is None else {**told, "measurement.angular": angular}
 
 
+_AUV = Scenario(
+    paper_cases.Auv, paper_cases.auv_reference, 4000, 400, _told(100.0, 10.0),
+    start=[3.3, -3.0, 0.0], published=[4.0168, -0.2670, -2.7488],
+)  # fmt: skip
 SCENARIOS = {
-    "auv": Scenario(
-        paper_cases.Auv, paper_cases.auv_reference, 4000, 400, _told(100.0, 10.0),
-        start=[3.3, -3.0, 0.0], published=[4.0168, -0.2670, -2.7488],
-    ),
+    "auv": _AUV,
+    "auv_steady": replace(_AUV, reference=paper_cases.steady_auv_reference),
     "nonlinear": Scenario(
         paper_cases.SwitchingPlant, paper_cases.switching_reference, 4000, 400, _told(100.0, 2.0),
         start=[0.5, 0.0, 0.0], published=[0.9786, -0.1755, 0.2834],

@@ -22,7 +22,7 @@ CASES = {
     "auv self-tuning": (
         "auv_sim",
         {"self_tuning": "true", "lock_step": "true"},
-        lambda robot: expectations.lock_step_matches_simulate(robot, "auv", "predictive"),
+        lambda robot: expectations.lock_step_matches_simulate(robot, "auv_steady", "predictive"),
     ),
     "nonlinear": ("nonlinear_sim", {}, lambda robot: expectations.lock_step_matches_simulate(robot, "nonlinear")),
     "controller": ("controller", {}, expectations.controller_waits_for_both_inputs),

@@ -18,6 +18,7 @@ from mf_controller.analysis.report.panels import (
 )
 from mf_controller.analysis.report.recording import Recording
 from mf_controller.core.arrays import Array
+from mf_controller.core.text import printable
 
 _SMOOTHED = 100  # steps
 
@@ -29,7 +30,7 @@ def image_bytes(figure: Figure, image_format: str = "png") -> bytes:
 
 
 def _literal(text: str) -> str:
-    return text.replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def _dress(axes: Any, title: str) -> None:
@@ -55,7 +56,7 @@ def recording_figure(recordings: Sequence[Recording]) -> Figure:
             if panel.kind == "gains" and any(np.isfinite(line.values).any() for line in lines):
                 axes.set_yscale("log")
             for line in lines:
-                label = line.name if panel.kind in ("tracking", "gains") else None
+                label = _literal(line.name) if panel.kind in ("tracking", "gains") else None
                 axes.plot(
                     line.time, line.values, "--" if line.guide else "-", color=line.colour, linewidth=1, label=label
                 )

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import yaml
-
 from mf_controller.analysis.tuning.describing import margin_words, pid_of
 from mf_controller.analysis.tuning.gains import Scene, design_all
 from mf_controller.core.control.mixer import Mixer
 from mf_controller.core.control.terms import Terms
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.resolved import Limits
+from mf_controller.messages.yaml_text import yaml_document
 
 PLAIN_VERSION = 1
 _SHORTEST_TRACKING = 2  # periods: back-calculation that is much quicker would overshoot in one
@@ -80,7 +79,7 @@ class PlainPid:
         if not self.mixer.is_identity:
             content["mixer"] = self.mixer.matrix.tolist()
             lines.append("Each axis's u is an effort; command i is the sum over j of mixer[i][j] * u[j].")
-        return _text(lines, {**content, "units": _UNITS})
+        return yaml_document({**content, "units": _UNITS}, lines)
 
     def ros2_control_text(self, controller: str, interfaces: Sequence[str] | None) -> str:
         if not self.mixer.is_identity:
@@ -109,7 +108,7 @@ class PlainPid:
             *(f"Axis {index}: where a zero reference needs a zero command, feedforward_gain may be "
               f"{axis.feedforward['value']:.4g}; it is added outside u_clamp." for index, axis in enumerate(self.axes)),
         ]  # fmt: skip
-        return _text(lines, {controller: {"ros__parameters": {**values, "gains": gains}}})
+        return yaml_document({controller: {"ros__parameters": {**values, "gains": gains}}}, lines)
 
     def _anti_windup(self, axis: PlainAxis) -> dict[str, Any]:
         """Conditional integration stops where the error has the sign of a clipped command.
@@ -121,7 +120,3 @@ class PlainPid:
             return {"antiwindup_strategy": "conditional_integration"}
         time = max(kp / ki, _SHORTEST_TRACKING / self.rate_hz)
         return {"antiwindup_strategy": "back_calculation", "tracking_time_constant": float(f"{time:.5g}")}
-
-
-def _text(comments: Sequence[str], content: dict[str, Any]) -> str:
-    return "".join(f"# {line}\n" for line in comments) + yaml.safe_dump(content, sort_keys=False)
