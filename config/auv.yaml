@@ -16,3 +16,4 @@
       probe_duration: 2.5
       convergence_threshold: 0.0005
       convergence_window: 30
+    state.file: none  # each simulation starts afresh

@@ -5,3 +5,4 @@
     command: {min: -10.0, max: 10.0}
     critic: {kind: projection, memory: 2000}
     actor.initial_weights: [1.02, -1.0, 0.0]
+    state.file: none  # each simulation starts afresh

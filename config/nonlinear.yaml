@@ -7,3 +7,4 @@
     critic.kind: projection
     # A stable start of our own, not the paper's final gains.
     actor.initial_weights: [0.5, 0.0, 0.0]
+    state.file: none  # each simulation starts afresh

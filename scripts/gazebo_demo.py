@@ -20,7 +20,7 @@ from mf_controller import cli
 from mf_controller.analysis.readers.bag import Bag
 from mf_controller.analysis.readers.log import held
 from mf_controller.nodes.cascade import LATCHED, NOT_FOLLOWING
-from mf_controller.simulation.gazebo import isolate_gazebo, ros_gz_bridge, server_command
+from mf_controller.simulation.gazebo import isolate_gazebo, require_gazebo, ros_gz_bridge, server_command
 from mf_controller.simulation.sandbox import ChildProcess, NodeProcess, isolate, ros_arguments
 
 CONFIG, WORLD = Path("config/gazebo"), Path("worlds/auv.sdf")
@@ -123,6 +123,10 @@ def main() -> int:
     arguments = parser.parse_args()
     if arguments.seconds < 10 or not 0.1 <= arguments.speed <= 100:
         parser.error("--seconds must be at least 10, and --speed from 0.1 to 100")
+    try:
+        require_gazebo()
+    except RuntimeError as error:
+        parser.error(str(error))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     isolate()
     isolate_gazebo()

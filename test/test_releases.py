@@ -9,13 +9,13 @@ import yaml
 from mf_controller import Controller
 from mf_controller.cli import main
 from mf_controller.commands.parameter_file import read_parameter_file
-from mf_controller.nodes import state_file
-from support.loops import FROZEN, RELEASE, RELEASES, SECOND_RELEASE, THIRD_RELEASE, loop
+from support.loops import FROZEN, RELEASE, RELEASES, ROOT, SECOND_RELEASE, THIRD_RELEASE, loop, restore
 from support.surface import public_names
 
 RESTORED = json.loads((RELEASE / "states_restored.json").read_text())
 SECOND_STATES = json.loads((SECOND_RELEASE / "parameters.json").read_text())
 THIRD_STATES = json.loads((THIRD_RELEASE / "states_restored.json").read_text())
+CHANGED_DEFAULTS = {"reference.timeout = 0.0", "state.file = "}
 
 
 def holds(new, old, within=1e-9):
@@ -31,14 +31,19 @@ def holds(new, old, within=1e-9):
 def test_every_public_name_is_still_there(release):
     released = json.loads((release / "names.json").read_text())
     for kind, names in public_names().items():
-        assert set(released[kind]) <= set(names), kind
+        assert set(released[kind]) - CHANGED_DEFAULTS <= set(names), kind
+
+
+@pytest.mark.parametrize("name", [each.partition(" = ")[0] for each in sorted(CHANGED_DEFAULTS)])
+def test_a_default_that_changed_has_its_upgrade_step(name):
+    assert f"`{name}" in (ROOT / "CHANGELOG.md").read_text()
 
 
 @pytest.mark.parametrize("name", RESTORED)
 def test_a_state_loads_whole(name):
     expected = RESTORED[name]
     controller = Controller(expected["parameters"])
-    stored = state_file.restore(RELEASE / f"state_{name}.json", controller)
+    stored = restore(RELEASE / f"state_{name}.json", controller)
     assert holds(controller.export_state()["learned"], stored["learned"])
     assert holds(controller.actor_weights.tolist(), expected["actor_weights"])
     assert holds(controller.critic_weights.tolist(), expected["critic_weights"])
@@ -47,7 +52,7 @@ def test_a_state_loads_whole(name):
 @pytest.mark.parametrize("name", SECOND_STATES)
 def test_a_frozen_state_gives_the_commands_that_it_gave(name):
     controller = Controller({**SECOND_STATES[name], **FROZEN})
-    stored = state_file.restore(SECOND_RELEASE / f"state_{name}.json", controller)
+    stored = restore(SECOND_RELEASE / f"state_{name}.json", controller)
     assert holds(controller.export_state()["learned"], stored["learned"])
     steps = dict(np.load(SECOND_RELEASE / f"steps_{name}.npz"))
     given = steps.pop("command")

@@ -10,6 +10,7 @@ import yaml
 
 from benchmarks.gazebo_worlds import ROBOTS
 from mf_controller import Controller
+from mf_controller.simulation.gazebo import require_gazebo
 from mf_controller.simulation.routes import Route
 from support.loops import CONFIG, ROOT
 
@@ -60,3 +61,21 @@ def test_without_gazebo_or_micromamba_the_demo_says_so_in_one_line(tmp_path):
     ended = subprocess.run(command, env={"PATH": str(tmp_path)}, capture_output=True, text=True)
     assert (ended.returncode, ended.stdout, len(ended.stderr.splitlines())) == (2, "", 1)
     assert "micromamba" in ended.stderr
+
+
+@pytest.mark.parametrize(
+    ("answer", "found"),
+    [(None, "no gz on the PATH"), ("echo 7.9.0", "has gz-sim 7"), ("echo 'Invalid arguments'", "Gazebo Classic")],
+)
+def test_an_older_gazebo_is_refused_by_name(tmp_path, monkeypatch, answer, found):
+    def install(script):
+        (tmp_path / "gz").write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / "gz").chmod(0o755)
+
+    monkeypatch.setenv("PATH", str(tmp_path))
+    if answer:
+        install(answer)
+    with pytest.raises(RuntimeError, match=f"needs Gazebo Harmonic.*{found}"):
+        require_gazebo()
+    install("echo 10.1.0; echo 7.9.0")
+    require_gazebo()

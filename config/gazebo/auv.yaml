@@ -16,3 +16,4 @@
       max: [30.0, 0.35, 0.35]
     learning:
       room: [0.5, 0.5, 2.0]  # m/s, rad and m
+    state.file: none  # each simulation starts afresh

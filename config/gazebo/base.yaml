@@ -16,3 +16,4 @@
       max: [2.0, 2.0]
     learning:
       room: [0.3, 0.6]  # m/s and rad/s
+    state.file: none  # each simulation starts afresh

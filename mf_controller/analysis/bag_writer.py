@@ -90,8 +90,7 @@ class BagWriter:
             "files": [{"path": self._path.name, **extent()}],
         }
         text = yaml.safe_dump({"rosbag2_bagfile_information": information}, sort_keys=False)
-        unfinished = self._path.with_name(
-            ".metadata.yaml"
-        )  # a bag can be read without the file, but not with half of it
+        # A bag can be read without this file, but not with half of it.
+        unfinished = self._path.with_name(".metadata.yaml")
         unfinished.write_text(text)
         unfinished.replace(self._path.with_name("metadata.yaml"))

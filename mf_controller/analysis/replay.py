@@ -13,6 +13,7 @@ from mf_controller.analysis.readers.log import LogError, Window
 from mf_controller.core.arrays import Array
 from mf_controller.core.controller import Controller, use_worker
 from mf_controller.core.lesson.worker import Done, Failure, Lesson, Worker
+from mf_controller.core.settings.parameters import AUTO
 from mf_controller.messages import journal
 
 _Value = TypeVar("_Value")
@@ -73,6 +74,15 @@ def _as_if_piped(value: _Value) -> _Value:
     return copy
 
 
+def _parameters_of(setup: Mapping[str, Any]) -> dict[str, Any]:
+    """With the start and the stop that were in force. Before release 0.4 those were the commands nearest to zero."""
+    values = dict(setup["parameters"])
+    if "watchdog.enabled" not in values:
+        nearest_to_zero = np.clip(0.0, values["command.min"], values["command.max"]).tolist()
+        values |= {name: nearest_to_zero for name in ("command.initial", "command.safe") if values[name] == AUTO}
+    return values
+
+
 def other_release(run: NodeRun) -> str:
     """What to say first, where its law is not this release's."""
     law = (run.setup or {}).get("law", 1)
@@ -116,7 +126,7 @@ def replay(run: NodeRun, overrides: Mapping[str, Any] | None = None, window: Win
             calls.setdefault(event["step"], []).append(event)
 
     late = {each["step"]: each["periods"] for each in run.events.values() if each["kind"] == journal.LATE}
-    controller = Controller({**run.setup["parameters"], **(overrides or {})})
+    controller = Controller({**_parameters_of(run.setup), **(overrides or {})})
     lessons = _AsJournaled(run)
     if run.setup.get("law") == journal.LAW and not overrides:  # or else other lessons fall due, at other steps
         use_worker(controller, lessons)

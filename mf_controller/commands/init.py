@@ -2,12 +2,16 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mf_controller.commands import common
 from mf_controller.commands.parameter_file import commented_file_text
 from mf_controller.core.errors import ParameterError
+from mf_controller.core.settings.declarations import CONTROLLER, HOLD, NO_BOUND
+from mf_controller.core.settings.parameters import AUTO
+from mf_controller.core.settings.resolved import Settings
 
 if TYPE_CHECKING:
     from mf_controller.live.interview import Interview
@@ -21,12 +25,15 @@ _COMMENTS = {
     "reference.topic": "What it should be.",
     "command.topic": "What moves the robot.",
     "command.min": "No command leaves these limits.",
-    "command.safe": "Sent on a fault, on disabling and at shutdown.",
+    "command.constants": "For the fields that no axis drives. Those that are not here are 0.",
+    "command.safe": "Sent on a fault, on disabling and at shutdown. hold: the position measured at that moment.",
     "command.initial": "The command to start from.",
     "learning.room": "How far a probe may move the output.",
+    "measurement.min": "The fence. Beyond it, the robot gets the safe command until ~/retune or ~/revert.",
+    "guard.max_error": "Further than this from the reference, it gets the safe command until ~/retune or ~/revert.",
     "actor.kp": "Your gains, of u = kp e + ki integral(e) + kd de/dt. It starts on them, and ~/revert returns to them.",
     "learning.adopt": "once: stop learning when tuned. on_request: only propose gains, until ~/accept.",
-    "state.file": "Give a path to keep what it learns from one start to the next.",
+    "state.file": "It keeps what it learns under ROS_HOME, and resumes from there. none: start afresh each time.",
 }
 
 
@@ -38,10 +45,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                             help="TOPIC or TOPIC:FIELD; repeat it for more axes")  # fmt: skip
     common.add_limits(parser, required=False)
     for flag, name, kind, text in (
-        ("--safe", "COMMAND", common.finite, "that stops the actuator; default: 0, where that is within the limits"),
+        ("--safe", "COMMAND", _safe_command, f"that stops the actuator, or {HOLD} for one that takes positions"),
         ("--room", "DISTANCE", common.positive, "by which a probe may move the output"),
+        ("--max-error", "DISTANCE", common.positive, "from the reference, beyond which the robot is stopped"),
     ):
         parser.add_argument(flag, type=kind, action="append", metavar=name, help=f"{text}; once, or for each axis")
+    parser.add_argument("--fence", nargs=2, type=_bound, action="append", metavar=("LOW", "HIGH"),
+                        help=f"of the output, beyond which the robot is stopped; either may be {NO_BOUND}; "
+                        "once, or for each axis")  # fmt: skip
+    parser.add_argument("--constant", action="append", default=[], metavar="FIELD=VALUE",
+                        help="for a field of the command that no axis drives; may be repeated")  # fmt: skip
     parser.add_argument("--gains", nargs=3, type=common.finite, action="append", metavar=("KP", "KI", "KD"),
                         help="your present ones; once for each axis")  # fmt: skip
     parser.add_argument("--rate", type=common.positive, metavar="HZ", help="default: the measurement's")
@@ -65,8 +78,12 @@ def run(arguments: argparse.Namespace) -> int:
         for signal in _SIGNALS:
             wiring.update(interview.signal(signal, getattr(arguments, signal)))
         simulated = {"use_sim_time": True} if listener.node.count_publishers("/clock") else {}
-    values = {**_pace(arguments, interview), **simulated, **wiring, **_bounds(arguments, interview)}
-    values.update({**_gains(arguments, interview), "learning.adopt": "always", "state.file": ""})
+    values = {**_pace(arguments, interview), **simulated, **wiring}
+    values.update(_constants(arguments, interview, values))
+    values.update(_limits(arguments, interview))
+    values.update(_start_and_stop(arguments, interview, values))
+    values.update(_room_and_fence(arguments, interview))
+    values.update({**_gains(arguments, interview), "learning.adopt": "always", "state.file": AUTO})
     values.update({"measurement.angular": True} if arguments.angular else {})
     Wiring(Controller(values).parameters)
     common.print_notes(interview.notes)
@@ -83,17 +100,82 @@ def _pace(arguments: argparse.Namespace, interview: "Interview") -> dict[str, An
     return {"rate_hz": rate_hz, "trigger": "measurement" if rate_hz == interview.rate_hz else "timer"}
 
 
-def _bounds(arguments: argparse.Namespace, interview: "Interview") -> dict[str, Any]:
+def _constants(arguments: argparse.Namespace, interview: "Interview", values: dict[str, Any]) -> dict[str, Any]:
+    from mf_controller.live.topics import undriven_fields
+    from mf_controller.nodes.channels import command_channels
+
+    def checked(constants: list[str]) -> dict[str, Any]:
+        given = {"command.constants": constants} if constants else {}
+        command_channels(CONTROLLER.defaults | values | given)
+        return given
+
+    undriven = undriven_fields(CONTROLLER.defaults | values)
+    if arguments.constant or not undriven:
+        return checked(arguments.constant)
+    question = f"No axis drives {', '.join(undriven)}. Give those that must not be 0, as FIELD=VALUE (Enter: none)"
+    constants = interview.ask(question, "", lambda text: checked(text.split()), "")
+    if not constants:
+        interview.notes.append(f"the command's {', '.join(undriven)} will be 0; --constant gives other values")
+    return constants
+
+
+def _limits(arguments: argparse.Namespace, interview: "Interview") -> dict[str, Any]:
     limits = arguments.limits or [interview.numbers("The lowest and the highest command", "--limits", 2, True)]
     lows, highs = map(list, zip(*limits, strict=True))
-    has_zero = max(lows) <= 0 <= min(highs)
-    safe = arguments.safe or interview.numbers(
-        "The command that stops the actuator", "--safe, as 0 lies outside the limits", 1, True, "0" * has_zero
+    return {"command.min": _one(lows), "command.max": _one(highs)}
+
+
+def _start_and_stop(arguments: argparse.Namespace, interview: "Interview", values: dict[str, Any]) -> dict[str, Any]:
+    """What the node would choose by itself is offered. Where it would refuse to choose, there is no default."""
+    automatic = Settings(CONTROLLER.complete(values)).starts_and_stops
+    doubt = next((each.refusal.partition(";")[0] for each in automatic if each.refusal), "")
+    offered = [HOLD if each.safe is None else "0" for each in automatic]
+    safe = arguments.safe or interview.ask(
+        f"The command that stops the actuator, or {HOLD} if it takes positions",
+        f"--safe, as {doubt}",
+        lambda text: _words(text, _safe_command, (1, len(automatic)), f"a number or {HOLD}"),
+        None if doubt else " ".join(offered[:1] if len(set(offered)) == 1 else offered),
     )
+    safe = CONTROLLER.check({"command.safe": safe})["command.safe"]
+    starts_where_it_is = HOLD in safe or HOLD in offered
+    return {"command.safe": _one(safe)} | ({} if starts_where_it_is else {"command.initial": _one(safe)})
+
+
+def _room_and_fence(arguments: argparse.Namespace, interview: "Interview") -> dict[str, Any]:
     room = arguments.room or interview.numbers("How far a probe may move the output (Enter: unsure)", "", 1, False)
-    values = {"command.min": _one(lows), "command.max": _one(highs)}
-    values.update(dict.fromkeys(("command.safe", "command.initial"), _one(safe)))
-    return values | ({"learning.room": _one(room)} if room else {})
+    fence = arguments.fence or [
+        interview.ask(
+            "The lowest and the highest output, beyond which the robot must stop (Enter: no fence)",
+            "",
+            lambda text: _words(text, _bound, (0, 2), f"two numbers, of which either may be {NO_BOUND}"),
+            "",
+        )
+    ]
+    max_error = arguments.max_error or interview.numbers(
+        "The distance from the reference, beyond which it must stop (Enter: any)", "", 1, False
+    )
+    lows, highs = map(list, zip(*fence, strict=True)) if fence[0] else (None, None)
+    given = {"learning.room": room, "measurement.min": lows, "measurement.max": highs, "guard.max_error": max_error}
+    checked = CONTROLLER.check({name: value for name, value in given.items() if value})
+    return {name: _one(value) for name, value in checked.items()}
+
+
+def _safe_command(text: str) -> float | str:
+    return HOLD if text == HOLD else common.finite(text)
+
+
+def _bound(text: str) -> float | str:
+    return NO_BOUND if text == NO_BOUND else common.finite(text)
+
+
+def _words(text: str, parse: Callable[[str], float | str], counts: tuple[int, int], wanted: str) -> list[float | str]:
+    try:
+        found = [parse(word) for word in text.split()]
+    except (ValueError, argparse.ArgumentTypeError):
+        raise ValueError(f"give {wanted}") from None
+    if len(found) not in counts:
+        raise ValueError(f"give {wanted}")
+    return found
 
 
 def _gains(arguments: argparse.Namespace, interview: "Interview") -> dict[str, Any]:

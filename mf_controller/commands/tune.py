@@ -63,6 +63,9 @@ def run(arguments: argparse.Namespace) -> int:
         parameters.update({"state.file": str(arguments.state.resolve())})
         parameters.update({"operating_point.enabled": True} if tuned.scheduled else {})
         files[arguments.state] = json.dumps(state_of(tuned), indent=1) + "\n"
+    if refusal := next((each.refusal for each in tuned.settings.starts_and_stops if each.refusal), ""):
+        comments.append(f"The node needs one more line: {refusal}.")
+        common.print_notes([f"before the node can start on {arguments.output}: {refusal}"])
     files[arguments.output] = parameter_file_text(parameters, ["Written by mfctl tune.", *comments])
     if exported:
         files.update(_exports(arguments, tuned, labels, angular))

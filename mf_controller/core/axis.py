@@ -76,6 +76,8 @@ class Axis:
         measured, reference, fresh = sample.measured[index], sample.reference[index], sample.fresh[index]
         desk, supervisor, attendance, command = self.desk, self._supervisor, self._attendance, self._command
         last_reference, desk.measured, desk.reference = desk.reference, measured, reference
+        if sample.safe:
+            command.safe = sample.safe[index]
         if sample.operating_point is not None or self._scheduler.active:
             self._follow_point(measured, sample.operating_point)
         self._attend(measured, reference, fresh, sample.applied[index])
@@ -94,7 +96,7 @@ class Axis:
             supervisor.miss(self._age)
         self._age = 1 if fresh else self._age + 1
         if supervisor.failed:
-            command.restart(command.limits.safe)
+            command.restart(command.safe)
             return command.value
         feedforward, upcoming = sample.feedforward[index], sample.upcoming[index]
         self._learner.foresight = known = len(upcoming)
@@ -152,7 +154,7 @@ class Axis:
     def _attend(self, measured: float, reference: float, fresh: bool, applied: float | None) -> None:
         attendance, command, response_time = self._attendance, self._command, self._pid.law.response_time
         pushing = command.pinned
-        if pushing and pushing * (command.limits.safe - command.value) >= -_PUSHING * command.span:
+        if pushing and pushing * (command.safe - command.value) >= -_PUSHING * command.span:
             pushing = 0
         self._notes.tick(pushing)
         if (applied is not None or attendance.driver.listening) and not self._supervisor.failed:
@@ -179,7 +181,7 @@ class Axis:
                 measured,
                 reference,
                 self._pid.held if not was_resting else command.trim,
-                command.limits.safe,
+                command.safe,
                 response_time,
                 self.desk.noise,
             )
@@ -307,6 +309,8 @@ class Axis:
         before, self._settings, supervisor, index = self._settings, settings, self._supervisor, self._index
         aims = self.desk.aims = aims or Aims.of(settings, 0)
         supervisor.allowance, self._watching = aims.allowance, settings.guarded and settings.learning
+        if aims.limits.initial != self._command.limits.initial:
+            supervisor.starting_command = aims.limits.initial
         self._command.set_limits(aims.limits)
         if settings.learning:
             self.desk.turns.worker.prepare()
@@ -377,9 +381,20 @@ class Axis:
         self._break_off()
         self._command.restart(applied[0])
         self._fade_in()
+        if self._command.limits.holds:  # a joint stays where it is found
+            self._supervisor.starting_command = applied[0]
         start = self._supervisor.starting_command
         if not self._supervisor.closed and from_safe and applied[0] != start:
             self._command.ease(start - applied[0], GENTLE_STEPS)
+
+    def end_trial(self) -> None:
+        """The robot has left its fence, so a law that is not proven must not fly again."""
+        supervisor = self._supervisor
+        if supervisor.laws.on_trial and supervisor.laws.proven is not None:
+            supervisor.end_trial()
+            self._on_upset(None)
+        elif supervisor.laws.on_trial and supervisor.self_started:
+            self.commission_afresh()
 
     def retune(self) -> None:
         supervisor = self._supervisor
@@ -388,7 +403,7 @@ class Axis:
             if supervisor.failed:
                 supervisor.try_again()
             self._notes.clear()
-            self.resume([self._command.limits.safe], from_safe=True)
+            self.resume([self._command.safe], from_safe=True)
         self._probe, known, self.desk.standing = 0.0, self._learner.known, Standing()
         self._learner.known = Knowledge(predictor=known.predictor, peak=known.peak, theta=known.theta)
         self._learner.start_over(probe=True)
@@ -416,7 +431,7 @@ class Axis:
         self.desk.standing.forget()
         self.desk.standing.reverted = True
         if failed:
-            self.resume([self._command.limits.safe], from_safe=True)
+            self.resume([self._command.safe], from_safe=True)
         self._follow()
         self._notes.say("gains", f"reverted to your gains, {self._describe_gains()}; learning has ended until retune")
         return True
@@ -472,6 +487,11 @@ class Axis:
     def law(self) -> Law | None:
         """None until the loop follows the reference."""
         return self._pid.law if self._tuned else None
+
+    @property
+    def stopped(self) -> list[bool]:
+        """Per output, whether it gets the safe command or is backing off toward it."""
+        return [self._supervisor.failed or self._attendance.link in (Link.CHECKING, Link.UNRESPONSIVE)]
 
     @property
     def parts(self) -> dict[str, float]:

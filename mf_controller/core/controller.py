@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from mf_controller.core.lesson.worker import Turns, Worker
 from mf_controller.core.paper.printed import PrintedLaw
 from mf_controller.core.paper.remembering import RememberingLaw
 from mf_controller.core.robot import Robot
+from mf_controller.core.safety.fence import Fence
+from mf_controller.core.safety.held_positions import HeldPositions
 from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, NODE_NAME
 from mf_controller.core.settings.parameters import AUTO, node_section
 from mf_controller.core.settings.resolved import GAIN_NAMES, PID_NAMES, Settings
@@ -41,6 +44,8 @@ class Controller:
     _settings: Settings
     _screen: Screen
     _law: _Law
+    _fence: Fence
+    _positions: HeldPositions
     _last: Sample | None  # of a step that the next one follows
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
@@ -48,6 +53,9 @@ class Controller:
         self._events: deque[Event] = deque(maxlen=256)
         self._steps = 0
         self._paused = self._reverted = False  # the latter is for the paper's law, which has no axes to note it
+        self._initial: list[float] | None = None  # the initial commands, which the first step fixes
+        self._applied: list[float] | None = None  # the command from which it last took over, where that was told
+        self._resumes_at_next_sample = False
         self._turns = Turns()
         settings = Settings(CONTROLLER.complete(node_section(parameters, NODE_NAME)))
         for initial, limits in zip(settings.each("command.initial"), settings.limits, strict=True):
@@ -55,8 +63,8 @@ class Controller:
                 raise ParameterError(
                     f"command.initial ({initial:g}) must lie within the limits, {limits.low:g} to {limits.high:g}"
                 )
+        settings.require_a_safe_command()
         self._build(settings)
-        self._warn(settings, "")
 
     def step(
         self,
@@ -97,14 +105,17 @@ class Controller:
         if not settings.sized:
             self._size(size)
         if self._paused:
-            if send is not None:
-                send(self.safe_command)
-            return self.safe_command
+            self._positions.follow(outputs, stopped=[True] * size)
+            return self._stop(send)
         given = references.copy()
         news = self._screen.admit(outputs, references, flags, self._settings.guarded, periods)
         future = [()] * size if ahead is None else self._screen.ahead(ahead, given, references)
         self._signals = (outputs, references)
-        sample = Sample(outputs, references, offsets, news, reports, future, point, self._screen.jumps)
+        held = self._follow_positions(outputs) if self._settings.holds or self._initial is None else ()
+        if self._is_fenced_off(outputs, references, periods):
+            self._steps += 1
+            return self._stop(send)
+        sample = Sample(outputs, references, offsets, news, reports, future, point, self._screen.jumps, held)
         if periods > 1 and self._last is not None:
             self._catch_up(self._last, sample, periods)
         command, self._last = np.array(self._law.step(sample)), sample
@@ -127,43 +138,48 @@ class Controller:
                 for name in set(PID_NAMES) - given:
                     gains = [getattr(axis, name.removeprefix("actor.")) for axis in self.status]
                     present[name] = gains if len(gains) > 1 else gains[0]
-        values, warned = {**present, **changes}, self._settings.doubtful_safe_command
+        values = {**present, **changes}
         if self._settings.sized:
-            settings = Settings(values, shape=(self._settings.inputs, self._settings.outputs))
+            settings = self._settings_for(values)
+            settings.require_a_safe_command()
             if new_gains and settings.predictive:
                 self._refuse_zero_gains(settings)
             self._law.configure(self._for_the_law(settings), new_gains)
+            self._fence.configure(settings)
+            if settings.holds and not self._settings.holds and self._steps:
+                self._positions.follow(self._signals[0], stopped=[False] * settings.outputs)
             self._settings = settings
         else:
-            self._build(Settings(values))
-        self._warn(self._settings, warned)
+            settings = Settings(values)
+            settings.require_a_safe_command()
+            self._build(settings)
 
     def pause(self) -> Array:
         """Stop controlling and learning, as for an e-stop. Returns the safe command, as `step` does until `resume`."""
+        if self._paused:
+            self._positions.take_anew()
         self._paused = True
         return self.safe_command
 
     def resume(self, applied: ArrayLike | None = None) -> None:
         """Take over without a bump from the command that is being applied: by default, the safe command."""
+        command = None
         if applied is not None:
             command = checked("applied", applied, self._settings.inputs if self._settings.sized else None)
             if not self._settings.sized:
                 self._size(len(command))
-        elif self._paused:
-            command = self.safe_command.tolist()
-        else:
+        elif not self._paused:
             return
         self._paused = False
-        self._screen.restart()
-        self._last = None
-        self._law.resume(command, from_safe=applied is None)
+        self._take_over(command)
 
     def retune(self) -> None:
-        """Probe and learn afresh. A closed loop stays closed; an axis that failed tries again."""
+        """Probe and learn afresh. A closed loop stays closed; an axis that failed, or left its fence, tries again."""
         if self._reverted:
             self._reverted = False
             self._law.configure(self._settings, False)
         self._law.retune()
+        self._reopen_the_fence()
 
     def rollback(self) -> bool:
         """Return to the gains before the last change. False where there are none."""
@@ -171,11 +187,13 @@ class Controller:
 
     def revert(self) -> bool:
         """Return to the gains that the user gave, and stay there until `retune`. False where none were given."""
-        if isinstance(self._law, Axis | Robot):
-            return self._law.revert()
-        self._reverted = True
-        self._law.configure(self._for_the_law(self._settings), True)
-        self._report(None, "gains", "reverted to your weights; learning has ended until retune")
+        if not isinstance(self._law, Axis | Robot):
+            self._reverted = True
+            self._law.configure(self._for_the_law(self._settings), True)
+            self._report(None, "gains", "reverted to your weights; learning has ended until retune")
+        elif not self._law.revert():
+            return False
+        self._reopen_the_fence()
         return True
 
     def accept(self) -> bool:
@@ -236,12 +254,15 @@ class Controller:
     @property
     def phase(self) -> str:
         """What it is doing now, as a word."""
-        return "paused" if self._paused else self._law.phase
+        if self._paused:
+            return "paused"
+        return "failed" if self._fence.breach else self._law.phase
 
     @property
     def status(self) -> list[AxisStatus]:
         """Each loop's phase, gains as kp, ki and kd, estimated margin and saturation."""
-        return self._law.status()
+        axes, breach = self._law.status(), self._fence.breach
+        return [replace(axis, phase="failed", message=breach.message) for axis in axes] if breach else axes
 
     @property
     def error(self) -> Array:
@@ -291,12 +312,58 @@ class Controller:
 
     @property
     def safe_command(self) -> Array:
-        return np.array([limits.safe for limits in self._settings.limits])
+        """One entry per input. Under `command.safe: hold` it is NaN until a position has been measured."""
+        return np.array(self._positions.safe_commands(self._settings))
 
     @property
     def parameters(self) -> dict[str, Any]:
         """Every parameter by its dotted name."""
         return self._settings.as_dict()
+
+    def _stop(self, send: Callable[[Array], object] | None) -> Array:
+        if send is not None:
+            send(self.safe_command)
+        return self.safe_command
+
+    def _follow_positions(self, outputs: list[float]) -> list[float]:
+        """Do what had to wait for a measured position. Returns the safe commands, if any of them is one."""
+        self._positions.follow(outputs, [True] * len(outputs) if self._fence.breach else self._law.stopped)
+        if self._initial is None:
+            self._fix_the_initial_commands()
+        safe = self._positions.safe_commands(self._settings)
+        if self._resumes_at_next_sample:
+            self._resumes_at_next_sample = False
+            self._law.resume(safe, from_safe=True)
+        return safe if self._settings.holds else []
+
+    def _fix_the_initial_commands(self) -> None:
+        """A mixer and an open loop work around them, so no later change of a parameter may move them."""
+        self._initial = self._positions.initial_commands(self._settings)
+        if any(each.initial is None for each in self._settings.starts_and_stops):
+            self._settings = self._settings_for(self._settings.as_dict())
+            self._law.configure(self._for_the_law(self._settings), False)
+            self._law.resume(self._applied or self._initial, from_safe=False)
+
+    def _take_over(self, applied: list[float] | None) -> None:
+        """From that command, or else from the safe one."""
+        self._screen.restart()
+        self._positions.take_anew()
+        self._last, self._applied = None, applied
+        self._resumes_at_next_sample = applied is None and self._settings.holds
+        if not self._resumes_at_next_sample:
+            self._law.resume(applied or self.safe_command.tolist(), from_safe=applied is None)
+
+    def _is_fenced_off(self, outputs: list[float], references: list[float], periods: int) -> bool:
+        fence = self._fence
+        if fence.bounds and not fence.breach and (breach := fence.check(outputs, references, periods)):
+            self._law.end_trial()
+            self._report(breach.output, "fault", breach.message)
+        return fence.breach is not None
+
+    def _reopen_the_fence(self) -> None:
+        if self._fence.breach:
+            self._fence.reopen()
+            self._take_over(None)
 
     def _catch_up(self, last: Sample, sample: Sample, periods: int) -> None:
         """So that the integral, the derivative, the filters and the recording all count the time that has passed."""
@@ -313,12 +380,10 @@ class Controller:
         self._turns.catching_up = False
 
     def _for_the_law(self, settings: Settings) -> Settings:
-        frozen = {**settings.as_dict(), "learning.enabled": False}
-        return Settings(frozen, (settings.inputs, settings.outputs)) if self._reverted else settings
+        return self._settings_for({**settings.as_dict(), "learning.enabled": False}) if self._reverted else settings
 
-    def _warn(self, settings: Settings, warned: str) -> None:
-        if settings.doubtful_safe_command not in ("", warned):
-            self._report(None, "setup", settings.doubtful_safe_command)
+    def _settings_for(self, values: Mapping[str, Any]) -> Settings:
+        return Settings(values, (self._settings.inputs, self._settings.outputs), self._initial)
 
     def _refuse_zero_gains(self, settings: Settings) -> None:
         assert settings.weights is not None
@@ -347,6 +412,7 @@ class Controller:
         self._law = law or self._make_law(settings)
         self._settings = settings
         self._screen, self._last = Screen(settings, self._report), None
+        self._fence, self._positions = Fence(settings), HeldPositions(settings.outputs)
         self._signals = ([0.0] * settings.outputs, [0.0] * settings.outputs)
 
     def _report(self, axis: int | None, kind: str, message: str) -> None:
@@ -357,6 +423,12 @@ def critic_norm(controller: Controller) -> float:
     """For the journal, at every step. A whole robot's Theta takes long to put together, and seldom changes."""
     law = controller._law
     return law.critic_norm if isinstance(law, Robot) else float(np.linalg.norm(law.critic_weights))
+
+
+def fence_breach(controller: Controller) -> str:
+    """Why the fence has stopped the robot, also during a pause. Empty where it has not."""
+    breach = controller._fence.breach
+    return breach.message if breach else ""
 
 
 def use_worker(controller: Controller, worker: Worker) -> None:

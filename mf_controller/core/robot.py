@@ -79,10 +79,13 @@ class Robot:
             return commands
         allocator, survey, feedforward = self._allocator, self._survey, np.array(sample.feedforward)
         offsets = self._linkage.mixer.effects @ feedforward
+        held = sample.safe
         sample = sample._replace(feedforward=offsets.tolist(), applied=self._applied_efforts(sample))
+        if held:
+            sample = sample._replace(safe=allocator.efforts_of(np.array(held)).tolist())
         efforts = np.array([axis.act(sample) for axis in self.axes])
         if all(desk.supervisor.failed for desk in self._desks):
-            return list(allocator.stop().tolist())
+            return list(allocator.stop(held).tolist())
         if self._mixer_is_stale:  # a law has just been taken back, and its decoupling goes with it
             efforts += self._follow_the_laws()
         mixer, trims = self._linkage.mixer, [desk.command.trim for desk in self._desks]
@@ -283,6 +286,12 @@ class Robot:
             axis.resume([effort], from_safe)
         self._start_over()
 
+    def end_trial(self) -> None:
+        for axis in self.axes:
+            axis.end_trial()
+        if not all(desk.supervisor.closed for desk in self._desks):
+            self._begin_again()
+
     def retune(self) -> None:
         """A dead actuator gets another chance, and an output that was given up gets another survey."""
         self.dead, self._pairings = (), 1
@@ -332,6 +341,10 @@ class Robot:
     def mixer(self) -> Mixer:
         """The user's, where there is one. The rest is then a decoupling, and part of the law."""
         return self._linkage.mixer if self._surveyed or self.dead else self._linkage.base
+
+    @property
+    def stopped(self) -> list[bool]:
+        return [each for axis in self.axes for each in axis.stopped]
 
     @property
     def mixer_in_force(self) -> Mixer:

@@ -1,6 +1,7 @@
 """What the live topics carry, and how often."""
 
 import time
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from mf_controller.live.listener import GraphError, Listener
 from mf_controller.messages.fields import numeric_fields
-from mf_controller.nodes.messages import message_class
+from mf_controller.nodes.channels import channels_for
+from mf_controller.nodes.messages import full_type_name, message_class
 
 _ROS_OWN = ("/rosout", "/parameter_events", "/diagnostics", "/clock", "/tf", "/tf_static")
 _HEARING, _FEWEST = 2.0, 5  # seconds and messages, over which a rate is measured
@@ -39,6 +41,20 @@ def robots_topics(listener: Listener) -> dict[str, Topic]:
 def fields_of(type_name: str, message: Any = None) -> list[str]:
     """Without a message, arrays are empty and so show no entries."""
     return [each for each in numeric_fields(message or _class_of(type_name)()) if "covariance" not in each]
+
+
+def undriven_fields(values: Mapping[str, Any]) -> list[str]:
+    """The numbers in the command's messages that no axis sets. A quaternion is listed by its angles."""
+    found = []
+    for channel in channels_for(values, "command"):
+        codec = channel.codec
+        fields = fields_of(full_type_name(codec.type))
+        quaternions = {field.removesuffix("yaw") for field in fields if field.endswith("yaw")}
+        # The entries of a long array are cut short with two dots.
+        fields = [field for field in fields if ".." not in field]
+        components = {holder + part for holder in quaternions if f"{holder}w" in fields for part in "xyzw"}
+        found += [field for field in fields if field not in components and codec.leaves_out(field)]
+    return list(dict.fromkeys(found))
 
 
 def hear(listener: Listener, name: str, type_name: str, patience: float, timed: bool) -> Heard | None:

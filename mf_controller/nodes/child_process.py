@@ -1,5 +1,6 @@
 """The command that runs one of this package's functions in a Python process of its own."""
 
+import os
 import sys
 
 
@@ -8,4 +9,5 @@ def python_running(code: str) -> list[str]:
 
     Left to itself, Python would look in the current directory first, which may hold another copy of the package.
     """
-    return [sys.executable, "-c", f"import sys\nsys.path[:] = {sys.path!r}\n{code}"]
+    folders = [os.path.abspath(each) for each in sys.path]
+    return [sys.executable, "-c", f"import sys\nsys.path[:] = {folders!r}\n{code}"]

@@ -2,24 +2,33 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
 
+from mf_controller.core.arrays import Array
 from mf_controller.core.controller import MOST_PERIODS, Controller, use_worker
+from mf_controller.core.settings.parameters import AUTO, as_list
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.nodes.cascade import Cascade
-from mf_controller.nodes.channels import Channel, Inlet, Outlet
+from mf_controller.nodes.channels import Channel
+from mf_controller.nodes.inlet import Inlet
 from mf_controller.nodes.inputs import Input
 from mf_controller.nodes.journal import Journal
 from mf_controller.nodes.lessons import ProcessWorker
+from mf_controller.nodes.outlet import Outlet
 from mf_controller.nodes.plotting import Plotting
 from mf_controller.nodes.running import pacing_clock
+from mf_controller.nodes.speed_reference import SpeedReference
 from mf_controller.nodes.timing import Beat, Timing
-from mf_controller.nodes.trajectories import TrajectoryCodec, TrajectoryInput
+from mf_controller.nodes.trajectories import TrajectoryInput
+from mf_controller.nodes.trajectory_codec import TrajectoryCodec
+from mf_controller.nodes.watchdog import Watchdog
 from mf_controller.nodes.wiring import Wiring
 
 _APPLIED_LIFETIME = 1.0  # seconds for which a report of the applied command counts
+_BRIEF_HANG = 1.0  # seconds, after which the robot has still felt little of the safe command
 _FOLLOWING = ("learning", "tracking", "converged", "frozen")  # phases in which an outer loop may learn
 
 
@@ -37,12 +46,20 @@ class ControlLoop:
         self.fault: Input | None = None
         self.commanding = False  # the last command on the topic is ours and is not the safe one of a hand-over
         self.awaited: list[str] = []  # inner controllers, until whose tuning this one does not learn
+        self._imposed: dict[str, Any] = {}  # parameters that stand in for the user's, for the time being
+        self._cannot_brake = False  # a speed is to go to zero, but its loop is open
         self._paused = False
         self._answered: tuple[str, list[float]] | None = None  # in lock-step: the last number and its command
         self._triggered = values["trigger"] == "measurement"
         self._unanswered = self._draining = False
         self._cascade = Cascade(node)  # before the subscriptions, so that whoever sees those knows what they are
         self.outlet, self._plotting = Outlet(node, wiring.command), Plotting(node)
+        for channel in wiring.command:
+            if isinstance(channel.codec, TrajectoryCodec) and channel.codec.advice:
+                self.journal.notice("setup", channel.codec.advice)
+        self._watchdog = None
+        if values["watchdog.enabled"]:
+            self._watchdog = Watchdog(node, values, self.outlet, partial(self.journal.notice, "watchdog"))
 
         def inlet(
             name: str,
@@ -74,7 +91,8 @@ class ControlLoop:
         self.inputs = [source for each in inlets if each for source in each.inputs]
         self._essential = self.measurement.inputs + self.reference.inputs
         self._set_timeouts()
-        self.setup_warning = Settings(values).doubtful_safe_command
+        shape = (wiring.inputs or 1, wiring.outputs or 1)
+        self.speeds = SpeedReference(Settings(values, shape), self.measurement, self.reference)
 
         self._polled = [each for each in self.inputs if not (self._triggered and each is self.measurement.first)]
         for each in self._polled:
@@ -88,30 +106,47 @@ class ControlLoop:
     def missing(self) -> list[Input]:
         return [each for each in self._essential if each.value is None]
 
+    @property
+    def guarded(self) -> bool:
+        """False while the watchdog is still starting."""
+        return self._watchdog is None or self._watchdog.ready
+
     def meet_neighbours(self) -> None:
         """Follow the graph. Called a few times a second."""
         for each in self.inputs:
             each.meet_publishers()
+        self.speeds.meet_publishers()
         awaited = self._cascade.untuned(self.outlet.subscribers())
         if bool(awaited) != bool(self.awaited) and self.values["learning.enabled"]:
-            self.journal.call("set_parameters", {"learning.enabled": not awaited})
             said = f"waiting until {', '.join(awaited)} is tuned" if awaited else "the inner loop is tuned"
             self.journal.notice("commissioning", said)
         self.awaited = awaited
+        self._impose()
         following = self.commanding and self.controller.phase in _FOLLOWING and not awaited
         self._cascade.tell([] if following else [each.topic for each in self.reference.inputs])
 
     def _set_timeouts(self) -> None:
         """An input's timeout is the shortest of its axes'."""
         self.timeouts: dict[Input, float] = {}
-        for inlet, name in ((self.measurement, "measurement.timeout"), (self.reference, "reference.timeout")):
-            given = self.values[name]
-            given = max(0.5, 5 / self.values["rate_hz"]) if isinstance(given, str) else given
-            seconds = given if isinstance(given, list) else [given]
+        for inlet, name, automatic in (
+            (self.measurement, "measurement.timeout", max(0.5, 5 / self.values["rate_hz"])),
+            (self.reference, "reference.timeout", 0.0),
+        ):
+            seconds = as_list(automatic if self.values[name] == AUTO else self.values[name])
             for each in inlet.inputs:
                 own = [seconds[axis % len(seconds)] for axis in inlet.axes_of(each) or range(len(seconds))]
                 self.timeouts[each] = min(filter(None, own), default=0.0)
         self._shortest_timeout = min(filter(None, map(self.timeouts.get, self.measurement.inputs)), default=0.0)
+
+    def _impose(self) -> None:
+        """An outer loop does not learn before the inner one is tuned, and a robot that is to rest is not probed."""
+        imposed: dict[str, Any] = {"learning.enabled": False} if self.awaited else {}
+        if self.speeds.stopped_axes:
+            imposed["learning.probe_amplitude"] = 0.0
+        if imposed != self._imposed:
+            users = {name: self.values[name] for name in self._imposed}
+            self.journal.call("set_parameters", users | imposed)
+            self._imposed = imposed
 
     def follow_clock(self) -> None:
         """Tick on simulated time if that is in use. With trigger: measurement, ticks only watch the inputs."""
@@ -130,10 +165,9 @@ class ControlLoop:
         if any(name in changes for name in ("command.min", "command.max")) and self._wiring.inputs:
             shape = (self._wiring.inputs, self._wiring.outputs or 1)
             self._wiring.check_limits(Settings({**self.values, **changes}, shape))
-        learning = changes.get("learning.enabled", self.values["learning.enabled"])
-        self.journal.call("set_parameters", {**changes, "learning.enabled": False} if self.awaited else changes)
-        self.values = {**self.controller.parameters, "learning.enabled": learning}
-        self.setup_warning = Settings(self.values).doubtful_safe_command
+        users = {name: changes.get(name, self.values[name]) for name in self._imposed}
+        self.journal.call("set_parameters", {**changes, **self._imposed})
+        self.values = {**self.controller.parameters, **users}
         self._set_timeouts()
 
     def set_running(self, running: bool) -> None:
@@ -143,6 +177,10 @@ class ControlLoop:
             if self.commanding:
                 self._send(self.controller.safe_command.tolist())
             self.commanding = False
+            if self._watchdog is not None:
+                self._watchdog.disarm()
+        elif running and not self.running and self._paused:
+            self.journal.call("pause")  # again, as a position that it held may have changed since
         elif running and not self.running and self.applied is not None:
             self._pause()  # so that the first step takes over from the applied command
         self.running, self._unanswered = running, False
@@ -155,6 +193,8 @@ class ControlLoop:
             self.outlet.flush()
             time.sleep(0.05)  # best-effort subscribers acknowledge nothing
         self._node.destroy_timer(self._timer)
+        if self._watchdog is not None:
+            self._watchdog.close()
         for each in self.inputs:
             each.close()
         for part in (self.outlet, self._plotting, self._cascade, self.journal, self._lessons):
@@ -167,8 +207,10 @@ class ControlLoop:
             each.poll()
         # A jump of the clock, either way, is no evidence that an input has gone quiet.
         longest = max(self._period, self._shortest_timeout / 2)
+        seconds = self._period if elapsed < 0 else min(elapsed, longest)
         for each in self.inputs:
-            each.age(self._period if elapsed < 0 else min(elapsed, longest))
+            each.age(seconds)
+        self.speeds.age(seconds)
         self.timing.ticks += 1
         if not self._triggered:
             self.timing.tick(elapsed)
@@ -216,17 +258,22 @@ class ControlLoop:
         for each, timeout in self.timeouts.items():
             if 0 < timeout < each.silence:
                 return each
-        return None
+        return self.speeds.stopped_source if self._cannot_brake else None
 
     def _step(self, number: str | None = None, periods: int = 1) -> None:
         measured, reference = self.measurement.value, self.reference.value
         if not self.running or measured is None or reference is None or len(measured) != len(reference):
+            return
+        if not self.guarded:
             return
         started = time.perf_counter()
         if self._wiring.inputs is None:
             self._wiring.inputs = self._wiring.outputs = len(measured)
             for each in self.inputs:
                 each.fix_size(each.size or len(measured))
+            self.speeds.fix_size(len(measured))
+        self._recover_from_a_hang()
+        reference, upcoming = self._reference_in_force(reference, measured, periods)
         self._note_fault(self._late_input())
         if self.fault is not None and self.measurement.first.number is not None:
             self._send(self.controller.safe_command.tolist())  # a lock-step plant stands still: nothing to pause for
@@ -239,9 +286,7 @@ class ControlLoop:
             self._paused = False
         feedforward = (self.feedforward and self.feedforward.value) or [0.0] * self._wiring.inputs
         fresh = self.measurement.take_fresh()
-        applied = upcoming = None
-        if isinstance(self.reference.first, TrajectoryInput):
-            reference, upcoming = self.reference.first.sample(measured, periods)
+        applied = None
         if self.applied is not None and self.applied.take_fresh():
             applied = self.applied.value
         point, self._lessons.waits = self._present_point(), number is not None
@@ -267,6 +312,48 @@ class ControlLoop:
         self.journal.relay_events()
         self.timing.add(started, time.perf_counter(), bool(fresh))
 
+    def _recover_from_a_hang(self) -> None:
+        """After a brief one the law goes on as after any late step, so that it does not let go of a load."""
+        hang = self._watchdog.take_hang() if self._watchdog else 0.0
+        if hang:
+            self.journal.notice("watchdog", f"the node hung for {hang:.2f} s, so the watchdog sent the safe command")
+            if hang > _BRIEF_HANG or self.controller.phase == "commissioning":
+                self._pause()
+
+    def _reference_in_force(
+        self, received: list[float], measured: list[float], periods: int
+    ) -> tuple[list[float], Array | None]:
+        """With the references of the next steps, where a trajectory tells them."""
+        source, reference, upcoming = self.reference.first, received, None
+        if isinstance(source, TrajectoryInput):
+            reference, upcoming = source.sample(measured, periods)
+        in_lock_step = self.measurement.first.number is not None
+        if self.speeds.look(reference, enabled=self.values["reference.timeout"] == AUTO and not in_lock_step):
+            self._note_stopped_speeds()
+        if stopped := self.speeds.stopped_axes:
+            reference = [0.0 if axis in stopped else value for axis, value in enumerate(reference)]
+            if upcoming is not None:
+                upcoming[:, stopped] = 0.0
+        return reference, upcoming
+
+    def _note_stopped_speeds(self) -> None:
+        stopped = self.speeds.stopped_axes
+        self._impose()
+        if isinstance(self.reference.first, TrajectoryInput):
+            self.reference.first.stopped_axes = stopped
+        # An axis that has no gains yet ignores its reference, so only the safe command can stop it.
+        status = self.controller.status
+        self._cannot_brake = any(not (status[axis].kp or status[axis].ki or status[axis].kd) for axis in stopped)
+        if stopped:
+            self.journal.notice("reference", self.speeds.complaint)
+        else:
+            self.journal.notice("input", "the reference is back")
+
+    def describe_fault(self, late: Input) -> str:
+        if self.timeouts[late]:
+            return f"no valid {self.describe(late)} for over {self.timeouts[late]:g} s"
+        return f"the {self.describe(late)} has stopped, and there are no gains yet to brake with"
+
     def describe(self, source: Input) -> str:
         """By its topic too, where the signal has several."""
         return source.name + f" on {source.topic}" * (sum(each.name == source.name for each in self.inputs) > 1)
@@ -283,9 +370,7 @@ class ControlLoop:
         if late is None:
             self.journal.notice("input", "the inputs are back; resuming")
         else:
-            self.journal.notice(
-                "fault", f"no valid {self.describe(late)} for {self.timeouts[late]:g} s; sending the safe command"
-            )
+            self.journal.notice("fault", f"{self.describe_fault(late)}; sending the safe command")
         self.fault = late
 
     def _pause(self) -> None:
@@ -294,6 +379,9 @@ class ControlLoop:
             self._paused = True
 
     def _send(self, command: list[float], number: str | None = None) -> None:
-        self.outlet.send(command, self.values["command.frame_id"], number)
+        # A plant in lock-step stands still without commands, and the node may wait long for a lesson there.
+        if self._watchdog is not None and self.measurement.first.number is None:
+            self._watchdog.arm(self.controller.safe_command.tolist())
+        self.outlet.send(command, self._node.get_clock(), self.values["command.frame_id"], number)
         if number is not None:
             self._answered = (number, command)

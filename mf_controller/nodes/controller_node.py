@@ -12,17 +12,19 @@ from rclpy.task import Future
 from std_srvs.srv import SetBool, Trigger
 
 from mf_controller import __version__
-from mf_controller.core.controller import Controller
+from mf_controller.core.controller import Controller, fence_breach
 from mf_controller.core.errors import ParameterError, StateError
 from mf_controller.core.settings.declarations import CONTROLLER, NODE_NAME
 from mf_controller.core.settings.parameters import AUTO
 from mf_controller.core.settings.resolved import GAIN_NAMES
-from mf_controller.nodes import parameters, state_file
+from mf_controller.core.text import printable
+from mf_controller.nodes import parameters
 from mf_controller.nodes.chores import Chores, Pieces
 from mf_controller.nodes.control_loop import ControlLoop
 from mf_controller.nodes.diagnostics import Diagnostics
 from mf_controller.nodes.running import run
 from mf_controller.nodes.saver import Saver
+from mf_controller.nodes.state_owner import Owner, default_path
 from mf_controller.nodes.wiring import Wiring
 
 _CHORE_PERIOD = 0.2  # seconds, at most
@@ -70,19 +72,26 @@ class ControllerNode(LifecycleNode):
         self._starting = False
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
-        saver = Saver(self._values["state.file"], self.get_fully_qualified_name())
+        saver = None
         try:
             controller = Controller({**self._values, **Wiring(self._values).implied})
-            restored = state_file.restore(saver.path, controller) if saver.configured else None
+            saver = Saver(self._values["state.file"], default_path(self), Owner.of(self, self._values))
+            restored = saver.resume(controller)
             self._loop, self._saver = ControlLoop(self, controller, restored), saver
         except (ParameterError, StateError) as error:
+            if saver is not None:
+                saver.close(None)
             self._refusal = error
             if not self._starting:  # at start-up it is the process's last line
-                self.get_logger().error(str(error))
+                self.get_logger().error(printable(str(error)))
             return TransitionCallbackReturn.FAILURE
-        if restored is not None and any(self._values[name] != AUTO for name in GAIN_NAMES):
-            said = f"the gains in {saver.path} take the place of those in the parameters; ~/revert returns to those"
-            self._loop.journal.notice("gains", said)
+        has_gains = any(self._values[name] != AUTO for name in GAIN_NAMES)
+        if saver.not_resumed:
+            start = "your gains" if has_gains else "no gains"
+            self._loop.journal.notice("setup", f"starting from {start}: {saver.not_resumed}")
+        elif restored is not None:
+            way_back = ", in place of the gains in the parameters; ~/revert returns to those" * has_gains
+            self._loop.journal.notice("gains", f"resuming from {saver.path}{way_back}")
         self._loop.journal.relay_events()
         return TransitionCallbackReturn.SUCCESS
 
@@ -110,9 +119,9 @@ class ControllerNode(LifecycleNode):
         self._chores.drop_round()
         if loop is not None and saver is not None:
             loop.close()
-            saver.close(loop.controller)
+            saver.close(loop.controller if loop.journal.steps else None)
             if saver.problem:
-                self.get_logger().error(saver.problem)
+                self.get_logger().error(printable(saver.problem))
 
     def _set_state(self, active: bool, enabled: bool) -> None:
         self._active, self._enabled = active, enabled
@@ -151,7 +160,8 @@ class ControllerNode(LifecycleNode):
             yield
             loop.meet_neighbours()
             yield
-            saver.save_if_due(loop.controller, self._values["state.save_period"])
+            if loop.journal.steps:  # a start that never drove the robot must not displace a state
+                saver.save_if_due(loop.controller, self._values["state.save_period"])
         if now >= self._diagnostics_due:
             self._diagnostics_due = now + 1 / self._values["diagnostics.rate_hz"] - self._chore_period() / 2
             idle = (
@@ -177,10 +187,11 @@ class ControllerNode(LifecycleNode):
     def _retune(self, request: Any, response: Any) -> Any:
         if self._loop is None:
             return _reply(response, False, _NOT_CONFIGURED)
-        if not self._values["learning.enabled"]:
+        learns = self._values["learning.enabled"]
+        if not learns and not fence_breach(self._loop.controller):
             return _reply(response, False, "learning.enabled is false")
         self._loop.journal.call("retune")
-        return _reply(response, True, "probing and learning afresh")
+        return _reply(response, True, "probing and learning afresh" if learns else "driving again, on the same gains")
 
     def _rollback(self, request: Any, response: Any) -> Any:
         return self._change_gains(response, "rollback", "returned to the earlier gains", "there are no earlier gains")

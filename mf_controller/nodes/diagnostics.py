@@ -10,6 +10,7 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.controller import fence_breach
 from mf_controller.core.status import AxisStatus
 from mf_controller.core.text import printable
 from mf_controller.nodes.chores import Pieces
@@ -38,7 +39,8 @@ class Diagnostics:
         running = (loop.outlet.unheard, self._too_slow(loop)) if loop is not None and loop.commanding else ()
         problems = [each for each in (*running, save_problem) if each]
         self._log("; ".join([text] * (phase == "waiting") + problems))
-        problems += filter(None, [loop and loop.setup_warning])  # its event has been logged
+        if loop is not None and loop.speeds.complaint and phase != "fault" and not idle:
+            problems.append(loop.speeds.complaint)  # its event has been logged
         if problems:
             level, text = max(level, _WARN), "; ".join([text, *problems])
         name = self._node.get_fully_qualified_name()
@@ -58,18 +60,21 @@ class Diagnostics:
     def _summary(self, loop: ControlLoop, axes: Sequence[AxisStatus], idle: str) -> tuple[Any, str, str]:
         if loop.timing.ticks != self._ticks[0]:
             self._ticks = (loop.timing.ticks, time.monotonic())
+        if breach := fence_breach(loop.controller):
+            return _ERROR, idle or "failed", f"{idle or 'failed'}: {breach}"
         if idle:
             return _WARN, idle, idle
         if self._clock_stands(loop) and (loop.values["trigger"] == "timer" or not loop.commanding):
             return _WARN, "waiting", f"waiting for /clock: {self._explain_clock()}"
         if loop.fault is not None:
-            silence = f"no valid {loop.describe(loop.fault)} for over {loop.timeouts[loop.fault]:g} s"
-            return _ERROR, "fault", f"safe command: {silence}; {loop.fault.explain()}"
+            return _ERROR, "fault", f"safe command: {loop.describe_fault(loop.fault)}; {loop.fault.explain()}"
         if loop.missing:
             return _WARN, "waiting", "; ".join(f"waiting for {each.name}: {each.explain()}" for each in loop.missing)
         sizes = [len(each.value or []) for each in (loop.measurement, loop.reference)]
         if sizes[0] != sizes[1]:
             return _WARN, "waiting", f"waiting: measured_output has {sizes[0]} values, but reference has {sizes[1]}"
+        if not loop.guarded:
+            return _WARN, "waiting", "waiting for the watchdog's process to start"
         if loop.awaited and loop.values["learning.enabled"]:
             return _OK, "frozen", f"frozen: waiting until {', '.join(loop.awaited)} is tuned"
         phase = loop.controller.phase

@@ -55,6 +55,7 @@ class Input:
         self.number: str | None = None  # in lock-step
         self.fresh = False  # the value is a new sample that no step has used
         self.silence = 0.0  # seconds without a valid message
+        self.messages = 0  # valid ones, so far
         self.dropped = 0
         self.last_drop = ""
         self._node, self._codec, self._stream, self._on_value = node, codec, stream, on_value
@@ -118,7 +119,7 @@ class Input:
             return
         self._streaming, self._taken = self._taken >= 4, 0
         self.set_polled(self._polled)
-        offers = [each.qos_profile for each in self._publishers()]
+        offers = [each.qos_profile for each in self.publishers()]
         needed = {_role_for(offer) for offer in offers} or {"best effort"}
         for role in needed:
             self._subscribe(role)
@@ -129,7 +130,7 @@ class Input:
 
     def explain(self) -> str:
         """Why nothing valid is arriving."""
-        publishers = self._publishers()
+        publishers = self.publishers()
         if reason := mismatch(self.topic, self._codec.type, publishers, True, self._codec.signal):
             return reason
         if self._dropped_lately:
@@ -145,7 +146,7 @@ class Input:
         for subscription in self._subscriptions.values():
             self._node.destroy_subscription(subscription)
 
-    def _publishers(self) -> list[Any]:
+    def publishers(self) -> list[Any]:
         """By the name as given: rclpy remaps it, and would remap a resolved one a second time."""
         return list(self._node.get_publishers_info_by_topic(self._given_topic))
 
@@ -181,6 +182,7 @@ class Input:
         self.fresh = self.fresh or (not self._stale and (stamp is None or stamp != self._stamp or changed))
         self.value, self.number, self._stamp = value, lock_step.number_of(message), stamp
         self._dropped_lately, self._uncounted = False, self._uncounted + 1
+        self.messages += 1
         if not self._stale:
             self.silence, self._heard = 0.0, True
         if self._on_value:

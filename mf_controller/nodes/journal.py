@@ -90,7 +90,7 @@ class Journal:
             kind, text = self._unlogged.popleft()
             if kind == "fault":  # rclpy ties a severity to each line of code
                 logger.error(text)
-            elif kind in ("setup", "guard", "critic", "sensor", "override", "actuator"):
+            elif kind in ("setup", "guard", "critic", "sensor", "override", "actuator", "reference", "watchdog"):
                 logger.warning(text)
             else:
                 logger.info(text)

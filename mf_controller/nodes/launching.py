@@ -15,8 +15,10 @@ from launch.actions import DeclareLaunchArgument, EmitEvent, ExecuteProcess, Opa
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
+from mf_controller.core.settings.declarations import NO_FILE
 from mf_controller.messages import journal
-from mf_controller.nodes.recording import Recorded, recorded
+from mf_controller.nodes.recording import Recorded, parameters_meant_for, recorded
+from mf_controller.nodes.state_file import names_a_file
 from mf_controller.simulation.gazebo import require_gazebo, ros_gz_bridge, server_command
 
 _PACKAGE = "mf_controller"
@@ -35,6 +37,12 @@ def is_set(arguments: Arguments, flag: str) -> bool:
     return arguments.get(flag, "").lower() == "true"
 
 
+def _full_name(arguments: Arguments) -> str:
+    """Of the controller's node."""
+    space = f"/{arguments['namespace'].strip('/')}".rstrip("/")
+    return f"{space}/{arguments['name']}"
+
+
 def self_tuning_argument() -> DeclareLaunchArgument:
     return _flag("self_tuning", "Start from no gains with the predictive critic, in place of the paper's law.")
 
@@ -51,9 +59,12 @@ def describe(
     controller_file: Callable[[Arguments], Path],
     simulator_file: Callable[[Arguments], Path] | None = None,
     *extra_arguments: DeclareLaunchArgument,
-    companions: Callable[["_Group", Arguments], list[Any]] = lambda group, arguments: [],
+    companions: Callable[["_Group", Arguments], list[Any]] | None = None,
 ) -> LaunchDescription:
-    """The controller, perhaps with a simulator and a recorder. When one of them ends, these do, and nothing else."""
+    """The controller, perhaps with a simulator and a recorder. When one of them ends, these do, and nothing else.
+
+    `companions` are the processes of another simulator than ours.
+    """
 
     def processes(context: Any) -> list[Any]:
         arguments = context.launch_configurations
@@ -62,7 +73,7 @@ def describe(
             raise RuntimeError(f"params_file {parameter_file} does not exist")
         started: list[Any] = []
         group = _Group(arguments, started)
-        started += companions(group, arguments)
+        started += companions(group, arguments) if companions else []
         lock_step, name = is_set(arguments, "lock_step"), arguments["name"]
         prefix = "" if name == _PACKAGE else f"{name}_"
         if is_set(arguments, "record"):
@@ -72,6 +83,9 @@ def describe(
         own: dict[str, Any] = {"trigger": "measurement"} if lock_step else {}
         if simulator_file is not None and arguments["steps"]:
             own["measurement.timeout"] = _TIME_TO_EXIT
+        if simulator_file or companions:  # a real robot must never resume from what a simulated one has learned
+            given = parameters_meant_for(_full_name(arguments), parameter_file).get("state.file", "")
+            own |= {} if names_a_file(given) else {"state.file": NO_FILE}
         started.append(group.node("controller_node", name, parameter_file, own))
         if simulator_file is not None:
             overrides = {name: arguments[name] for name in ("noise", "steps") if arguments[name]}
@@ -168,9 +182,8 @@ class _Group:
                 raise RuntimeError("record:=true needs ros2 bag (the package ros2bag), or the analysis extra")
             own = {"output": str(folder), "topics": topics.pattern, "use_sim_time": simulated}
             return self.node("recorder_node", name, None, own, ends_all)
-        space = f"/{arguments['namespace'].strip('/')}".rstrip("/")
         with tempfile.NamedTemporaryFile("w", prefix="mf_controller_qos_", suffix=".yaml", delete=False) as overrides:
-            yaml.safe_dump(journal.recorder_qos(f"{space}/{arguments['name']}"), overrides)
+            yaml.safe_dump(journal.recorder_qos(_full_name(arguments)), overrides)
         atexit.register(Path(overrides.name).unlink, missing_ok=True)
         command = ["ros2", "bag", "record", "--output", str(folder), "--qos-profile-overrides-path", overrides.name]
         command += ["--use-sim-time"] * simulated

@@ -77,7 +77,8 @@ class Codec:
             self._paths = [split_path(field) for field in self.fields]
         except InputError as error:
             raise ParameterError(f"{signal}.fields: {error}") from None
-        leaves = [self._check(field, path) for field, path in zip(self.fields, self._paths, strict=True)]
+        self._constants: list[tuple[list[str], float | bool]] = []
+        leaves = [self._check_number(field, path) for field, path in zip(self.fields, self._paths, strict=True)]
         self.ranges = [_integer_range(element) for element, _ in leaves]
         self._integers = [bounds is not None for bounds in self.ranges]
         whole_array = any(is_array for _, is_array in leaves)
@@ -101,15 +102,51 @@ class Codec:
         message = self.type()
         if self._stamped and clock is not None:
             message.header.stamp, message.header.frame_id = clock.now().to_msg(), frame_id
+        rotations: dict[int, tuple[Any, dict[str, float]]] = {}
         if self.size is None:
             _put(message, self._paths[0], [round(value) for value in values] if self._integers[0] else values, {})
-            return message
-        rotations: dict[int, tuple[Any, dict[str, float]]] = {}
-        for path, integer, value in zip(self._paths, self._integers, values, strict=True):
-            _put(message, path, round(value) if integer else value, rotations)
+        else:
+            for path, integer, value in zip(self._paths, self._integers, values, strict=True):
+                _put(message, path, round(value) if integer else value, rotations)
+        for path, value in self._constants:
+            _put(message, path, value, rotations)
         for quaternion, angles in rotations.values():
             _set_rotation(quaternion, *(angles.get(angle, 0.0) for angle in ANGLES))
         return message
+
+    def add_constant(self, field: str, value: float) -> None:
+        """Every message that is written from now on has that value."""
+        try:
+            path = split_path(field)
+        except InputError as error:
+            raise ParameterError(f"command.constants: {error}") from None
+        element, is_array = self._leaf(field, path, "command.constants")
+        if self._sets(path):
+            raise ParameterError(f"command.constants: an axis drives {field} already")
+        if is_array or not (element == "boolean" or _NUMBER.fullmatch(element)):
+            raise ParameterError(f"command.constants: {field!r} is not one number or flag")
+        allowed = range(2) if element == "boolean" else _integer_range(element)
+        if allowed is not None and not (value.is_integer() and int(value) in allowed):
+            raise ParameterError(f"command.constants: {field} is of the type {element}, which cannot hold {value:g}")
+        constant = bool(value) if element == "boolean" else value if allowed is None else int(value)
+        try:
+            _put(self.type(), path, constant, {})
+        except (AssertionError, OverflowError, TypeError, IndexError, AttributeError):
+            raise ParameterError(f"command.constants: {field} cannot be set to {value:g}") from None
+        self._constants.append((path, constant))
+
+    def leaves_out(self, field: str) -> bool:
+        """True where the message has that field, and neither an axis nor a constant sets it."""
+        path = split_path(field)
+        try:
+            self._leaf(field, path, "")
+        except ParameterError:
+            return False
+        return not self._sets(path)
+
+    def _sets(self, path: list[str]) -> bool:
+        taken = [*self._paths, *(own for own, _ in self._constants)]
+        return any(path[: len(own)] == own for own in taken)
 
     def check_writable(self, *samples: Sequence[float]) -> None:
         """Fail now, not on a tick, where the type cannot carry these values."""
@@ -128,10 +165,18 @@ class Codec:
                     f"{self.signal}.fields {self.fields} of {full_type_name(self.type)} cannot carry {list(values)}"
                 )
 
-    def _check(self, field: str, path: list[str]) -> tuple[str, bool]:
+    def _check_number(self, field: str, path: list[str]) -> tuple[str, bool]:
+        element, is_array = self._leaf(field, path, f"{self.signal}.fields")
+        if not _NUMBER.fullmatch(element):
+            inside = message_class(element).get_fields_and_field_types() if "/" in element else {}
+            hint = f"; go on to one of {', '.join(inside)}" if inside else ""
+            raise ParameterError(f"{self.signal}.fields: {field!r} is a {element}, not a number{hint}")
+        return element, is_array
+
+    def _leaf(self, field: str, path: list[str], parameter: str) -> tuple[str, bool]:
         """The element type at the end of a path, and whether that is a whole array."""
         element, is_array, named = full_type_name(self.type), False, False
-        where = f"{self.signal}.fields: {field!r} is not in {element}"
+        where = f"{parameter}: {field!r} is not in {element}"
         for token in path:
             inside = message_class(element).get_fields_and_field_types() if "/" in element else {}
             if is_array:
@@ -147,10 +192,6 @@ class Codec:
             else:
                 options = [*inside, *(ANGLES if set("wxyz") <= set(inside) else ())]
                 raise ParameterError(f"{where}; in place of {token!r} it has {', '.join(options) or 'nothing'}")
-        if not _NUMBER.fullmatch(element):
-            inside = message_class(element).get_fields_and_field_types() if "/" in element else {}
-            hint = f"; go on to one of {', '.join(inside)}" if inside else ""
-            raise ParameterError(f"{self.signal}.fields: {field!r} is a {element}, not a number{hint}")
         return element, is_array
 
 

@@ -22,7 +22,7 @@ def recorded(namespace: str, name: str, parameter_file: Path, others: Sequence[s
     """The node's own topics, those that its file names, the `others`, and all of a namespace that is not the root."""
     space = f"/{namespace.strip('/')}".rstrip("/")
     node = f"{space}/{name}"
-    values = {**CONTROLLER.defaults, **_meant_for(node, parameter_file)}
+    values = {**CONTROLLER.defaults, **parameters_meant_for(node, parameter_file)}
     signals = ["measurement", "reference", "command", *(each for each in _OPTIONAL if values[f"{each}.enabled"])]
     named = [*others]
     for signal in signals:
@@ -32,7 +32,7 @@ def recorded(namespace: str, name: str, parameter_file: Path, others: Sequence[s
     return Recorded(f"^({'|'.join(choices)})$", values.get("use_sim_time") is True)
 
 
-def _meant_for(node: str, parameter_file: Path) -> dict[str, Any]:
+def parameters_meant_for(node: str, parameter_file: Path) -> dict[str, Any]:
     """By ROS's wildcards. The node itself names what is wrong with a bad file."""
     try:
         content = yaml.safe_load(parameter_file.read_bytes())

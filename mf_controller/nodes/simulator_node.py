@@ -21,7 +21,7 @@ from mf_controller.nodes.inputs import BEST_EFFORT, Input
 from mf_controller.nodes.messages import Codec, full_type_name
 from mf_controller.nodes.running import pacing_clock, run, steady_clock
 from mf_controller.nodes.timing import Beat
-from mf_controller.nodes.trajectories import TrajectoryCodec
+from mf_controller.nodes.trajectory_codec import TrajectoryCodec
 from mf_controller.simulation.baseline import Baseline
 from mf_controller.simulation.declarations import SIMULATOR
 from mf_controller.simulation.runner import Simulation

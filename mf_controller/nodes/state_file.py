@@ -1,41 +1,40 @@
-"""Keeps a controller's learned state in a JSON file."""
+"""Reads and writes the JSON file that holds a controller's learned state."""
 
 import contextlib
+import fcntl
 import json
 import os
 import tempfile
 from collections.abc import Mapping
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-from mf_controller.core.controller import Controller
 from mf_controller.core.errors import StateError
+from mf_controller.core.settings.declarations import NO_FILE
+from mf_controller.core.settings.parameters import AUTO
+from mf_controller.core.state import stored_setup
 
 _LARGEST_FILE = 16 << 20  # bytes
 
 
-def restore(path: Path, controller: Controller) -> Any:
-    """Restore the controller from the file and return its contents, or None where there is no file yet."""
+def read(path: Path) -> dict[str, Any] | None:
+    """None where there is no file yet."""
     try:
         with path.open("rb") as file:
-            state = json.loads(file.read(_LARGEST_FILE))
-        controller.restore_state(state)
+            state: dict[str, Any] = json.loads(file.read(_LARGEST_FILE))
     except FileNotFoundError:
         return None
-    except StateError as error:
-        reason = str(error)
     except (ValueError, RecursionError) as error:
-        reason = f"it is not whole JSON ({error})"
+        raise StateError(f"it is not whole JSON ({error})") from None
     except OSError as error:
-        reason = f"it cannot be read ({error.strerror})"
-    else:
-        return state
-    raise StateError(f"state file {path} is refused and left as it is: {reason}. Move it away to start afresh")
+        raise StateError(f"it cannot be read ({error.strerror})") from None
+    stored_setup(state)
+    return state
 
 
-def save(path: Path, state: Mapping[str, Any], parameters: Mapping[str, Any]) -> None:
-    """Replace the file whole or not at all, and only if it is one that a controller with these parameters can load."""
-    restore(path, Controller(parameters))
+def write(path: Path, state: Mapping[str, Any]) -> None:
+    """Replace the file whole or not at all."""
     path = path.resolve()
     temporary = None
     try:
@@ -57,3 +56,36 @@ def save(path: Path, state: Mapping[str, Any], parameters: Mapping[str, Any]) ->
             with contextlib.suppress(OSError):
                 temporary.unlink()
         raise StateError(f"could not save {path}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def free_name_beside(path: Path) -> Path:
+    """For a file that must make way."""
+    names = (path.with_name(f"{path.stem}.kept-{number}{path.suffix}") for number in count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def claim(path: Path) -> IO[bytes] | None:
+    """Keep other nodes from this state until the returned file is closed, or this process ends.
+
+    None where no lock can be made, as in a read-only folder; nothing can be saved there either.
+    """
+    path = path.resolve()
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = path.with_name(f".{path.name}.lock").open("ab")
+    except OSError:
+        return None
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        lock.close()
+        raise StateError("another running node uses it") from None
+    except OSError:  # a file system without locks
+        lock.close()
+        return None
+    return lock
+
+
+def names_a_file(setting: str) -> bool:
+    """Of the parameter `state.file`."""
+    return setting not in ("", AUTO, NO_FILE)

@@ -1,78 +1,20 @@
-"""JointTrajectory messages: as a reference that is followed in time, and as a command."""
+"""JointTrajectory messages as a reference that is followed in time."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from rclpy.node import Node
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.errors import InputError, ParameterError
-from mf_controller.messages.waypoints import DERIVATIVES, JOINT_TRAJECTORY, Waypoints
+from mf_controller.core.errors import InputError
+from mf_controller.messages.waypoints import Waypoints
 from mf_controller.nodes.inputs import Input
-from mf_controller.nodes.messages import Codec, checked_topic, message_class
 from mf_controller.nodes.running import steady_clock
+from mf_controller.nodes.trajectory_codec import TrajectoryCodec
 
-_FIELD = re.compile(r"(positions|velocities|accelerations|effort)(?:\[(.+)\]|\.(.+))")
 _HORIZON, _FEWEST_ROWS, _MOST_ROWS = 0.5, 8, 64  # seconds of the future that a step is told, and bounds in steps
 _PULL, _LOST = 0.02, 5  # per step, of the steps' own time toward the clock's; and periods beyond which it jumps there
-
-
-def codec_for(values: Mapping[str, Any], signal: str) -> Codec:
-    """A path into the message itself, such as points[0].positions[0], stays a plain field."""
-    fields = values[f"{signal}.fields"]
-    matches = [_FIELD.fullmatch(field) for field in ([fields] if isinstance(fields, str) else fields)]
-    named = [(match[1], match[2] or match[3]) for match in matches if match]
-    if values[f"{signal}.type"].replace("/msg/", "/") != JOINT_TRAJECTORY.replace("/msg/", "/") or len(named) < len(
-        matches
-    ):
-        return Codec(values, signal)
-    return TrajectoryCodec(values, signal, named)
-
-
-class TrajectoryCodec(Codec):
-    """Fields such as positions[elbow]. As a plain signal, a message is its first point."""
-
-    def __init__(self, values: Mapping[str, Any], signal: str, joints: list[tuple[str, str]]) -> None:
-        self.signal, self.topic, self.joints, self.size = signal, checked_topic(values, signal), joints, len(joints)
-        self.ranges = [None] * len(joints)
-        self._stamped, self._period = False, 1 / values.get("rate_hz", 100.0)
-        try:
-            self.type, self._point = map(message_class, (JOINT_TRAJECTORY, f"{JOINT_TRAJECTORY}Point"))
-        except LookupError:
-            raise ParameterError(f"{signal}.type needs the package trajectory_msgs, which is not installed") from None
-        quantities = {quantity for quantity, _ in joints}
-        if signal == "reference" and not quantities <= set(DERIVATIVES):
-            raise ParameterError(
-                f"reference.fields must be among {', '.join(DERIVATIVES)}; effort is only for commands"
-            )
-        if signal == "command" and len(quantities) > 1:
-            raise ParameterError("command.fields of a JointTrajectory must all be of one kind, such as velocities")
-
-    def read(self, message: Any) -> list[float]:
-        names = list(message.joint_names)
-        try:
-            return [float(getattr(message.points[0], quantity)[names.index(joint)]) for quantity, joint in self.joints]
-        except (IndexError, ValueError):
-            raise InputError(
-                f"its first point lacks one of {[f'{each}[{joint}]' for each, joint in self.joints]}"
-            ) from None
-
-    def write(self, values: Sequence[float], clock: Any = None, frame_id: str = "") -> Any:
-        """One point, a period from whenever it arrives."""
-        return self.write_path([self._period], {self.joints[0][0]: [values]})
-
-    def write_path(self, times: Sequence[float], rows: Mapping[str, Any]) -> Any:
-        message = self.type(joint_names=[joint for _, joint in self.joints])
-        for index, time in enumerate(times):
-            point = self._point(**{quantity: list(map(float, each[index])) for quantity, each in rows.items()})
-            point.time_from_start.sec, point.time_from_start.nanosec = divmod(round(time * 1e9), 10**9)
-            message.points.append(point)
-        return message
-
-    def check_writable(self, *samples: Sequence[float]) -> None:
-        """Any number fits."""
 
 
 class TrajectoryInput(Input):
@@ -93,6 +35,7 @@ class TrajectoryInput(Input):
         self._arrived: Waypoints | None = None
         self._trajectory: Trajectory | None = None
         self._time = -np.inf
+        self.stopped_axes: list[int] = []  # whose speed has been brought to zero, whatever the trajectory says
         super().__init__(node, "reference", codec, codec.size, False, on_value)
 
     def age(self, seconds: float) -> None:
@@ -109,6 +52,7 @@ class TrajectoryInput(Input):
         if self._arrived is not None:
             resting = np.array([measured, *np.zeros((2, len(measured)))])
             state = resting if self._trajectory is None else self._trajectory.state(self._time)
+            state[:3, self.stopped_axes] = 0.0
             self._trajectory, self._arrived = self._plan(self._arrived, self._time, state, self._turns), None
         assert self._trajectory is not None
         rows = self._trajectory.at(self._time + self._offsets)

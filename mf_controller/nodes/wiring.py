@@ -6,8 +6,8 @@ from typing import Any
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.parameters import AUTO
 from mf_controller.core.settings.resolved import Settings
-from mf_controller.nodes.channels import Channel, channels_for, check_writable
-from mf_controller.nodes.trajectories import TrajectoryCodec
+from mf_controller.nodes.channels import Channel, channels_for, check_writable, command_channels
+from mf_controller.nodes.trajectory_codec import TrajectoryCodec
 
 _COUNTERS = (2**16, 2**32)  # a narrower integer may really jump by half its range
 
@@ -16,10 +16,10 @@ class Wiring:
     """The message types and the numbers of axes, checked against each other. Sizes are None until they are known."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
-        self.measurement, self.reference, self.command, self.feedforward, self.operating_point = (
-            channels_for(values, signal)
-            for signal in ("measurement", "reference", "command", "feedforward", "operating_point")
+        self.measurement, self.reference, self.feedforward, self.operating_point = (
+            channels_for(values, signal) for signal in ("measurement", "reference", "feedforward", "operating_point")
         )
+        self.command = command_channels(values)
         self.applied: list[Channel] = []
         if values["applied_command.enabled"]:
             self.applied = channels_for(values, "command", values["applied_command.topic"])

@@ -117,4 +117,6 @@ class NodeProcess(ChildProcess):
     ) -> None:
         module = [name] if "." in name else ["mf_controller.nodes.executables", name]
         arguments = ros_arguments(namespace, parameter_file, parameters, remaps)
+        if name == "controller_node":  # it comes first, so that a file or a parameter may overrule it
+            arguments = ["--ros-args", "-p", "state.file:=none", *arguments]
         super().__init__([*prefix, sys.executable, "-m", *module, *arguments])

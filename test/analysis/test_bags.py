@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import yaml
 from rosbags import rosbag1
-from rosbags.typesys import Stores, get_typestore
+from rosbags.rosbag2 import Writer
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from mf_controller.analysis.readers import log
 from mf_controller.analysis.readers.bag import Bag
@@ -146,3 +147,19 @@ def test_a_type_without_a_definition_is_found_in_msg_files(tmp_path, monkeypatch
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path / "install") * sourced)
     log = open_log(tmp_path / "humble.db3", message_folders=[] if sourced else [tmp_path])
     assert log.signals(["/drive:left.speed"])[0].values.tolist() == [[2.5]]
+
+
+def test_a_dynamic_joint_state_is_read_by_joint_and_interface(tmp_path):
+    store = get_typestore(Stores.ROS2_JAZZY)
+    inner, outer = "control_msgs/msg/InterfaceValue", "control_msgs/msg/DynamicJointState"
+    store.register(get_types_from_msg("string[] interface_names\nfloat64[] values", inner))
+    store.register(get_types_from_msg("string[] joint_names\nInterfaceValue[] interface_values", outer))
+    joints = [
+        store.types[inner](["position", "velocity"], np.array([1.0, 2.0])),
+        store.types[inner](["velocity", "position"], np.array([3.0, 4.0])),
+    ]
+    with Writer(tmp_path / "bag", version=9) as writer:
+        data = store.serialize_cdr(store.types[outer](["left", "right"], joints), outer)
+        writer.write(writer.add_connection("/joints", outer, typestore=store), 10**9, data)
+    paths = [f"/joints:interface_values[{joint}].values[velocity]" for joint in ("left", "right", 1)]
+    assert [each.values[0, 0] for each in Bag(tmp_path / "bag").signals(paths)] == [2.0, 3.0, 3.0]

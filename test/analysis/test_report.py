@@ -212,3 +212,13 @@ def test_lone_wrong_samples_are_no_oscillation(tmp_path):
     signals["y"][300::50] -= 60
     (log,) = report(tmp_path, write_table(tmp_path / "a.csv", signals), *NAMED[:4])
     assert log["findings"] == ["The output has 14 lone wrong sample(s), by up to 60, every 1 s from 6 s."]
+
+
+def test_a_name_cannot_steer_the_terminal_through_a_picture(tmp_path):
+    name, steps = "y\x1b[2J\x07$a_$", np.arange(200.0)
+    log = write_table(tmp_path / "log.csv", {name: np.sin(steps / 9), "r": 0 * steps, "u": np.cos(steps / 9)})
+    command = [sys.executable, "-m", "mf_controller.cli", "report", log, "--measurement", name, *NAMED[2:]]
+    command += ["-o", tmp_path / "page.html", "--png", tmp_path / "plot.png"]
+    ended = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    assert (ended.returncode, "Glyph" in ended.stderr) == (0, False)
+    assert all(line.isprintable() for line in (ended.stdout + ended.stderr).split("\n"))

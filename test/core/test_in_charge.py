@@ -98,11 +98,3 @@ def test_on_request_changes_nothing_until_accepted():
     assert bench.controller.status[0].on_probation
     after = np.abs(bench.run(STEPS[:1000], 1000)[0])
     assert after.sum() / before[-1000:].sum() == pytest.approx(proposal["improvement"], rel=0.4)
-
-
-@pytest.mark.parametrize(("more", "count"), [({}, 1), ({"command.safe": 1500}, 0), ({"command.min": 0}, 0)])
-def test_a_safe_command_that_was_guessed_at_a_limit_is_warned_of_once(more, count):
-    controller = Controller({"rate_hz": 20, "command.min": 1100, "command.max": 1900, **more})
-    controller.step(2.0, 2.0)
-    controller.set_parameters({"robustness.peak_sensitivity": 1.5})
-    assert sum("set command.safe" in each for each in messages(controller, "setup")) == count

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mf_controller.commands.parameter_file import read_parameter_file
+from mf_controller.simulation.scenarios import SCENARIOS
 from support.loops import CONFIG, FROZEN, simulate
 
 
@@ -51,3 +52,10 @@ def test_self_tuning_beats_the_published_gains_on_the_auv():
 def test_self_tuning_mostly_beats_the_published_gains_on_the_nonlinear_case():
     errors = [simulate("nonlinear", "predictive", {"learning.seed": seed}).rms_error(400) for seed in range(7)]
     assert np.median(errors) < 0.0844
+
+
+@pytest.mark.parametrize(("setup", "size"), [("auv_learning", 1), ("auv_self_tuning", 1), ("auv", 90)])
+def test_only_the_printed_case_has_a_reference_that_grows(setup, size):
+    scenario = SCENARIOS[read_parameter_file(CONFIG / "simulator" / f"{setup}.yaml")["scenario"]]
+    after_fifteen_minutes = [scenario.reference(step)[0] for step in range(89_700, 90_330)]
+    assert max(after_fifteen_minutes) == pytest.approx(size, rel=0.02)

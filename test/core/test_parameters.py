@@ -51,11 +51,6 @@ def test_nested_names_strings_and_whole_parameter_files_are_understood():
     assert Controller(plain).parameters == plain
 
 
-def test_defaults_are_brought_within_one_sided_limits():
-    controller = Controller({"command.min": 1100, "command.max": 1900})
-    assert controller.step(0, 1) == controller.safe_command == [1100]
-
-
 def test_one_number_stands_for_every_axis():
     controller = Controller({**TOLD, **FROZEN, "actor.kp": 0.5})
     assert controller.step([0, 0], [1, -1]) == pytest.approx([0.5, -0.5])

@@ -9,7 +9,7 @@ import pytest
 
 from mf_controller import Controller, StateError
 from mf_controller.nodes import state_file
-from support.loops import PAPER, ROOT, TOLD, gains, loop, messages, tuned
+from support.loops import PAPER, ROOT, TOLD, gains, loop, messages, restore, tuned
 
 STORED = ROOT / "test" / "data"
 
@@ -30,14 +30,14 @@ def test_a_restart_continues_without_commissioning(state):
 
 def test_version_1_files_still_load():
     controller = Controller(TOLD)
-    stored = state_file.restore(STORED / "state_v1_predictive.json", controller)
+    stored = restore(STORED / "state_v1_predictive.json", controller)
     (loaded,), (axis,) = (each["learned"]["axes"] for each in (controller.export_state(), stored))
     assert not any(loaded.pop("feedforward").values())
     assert not loaded.pop("twin")["twins"]
     assert loaded == {**axis, "brisk_weight": 1, "brisk_dip": 0, "brisk_time": 0}
     assert gains(controller)[0] == stored["learned"]["axes"][0]["proportional"]
     controller = Controller(PAPER)
-    stored = state_file.restore(STORED / "state_v1_projection.json", controller)
+    stored = restore(STORED / "state_v1_projection.json", controller)
     assert controller.actor_weights.tolist() == stored["learned"]["actor_weights"]
 
 
@@ -60,36 +60,18 @@ def test_any_damage_is_refused_and_changes_nothing(state):
     assert controller.export_state() is None
 
 
-@pytest.mark.parametrize(
-    ("change", "parameters", "cause"),
-    [
-        (lambda text: text[: len(text) // 2], {}, "not whole JSON"),
-        (lambda text: "", {}, "not whole JSON"),
-        (lambda text: text.replace('"version": 3', '"version": 4'), {}, "format version 4"),
-        (str, {"rate_hz": 20}, "rate_hz = 50.0, not 20.0"),
-        (str, {"command.size": 2}, "command.size = 1, not 2"),
-    ],
-)
-def test_a_bad_file_is_named_and_never_overwritten(tmp_path, state, change, parameters, cause):
-    path, text = tmp_path / "state.json", change(json.dumps(state))
-    path.write_text(text)
-    with pytest.raises(StateError, match=f"{path} is refused.*{cause}"):
-        state_file.save(path, state, {**TOLD, **parameters})
-    assert path.read_text() == text
-
-
 @pytest.mark.parametrize("killed", [True, False])
 def test_a_kill_or_a_full_disk_during_a_save_leaves_the_earlier_file(tmp_path, state, killed):
     """A limit on file size fails the write half-way: by a fatal signal, or with an error."""
     path = tmp_path / "state.json"
-    state_file.save(path, state, TOLD)
+    state_file.write(path, state)
     before = path.read_bytes()
     code = (
         "import json, pathlib, resource, signal; from mf_controller.nodes import state_file\n"
         f"path = pathlib.Path({str(path)!r}); state = json.loads(path.read_text())\n"
         f"signal.signal(signal.SIGXFSZ, signal.{'SIG_DFL' if killed else 'SIG_IGN'})\n"
         f"resource.setrlimit({resource.RLIMIT_CORE}, (0, 0)); resource.setrlimit({resource.RLIMIT_FSIZE}, (300, 300))\n"
-        f"state_file.save(path, state, {TOLD})"
+        "state_file.write(path, state)"
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
     assert result.returncode == (-signal.SIGXFSZ if killed else 1)

@@ -32,7 +32,7 @@ def running(robot, parameters=FROZEN_PI, signals=None):
 @pytest.mark.first(2)
 def test_a_lost_input_gives_the_safe_command_and_then_a_gentle_return(robot, topic, bad, more):
     learning = {**PI, "critic.kind": "projection", "learning.probe_amplitude": 0, "learning.convergence_threshold": 0}
-    signals, commands, _ = running(robot, {**learning, **more})
+    signals, commands, _ = running(robot, {**learning, **more, "watchdog.enabled": False})
     critics = robot.listen("mf_controller/critic_weights")
     good, signals[topic] = signals[topic], bad
     robot.until(lambda: f"no valid {topic}" in robot.message and commands[-1].data[0] == SAFE and critics)

@@ -69,3 +69,8 @@ def test_the_arm_learns_to_follow_its_trajectories_and_replays(robot, tmp_path):
     node.stop()
     assert recorder.stop() == 0
     assert main(["replay", str(tmp_path / "bag")]) == 0
+
+
+def test_a_command_that_joint_trajectory_controller_drops_by_default_is_named(robot):
+    node = robot.start("controller_node", {**FROZEN_PI, **WIRING})
+    robot.until(lambda: "only velocities, unless it has allow_integration_in_goal_trajectories" in node.output)

@@ -35,16 +35,16 @@ def test_it_proposes_is_accepted_ends_learning_with_a_verdict_and_reverts(robot)
     robot.until(lambda: (robot.values["Axis 0 kp"], robot.values["Phase"]) == ("0.1", "frozen"))
 
 
-def test_it_names_the_state_file_the_safe_command_the_type_to_set_and_its_end(robot, tmp_path):
+def test_it_names_the_state_file_the_type_to_set_and_its_end_in_plain_text(robot, tmp_path):
     (state := tmp_path / "learned.json").write_text(json.dumps(tuned("lag")[0].export_state()))
+    (names := tmp_path / "names.yaml").write_text('/**: {ros__parameters: {measurement.names: "a\\e[2Jb"}}')
     robot.stream("measured_output", lambda: Float64(data=0.0), Float64)
-    given = {"rate_hz": 50, "command.min": 1100, "command.max": 1900, "actor.kp": 1, "state.file": state}
-    node = robot.start("controller_node", given)
-    robot.until(lambda: "set command.safe" in robot.message and "set measurement.type" in robot.message)
-    robot.until(lambda: f"the gains in {state} take the place" in node.output)
-    assert ["WARN" in line for line in node.output.splitlines() if "set command.safe" in line] == [True]
-    assert robot.set("command.safe", 1500).successful
-    robot.until(lambda: "command.safe" not in robot.message)
+    given = {"rate_hz": 50, "command.min": -1, "command.max": 1, "actor.kp": 1, "state.file": state}
+    node = robot.start("controller_node", given, names)
+    robot.until(lambda: "set measurement.type" in robot.message)
+    robot.until(lambda: f"resuming from {state}, in place of the gains" in node.output)
+    robot.until(lambda: "axis 0 (a [2Jb): restored" in node.output)
+    assert all(key.isprintable() for key in robot.values)
     assert robot.call(
         "change_state", ChangeState, transition=Transition(id=Transition.TRANSITION_ACTIVE_SHUTDOWN)
     ).success

@@ -9,10 +9,14 @@ from contextlib import contextmanager, suppress
 
 import pyte
 import pytest
+import rclpy
+from geometry_msgs.msg import Point, Vector3
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
+from mf_controller.cli import main
 from mf_controller.commands.parameter_file import read_parameter_file
+from support.loops import THIRD_RELEASE
 from support.robot import FROZEN_PI, Robot, array, new_namespace
 
 HOSTILE = "[red]x[/red]\x1b[2J\x1b]0;owned\x07"
@@ -73,19 +77,51 @@ def test_init_writes_a_file_that_runs_from_flags_alone(robot, tmp_path):
     with mfctl(*flags, "--safe", 1500) as process:
         assert "exists" in ending(robot, process)[1][0]
     assert (file.read_text(), text.count("#") > 8) == (text, True)
-    robot.start("controller_node", file=file)
+    robot.start("controller_node", {"state.file": "none"}, file)
     assert robot.more(commands, 1)[0].data == pytest.approx(1500, abs=30)
 
 
 @pytest.mark.slow
 def test_init_asks_in_a_terminal_and_again_after_a_bad_answer(robot, tmp_path):
     (_, (states, target, pwm)), (ours, theirs) = a_wheel(robot), pty.openpty()
-    os.write(ours, f"{states}\n2\n{target}\n{pwm}\n-12\n-12 12\n\n0.5\n0.4 2 0\n".encode())
+    os.write(ours, f"{states}\n2\n{target}\n{pwm}\n-12\n-12 12\n\n0.5\n-30 none\n20\n0.4 2 0\n".encode())
     with mfctl("init", "-o", tmp_path / "a.yaml", "--wait", 30, stdin=theirs) as process:
         assert ending(robot, process)[0] == 0
         assert "give 2 number(s)" in process.stdout.read()
     expected = {"measurement.fields": ["velocity[right]"], "command.safe": 0, "learning.room": 0.5, "actor.ki": 2}
+    expected |= {"measurement.min": -30, "measurement.max": "none", "guard.max_error": 20}
     assert read_parameter_file(tmp_path / "a.yaml").items() >= expected.items()
+
+
+def test_init_offers_hold_asks_for_constants_and_a_fence_and_quotes_all_text(robot, tmp_path):
+    robot.stream("place", lambda: Point(y=2.0), Point, period=0.02)
+    robot.stream("target", lambda: Float64(data=2.0), Float64, period=0.1)
+    goals, (ours, theirs), space = robot.listen("goal", Vector3), pty.openpty(), robot.namespace
+    flags = ["--measurement", f"{space}/place:y", "--reference", f"{space}/target", "--command", f"{space}/goal:y"]
+    os.write(ours, b"w=1\nz=500\n-3 3\nhold\n\n1\n1 2.5\n\n0.1 1 0\n")
+    with mfctl("init", "-o", tmp_path / "a.yaml", *flags, "--wait", 30, stdin=theirs) as process:
+        assert ending(robot, process) == (0, [])
+        asked = process.stdout.read()
+    assert all(each in asked for each in ("No axis drives x, z.", "in place of 'w'", "or hold", "give two numbers"))
+    expected = {"command.safe": "hold", "command.constants": ["z=500"], "measurement.min": 1, "measurement.max": 2.5}
+    assert read_parameter_file(tmp_path / "a.yaml").items() >= expected.items()
+    robot.start("controller_node", {"state.file": "none"}, tmp_path / "a.yaml")
+    (goal,) = robot.more(goals, 1)
+    assert (goal.y, goal.z) == (pytest.approx(2.0, abs=0.05), 500)
+
+
+def test_the_parameters_of_ros2_control_reach_a_node_as_text(robot, tmp_path):
+    files = ["--ros2-control", tmp_path / "pid.yaml", "--joint", "y", "--interfaces", "n", "1e3"]
+    assert main(["export", *map(str, [THIRD_RELEASE / "state_one_axis.json", "--limits", -12, 12, *files])]) == 0
+    node = rclpy.create_node(
+        "pid_controller",
+        context=robot.context,
+        cli_args=["--ros-args", "--params-file", str(tmp_path / "pid.yaml")],
+        automatically_declare_parameters_from_overrides=True,
+    )
+    robot.callback(node.destroy_node)
+    names = ("dof_names", "reference_and_state_interfaces", "command_interface", "gains.y.u_clamp_max")
+    assert [node.get_parameter(name).value for name in names] == [["y"], ["n"], "1e3", 12]
 
 
 @pytest.mark.parametrize(

@@ -2,14 +2,17 @@
 
 import os
 import signal
+import subprocess
 from operator import attrgetter
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import mf_controller
 from mf_controller.core.lesson.worker import Done
 from mf_controller.messages import journal
+from mf_controller.nodes.child_process import python_running
 from mf_controller.nodes.lessons import ProcessWorker
 from support.robot import PI, array
 
@@ -26,7 +29,7 @@ def test_it_ticks_through_a_lesson_that_hangs_and_dies_then_learns_and_replays(r
     recorder = robot.start("recorder_node", {"output": bag})
     robot.until(lambda: "recording" in recorder.output)
     told = {**PI, "command.safe": 0, "trigger": "measurement", "measurement.timeout": 60}
-    node = robot.start("controller_node", told)
+    node = robot.start("controller_node", {**told, "watchdog.enabled": False})
     (lessons,) = robot.until(psutil.Process(node.process.pid).children)
     lessons.send_signal(signal.SIGSTOP)
     robot.stream("measured_output", sensor)
@@ -60,3 +63,10 @@ def test_a_replay_lays_a_lessons_arrays_out_as_the_node_does():
         assert replays.collect() == nodes.collect() == Done((24, 8))
     finally:
         nodes.close()
+
+
+def test_a_child_imports_the_package_that_the_node_does_wherever_it_is_started(tmp_path):
+    (tmp_path / "mf_controller").mkdir()
+    (tmp_path / "mf_controller" / "__init__.py").write_text("raise SystemExit('a checkout in the current directory')")
+    command = python_running("import mf_controller; print(mf_controller.__file__)")
+    assert subprocess.check_output(command, cwd=tmp_path, text=True).strip() == mf_controller.__file__

@@ -1,3 +1,4 @@
+import resource
 import signal
 
 import numpy as np
@@ -6,6 +7,7 @@ from rosbags import highlevel
 
 from mf_controller.cli import main
 from support.loops import CONFIG
+from support.robot import array
 
 
 def recorded(bag):
@@ -64,3 +66,16 @@ def test_a_killed_recorder_loses_less_than_a_second(robot, tmp_path):
     assert killed - speed.time[-1] < 1
     assert np.ptp(speed.values) > 0
     assert any("cut short" in note for note in bag.notes)
+
+
+def test_a_full_disk_ends_the_recording_with_one_line_and_keeps_what_it_has(robot, tmp_path):
+    """A limit on file size fails the writes as a full disk does."""
+    random = np.random.default_rng(0)
+    recorder = robot.start("recorder_node", {"output": tmp_path / "bag"})
+    robot.stream("noise", lambda: array(*random.random(200)), period=0.01)
+    robot.until(lambda: "recording" in recorder.output and "noise" in recorded(tmp_path / "bag"))
+    size = (tmp_path / "bag" / "bag_0.mcap").stat().st_size + 50_000
+    resource.prlimit(recorder.process.pid, resource.RLIMIT_FSIZE, (size, size))
+    robot.until(lambda: recorder.process.poll() is not None)
+    assert (recorder.process.returncode, "the recording has stopped" in recorder.output.splitlines()[-1]) == (2, True)
+    assert "noise" in recorded(tmp_path / "bag")

@@ -1,5 +1,6 @@
 """Closed loops for the tests that need no ROS."""
 
+import json
 import re
 from pathlib import Path
 
@@ -26,6 +27,12 @@ def guide(title, folder):
     text = re.search(rf"## [^\n]*{title}.*?```yaml\n(.*?)```", (ROOT / "docs" / "guides.md").read_text(), re.DOTALL)
     (folder / "guide.yaml").write_text(text[1])
     return folder / "guide.yaml"
+
+
+def restore(path, controller):
+    state = json.loads(path.read_text())
+    controller.restore_state(state)
+    return state
 
 
 def simulate(scenario, controller, parameters=None, steps=None, noise=0.0):

@@ -21,8 +21,8 @@ from mf_controller.simulation.sandbox import NodeProcess
 
 LATCHED = QoSProfile(depth=4000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 PI = {"rate_hz": 100, "command.min": -1, "command.max": 1, "command.safe": -0.25, "actor.kp": 0.5, "actor.ki": 1}
-# A busy machine that holds up the test's own sensor must not pass for a fault.
-FROZEN_PI = {**PI, "learning.enabled": False, "measurement.timeout": 60}
+# A busy machine that holds up the test's own sensor, or the node, must not pass for a fault.
+FROZEN_PI = {**PI, "learning.enabled": False, "measurement.timeout": 60, "watchdog.enabled": False}
 _numbers = itertools.count()
 
 
@@ -54,10 +54,10 @@ class Robot(ExitStack):
         self._clients, self._records = {}, None
         self._diagnostics = self.listen("/diagnostics", DiagnosticArray)
 
-    def start(self, name, parameters=None, file=None, remaps=None):
+    def start(self, name, parameters=None, file=None, **options):
         if name == "controller_node":
             self._attach()
-        self.processes.append(self.enter_context(NodeProcess(name, self.namespace, file, parameters, remaps=remaps)))
+        self.processes.append(self.enter_context(NodeProcess(name, self.namespace, file, parameters, **options)))
         return self.processes[-1]
 
     def listen(self, topic, kind=Float64MultiArray, qos=1000):

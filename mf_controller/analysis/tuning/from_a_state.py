@@ -60,7 +60,9 @@ def _saved(state: Any, told: dict[str, Any]) -> Saved:
     setup = {name: value for name, value in stored_setup(state).items() if value != ANY}
     if setup.get("critic.kind") != "predictive":
         raise StateError("it holds no model, as the paper's law has none; use mfctl tune on a log")
-    controller = Controller({**setup, **told})
+    # Nothing is driven here, so it does not matter whether this command would stop the robot.
+    nearest_to_zero = np.clip(0.0, told["command.min"], told["command.max"]).tolist()
+    controller = Controller({**setup, **told, "command.safe": nearest_to_zero})
     controller.restore_state(state)
     settings = Settings(controller.parameters)
     learned = disclose(state, settings)

@@ -65,8 +65,9 @@ class Allocator:
                 return efforts
         return None
 
-    def stop(self) -> Array:
-        self.commands, self.cuts = self._safe, []
+    def stop(self, held: Sequence[float]) -> Array:
+        """`held` is the safe commands where they follow a measured position, and otherwise empty."""
+        self.commands, self.cuts = np.array(held) if held else self._safe, []
         self._sent.appendleft((self.commands, self.efforts_of(self.commands)))
         return self.commands
 

@@ -7,6 +7,7 @@ cdef double _PINNED
 cdef class Command:
     cdef readonly object limits
     cdef readonly int saturated
+    cdef public double safe
     cdef readonly double value, demand, trim, feedforward, span
     cdef double _low, _high, _largest_move, _easing, _tether, _slack, _return_move, _last_trim
     cdef bint _summing, _restarted, _tethered

@@ -20,6 +20,7 @@ class Command:
     """
 
     def __init__(self, limits: Limits) -> None:
+        self.safe = limits.safe  # where that is a measured position, each sample brings it up to date
         self._take(limits)
         self.saturated = 0  # the side on which a limit cuts the demand: -1, 0 or 1
         self.value = self.demand = self.trim = limits.initial  # the demand is before the limits and the probe
@@ -130,6 +131,7 @@ class Command:
     def _take(self, limits: Limits) -> None:
         self.limits, self.span = limits, limits.span
         self._low, self._high, self._largest_move = limits.low, limits.high, limits.largest_move
+        self.safe = limits.clip(self.safe) if limits.holds else limits.safe
 
     def _clip(self, command: float) -> float:
         return min(max(command, self._low), self._high)

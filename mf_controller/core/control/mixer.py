@@ -9,7 +9,7 @@ L   the effects: how much of each effort a command makes
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -83,8 +83,12 @@ class Mixer:
             zero + effects @ (neutral - initial),
             strict=True,
         )
-        found = [Limits(*map(float, row)) for row in rows]
-        return [replace(each, safe=each.clip(each.safe)) for each in found]
+        found = []
+        for row, command in zip(rows, commands, strict=False):
+            least, most, largest_move, start, stop, scale, middle = map(float, row)
+            stop = min(max(stop, least), most)
+            found.append(Limits(least, most, largest_move, start, stop, scale, middle, command.holds))
+        return found
 
 
 def balanced(effects: Array) -> tuple[Array, Array]:

@@ -46,6 +46,14 @@ class Loops:
         for shaper, response_time in zip(self.shapers, response_times, strict=True):
             shaper.restart(response_time / 2)
 
+    @property
+    def safe(self) -> list[float]:
+        return [command.safe for command in self.commands]
+
+    def follow_safe(self, held: Sequence[float]) -> None:
+        for command, safe in zip(self.commands, held, strict=False):
+            command.safe = safe
+
     def pid(self, omega: Array, axis: int) -> tuple[float, float, float]:
         """The gains from an axis's own output to its command."""
         inputs, outputs = len(self.commands), len(self.shapers)

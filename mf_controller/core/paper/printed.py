@@ -50,6 +50,10 @@ class PrintedLaw:
         return unpack(self._theta_bar, self._settings.window + self._settings.inputs)
 
     @property
+    def stopped(self) -> list[bool]:
+        return [self._failed] * self._settings.outputs
+
+    @property
     def phase(self) -> str:
         if self._failed or self._loops.overridden:
             return "failed" if self._failed else "overridden"
@@ -84,6 +88,7 @@ class PrintedLaw:
             self._converged, self._quiet_steps = False, 0
 
     def step(self, sample: Sample) -> list[float]:
+        self._loops.follow_safe(sample.safe)
         settings, measured, reference, fresh = self._settings, sample.measured, sample.reference, all(sample.fresh)
         overridden = self._loops.watch_driver(sample.applied, self._look_afresh)
         errors = [shaper.step(y, r) for shaper, y, r in zip(self._loops.shapers, measured, reference, strict=True)]
@@ -97,7 +102,7 @@ class PrintedLaw:
         # Departure from the paper's text: the move acts in this step. A step later, its own Case 2 gains diverge.
         moves = self.actor_weights.dot(window)
         if learning:
-            if self._learning_steps < self._probe_steps and not overridden:
+            if self._learning_steps < self._probe_steps and not overridden and self._is_clear_of_the_fence(sample):
                 moves += self._probe * self._random.uniform(-1, 1, settings.inputs)
             self._learning_steps += 1
         integral_parts = self.actor_weights.dot(errors * (settings.order + 1)).tolist()
@@ -116,7 +121,7 @@ class PrintedLaw:
         self._last_z = np.concatenate((window, applied))
         if settings.guarded and settings.learning and fresh and not overridden and not self._failed:
             self._watch(measured, reference)
-        return [limits.safe for limits in settings.limits] if self._failed else commands
+        return self._loops.safe if self._failed else commands
 
     def work(self) -> None:
         """Nothing is left for after the command: this law learns before it acts."""
@@ -126,6 +131,10 @@ class PrintedLaw:
         self._look_afresh()
         self._window = np.zeros_like(self._window)
         self._last_z = None
+
+    def end_trial(self) -> None:
+        self._on_trial = self._good
+        self._set_weights(*self._good)
 
     def retune(self) -> None:
         self._converged = False
@@ -158,6 +167,11 @@ class PrintedLaw:
         self._adopt(omega, theta)
         self._converged, self._learning_steps = converged, steps
 
+    def _is_clear_of_the_fence(self, sample: Sample) -> bool:
+        """The probe's moves add up, so it stops as soon as the error is as large as the way that is left."""
+        signals = zip(self._settings.bounds, sample.measured, sample.reference, strict=True)
+        return all(abs(wanted - output) < bounds.clearance(output, wanted) for bounds, output, wanted in signals)
+
     def _adopt(self, omega: Array, theta: Array) -> None:
         self._given = self._before_alarm = self._good = self._on_trial = (omega, theta)
         self._set_weights(omega, theta)
@@ -165,7 +179,7 @@ class PrintedLaw:
         self._back_offs, self._before_cuts = 0, None
         if self._failed:
             self._failed = False
-            self.resume([limits.safe for limits in self._settings.limits], from_safe=True)
+            self.resume(self._loops.safe, from_safe=True)
             for notes in self._loops.notes:
                 notes.clear()
 

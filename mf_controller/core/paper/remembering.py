@@ -36,6 +36,7 @@ class RememberingLaw:
         self.configure(settings, new_gains=True)
 
     def step(self, sample: Sample) -> list[float]:
+        self._loops.follow_safe(sample.safe)
         loops, supervisor, fresh = self._loops, self._supervisor, all(sample.fresh)
         ours = not loops.watch_driver(sample.applied, self._look_afresh)
         if sample.jumps != self._jumps:
@@ -44,7 +45,7 @@ class RememberingLaw:
         if self._learns and fresh and self._settings.guarded and not supervisor.failed:
             supervisor.watch(sample.measured, sample.reference)
         if supervisor.failed:
-            return [limits.safe for limits in self._settings.limits]
+            return self._loops.safe
         return self._actor.step(sample.measured, sample.reference, sample.feedforward, fresh, ours)
 
     def work(self) -> None:
@@ -72,6 +73,9 @@ class RememberingLaw:
         self._loops.resume(applied, [guard.response_time for guard in self._supervisor.guards])
         self._actor.restart()
         self._look_afresh()
+
+    def end_trial(self) -> None:
+        self._supervisor.end_trial()
 
     def retune(self) -> None:
         if self._supervisor.failed:
@@ -132,6 +136,10 @@ class RememberingLaw:
         return self._course.theta
 
     @property
+    def stopped(self) -> list[bool]:
+        return [self._supervisor.failed] * self._settings.outputs
+
+    @property
     def phase(self) -> str:
         if self._supervisor.failed or self._loops.overridden:
             return "failed" if self._supervisor.failed else "overridden"
@@ -158,6 +166,6 @@ class RememberingLaw:
 
     def _revive(self) -> None:
         if self._supervisor.failed:
-            self.resume([limits.safe for limits in self._settings.limits], from_safe=True)
+            self.resume(self._loops.safe, from_safe=True)
             for notes in self._loops.notes:
                 notes.clear()

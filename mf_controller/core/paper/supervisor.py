@@ -40,6 +40,7 @@ class ActorSupervisor:
         `upset` is called once it has stepped in: with the alarm if any, and whether the plant seems to have changed.
         """
         self.settings, self._loops, self._fly, self._upset = settings, loops, fly, upset
+        self._references = [0.0] * settings.outputs
         self.failed, self.probe = False, 0.0  # the latter is the amplitude that plays, as a share of the range
 
     def give(self, omega: Array) -> None:
@@ -115,7 +116,7 @@ class ActorSupervisor:
 
     def allows_twice_the_probe(self) -> bool:
         """If so, the output may go twice as far."""
-        if any(2 * each.usual > _LEASH * room for each, room in zip(self._excursions, self._rooms, strict=True)):
+        if any(2 * each.usual > self._leash(output) for output, each in enumerate(self._excursions)):
             return False
         for each in self._excursions:
             each.usual *= 2
@@ -128,6 +129,7 @@ class ActorSupervisor:
 
     def watch(self, measured: list[float], reference: list[float]) -> None:
         commands, on_trial = self._loops.commands, self.live is not self._proven[-1]
+        self._references = reference
         for output, guard in enumerate(self.guards):
             command, excursions = commands[min(output, len(commands) - 1)], self._excursions[output]
             excursions.add(measured[output], reference[output], not on_trial)
@@ -139,9 +141,14 @@ class ActorSupervisor:
                 self._take(self.proven)
                 self._say(output, f"the output strayed by {excursions.size:.3g}: returned to the last good weights")
                 return self._upset(None, False)
-            if self.probe and excursions.size > _LEASH * self._rooms[output] + excursions.move / 2:
+            if self.probe and excursions.size > self._leash(output) + excursions.move / 2:
                 self._say(output, f"the output strayed by {excursions.size:.3g}: the probe is halved")
                 return self._upset(None, False)
+
+    def _leash(self, output: int) -> float:
+        """How far from its reference a probe may take that output."""
+        reference = self._references[output]
+        return _LEASH * min(self._rooms[output], self.settings.bounds[output].clearance(reference, reference))
 
     def _answer(self, output: int, alarm: Alarm) -> None:
         guard, said = self.guards[output], alarm.describe(self.settings.rate_hz)

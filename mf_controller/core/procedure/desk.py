@@ -64,6 +64,11 @@ class Desk:
     def noise(self) -> float:
         return self.supervisor.guard.noise.deviation
 
+    def room_around(self, output: float) -> float:
+        """How far a probe may take the output from that value: the user's room, and less near the fence."""
+        allowance = self.aims.allowance
+        return min(allowance.room, allowance.bounds.clearance(output, self.reference))
+
     @property
     def ended(self) -> bool:
         """By the user's wish, nothing more is learned."""

@@ -251,6 +251,7 @@ class Probe:
             allowance.room - min(used, allowance.room / 2),
             allowance.highest - desk.measured,
             desk.measured - allowance.lowest,
+            desk.room_around(desk.measured),
         )
         if not self._first:
             left *= _UNBRAKED if self._answered else _UNBRAKED_BLIND
@@ -266,7 +267,7 @@ class Probe:
         if distance < abs(offsets[0]):  # it is coming back
             return
         distance = min(distance, _RINGING * abs(float(offsets.mean())))
-        far = min(max(_FAR_ADRIFT * noise, _LEASH * self._expected), _ADRIFT_ROOM * desk.aims.allowance.room)
+        far = min(max(_FAR_ADRIFT * noise, _LEASH * self._expected), _ADRIFT_ROOM * desk.room_around(self._origin))
         unexplained = not self._answered and distance > max(ADRIFT * noise, 2 * self._movement)
         self._drifting = self._drifting or unexplained or distance > far
 
@@ -354,13 +355,14 @@ class Probe:
         allowance, rung = self._desk.aims.allowance, (self._amplitude, self._pulse)
         patience = max(Ladder.patience(allowance), 0 if self._first else self._supervisor.laws.live.response_time / 2)
         ladder = Ladder(allowance.span, allowance.largest, patience)
+        farthest = min(self._desk.room_around(self._desk.measured), FARTHEST * self._noise)
         adrift = self._drifting and not self._supervisor.closed
         was_answered, self._answered, self._expected = self._answered, False, 0.0
         if self._cut or was_answered:  # that amplitude was for the quick pulses
             self._plain(self._amplitude / 3, self._pulse)
         elif adrift and ladder.is_rushing(self._amplitude):
             self._plain(*ladder.rushed(*rung))
-        elif FREE_MASS * self._movement > min(allowance.room, FARTHEST * self._noise) and self._repeats < MOST_REPEATS:
+        elif FREE_MASS * self._movement > farthest and self._repeats < MOST_REPEATS:
             self._repeats += 1
             self._plain(*ladder.no_longer(*rung))
         elif adrift and not ladder.is_at_the_top(*rung):

@@ -119,7 +119,7 @@ class Survey:
     @property
     def _loud(self) -> set[int]:
         """The outputs that longer pulses could take too far."""
-        farthest = [min(desk.aims.allowance.room, FARTHEST * _grain(desk)) for desk in self._desks]
+        farthest = [min(self._room(index), FARTHEST * _grain(desk)) for index, desk in enumerate(self._desks)]
         return {each for each in self.unknown if FREE_MASS * self._movements[each] > farthest[each]}
 
     def _doublets(self) -> Steps[bool]:
@@ -162,9 +162,12 @@ class Survey:
             self.probe = share * pattern
             yield 0.0
 
+    def _room(self, index: int) -> float:
+        return self._desks[index].room_around(self._origins[index])
+
     def _leash(self, index: int) -> float:
         desk = self._desks[index]
-        room = desk.aims.allowance.room
+        room = self._room(index)
         usual = self._slack * max(_LEASH * self._movements[index], FIRST_LEASH * desk.noise) or math.inf
         left = room - min(abs(desk.measured - self._origins[index]), room / 2)
         return math.inf if index in self._adrift else min(usual, LEASHED_ROOM * left)
@@ -179,7 +182,7 @@ class Survey:
             desk, limits = self._desks[index], self._desks[index].aims.limits
             distance, before = np.abs(outputs[[-1, 0], index] - self._origins[index])
             unexplained = distance > max(ADRIFT * desk.supervisor.guard.noise.bound, 2 * self._movements[index], before)
-            far = distance > max(desk.aims.allowance.room / 2, before)
+            far = distance > max(self._room(index) / 2, before)
             if (far or (unexplained and not self._answered[index])) and limits.low < limits.initial < limits.high:
                 self._adrift.add(index)
             if self._movements[index] >= self._liveliest.get(index, (0.0,))[0]:

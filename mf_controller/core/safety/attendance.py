@@ -71,7 +71,7 @@ class Attendance:
 
     def restrain(self, allowance: Allowance) -> None:
         """Before each step in which the link is not whole."""
-        command, safe = self._command, self._command.limits.safe
+        command, safe = self._command, self._command.safe
         self._steps += 1
         if self.link is Link.CHECKING:
             command.tether(command.value + (safe - command.value) / max(self.response.window - self._steps, 1))

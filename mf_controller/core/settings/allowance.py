@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from mf_controller.core.settings.bounds import Bounds
 from mf_controller.core.settings.resolved import Settings
 
 USUAL_PROBE = 0.08  # of the range: more is only for wide dead bands, friction and a faint response
@@ -22,6 +23,7 @@ class Allowance:
     highest: float
     timeout: float  # seconds
     rate_hz: float
+    bounds: Bounds
 
     @classmethod
     def of(cls, settings: Settings, axis: int) -> "Allowance":
@@ -29,4 +31,4 @@ class Allowance:
         largest = settings.each("learning.probe_amplitude", LARGEST_PROBE * span)[axis]
         timeout = settings.get("commissioning.timeout", max(_TIMEOUT, _TIMEOUT_STEPS / rate_hz))
         room = settings.each("learning.room", math.inf)[axis]
-        return cls(span, largest, room, *settings.output_bounds[axis], timeout, rate_hz)
+        return cls(span, largest, room, *settings.output_bounds[axis], timeout, rate_hz, settings.bounds[axis])

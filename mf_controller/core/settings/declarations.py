@@ -6,6 +6,9 @@ NODE_NAME = "mf_controller"
 MAX_AXES = 12
 MAX_ORDER = 10
 MAX_MEMORY = 10000
+HOLD = "hold"  # as command.safe
+NO_BOUND = "none"  # for one output of the fence
+NO_FILE = "none"  # as state.file
 MULTI_ARRAY = "std_msgs/msg/Float64MultiArray"
 
 
@@ -30,10 +33,13 @@ CONTROLLER = Schema(
 
     Parameter("command.min", "numbers", None, "Lowest command, per axis.", live=True),
     Parameter("command.max", "numbers", None, "Highest command, per axis.", live=True),
-    Parameter("command.initial", "numbers", AUTO, "The command to start from. auto: 0, brought within the limits."),
+    Parameter("command.initial", "numbers", AUTO,
+              "The command to start from. auto: the measured position where the command is that; otherwise 0, "
+              "unless 0 is at or outside the limits, where it is command.safe."),
     Parameter("command.safe", "numbers", AUTO,
-              "The command sent on a fault, on disabling and at shutdown. auto: 0, brought within the limits.",
-              live=True),
+              "The command sent on a fault, on disabling and at shutdown. hold: the position measured at that moment. "
+              "auto: hold where the command's field is the measured position, and otherwise 0. With 0 outside the "
+              "limits it is command.initial, and one of the two is required.", live=True, word=HOLD),
     Parameter("command.rate_limit", "numbers", 0.0,
               "Largest change per second. 0: none. Steps of the reference are slowed to suit it; the safe command "
               "is not.", least=0, live=True),
@@ -47,6 +53,8 @@ CONTROLLER = Schema(
               "Let spare actuators go outside a given command.mixer, to take over at a limit or from a dead one. "
               "That may move what is not measured.", live=True),
     *message_parameters("command", "command", "the command"),
+    Parameter("command.constants", "texts", AUTO,
+              "Values for fields of the command's message that no axis drives, such as z=500. auto: they are 0."),
     Parameter("command.names", "texts", AUTO, "For logs and plots. auto: from the fields or the topics."),
     Parameter("command.frame_id", "text", "base_link", "Frame put in stamped commands."),
 
@@ -55,6 +63,10 @@ CONTROLLER = Schema(
     *message_parameters("measurement", "measured_output", "the measured output"),
     Parameter("measurement.names", "texts", AUTO,
               "The axes' names in logs, diagnostics and plots. auto: from the fields or the topics."),
+    Parameter("measurement.min", "numbers", AUTO,
+              "Per output: below this, the whole robot gets its safe command until ~/retune or ~/revert. "
+              "auto, or none for one output: no bound.", live=True, word=NO_BOUND),
+    Parameter("measurement.max", "numbers", AUTO, "Likewise above this.", live=True, word=NO_BOUND),
     Parameter("measurement.timeout", "numbers", AUTO,
               "Per axis: seconds without a valid measurement before the safe command. 0: never. "
               "auto: 0.5 s or five periods, whichever is longer.", least=0, live=True),
@@ -71,8 +83,9 @@ CONTROLLER = Schema(
               least=0, live=True),
 
     *message_parameters("reference", "reference", "the reference"),
-    Parameter("reference.timeout", "numbers", 0.0,
-              "Per axis: seconds without a valid reference before the safe command. 0: never.", least=0, live=True),
+    Parameter("reference.timeout", "numbers", AUTO,
+              "Per axis: seconds without a valid reference before the safe command. 0: never. auto: a speed that "
+              "was streamed goes to zero 0.5 s after the stream stops, and anything else is held.", least=0, live=True),
     Parameter("reference.rollover", "numbers", AUTO, "As measurement.rollover, for the reference.", least=0),
     Parameter("reference.tolerance", "numbers", 0.0,
               "Per axis: an error within which the loop may rest, and let go where friction holds the output. "
@@ -178,14 +191,20 @@ CONTROLLER = Schema(
     Parameter("guard.enabled", "flag", AUTO,
               "Catch oscillation, growing errors, wrong samples and an output that does not answer. "
               "auto: on, but for the printed law.", live=True),
+    Parameter("guard.max_error", "numbers", AUTO,
+              "Per output: as measurement.max, for the distance from the reference, also just after a step of it. "
+              "It holds with the guard off as well.", above=0, live=True, word=NO_BOUND),
     Parameter("guard.on_no_response", "text", "stop",
               "When commands no longer show in the measurement: send the safe command, or only warn, as a gripper "
               "needs (predictive only).", choices=("stop", "warn"), live=True),
 
     Parameter("diagnostics.rate_hz", "number", 5.0, "Rate of /diagnostics and of the weight topics.",
               above=0, most=1000, live=True),
-    Parameter("state.file", "text", "",
-              "Where the node keeps what it learned; read at start-up if it exists. Empty: only on request."),
+    Parameter("watchdog.enabled", "flag", True,
+              "Run a second process, which sends the safe command if the node is killed or hangs."),
+    Parameter("state.file", "text", AUTO,
+              "Where the node keeps what it learned, and resumes from. auto: under $ROS_HOME/mf_controller, by the "
+              "node's full name. none: start afresh, and save only on request."),
     Parameter("state.save_period", "number", 60.0, "Seconds between saves to state.file. 0: only at shutdown.",
               least=0, live=True),
 )

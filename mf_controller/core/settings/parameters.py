@@ -40,6 +40,7 @@ class Parameter:
     most: float | None = None
     choices: tuple[str, ...] = ()
     live: bool = False
+    word: str = ""  # that may stand in place of a number
 
     @property
     def allowed(self) -> str:
@@ -47,7 +48,8 @@ class Parameter:
         bounds = {"above": self.above, "at least": self.least, "below": self.below, "at most": self.most}
         limits = " and ".join(f"{word} {bound:g}" for word, bound in bounds.items() if bound is not None)
         text = "one of " + ", ".join(self.choices) if self.choices else _NOUNS[self.kind]
-        return text + (f", {limits}" if limits else "") + (f", or {AUTO}" if self.default == AUTO else "")
+        words = [self.word, AUTO if self.default == AUTO else ""]
+        return text + (f", {limits}" if limits else "") + "".join(f", or {word}" for word in words if word)
 
     def check(self, value: Any) -> Any:
         """Return the value in its canonical type, or raise ParameterError."""
@@ -60,6 +62,8 @@ class Parameter:
                 items = [self._check_one(item) for item in _flat(value)]
                 if not items and self.default != AUTO:
                     raise ValueError
+                if self.word and self.word in items:
+                    return [str(item) for item in items]  # a list in ROS has one type
                 return items or AUTO
             return self._check_one(value)
         except (TypeError, ValueError, OverflowError):
@@ -78,6 +82,8 @@ class Parameter:
             if not isinstance(value, str) or (self.choices and value not in self.choices):
                 raise ValueError
             return value
+        if self.word and isinstance(value, str) and value.strip() == self.word:
+            return self.word
         if isinstance(value, bool) or not isinstance(value, (Real, str)):
             raise TypeError
         number = float(value)  # YAML 1.1 reads 5e-06 as a string
@@ -91,6 +97,11 @@ class Parameter:
         ):
             raise ValueError
         return int(number) if self.kind == "integer" else number
+
+
+def as_list(value: Any) -> list[Any]:
+    """Of a checked value that may be one item or a list."""
+    return value if isinstance(value, list) else [value]
 
 
 def _is_list(value: Any) -> bool:

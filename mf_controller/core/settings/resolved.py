@@ -10,8 +10,10 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.errors import ParameterError
-from mf_controller.core.settings.declarations import MAX_AXES
-from mf_controller.core.settings.parameters import AUTO
+from mf_controller.core.settings.bounds import Bounds
+from mf_controller.core.settings.declarations import MAX_AXES, NO_BOUND
+from mf_controller.core.settings.parameters import AUTO, as_list
+from mf_controller.core.settings.start_and_stop import StartAndStop, start_and_stop
 from mf_controller.core.weights import actor_from_pid, critic_for, greedy_actor, is_positive_definite
 from mf_controller.messages.fields import ANGLES
 from mf_controller.messages.names import axis_names
@@ -35,7 +37,7 @@ _PER_OUTPUT = (
     "reference.step_weight", "reference.model_time", "commissioning.output_min", "commissioning.output_max",
     "learning.room", "measurement.topic", "measurement.type", "measurement.names", "measurement.timeout",
     "measurement.period", "measurement.rollover", "reference.topic", "reference.type", "reference.timeout",
-    "reference.rollover", "reference.tolerance",
+    "reference.rollover", "reference.tolerance", "measurement.min", "measurement.max", "guard.max_error",
 )  # fmt: skip
 
 
@@ -50,6 +52,7 @@ class Limits:
     safe: float
     scale: float = 0.0  # stands for the range, where the bounds are only reached with other efforts' help
     middle: float | None = None  # stands for the neutral command, of an effort
+    holds: bool = False  # the safe command is a measured position, and `safe` only the first of those
 
     @property
     def span(self) -> float:
@@ -69,8 +72,10 @@ class Limits:
 class Settings:
     """Everything that follows from a complete set of values. Raises ParameterError where they do not agree."""
 
-    def __init__(self, values: Mapping[str, Any], shape: tuple[int, int] | None = None) -> None:
-        """`shape` is the numbers of commands and outputs, where a running controller has already fixed them."""
+    def __init__(
+        self, values: Mapping[str, Any], shape: tuple[int, int] | None = None, initial: list[float] | None = None
+    ) -> None:
+        """A running controller has fixed the `shape`, of commands and outputs, and the `initial` commands."""
         self._values = dict(values)
         self.rate_hz: float = values["rate_hz"]
         self.order: int = values["actor.order"]
@@ -87,7 +92,9 @@ class Settings:
                 f"{self.inputs} command(s) cannot steer {self.outputs} outputs apart: critic.kind predictive needs "
                 "at least one command per output; critic.kind projection has no such limit"
             )
-        self.limits = self._limits()
+        self.starts_and_stops = self._starts_and_stops()
+        self.limits = self._limits(initial)
+        self.holds = any(limits.holds for limits in self.limits)
         self.q = self._matrix("cost.q", self.window, PAPER_Q)
         self.r = self._matrix("cost.r", self.inputs, PAPER_R)
         if np.linalg.eigvalsh(self.q)[0] < -1e-12 * np.abs(self.q).max():
@@ -99,6 +106,7 @@ class Settings:
             if self.get("measurement.period") is None
             else self.each("measurement.period")
         )
+        self.bounds = self._bounds()
         self.names = self._names()
         if np.size(self.get("actor.shaping", [0] * SHAPING * self.loops)) != SHAPING * self.loops:
             raise ParameterError(f"actor.shaping needs {SHAPING} numbers for each of {self.loops} axes")
@@ -122,15 +130,11 @@ class Settings:
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
 
-    @property
-    def doubtful_safe_command(self) -> str:
-        """A warning, or empty. A limit is right for a throttle, and full reverse for a thruster."""
-        guessed = [each for each in self.limits if each.safe] if self.get("command.safe") is None else []
-        return "".join(
-            f"0 lies outside the limits {each.low:g} to {each.high:g}, so the safe command is {each.safe:g}; "
-            "set command.safe, and command.initial, to the command that stops the actuator"
-            for each in guessed[:1]
-        )
+    def require_a_safe_command(self) -> None:
+        """Before a robot is driven. A study of its logs needs none."""
+        for each in self.starts_and_stops:
+            if each.refusal:
+                raise ParameterError(each.refusal)
 
     def as_dict(self) -> dict[str, Any]:
         return {name: list(value) if isinstance(value, list) else value for name, value in self._values.items()}
@@ -150,8 +154,7 @@ class Settings:
 
     def each(self, name: str, automatic: Any = None) -> list[Any]:
         """A per-axis parameter as a list."""
-        value = self.get(name, automatic)
-        values = value if isinstance(value, list) else [value]
+        values = as_list(self.get(name, automatic))
         return values * ((self.inputs if name in self._per_input else self.outputs) // len(values))
 
     def steps(self, name: str) -> list[float | None]:
@@ -198,17 +201,45 @@ class Settings:
                 shapes, sized = fitting, True
         return *shapes[0], sized
 
-    def _limits(self) -> list[Limits]:
-        limits = []
-        names = ("command.min", "command.max", "command.rate_limit", "command.initial", "command.safe")
-        for low, high, rate, initial, safe in zip(*map(self.each, names), strict=True):
+    def _starts_and_stops(self) -> list[StartAndStop]:
+        fields = self.each("command.fields", "data"), self.each("measurement.fields", "data")
+        names = ("command.topic", "command.min", "command.max", "command.initial", "command.safe")
+        found = []
+        for command, (topic, low, high, initial, safe) in enumerate(zip(*map(self.each, names), strict=True)):
             if not 0 < high - low < math.inf:
                 raise ParameterError(f"command.min ({low:g}) must be below command.max ({high:g})")
-            if safe is not None and not low <= safe <= high:
-                raise ParameterError(f"command.safe ({safe:g}) must lie within the limits, {low:g} to {high:g}")
-            initial, safe = (min(max(value or 0.0, low), high) for value in (initial, safe))
-            limits.append(Limits(low, high, rate / self.rate_hz or math.inf, initial, safe))
+            found.append(start_and_stop(command, topic, (low, high), initial, safe, *fields))
+        return found
+
+    def _limits(self, initial_commands: list[float] | None) -> list[Limits]:
+        """Until a position has been measured, zero stands in for it."""
+        limits = []
+        ranges = zip(*map(self.each, ("command.min", "command.max", "command.rate_limit")), strict=True)
+        for command, (low, high, rate) in enumerate(ranges):
+            given = self.starts_and_stops[command]
+            initial = initial_commands[command] if initial_commands else given.initial or 0.0
+            safe = initial if given.safe is None else given.safe
+            initial, safe = (min(max(value, low), high) for value in (initial, safe))
+            limits.append(Limits(low, high, rate / self.rate_hz or math.inf, initial, safe, holds=given.safe is None))
         return limits
+
+    def _bounds(self) -> list[Bounds]:
+        def given(name: str, absent: float) -> list[float]:
+            return [absent if each == NO_BOUND else float(each) for each in self.each(name, NO_BOUND)]
+
+        columns = (
+            given("measurement.min", -math.inf),
+            given("measurement.max", math.inf),
+            given("guard.max_error", math.inf),
+            self.periods,
+        )
+        bounds = [Bounds(*row) for row in zip(*columns, strict=True)]
+        for each in bounds:
+            if each.lowest >= each.highest:
+                raise ParameterError(
+                    f"measurement.min ({each.lowest:g}) must be below measurement.max ({each.highest:g})"
+                )
+        return bounds
 
     def _matrix(self, name: str, size: int, automatic: float) -> Array:
         entries = np.atleast_1d(np.array(self.get(name, automatic), dtype=float))

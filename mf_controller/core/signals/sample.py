@@ -20,6 +20,7 @@ class Sample(NamedTuple):
     upcoming: Sequence[Sequence[float]]  # per output: its next references, where they are known
     operating_point: float | None = None
     jumps: int = 0  # that the outputs have made so far, as when a sensor is zeroed anew
+    safe: Sequence[float] = ()  # per command; empty unless some are measured positions
     # In a period for which no step came, so that its command is never sent: the outputs that are interpolated.
     missed: Sequence[bool] = ()
 

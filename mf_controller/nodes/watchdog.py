@@ -1,0 +1,122 @@
+"""The node's side of the watchdog: it starts that process, and keeps it told of the safe command."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from typing import Any
+
+from rclpy.node import Node
+
+from mf_controller.nodes.child_process import python_running
+from mf_controller.nodes.heartbeat import HANG, Heartbeat
+from mf_controller.nodes.outlet import Outlet
+from mf_controller.nodes.running import steady_clock
+
+_START = "from mf_controller.nodes.watchdog_process import serve\nserve()"
+_BEAT_PERIOD = 0.05  # seconds, on the steady clock: a paused simulation is no hang
+_FRESHEST = 0.02  # seconds between two heartbeats for a safe command that keeps changing, as a position does
+_DISCOVERY = 4.0  # seconds in which DDS finds every subscriber that it ever will
+_RESTART_PERIOD = 2.0  # seconds
+_TIME_TO_END = 2.0  # seconds
+
+
+class Watchdog:
+    def __init__(self, node: Node, values: Mapping[str, Any], outlet: Outlet, complain: Callable[[str], None]) -> None:
+        self._node, self._outlet, self._complain = node, outlet, complain
+        self._setup = {
+            "name": f"_{node.get_name()}_watchdog",  # the underscore hides it from ros2 node list
+            "namespace": node.get_namespace(),
+            "ros_arguments": [word for pair in pairwise(sys.argv) if pair[0] in ("-e", "--enclave") for word in pair],
+            "parameters": {name: value for name, value in values.items() if name.startswith(("command.", "rate_hz"))},
+            "topics": outlet.topics,
+        }
+        self._safe: list[float] = []
+        self._last_beat = time.monotonic()
+        self._hang = 0.0
+        self._ready = False
+        self._start()
+        self._timer = node.create_timer(_BEAT_PERIOD, self._keep_alive, clock=steady_clock())
+
+    @property
+    def ready(self) -> bool:
+        """It has found the command's subscribers. The node must not command before that."""
+        if not self._ready and (found := self._subscribers_found()) is not None:
+            self._ready = found >= self._outlet.subscriber_count or time.monotonic() > self._first_report + _DISCOVERY
+        return self._ready
+
+    def arm(self, safe: list[float]) -> None:
+        """Before each command is sent."""
+        was_armed, changed = bool(self._safe), safe != self._safe
+        self._safe = safe
+        if not was_armed or (changed and time.monotonic() > self._last_beat + _FRESHEST):
+            self._beat(counts_a_hang=was_armed)
+
+    def disarm(self) -> None:
+        """After the node's own last command."""
+        self._safe, self._hang = [], 0.0
+        self._beat(counts_a_hang=False)
+
+    def take_hang(self) -> float:
+        """The seconds for which the node has hung since the last call, if that made the watchdog step in; or else 0."""
+        if self._safe and time.monotonic() > self._last_beat + HANG:
+            self._beat(counts_a_hang=True)
+        hang, self._hang = self._hang, 0.0
+        return hang
+
+    def close(self) -> None:
+        self._node.destroy_timer(self._timer)
+        self.disarm()
+        self._end_process()
+
+    def _start(self) -> None:
+        # A session of its own keeps it clear of the signals that a terminal or a launch sends to the node's group.
+        self._process = subprocess.Popen(
+            [*python_running(_START), json.dumps(self._setup)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            start_new_session=True,
+        )
+        assert self._process.stdin is not None and self._process.stdout is not None
+        self._heartbeats, self._reports = self._process.stdin, self._process.stdout
+        os.set_blocking(self._heartbeats.fileno(), False)
+        os.set_blocking(self._reports.fileno(), False)
+        self._started = self._first_report = time.monotonic()
+        self._found: int | None = None
+
+    def _subscribers_found(self) -> int | None:
+        """None while the process is still starting."""
+        if counts := self._reports.read():
+            self._first_report = time.monotonic() if self._found is None else self._first_report
+            self._found = counts[-1]
+        return self._found
+
+    def _keep_alive(self) -> None:
+        if self._process.poll() is not None and time.monotonic() > self._started + _RESTART_PERIOD:
+            self._complain(f"the watchdog's process ended with code {self._process.returncode}; starting another")
+            self._end_process()
+            self._start()
+        self._beat(counts_a_hang=bool(self._safe))
+
+    def _beat(self, counts_a_hang: bool) -> None:
+        now = time.monotonic()
+        if counts_a_hang and now > self._last_beat + HANG:
+            self._hang = now - self._last_beat
+        self._last_beat = now
+        with contextlib.suppress(BrokenPipeError):  # the timer starts another process
+            self._heartbeats.write(Heartbeat(self._node.get_clock().now().nanoseconds, self._safe).pack())
+
+    def _end_process(self) -> None:
+        has_started = self._subscribers_found() is not None or self._ready
+        self._heartbeats.close()
+        try:
+            self._process.wait(_TIME_TO_END if has_started else 0)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        self._reports.close()
