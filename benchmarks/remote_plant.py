@@ -27,7 +27,7 @@ class RemotePlant:
             node.create_publisher(Float64MultiArray, name, 10) for name in ("reference", "measured_output")
         )
         self._commands = node.create_subscription(Float64MultiArray, "command", lambda message: None, 100)
-        self._advance, self._command, self._period = advance, np.zeros(commands), 1 / rate_hz
+        self._advance, self.command, self._period = advance, np.zeros(commands), 1 / rate_hz
         self._message, self._sent = Float64MultiArray(), time.time_ns()
 
     def run(self, seconds: float) -> Spell:
@@ -36,7 +36,7 @@ class RemotePlant:
         while (now := time.monotonic()) < start + seconds:
             time.sleep(self._period - now % self._period)
             latencies += self._take_commands()
-            measured, reference = self._advance(self._command)
+            measured, reference = self._advance(self.command)
             self._message.data = array("d", reference)
             self._references.publish(self._message)
             self._message.data, self._sent = array("d", measured), time.time_ns()
@@ -51,6 +51,6 @@ class RemotePlant:
         latencies = []
         with self._commands.handle:
             while taken := self._commands.handle.take_message(Float64MultiArray, False):
-                self._command = np.array(taken[0].data)
+                self.command = np.array(taken[0].data)
                 latencies.append(1e-9 * (taken[1]["source_timestamp"] - self._sent))
         return latencies

@@ -1,4 +1,5 @@
 # A differential drive: Twist and Odometry to two motor voltages. It finds out which motor does what.
+# When cmd_vel stops arriving, it comes to rest.
 /**:
   ros__parameters:
     rate_hz: 50.0

@@ -13,9 +13,10 @@ from support.loops import ROOT
 
 # `rosdep resolve` has found each of these for Humble on Jammy, and for Jazzy and Kilted on Noble. Run it for a new one.
 RESOLVED = """
-    cython3 diagnostic_msgs g++-static geometry_msgs launch launch_ros launch_testing lifecycle_msgs nav_msgs python3-dev
-    python3-hypothesis python3-matplotlib python3-numpy python3-pytest python3-rich python3-scipy python3-tqdm
-    python3-yaml rcl_interfaces rclpy ros2launch rosbag2 rosgraph_msgs sensor_msgs std_msgs std_srvs trajectory_msgs
+    cython3 diagnostic_msgs g++-static geometry_msgs launch launch_ros launch_testing lifecycle_msgs nav_msgs
+    python3-dev python3-hypothesis python3-matplotlib python3-numpy python3-pytest python3-rich python3-scipy
+    python3-tqdm python3-yaml rcl_interfaces rclpy ros2launch rosbag2 rosgraph_msgs sensor_msgs std_msgs std_srvs
+    trajectory_msgs
 """
 JAMMYS_SETUPTOOLS = ROOT / "build" / "setuptools-59"  # .ci/run puts it there
 

@@ -5,10 +5,12 @@ import re
 from collections.abc import Sequence
 
 from mf_controller.core.errors import ParameterError
+from mf_controller.core.settings.quantities import is_a_point
 
 _FLAGS = {"true": 1.0, "false": 0.0}
 _COORDINATE = re.compile(r"(.*\b(?:position|translation|point)\.)[xyz]")
 _TURN_BESIDE = {"position.": "orientation.yaw", "translation.": "rotation.yaw"}
+_MOVE, _TURN = "a move to the origin", "a turn to the heading 0"
 _MANUAL_CONTROL = "mavros_msgs/msg/ManualControl"
 
 
@@ -35,11 +37,13 @@ def fields_where_zero_moves(type_name: str, driven: Sequence[str]) -> dict[str, 
     The message need not have all of them.
     """
     found = {"z": "a full dive on a submarine, and no throttle on an aircraft"} if type_name == _MANUAL_CONTROL else {}
+    if is_a_point(type_name):
+        found |= dict.fromkeys("xyz", _MOVE) | {"theta": _TURN}
     for field in driven:
         if match := _COORDINATE.fullmatch(field):
             holder = match[1]
-            found |= {holder + coordinate: "a move to the origin" for coordinate in "xyz"}
+            found |= {holder + coordinate: _MOVE for coordinate in "xyz"}
             for place, turn in _TURN_BESIDE.items():
                 if holder.endswith(place):
-                    found[holder.removesuffix(place) + turn] = "a turn to the heading 0"
+                    found[holder.removesuffix(place) + turn] = _TURN
     return found

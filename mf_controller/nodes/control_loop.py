@@ -19,7 +19,7 @@ from mf_controller.nodes.journal import Journal
 from mf_controller.nodes.lessons import ProcessWorker
 from mf_controller.nodes.outlet import Outlet
 from mf_controller.nodes.plotting import Plotting
-from mf_controller.nodes.running import pacing_clock
+from mf_controller.nodes.running import steady_clock
 from mf_controller.nodes.speed_reference import SpeedReference
 from mf_controller.nodes.timing import Beat, Timing
 from mf_controller.nodes.trajectories import TrajectoryInput
@@ -48,6 +48,7 @@ class ControlLoop:
         self.awaited: list[str] = []  # inner controllers, until whose tuning this one does not learn
         self._imposed: dict[str, Any] = {}  # parameters that stand in for the user's, for the time being
         self._cannot_brake = False  # a speed is to go to zero, but its loop is open
+        self._unheard = False  # commands have gone out on a topic without a subscriber
         self._paused = False
         self._answered: tuple[str, list[float]] | None = None  # in lock-step: the last number and its command
         self._triggered = values["trigger"] == "measurement"
@@ -116,6 +117,9 @@ class ControlLoop:
         for each in self.inputs:
             each.meet_publishers()
         self.speeds.meet_publishers()
+        if self._watchdog is not None:
+            self._watchdog.revive()
+        self._unheard = self._unheard or (self.commanding and not self.outlet.is_heard)
         awaited = self._cascade.untuned(self.outlet.subscribers())
         if bool(awaited) != bool(self.awaited) and self.values["learning.enabled"]:
             said = f"waiting until {', '.join(awaited)} is tuned" if awaited else "the inner loop is tuned"
@@ -153,11 +157,14 @@ class ControlLoop:
         self._period = 1 / self.values["rate_hz"]
         if self._triggered:
             self._period = max(self._period, min(self._shortest_timeout / 4 or 0.1, 0.1))
-        pace = (bool(self._node.get_parameter("use_sim_time").value), self._period)
+        simulated = bool(self._node.get_parameter("use_sim_time").value)
+        if self._triggered and not self._node.get_clock().now().nanoseconds:
+            simulated = False  # measurements may come without any /clock, and the timeouts must work then too
+        pace = (simulated, self._period)
         if pace != self._pace:
             if self._timer is not None:
                 self._node.destroy_timer(self._timer)
-            self._pace, self._clock = pace, pacing_clock(self._node)
+            self._pace, self._clock = pace, self._node.get_clock() if simulated else steady_clock()
             self._last_tick, self._beat = self._clock.now().nanoseconds, Beat()
             self._timer = self._node.create_timer(self._period, self._tick, clock=self._clock)
 
@@ -273,6 +280,7 @@ class ControlLoop:
                 each.fix_size(each.size or len(measured))
             self.speeds.fix_size(len(measured))
         self._recover_from_a_hang()
+        self._start_gently_for_a_late_subscriber()
         reference, upcoming = self._reference_in_force(reference, measured, periods)
         self._note_fault(self._late_input())
         if self.fault is not None and self.measurement.first.number is not None:
@@ -285,6 +293,8 @@ class ControlLoop:
             self.journal.call("resume", self.applied.value if self.applied and recent else None)
             self._paused = False
         feedforward = (self.feedforward and self.feedforward.value) or [0.0] * self._wiring.inputs
+        if self.feedforward and self.speeds.stopped_axes:
+            feedforward = self.speeds.feedforward_at_rest(self.feedforward, feedforward, len(measured))
         fresh = self.measurement.take_fresh()
         applied = None
         if self.applied is not None and self.applied.take_fresh():
@@ -320,6 +330,13 @@ class ControlLoop:
             if hang > _BRIEF_HANG or self.controller.phase == "commissioning":
                 self._pause()
 
+    def _start_gently_for_a_late_subscriber(self) -> None:
+        """While nobody took the commands, the integral has wound up and the probe has grown."""
+        if self._unheard and self.outlet.is_heard:
+            self._unheard = False
+            if self.measurement.first.number is None:
+                self._pause()
+
     def _reference_in_force(
         self, received: list[float], measured: list[float], periods: int
     ) -> tuple[list[float], Array | None]:
@@ -330,17 +347,11 @@ class ControlLoop:
         in_lock_step = self.measurement.first.number is not None
         if self.speeds.look(reference, enabled=self.values["reference.timeout"] == AUTO and not in_lock_step):
             self._note_stopped_speeds()
-        if stopped := self.speeds.stopped_axes:
-            reference = [0.0 if axis in stopped else value for axis, value in enumerate(reference)]
-            if upcoming is not None:
-                upcoming[:, stopped] = 0.0
-        return reference, upcoming
+        return self.speeds.at_rest(reference, upcoming) if self.speeds.stopped_axes else (reference, upcoming)
 
     def _note_stopped_speeds(self) -> None:
         stopped = self.speeds.stopped_axes
         self._impose()
-        if isinstance(self.reference.first, TrajectoryInput):
-            self.reference.first.stopped_axes = stopped
         # An axis that has no gains yet ignores its reference, so only the safe command can stop it.
         status = self.controller.status
         self._cannot_brake = any(not (status[axis].kp or status[axis].ki or status[axis].kd) for axis in stopped)

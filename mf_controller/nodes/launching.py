@@ -15,10 +15,9 @@ from launch.actions import DeclareLaunchArgument, EmitEvent, ExecuteProcess, Opa
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
-from mf_controller.core.settings.declarations import NO_FILE
+from mf_controller.core.settings.declarations import NO_FILE, names_a_state_file
 from mf_controller.messages import journal
 from mf_controller.nodes.recording import Recorded, parameters_meant_for, recorded
-from mf_controller.nodes.state_file import names_a_file
 from mf_controller.simulation.gazebo import require_gazebo, ros_gz_bridge, server_command
 
 _PACKAGE = "mf_controller"
@@ -85,7 +84,7 @@ def describe(
             own["measurement.timeout"] = _TIME_TO_EXIT
         if simulator_file or companions:  # a real robot must never resume from what a simulated one has learned
             given = parameters_meant_for(_full_name(arguments), parameter_file).get("state.file", "")
-            own |= {} if names_a_file(given) else {"state.file": NO_FILE}
+            own |= {} if names_a_state_file(given) else {"state.file": NO_FILE}
         started.append(group.node("controller_node", name, parameter_file, own))
         if simulator_file is not None:
             overrides = {name: arguments[name] for name in ("noise", "steps") if arguments[name]}

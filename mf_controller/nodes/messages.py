@@ -142,7 +142,9 @@ class Codec:
             self._leaf(field, path, "")
         except ParameterError:
             return False
-        return not self._sets(path)
+        _, in_an_array = self._leaf(field, path[:-1], "")
+        is_absent = in_an_array and not path[-1].isdecimal()  # an entry that goes by name is there only once it is set
+        return not is_absent and not self._sets(path)
 
     def _sets(self, path: list[str]) -> bool:
         taken = [*self._paths, *(own for own, _ in self._constants)]

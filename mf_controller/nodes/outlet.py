@@ -34,6 +34,11 @@ class Outlet:
     def subscriber_count(self) -> int:
         return sum(publisher.get_subscription_count() for _, publisher in self._publishers)
 
+    @property
+    def is_heard(self) -> bool:
+        """On every topic."""
+        return all(publisher.get_subscription_count() for _, publisher in self._publishers)
+
     def subscribers(self) -> list[tuple[str, Any]]:
         return [
             (publisher.topic_name, peer)

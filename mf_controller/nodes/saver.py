@@ -12,14 +12,14 @@ from typing import IO, Any
 
 from mf_controller.core.controller import Controller
 from mf_controller.core.errors import StateError
-from mf_controller.core.settings.declarations import NO_FILE
+from mf_controller.core.settings.declarations import NO_FILE, names_a_state_file
 from mf_controller.nodes import state_file
 from mf_controller.nodes.state_owner import Owner
 
 
 class Saver:
     def __init__(self, setting: str, default_path: Path, owner: Owner) -> None:
-        self._named, self._automatic, self._owner = state_file.names_a_file(setting), setting != NO_FILE, owner
+        self._named, self._automatic, self._owner = names_a_state_file(setting), setting != NO_FILE, owner
         self.path = Path(setting).expanduser() if self._named else default_path
         self.not_resumed = ""  # why a default file that exists was passed over
         self.problem = ""  # with the last save

@@ -3,10 +3,14 @@
 from collections import deque
 from statistics import median_low
 
+import numpy as np
+
+from mf_controller.core.arrays import Array
 from mf_controller.core.settings.quantities import Quantity, quantity_of, topic_names_a_speed
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.nodes.inlet import Inlet
 from mf_controller.nodes.inputs import Input
+from mf_controller.nodes.trajectories import TrajectoryInput
 
 _TIMEOUT = 0.5  # seconds, as in diff_drive_controller
 _MISSED_INTERVALS = 2.5  # of a slower stream, so that one lost message does not end it
@@ -57,6 +61,7 @@ class SpeedReference:
     """The speeds among the reference's axes."""
 
     def __init__(self, settings: Settings, measurement: Inlet, reference: Inlet) -> None:
+        self._trajectory = reference.first if isinstance(reference.first, TrajectoryInput) else None
         self._streams: list[_Stream] = []
         self._stopped: list[_Stream] = []
         self.stopped_axes: list[int] = []  # that are being held at zero
@@ -100,13 +105,28 @@ class SpeedReference:
             return False
         self._stopped = stopped
         self.stopped_axes = [axis for stream in stopped for axis in stream.speed_axes]
+        if self._trajectory is not None:
+            self._trajectory.stopped_axes = self.stopped_axes
         return True
+
+    def at_rest(self, reference: list[float], upcoming: Array | None) -> tuple[list[float], Array | None]:
+        """The present reference and the next ones, with zero for each speed that has stopped."""
+        moving = np.array([axis not in self.stopped_axes for axis in range(len(reference))])
+        return np.where(moving, reference, 0.0).tolist(), None if upcoming is None else np.where(moving, upcoming, 0.0)
+
+    def feedforward_at_rest(self, feedforward: Inlet, values: list[float], outputs: int) -> list[float]:
+        """A feed-forward that has stopped with the speed was meant for that speed, and would drive the robot on."""
+        if any(each.silence <= _TIMEOUT for each in feedforward.inputs):
+            return values
+        if len(values) == outputs:
+            return [0.0 if command in self.stopped_axes else value for command, value in enumerate(values)]
+        return [0.0] * len(values) if len(self.stopped_axes) == outputs else values
 
 
 def _is_a_speed(settings: Settings, axis: int, topics: list[str]) -> bool:
     """By the fields, and where they do not tell, by the names of the topics."""
     for signal in ("measurement", "reference"):
-        quantity = quantity_of(settings.each(f"{signal}.fields", "data")[axis])
+        quantity = quantity_of(settings.fields(signal)[axis])
         if quantity in (Quantity.SPEED, Quantity.POSITION):
             return quantity is Quantity.SPEED
     return any(map(topic_names_a_speed, topics))

@@ -11,8 +11,6 @@ from pathlib import Path
 from typing import IO, Any
 
 from mf_controller.core.errors import StateError
-from mf_controller.core.settings.declarations import NO_FILE
-from mf_controller.core.settings.parameters import AUTO
 from mf_controller.core.state import stored_setup
 
 _LARGEST_FILE = 16 << 20  # bytes
@@ -84,8 +82,3 @@ def claim(path: Path) -> IO[bytes] | None:
         lock.close()
         return None
     return lock
-
-
-def names_a_file(setting: str) -> bool:
-    """Of the parameter `state.file`."""
-    return setting not in ("", AUTO, NO_FILE)

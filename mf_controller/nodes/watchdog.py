@@ -18,7 +18,8 @@ from mf_controller.nodes.outlet import Outlet
 from mf_controller.nodes.running import steady_clock
 
 _START = "from mf_controller.nodes.watchdog_process import serve\nserve()"
-_BEAT_PERIOD = 0.05  # seconds, on the steady clock: a paused simulation is no hang
+_BEAT_PERIOD = 0.05  # seconds between two heartbeats from the control loop
+_IDLE_BEAT_PERIOD = 0.1  # seconds, on the steady clock, where that loop is slow or a simulation has paused
 _FRESHEST = 0.02  # seconds between two heartbeats for a safe command that keeps changing, as a position does
 _DISCOVERY = 4.0  # seconds in which DDS finds every subscriber that it ever will
 _RESTART_PERIOD = 2.0  # seconds
@@ -40,7 +41,7 @@ class Watchdog:
         self._hang = 0.0
         self._ready = False
         self._start()
-        self._timer = node.create_timer(_BEAT_PERIOD, self._keep_alive, clock=steady_clock())
+        self._timer = node.create_timer(_IDLE_BEAT_PERIOD, self._beat, clock=steady_clock())
 
     @property
     def ready(self) -> bool:
@@ -53,20 +54,30 @@ class Watchdog:
         """Before each command is sent."""
         was_armed, changed = bool(self._safe), safe != self._safe
         self._safe = safe
-        if not was_armed or (changed and time.monotonic() > self._last_beat + _FRESHEST):
-            self._beat(counts_a_hang=was_armed)
+        if not was_armed:
+            self._last_beat = time.monotonic()  # a hang before the first command has had no effect
+        if not was_armed or time.monotonic() > self._last_beat + (_FRESHEST if changed else _BEAT_PERIOD):
+            self._beat()
+            self._timer.reset()  # each wake-up of the executor costs about as much as a tick
 
     def disarm(self) -> None:
         """After the node's own last command."""
         self._safe, self._hang = [], 0.0
-        self._beat(counts_a_hang=False)
+        self._beat()
 
     def take_hang(self) -> float:
         """The seconds for which the node has hung since the last call, if that made the watchdog step in; or else 0."""
         if self._safe and time.monotonic() > self._last_beat + HANG:
-            self._beat(counts_a_hang=True)
+            self._beat()
         hang, self._hang = self._hang, 0.0
         return hang
+
+    def revive(self) -> None:
+        """Start another process if that one has ended. Called a few times a second."""
+        if self._process.poll() is not None and time.monotonic() > self._started + _RESTART_PERIOD:
+            self._complain(f"the watchdog's process ended with code {self._process.returncode}; starting another")
+            self._end_process()
+            self._start()
 
     def close(self) -> None:
         self._node.destroy_timer(self._timer)
@@ -96,19 +107,12 @@ class Watchdog:
             self._found = counts[-1]
         return self._found
 
-    def _keep_alive(self) -> None:
-        if self._process.poll() is not None and time.monotonic() > self._started + _RESTART_PERIOD:
-            self._complain(f"the watchdog's process ended with code {self._process.returncode}; starting another")
-            self._end_process()
-            self._start()
-        self._beat(counts_a_hang=bool(self._safe))
-
-    def _beat(self, counts_a_hang: bool) -> None:
+    def _beat(self) -> None:
         now = time.monotonic()
-        if counts_a_hang and now > self._last_beat + HANG:
+        if self._safe and now > self._last_beat + HANG:
             self._hang = now - self._last_beat
         self._last_beat = now
-        with contextlib.suppress(BrokenPipeError):  # the timer starts another process
+        with contextlib.suppress(BrokenPipeError):  # `revive` starts another process
             self._heartbeats.write(Heartbeat(self._node.get_clock().now().nanoseconds, self._safe).pack())
 
     def _end_process(self) -> None:

@@ -106,4 +106,4 @@ def test_a_doublet_with_too_few_samples_to_fit_is_unanswered():
     for step in range(12):
         desk.recording.add((0.1 * (step // 3), step % 3 == 0, 0.01, *[0.0] * 7))
     evidence = desk.evidence(desk.recording.since(0, 1), (), None, False)
-    assert not sound(Ask(evidence, 0.01, 2, 1.0, 1.0, 0.0, False, False, False)).answered
+    assert not sound(Ask(evidence, 0.01, 2, 1.0, 1.0, 1.0, 0.0, False, False, False)).answered

@@ -17,6 +17,7 @@ JOINT = {
     "measurement.fields": "position[elbow]",
     "command.fields": "positions[elbow]",
 }
+POINT = "geometry_msgs/msg/Point"
 GAINS = {"actor.kp": 0.3, "actor.ki": 3.0}
 LAWS = {
     "from no gains": {},
@@ -55,6 +56,7 @@ class Servo:
         ({**JOINT, "command.safe": 0.5}, 2, 0.5),
         ({**JOINT, "command.initial": 1.5}, 1.5, 2),
         ({**JOINT, "measurement.fields": "auto"}, 2, 2),
+        ({**JOINT, "measurement.fields": "pose.position.z", "command.fields": "z", "command.type": POINT}, 2, 2),
         ({**JOINT, "measurement.fields": "orientation.yaw", "command.safe": 0.1}, 0.1, 0.1),
         ({"command.min": -3, "command.max": 3, "command.safe": "hold"}, 2, 2),
         ({"command.min": -1, "command.max": 1, "command.safe": "hold"}, 1, 1),
@@ -85,7 +87,7 @@ def test_it_does_not_guess_a_command_that_could_move_the_robot(given, cause):
 def test_limits_cannot_leave_zero_out_while_it_is_the_safe_command():
     controller = Controller({"command.min": -1, "command.max": 1})
     controller.step(0.0, 0.0)
-    with pytest.raises(ParameterError, match="set command.safe"):
+    with pytest.raises(ParameterError, match=r"set command\.safe"):
         controller.set_parameters({"command.min": 0.2})
     controller.set_parameters({"command.min": 0.2, "command.safe": 0.4})
     assert controller.safe_command == [0.4]
@@ -146,6 +148,9 @@ def test_two_joints_find_their_gains_near_where_they_stand():
     assert np.abs(arm.run([2.0, -1.0], 1200)[1] - [2.0, -1.0]).max() < 0.05
     assert arm.run([1.5, -0.5], 500)[1][-1] == pytest.approx([1.5, -0.5], abs=0.01)
     assert arm.controller.pause() == pytest.approx([1.5, -0.5], abs=0.01)
+    restarted = Servo(Controller({**JOINT, **fields}), -2.0, 0.5)
+    restarted.controller.restore_state(arm.controller.export_state())
+    assert np.abs(restarted.run([-2.0, 0.5], 300)[1] - [-2.0, 0.5]).max() < 0.02
 
 
 @pytest.mark.parametrize(
@@ -153,7 +158,7 @@ def test_two_joints_find_their_gains_near_where_they_stand():
     [
         (
             Quantity.POSITION,
-            "position[speed] positions.a pose.pose.orientation.yaw interface_values[a].values[position]",
+            "position[speed] positions.a pose.orientation.yaw interface_values[a].values[position]",
         ),
         (Quantity.SPEED, "linear.x twist.twist.angular.z velocities[a] angular_velocity.z drive.speed body_rate.x"),
         (Quantity.OTHER, "effort[speed_motor] force.z accel.linear.x linear_acceleration.x altitude"),

@@ -75,6 +75,8 @@ def test_constants_fill_the_fields_that_no_axis_drives():
     assert (list(joy.write([0.5]).axes), list(joy.write([0.5]).buttons)) == ([0.5, 0, 500], [0, 1])
     (pose,) = command("geometry_msgs/Pose", ["position.x", "position.y"], ["position.z=2", "orientation.yaw=1"])
     assert (pose.write([0, 0]).position.z, pose.write([0, 0]).orientation.z) == (2, pytest.approx(math.sin(0.5)))
+    (gantry,) = command("sensor_msgs/JointState", ["position.x", "position.y"])
+    assert gantry.write([1.0, 2.0]).name == ["x", "y"]
     (region,) = command("sensor_msgs/RegionOfInterest", ["width"], "do_rectify=true")
     assert region.write([3]).do_rectify is True
     speed, force = command(
@@ -95,6 +97,7 @@ def test_constants_fill_the_fields_that_no_axis_drives():
         ("std_msgs/Float64MultiArray", "auto", ["data[3]=1"], "an axis drives"),
         ("sensor_msgs/RegionOfInterest", ["width"], ["height=-1"], "uint32, which cannot hold -1"),
         ("geometry_msgs/Pose", ["position.x", "position.y"], "auto", "no axis drives position.z.*move to the origin"),
+        ("geometry_msgs/Point", ["x"], "y=1", "no axis drives z"),
         ("trajectory_msgs/JointTrajectory", ["positions[a]"], ["velocities[b]=1"], "must have the form positions"),
     ],
 )

@@ -59,7 +59,7 @@ def test_a_base_comes_to_rest_when_cmd_vel_stops_but_holds_a_speed_that_is_sent_
     robot.until(lambda: abs(base.twist.linear.x) < 0.01 and "cmd_vel has stopped" in robot.message)
 
     robot.node.destroy_publisher(planner)
-    robot.until(lambda: "nothing" in robot.message or not robot.node.count_publishers("cmd_vel"))
+    robot.until(lambda: not robot.node.count_publishers("cmd_vel"))
     robot.reports(8)
     operator = robot.node.create_publisher(Twist, "cmd_vel", 10)
     robot.meet()
@@ -169,3 +169,34 @@ def test_beyond_the_fence_it_reports_an_error_until_the_user_calls(robot):
         assert robot.call(service).success
         robot.until(lambda: commands[-1].data[0] < -0.5 and robot.statuses[-1].level != DiagnosticStatus.ERROR)
     assert sum(json.loads(each.data)["kind"] == "fault" for each in events) == 2
+
+
+def test_a_feed_forward_that_stops_with_the_speed_does_not_drive_the_robot_on(robot):
+    robot.stream("wheel/speed", lambda: array(0.0))
+    streams = [robot.stream(topic, lambda: array(0.4), period=0.05) for topic in ("reference", "feedforward")]
+    commands = robot.listen("command")
+    given = {"actor.ki": 0, "feedforward.enabled": True, "measurement.topic": "wheel/speed"}
+    robot.start("controller_node", {**FROZEN_PI, **given})
+    assert first(robot.more(commands, 50))[-1] == pytest.approx(0.6)
+    for stream in streams:
+        stream.cancel()
+    robot.until(lambda: abs(commands[-1].data[0]) < 1e-6)
+
+
+def test_a_driver_that_subscribes_late_gets_no_wound_up_command(robot):
+    robot.stream("measured_output", lambda: array(0.0))
+    robot.stream("reference", lambda: array(1.0))
+    robot.start("controller_node", FROZEN_PI)
+    robot.until(lambda: robot.values.get("Axis 0 saturated") == "1")
+    commands = robot.listen("command")
+    assert first(robot.more(commands, 3))[1] < 0.2  # the first may have been under way
+
+
+def test_the_sensors_timeout_works_on_simulated_time_that_never_comes(robot):
+    sensor, commands = robot.stream("measured_output", lambda: array(0.0)), robot.listen("command")
+    robot.stream("reference", lambda: array(0.2))
+    given = {"trigger": "measurement", "use_sim_time": True, "measurement.timeout": "auto"}
+    robot.start("controller_node", {**FROZEN_PI, **given})
+    robot.until(lambda: commands and commands[-1].data[0] > 0.1)
+    sensor.cancel()
+    robot.until(lambda: commands[-1].data[0] == FROZEN_PI["command.safe"])

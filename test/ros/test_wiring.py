@@ -85,7 +85,7 @@ def test_in_a_cascade_the_outer_loop_waits_and_both_end_tuned(robot, tmp_path):
     waited, file = [0], guide("cascade", tmp_path)
     nodes = {
         name: robot.start(
-            "controller_node", {"trigger": "measurement", "measurement.timeout": 0}, file, {"__node": name}
+            "controller_node", {"trigger": "measurement", "measurement.timeout": 0}, file, remaps={"__node": name}
         )
         for name in ("position", "speed")
     }

@@ -52,6 +52,7 @@ class Ask:
     pulse: int
     boldness: float  # times the usual excursion
     room: float  # that is left
+    whole_room: float  # the user's, or less near the fence
     way: float  # the furthest that the reference has been from the output's start
     drifting: bool  # or for another reason it is to be held
     answered: bool  # the last doublet
@@ -95,7 +96,7 @@ def sound(ask: Ask) -> Sounding:
     long_enough = ask.pulse * plausible.crossover >= _LONG_ENOUGH
     pulse = ask.pulse if long_enough and ask.pulse >= _SHORTEST_PULSE else 2 * ask.pulse
     wanted = ask.boldness * max(
-        _CLEAR * noise, _LEAST_OF_THE_ROOM * aims.allowance.room if aims.has_room else _OF_THE_WAY * ask.way
+        _CLEAR * noise, _LEAST_OF_THE_ROOM * ask.whole_room if aims.has_room else _OF_THE_WAY * ask.way
     )
     wanted = min(wanted, _MOST_OF_THE_ROOM * ask.room)
     hold = _holding(plausible, 1.0, aims, random) if ask.drifting else Law()

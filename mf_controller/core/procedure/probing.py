@@ -223,6 +223,9 @@ class Probe:
 
     def _brake(self, ledger: Ledger, start: float, pushed: float, steps: int) -> Steps[None]:
         """Against the pulse that set the output off, while that keeps going. A mass would not stop by itself."""
+        if self._answered and self._twins and self._twins[0].lead >= 0:
+            # Among quick pulses, the last one says little. The twin knows which way moves the output as it has gone.
+            pushed = math.copysign(pushed, (self._desk.measured - start) * self._twins[0].mobility)
         farthest = 0.0
         for _ in range(2 * min(steps, self._pulse)):
             distance = abs(self._desk.measured - start)
@@ -310,6 +313,7 @@ class Probe:
             self._pulse,
             self._boldness if self._first or self._desk.aims.has_room else self._share_left,
             self._room_left(),
+            self._desk.room_around(self._desk.measured),
             self._way,
             self._to_be_held,
             self._answered,

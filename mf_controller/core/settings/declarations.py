@@ -12,6 +12,11 @@ NO_FILE = "none"  # as state.file
 MULTI_ARRAY = "std_msgs/msg/Float64MultiArray"
 
 
+def names_a_state_file(setting: str) -> bool:
+    """Of the parameter `state.file`."""
+    return setting not in ("", AUTO, NO_FILE)
+
+
 def message_parameters(signal: str, topic: str, subject: str) -> tuple[Parameter, ...]:
     """The parameters that say where a signal lies in ROS."""
     return (

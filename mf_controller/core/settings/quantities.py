@@ -19,6 +19,11 @@ def _parts(field: str) -> list[str]:
     return [part for part in re.split(r"[.\[\]]", field) if part not in _CONTAINERS and not part.isdecimal()]
 
 
+def is_a_point(type_name: str) -> bool:
+    """The bare fields of these types, such as x, are positions."""
+    return type_name.rpartition("/")[2] in ("Point", "Point32", "Pose2D")
+
+
 def quantity_of(field: str) -> Quantity:
     """`position[elbow]` is a position, `twist.linear.x` a speed, `force.z` neither, and `data[0]` unknown."""
     parts = _parts(field)

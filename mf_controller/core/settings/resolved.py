@@ -13,6 +13,7 @@ from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.bounds import Bounds
 from mf_controller.core.settings.declarations import MAX_AXES, NO_BOUND
 from mf_controller.core.settings.parameters import AUTO, as_list
+from mf_controller.core.settings.quantities import is_a_point
 from mf_controller.core.settings.start_and_stop import StartAndStop, start_and_stop
 from mf_controller.core.weights import actor_from_pid, critic_for, greedy_actor, is_positive_definite
 from mf_controller.messages.fields import ANGLES
@@ -157,6 +158,11 @@ class Settings:
         values = as_list(self.get(name, automatic))
         return values * ((self.inputs if name in self._per_input else self.outputs) // len(values))
 
+    def fields(self, signal: str) -> list[str]:
+        """Each axis's field, by a path that tells its quantity where the message's type does."""
+        pairs = zip(self.each(f"{signal}.type"), self.each(f"{signal}.fields", "data"), strict=True)
+        return [f"position.{field}" if is_a_point(kind) else field for kind, field in pairs]
+
     def steps(self, name: str) -> list[float | None]:
         """A per-axis time in steps; None where it is automatic."""
         return [None if seconds is None else seconds * self.rate_hz for seconds in self.each(name)]
@@ -202,7 +208,7 @@ class Settings:
         return *shapes[0], sized
 
     def _starts_and_stops(self) -> list[StartAndStop]:
-        fields = self.each("command.fields", "data"), self.each("measurement.fields", "data")
+        fields = self.fields("command"), self.fields("measurement")
         names = ("command.topic", "command.min", "command.max", "command.initial", "command.safe")
         found = []
         for command, (topic, low, high, initial, safe) in enumerate(zip(*map(self.each, names), strict=True)):
