@@ -25,6 +25,7 @@ from mf_controller.nodes.timing import Beat, Timing
 from mf_controller.nodes.trajectories import TrajectoryInput
 from mf_controller.nodes.trajectory_codec import TrajectoryCodec
 from mf_controller.nodes.watchdog import Watchdog
+from mf_controller.nodes.watchdog_start import dismiss_early_process
 from mf_controller.nodes.wiring import Wiring
 
 _APPLIED_LIFETIME = 1.0  # seconds for which a report of the applied command counts
@@ -61,6 +62,8 @@ class ControlLoop:
         self._watchdog = None
         if values["watchdog.enabled"]:
             self._watchdog = Watchdog(node, values, self.outlet, partial(self.journal.notice, "watchdog"))
+        else:
+            dismiss_early_process()
 
         def inlet(
             name: str,

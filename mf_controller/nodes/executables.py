@@ -6,6 +6,8 @@ import signal
 import sys
 from functools import partial
 
+from mf_controller.nodes import watchdog_start
+
 
 def _start(name: str) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):  # nothing has started yet, so there is nothing to clean up
@@ -15,6 +17,8 @@ def _start(name: str) -> int:
     except ImportError as error:
         print(f"{name}: needs ROS 2, so source its setup.bash first ({str(error).splitlines()[0]})", file=sys.stderr)
         return 2
+    if name == "controller_node":
+        watchdog_start.start_early()
     code: int = importlib.import_module(f"mf_controller.nodes.{name}").main()
     return code
 

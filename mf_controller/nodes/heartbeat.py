@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from mf_controller.core.settings.declarations import MAX_AXES
 
-HANG = 0.35  # seconds without a heartbeat: the safe command must be on its way within half a second
+# Seconds without a heartbeat. The safe command must be on its way within half a second. But Fast DDS can block a
+# publisher for a third of a second when another process joins, and that must not count as a hang.
+HANG = 0.45
 _LAYOUT = struct.Struct(f"=qB{MAX_AXES}d")  # short enough for a pipe to carry it whole or not at all
 SIZE = _LAYOUT.size
 

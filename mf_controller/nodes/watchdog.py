@@ -4,20 +4,17 @@ import contextlib
 import json
 import os
 import subprocess
-import sys
 import time
 from collections.abc import Callable, Mapping
-from itertools import pairwise
 from typing import Any
 
 from rclpy.node import Node
 
-from mf_controller.nodes.child_process import python_running
 from mf_controller.nodes.heartbeat import HANG, Heartbeat
 from mf_controller.nodes.outlet import Outlet
 from mf_controller.nodes.running import steady_clock
+from mf_controller.nodes.watchdog_start import take_process
 
-_START = "from mf_controller.nodes.watchdog_process import serve\nserve()"
 _BEAT_PERIOD = 0.05  # seconds between two heartbeats from the control loop
 _IDLE_BEAT_PERIOD = 0.1  # seconds, on the steady clock, where that loop is slow or a simulation has paused
 _FRESHEST = 0.02  # seconds between two heartbeats for a safe command that keeps changing, as a position does
@@ -30,9 +27,6 @@ class Watchdog:
     def __init__(self, node: Node, values: Mapping[str, Any], outlet: Outlet, complain: Callable[[str], None]) -> None:
         self._node, self._outlet, self._complain = node, outlet, complain
         self._setup = {
-            "name": f"_{node.get_name()}_watchdog",  # the underscore hides it from ros2 node list
-            "namespace": node.get_namespace(),
-            "ros_arguments": [word for pair in pairwise(sys.argv) if pair[0] in ("-e", "--enclave") for word in pair],
             "parameters": {name: value for name, value in values.items() if name.startswith(("command.", "rate_hz"))},
             "topics": outlet.topics,
         }
@@ -85,16 +79,11 @@ class Watchdog:
         self._end_process()
 
     def _start(self) -> None:
-        # A session of its own keeps it clear of the signals that a terminal or a launch sends to the node's group.
-        self._process = subprocess.Popen(
-            [*python_running(_START), json.dumps(self._setup)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            bufsize=0,
-            start_new_session=True,
-        )
+        self._process = take_process()
         assert self._process.stdin is not None and self._process.stdout is not None
         self._heartbeats, self._reports = self._process.stdin, self._process.stdout
+        with contextlib.suppress(BrokenPipeError):  # `revive` starts another process
+            self._heartbeats.write(json.dumps(self._setup).encode() + b"\n")
         os.set_blocking(self._heartbeats.fileno(), False)
         os.set_blocking(self._reports.fileno(), False)
         self._started = self._first_report = time.monotonic()
@@ -116,10 +105,9 @@ class Watchdog:
             self._heartbeats.write(Heartbeat(self._node.get_clock().now().nanoseconds, self._safe).pack())
 
     def _end_process(self) -> None:
-        has_started = self._subscribers_found() is not None or self._ready
         self._heartbeats.close()
         try:
-            self._process.wait(_TIME_TO_END if has_started else 0)
+            self._process.wait(_TIME_TO_END)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()

@@ -1,7 +1,7 @@
 """The watchdog's own process. It sends the safe command when the node's heartbeats stop, and ends when the node does.
 
-Heartbeats come on its standard input. On its standard output, each byte is the number of subscribers that it has
-found for the command. It imports little, as it runs beside every node.
+Its standard input has one line of JSON that describes the command's topics, and then the heartbeats. On its standard
+output, each byte is the number of subscribers that it has found. It imports little, as it runs beside every node.
 """
 
 import contextlib
@@ -97,12 +97,15 @@ def serve() -> None:
     reports = os.dup(sys.stdout.fileno())
     os.set_blocking(reports, False)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # DDS prints there
-    setup = json.loads(sys.argv[1])
-    arguments = ["--ros-args", "--disable-external-lib-logs", *setup["ros_arguments"]]
-    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
-    node = rclpy.create_node(
-        setup["name"], namespace=setup["namespace"], enable_rosout=False, start_parameter_services=False
-    )
+    with open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as unbuffered:  # or it would swallow heartbeats
+        line = unbuffered.readline()
+    if not line:
+        return
+    # It joins DDS only now, together with the node, so that their peers find both at the same time.
+    setup = json.loads(line)
+    rclpy.init(args=sys.argv, signal_handler_options=SignalHandlerOptions.NO)
+    name = f"_mf_controller_watchdog_{os.getpid()}"  # the underscore hides it from ros2 node list
+    node = rclpy.create_node(name, enable_rosout=False, start_parameter_services=False)
     outlet = Outlet(node, command_channels(setup["parameters"]), setup["topics"])
     _Watch(outlet, setup["parameters"]["command.frame_id"], reports).run()
     node.destroy_node()
