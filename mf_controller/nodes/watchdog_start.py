@@ -20,9 +20,10 @@ def take_process() -> "subprocess.Popen[bytes]":
 
 
 def dismiss_early_process() -> None:
-    """Where the watchdog is turned off. It ends when its input does."""
+    """Where the watchdog is turned off. It has not joined DDS yet, so it has nothing to clean up."""
     while _started_early:
-        _started_early.pop().communicate()
+        with _started_early.pop() as process:
+            process.kill()
 
 
 def _start() -> "subprocess.Popen[bytes]":

@@ -81,3 +81,10 @@ def test_gains_and_costs_change_without_a_jump(kind):
     assert controller.step(0.0, 0.5)[0] - before == pytest.approx(0.005)
     assert (controller.status[0].kp, controller.status[0].ki) == pytest.approx((20, 0.5))
     assert np.allclose(Controller(controller.parameters).actor_weights, controller.actor_weights)
+
+
+def test_a_word_counts_in_any_case():
+    given = {"state.file": "None", "command.safe": "Hold", "learning.room": "AUTO"}
+    assert (
+        Controller({**TOLD, **given}).parameters.items() >= {name: word.lower() for name, word in given.items()}.items()
+    )

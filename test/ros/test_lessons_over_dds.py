@@ -30,7 +30,9 @@ def test_it_ticks_through_a_lesson_that_hangs_and_dies_then_learns_and_replays(r
     robot.until(lambda: "recording" in recorder.output)
     told = {**PI, "command.safe": 0, "trigger": "measurement", "measurement.timeout": 60}
     node = robot.start("controller_node", {**told, "watchdog.enabled": False})
-    (lessons,) = robot.until(psutil.Process(node.process.pid).children)
+    children = psutil.Process(node.process.pid).children
+    robot.until(lambda: robot.statuses)
+    (lessons,) = children()
     lessons.send_signal(signal.SIGSTOP)
     robot.stream("measured_output", sensor)
     robot.stream("reference", lambda: array(0.0))
@@ -39,7 +41,7 @@ def test_it_ticks_through_a_lesson_that_hangs_and_dies_then_learns_and_replays(r
     lessons.kill()
     robot.until(lambda: "a lesson failed" in node.output)
     robot.until(lambda: "new gains" in node.output and "Axis 0 plant inertia" in robot.values)
-    (lessons,) = psutil.Process(node.process.pid).children()
+    (lessons,) = children()
     assert os.sched_getscheduler(lessons.pid) == os.SCHED_BATCH  # so that it gives way to the tick
     assert node.stop() == recorder.stop() == 0
     assert not lessons.is_running()

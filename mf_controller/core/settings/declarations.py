@@ -209,7 +209,7 @@ CONTROLLER = Schema(
               "Run a second process, which sends the safe command if the node is killed or hangs."),
     Parameter("state.file", "text", AUTO,
               "Where the node keeps what it learned, and resumes from. auto: under $ROS_HOME/mf_controller, by the "
-              "node's full name. none: start afresh, and save only on request."),
+              "node's full name. none: start afresh, and save only on request.", word=NO_FILE),
     Parameter("state.save_period", "number", 60.0, "Seconds between saves to state.file. 0: only at shutdown.",
               least=0, live=True),
 )

@@ -40,7 +40,7 @@ class Parameter:
     most: float | None = None
     choices: tuple[str, ...] = ()
     live: bool = False
-    word: str = ""  # that may stand in place of a number
+    word: str = ""  # that may stand in place of a value
 
     @property
     def allowed(self) -> str:
@@ -53,7 +53,7 @@ class Parameter:
 
     def check(self, value: Any) -> Any:
         """Return the value in its canonical type, or raise ParameterError."""
-        if self.default == AUTO and (value is None or (isinstance(value, str) and value == AUTO)):
+        if self.default == AUTO and (value is None or _is_the_word(value, AUTO)):
             return AUTO
         try:
             if self.kind == "numbers" and isinstance(value, str) and value[:1] + value[-1:] == "[]":
@@ -72,6 +72,8 @@ class Parameter:
             raise ParameterError(f"{self.name} must be {self.allowed}; got {shown}") from None
 
     def _check_one(self, value: Any) -> Any:
+        if self.word and _is_the_word(value, self.word):
+            return self.word
         if self.kind.startswith("flag"):
             if isinstance(value, str) and value.lower() in ("true", "false"):
                 return value.lower() == "true"
@@ -82,8 +84,6 @@ class Parameter:
             if not isinstance(value, str) or (self.choices and value not in self.choices):
                 raise ValueError
             return value
-        if self.word and isinstance(value, str) and value.strip() == self.word:
-            return self.word
         if isinstance(value, bool) or not isinstance(value, (Real, str)):
             raise TypeError
         number = float(value)  # YAML 1.1 reads 5e-06 as a string
@@ -97,6 +97,11 @@ class Parameter:
         ):
             raise ValueError
         return int(number) if self.kind == "integer" else number
+
+
+def _is_the_word(value: Any, word: str) -> bool:
+    """In any case, or `state.file: None` would name a file."""
+    return isinstance(value, str) and value.strip().lower() == word
 
 
 def as_list(value: Any) -> list[Any]:
