@@ -28,7 +28,7 @@ def self_tuning(seed: int, freeze: bool = False) -> Law:
 
     def law(measured: Array, set_point: float) -> Array:
         if freeze and controller.phase == "tracking":
-            controller.set_parameters({"learning.enabled": False})
+            controller.set_parameters({"learning.enabled": False, "guard.enabled": False})
         return controller.step(measured, set_point)
 
     return law
@@ -63,7 +63,9 @@ def score(name: str, seed: int, quick: bool = False) -> Scores:
             pid, factor / 4, **paper, **{"critic.memory": 2000}
         ),
         "the same as printed": lambda factor: from_gains(pid, factor / 4, **paper),
-        "those gains, frozen": lambda factor: from_gains(pid, factor / 4, **paper, **{"learning.enabled": False}),
+        "those gains, frozen": lambda factor: from_gains(
+            pid, factor / 4, **paper, **{"learning.enabled": False, "guard.enabled": False}
+        ),
         "AMIGO": rivals.pid_maker(rivals.amigo(plant)),
         BEST: rivals.pid_maker(pid),
     }

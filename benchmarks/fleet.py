@@ -97,14 +97,18 @@ def judge(seed: int) -> Outcome:
         machine = Machine(seed)
         best = machine.fly(machine.best_pids())
     has_gains, told = STARTS[machine.start] is not None, machine.parameters()
-    before = machine.fly(Controller({**told, "learning.enabled": False}).step) if has_gains else best
+    before = (
+        machine.fly(Controller({**told, "learning.enabled": False, "guard.enabled": False}).step) if has_gains else best
+    )
     controller, phases = Controller(told), set()
 
     def law(measured: Array, reference: Array) -> Array:
         phases.add(controller.phase)
         return controller.step(measured, reference)
 
-    errors, efforts = machine.fly(law, lambda: controller.set_parameters({"learning.enabled": False}))
+    errors, efforts = machine.fly(
+        law, lambda: controller.set_parameters({"learning.enabled": False, "guard.enabled": False})
+    )
     peaks, usual = (np.abs(each[: -len(SHAKE)]).max(1) for each in (errors, np.maximum(abs(before[0]), abs(best[0]))))
     calm = efforts[-len(SHAKE) - 1, efforts.shape[1] // 2 :]
     harms = {

@@ -8,7 +8,7 @@ from mf_controller.simulation.contenders import make_law
 from mf_controller.simulation.runner import Run, Simulation, run
 from mf_controller.simulation.scenarios import SCENARIOS
 
-FROZEN = {"learning.enabled": False}
+FROZEN = {"learning.enabled": False, "guard.enabled": False}
 
 
 def simulate(scenario: str, controller: str, parameters: dict[str, Any] | None = None) -> Run:

@@ -20,7 +20,7 @@ def main() -> None:
         trial.practise([0.5] * (STEPS // plant.hold))
         after, growth = controller.status[0], psutil.Process().memory_info().rss - memory
         events = len(controller.take_events())
-        controller.set_parameters({"learning.enabled": False})
+        controller.set_parameters({"learning.enabled": False, "guard.enabled": False})
         print(
             f"{name}: gains unchanged: {(before.kp, before.ki, before.kd) == (after.kp, after.ki, after.kd)}; "
             f"{events} events; peak sensitivity {after.peak_sensitivity:.2f}; "

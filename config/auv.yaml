@@ -10,6 +10,7 @@
       step_size: 0.5
       regularizer: 1.5
     critic: {kind: projection, step_size: 0.5, regularizer: 1.5}
+    guard.enabled: false  # the paper has none
     cost: {q: 0.05, r: 0.01}
     learning:
       probe_amplitude: 0.1

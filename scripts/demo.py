@@ -71,7 +71,9 @@ def summarise(folder: Path, setup: str) -> None:
     if setup == "auv_learning":
         simulation, parameters = Simulation(SCENARIOS["auv_steady"]), read_parameter_file(CONFIG / f"{setup}.yaml")
         frozen = run(
-            simulation, make_law("projection", simulation, {**parameters, "learning.enabled": False}), len(error)
+            simulation,
+            make_law("projection", simulation, {**parameters, "learning.enabled": False, "guard.enabled": False}),
+            len(error),
         )
         print(f"The same run with learning frozen: {np.sqrt(np.mean(frozen.error[late] ** 2)):.4f}")
         learning_figure(recording, frozen.error).savefig(folder / "learning.png", dpi=90)

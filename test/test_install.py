@@ -1,6 +1,7 @@
 """What rosdep and colcon meet."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -46,3 +47,10 @@ def test_it_builds_in_place_without_a_compiler(tmp_path, setuptools):
     built = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert (built.returncode, "/no/compiler" in built.stdout + built.stderr) == (0, True), built.stderr
     assert not list(tmp_path.rglob("*.so"))
+
+
+def test_the_core_imports_no_other_part_of_the_package():
+    sources = (path.read_text() for path in (ROOT / "mf_controller" / "core").rglob("*.py"))
+    assert {part for text in sources for part in re.findall(r"^from mf_controller\.(\w+)", text, re.MULTILINE)} == {
+        "core"
+    }

@@ -75,10 +75,15 @@ def _as_if_piped(value: _Value) -> _Value:
 
 
 def _parameters_of(setup: Mapping[str, Any]) -> dict[str, Any]:
-    """With the start and the stop that were in force. Before release 0.4 those were the commands nearest to zero."""
+    """With the defaults that were in force.
+
+    Before release 0.4, the start and the stop were the commands nearest to zero, and the printed law had no guard.
+    """
     values = dict(setup["parameters"])
     if "watchdog.enabled" not in values:
         nearest_to_zero = np.clip(0.0, values["command.min"], values["command.max"]).tolist()
+        if values["critic.kind"] == "projection" and values.get("critic.memory", 1) == 1:
+            values["guard.enabled"] = values["guard.enabled"] is True
         values |= {name: nearest_to_zero for name in ("command.initial", "command.safe") if values[name] == AUTO}
     return values
 

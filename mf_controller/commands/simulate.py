@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     SIMULATOR.check({name: getattr(arguments, name) for name in ("steps", "noise", "seed")})
     scenario, given = SCENARIOS[arguments.scenario], common.given_parameters(arguments)
     if arguments.frozen:
-        given["learning.enabled"] = False
+        given = {"guard.enabled": False, **given, "learning.enabled": False}
     if given.get("rate_hz", scenario.rate_hz) not in (scenario.rate_hz, f"{scenario.rate_hz:g}", str(scenario.rate_hz)):
         raise ParameterError(
             f"rate_hz must be {scenario.rate_hz:g}, the rate of {arguments.scenario}; got {given['rate_hz']!r}"

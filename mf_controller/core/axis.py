@@ -8,8 +8,8 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.effects import Effects
-from mf_controller.core.control.law import GENTLE_STEPS, Law
 from mf_controller.core.control.pid import Pid
+from mf_controller.core.control.pid_law import GENTLE_STEPS, PidLaw
 from mf_controller.core.control.rest import Rest
 from mf_controller.core.control.shape import Shape
 from mf_controller.core.control.tuning import Tuning
@@ -24,19 +24,22 @@ from mf_controller.core.procedure.learner import Learner
 from mf_controller.core.procedure.progress import progress
 from mf_controller.core.procedure.standing import Standing
 from mf_controller.core.safety.attendance import Attendance, Link
+from mf_controller.core.safety.feedback import PidFeedback
 from mf_controller.core.safety.guard import Alarm, untuned_response_time
 from mf_controller.core.safety.notes import NEWS, Notes
 from mf_controller.core.safety.response import Sign
-from mf_controller.core.safety.supervisor import Supervisor
+from mf_controller.core.safety.supervisor import State, Supervisor
 from mf_controller.core.saved.axis import Stored
 from mf_controller.core.scheduling.schedule import TOLD
 from mf_controller.core.scheduling.scheduler import Scheduler
 from mf_controller.core.settings.resolved import ADDITIONS, Settings
+from mf_controller.core.signals.dependence import Dependence
 from mf_controller.core.signals.sample import Sample
 from mf_controller.core.status import NEW_GAINS, AxisStatus
 from mf_controller.core.weights import PID_TO_WINDOW
 
 _PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm
+_COARSE = 1.5  # steps between a reference's messages
 _AIMS = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weight", "reference.model_time")
 
 
@@ -49,8 +52,9 @@ class Axis:
         self._settings, self._index, aims = settings, index, aims or Aims.of(settings, 0)
         self._pid = Pid(aims.limits, settings.rate_hz)
         self._command, self._rest = self._pid.command, Rest()
+        self._dependence = Dependence()
         self._notes = Notes(partial(report, index), settings.rate_hz)
-        self._supervisor = Supervisor(self._pid, aims.allowance, self._notes, self._on_upset)
+        self._supervisor = Supervisor(PidFeedback(self._pid), PidLaw(), [self._notes], settings.rate_hz, self._on_upset)
         self._attendance = Attendance(self._command, settings.rate_hz, self._notes, self._on_link)
         self._scheduler, seed = Scheduler(self._supervisor, self._pid, settings.rate_hz), settings["learning.seed"]
         self.desk = Desk(
@@ -60,7 +64,7 @@ class Axis:
         self._theta: Array = np.eye(4)  # until a lesson has estimated it
         self._omega: tuple[tuple[float, ...], Array] = (), np.zeros((1, 3))  # with the gains that it stands for
         self._stored: Stored | None = None  # as it was restored
-        self._probe, self._age = 0.0, 1  # the latter is the steps from the last fresh sample to the next step
+        self._age = 1  # steps from the last fresh sample to the next step
         self._jumps = self._given_at = 0
         self._losing = False  # ground, with the command at a limit
         self._flying, self._sent = self._pid.law, self._command.value
@@ -81,13 +85,18 @@ class Axis:
         if sample.operating_point is not None or self._scheduler.active:
             self._follow_point(measured, sample.operating_point)
         self._attend(measured, reference, fresh, sample.applied[index])
+        if desk.independent_reference and not sample.missed and self._dependence.shows(measured, reference):
+            self._on_dependent_reference()
         if sample.jumps != self._jumps:
             self._jumps = sample.jumps
+            supervisor.take_a_jump()
             if self._tuned and self._learner.activity != "probing":  # no twin explains a jump
                 desk.recording.leave_gap()
-        if fresh and self._watching and attendance.link is Link.WHOLE and attendance.driver.applied is None:
+        if fresh and self._settings.guarded and attendance.link is Link.WHOLE and attendance.driver.applied is None:
             if supervisor.closed:
-                supervisor.watch(measured, reference if desk.hold is None else desk.hold, self._age)
+                wanted, path = reference if desk.hold is None else desk.hold, self._pid.feedforward.path
+                in_stairs = path.moving and path.interval > _COARSE
+                supervisor.watch(0, measured, wanted, path.position + path.speed if in_stairs else wanted, self._age)
             else:
                 supervisor.guard.listen(measured)
         elif fresh:
@@ -101,8 +110,8 @@ class Axis:
         feedforward, upcoming = sample.feedforward[index], sample.upcoming[index]
         self._learner.foresight = known = len(upcoming)
         if attendance.link is not Link.WHOLE:
-            attendance.restrain(supervisor.allowance)
-        probe = self._probe if supervisor.probe_size or not supervisor.closed else 0.0
+            attendance.restrain(desk.aims.allowance)
+        probe = self._learner.probe if supervisor.probe_size or not supervisor.closed else 0.0
         if (self._rest.tolerance or self._rest.resting) and self._rests(measured, reference):
             value = command.advance(0.0, 0.0, 0.0, feedforward, 0.0)
         else:
@@ -122,7 +131,8 @@ class Axis:
 
     def work(self, sent: tuple[float, ...] = ()) -> None:
         """`sent` is a whole robot's commands, each from its neutral one."""
-        self._probe, stopped = 0.0, self._supervisor.failed or self._scheduler.blind
+        self._learner.probe = 0.0
+        stopped = self._supervisor.failed or self._scheduler.blind
         if self._settings.learning and self._attendance.link is Link.WHOLE and not stopped:
             desk = self.desk
             if desk.rest is None:
@@ -132,7 +142,7 @@ class Axis:
                 desk.standing.new_law(desk.recording.steps)
             desk.recording.add(self._row + sent)
             if not (desk.ended and self._tuned):
-                self._probe = next(self._learner.steps)
+                self._learner.step()
             if desk.recording.steps == self._given_at + HEARD:
                 report_chatter(desk)
 
@@ -145,7 +155,6 @@ class Axis:
         learner.arrive(known, scheduler.on_new_ground)
         self._follow()
         if scheduler.blind:
-            self._probe = 0.0
             learner.interrupt(gap=True)
             self._notes.say("guard", "the operating point has stopped: using gains that suit all that were seen")
         elif was_blind:
@@ -162,11 +171,13 @@ class Axis:
             if attendance.driver.applied is not None:
                 self.desk.recording.amend_command(attendance.driver.applied)
                 return
-        if self._settings.guarded and self._tuned:
+        if self._settings.guarded and self._tuned and self._supervisor.state is not State.TESTING:
             sign = attendance.response.watch(measured, reference - measured, command.value, pushing, fresh)
             if sign is not None:
                 attendance.heed(sign, response_time)
-                self._losing, was_losing = sign is Sign.LOSING, self._losing
+                if sign is Sign.RUNAWAY and attendance.link is Link.WHOLE and attendance.stops:
+                    self._supervisor.suspect_a_runaway(attendance.response.last_holding or 0.0, response_time)
+                self._losing, was_losing = sign in (Sign.LOSING, Sign.RUNAWAY), self._losing
                 # A power cut would pass for another plant. But a runaway is the best evidence of a wrong sign.
                 doubted = self._supervisor.laws.proven is None or self._learner.recovering
                 if self._losing and not (was_losing or doubted or self._learner.activity == "probing"):
@@ -200,7 +211,7 @@ class Axis:
 
     # What the parts tell each other.
 
-    def _on_proposal(self, law: Law, before: Law) -> None:
+    def _on_proposal(self, law: PidLaw, before: PidLaw) -> None:
         supervisor, first = self._supervisor, not self._tuned
         self.desk.hold = None
         if first and supervisor.closed:  # it starts from the command, in which the last derivative would stay as a load
@@ -213,7 +224,6 @@ class Axis:
         self._follow()
 
     def _on_upset(self, alarm: Alarm | None) -> None:
-        self._probe = 0.0
         if not self._supervisor.closed:
             self.desk.hold = None
             self._scheduler.restore(None, 0.0, self._learner.known)
@@ -224,14 +234,30 @@ class Axis:
         self._learner.recover(alarm)
         self._follow()
 
+    def _on_dependent_reference(self) -> None:
+        """Whatever is made of that reference is feedback that no margin covers, and no trial can judge a law by it."""
+        supervisor, said = self._supervisor, "the reference follows the output"
+        self.desk.independent_reference = False
+        self.desk.take_aims(self._asked)
+        live = supervisor.laws.live
+        supervisor.amend(self._as_set)
+        self._scheduler.amended(live)
+        self._forget_the_verdict()
+        if supervisor.laws.given is None:
+            self._notes.say("gains", f"{said}, so the feed-forward and the reference model are off")
+            return
+        self._learner.interrupt(gap=True)
+        if supervisor.laws.live is not supervisor.laws.given and supervisor.laws.uncut is None:
+            supervisor.return_to_the_given(said)
+        self._notes.say("gains", f"{said}, so no other law can be judged; your gains stay until retune")
+
     def _forget_the_verdict(self) -> None:
         """Learning that has ended does not start again by itself."""
-        standing, ended = self.desk.standing, self.desk.ended
+        standing, ended = self.desk.standing, self.desk.ended and self.desk.independent_reference
         standing.forget()
         standing.stopped = ended and not standing.reverted
 
     def _on_link(self, ended: Link) -> None:
-        self._probe = 0.0
         self._learner.interrupt(gap=True)
         if self._attendance.link is Link.WHOLE:
             self._supervisor.look_afresh()
@@ -242,6 +268,7 @@ class Axis:
         known = self._learner.known if self._tuned else Knowledge()
         play = 2 * (known.twins[0].friction + known.twins[0].dead_band) if known.twins else 0.0
         self._attendance.response.follow(known.predictor, self._pid.law.response_time, self._command.limits, play)
+        self._attendance.response.first_reading = self.desk.rest
 
     def _fade_in(self) -> None:
         self._pid.fade_in(max(self._pid.law.response_time, GENTLE_STEPS))
@@ -260,7 +287,7 @@ class Axis:
     @property
     def may_let_go(self) -> bool:
         """It began in an open loop, and needs about the command that it had then."""
-        load = abs(self._pid.usual_command - self._supervisor.starting_command)
+        load = abs(self._pid.usual_command - self._supervisor.first_law.starting_command)
         return self._supervisor.self_started and load < EVERYDAY_LOAD * self._command.span
 
     @property
@@ -278,20 +305,21 @@ class Axis:
 
     def take_aims(self, aims: Aims) -> None:
         """The mixer has changed, and with it the effort's limits."""
-        self.desk.aims, self._supervisor.allowance = aims, aims.allowance
+        self._asked = aims
+        self.desk.take_aims(aims)
         self._command.set_limits(aims.limits)
         self._supervisor.amend(lambda law: law)
         self._follow()
 
     def reconsider(self) -> None:
         """The recent past is of another robot."""
-        self._probe = 0.0
         self._learner.reconsider()
         self.desk.recording.leave_gap()
 
     def commission_afresh(self) -> None:
         """What was probed no longer holds: the robot is setting off, or the mixer was wrong."""
-        self._probe, self.desk.hold, self.desk.lead, self.desk.standing = 0.0, None, None, Standing()
+        self.desk.hold = self.desk.lead = None
+        self.desk.standing = Standing()
         self._supervisor.open_loop()
         self._learner.known = Knowledge()
         self._scheduler.restore(None, 0.0, self._learner.known)
@@ -307,10 +335,14 @@ class Axis:
 
     def configure(self, settings: Settings, new_gains: bool, aims: Aims | None = None) -> None:
         before, self._settings, supervisor, index = self._settings, settings, self._supervisor, self._index
-        aims = self.desk.aims = aims or Aims.of(settings, 0)
-        supervisor.allowance, self._watching = aims.allowance, settings.guarded and settings.learning
+        aims = aims or Aims.of(settings, 0)
+        self._asked = aims
+        self.desk.take_aims(aims)
+        supervisor.rooms = [aims.allowance.room]
+        if not settings.guarded:
+            supervisor.stand_down()
         if aims.limits.initial != self._command.limits.initial:
-            supervisor.starting_command = aims.limits.initial
+            supervisor.first_law.starting_command = aims.limits.initial
         self._command.set_limits(aims.limits)
         if settings.learning:
             self.desk.turns.worker.prepare()
@@ -342,7 +374,6 @@ class Axis:
         if settings.differs(before, "guard.") and self._attendance.link not in (Link.WHOLE, Link.OVERRIDDEN):
             self.resume([self._command.value], from_safe=False)
         if settings.differs(before, *_AIMS, "command.", "learning.feedforward", "learning.adopt"):
-            self._probe = 0.0
             self._learner.reconsider()
 
     def _take_gains(self, given: Tuning, additions: list[float] | None, fades_in: bool) -> None:
@@ -350,7 +381,7 @@ class Axis:
         self._theta, self._given_at = given.theta, self.desk.recording.steps
         self.desk.hold = known.peak = known.theta = None
         ki, kp, kd = given.gains.tolist()
-        law = Law(ki, kp, kd, response_time=untuned_response_time(kp, ki, rate_hz))
+        law = PidLaw(ki, kp, kd, response_time=untuned_response_time(kp, ki, rate_hz))
         law = law.shaped(self.desk.aims.fixed.over(given.shape))
         if additions:
             law = law.with_additions(additions, rate_hz)
@@ -363,13 +394,12 @@ class Axis:
         if fades_in:
             self._fade_in()
 
-    def _as_set(self, law: Law) -> Law:
+    def _as_set(self, law: PidLaw) -> PidLaw:
         """With what the user has fixed."""
         aims = self.desk.aims
         return law.shaped(aims.fixed.over(law.shape))._replace(anticipates=float(aims.feedforward and law.noise > 0))
 
     def _break_off(self) -> None:
-        self._probe = 0.0
         self._learner.interrupt(gap=True)
         self._supervisor.look_afresh()
         if self.desk.hold is not None:
@@ -382,8 +412,8 @@ class Axis:
         self._command.restart(applied[0])
         self._fade_in()
         if self._command.limits.holds:  # a joint stays where it is found
-            self._supervisor.starting_command = applied[0]
-        start = self._supervisor.starting_command
+            self._supervisor.first_law.starting_command = applied[0]
+        start = self._supervisor.first_law.starting_command
         if not self._supervisor.closed and from_safe and applied[0] != start:
             self._command.ease(start - applied[0], GENTLE_STEPS)
 
@@ -398,20 +428,24 @@ class Axis:
 
     def retune(self) -> None:
         supervisor = self._supervisor
-        supervisor.guard.forget_disturbances()
+        supervisor.forget_failures()
         if supervisor.failed or self._attendance.link is Link.UNRESPONSIVE:
             if supervisor.failed:
                 supervisor.try_again()
             self._notes.clear()
             self.resume([self._command.safe], from_safe=True)
-        self._probe, known, self.desk.standing = 0.0, self._learner.known, Standing()
+        if not self.desk.independent_reference:
+            self.desk.independent_reference, self._dependence = True, Dependence()
+            self.desk.take_aims(self._asked)
+        known = self._learner.known
+        self.desk.standing = Standing()
         self._learner.known = Knowledge(predictor=known.predictor, peak=known.peak, theta=known.theta)
         self._learner.start_over(probe=True)
 
     def rollback(self) -> bool:
         if not (self._tuned and self._supervisor.roll_back()):
             return False
-        self._probe, self._learner.known.peak = 0.0, None
+        self._learner.known.peak = None
         self._learner.interrupt()
         self._scheduler.distrust()
         self._forget_the_verdict()
@@ -425,7 +459,7 @@ class Axis:
             return False
         failed = supervisor.failed
         supervisor.give(given)
-        self._probe, known.peak, known.theta = 0.0, None, None
+        known.peak = known.theta = None
         self._scheduler.restore(None, 0.0, known)
         self._learner.start_over(probe=False)
         self.desk.standing.forget()
@@ -441,7 +475,7 @@ class Axis:
         if (law := self._supervisor.laws.proposed) is None:
             return False
         self._supervisor.try_out(law)
-        self._probe, self._learner.known.peak = 0.0, None
+        self._learner.known.peak = None
         self._learner.accepted()
         self._follow()
         self._notes.say("gains", f"accepted {self._describe_gains()}", NEWS * law.response_time)
@@ -458,7 +492,7 @@ class Axis:
             return None
         proven = law if laws.uncut else laws.proven
         theta, rows = self.critic_weights, effects.rows if effects else {}
-        standing = "reverted" if desk.standing.reverted else "tuned" * (desk.standing.tuned or desk.ended)
+        standing = "reverted" if desk.standing.reverted else "tuned" * (desk.standing.tuned or desk.standing.stopped)
         known, schedule = self._learner.known, scheduler.schedule
         return Stored(law, proven, theta, known, desk.rest, schedule, scheduler.anchor, rows, standing=standing)
 
@@ -476,7 +510,6 @@ class Axis:
         self.desk.rest = stored.rest if stored.rest is not None else self.desk.rest
         self._supervisor.restore(law, stored.proven and self._as_set(stored.proven))
         self._pid.feedforward.take_terms_at_once()
-        self._probe = 0.0
         self._learner.continue_from(stored.known)
         self._scheduler.restore(stored.schedule, stored.anchor, stored.known)
         self._follow()
@@ -484,7 +517,7 @@ class Axis:
         self._notes.say("gains", f"restored {self._describe_gains()}", NEWS * law.response_time)
 
     @property
-    def law(self) -> Law | None:
+    def law(self) -> PidLaw | None:
         """None until the loop follows the reference."""
         return self._pid.law if self._tuned else None
 
@@ -516,7 +549,7 @@ class Axis:
             return "failed"
         if link not in (Link.WHOLE, Link.CHECKING):
             return "overridden" if link is Link.OVERRIDDEN else "unresponsive"
-        if not self._settings.learning or not (self._tuned or self._supervisor.allowance.largest):
+        if not self._settings.learning or not (self._tuned or self.desk.aims.allowance.largest):
             return "frozen"
         if not self._tuned:
             return "commissioning"
@@ -557,4 +590,4 @@ class Axis:
     def _describe_gains(self) -> str:
         peak = self._learner.known.peak if self._tuned else None
         margin = "" if peak is None else f", peak sensitivity {peak:.2f}"
-        return Law(*self._pid.gains).described(self._settings.rate_hz) + margin
+        return PidLaw(*self._pid.gains).described(self._settings.rate_hz) + margin

@@ -20,7 +20,7 @@ from mf_controller.core.procedure.desk import Steps, wait
 from mf_controller.core.procedure.probing import GaveUp
 from mf_controller.core.procedure.spares import dead_command
 from mf_controller.core.procedure.survey import Survey
-from mf_controller.core.safety.blame import blame, withdraw
+from mf_controller.core.safety.blame import blame
 from mf_controller.core.saved.robot import StoredRobot
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.sample import Sample
@@ -48,7 +48,6 @@ class Robot:
         supervisors = [desk.supervisor for desk in self._desks]
         for each in supervisors:
             each.alarmed = partial(blame, supervisors, linkage.tied_to, each)
-            each.withdraw = partial(withdraw, supervisors, linkage.tied_to, each)
         self.dead: tuple[int, ...] = ()
         self._departure = Departure(self._desks, self._go_ahead, self._start_over)
         self._surveyed = settings.mixer is None and settings.weights is None  # the mixer is its own to find

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from mf_controller.core.errors import InputError
+from mf_controller.core.settings.names import ANGLES
 
-ANGLES = ("roll", "pitch", "yaw")
 NAME_LISTS = ("name", "names", "joint_names", "dof_names", "interface_names", "interface_groups")
 _LISTED_ENTRIES = 12  # of one array
 _TOKEN = re.compile(r"\[([^\[\]]+)\]|\.?([^.\[\]]+)")

@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mf_controller.core.errors import InputError, ParameterError
+from mf_controller.core.settings.names import ANGLES
 from mf_controller.core.settings.parameters import AUTO
-from mf_controller.messages.fields import ANGLES, NAME_LISTS, is_quaternion, names_beside, read_numbers, split_path
+from mf_controller.messages.fields import NAME_LISTS, is_quaternion, names_beside, read_numbers, split_path
 
 _FIELD_TYPE = re.compile(r"(sequence<)?([\w/]+)(?:<\d+>)?(?:, ?\d+)?>?(?:\[(\d+)\])?")
 _NUMBER = re.compile(r"double|float|u?int\d+")

@@ -35,6 +35,7 @@ def make_law(name: str, simulation: Simulation, overrides: Mapping[str, Any] | N
         parameters["learning.enabled"] = False
     if name != "predictive":
         parameters["critic.kind"] = "projection"
+        parameters["guard.enabled"] = overrides.get("critic.memory", 1) > 1  # the paper's own law has none
         if all(overrides.get(gain, AUTO) == AUTO for gain in GAIN_NAMES):
             overrides["actor.initial_weights"] = scenario.published if name == "published" else scenario.start
     return Controller({**parameters, **overrides})

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mf_controller import Controller
-from mf_controller.messages.names import axis_names
+from mf_controller.core.settings.names import axis_names
 from support.bench import Bench
 from support.loops import FROZEN, TOLD, gains, loop, tuned
 

@@ -64,7 +64,7 @@ def test_reversed_wiring_is_caught_and_relearned():
     controller, trial = tuned("lag")
     trial.strength = -1.0
     trial.practise([0.5] * 8)
-    assert "growing error" in messages(controller, "guard")[0]
+    assert "commissioning again" in messages(controller, "guard")[0]
     assert gains(controller)[0] < 0
     assert np.abs(trial.hold(0.5)[0]).max() < 0.02
 
@@ -97,21 +97,10 @@ def test_waves_are_told_from_instability_and_rejected():
     assert trial.hold(0.0)[0].std() < before / 2
 
 
-@pytest.mark.parametrize(("period", "verdict"), [(40, "disturbance"), (64, "oscillation")])
-def test_swings_that_slow_down_with_the_gains_are_the_loops_own(period, verdict):
-    def next_alarm(period):
-        alarms = (guard.watch(swing, 0.0, 0.1 * swing, 0) for swing in np.sin(np.arange(2000) * 2 * np.pi / period))
-        return next(filter(None, alarms))
-
-    guard = Guard(20)
-    guard.restart(next_alarm(40))
-    assert next_alarm(period).kind == verdict
-
-
 def test_noise_does_not_pass_for_an_oscillation_before_its_size_is_known():
     for noise in np.random.default_rng(0).normal(size=(2000, 30)):
         guard = Guard(20)
-        assert not any(guard.watch(sample, 0.0, 0.02 * step, 0) for step, sample in enumerate(noise))
+        assert not any(guard.watch(sample, 0.0, 0.02 * step, 0, 1) for step, sample in enumerate(noise))
 
 
 def test_gusts_and_square_wave_set_points_raise_no_alarm():

@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.plants import PLANTS, Plant, transfer
 from mf_controller import Controller
-from mf_controller.core.control.law import Law
 from mf_controller.core.control.pid import Pid
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.settings.resolved import Settings
 from support.bench import Bench
 from support.loops import FROZEN, TOLD, gains, messages
@@ -206,7 +206,7 @@ def test_gains_that_are_lowered_in_mid_swing_leave_no_load_behind():
 
 def test_an_alarm_during_the_kick_of_a_step_leaves_no_load_behind():
     pid = Pid(Settings(Controller(TOLD).parameters).limits[0], 50)
-    pid.set_law(Law(0.001, 2.0))
+    pid.set_law(PidLaw(0.001, 2.0))
     for reference in [0.0] * 100 + [0.4] * 3:
         pid.step(0.0, True, reference, 0.0, 0.0, 0, 0.0)
     pid.recentre(0.8, 0.1)

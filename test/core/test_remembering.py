@@ -92,7 +92,7 @@ def test_a_bad_step_is_taken_back(monkeypatch):
     controller, trial = loop("lag", {**SLUGGISH, "learning.room": 0.15})
     errors = np.concatenate([trial.hold(0.0)[0] for _ in range(8)])
     assert np.abs(errors).max() < 0.15
-    assert "returned to the last good weights" in messages(controller, "guard")[0]
+    assert "returned to your gains" in messages(controller, "guard")[0]
     assert gains(controller) == pytest.approx([0.4, 0.6, 0])
 
 
@@ -137,13 +137,25 @@ def test_it_learns_nothing_while_someone_else_drives_or_samples_repeat():
         assert controller.actor_weights.tolist() == [[0.5, 0, 0]]
 
 
-def test_rollback_undoes_one_step_at_a_time_down_to_the_given_weights():
+def test_rollback_undoes_the_last_step():
     controller = Controller(ON_THE_AUV)
     steps = np.unique(run(Simulation(AUV.scenario), controller, 400).actor_weights, axis=0)
-    for earlier in steps[-2::-1]:
-        assert controller.rollback()
-        assert np.array_equal(controller.actor_weights[0], earlier)
+    assert controller.rollback()
+    assert np.array_equal(controller.actor_weights[0], steps[-2])
     assert not controller.rollback()
+
+
+@pytest.mark.parametrize("stall", ["sensor", "controller"])
+def test_a_stall_does_not_wind_a_tight_law_up(stall):
+    controller = Controller({**ON_THE_AUV, **FROZEN, "actor.initial_weights": [17.0, -15.0, 0.0]})
+    for _ in range(10):
+        controller.step(0.0, 0.0)
+    (first,) = controller.step(-0.02, 0.0)
+    if stall == "sensor":
+        (last,) = [controller.step(-0.02, 0.0, fresh=False) for _ in range(20)][-1]
+    else:
+        (last,) = controller.step(-0.02, 0.0, periods=20)
+    assert first < last < 1.6 * first
 
 
 @pytest.mark.parametrize(

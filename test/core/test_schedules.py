@@ -9,8 +9,8 @@ import pytest
 
 from benchmarks.plants import Plant, transfer
 from mf_controller import Controller, InputError
-from mf_controller.core.control.law import Law
 from mf_controller.core.control.pid import Pid
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.lesson.sighting import Sighting
 from mf_controller.core.linear.transfer import TransferFunction
@@ -237,7 +237,7 @@ def test_stations_are_compared_where_their_models_were_fitted():
 
 def test_gains_that_follow_the_point_leave_no_load_behind():
     pid = Pid(Settings(Controller(TOLD).parameters).limits[0], 50)
-    pid.set_law(Law(kp=1.0, response_time=5))
+    pid.set_law(PidLaw(kp=1.0, response_time=5))
     for factor in np.geomspace(1, 0.1, 300):
         pid.set_factors(factor, factor, factor)
         pid.step(0.0, True, 0.2, 0.0, 0.0, 0, 0.0)
@@ -246,7 +246,7 @@ def test_gains_that_follow_the_point_leave_no_load_behind():
 
 def test_lower_gains_do_not_inherit_what_a_stiff_integral_gathered_in_passing():
     pid = Pid(Settings(Controller(TOLD).parameters, (1, 1)).limits[0], 50)
-    pid.set_law(Law(0.01, 0.5, 0.0, response_time=200.0, bridges=1.0))
+    pid.set_law(PidLaw(0.01, 0.5, 0.0, response_time=200.0, bridges=1.0))
     for error in np.repeat([0.0, 0.5, 0.0], 10).tolist():
         pid.step(-error, True, 0.0, 0.0, 0.0, 0, 0.0)
     assert pid.held == pytest.approx(0.05)
@@ -288,7 +288,9 @@ def test_a_lesson_replaces_what_was_seen_nearby_before_the_schedule(sighted, lef
 def test_outputs_that_the_work_passes_through_are_one_place(travel, found):
     """As when an AUV's speed, which it was not told, happens to change with its height."""
     variation, visits = Variation(), [(0.0, 1.0), (2.4, 2.0)] * 4
-    answers = [variation.add(Sighting(at, 0.0, travel, 1.0), _station(0, gain, law=Law(1, 1))) for at, gain in visits]
+    answers = [
+        variation.add(Sighting(at, 0.0, travel, 1.0), _station(0, gain, law=PidLaw(1, 1))) for at, gain in visits
+    ]
     assert any(answers) == found
 
 

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from mf_controller import Controller
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson import coupling
 from mf_controller.core.safety.blame import blame
 from mf_controller.core.safety.guard import Alarm
-from mf_controller.core.safety.laws import Laws
 from support.loops import TOLD, messages
 
 SLUGGISH = {"actor.kp": 0.2, "actor.ki": 0.02, "actor.kd": 0.05}
@@ -21,7 +20,7 @@ def two_axes(**more):
 
 def test_what_a_tight_law_gathered_during_a_step_is_no_load_for_the_users_gains():
     controller, (desk, _) = two_axes()
-    desk.supervisor.try_out(Law(ki=0.2, kp=2.0, response_time=20))
+    desk.supervisor.try_out(PidLaw(ki=0.2, kp=2.0, response_time=20))
     controller.step([0, 0], [0, 0])
     for _ in range(12):
         controller.step([0, 0], [0.1, 0])
@@ -35,7 +34,7 @@ def test_what_a_tight_law_gathered_during_a_step_is_no_load_for_the_users_gains(
 def test_the_users_gains_never_act_through_a_learned_decoupling():
     controller, desks = two_axes()
     for desk, row in zip(desks, ([1, -0.9], [-0.9, 1]), strict=True):
-        desk.supervisor.try_out(desk.decoupled(Law(ki=1e-4, kp=0.3, response_time=20), np.array(row)))
+        desk.supervisor.try_out(desk.decoupled(PidLaw(ki=1e-4, kp=0.3, response_time=20), np.array(row)))
     controller.step([0, 0], [0, 0])
     for _ in range(5):
         before = controller.step([-0.1, 0], [0, 0])
@@ -53,8 +52,8 @@ def test_the_users_gains_never_act_through_a_learned_decoupling():
 def test_an_alarm_on_one_axis_does_not_hide_slower_swings_on_another():
     controller, desks = two_axes()
     supervisors = [desk.supervisor for desk in desks]
-    desks[1].supervisor.try_out(Law(ki=1e-4, kp=8.0, response_time=10))
-    supervisors[1].laws.prove()
+    desks[1].supervisor.try_out(PidLaw(ki=1e-4, kp=8.0, response_time=10))
+    supervisors[1].prove()
     for step in range(300):
         controller.step([0, 0.1 * np.sin(step * np.pi / 30)], [0, 0])
         if step % 70 == 69:
@@ -86,13 +85,12 @@ def test_no_law_comes_from_a_row_that_is_too_unsure_for_any_margin(error, learns
     assert bool(messages(controller, "gains")) == learns
 
 
-@pytest.mark.parametrize("error", [0.0, 3.0])
-def test_a_decoupling_that_the_work_puts_in_doubt_ends_before_any_swing(error, monkeypatch):
+def test_a_mere_doubt_of_the_decoupling_throws_no_working_law_away(monkeypatch):
     controller, laws = coupled_run(
-        monkeypatch, [0.0] * 1200 + [error] * 1200, lambda step: 0.1 * (step > 1200) * (step // np.array([90, 130]) % 2)
+        monkeypatch, [0.0] * 1200 + [3.0] * 1200, lambda step: 0.1 * (step > 1200) * (step // np.array([90, 130]) % 2)
     )
-    assert [each.live is each.given for each in laws] == [bool(error)] * 2
-    assert ["decoupling" in each for each in messages(controller, "guard")] == [True] * 2 * bool(error)
+    assert not any(each.live is each.given for each in laws)
+    assert not messages(controller, "guard")
 
 
 def test_a_failed_trial_does_not_widen_the_next():
@@ -101,17 +99,29 @@ def test_a_failed_trial_does_not_widen_the_next():
     for _ in range(3):
         for _ in range(30):
             controller.step([0, 0], [0, 0])
-        desk.supervisor.try_out(Law(ki=0.01, kp=0.5, response_time=1000))
+        desk.supervisor.try_out(PidLaw(ki=5e-4, kp=0.3, response_time=1000))
         for output in np.append(np.linspace(0, 0.5, 51), np.linspace(0.5, 0, 51)):
             controller.step([output, 0], [0, 0])
             ends += [output for each in messages(controller, "guard") if "returned" in each]
     assert ends == pytest.approx([0.1] * 3, abs=0.015)
 
 
+@pytest.mark.parametrize(("sign", "handed_at"), [(1, 0.5), (-1, 0.1)])
+def test_a_tight_law_stops_the_robot_before_a_soft_one_takes_over_unless_it_is_the_harm(sign, handed_at):
+    controller, (desk, _) = two_axes(**{"learning.room": 0.3})
+    for _ in range(30):
+        controller.step([0, 0], [0, 0])
+    desk.supervisor.try_out(PidLaw(ki=sign * 0.01, kp=sign * 0.5, response_time=1000))
+    for output in np.append(np.linspace(0, 0.5, 51), np.linspace(0.5, 0, 51)):
+        controller.step([output, 0], [0, 0])
+        if messages(controller, "guard"):
+            break
+    assert output == pytest.approx(handed_at, abs=0.015)
+
+
 def test_cuts_of_the_gains_leave_a_mass_stable():
-    laws, swing = Laws(), Alarm("oscillation", 0.1, 8, 0, 0.6, growing=True)
-    laws.live = Law(ki=0.001, kp=0.03, kd=0.3)  # three poles at -0.1, on a unit mass
-    while not laws.exhausted:
-        laws.live = laws.cut(False, swing, 2.0)
-        assert np.roots([1, *laws.live.gains[::-1]]).real.max() < 0
-    assert laws.live.kp < 0.001
+    law = PidLaw(ki=0.001, kp=0.03, kd=0.3)  # three poles at -0.1, on a unit mass
+    for _ in range(4):
+        law = law.softened(0.4, np.pi / 8, 0)
+        assert np.roots([1, *law.gains[::-1]]).real.max() < 0
+    assert law.kp < 0.001

@@ -27,8 +27,9 @@ from mf_controller.analysis.readers.log import (
 from mf_controller.analysis.readers.ros1 import Ros1File
 from mf_controller.analysis.readers.storage import Channel, open_storage
 from mf_controller.core.errors import InputError
-from mf_controller.messages.fields import ANGLES, numeric_fields, read_numbers, split_path
-from mf_controller.messages.names import unit_of
+from mf_controller.core.settings.names import ANGLES
+from mf_controller.messages.fields import numeric_fields, read_numbers, split_path
+from mf_controller.messages.units import unit_of
 
 
 class Bag:

@@ -9,7 +9,8 @@ import numpy as np
 
 from mf_controller.analysis.readers.log import LogError, Signal, Stream, Window, listing, rate_of
 from mf_controller.core.arrays import Array
-from mf_controller.messages.fields import ANGLES, euler_angle
+from mf_controller.core.settings.names import ANGLES
+from mf_controller.messages.fields import euler_angle
 
 
 class Topic(NamedTuple):

@@ -18,7 +18,7 @@ from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.status import PHASES
 from mf_controller.core.weights import WINDOW_TO_PID
 from mf_controller.messages import journal
-from mf_controller.messages.names import unit_of
+from mf_controller.messages.units import unit_of
 from mf_controller.simulation.runner import Run
 
 

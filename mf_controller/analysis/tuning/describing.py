@@ -12,7 +12,7 @@ from mf_controller.analysis.tuning.rivals import draws
 from mf_controller.analysis.tuning.scrutiny import held_out
 from mf_controller.analysis.tuning.simulating import Quality
 from mf_controller.analysis.tuning.study import Study
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.twin.model import UNITS, Twin, unit_of_term
 
 _ERRORS = (0.025, 0.975)  # quantiles, between which a term lies
@@ -106,11 +106,11 @@ def margin_words(found: Design) -> str:
     )
 
 
-def pid_of(law: Law, rate_hz: float) -> dict[str, float]:
+def pid_of(law: PidLaw, rate_hz: float) -> dict[str, float]:
     return {name: float(f"{value + 0.0:.5g}") for name, value in law.per_second(rate_hz).items()}
 
 
-def gain_words(law: Law, rate_hz: float) -> str:
+def gain_words(law: PidLaw, rate_hz: float) -> str:
     return ", ".join(f"{name} {value:.4g}" for name, value in pid_of(law, rate_hz).items())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mf_controller.analysis.readers.log import LogError
 from mf_controller.analysis.tuning.study import Study
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.control.shape import FixedShape
 from mf_controller.core.control.terms import Terms
 from mf_controller.core.lesson.anticipation import physical_terms
@@ -32,7 +32,7 @@ class NoMargin(LogError):
 
 @dataclass(frozen=True)
 class Design:
-    law: Law
+    law: PidLaw
     plausible: Plausible
     peak: float  # the worst over all its twins
     feedforward: Terms
@@ -48,17 +48,17 @@ def design(studies: Sequence[Study], interaction: float, terms: str, plain: bool
     plausible = main.plausible(aims, interaction, others)
     rehearsal = Rehearsal(plausible, work_of(main), aims, 0)
     rehearsal.work_weight = float(main.has_reference)  # holding still against noise would favour low gains
-    law, ceiling = Law(), np.array([math.inf if term in terms else 0.0 for term in "ipd"])
+    law, ceiling = PidLaw(), np.array([math.inf if term in terms else 0.0 for term in "ipd"])
     for _ in range(_SEARCHES):
         law = Search(plausible, rehearsal, aims, random).best(law, (), None, ceiling, paths=False)
     for _ in range(_BACK_OFFS):
         if plausible.margins.judge(np.array([law])).excess[0] > _MET:
-            law = Law(*within(plausible.margins, np.array([law]))[0][0].tolist())
+            law = PidLaw(*within(plausible.margins, np.array([law]))[0][0].tolist())
     if law.brisk_time:  # the parameter file has one reference model
         crossover = max(plausible.margins.crossover(np.array(law)), plausible.crossover / 10)
         law = law._replace(brisk_weight=1.0, brisk_dip=0.0, brisk_time=0.0)
         law = shaping_steps(law, crossover, rehearsal, aims, rounds=3, afresh=True)
-    law = Law(*map(float, law))._replace(bridges=0.0)
+    law = PidLaw(*map(float, law))._replace(bridges=0.0)
     peak = plausible.margins.worst_peak(law)
     if not (law.closes and peak <= OWN_PEAK):
         raise NoMargin(
@@ -79,7 +79,7 @@ def work_of(study: Study) -> Stretch:
     return Stretch(signals, work.stride, work.first)
 
 
-def _feedforward(plausible: Plausible, law: Law) -> Terms:
+def _feedforward(plausible: Plausible, law: PidLaw) -> Terms:
     twin, weights = plausible.twin, physical_terms(plausible, law)
     slowest = _INTEGRATING * plausible.crossover * twin.stride
     holds = twin.stiffness if twin.order == 2 else abs(twin.damping) > slowest / 10 or twin.drag

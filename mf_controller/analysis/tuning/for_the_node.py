@@ -9,7 +9,7 @@ from mf_controller.analysis.tuning.designing import Design
 from mf_controller.analysis.tuning.gains import Tuned
 from mf_controller.analysis.tuning.points import point_scale
 from mf_controller.core import state
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.lesson.predictor import predictor_of
 from mf_controller.core.lesson.valuation import value_of
@@ -66,5 +66,5 @@ def _stored(tuned: Tuned, axis: int) -> Stored:
     return Stored(_fed(found), None, theta, known, study.fit.rest, schedule, main.point or 0.0, rows)
 
 
-def _fed(found: Design) -> Law:
+def _fed(found: Design) -> PidLaw:
     return found.law.fed(found.feedforward)._replace(anticipates=1.0, bridges=1.0)

@@ -13,9 +13,9 @@ from mf_controller.analysis.tuning.excerpt import Piece
 from mf_controller.analysis.tuning.gains import Scene
 from mf_controller.analysis.tuning.study import Study, fitted
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
 from mf_controller.core.control.linkage import behind
 from mf_controller.core.control.mixer import Mixer
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.control.terms import Terms
 from mf_controller.core.controller import Controller
 from mf_controller.core.errors import StateError
@@ -91,11 +91,12 @@ def _studies(stored: Stored, aims: Aims) -> list[Study]:
     stations = stored.schedule.stations if stored.schedule else ()
     found = [_study(stored.known.predictor, stored.law, stored.known.twins[:1], aims)]
     return found + [
-        _study(each.plant, each.law or Law(*each.tuning.gains).shaped(each.tuning.shape), (), aims) for each in stations
+        _study(each.plant, each.law or PidLaw(*each.tuning.gains).shaped(each.tuning.shape), (), aims)
+        for each in stations
     ]
 
 
-def _study(plant: TransferFunction, law: Law, twins: tuple[Twin, ...], aims: Aims) -> Study:
+def _study(plant: TransferFunction, law: PidLaw, twins: tuple[Twin, ...], aims: Aims) -> Study:
     """Every version of the state has a linear model. The twin is fitted to that model's answer to a probe."""
     random, stride = np.random.default_rng(0), plant.stride
     probe = np.repeat(random.uniform(-1, 1, _ROWS // _PULSE), _PULSE) + np.resize(

@@ -19,7 +19,7 @@ from mf_controller.analysis.tuning.sampling import Signals
 from mf_controller.analysis.tuning.simulating import simulated
 from mf_controller.analysis.tuning.study import Study
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import COMMAND, READING, REFERENCE
@@ -40,7 +40,7 @@ def evidence_page(name: str, tuned: Tuned, labels: Signals, present: Sequence[Se
         study, laws = tuned.main_scene(axis).studies[axis], {"tuned": found.law}
         if present:
             kp, ki, kd = present[axis]
-            laws["present"] = Law(ki / rate_hz, kp, kd * rate_hz)
+            laws["present"] = PidLaw(ki / rate_hz, kp, kd * rate_hz)
         elif tuned.mixer.is_identity and (
             logged := present_law(tuned.samples.runs, axis, study.aims.limits, tuned.samples.stride)
         ):
@@ -75,7 +75,7 @@ def evidence_page(name: str, tuned: Tuned, labels: Signals, present: Sequence[Se
     return pages.document(f"Tuning from {name}", "".join(sections))
 
 
-def _tables(tuned: Tuned, axis: int, laws: dict[str, Law]) -> str:
+def _tables(tuned: Tuned, axis: int, laws: dict[str, PidLaw]) -> str:
     rate_hz, plausible, rows = tuned.samples.rate_hz, tuned.designs[axis].plausible, []
     for name, law in laws.items():
         peak, found = plausible.margins.worst_peak(law), ClassicalMargins.of(plausible, law)
@@ -140,7 +140,7 @@ def _band(figure: Any, at: tuple[int, int], x: Array, curves: Array) -> None:
     figure.add_trace(go.Scatter(**outline, **style), *at)
 
 
-def _draw_log(figure: Any, study: Study, plausible: Plausible, law: Law, period: float, rate_hz: float) -> None:
+def _draw_log(figure: Any, study: Study, plausible: Plausible, law: PidLaw, period: float, rate_hz: float) -> None:
     for (start, stretch), gain in zip(study.pieces, study.best.gains.tolist(), strict=True):
         time = start * period + np.arange(stretch.rows) * stretch.stride / rate_hz
         _line(figure, (1, 1), "measured", time, stretch.own(READING), _DATA, width=4)
@@ -177,7 +177,7 @@ def _holding_command(twin: Twin, speeds: Array) -> Array:
     return command
 
 
-def _draw_loops(figure: Any, study: Study, plausible: Plausible, laws: dict[str, Law], rate_hz: float) -> None:
+def _draw_loops(figure: Any, study: Study, plausible: Plausible, laws: dict[str, PidLaw], rate_hz: float) -> None:
     stride, twins = plausible.twin.stride, plausible.twins
     stable = {name: law for name, law in laws.items() if plausible.margins.worst_peak(law) < math.inf}
     crossovers = [

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 from mf_controller.analysis.tuning.sampling import Run
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.control.shape import Shape
 from mf_controller.core.settings.resolved import Limits
 
@@ -17,7 +17,7 @@ _TRACE = 0.01  # rows of derivative time: the log's rounding
 _MOST_ROWS = 50_000
 
 
-def present_law(runs: Sequence[Run], axis: int, limits: Limits, stride: int) -> Law | None:
+def present_law(runs: Sequence[Run], axis: int, limits: Limits, stride: int) -> PidLaw | None:
     """None where no PID explains the command. Its response to a step is taken as that of a set-point weight."""
     run = max(runs, key=len)
     if len(run.references) <= axis:
@@ -42,4 +42,4 @@ def present_law(runs: Sequence[Run], axis: int, limits: Limits, stride: int) -> 
         return None
     ki, kd = ki * (ki * kp > 0), kd * (abs(kd) > _TRACE * abs(kp))
     shape = Shape(lag * stride / 2, float(np.clip(on_reference / kp, 0, 1)), abs(kp / ki) * stride if ki else 0.0)
-    return Law(float(ki / stride), float(kp), float(kd * stride)).shaped(shape)
+    return PidLaw(float(ki / stride), float(kp), float(kd * stride)).shaped(shape)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
 from mf_controller.core.control.pid import Pid
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.lesson.rehearsal import at_rest
@@ -27,7 +27,7 @@ class ClassicalMargins:
     gain: float
 
     @classmethod
-    def of(cls, plausible: Plausible, law: Law) -> "ClassicalMargins":
+    def of(cls, plausible: Plausible, law: PidLaw) -> "ClassicalMargins":
         frequencies = np.geomspace(plausible.crossover / 1000, 3.1 / plausible.twin.stride, 3000)
         gain = law.response(frequencies) * plausible.response(frequencies)
         unity = np.flatnonzero(np.diff(np.abs(gain) < 1))
@@ -37,7 +37,7 @@ class ClassicalMargins:
         return cls(float(crossover), phase, 1 / max(opposed[opposed < 1].max(initial=0), 1e-9))
 
 
-def unit_responses(twin: Twin, law: Law, aims: Aims, rows: int) -> tuple[Array, Array]:
+def unit_responses(twin: Twin, law: PidLaw, aims: Aims, rows: int) -> tuple[Array, Array]:
     """The output after a unit step of the reference, and of a load, on the twin's linear part."""
     twin, load = twin._replace(**NONLINEAR_TERMS), _SMALL * aims.limits.span
     law = law._replace(dead_band_inverse=0.0, brisk_time=0.0)
@@ -50,14 +50,14 @@ def unit_responses(twin: Twin, law: Law, aims: Aims, rows: int) -> tuple[Array, 
     return found[0], found[1]
 
 
-def rehearsed(plausible: Plausible, law: Law, aims: Aims, work: Stretch) -> tuple[Array, Array]:
+def rehearsed(plausible: Plausible, law: PidLaw, aims: Aims, work: Stretch) -> tuple[Array, Array]:
     """The output and the command on that work, under the loads and the noise that it had."""
     stage = _flown(Stage(plausible.twin, Observer(plausible.twin, plausible.interval), work, _WARM_UP, None), law, aims)
     outputs = np.append(work.readings[: stage.begin], (work.path - stage.errors)[stage.begin :])
     return outputs[work.first :], stage.commands[work.first :]
 
 
-def _flown(stage: Stage, law: Law, aims: Aims) -> Stage:
+def _flown(stage: Stage, law: PidLaw, aims: Aims) -> Stage:
     stride = int(stage.body.twin.stride)
     pid = Pid(replace(aims.limits, largest_move=aims.limits.largest_move * stride), aims.rate_hz / stride)
     pid.set_law(law.strided(stride))

@@ -19,7 +19,7 @@ from mf_controller.analysis.tuning.scrutiny import (
 )
 from mf_controller.analysis.tuning.simulating import Quality
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.plausible import Plausible
@@ -251,7 +251,7 @@ def _evidence(traces: Sequence[Trace], length: int, steps: int, aims: Aims) -> t
         raise NoResponse("no run of the log is long enough")
     averaged = Stretch(pieces[0].stretch.signals, length)  # over that many samples, whatever the controller's rate
     rest = float(traces[0].output[0])
-    return Evidence(averaged, latest_samples(traces), (), rest, Law(), False, aims, [0], math.inf), pieces
+    return Evidence(averaged, latest_samples(traces), (), rest, PidLaw(), False, aims, [0], math.inf), pieces
 
 
 def _weighed(evidence: Evidence, stretches: list[Stretch]) -> Weighed:

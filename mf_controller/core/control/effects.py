@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 
 
 class Effects:
@@ -20,10 +20,10 @@ class Effects:
         self.errors: Array | None = None  # of that row: the weight that each of the others may have beyond it
         self.returns: Callable[[], Array] = lambda: np.zeros(len(self.others))  # this effort's on the others' bodies
 
-    def of(self, law: Law) -> Array:
+    def of(self, law: PidLaw) -> Array:
         return self.rows[law.decoupling]
 
-    def attach(self, law: Law, row: Array, in_use: Iterable[Law]) -> Law:
+    def attach(self, law: PidLaw, row: Array, in_use: Iterable[PidLaw]) -> PidLaw:
         """That law with that row. Only the rows of the laws in use are kept."""
         number = next((key for key, each in self.rows.items() if np.array_equal(each, row)), max(self.rows) + 1)
         self.rows = {key: self.rows[key] for key in (0.0, *(each.decoupling for each in in_use))} | {number: row}

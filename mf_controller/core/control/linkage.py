@@ -10,8 +10,8 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.effects import Effects
-from mf_controller.core.control.law import Law
 from mf_controller.core.control.mixer import Mixer, are_separable
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.settings.allowance import LARGEST_PROBE
 from mf_controller.core.settings.resolved import Settings
 
@@ -46,7 +46,7 @@ class Linkage:
         for effects, row in zip(self.effects, base.effects, strict=True):
             effects.rows, effects.likeliest = dict.fromkeys(effects.rows, row), row
 
-    def follow(self, laws: Sequence[Law], dead: Sequence[int]) -> None:
+    def follow(self, laws: Sequence[PidLaw], dead: Sequence[int]) -> None:
         rows = np.array([effects.of(law) for effects, law in zip(self.effects, laws, strict=True)])
         if not dead and np.array_equal(rows, self.base.effects):
             self.mixer = self.base
@@ -64,7 +64,7 @@ class Linkage:
         shares = np.abs(coupling[index] * coupling[:, index]).tolist()
         return [other for other, share in enumerate(shares) if share > _TIED and other != index]
 
-    def take_found(self, found: Mapping[int, Array], newest: int | None, laws: Sequence[Law]) -> None:
+    def take_found(self, found: Mapping[int, Array], newest: int | None, laws: Sequence[PidLaw]) -> None:
         """A survey's rows so far, per range. Directions that move none of those outputs stand in for the others'.
 
         With no `newest`, the survey begins again, and what lessons had found of the other rows is void.

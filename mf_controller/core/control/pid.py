@@ -4,7 +4,7 @@ import math
 
 from mf_controller.core.control.command import Command
 from mf_controller.core.control.feedforward import FeedForward
-from mf_controller.core.control.law import NOTCH_WIDTH, WAVE_WIDTH, Law
+from mf_controller.core.control.pid_law import NOTCH_WIDTH, WAVE_WIDTH, PidLaw
 from mf_controller.core.control.shaping import ErrorShaper, fade
 from mf_controller.core.settings.resolved import Limits
 
@@ -40,7 +40,7 @@ class Pid:
     """reference -> feed-forward and reference model -> filter -> notch -> PID and resonator -> dead band -> limits"""
 
     def __init__(self, limits: Limits, rate_hz: float) -> None:
-        self.law = Law()
+        self.law = PidLaw()
         self.command = Command(limits)
         self.feedforward = FeedForward(self.command, rate_hz)
         self.anticipates = self._closes = self._changed = self._started = self._bridges = False
@@ -54,7 +54,7 @@ class Pid:
         self._recent = self.usual_command = limits.initial
         self._neutral, self._factors = limits.neutral, (1.0, 1.0, 1.0)
 
-    def set_law(self, law: Law) -> None:
+    def set_law(self, law: PidLaw) -> None:
         """Without a bump, but leaving no load in the trim.
 
         The derivative's share would be one made of noise, and the proportional share of a passing error one that lower
@@ -63,7 +63,7 @@ class Pid:
         self._take(law, sorted((0.0, self._lasting, self._error))[1])  # an average outlives its cause
         self._changed = self._started
 
-    def move_to(self, law: Law, factor: float) -> None:
+    def move_to(self, law: PidLaw, factor: float) -> None:
         """The law for another operating point, where the plant is that many times weaker. The load stays the same."""
         before = self._kp * self._bridges
         self.feedforward.rescale(factor)
@@ -100,7 +100,7 @@ class Pid:
         self._wave_gain, self._wave_lag = proportional * law.wave_gain, proportional * law.wave_lag
         self._shaper.set_reach(command.span, law.pace or min(command.limits.largest_move, law.largest_move), ki, kp, kd)
 
-    def _take(self, law: Law, load: float) -> None:
+    def _take(self, law: PidLaw, load: float) -> None:
         if law.dead_band_inverse != self._inverse:
             held, self._inverse = self.held, law.dead_band_inverse
             self.hold(held)

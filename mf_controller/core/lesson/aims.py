@@ -1,7 +1,7 @@
 """What the user asks of one axis's law, and allows its probes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.shape import FixedShape
@@ -37,6 +37,13 @@ class Aims:
             (settings.q[own, own], float(settings.r[axis, axis])) if given else None,
             (settings["actor.step_size"], settings["actor.regularizer"]),
         )
+
+    def with_a_plain_reference(self) -> "Aims":
+        """No feed-forward, and no reference model but one that the user has set."""
+        fixed = self.fixed
+        if fixed.step_weight is None and fixed.model_time is None:
+            fixed = replace(fixed, step_weight=1.0, model_time=0.0)
+        return replace(self, feedforward=False, fixed=fixed)
 
     @property
     def reach(self) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.control.terms import Terms
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.plausible import Plausible
@@ -27,7 +27,7 @@ def inverse(plausible: Plausible, lead: float) -> Array:
     return scaled
 
 
-def physical_terms(plausible: Plausible, law: Law) -> Array:
+def physical_terms(plausible: Plausible, law: PidLaw) -> Array:
     """The twin's own weights for all the terms."""
     twin, weights = plausible.twin.restrided(1), np.zeros(8)
     weights[_LINEAR] = inverse(plausible, law.lead)
@@ -37,7 +37,7 @@ def physical_terms(plausible: Plausible, law: Law) -> Array:
     return weights
 
 
-def anticipating(law: Law, plausible: Plausible, rehearsal: Rehearsal, aims: Aims, rounds: int) -> Law:
+def anticipating(law: PidLaw, plausible: Plausible, rehearsal: Rehearsal, aims: Aims, rounds: int) -> PidLaw:
     """A term that the work does not exercise stays at the twin's own value."""
     twin, crossover = plausible.twin.restrided(1), plausible.crossover
     extent = max(plausible.extent, _ROOMS * aims.allowance.room if aims.has_room else 0.0)
@@ -50,7 +50,7 @@ def anticipating(law: Law, plausible: Plausible, rehearsal: Rehearsal, aims: Aim
     deviations[6:] = (twin.friction + twin.dead_band) / 2 + 0.005 * aims.reach
     centre = law.centre if any(law.terms.weights) else plausible.centre
 
-    def law_at(point: Array) -> Law:
+    def law_at(point: Array) -> PidLaw:
         return law.fed(Terms(tuple((usual + point * deviations).tolist()), centre))
 
     starts, bound = np.array([(np.array(law.terms.weights) - usual) / deviations, np.zeros(8)]), np.full(8, _FURTHEST)

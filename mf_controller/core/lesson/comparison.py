@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.rehearsal import Rehearsal
 from mf_controller.core.twin.stretch import READING, Stretch
 
@@ -20,7 +20,9 @@ class Comparison(NamedTuple):
     given: float = 0.0  # and of those that the user's law would have had
 
 
-def compared(rehearsal: Rehearsal, work: Stretch, flown: int, live: Law, found: Law, given: Law | None) -> Comparison:
+def compared(
+    rehearsal: Rehearsal, work: Stretch, flown: int, live: PidLaw, found: PidLaw, given: PidLaw | None
+) -> Comparison:
     """The live law has flown the work's last `flown` steps."""
     if not live.closes:
         return Comparison()

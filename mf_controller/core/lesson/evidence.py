@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.twin.fit import Fit
 from mf_controller.core.twin.model import Twin
@@ -28,7 +28,7 @@ class Evidence:
     tail: Array  # the latest fresh readings, for the sensor's noise
     twins: tuple[Twin, ...]  # from the last lesson
     rest: float  # the first reading ever
-    live: Law
+    live: PidLaw
     live_works: bool  # the robot is calm under it, so its sign is right
     aims: Aims
     seed: Sequence[int]

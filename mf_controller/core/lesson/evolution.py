@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import AT, Law
+from mf_controller.core.control.pid_law import AT, PidLaw
 from mf_controller.core.lesson.margins import Margins, Verdict
 
 _SCALED = [AT[name] for name in ("ki", "kp", "kd", "wave_gain", "wave_lag")]
@@ -26,14 +26,14 @@ class Knob(NamedTuple):
 
 
 class Space:
-    def __init__(self, base: Law, knobs: Mapping[str, Knob]) -> None:
+    def __init__(self, base: PidLaw, knobs: Mapping[str, Knob]) -> None:
         self.base, self._columns = base, [AT[name] for name in knobs]
         self._units, low, high, self.spreads = np.array(list(knobs.values())).T
         self.low, self.high = np.sort(np.arcsinh(np.array([low, high]) / self._units), axis=0)
 
     @property
-    def clipped(self) -> Law:
-        return Law(*self.laws(self.points(np.array([self.base])))[0].tolist())
+    def clipped(self) -> PidLaw:
+        return PidLaw(*self.laws(self.points(np.array([self.base])))[0].tolist())
 
     def points(self, laws: Array) -> Array:
         points: Array = np.clip(np.arcsinh(laws[..., self._columns] / self._units), self.low, self.high)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import NOTCH_WIDTH, WAVE_WIDTH, Law, responses
+from mf_controller.core.control.pid_law import NOTCH_WIDTH, WAVE_WIDTH, PidLaw, responses
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.twin.model import Twin
 
@@ -89,7 +89,7 @@ class Margins:
         other = self._judge(late)
         return Verdict(*np.maximum(verdict, other))._replace(remedy=np.minimum(verdict.remedy, other.remedy))
 
-    def worst_peak(self, law: Law) -> float:
+    def worst_peak(self, law: PidLaw) -> float:
         """Of S on any of the twins, as they are."""
         laws = np.array([law, law._replace(kp=law.kp - law.ki * self._aims.plain)])
         returns = 1 + responses(laws, self.frequencies)[:, None] * self.plants

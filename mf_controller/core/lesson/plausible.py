@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.margins import Margins, grid_for
 from mf_controller.core.lesson.stiffest import stiffest
@@ -106,7 +106,7 @@ class Plausible:
         """In steps."""
         return (self.twin.delay + 1) * self.twin.stride + self.age
 
-    def response_time(self, law: Law) -> float:
+    def response_time(self, law: PidLaw) -> float:
         crossover = max(self.margins.crossover(np.array(law)), self.crossover / 30)
         return max(_HALF_WAY / crossover + self.dead_time / 2, 2.0)
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
 from mf_controller.core.control.pid import Pid
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.lesson.stage import Stage
@@ -103,7 +103,7 @@ class Rehearsal:
         """Of all the logarithms in a cost."""
         return self.work_weight + _STEP_WEIGHT + _LOAD_WEIGHT
 
-    def cost(self, law: Law) -> float:
+    def cost(self, law: PidLaw) -> float:
         """The logarithm of the error. Below the sensor's noise, an error matters ever less."""
         work, drill, part = self._run(self._work, law), self._run(self._drill, law), self._part
         step, load = self._size(drill, 1, part), self._size(drill, part, 2 * part)
@@ -122,7 +122,7 @@ class Rehearsal:
         busiest = _BUSIEST * max(aims.jitter, _ALWAYS_QUIET * aims.limits.span)
         return float(max(moves @ self._calm / (_CHATTER * aims.jitter), moves.sum() / len(moves) / busiest))
 
-    def unrest(self, law: Law) -> float:
+    def unrest(self, law: PidLaw) -> float:
         """Above 1 where a large step leaves a much stronger actuator swinging, or another overshoots."""
         overshoots = [self._overshoot(errors(law)) / _OVERSHOOT for errors in self._other_steps]
         return max(*(self._unrest(self._run(stage, law)) for stage in self._stronger), *overshoots, 0.0)
@@ -138,12 +138,12 @@ class Rehearsal:
         unrest = max(share / most for share, most in zip(shares, (_UNSETTLED_OUTPUT, _UNSETTLED_COMMAND), strict=True))
         return float(unrest) if unrest < math.inf else 1e6
 
-    def errors(self, law: Law) -> Array:
+    def errors(self, law: PidLaw) -> Array:
         """On the work, by row."""
         errors: Array = self._run(self._work, law).errors[self._work.begin :].copy()
         return errors
 
-    def errors_on_steps(self, law: Law) -> Array:
+    def errors_on_steps(self, law: PidLaw) -> Array:
         """In the drills' steps, and on the work where it has any."""
         found = [self._run(stage, law).errors[stage.begin :] for stage in (self._stepping, self._stronger[0])]
         found += [self.errors(law)] if self._has_steps else []
@@ -153,12 +153,12 @@ class Rehearsal:
         found = [share * errors for share, errors in zip(self._shares, found, strict=False)]
         return np.concatenate(found + [errors(law) for errors in self._other_steps[:1]])
 
-    def on_a_step_of(self, size: float) -> Callable[[Law], Array]:
+    def on_a_step_of(self, size: float) -> Callable[[PidLaw], Array]:
         """A law's errors there, scaled to the drill's own step."""
         stage = self._step_of(size)
         return lambda law: self._run(stage, law).errors[stage.begin :] * (self._step / size)
 
-    def _run(self, stage: Stage, law: Law) -> Stage:
+    def _run(self, stage: Stage, law: PidLaw) -> Stage:
         pid = Pid(self._limits, self._aims.rate_hz / self._stride)
         pid.set_law(law.strided(self._stride))
         pid.feedforward.take_terms_at_once()
@@ -193,7 +193,7 @@ def at_rest(rows: int, output: float, command: float, interval: int, stride: int
     return Stretch(signals, stride)
 
 
-def excursion(twin: Twin, law: Law, probe: Array, output: float, command: float, aims: Aims) -> float:
+def excursion(twin: Twin, law: PidLaw, probe: Array, output: float, command: float, aims: Aims) -> float:
     """How far that probe, one value a row, takes the twin from rest."""
     stride = int(twin.stride)
     stretch = at_rest(len(probe) * 5 // 4 + int(twin.delay) + 2, output, command, 1, stride)

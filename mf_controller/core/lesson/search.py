@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.anticipation import anticipating
 from mf_controller.core.lesson.evolution import Knob, Space, evolve, within
@@ -16,6 +16,7 @@ from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.lesson.rehearsal import Rehearsal
 from mf_controller.core.lesson.step_shaping import brisker, shaping_steps
 from mf_controller.core.lesson.stiffest import BREACH, feedback_knobs, stiffest
+from mf_controller.core.safety.failures import GainBound
 from mf_controller.core.twin.model import Twin
 
 _PROFIT = 0.03  # in the logarithm of the error: less is not worth a trial
@@ -32,13 +33,21 @@ _PARTS = {"notch": ("notch_frequency",), "wave_frequency": ("wave_gain", "wave_l
 
 
 class Search:
-    def __init__(self, plausible: Plausible, rehearsal: Rehearsal, aims: Aims, random: np.random.Generator) -> None:
+    def __init__(
+        self,
+        plausible: Plausible,
+        rehearsal: Rehearsal,
+        aims: Aims,
+        random: np.random.Generator,
+        bounds: Sequence[GainBound] = (),
+    ) -> None:
         self._plausible, self._rehearsal, self._aims, self._random = plausible, rehearsal, aims, random
         self._twin: Twin = plausible.twin
         self._margins: Margins = plausible.margins
+        self._bounds = bounds
         self._least = math.inf
 
-    def best(self, live: Law, others: Sequence[Law], given: Law | None, ceiling: Array, paths: bool) -> Law:
+    def best(self, live: PidLaw, others: Sequence[PidLaw], given: PidLaw | None, ceiling: Array, paths: bool) -> PidLaw:
         """The live law, unless another is clearly better. `paths` says that the work had smooth motion."""
         found = self._evolved(live, ceiling, paths)
         choices = [
@@ -60,9 +69,10 @@ class Search:
             choices = held if min(each[0] for each in held) < self._rehearsal.cost(given) else choices
         return min(choices, key=lambda each: each[0])[1]
 
-    def cost(self, law: Law, excess: float | None = None, lenience: float = 1.0) -> float:
+    def cost(self, law: PidLaw, excess: float | None = None, lenience: float = 1.0) -> float:
         if excess is None:
             excess = float(self._margins.judge(np.array([law])).excess[0])
+        excess = max([excess, *(each.excess(law) for each in self._bounds)])
         cost = self._rehearsal.cost(law)
         cost += BREACH * math.log(max(excess / lenience, math.sqrt(self._rehearsal.chatter() / lenience), 1.0))
         if cost < self._least + 0.1 or lenience > 1:  # the others lose anyway
@@ -70,7 +80,7 @@ class Search:
             self._least = min(self._least, cost) if lenience == 1 else self._least
         return cost if cost < math.inf else 1e9
 
-    def _in_use(self, law: Law, given: Law | None) -> float:
+    def _in_use(self, law: PidLaw, given: PidLaw | None) -> float:
         """The user's own feedback has run the robot as it is, so it needs no margin."""
         if given is None or not _has_the_feedback_of(law, given):
             return self.cost(law, lenience=_LENIENCE)
@@ -78,10 +88,10 @@ class Search:
         excess = max(float(verdict.peak[0]) / OWN_PEAK, float(verdict.jitter[0]) / 2, 1.0)
         return self._rehearsal.cost(law) + BREACH * math.log(excess) + _PROFIT
 
-    def _holds(self, law: Law) -> bool:
+    def _holds(self, law: PidLaw) -> bool:
         return bool(self._margins.judge(np.array([law])).excess[0] < _LENIENCE)
 
-    def _evolved(self, live: Law, ceiling: Array, paths: bool) -> Law:
+    def _evolved(self, live: PidLaw, ceiling: Array, paths: bool) -> PidLaw:
         twin, aims, plausible = self._twin, self._aims, self._plausible
         stiff = stiffest(twin, self._margins, ceiling, aims, self._random)
         frequency = max(self._margins.crossover(np.array(stiff)), plausible.crossover / 10)
@@ -120,7 +130,7 @@ class Search:
             min(starts, key=self.cost),
             round(_GENERATIONS * min(_USUAL_ROWS / self._rehearsal.rows, 1)),
         )
-        law = Law(
+        law = PidLaw(
             *evolve(
                 Space(start, knobs),
                 np.array([start]),
@@ -135,7 +145,7 @@ class Search:
         law = min(law, brisker(law, frequency, self._rehearsal, aims, rounds=3), key=self.cost)
         return anticipating(law, plausible, self._rehearsal, aims, rounds=3) if paths else law
 
-    def _other_knobs(self, base: Law, stiff: Law) -> dict[str, Knob]:
+    def _other_knobs(self, base: PidLaw, stiff: PidLaw) -> dict[str, Knob]:
         twin, knobs = self._twin, {}
         if base.wave_frequency:
             gain = float(abs(stiff.response(np.array([base.wave_frequency]))[0]))
@@ -148,19 +158,19 @@ class Search:
         """Only those nearest to the bounds are rehearsed."""
         laws, verdict = within(self._margins, laws, ceiling)
         chosen = np.argsort(np.maximum(verdict.excess, 1), kind="stable")[:_REHEARSED]
-        costs = [self.cost(Law(*laws[index].tolist()), float(verdict.excess[index])) for index in chosen]
+        costs = [self.cost(PidLaw(*laws[index].tolist()), float(verdict.excess[index])) for index in chosen]
         return laws[chosen], np.array(costs)
 
-    def _without_idle_parts(self, law: Law) -> Law:
+    def _without_idle_parts(self, law: PidLaw) -> PidLaw:
         cost = self.cost(law)
         for name, others in _PARTS.items():
             plainer = law._replace(**dict.fromkeys((name, *others), 0.0))
             if plainer != law:
-                plainer = Law(*within(self._margins, np.array([plainer]))[0][0].tolist())
+                plainer = PidLaw(*within(self._margins, np.array([plainer]))[0][0].tolist())
                 if (plainer_cost := self.cost(plainer)) < cost + _WORTH_A_PART:
                     law, cost = plainer, plainer_cost
         return law
 
 
-def _has_the_feedback_of(law: Law, other: Law) -> bool:
+def _has_the_feedback_of(law: PidLaw, other: PidLaw) -> bool:
     return law[:4] == other[:4] and not (law.notch or law.wave_frequency or law.dead_band_inverse)

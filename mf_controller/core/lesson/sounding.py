@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.coupling import with_effects
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
@@ -67,9 +67,9 @@ class Sounding(NamedTuple):
     probe: Array = np.zeros(0)  # the next doublet, one value a row
     pulse: int = 0
     excursion: float = 0.0  # that it is planned for
-    hold: Law = Law()  # for an output that drifts
+    hold: PidLaw = PidLaw()  # for an output that drifts
     effects: Array | None = None  # that go with the twins
-    standby: Law = Law()  # for an open loop's output, should it get away during that doublet
+    standby: PidLaw = PidLaw()  # for an open loop's output, should it get away during that doublet
     moved_by_others: bool = False  # on a whole robot, and not by this effort
 
 
@@ -99,21 +99,21 @@ def sound(ask: Ask) -> Sounding:
         _CLEAR * noise, _LEAST_OF_THE_ROOM * ask.whole_room if aims.has_room else _OF_THE_WAY * ask.way
     )
     wanted = min(wanted, _MOST_OF_THE_ROOM * ask.room)
-    hold = _holding(plausible, 1.0, aims, random) if ask.drifting else Law()
-    answering = evidence.live if evidence.live.sign * plausible.twin.mobility > 0 else Law()  # else it is at a limit
+    hold = _holding(plausible, 1.0, aims, random) if ask.drifting else PidLaw()
+    answering = evidence.live if evidence.live.sign * plausible.twin.mobility > 0 else PidLaw()  # else it is at a limit
     probe = _next_probe(ask, plausible, hold if hold.closes else answering, pulse, wanted, random)
     long_enough = long_enough and pulse == ask.pulse
     # Any other output stops with the pulse. It has overrun because the plant is stronger than that law's twin.
     may_coast = plausible.twin.order == 2 and not (hold.closes or evidence.live.closes)
-    standby = _holding(plausible, _HOLDING_CAUTION, aims, random) if may_coast else Law()
+    standby = _holding(plausible, _HOLDING_CAUTION, aims, random) if may_coast else PidLaw()
     return Sounding(twins, True, plausible.doubt, long_enough, probe, pulse, wanted, hold, evidence.effects, standby)
 
 
-def _holding(plausible: Plausible, caution: float, aims: Aims, random: np.random.Generator) -> Law:
+def _holding(plausible: Plausible, caution: float, aims: Aims, random: np.random.Generator) -> PidLaw:
     """No law, where none comes near the margins: on a twin that nothing can hold, the search ends anywhere."""
     law = stiffest(plausible.twin, plausible.margins, np.full(3, math.inf), aims, random)
     if plausible.margins.judge(np.array([law])).excess[0] > _HOPELESS:
-        return Law()
+        return PidLaw()
     law = law.times(1 / caution)
     return law._replace(response_time=float(plausible.response_time(law)), noise=plausible.noise)
 
@@ -135,7 +135,7 @@ def _in_rows_that_hold_the_delay(evidence: Evidence, pulse: int) -> Evidence:
 
 
 def _next_probe(
-    ask: Ask, plausible: Plausible, law: Law, pulse: int, wanted: float, random: np.random.Generator
+    ask: Ask, plausible: Plausible, law: PidLaw, pulse: int, wanted: float, random: np.random.Generator
 ) -> Array:
     """A doublet with quick ones on top, which show the lags and modes, and keep friction from sticking."""
     twin, recent, aims = plausible.twin, ask.evidence.recent, ask.evidence.aims

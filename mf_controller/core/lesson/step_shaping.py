@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evolution import Knob, Space
 from mf_controller.core.lesson.polishing import polish
@@ -20,7 +20,7 @@ _BRISK = ((1.0, 0.5, 1.0), (1.4, 1.0, 1.0), (0.8, 0.0, 3.0), (1.0, 0.4, 2.0))  #
 _PACES = (1.0, 3.0, 10.0)  # to start from: ranges of the command per radian
 
 
-def shaping_steps(law: Law, crossover: float, rehearsal: Rehearsal, aims: Aims, rounds: int, afresh: bool) -> Law:
+def shaping_steps(law: PidLaw, crossover: float, rehearsal: Rehearsal, aims: Aims, rounds: int, afresh: bool) -> PidLaw:
     """With `afresh` it also starts from the usual models, and not only from the law's own."""
     span, knobs = aims.limits.span, {}
     slowest = min(law.largest_move, aims.limits.largest_move, span * crossover)
@@ -40,7 +40,7 @@ def shaping_steps(law: Law, crossover: float, rehearsal: Rehearsal, aims: Aims, 
     return _polished(space, starts, rehearsal.errors_on_steps, rehearsal.noise, rounds)
 
 
-def brisker(law: Law, crossover: float, rehearsal: Rehearsal, aims: Aims, rounds: int) -> Law:
+def brisker(law: PidLaw, crossover: float, rehearsal: Rehearsal, aims: Aims, rounds: int) -> PidLaw:
     """With a model of their own for small steps. It spreads the derivative's kick, which a limit would cut off."""
     if aims.fixed.step_weight is not None or aims.fixed.model_time is not None:
         return law
@@ -52,15 +52,17 @@ def brisker(law: Law, crossover: float, rehearsal: Rehearsal, aims: Aims, rounds
     # The drills' steps may be too large for that model, and would then let it overshoot on smaller ones.
     on_a_small_step = rehearsal.on_a_step_of(_SMALL * aims.limits.span / abs(law.response(np.array([crossover]))[0]))
 
-    def errors(law: Law) -> Array:
+    def errors(law: PidLaw) -> Array:
         return np.append(rehearsal.errors_on_steps(law), on_a_small_step(law))
 
     return _polished(Space(law, knobs), starts, errors, rehearsal.noise, rounds)
 
 
-def _polished(space: Space, starts: list[Law], errors: Callable[[Law], Array], noise: float, rounds: int) -> Law:
-    def law_at(point: Array) -> Law:
-        return Law(*space.laws(point[None])[0].tolist())
+def _polished(
+    space: Space, starts: list[PidLaw], errors: Callable[[PidLaw], Array], noise: float, rounds: int
+) -> PidLaw:
+    def law_at(point: Array) -> PidLaw:
+        return PidLaw(*space.laws(point[None])[0].tolist())
 
     points = space.points(np.array(starts))
     return law_at(polish(lambda point: errors(law_at(point)), points, space.low, space.high, noise / 3, 0.0, rounds))

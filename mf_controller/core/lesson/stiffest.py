@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import AT, Law
+from mf_controller.core.control.pid_law import AT, PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evolution import Knob, Space, evolve, within
 from mf_controller.core.lesson.margins import Margins
@@ -21,7 +21,7 @@ _DRAWS = 24  # candidates in a generation: none is rehearsed, so they cost littl
 _CROSSOVERS = (4e-3, 1.0)  # radians per row, between which the starts lie
 
 
-def feedback_knobs(twin: Twin, around: Law, frequency: float, ceiling: Array, aims: Aims) -> dict[str, Knob]:
+def feedback_knobs(twin: Twin, around: PidLaw, frequency: float, ceiling: Array, aims: Aims) -> dict[str, Knob]:
     """Each gain's unit is a small share of the law's whole gain at that frequency, so that any can fall to zero."""
     gain = math.copysign(abs(around.response(np.array([frequency]))[0]), twin.mobility)
     units = gain * np.array([0.01 * frequency, 0.05, 0.05 / frequency])
@@ -34,7 +34,7 @@ def feedback_knobs(twin: Twin, around: Law, frequency: float, ceiling: Array, ai
     return knobs
 
 
-def stiffest(twin: Twin, margins: Margins, ceiling: Array, aims: Aims, random: np.random.Generator) -> Law:
+def stiffest(twin: Twin, margins: Margins, ceiling: Array, aims: Aims, random: np.random.Generator) -> PidLaw:
     """`ceiling` bounds the size of ki, kp and kd."""
 
     def judge(laws: Array) -> tuple[Array, Array]:
@@ -44,7 +44,7 @@ def stiffest(twin: Twin, margins: Margins, ceiling: Array, aims: Aims, random: n
         )
 
     notched = bool(twin.mode_share) and not aims.plain
-    base = Law(notch_frequency=twin.mode / twin.stride * notched)
+    base = PidLaw(notch_frequency=twin.mode / twin.stride * notched)
     starts = np.tile(base.shaped(aims.fixed.over(base.shape)), (_STARTS, 1))
     crossovers = np.geomspace(*_CROSSOVERS, _STARTS) / twin.stride
     shares = np.exp(random.uniform(np.log([0.05, 0.1, 0.05, 0.03]), np.log([1, 1, 1.2, 0.4]), (_STARTS, 4)))
@@ -56,7 +56,7 @@ def stiffest(twin: Twin, margins: Margins, ceiling: Array, aims: Aims, random: n
         starts[:, AT["filter_time"]] = shares[:, 3] / crossovers
     starts[::2, AT["notch"]] = notched
     laws, costs = judge(starts)
-    best = Law(*laws[costs.argmin()].tolist())
+    best = PidLaw(*laws[costs.argmin()].tolist())
     frequency = max(margins.crossover(np.array(best)), crossovers[0])
     space = Space(best, feedback_knobs(twin, best, frequency, ceiling, aims))
-    return Law(*evolve(space, np.array([best]), judge, random, _GENERATIONS, _DRAWS)[1].tolist())
+    return PidLaw(*evolve(space, np.array([best]), judge, random, _GENERATIONS, _DRAWS)[1].tolist())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.comparison import Comparison, compared
 from mf_controller.core.lesson.coupling import with_effects
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
@@ -34,6 +34,7 @@ from mf_controller.core.lesson.work import (
     steps_and_paths,
 )
 from mf_controller.core.linear.transfer import TransferFunction
+from mf_controller.core.safety.failures import GainBound
 from mf_controller.core.twin.fit import Estimate, Fit
 from mf_controller.core.twin.identify import identify, in_the_weather_of
 from mf_controller.core.twin.model import Twin
@@ -54,8 +55,8 @@ _PROBE_CAUTION = 1.25  # a plant near rest can be that much weaker than at work
 class Brief:
     evidence: Evidence
     kept: tuple[Stretch, ...]  # the probe, and the last stretch in which the reference moved
-    others: tuple[Law, ...]  # the proven law and the user's
-    given: Law | None
+    others: tuple[PidLaw, ...]  # the proven law and the user's
+    given: PidLaw | None
     ceiling: Array  # on the sizes of ki, kp and kd
     foresight: int
     thorough: bool  # start afresh too, and try more terms
@@ -65,12 +66,13 @@ class Brief:
     gist: Gist | None
     new_ground: bool = False  # the operating point lies beyond those that are known
     flown: int = 0  # the latest steps, under the live law
+    bounds: tuple[GainBound, ...] = ()  # from laws that have swung
 
 
 class Findings(NamedTuple):
     twins: tuple[Twin, ...] = ()  # none where it is too unsure
     in_recent_weather: Twin | None = None  # the first of them
-    law: Law = Law()
+    law: PidLaw = PidLaw()
     peak: float = math.nan  # of its sensitivity
     predictor: TransferFunction | None = None
     lively: Stretch | None = None
@@ -83,7 +85,6 @@ class Findings(NamedTuple):
     theta: Array | None = None  # the law's value
     comparison: Comparison = Comparison()
     live_peak: float = math.nan
-    inseparable: bool = False  # no margin is known for any decoupling, the live one included
 
 
 class Material(NamedTuple):
@@ -117,7 +118,7 @@ def study(brief: Brief) -> Findings | None:
             or evidence
         )
         if evidence.live_works and evidence.interaction > _INSEPARABLE:
-            return Findings(wants_probe=True, inseparable=True)
+            return Findings(wants_probe=True)
         material = _material(brief := replace(brief, evidence=evidence)) or material
     fitted = _fit_the_twin(brief, material, random)
     plausible, off = fitted.plausible, brief.new_ground or is_off(evidence.recent, fitted.noise)
@@ -197,11 +198,11 @@ def _is_contradicted(plausible: Plausible, evidence: Evidence) -> bool:
 
 def _search_for_a_law(
     brief: Brief, plausible: Plausible, rehearsal: Rehearsal, work: Stretch, random: np.random.Generator
-) -> Law:
+) -> PidLaw:
     aims = brief.evidence.aims
-    search = Search(plausible, rehearsal, aims, random)
+    search = Search(plausible, rehearsal, aims, random, brief.bounds)
     paths = aims.feedforward and steps_and_paths(work, plausible.noise)[1]
-    return Law(*map(float, search.best(brief.evidence.live, brief.others, brief.given, brief.ceiling, paths)))
+    return PidLaw(*map(float, search.best(brief.evidence.live, brief.others, brief.given, brief.ceiling, paths)))
 
 
 def _new_gist(brief: Brief, material: Material, fitted: Fitted) -> Gist:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
 from mf_controller.core.control.pid import Pid
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.rehearsal import at_rest
 from mf_controller.core.lesson.stage import Stage
@@ -21,7 +21,7 @@ from mf_controller.core.weights import PID_TO_WINDOW
 _STEPS = 2000  # simulated on the twin: far more transitions than Theta has weights
 
 
-def value_of(law: Law, twin: Twin, aims: Aims, random: np.random.Generator) -> Array | None:
+def value_of(law: PidLaw, twin: Twin, aims: Aims, random: np.random.Generator) -> Array | None:
     """On the twin's linear part. None where a move shows too little within the critic's horizon."""
     twin, probes = twin.restrided(1)._replace(**NONLINEAR_TERMS), aims.limits.span * random.uniform(-1, 1, _STEPS)
     stretch = at_rest(_STEPS, 0.0, twin.neutral, 1, 1)
@@ -30,7 +30,7 @@ def value_of(law: Law, twin: Twin, aims: Aims, random: np.random.Generator) -> A
     free = replace(aims.limits, low=-1e6 * aims.limits.span, high=1e6 * aims.limits.span, largest_move=np.inf)
     pid = Pid(free, aims.rate_hz)
     pid.set_law(
-        Law(*law[:3])._replace(filter_time=law.filter_time, notch=law.notch, notch_frequency=law.notch_frequency)
+        PidLaw(*law[:3])._replace(filter_time=law.filter_time, notch=law.notch, notch_frequency=law.notch_frequency)
     )
     stage.run(pid, 0)
     share, omega = 1 / (1 + law.filter_time), (law.gains @ PID_TO_WINDOW)[None]

@@ -7,6 +7,8 @@ from mf_controller.core.control.command import Command
 from mf_controller.core.control.shaping import ErrorShaper
 
 _FOLLOWING = 0.03  # per step, with which the usual command follows: slower than the swings that reach the limits
+_LATE = 2  # times a sensor's usual interval, after which its next sample is overdue
+_BLIND_INTEGRAL = 0.5  # of the proportional part, that the integral may add while no sample shows what it does
 
 
 class Actor:
@@ -20,6 +22,8 @@ class Actor:
         self._rows = self._memory = np.zeros((steps, 3 * self._outputs + self._inputs + 1))
         self._stored = self._holding = 0
         self._gap, self._usual = True, np.array([command.value for command in commands])
+        # Per output, in steps: the age of its sample, the interval before it, and the shorter of the last two.
+        self._ages, self._intervals, self._usual_intervals = np.ones((3, self._outputs))
 
     def set_weights(self, omega: Array) -> None:
         self._omega = np.array(omega, float, order="C")
@@ -48,16 +52,25 @@ class Actor:
         self._memory[: len(rows)], self._stored, self._gap = rows, len(rows), True
 
     def step(
-        self, measured: list[float], reference: list[float], feedforward: list[float], fresh: bool, ours: bool
+        self,
+        measured: list[float],
+        reference: list[float],
+        feedforward: list[float],
+        fresh: list[bool],
+        jumped: bool,
+        ours: bool,
     ) -> list[float]:
-        """`ours` says that nothing downstream changes the commands."""
+        """`jumped` says that a sensor has been zeroed anew, and `ours` that nothing downstream changes the commands."""
         outputs, row, probing = self._outputs, self._stored % len(self._rows), ours and self._played < len(self._probes)
         for entry in range(self._width - 1, outputs - 1, -1):
             self._window[entry] = self._window[entry - outputs]
+        sound = not (self._gap or jumped)
         for output in range(outputs):
+            sound = sound and fresh[output]
+            self._count_the_age(output, fresh[output])
             shaper = self._shapers[output]
             self._window[output] = shaper.step(measured[output], reference[output])
-        commands, sound = [], fresh and not self._gap
+        commands = []
         for index in range(self._inputs):
             command = self._commands[index]
             before = command.value - command.feedforward
@@ -77,6 +90,18 @@ class Actor:
         self._gap, self._holding = not probing, max(self._holding - 1, 0)
         return commands
 
+    def _count_the_age(self, output: int, fresh: bool) -> None:
+        if fresh:
+            self._usual_intervals[output] = min(self._intervals[output], self._ages[output])
+            self._intervals[output], self._ages[output] = self._ages[output], 0
+        self._ages[output] += 1
+
+    def _winds_up(self, index: int, output: int, integral_gain: float) -> bool:
+        """In a stall, the integral would answer the same error again and again, and never see the result."""
+        age = self._ages[output]
+        overdue = age > _LATE * self._usual_intervals[output]
+        return overdue and age * abs(integral_gain) > _BLIND_INTEGRAL * abs(self._omega[index, output])
+
     def _advance(self, command: Command, index: int, probe: float, feedforward: float) -> float:
         """The move, Omega E, is an integral part plus the change of a transient."""
         move = integral_part = transient = 0.0
@@ -91,5 +116,8 @@ class Actor:
                 later += self._omega[index, entry]
                 move += self._omega[index, entry] * self._window[entry]
                 entry -= self._outputs
-            integral_part += later * self._window[output]
+            if self._winds_up(index, output, later):
+                move -= later * self._window[output]
+            else:
+                integral_part += later * self._window[output]
         return command.advance(move + probe, integral_part + probe, transient, feedforward, 0.0)

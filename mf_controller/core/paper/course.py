@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from inspect import GEN_RUNNING, getgeneratorstate
 
 import numpy as np
@@ -12,8 +12,9 @@ from mf_controller.core.lesson.worker import Failure, Turns
 from mf_controller.core.paper.actor import Actor
 from mf_controller.core.paper.critic import FEWEST_PER_WEIGHT, weight_count
 from mf_controller.core.paper.improvement import TOO_LITTLE, Advice, Brief, advise
-from mf_controller.core.paper.supervisor import ActorSupervisor
+from mf_controller.core.paper.supervised import ActorSupervisor
 from mf_controller.core.safety.guard import Alarm
+from mf_controller.core.safety.notes import NEWS
 
 _ROUND = 120  # steps, at least, so that a round holds whole responses
 _ROUND_PER_WEIGHT = 3  # steps for each weight of the critic, so that there are more equations than unknowns
@@ -23,6 +24,10 @@ FIRST_PROBE = 0.25  # of the largest, while nothing is known of the plant
 _DUE = 0.05  # seconds after which a lesson's answer is due
 _QUIET_ROUNDS = 2  # at least, in the convergence test
 _MOST_COURSES = 3  # that an alarm may begin anew
+_HALVINGS = 4  # of a step that goes beyond a bound, before it is dropped
+_LEASH = 0.7  # of the room, at which a probe ends
+_RANDOM_WALK = 3  # times a move's amplitude, that the probe's moves add up to within a swing
+_MEAN_SIZE = math.sqrt(2 / math.pi)  # of white noise, in deviations
 _LAST_TRIAL = 2  # rounds, as no later one can find fault with the last step
 
 
@@ -46,7 +51,8 @@ class Course:
         # They add up to nothing, so the command ends where it began. A third level shows the value's curvature.
         self._levels = np.tile(np.resize([-1.0, 0.0, 1.0], (self.round, 1)), settings.inputs)
         self.theta, self.hindrance, self.activity = np.eye(settings.window + settings.inputs), "", ""
-        self._calming = 0  # steps without a probe, for a swing to die away
+        self._references = [0.0] * settings.outputs
+        self._settled = False  # the live weights have come through their trial
         self.steps = self._run()
         self.begin()
 
@@ -61,17 +67,64 @@ class Course:
         if getgeneratorstate(self.steps) != GEN_RUNNING:
             self.steps.close()  # which gives up its turn at the worker
         self.steps, self.activity = self._run(), ""
-        self._supervisor.let_in(0.0)
+        self._supervisor.end_probe()
 
-    def recover(self, alarm: Alarm | None, changed: bool) -> None:
-        """The supervisor has stepped in."""
-        if changed and self._courses < _MOST_COURSES:
+    def recover(self, alarm: Alarm | None) -> None:
+        """The supervisor has stepped in. If weights that had settled swing, the plant has changed."""
+        if alarm is not None and not alarm.mild and self._settled and self._courses < _MOST_COURSES:
             self.begin(self._courses + 1)
         else:
             self.progress.rounds += 1
             self.progress.probe /= 2 if alarm is None else 1
             self.interrupt()
-        self._calming = self.round // 2 if alarm is not None else 0
+
+    def keep_on_the_leash(self, references: list[float]) -> None:
+        """At each step."""
+        supervisor, self._references = self._supervisor, references
+        self._settled = not supervisor.laws.on_trial
+        if not supervisor.probe_size:
+            return
+        for output, (_, excursions, notes) in enumerate(supervisor.watches):
+            if self._strays(output):
+                said = f"the output strayed by {excursions.size:.3g}: the probe is halved"
+                notes.say("guard", said, NEWS * supervisor.laws.live.response_time_of(output))
+                return self.recover(None)
+
+    def _strays(self, output: int) -> bool:
+        excursions = self._supervisor.watches[output].excursions
+        return excursions.size > self._leash(output) + excursions.move / 2
+
+    def _leash(self, output: int) -> float:
+        """How far from its reference a probe may take that output."""
+        reference, supervisor = self._references[output], self._supervisor
+        return _LEASH * min(
+            supervisor.rooms[output], supervisor.settings.bounds[output].clearance(reference, reference)
+        )
+
+    def _allows_twice_the_probe(self) -> bool:
+        """If so, the output may go twice as far."""
+        excursions = [watch.excursions for watch in self._supervisor.watches]
+        if any(2 * each.usual > self._leash(output) for output, each in enumerate(excursions)):
+            return False
+        for each in excursions:
+            each.usual *= 2
+        return True
+
+    def _try_out(self, omega: Array) -> None:
+        """As much of that step as keeps to the jitter allowed, and stays clear of gains that have swung."""
+        supervisor, live = self._supervisor, self._supervisor.laws.live
+        for _ in range(_HALVINGS):
+            law = replace(live, omega=omega)
+            if supervisor.admits(law) and (self._jitter(omega) <= np.maximum(self._jitter(live.omega), 1)).all():
+                return supervisor.try_out(law)
+            omega = (omega + live.omega) / 2
+
+    def _jitter(self, omega: Array) -> Array:
+        """Of each command, over what is allowed."""
+        noise = np.resize([watch.guard.noise.deviation for watch in self._supervisor.watches], omega.shape[1])
+        allowed = self._supervisor.settings.each("robustness.command_jitter") * self._spans()
+        jitter: Array = _MEAN_SIZE * np.linalg.norm(omega * noise, axis=1) / allowed
+        return jitter
 
     def _run(self) -> Generator[float, None, None]:
         supervisor, progress, quiet = self._supervisor, self.progress, 0
@@ -81,8 +134,8 @@ class Course:
         if settings["critic.memory"] < FEWEST_PER_WEIGHT * self._weights or not self._largest_probes().all():
             self._hinder(TOO_LITTLE)
             yield from self._wait(math.inf)
-        calming, self._calming = self._calming, 0
-        yield from self._wait(calming)
+        while not supervisor.may_probe or any(map(self._strays, range(settings.outputs))):
+            yield 0.0
         while not progress.converged and progress.rounds < max(_ROUNDS, least):
             advice = yield from self._round()
             progress.rounds += 1
@@ -95,7 +148,7 @@ class Course:
                     self._report("gains", "probing is over before the weights have converged; they stay")
         self._actor.play(np.zeros((0, settings.inputs)))
         self.activity = ""
-        supervisor.let_in(0.0)
+        supervisor.end_probe()
         yield from self._wait(_LAST_TRIAL * self.round)
         supervisor.prove()
         yield from self._wait(math.inf)
@@ -108,7 +161,7 @@ class Course:
         amplitudes = self.progress.probe * self._largest_probes()
         self._actor.play(levels * amplitudes)
         self.activity = "probing"
-        supervisor.let_in(float(np.max(amplitudes / self._spans())))
+        supervisor.let_in(_RANDOM_WALK * float(np.max(amplitudes / self._spans())) * self._spans()[0], math.inf)
         yield from self._wait(self.round - due)
         answer = yield from self._turns.consult(advise, self._brief, due)
         if not isinstance(answer, Failure) and not np.isfinite(answer.result.omega).all():
@@ -122,17 +175,18 @@ class Course:
 
     def _take(self, advice: Advice) -> float:
         """The change of Omega, as a share."""
-        supervisor, progress, before = self._supervisor, self.progress, self._supervisor.live
+        supervisor, progress, before = self._supervisor, self.progress, self._supervisor.laws.live.omega
         supervisor.prove()
         progress.spread, self.theta = advice.spread, self.theta if advice.theta is None else advice.theta
         self._hinder(advice.hindrance)
         most = 2.0 ** (1 - self._courses)  # a plant that has swung is stronger than it was
-        if not advice.sure and progress.probe < most and supervisor.allows_twice_the_probe():
+        if not advice.sure and progress.probe < most and self._allows_twice_the_probe():
             progress.probe *= 2
         if not np.array_equal(advice.omega, before):
-            supervisor.try_out(advice.omega)
+            self._try_out(advice.omega)
         scales = np.resize(progress.spread, before.shape[1]) / self._spans()[:, None]
-        return float(np.linalg.norm((supervisor.live - before) * scales) / (np.linalg.norm(before * scales) + 1e-300))
+        change = supervisor.laws.live.omega - before
+        return float(np.linalg.norm(change * scales) / (np.linalg.norm(before * scales) + 1e-300))
 
     def _hinder(self, hindrance: str) -> None:
         if hindrance and hindrance != self.hindrance:
@@ -144,10 +198,12 @@ class Course:
         settings, outputs = supervisor.settings, supervisor.settings.outputs
         errors, measured, references = (rows[:, index * outputs : (index + 1) * outputs] for index in range(3))
         given = settings.get("cost.q") is not None or settings.get("cost.r") is not None
+        laws = supervisor.laws
+        assert laws.given is not None
         return Brief(
-            errors, rows[:, 3 * outputs : -1], measured, references, rows[:, -1] > 0, supervisor.live, supervisor.given,
+            errors, rows[:, 3 * outputs : -1], measured, references, rows[:, -1] > 0, laws.live.omega, laws.given.omega,
             (settings.q, settings.r) if given else None, self._spans(), self.progress.spread,
-            settings["actor.step_size"], supervisor.boldness,
+            settings["actor.step_size"], laws.boldness,
         )  # fmt: skip
 
     def _spans(self) -> Array:

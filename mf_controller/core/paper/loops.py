@@ -7,10 +7,11 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.command import Command
-from mf_controller.core.control.law import GENTLE_STEPS
+from mf_controller.core.control.pid_law import GENTLE_STEPS
 from mf_controller.core.control.shape import FixedShape, Shape
 from mf_controller.core.control.shaping import ErrorShaper
 from mf_controller.core.errors import ParameterError
+from mf_controller.core.paper.actor_law import ActorLaw
 from mf_controller.core.safety.guard import untuned_response_time
 from mf_controller.core.safety.notes import Notes
 from mf_controller.core.settings.resolved import Settings
@@ -46,6 +47,13 @@ class Loops:
         for shaper, response_time in zip(self.shapers, response_times, strict=True):
             shaper.restart(response_time / 2)
 
+    def command_of(self, output: int) -> Command:
+        return self.commands[min(output, len(self.commands) - 1)]
+
+    @property
+    def notes_by_output(self) -> list[Notes]:
+        return [self.notes[min(output, len(self.notes) - 1)] for output in range(len(self.shapers))]
+
     @property
     def safe(self) -> list[float]:
         return [command.safe for command in self.commands]
@@ -59,14 +67,14 @@ class Loops:
         inputs, outputs = len(self.commands), len(self.shapers)
         return pid_from_actor(omega[min(axis, inputs - 1), min(axis, outputs - 1) :: outputs], self._settings.rate_hz)
 
-    def start_from(self, omega: Array) -> list[float]:
-        """Each output's response time under those weights."""
+    def law_of(self, omega: Array, theta: Array) -> ActorLaw:
+        """For weights to start from, whose response times the later ones keep."""
         rate_hz, span, found = self._settings.rate_hz, max(command.span for command in self.commands), []
         for axis, shaper in enumerate(self.shapers):
             kp, ki, kd = self.pid(omega, axis)
             shaper.set_reach(span, np.inf, ki / rate_hz, kp, kd * rate_hz)
             found.append(untuned_response_time(kp, ki / rate_hz, rate_hz))
-        return found
+        return ActorLaw(omega, theta, tuple(found))
 
     def watch_driver(self, reports: Sequence[float | None], changed: Callable[[], None]) -> bool:
         """True while something downstream changes any command. `changed` is called at a take-over and a hand-back."""

@@ -1,6 +1,7 @@
 """The paper's Algorithm 2 as printed: the incremental actor and the quadratic critic, both tuned by projection."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,54 +10,51 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.paper.improvement import INDEFINITE
 from mf_controller.core.paper.loops import Loops
 from mf_controller.core.paper.projection import pack, project_actor, project_critic, unpack
-from mf_controller.core.safety.guard import (
-    BACK_OFF,
-    EXHAUSTED,
-    MOST_BACK_OFFS,
-    Alarm,
-    Guard,
-)
+from mf_controller.core.paper.supervised import ActorFeedback, ActorSupervisor
+from mf_controller.core.safety.guard import Alarm
+from mf_controller.core.safety.patterns import VIOLENT
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.sample import Sample
 from mf_controller.core.state import stored_array
 from mf_controller.core.status import AxisStatus
-from mf_controller.core.weights import critic_for, greedy_actor
+from mf_controller.core.weights import greedy_actor
 
 _PROBE_SHARE = 0.005  # of the range, per move: the moves add up
-_DRIFTED = 0.2  # of the last good weights: a change that can be blamed for an alarm
-_PROOF_STEPS = 500  # weights count as good once the loop has run this long after them without an alarm
+_DRIFTED = 0.2  # of the weights: a change that has added up to that much is put on trial
 
 
 class PrintedLaw:
-    _given: tuple[Array, Array]  # Omega and Theta
-    _good: tuple[Array, Array]
-
     def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None]) -> None:
         self._loops, self._report = Loops(settings, report), report
         self._random = np.random.default_rng(settings["learning.seed"])
         self._window = np.zeros(settings.window)
         self._last_z: Array | None = None
         self._tainted = 0  # steps until no repeated sample is left in the transition
-        self._learning_steps = self._quiet_steps = self._proof_steps = 0
+        self._learning_steps = self._quiet_steps = 0
         self._converged = False
-        self._failed = self._indefinite = False
-        self._back_offs = 0
-        self._before_cuts: tuple[Array, Array] | None = None
+        self._indefinite = False
+        feedback = ActorFeedback(self._loops, lambda omega: None, self._recentre)
+        self._supervisor = ActorSupervisor(feedback, self._loops, settings, self._on_upset)
+        self._untried_since = self.actor_weights  # the weights at the start of the last trial
         self._settings = settings
         self.configure(settings, new_gains=True)
 
     @property
+    def actor_weights(self) -> Array:
+        return self._supervisor.laws.live.omega
+
+    @property
     def critic_weights(self) -> Array:
-        return unpack(self._theta_bar, self._settings.window + self._settings.inputs)
+        return self._supervisor.laws.live.theta
 
     @property
     def stopped(self) -> list[bool]:
-        return [self._failed] * self._settings.outputs
+        return [self._supervisor.failed] * self._settings.outputs
 
     @property
     def phase(self) -> str:
-        if self._failed or self._loops.overridden:
-            return "failed" if self._failed else "overridden"
+        if self._supervisor.failed or self._loops.overridden:
+            return "failed" if self._supervisor.failed else "overridden"
         if not self._settings.learning:
             return "frozen"
         if self._converged:
@@ -82,6 +80,7 @@ class PrintedLaw:
             for amplitude, limits in zip(settings.each("learning.probe_amplitude"), settings.limits, strict=True)
         ])  # fmt: skip
         self._loops.configure(settings)
+        self._supervisor.configure(settings)
         if new_gains and settings.weights is not None:
             self._adopt(*settings.weights)
         if new_gains or settings.differs(before, "cost.", "learning."):
@@ -91,10 +90,11 @@ class PrintedLaw:
         self._loops.follow_safe(sample.safe)
         settings, measured, reference, fresh = self._settings, sample.measured, sample.reference, all(sample.fresh)
         overridden = self._loops.watch_driver(sample.applied, self._look_afresh)
+        self._supervisor.watch_sample(sample, ours=not overridden)
         errors = [shaper.step(y, r) for shaper, y, r in zip(self._loops.shapers, measured, reference, strict=True)]
         window = self._window = np.concatenate((errors, self._window[: -settings.outputs]))
         self._tainted = max(self._tainted - 1, 0) if fresh and not overridden else settings.order + 2
-        learning = settings.learning and not self._converged and not self._failed
+        learning = settings.learning and not self._converged and self._supervisor.may_probe
         if learning and self._last_z is not None and not self._tainted:
             with np.errstate(all="ignore"):  # an overflow is caught by the check on the result
                 self._learn(self._last_z, window)
@@ -119,43 +119,36 @@ class PrintedLaw:
             if command.saturated or abs(applied[axis]) > command.limits.largest_move:
                 applied[axis] = command.value - before  # the critic learns from what the plant got
         self._last_z = np.concatenate((window, applied))
-        if settings.guarded and settings.learning and fresh and not overridden and not self._failed:
-            self._watch(measured, reference)
-        return self._loops.safe if self._failed else commands
+        return self._loops.safe if self._supervisor.failed else commands
 
     def work(self) -> None:
         """Nothing is left for after the command: this law learns before it acts."""
 
     def resume(self, applied: list[float], from_safe: bool) -> None:
-        self._loops.resume(applied, [guard.response_time for guard in self._guards])
+        self._loops.resume(applied, self._supervisor.laws.live.response_times)
         self._look_afresh()
         self._window = np.zeros_like(self._window)
         self._last_z = None
 
     def end_trial(self) -> None:
-        self._on_trial = self._good
-        self._set_weights(*self._good)
+        self._supervisor.end_trial()
 
     def retune(self) -> None:
         self._converged = False
         self._learning_steps = self._quiet_steps = 0
-        if self._failed:
-            self._adopt(*self._given)
+        self._supervisor.forget_failures()
+        if self._supervisor.failed:
+            self._revive()
+            self._supervisor.try_again()
 
     def rollback(self) -> bool:
-        """Return to the last good weights or, already there, to those that were given."""
-        for omega, theta in (self._good, self._given):
-            if not np.array_equal(omega, self.actor_weights):
-                self._good = self._on_trial = (omega, theta)
-                self._set_weights(omega, theta)
-                return True
-        return False
+        return self._supervisor.roll_back()
 
     def export_state(self) -> dict[str, Any] | None:
-        omega, theta = self._before_cuts or (self.actor_weights, self.critic_weights)
+        law = self._supervisor.laws.uncut or self._supervisor.laws.live
         return {
-            "actor_weights": omega.tolist(),
-            "critic_weights": theta.tolist(),
+            "actor_weights": law.omega.tolist(),
+            "critic_weights": law.theta.tolist(),
             "converged": self._converged,
             "learning_steps": self._learning_steps,
         }
@@ -164,7 +157,9 @@ class PrintedLaw:
         omega = stored_array(state, "actor_weights", self.actor_weights.shape)
         theta = stored_array(state, "critic_weights", self.critic_weights.shape)
         converged, steps = bool(stored_array(state, "converged", ())), int(stored_array(state, "learning_steps", ()))
-        self._adopt(omega, theta)
+        self._revive()
+        law, self._untried_since = self._loops.law_of(omega, theta), omega
+        self._supervisor.restore(law, law)
         self._converged, self._learning_steps = converged, steps
 
     def _is_clear_of_the_fence(self, sample: Sample) -> bool:
@@ -173,25 +168,20 @@ class PrintedLaw:
         return all(abs(wanted - output) < bounds.clearance(output, wanted) for bounds, output, wanted in signals)
 
     def _adopt(self, omega: Array, theta: Array) -> None:
-        self._given = self._before_alarm = self._good = self._on_trial = (omega, theta)
-        self._set_weights(omega, theta)
-        self._guards = [Guard(response_time) for response_time in self._loops.start_from(omega)]
-        self._back_offs, self._before_cuts = 0, None
-        if self._failed:
-            self._failed = False
+        self._revive()
+        self._supervisor.give(self._loops.law_of(omega, theta))
+        self._untried_since = omega
+
+    def _revive(self) -> None:
+        if self._supervisor.failed:
             self.resume(self._loops.safe, from_safe=True)
             for notes in self._loops.notes:
                 notes.clear()
 
-    def _set_weights(self, omega: Array, theta: Array) -> None:
-        self.actor_weights: Array = omega
-        self._theta_bar = pack(theta)
-        self._proof_steps = 0
-
     def _learn(self, z: Array, next_window: Array) -> None:
         settings, omega = self._settings, self.actor_weights
         z_next = np.concatenate((next_window, omega.dot(next_window)))
-        theta_bar = project_critic(self._theta_bar, z, z_next, z.dot(self._cost).dot(z),
+        theta_bar = project_critic(pack(self.critic_weights), z, z_next, z.dot(self._cost).dot(z),
                                    settings["critic.step_size"], settings["critic.regularizer"])  # fmt: skip
         theta = unpack(theta_bar, len(z))
         greedy = greedy_actor(theta, settings.inputs)
@@ -212,44 +202,21 @@ class PrintedLaw:
             if self._quiet_steps >= settings["learning.convergence_window"]:
                 self._converged = True
                 self._report(None, "gains", "the weights converged and are frozen")
-        self._theta_bar, self.actor_weights = theta_bar, omega
+        law = replace(self._supervisor.laws.live, omega=omega, theta=theta)
+        if np.linalg.norm(omega - self._untried_since) <= _DRIFTED * np.linalg.norm(self._untried_since):
+            self._supervisor.adapt(law)
+        elif self._supervisor.admits(law):
+            self._supervisor.try_out(law)
+            self._untried_since = omega
 
     def _look_afresh(self) -> None:
-        for guard in self._guards:
-            guard.restart()
+        self._supervisor.look_afresh()
 
-    def _watch(self, measured: list[float], reference: list[float]) -> None:
-        self._proof_steps += 1
-        if self._proof_steps >= _PROOF_STEPS:
-            self._good, self._on_trial = self._on_trial, (self.actor_weights, self.critic_weights)
-            self._proof_steps = 0
-        for axis, guard in enumerate(self._guards):
-            command = self._loops.commands[min(axis, len(self._loops.commands) - 1)]
-            alarm = guard.watch(measured[axis], reference[axis], command.value / command.limits.span, command.saturated)
-            if alarm:
-                self._answer(axis, guard, alarm)
+    def _on_upset(self, alarm: Alarm | None) -> None:
+        self._converged, self._quiet_steps = False, 0
+        self._untried_since = self.actor_weights
 
-    def _answer(self, axis: int, guard: Guard, alarm: Alarm) -> None:
-        before = (self.actor_weights, self.critic_weights)
-        omega, theta = self._good
-        if alarm.kind == "disturbance":
-            (omega, theta), action = self._before_alarm, "restored the weights"
-            self._back_offs = max(self._back_offs - 1, 0)
-            self._before_cuts = self._before_cuts if self._back_offs else None
-        elif np.linalg.norm(self.actor_weights - omega) > _DRIFTED * np.linalg.norm(omega) or alarm.kind == "overload":
-            action = "returned to the last good weights"
-        else:
-            omega = self.actor_weights.copy()
-            omega[:, axis :: self._settings.outputs] *= BACK_OFF
-            theta, action = critic_for(omega), "backed the gains off"
-            self._back_offs, self._before_cuts = self._back_offs + 1, self._before_cuts or before
-            self._failed = self._back_offs > MOST_BACK_OFFS
-        self._good = self._on_trial = (omega, theta)
-        self._set_weights(omega, theta)
-        self._before_alarm, self._converged, self._quiet_steps = before, False, 0
-        guard.restart(alarm)
-        said, notes = alarm.describe(self._settings.rate_hz), self._loops.notes[min(axis, len(self._loops.notes) - 1)]
-        if self._failed:
-            notes.say("fault", f"stopped on the safe command, because of {said}: {EXHAUSTED}")
-        else:
-            notes.say("guard", f"{said}: {action}", _PROOF_STEPS)
+    def _recentre(self, alarm: Alarm | None) -> None:
+        if alarm is not None and alarm.command_swing > VIOLENT:  # or the lower gains would start from a swing's end
+            command = self._loops.command_of(alarm.output)
+            command.retrim(alarm.centre * command.span - command.feedforward)

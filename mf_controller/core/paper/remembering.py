@@ -1,6 +1,7 @@
 """The paper's law with a critic.memory above 1."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from mf_controller.core.lesson.worker import Turns
 from mf_controller.core.paper.actor import Actor
 from mf_controller.core.paper.course import Course, Progress
 from mf_controller.core.paper.loops import Loops
-from mf_controller.core.paper.supervisor import ActorSupervisor
+from mf_controller.core.paper.supervised import ActorFeedback, ActorSupervisor
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.patterns import VIOLENT
 from mf_controller.core.settings.resolved import Settings
@@ -29,24 +30,22 @@ class RememberingLaw:
         self._settings, self._turns, self._learns, self._jumps = settings, turns, False, 0
         steps = settings["critic.memory"] + settings.order + 1
         self._actor = Actor(loops.commands, loops.shapers, settings.order, steps)
-        self._supervisor = ActorSupervisor(loops, settings, self._actor.set_weights, self._on_upset)
-        assert settings.weights is not None
-        self._supervisor.give(settings.weights[0])
+        feedback = ActorFeedback(loops, self._actor.set_weights, self._recentre)
+        self._supervisor = ActorSupervisor(feedback, loops, settings, self._on_upset)
         self._course = Course(self._actor, self._supervisor, turns, partial(report, None))
         self.configure(settings, new_gains=True)
 
     def step(self, sample: Sample) -> list[float]:
         self._loops.follow_safe(sample.safe)
-        loops, supervisor, fresh = self._loops, self._supervisor, all(sample.fresh)
+        loops, supervisor = self._loops, self._supervisor
         ours = not loops.watch_driver(sample.applied, self._look_afresh)
-        if sample.jumps != self._jumps:
-            self._jumps, fresh = sample.jumps, False
+        jumped, self._jumps = sample.jumps != self._jumps, sample.jumps
         self._learns = ours and self._settings.learning
-        if self._learns and fresh and self._settings.guarded and not supervisor.failed:
-            supervisor.watch(sample.measured, sample.reference)
+        supervisor.watch_sample(sample, ours)
+        self._course.keep_on_the_leash(sample.reference)
         if supervisor.failed:
             return self._loops.safe
-        return self._actor.step(sample.measured, sample.reference, sample.feedforward, fresh, ours)
+        return self._actor.step(sample.measured, sample.reference, sample.feedforward, sample.fresh, jumped, ours)
 
     def work(self) -> None:
         for notes, command in zip(self._loops.notes, self._loops.commands, strict=True):
@@ -62,7 +61,7 @@ class RememberingLaw:
             self._turns.worker.prepare()
         if new_gains and settings.weights is not None:
             self._revive()
-            self._supervisor.give(settings.weights[0])
+            self._supervisor.give(self._loops.law_of(*settings.weights))
             course.theta = settings.weights[1]
         if new_gains or settings.differs(before, "cost."):
             course.begin()
@@ -70,7 +69,7 @@ class RememberingLaw:
             self._look_afresh()
 
     def resume(self, applied: list[float], from_safe: bool) -> None:
-        self._loops.resume(applied, [guard.response_time for guard in self._supervisor.guards])
+        self._loops.resume(applied, self._supervisor.laws.live.response_times)
         self._actor.restart()
         self._look_afresh()
 
@@ -78,6 +77,7 @@ class RememberingLaw:
         self._supervisor.end_trial()
 
     def retune(self) -> None:
+        self._supervisor.forget_failures()
         if self._supervisor.failed:
             self._revive()
             self._supervisor.try_again()
@@ -90,8 +90,8 @@ class RememberingLaw:
         return True
 
     def export_state(self) -> dict[str, Any]:
-        supervisor, progress = self._supervisor, self._course.progress
-        live, proven = (supervisor.live, supervisor.proven) if supervisor.uncut is None else [supervisor.uncut] * 2
+        laws, progress = self._supervisor.laws, self._course.progress
+        live, proven = (laws.uncut or laws.live).omega, (laws.uncut or laws.proven or laws.live).omega
         return {
             "actor_weights": live.tolist(),
             "critic_weights": self.critic_weights.tolist(),
@@ -122,14 +122,15 @@ class RememberingLaw:
             if progress.probe > 1:
                 raise StateError("its 'probe' entry is missing or damaged")
         self._revive()
-        self._supervisor.restore(omega, proven)
+        law = replace(self._supervisor.laws.live, omega=omega, theta=theta, closes=True)
+        self._supervisor.restore(law, law if np.array_equal(omega, proven) else replace(law, omega=proven))
         self._actor.remember(rows)
         self._course.theta, self._course.progress = theta, progress
         self._course.interrupt()
 
     @property
     def actor_weights(self) -> Array:
-        return self._supervisor.live
+        return self._supervisor.laws.live.omega
 
     @property
     def critic_weights(self) -> Array:
@@ -151,13 +152,18 @@ class RememberingLaw:
         loops = self._loops
         return [
             AxisStatus(self.phase, *loops.pid(self.actor_weights, axis), None, bool(command.saturated),
-                       notes.text or self._course.hindrance, self._supervisor.on_trial, notes.long_saturated(0.0))
+                       notes.text or self._course.hindrance, self._supervisor.laws.on_trial, notes.long_saturated(0.0))
             for axis, (command, notes) in enumerate(zip(loops.commands, loops.notes, strict=True))
         ]  # fmt: skip
 
-    def _on_upset(self, alarm: Alarm | None, changed: bool) -> None:
-        self._course.recover(alarm, changed)
-        if alarm is not None and alarm.command_swing > VIOLENT:  # or the lower gains would start from a swing's end
+    def _on_upset(self, alarm: Alarm | None) -> None:
+        self._course.recover(alarm)
+
+    def _recentre(self, alarm: Alarm | None) -> None:
+        """Or the weights that take over would start from where the others have thrown the command."""
+        if alarm is None:
+            self._actor.recentre(0)
+        elif alarm.command_swing > VIOLENT:
             self._actor.recentre(round(2 * alarm.half_period) if alarm.half_period < _RATTLING else 0)
 
     def _look_afresh(self) -> None:

@@ -5,7 +5,7 @@ It is rehearsed on a pure level, slope and bend of the error, so each round clos
 
 import math
 
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 
 _WINDOW = 16.0  # the squared size of each of those error windows
 _ARRIVED = 0.02  # of the gap: the usual band in which a move counts as settled
@@ -13,7 +13,7 @@ _MOST_ROUNDS = 400  # with the smallest step sizes it stops short
 _MOVED = ("ki", "kp", "kd", "filter_time", "notch", "wave_gain", "wave_lag")
 
 
-def approach(origin: Law, target: Law, step_size: float, regularizer: float) -> list[Law]:
+def approach(origin: PidLaw, target: PidLaw, step_size: float, regularizer: float) -> list[PidLaw]:
     """One law for each step. None lies beyond the target, as no margin has been checked there."""
     share = step_size * _WINDOW / (regularizer + _WINDOW)
     rounds = math.log(_ARRIVED) / min(math.log1p(-share), -1e-9) if share < 1 else 0.0

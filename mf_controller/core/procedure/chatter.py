@@ -5,7 +5,7 @@ Only a lesson may add the filter: it spreads the derivative's kick, which a limi
 
 import numpy as np
 
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.procedure.desk import Desk
 from mf_controller.core.safety.notes import NEWS
 
@@ -15,7 +15,7 @@ _MEAN_SIZE = 0.8  # of a normal variable, in deviations
 _FREQUENCIES = np.linspace(0.01, np.pi, 200)  # radians per step
 
 
-def jitter(law: Law, noise: float) -> float:
+def jitter(law: PidLaw, noise: float) -> float:
     """The command's mean change per step:  0.8 noise sqrt(mean |C D|^2),  with the loop open at such frequencies."""
     moves = np.abs(law.response(_FREQUENCIES)) * 2 * np.sin(_FREQUENCIES / 2)
     return _MEAN_SIZE * noise * float(np.sqrt(np.mean(moves**2)))

@@ -10,7 +10,7 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.command import Command
 from mf_controller.core.control.effects import Effects
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.recording import Recording
@@ -42,17 +42,18 @@ class Lead(NamedTuple):
 
 class Desk:
     def __init__(
-        self, supervisor: Supervisor, scheduler: Scheduler, command: Command, aims: Aims, notes: Notes, turns: Turns,
-        seed: list[int], effects: Effects | None,
+        self, supervisor: Supervisor[PidLaw], scheduler: Scheduler, command: Command, aims: Aims, notes: Notes,
+        turns: Turns, seed: list[int], effects: Effects | None,
     ) -> None:  # fmt: skip
         """The last number of the seed is the axis's. Only a whole robot's axis has `effects`."""
         self.supervisor, self.scheduler, self.command = supervisor, scheduler, command
         self.aims, self.notes, self.turns, self.effects = aims, notes, turns, effects
-        self.recording = Recording(aims.rate_hz, len(effects.of(Law())) if effects else 0)
+        self.recording = Recording(aims.rate_hz, len(effects.of(PidLaw())) if effects else 0)
         self.measured = self.reference = 0.0
         self.rest: float | None = None  # the first reading ever
         self.hold: float | None = None  # stands for the reference while a cautious loop holds the output
         self.most_noise = math.inf  # during a probe and its lesson
+        self.independent_reference = True  # until it is seen to be made from the measurement
         self.cleared = True  # for commissioning, by the rest of the robot
         self.standing, self.adopts = Standing(), "always"
         self.doubt = math.inf  # of the twin, during a probe
@@ -64,6 +65,9 @@ class Desk:
     def noise(self) -> float:
         return self.supervisor.guard.noise.deviation
 
+    def take_aims(self, aims: Aims) -> None:
+        self.aims = aims if self.independent_reference else aims.with_a_plain_reference()
+
     def room_around(self, output: float) -> float:
         """How far a probe may take the output from that value: the user's room, and less near the fence."""
         allowance = self.aims.allowance
@@ -71,8 +75,10 @@ class Desk:
 
     @property
     def ended(self) -> bool:
-        """By the user's wish, nothing more is learned."""
+        """Nothing more is learned: by the user's wish, or as nothing can be shown to beat the user's law."""
         standing = self.standing
+        if not self.independent_reference and self.supervisor.laws.given is not None:
+            return True
         return standing.reverted or standing.stopped or (standing.tuned and self.adopts == "once")
 
     def evidence(self, recent: Stretch, twins: tuple[Twin, ...], row: Array | None, shaken: bool) -> Evidence:
@@ -89,7 +95,7 @@ class Desk:
         recent = recent.driven(basis[0], self.aims.limits.neutral)
         return replace(evidence, recent=recent, basis=basis, column=effects.column, returns=effects.returns())
 
-    def decoupled(self, law: Law, row: Array | None) -> Law:
+    def decoupled(self, law: PidLaw, row: Array | None) -> PidLaw:
         return law if self.effects is None or row is None else self.effects.attach(law, row, self.supervisor.laws)
 
     def consult(
@@ -99,7 +105,7 @@ class Desk:
         if not isinstance(answer, Failure) and not _is_finite(answer.result):
             answer = Failure("its result is not finite")
         if isinstance(answer, Failure):
-            self.supervisor.end_trial()
+            self.supervisor.withdraw("no lesson can follow up the new gains")
             self.notes.say(
                 "guard",
                 f"a lesson failed, and control goes on with the proven gains: {answer.cause}",
@@ -112,8 +118,8 @@ class Desk:
 
 def _is_finite(result: Any) -> bool:
     """Of all that can reach the command: laws, twins and probes."""
-    if isinstance(result, Law | Twin):
-        return math.isfinite(sum(result._replace(largest_move=0.0) if isinstance(result, Law) else result))
+    if isinstance(result, PidLaw | Twin):
+        return math.isfinite(sum(result._replace(largest_move=0.0) if isinstance(result, PidLaw) else result))
     if isinstance(result, np.ndarray):
         return bool(np.isfinite(result).all())
     return not isinstance(result, tuple) or all(map(_is_finite, result))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from inspect import GEN_RUNNING, getgeneratorstate
 
-from mf_controller.core.control.law import GENTLE_STEPS, Law
+from mf_controller.core.control.pid_law import GENTLE_STEPS, PidLaw
 from mf_controller.core.lesson.sighting import Sighting
 from mf_controller.core.lesson.study import Brief, Findings, study
 from mf_controller.core.lesson.work import PIECE, Gist
@@ -13,6 +13,7 @@ from mf_controller.core.procedure.approach import approach
 from mf_controller.core.procedure.desk import Desk, LessonFailed, Steps, wait
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.procedure.probing import VISIBLE, GaveUp, Probe
+from mf_controller.core.procedure.trust_region import ceiling
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.notes import NEWS
 from mf_controller.core.safety.supervisor import TRIAL
@@ -32,10 +33,12 @@ _STALE = 0.8  # the factor on its promise, beyond which a proposal is replaced
 _BACK = 0.3  # of the probe's excursion: a held output that is within that has come back
 _CALM = 1.5  # response times for which it must stay there, as a swing also passes through
 _MOST_PROBES = 4  # for a first law; a sure twin that the study then rejects is rare
+_SOFTER = 0.7  # of the user's gain
+_LAST_LOOK = 8 * PIECE  # the interval between probes, which doubles, up to which they look for a way back
 
 
 class Learner:
-    def __init__(self, desk: Desk, proposed: Callable[[Law, Law], None]) -> None:
+    def __init__(self, desk: Desk, proposed: Callable[[PidLaw, PidLaw], None]) -> None:
         """`proposed` is called after each lesson, with the law to fly and the one that flew."""
         self.desk, self.known = desk, Knowledge()
         self.activity = ""  # probing, learning or none
@@ -49,14 +52,19 @@ class Learner:
         self._since = self._lessons = self._looks = self._patience = self._failures = 0
         self._gist: Gist | None = None
         self._pause = 0.0  # steps before the next lesson, where it is not the usual wait
-        self.steps = self._run()
+        self.probe = 0.0  # to add to the next command
+        self._steps = self._run()
+
+    def step(self) -> None:
+        self.probe = next(self._steps)
 
     def interrupt(self, gap: bool = False) -> None:
         """Drop what is under way. With `gap`, the recent past says nothing of how the robot answers."""
         self._supervisor.end_probe()
-        if getgeneratorstate(self.steps) != GEN_RUNNING:
-            self.steps.close()  # which gives up its turn at the worker
-        self.steps, self.activity, self.studying = self._run(), "", False
+        self.probe = 0.0
+        if getgeneratorstate(self._steps) != GEN_RUNNING:
+            self._steps.close()  # which gives up its turn at the worker
+        self._steps, self.activity, self.studying = self._run(), "", False
         if gap:
             self.desk.recording.leave_gap()
 
@@ -136,7 +144,7 @@ class Learner:
                 yield from self._probe()
                 yield from self._study()
                 if desk.hold is not None:  # the twin is too rough for a better law than the one that holds the output
-                    self._proposed(supervisor.laws.live, Law())
+                    self._proposed(supervisor.laws.live, PidLaw())
                 if supervisor.closed:
                     return
             raise GaveUp(f"{_MOST_PROBES} probes gave no twin to tune on")
@@ -166,11 +174,23 @@ class Learner:
 
     def _may_probe(self) -> bool:
         desk = self.desk
-        due = self._wants_probe and self._stuck_at is None and desk.recording.steps >= self._probe_after
+        wanted = self._wants_probe or self._may_return_to_the_users_law
+        due = wanted and self._stuck_at is None and desk.recording.steps >= self._probe_after
         return due and desk.aims.allowance.largest > 0
+
+    @property
+    def _may_return_to_the_users_law(self) -> bool:
+        """What made it swing may have passed, and work under soft gains would not show that."""
+        supervisor, laws = self._supervisor, self._supervisor.laws
+        if not supervisor.users_law_swung or laws.given is None or self.recovering or self._probe_interval > _LAST_LOOK:
+            return False
+        crossover = 1 / laws.given.response_time
+        return laws.live.gain_at(crossover, 0) < _SOFTER * laws.given.gain_at(crossover, 0)
 
     def _settles(self) -> Steps[bool]:
         """False where the command stays at a limit, as a heater's that is off; but not after a runaway."""
+        while not self._supervisor.may_probe:
+            yield 0.0
         for _ in range(PIECE // 4):
             yield 0.0
             if self._shaken or not self.desk.command.saturated:
@@ -224,9 +244,6 @@ class Learner:
             changed = bool(findings.twins) and (yield from self._take(findings))
             self._patience = 0 if changed else min(2 * self._patience + 1, _MOST_LOOKS)
         self.studying = False
-        laws = self._supervisor.laws
-        if findings is not None and findings.inseparable and laws.live.decoupling and laws.given is not None:
-            self._supervisor.withdraw("the work no longer shows that the decoupling holds")
 
     def _brief(self) -> Brief:
         desk, laws, self.studying = self.desk, self._supervisor.laws, True
@@ -236,7 +253,7 @@ class Learner:
             tuple(desk.scheduler.placed(each) for each in (known.probe, known.lively) if each is not None),
             tuple(each for each in (laws.proven, laws.given) if each is not None and each is not laws.live),
             laws.given,
-            laws.ceiling() * (desk.scheduler.caution if desk.hold is None else math.inf),
+            ceiling(laws) * (desk.scheduler.caution if desk.hold is None else math.inf),
             self.foresight,
             thorough=self._lessons < _EARLY_LESSONS or self._lessons % _THOROUGH_EVERY == 0,
             shaken=self._shaken,
@@ -245,6 +262,7 @@ class Learner:
             gist=self._gist,
             new_ground=self._new_ground,
             flown=desk.recording.steps - desk.standing.flown_from,
+            bounds=tuple(self._supervisor.bounds),
         )
 
     def _take(self, findings: Findings) -> Steps[bool]:
@@ -263,8 +281,10 @@ class Learner:
             self.desk.notes.clear()
         self.recovering = self._shaken = self._new_ground = False
         before, found = laws.live, self.desk.decoupled(findings.law, findings.effects)
-        law: Law = next((each for each in (laws.live, laws.proven, laws.given) if each == found), found)
+        law: PidLaw = next((each for each in (laws.live, laws.proven, laws.given) if each == found), found)
         in_control = self.desk.hold is None and laws.live.closes
+        if in_control and not self._supervisor.admits(law):
+            law, known.peak, known.theta = before, findings.live_peak, theta_before
         if in_control:
             self._judge(findings)
         if in_control and (self.desk.ended or self.desk.adopts == "on_request"):
@@ -303,7 +323,7 @@ class Learner:
             verdict = standing.verdict(laws.live is laws.given) + "; learning has ended" * desk.ended
             desk.notes.say("verdict", verdict, NEWS * laws.live.response_time)
 
-    def _offer(self, law: Law | None, findings: Findings) -> None:
+    def _offer(self, law: PidLaw | None, findings: Findings) -> None:
         """What the user has been shown stays, unless the plant or the promise has changed."""
         laws, standing, promised = self._supervisor.laws, self.desk.standing, findings.comparison.promised
         shown = standing.promised  # 0 where the live law diverged in rehearsal

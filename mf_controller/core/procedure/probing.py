@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import GENTLE_STEPS, Law
+from mf_controller.core.control.pid_law import GENTLE_STEPS, PidLaw
 from mf_controller.core.lesson.sounding import DOUBLET, Ask, Sounding, sound
 from mf_controller.core.procedure.desk import Desk, Lead, Steps, wait
 from mf_controller.core.procedure.ladder import FIRST_PULSE, TINY, Ladder
@@ -91,7 +91,7 @@ class Probe:
         self._effects: Array | None = None
         self._lead, desk.lead = desk.lead, None
         self._start_afresh()
-        if self._first and desk.supervisor.false_starts:  # the runaway shows the sign better than any doublet
+        if self._first and desk.supervisor.first_law.false_starts:  # the runaway shows the sign better than any doublet
             self._began -= _FEWEST_ROWS_FITTED
 
     def run(self) -> Steps[Probed]:
@@ -149,7 +149,7 @@ class Probe:
 
     def _start_afresh(self) -> None:
         self._began, self._answered, self._desk.doubt = self._desk.recording.steps, False, math.inf
-        self._twins, self._effects, self._standby = (), None, Law()
+        self._twins, self._effects, self._standby = (), None, PidLaw()
         self._doublets, self._boldness, self._expected, self._movement = 0, 1.0, 0.0, 0.0
         self._repeats = self._at_the_largest = 0
         self._steps = 0 if self._slack < 8 else self._steps
@@ -336,7 +336,7 @@ class Probe:
 
     def _follow(self, sounding: Sounding) -> None:
         self._answered = True
-        self._standby = sounding.standby if sounding.doubt < _SURE_ENOUGH else Law()
+        self._standby = sounding.standby if sounding.doubt < _SURE_ENOUGH else PidLaw()
         self._values, self._steps_each = sounding.probe / (3 if self._cut else 1), self._stride
         self._amplitude, self._pulse = float(np.abs(self._values).max()), sounding.pulse
         self._expected = sounding.excursion
@@ -346,12 +346,12 @@ class Probe:
         if sounding.hold.closes and not (turns and sounding.doubt > _SURE_ENOUGH):
             self._hold(sounding.hold, sounding.effects)
 
-    def _hold(self, law: Law, effects: Array | None) -> None:
+    def _hold(self, law: PidLaw, effects: Array | None) -> None:
         desk = self._desk
         if not self._supervisor.closed:
             held = "the output drifts, so a cautious loop holds it" if self._drifting else "a cautious loop holds it"
             desk.notes.say("commissioning", f"{held} while the probing goes on")
-        home = self._origin if desk.rest is None or not self._supervisor.false_starts else desk.rest
+        home = self._origin if desk.rest is None or not self._supervisor.first_law.false_starts else desk.rest
         desk.hold = sorted((home, desk.reference, desk.measured))[1] if desk.hold is None else desk.hold
         self._supervisor.try_out(desk.decoupled(law, effects))
 

@@ -13,7 +13,7 @@ from mf_controller.core.signals.applied import HANDED_BACK, TAKEN_OVER, AppliedW
 class Link(Enum):
     WHOLE = ""
     OVERRIDDEN = "someone else drives"
-    CHECKING = "the command backs off, to see whether the output notices"
+    CHECKING = "the command backs off to the one that last held the output, to see whether the output notices"
     UNRESPONSIVE = "it did not, and gets the safe command with a call now and then"
     STALLED = "it seems not to answer, and the user wants only a warning"
 
@@ -26,6 +26,7 @@ class Attendance:
         self.stops = True  # where the output does not answer; or else it only warns
         self._command, self._notes, self._changed = command, notes, changed
         self._steps = 0  # with this link
+        self._held = 0.0  # the command to which a check backs off
 
     def restart(self) -> None:
         self.driver.restart()
@@ -49,11 +50,12 @@ class Attendance:
         command, response, say = self._command, self.response, self._notes.say
         match self.link, sign:
             case Link.WHOLE, Sign.SILENT if self.stops:
+                self._held = command.safe if response.on_target is None else response.on_target
                 self._become(Link.CHECKING)
             case Link.WHOLE, Sign.SILENT:
                 self._become(Link.STALLED)
                 say("guard", "the output does not answer the command, which stays as it is")
-            case Link.CHECKING, Sign.MOVING:
+            case Link.CHECKING, _ if sign is Sign.MOVING or not response.is_still:
                 response.trust()
                 command.release(response.window / 4)
                 self._become(Link.WHOLE)
@@ -74,7 +76,7 @@ class Attendance:
         command, safe = self._command, self._command.safe
         self._steps += 1
         if self.link is Link.CHECKING:
-            command.tether(command.value + (safe - command.value) / max(self.response.window - self._steps, 1))
+            command.tether(command.value + (self._held - command.value) / max(self.response.window - self._steps, 1))
         elif self.link is Link.UNRESPONSIVE:
             command.tether(safe + self.response.call(self._steps, allowance))
 

@@ -1,6 +1,7 @@
 """Coupling spreads an oscillation to every axis. Those whose commands swing most are driving it."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.supervisor import Supervisor
@@ -9,7 +10,10 @@ _DRIVING = 0.5  # of the widest swing of any command
 
 
 def blame(
-    supervisors: Sequence[Supervisor], tied_to: Callable[[int], list[int]], raised_by: Supervisor, alarm: Alarm
+    supervisors: Sequence[Supervisor[Any]],
+    tied_to: Callable[[int], list[int]],
+    raised_by: Supervisor[Any],
+    alarm: Alarm,
 ) -> None:
     """The user's gains are known to work only together, so axes that are tied to each other return to them together.
 
@@ -33,11 +37,3 @@ def blame(
         for other in (each for each in tied_to(index) if each in learned and each not in returned):
             supervisors[other].return_to_the_given(f"axis {index}, which this one is coupled to, is in trouble")
             returned.append(other)
-
-
-def withdraw(supervisors: Sequence[Supervisor], tied_to: Callable[[int], list[int]], by: Supervisor, said: str) -> None:
-    """Before any trouble: in mid-swing, the user's gains might let a fast joint coast."""
-    index = supervisors.index(by)
-    for each in (supervisors[other] for other in (index, *tied_to(index))):
-        if each.laws.live is not each.laws.given:
-            each.return_to_the_given(said)

@@ -13,6 +13,7 @@ _LEAST_SWING = 12  # noise deviations, which noise alone does not reach from pea
 class Swing(NamedTuple):
     size: float
     steps: int
+    samples: int
     lowest: float  # the command, over its range
     highest: float
 
@@ -47,10 +48,11 @@ def matching(swings: list[Swing], pattern: _Pattern, noise: float) -> Oscillatio
     if highest - lowest < pattern.command_swing:
         return None
     steps, sizes = [swing.steps for swing in swings], [swing.size for swing in swings]
+    interval = max(swing.steps / swing.samples for swing in swings)  # by which a turning point may be seen late
     periods = [first + second for first, second in pairwise(steps)]
     if (
-        max(periods) > pattern.spread * min(periods) + 1
-        or max(steps) > _UNEVEN_HALVES * min(steps) + 1
+        max(periods) > pattern.spread * min(periods) + interval
+        or max(steps) > _UNEVEN_HALVES * min(steps) + interval
         or any(late < pattern.growth * early for early, late in zip(sizes, sizes[2:], strict=False))
         or any(late < _UNEVEN_SIZES * pattern.growth * early for early, late in pairwise(sizes))
     ):

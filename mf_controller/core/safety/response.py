@@ -25,6 +25,8 @@ _RECHECK = 16  # windows before an output that answered a check at the limit is 
 _REPEATS = 8  # equal samples in a row show that a sensor can rest
 _NOISY_SAMPLES = 200  # without such a run show that it cannot
 _BEYOND_FRICTION = 0.25  # of the range: friction seldom holds an output against more
+_SLIGHT = 0.1  # of the range: an actuator that lacks no more, or last held the output that near, is doing its best
+_EXPLAINED = 0.5  # of the error that the model expects from a fault: the model may be that far off
 _CALL_PERIOD = 6  # windows between two calls to a silent plant
 _CALLS = (0.04, 0.1, 0.25)  # their amplitudes in turn, over the range: the larger ones are for dead bands
 
@@ -33,6 +35,7 @@ class Sign(Enum):
     NONE = "nothing new"
     LOSING = "the command is at a limit, and the output gains no ground"
     SILENT = "the output ignores the command"
+    RUNAWAY = "the output has lost far more ground than a load just beyond the actuator would take"
     MOVING = "the output has left its course"
 
 
@@ -44,6 +47,7 @@ class ResponseWatch:
 
     def __init__(self) -> None:
         self.window = 0  # steps; 0 where there is no model to watch by
+        self.first_reading: float | None = None  # where a robot without power is likely to come to rest
         self._reach = self._noise = self._faint = 0.0  # how far a unit of command moves the output in a window
         self._span = self._safe = self._play = 0.0
         self._last: float | None = None
@@ -57,6 +61,12 @@ class ResponseWatch:
         self._sum, self._count = 0.0, 0
         self._pinned = self._side = self._straight = self._trusted = self._repeats = self._crept = 0
         self._pinned_at = self._stuck_command = 0.0
+        self.on_target: float | None = None  # the command when the output was last at its reference
+        self.last_holding: float | None = None  # and when it last kept its ground, off the limits
+        self._commands = 0.0  # their sum in this block
+        self._shortfall = 0.0  # the command that the quickest loss of ground has stood for, as a share of the range
+        self._toward = 0.0
+        self._runaway_told = False
         self._patience = _RECHECK
         self._still: tuple[float, float] | None = None  # the output and the command when it last moved
 
@@ -76,7 +86,7 @@ class ResponseWatch:
         if window != self.window:
             self.window = window
             self._means.clear()
-            self._sum, self._count, self._straight = 0.0, 0, 0
+            self._sum, self._commands, self._count, self._straight = 0.0, 0.0, 0, 0
 
     def trust(self) -> None:
         """The output has answered a check, so it is a load or the reference that holds the command at its limit."""
@@ -105,12 +115,15 @@ class ResponseWatch:
                 self._pinned_at = measured
         self._pinned += bool(saturated)
         self._sum += measured
+        self._commands += command
         self._count += 1
         if self._count * _BLOCKS < self.window:
             return None
         means, movement = self._means, self._movement
         means.append(self._sum / self._count)
-        self._sum, self._count = 0.0, 0
+        mean_command = self._commands / self._count
+        self._sum, self._commands, self._count = 0.0, 0.0, 0
+        self._follow_the_ground(error, mean_command, saturated)
         self._trusted -= 1
         if abs(error) < movement:
             self._trusted, self._patience = 0, _RECHECK
@@ -122,7 +135,7 @@ class ResponseWatch:
             return Sign.MOVING
         if self._is_stuck(measured, command):
             return Sign.SILENT
-        if self._is_held(error, command):
+        if self._is_held(error, command) and self._may_test(command, error):
             return Sign.SILENT
         toward = math.copysign(1.0, error)
         if (
@@ -134,7 +147,44 @@ class ResponseWatch:
         slowly = (means[-1 - _BLOCKS] - means[0]) * toward < _SETTLED * movement
         if (slowly or self._settles) and (means[-1] - self._pinned_at) * toward > _ARRIVED * movement:
             return Sign.NONE
-        return Sign.SILENT if self._straight >= _BLOCKS // 2 and self._trusted <= 0 else Sign.LOSING
+        if self.is_still and self._straight >= _BLOCKS // 2 and self._trusted <= 0 and self._may_test(command, error):
+            return Sign.SILENT
+        if not (self._lacks_little(command, error) or self._runaway_told) and (self._trusted > 0 or not self.is_still):
+            self._runaway_told = True
+            return Sign.RUNAWAY
+        return Sign.LOSING
+
+    @property
+    def is_still(self) -> bool:
+        """An output that moves is not blocked, and its sensor is not dead."""
+        return len(self._means) <= _BLOCKS or abs(self._means[-1] - self._means[-1 - _BLOCKS]) <= self._movement
+
+    def _follow_the_ground(self, error: float, command: float, saturated: int) -> None:
+        """Once a block."""
+        means, toward = self._means, math.copysign(1.0, error)
+        lost = (means[-min(len(means), 1 + _BLOCKS)] - means[-1]) * toward
+        if abs(error) < _ARRIVED * self._movement or toward != self._toward:
+            self._shortfall, self._runaway_told = 0.0, False
+        if (abs(error) < 2 * self._movement and lost < self._movement) or self.on_target is None:
+            self.on_target = command
+        if (lost < self._movement and not saturated) or self.last_holding is None:
+            self.last_holding = command
+        self._shortfall = max(self._shortfall, lost / self._reach / self._span)
+        self._toward = toward
+
+    def _may_test(self, command: float, error: float) -> bool:
+        """Not an actuator that is doing its best: one that only just holds the output, or is slowly losing it."""
+        if self.on_target is None or abs(command - self.on_target) < _SLIGHT * self._span:
+            return False
+        has_lost = (self._pinned_at - self._means[-1]) * math.copysign(1.0, error) > self._movement
+        fallen_back = self.first_reading is not None and abs(self._means[-1] - self.first_reading) < abs(error)
+        return fallen_back or not (self._pinned and has_lost and self._lacks_little(command, error))
+
+    def _lacks_little(self, command: float, error: float) -> bool:
+        """The output loses ground slowly, or has lost less than either a dead actuator or a wrong sign would cost."""
+        held = self._safe if self.on_target is None else self.on_target
+        lacking = min(abs(held - self._safe), abs(command - held))
+        return self._shortfall <= _SLIGHT or abs(error) < _EXPLAINED * lacking * self._reach
 
     @property
     def _movement(self) -> float:

@@ -1,178 +1,118 @@
-"""The only code that changes the live law or lets a probe in. It trusts no model: it watches the robot.
+"""The one supervisor, for every kind of law. It alone changes the live law or lets a probe in, and it trusts no model.
 
-a new law       is on trial until the robot has worked under it
-a probe         is on a leash
-straying        further than the proven law has let the output go ends either
-swings          that grow, or a runaway, lead back: to the proven law, to the user's, and at last to lower gains
+A law that may be wrong flies only while the watches let it, with a trusted law behind it:
+
+    learned law  ->  the user's law (without one: the last proven law)  ->  the safe command
+
+docs/method.md has the states as a diagram, and the rules that they carry out.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from enum import Enum
+from typing import Generic, NamedTuple
 
-from mf_controller.core.control.law import GENTLE_STEPS, Law
-from mf_controller.core.control.pid import Pid
+from mf_controller.core.control.law import SomeLaw
+from mf_controller.core.control.pid_law import GENTLE_STEPS
 from mf_controller.core.safety.excursions import Excursions
-from mf_controller.core.safety.guard import EXHAUSTED, Alarm, Guard
+from mf_controller.core.safety.failures import Failures, GainBound
+from mf_controller.core.safety.feedback import Feedback
+from mf_controller.core.safety.first_law import FirstLaw, has_moved
+from mf_controller.core.safety.guard import LIMIT_TO_LIMIT, QUICK, Alarm, Guard
 from mf_controller.core.safety.laws import Laws
 from mf_controller.core.safety.notes import NEWS, Notes
 from mf_controller.core.safety.patterns import VIOLENT
-from mf_controller.core.settings.allowance import Allowance
+from mf_controller.core.safety.runaway import Finding, RunawayTest
 
 TRIAL = 10  # response times of work, after which a law is proven
 _WORK = 2  # noise deviations of error that count as work, if they last
-_A_MOVE = 16  # and of a move of the reference
-_ARRIVED = 1 / 3  # of such a move, that is left
 _PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it can swing the command
-QUICK = 1.5  # response times in half a period
-_SLOW = 8  # response times in half a period: so slow a swing is the integral's
-_COARSE = 1.5  # steps between a reference's messages
+_QUICKER_THAN_WAVES = 1.5  # response times in half a period
 _LOST = 1.5  # rooms beyond where a cautious loop took over: it pushes the wrong way
-_TURNED = 0.5  # of the room: a turned sign is caught there, and the rest is for stopping
-_PUSHED = 0.25  # of the range: a load that takes the output so far needs less command
-_RUNAWAYS = 2  # a load speeds the error up once; a wrong sign does so again and again
 _A_STALL = 8  # steps without a command: fewer are everyday lateness, which must not blind the watch
-_MOST_FIRST_LAWS = 3  # that may run away before it stops
+_CALM = 3  # half periods in which the error stays small, after which the swings are over
+_LONGEST_WATCH = 16  # half periods: swings that raise no second alarm by then are no danger
+_MUCH_SOFTER = 0.5  # of the live law's gain: such a law cannot be relied on to stop a fast robot
+_LONGEST_HAND_DOWN = 2  # response times
+_CUT = 0.4  # the share of its gain that a law keeps in a cut
+_DEEPEST = 0.05  # the factor by which a swing from limit to limit deepens a cut, at most
+_MOST_CUTS = 4  # they leave a fortieth; a loop that still swings has another fault
+_CUT_TRIAL = 3  # response times after a cut, within which an unstable plant would topple
+_MOST_UNDONE = 2  # cuts that made the swings grow, after which the law is left alone
+_SLOWER = 1.3  # times the half period: swings that slow are not the ones that a cut was for
+_EASED = 0.15  # of the range: the back-off from a limit where no command is known to have held the output
+_LENIENCE = 1.1  # times a bound, that a law may reach: a search keeps to bounds only roughly
 
 
-class Supervisor:
-    def __init__(self, pid: Pid, allowance: Allowance, notes: Notes, upset: Callable[[Alarm | None], None]) -> None:
-        """`upset` is called once the live law has been taken back, with the alarm if there was one."""
-        self.laws, self.allowance = Laws(), allowance
-        self.guard, self.excursions = Guard(GENTLE_STEPS), Excursions()
-        self.failed = self._found_here = False  # the latter: it has seen that the plant bears an open loop
-        self._sign_shown = False  # a first law has taken the output to its reference
-        self.starting_command = pid.command.limits.initial  # of the open loop
+class State(Enum):
+    OPEN = "there is no law, and the loop is open"
+    TRUSTED = "the user's law flies, or one that has come through its trial"
+    TRIAL = "a new law flies, until the robot has worked under it"
+    HANDING_DOWN = "its trial has ended, and it flies on only until the robot is slow"
+    WATCHING = "it has gone down a rung, and nothing is added until the swings are over"
+    LOWERED = "the lowest rung kept swinging, so its gains are cut; the cut is on trial"
+    TESTING = "the error has run away, so it finds out whether the command is what drives it"
+    STOPPED = "the safe command"
+
+
+class Watch(NamedTuple):
+    """Of one output."""
+
+    guard: Guard
+    excursions: Excursions
+    notes: Notes
+
+
+class Supervisor(Generic[SomeLaw]):
+    def __init__(
+        self,
+        feedback: Feedback[SomeLaw],
+        open_loop: SomeLaw,
+        notes: Sequence[Notes],
+        rate_hz: float,
+        upset: Callable[[Alarm | None], None],
+    ) -> None:
+        """There are notes for each output. `upset` is called once it has stepped in, with any alarm."""
+        self.state = State.OPEN
+        self.laws = Laws(open_loop)
+        self.watches = [Watch(Guard(GENTLE_STEPS), Excursions(), each) for each in notes]
+        self.guard, self.excursions, _ = self.watches[0]
+        self.first_law = FirstLaw(feedback.command_of(0))
+        self.rooms = [math.inf] * len(notes)
         self.probe_size = 0.0  # of the probe that has been let in
         self.nearby_probe = 0.0  # the largest that another axis plays, as a share of its range
+        self.users_law_swung = False
         self.alarmed: Callable[[Alarm], None] = self.answer  # a whole robot first finds the axis to blame
-        self.withdraw: Callable[[str], None] = self.return_to_the_given  # and takes the axes tied to it along
+        self._feedback, self._rate_hz, self._upset = feedback, rate_hz, upset
+        self._failures = Failures()
         self._leash = math.inf
-        self._doubted_from: float | None = None  # the command when the sign fell in doubt
-        self._pid, self._notes, self._upset = pid, notes, upset
-        self.false_starts = 0  # first laws that ran away
-        self._worked, self._lasting_error, self._runaways = 0, 0.0, 0
+        self._worked = 0  # steps, under the law on trial
+        self._mean_errors = [0.0] * len(notes)
+        self._in_state = self._calm = 0  # steps in this state, and since the error was last large
+        self._alarm = Alarm("oscillation", 0.0)  # the one that led to WATCHING or LOWERED
+        self._hand_down_cause = ""
+        self._test: RunawayTest | None = None
+        self._tested_output = 0
+        self._cut_trial_ends = 0.0  # on the clock of the failures
+        self._jumped_at = -math.inf  # likewise
+        self._cuts = self._undone = 0
 
     @property
     def closed(self) -> bool:
         return self.laws.live.closes
 
-    def give(self, law: Law) -> None:
-        """The user's gains need no trial."""
-        self.adopt(law)
-        self.laws.give(law)
-        self.failed, self._runaways = False, 0
-        self.guard.set_alert(False)
-
-    def restore(self, law: Law, proven: Law | None) -> None:
-        """Nothing is proven by a restart: what was on trial is so again."""
-        laws, self.failed = self.laws, False
-        laws.proven, laws.uncut, laws.cuts = law if proven == law else proven or laws.given, None, 0
-        self.adopt(law, as_change=False)
-
-    def try_again(self) -> None:
-        """After a failure. The user's gains come first, as their plant may not bear an open loop."""
-        if self.laws.given is not None:
-            self.give(self.laws.given)
-        else:
-            self.failed, self.laws.uncut, self.laws.cuts = False, None, 0
-            self.open_loop()
-
-    def try_out(self, law: Law, as_change: bool = True) -> None:
-        if not self.closed:
-            self.starting_command, self._found_here = self._pid.command.trim, True
-            self._sign_shown, self._doubted_from = False, None
-            self.excursions.restart()
-        self.adopt(law, as_change)
-
-    def adopt(self, law: Law, as_change: bool = True) -> None:
-        """It is on trial unless it is the proven law."""
-        laws, was_closed = self.laws, self.closed
-        if as_change and was_closed:
-            laws.previous, laws.proven_then = laws.live, laws.proven
-        laws.live, laws.proposed, self._worked = law, None, 0
-        self._pid.set_law(law)
-        self._keep_pace()
-
-    def move(self, law: Law, factor: float) -> None:
-        """To the law for an operating point where the plant is that many times weaker. A trial goes on."""
-        laws, on_trial = self.laws, self.laws.on_trial
-        laws.amend(lambda each: each if each is laws.given else each.times(factor))
-        laws.live, laws.proven = law, laws.proven if on_trial else law
-        self._pid.move_to(law, factor)
-        self._keep_pace()
-
-    def _keep_pace(self) -> None:
-        laws, law = self.laws, self.laws.live
-        self.guard.set_pace(law.response_time)
-        self.guard.set_alert(laws.given is not None and law is not laws.given and laws.uncut is None)
-        self.excursions.set_pace(law.response_time)
-
-    def amend(self, change: Callable[[Law], Law]) -> None:
-        """Make a change that the user has set in every law. None of them goes on trial for it."""
-        self.laws.amend(change)
-        self._pid.set_law(self.laws.live)
-
-    def end_trial(self) -> None:
-        """Without a verdict."""
-        if self.laws.on_trial and self.laws.proven is not None:
-            self._take(self.laws.proven, None)
-
-    def return_to_the_given(self, cause: str) -> None:
-        if (given := self.laws.given) is not None and self.closed:
-            self.laws.give(given)
-            self._take(given, None)
-            self._notes.say("guard", f"{cause}: returned to your gains", NEWS * given.response_time)
-            self._upset(None)
-
-    def roll_back(self) -> bool:
-        """A law that had not finished its trial is on trial again."""
-        earlier = self.laws.previous
-        if earlier is None or not self.closed:
-            return False
-        self.laws.proven, self.laws.previous = self.laws.proven_then, None
-        self.adopt(earlier, as_change=False)
-        return True
-
-    def open_loop(self) -> None:
-        self.laws.proven = self.laws.previous = None
-        self.adopt(Law(decoupling=self.laws.live.decoupling), as_change=False)
-        self._pid.command.restart(self.starting_command)
-        self.guard.forget_disturbances()
-
-    def fail(self, cause: str) -> None:
-        self.laws.uncut = self.laws.uncut or (self.laws.live if self.laws.live is self.laws.proven else None)
-        self.adopt(Law(), as_change=False)
-        self.failed, self.false_starts, self._runaways = True, 0, 0
-        self._notes.say("fault", f"stopped on the safe command, because {cause}")
+    @property
+    def failed(self) -> bool:
+        return self.state is State.STOPPED
 
     @property
     def self_started(self) -> bool:
-        return self._found_here and self.laws.given is None
+        return self.first_law.found_here and self.laws.given is None
 
-    def doubt_sign(self, doubted: bool) -> None:
-        """A sign that was found at rest may not hold once the robot is under way."""
-        self._doubted_from = self._pid.command.trim if doubted and self.self_started and self.closed else None
-
-    def let_in(self, size: float, leash: float) -> None:
-        """A probe of that amplitude, which may take the output that much further than it goes by itself."""
-        self.probe_size, self._leash = size, leash + self.excursions.usual * self.closed
-
-    def end_probe(self) -> None:
-        if self._leash < math.inf:  # its swings would be held against the next law
-            self.guard.restart()
-        self.probe_size, self._leash = 0.0, math.inf
-
-    def look_afresh(self) -> None:
-        """After a gap, from where the robot now is."""
-        self.guard.restart()
-        self.excursions.restart()
-        self._worked = 0
-
-    def miss(self, steps: int) -> None:
-        """Where a stall takes the output says nothing of a first law's sign, and an open loop would not stop it."""
-        if steps > _A_STALL and self.laws.proven is None:
-            self.excursions.restart()
+    @property
+    def may_probe(self) -> bool:
+        return self.state in (State.OPEN, State.TRUSTED, State.TRIAL)
 
     @property
     def deciding(self) -> bool:
@@ -182,111 +122,467 @@ class Supervisor:
     @property
     def trial_share(self) -> float:
         """Of a trial's work, that is done."""
-        return min(self._worked / (TRIAL * self.laws.live.response_time), 1.0)
+        return min(self._worked / (TRIAL * self.guard.response_time), 1.0)
 
-    def watch(self, measured: float, reference: float, steps: int) -> None:
-        """Take a fresh sample, `steps` after the last and before acting on it: a fast swing can double in one step."""
-        laws, excursions, command = self.laws, self.excursions, self._pid.command
-        on_trial, noise = laws.live is not laws.proven, self.guard.noise.deviation
-        excursions.add(measured, reference, not on_trial and self._leash == math.inf)
-        path = self._pid.feedforward.path
-        if path.moving and path.interval > _COARSE:  # the stairs' own saw-tooth would hide a swing
-            reference = path.position + path.speed
-        alarm = self.guard.watch(measured, reference, command.value / command.span, command.saturated)
-        if alarm is not None:
-            self.alarmed(alarm)
-        elif self._doubted_from is not None and self._pushes_the_wrong_way(self._doubted_from):
-            laws.proven = self._doubted_from = None
-            self._commission_again(f"the output strayed by {excursions.size:.3g} against the command, once under way")
-        elif self._leash < math.inf:
-            if excursions.size > self._leash + excursions.move / 2:
-                self.probe_size = 0.0
-            if laws.proven is None and self.closed and excursions.size > _LOST * self.allowance.room:
-                self._commission_again(f"the output strayed by {excursions.size:.3g} while it was held")
-            elif on_trial and laws.proven is not None and excursions.size > self._leash + self._allowed():
-                self._go_back(f"the output strayed by {excursions.size:.3g} under the new gains", None)
-        elif on_trial:
-            self._judge(reference - measured, noise, steps)
+    @property
+    def bounds(self) -> list[GainBound]:
+        """That earlier failures put on any new law."""
+        return self._failures.bounds(self.laws.given)
+
+    def admits(self, law: SomeLaw) -> bool:
+        """False for a law that is beyond a bound, and further beyond it than the live law is."""
+        return all(each.excess(law) <= max(each.excess(self.laws.live), _LENIENCE) for each in self.bounds)
+
+    # What the user and the learner ask for.
+
+    def give(self, law: SomeLaw) -> None:
+        """The user's gains need no trial."""
+        self._keep_for_a_rollback()
+        self.laws.give(law)
+        self.first_law.sign_shown = False
+        self._forget_trouble()
+        self._fly(law)
+
+    def restore(self, law: SomeLaw, proven: SomeLaw | None) -> None:
+        """Nothing is proven by a restart: what was on trial is so again."""
+        self.laws.proven = law if proven == law else proven or self.laws.given
+        self._forget_trouble()
+        self._fly(law)
+
+    def try_again(self) -> None:
+        """After a stop. The user's gains come first, as their plant may not bear an open loop."""
+        if self.laws.given is not None:
+            self.give(self.laws.given)
         else:
-            self.guard.accept_vibration()
+            self._forget_trouble()
+            self.open_loop()
 
-    def _pushes_the_wrong_way(self, usual: float) -> bool:
-        command, room = self._pid.command, self.allowance.room
-        far = _TURNED * room if room < math.inf else self.excursions.allowed_at_first(self.guard.noise.bound, room)
-        return self.excursions.size > far and abs(command.demand - usual) > _PUSHED * command.span
+    def forget_failures(self) -> None:
+        """The user says that the robot has changed."""
+        self._failures.clear()
+        self._undone = 0
+        for watch in self.watches:
+            watch.guard.forget_disturbances()
 
-    def _allowed(self) -> float:
-        """How far the output may stray under a law on trial."""
-        allowed = self.excursions.allowed_at_first if self.laws.proven is None else self.excursions.allowed
-        return allowed(max(self.guard.noise.bound, self.laws.live.noise), self.allowance.room)
+    def try_out(self, law: SomeLaw, as_change: bool = True) -> None:
+        """With `as_change`, a rollback returns to the law that is live now."""
+        if not self.closed:
+            self.first_law.begin()
+            self.excursions.restart()
+        if as_change:
+            self._keep_for_a_rollback()
+        self._fly(law)
 
-    def _judge(self, error: float, noise: float, steps: int) -> None:
-        laws, excursions, first = self.laws, self.excursions, self.laws.proven is None
-        if excursions.size > self._allowed():
+    def adapt(self, law: SomeLaw) -> None:
+        """A small step of a law that learns as it flies. Its standing is that of the law before."""
+        laws = self.laws
+        if laws.previous is None:
+            self._keep_for_a_rollback()
+        laws.proven = laws.proven if laws.on_trial else law
+        laws.live = law
+        self._feedback.fly(law)
+
+    def prove(self) -> None:
+        """The live law has done its work without trouble."""
+        if self.state is State.TRIAL:
+            self.laws.prove()
+            self._cuts = 0
+            self._enter(State.TRUSTED)
+
+    def move(self, law: SomeLaw, factor: float) -> None:
+        """To the law for an operating point where the plant is that many times weaker. A trial goes on."""
+        laws, on_trial = self.laws, self.laws.on_trial
+        laws.amend(lambda each: each if each is laws.given else each.times(factor))
+        laws.live, laws.proven = law, laws.proven if on_trial else law
+        self._failures.rescale(factor)
+        self._feedback.fly_at_another_point(law, factor)
+        if self.state is State.TRIAL and not laws.on_trial:
+            self._enter(State.TRUSTED)
+        self._follow_the_law()
+
+    def amend(self, change: Callable[[SomeLaw], SomeLaw]) -> None:
+        """Make one change in every law, such as a setting of the user's. None of them goes on trial for it."""
+        self.laws.amend(change)
+        self._feedback.fly(self.laws.live)
+
+    def end_trial(self) -> None:
+        """At once, and without a verdict."""
+        if self.laws.on_trial and self.laws.proven is not None:
+            self._fall_back(self.laws.proven, None)
+
+    def withdraw(self, cause: str) -> None:
+        """End the trial of a law that is not doing harm, as soon as that is safe."""
+        laws = self.laws
+        if self.state is not State.TRIAL or laws.proven is None:
+            return
+        self._hand_down_cause = cause
+        crossover = 1 / self.guard.response_time
+        much_softer = laws.proven.gain_at(crossover, 0) < _MUCH_SOFTER * laws.live.gain_at(crossover, 0)
+        if much_softer and laws.proven.sign == laws.live.sign:  # or else the live law is what drives the robot away
+            self._enter(State.HANDING_DOWN)
+        else:
+            self._go_down(cause, None, 0)
+
+    def return_to_the_given(self, cause: str) -> None:
+        if (given := self.laws.given) is not None and self.closed:
+            self.laws.give(given)
+            self._fall_back(given, None)
+            self._say(0, f"{cause}: returned to your gains")
+            self._upset(None)
+
+    def roll_back(self) -> bool:
+        """A law that had not finished its trial is on trial again."""
+        laws, earlier = self.laws, self.laws.previous
+        if earlier is None or not self.closed:
+            return False
+        laws.proven, laws.previous = laws.proven_then, None
+        self._fly(earlier)
+        return True
+
+    def open_loop(self) -> None:
+        self.laws.proven = self.laws.previous = None
+        self._fly(self._feedback.opened(self.laws.live))
+        self._feedback.command_of(0).restart(self.first_law.starting_command)
+        self.guard.forget_disturbances()
+
+    def fail(self, cause: str, output: int = 0) -> None:
+        laws = self.laws
+        laws.uncut = laws.uncut or (laws.live if laws.live is laws.proven else None)
+        self._fly(self._feedback.opened(laws.live))
+        self._enter(State.STOPPED)
+        self.first_law.false_starts = 0
+        self.watches[output].notes.say("fault", f"stopped on the safe command, because {cause}")
+
+    def doubt_sign(self, doubted: bool) -> None:
+        """A sign that was found at rest may not hold once the robot is under way."""
+        in_doubt = doubted and self.self_started and self.closed
+        self.first_law.doubted_from = self._feedback.command_of(0).trim if in_doubt else None
+
+    def let_in(self, size: float, leash: float) -> None:
+        """A probe of that amplitude, which may take the output that much further than it goes by itself."""
+        self.probe_size = size if self.may_probe else 0.0
+        self._leash = leash + self.excursions.usual * self.closed
+
+    def end_probe(self) -> None:
+        if self._leash < math.inf or self.probe_size:  # its swings would be held against the next law
+            for watch in self.watches:
+                watch.guard.restart()
+        self.probe_size, self._leash = 0.0, math.inf
+
+    def look_afresh(self) -> None:
+        """After a gap, from where the robot now is."""
+        for watch in self.watches:
+            watch.guard.restart()
+            watch.excursions.restart()
+        self._worked = 0
+        if self.state is State.TESTING:
+            self._settle()
+
+    def take_a_jump(self) -> None:
+        """A sensor that is zeroed anew makes no swing. Jumps in quick succession may be one, so they blind nothing."""
+        if self._failures.now - self._jumped_at > TRIAL * self.guard.response_time:
+            for watch in self.watches:
+                watch.guard.restart()
+        self._jumped_at = self._failures.now
+
+    def miss(self, steps: int) -> None:
+        """Where a stall takes the output says nothing of a first law's sign, and an open loop would not stop it."""
+        if steps > _A_STALL and self.laws.proven is None:
+            self.excursions.restart()
+
+    def stand_down(self) -> None:
+        """The user has turned the watches off, so nothing would end a state that waits for them."""
+        if self.state in (State.WATCHING, State.LOWERED, State.TESTING):
+            self._settle()
+        elif self.state is State.HANDING_DOWN:
+            self.end_trial()
+
+    # What the robot shows.
+
+    def suspect_a_runaway(self, held: float, response_time: float, output: int = 0) -> None:
+        """`held` is the command under which that output last kept its ground."""
+        if self.state is not State.TESTING and self.closed:
+            self.probe_size = 0.0
+            self._enter(State.TESTING)
+            self._tested_output = output
+            self._test = RunawayTest(self._feedback.command_of(output), held, response_time)
+
+    def watch(self, output: int, measured: float, reference: float, smoothed: float, steps: int) -> None:
+        """Take a fresh sample, `steps` after the last, before it is acted on: a fast swing can double in one step.
+
+        `smoothed` is the reference without the stairs of a slow stream, whose saw-tooth would hide a swing.
+        """
+        guard, excursions, _ = self.watches[output]
+        command, state, probing = self._feedback.command_of(output), self.state, self._leash < math.inf
+        excursions.add(measured, reference, state is State.TRUSTED and not probing, steps)
+        alarm = guard.watch(measured, smoothed, command.value / command.span, command.saturated, steps)
+        if not output:
+            self._failures.now += steps
+            self._in_state += steps
+        if alarm is None and excursions.overcorrects and not probing and self._flies_a_learned_law:
+            alarm = self._overcorrection(output)
+        if self._test is not None and (alarm is None or not alarm.half_period):
+            if output == self._tested_output:
+                self._take_the_finding(self._test.watch(measured, reference - measured, guard.noise.deviation, steps))
+        elif alarm is not None:
+            self.alarmed(replace(alarm, output=output))
+        elif self.first_law.pushes_the_wrong_way(excursions, guard.noise.bound, self.rooms[output]):
+            self.laws.proven = self.first_law.doubted_from = None
+            self._commission_again(f"the output strayed by {excursions.size:.3g} against the command, once under way")
+        elif self._failures.now < self._cut_trial_ends and self._topples(output):
+            self._undo_the_cuts(f"the output strayed by {excursions.size:.3g}", None)
+        elif probing:
+            self._watch_the_probe(output)
+        elif state is State.TRUSTED:
+            guard.accept_vibration(steps)
+            if not (self.first_law.sign_shown or output):
+                self.first_law.follow(excursions, guard.noise.deviation)
+        elif state is State.TRIAL:
+            self._watch_the_trial(output, smoothed - measured, steps)
+        elif state is State.HANDING_DOWN:
+            if not excursions.growing or self._in_state > _LONGEST_HAND_DOWN * guard.response_time:
+                self._go_down(self._hand_down_cause, None, output)
+        elif output == self._alarm.output:
+            self._watch_the_swings_end(output, steps)
+
+    def _watch_the_probe(self, output: int) -> None:
+        laws, excursions = self.laws, self.watches[output].excursions
+        if excursions.size > self._leash + excursions.move / 2:
+            self.probe_size = 0.0
+        if laws.proven is None:
+            if self.closed and excursions.size > _LOST * self.rooms[output]:
+                self._commission_again(f"the output strayed by {excursions.size:.3g} while it was held")
+        elif laws.on_trial and excursions.size > self._leash + self._allowed_excursion(output):
+            self._go_down(f"the output strayed by {excursions.size:.3g} under the new gains", None, output)
+
+    def _watch_the_trial(self, output: int, error: float, steps: int) -> None:
+        guard, excursions, _ = self.watches[output]
+        first, noise = self.laws.proven is None, guard.noise.deviation
+        if excursions.size > self._allowed_excursion(output):
             said = f"the output strayed by {excursions.size:.3g} under the new gains"
-            if self._go_back(said, None) or (not self._sign_shown and self._commission_again(said)):
+            if not first:
+                return self.withdraw(said)
+            if self._go_down(said, None, output) or (not self.first_law.sign_shown and self._commission_again(said)):
                 return
-        moved = excursions.move > _A_MOVE * noise
-        self._sign_shown = self._sign_shown or (moved and excursions.way_left < _ARRIVED * excursions.move)
-        self._lasting_error += (error - self._lasting_error) / 4
-        if self._worked or (first and self._found_here) or abs(self._lasting_error) > _WORK * noise or moved:
-            self._worked += steps
-        if self._worked > TRIAL * laws.live.response_time and not self._pid.command.saturated:
-            laws.prove()
-            self._runaways = 0
+        self.first_law.follow(excursions, noise)
+        self._mean_errors[output] += (error - self._mean_errors[output]) / 4
+        at_work = abs(self._mean_errors[output]) > _WORK * noise or has_moved(excursions, noise)
+        if self._worked or at_work or (first and self.first_law.found_here):
+            self._worked += steps if not output else not self._worked
+        if self._worked > TRIAL * guard.response_time and not self._feedback.command_of(output).saturated:
+            self.prove()
+
+    def _topples(self, output: int) -> bool:
+        """Under lower gains, an unstable plant leaves on one side, and no longer comes back at the old pace."""
+        excursions, alarm = self.watches[output].excursions, self._alarm
+        overdue = excursions.duration > _SLOWER * alarm.half_period
+        return output == alarm.output and overdue and excursions.growing and excursions.size > alarm.size
+
+    def _watch_the_swings_end(self, output: int, steps: int) -> None:
+        excursions, alarm = self.watches[output].excursions, self._alarm
+        self._calm = self._calm + steps if excursions.size < alarm.size / 4 else 0
+        if self._calm > _CALM * alarm.half_period or self._in_state > _LONGEST_WATCH * alarm.half_period:
+            self._settle()
+
+    def _take_the_finding(self, finding: Finding) -> None:
+        if finding is Finding.NOT_THE_COMMAND:
+            self._settle()
+        elif finding is Finding.WRONG_SIGN:
+            said = "the error grows the more the command pushes"
+            if self.self_started and self.first_law.may_start_again:
+                self.laws.proven = self.laws.uncut = None
+                self._commission_again(said)
+            else:
+                self.fail(f"{said}; check the signs of the actuator, the sensor and the gains", self._tested_output)
+                self._upset(None)
+
+    def _overcorrection(self, output: int) -> Alarm | None:
+        """Two excursions in a row are too few to call an oscillation, but enough to give up a law of ours."""
+        guard, excursions, _ = self.watches[output]
+        if excursions.last_peak < max(excursions.unusual(guard.noise.bound, self.rooms[output]), guard.tolerated):
+            return None
+        command = self._feedback.command_of(output)
+        size = excursions.last_peak + excursions.size
+        return Alarm("oscillation", size, excursions.last_duration, command.value / command.span, 1.0, growing=True)
 
     def answer(self, alarm: Alarm) -> None:
-        laws, span, said = self.laws, self._pid.command.span, alarm.describe(self.allowance.rate_hz)
-        if 0 < alarm.command_swing < _PROBE_SWING * max(self.probe_size / span, self.nearby_probe):
-            self.guard.restart()  # the probe's own swings
-            return
-        self.guard.restart()
-        if 0 < alarm.command_swing < VIOLENT:  # it may come from outside: waves, or a vibrating sensor
-            self.guard.tolerate(alarm)
-        # Waves are slower than the loop. Under a learned law, a quicker swing is taken for the loop's own.
-        if alarm.mild and laws.live is not laws.given and alarm.half_period < QUICK * laws.live.response_time:
-            alarm = replace(alarm, growing=True)
-        self._runaways += alarm.kind == "divergence"
-        if alarm.kind == "overload" and self._runaways >= _RUNAWAYS:
-            self.fail(f"of {said}: it grew faster the harder the command pushed")
-        elif alarm.mild and (not laws.on_trial or laws.proven is None):
-            self._notes.say("guard", f"{said}: it does not grow, so the gains stay", NEWS * laws.live.response_time)
+        laws, (guard, _, _) = self.laws, self.watches[alarm.output]
+        said = alarm.describe(self._rate_hz)
+        guard.restart()
+        probe = max(self.probe_size / self._feedback.command_of(alarm.output).span, self.nearby_probe)
+        if 0 < alarm.command_swing < _PROBE_SWING * probe:
+            return  # the probe's own swings
+        if 0 < alarm.command_swing < VIOLENT:  # they may come from outside: waves, or a vibrating sensor
+            guard.tolerate(alarm)
+        if not alarm.mild and 0 < alarm.half_period < QUICK * guard.response_time and not probe:
+            self._failures.add(laws.live, alarm.frequency, alarm.output)
+        if alarm.mild and laws.live is not laws.given and alarm.half_period < _QUICKER_THAN_WAVES * guard.response_time:
+            alarm = replace(alarm, growing=True)  # under a law of ours, so quick a swing is taken for the loop's own
+
+        if alarm.mild and (not laws.on_trial or laws.proven is None):
+            self._say(alarm.output, f"{said}: it does not grow, so the gains stay")
         elif alarm.kind == "overload" and laws.proven is not None and not laws.on_trial:
-            self._notes.say("guard", f"{said}: keeping the gains", NEWS * laws.live.response_time)
-        elif self._go_back(said, alarm) or (not alarm.half_period and self._commission_again(said)):
+            self._say(alarm.output, f"{said}: keeping the gains")
+            self._doubt_an_unshown_sign(alarm.output)
+        elif not alarm.half_period:
+            return self._answer_a_runaway(said, alarm)
+        elif self._go_down(said, alarm, alarm.output):
             return
-        elif laws.exhausted:
-            self.fail(f"of {said}: {EXHAUSTED}")
+        elif self.probe_size and laws.proven is not None:
+            self._say(alarm.output, f"{said}: stopped the probe")
+            self._watch_for_the_end_of(alarm, State.WATCHING)
         else:
-            slow = alarm.half_period > _SLOW * laws.live.response_time and laws.live.ki != 0 and not laws.cuts % 2
-            self._take(laws.cut(slow, alarm, span), alarm)
-            self._notes.say("guard", f"{said}: lowered the gains")
+            return self._change_the_lowest_rung(said, alarm)
         self._upset(alarm)
 
-    def _go_back(self, said: str, alarm: Alarm | None) -> bool:
-        found = self.laws.way_back(alarm if alarm is not None and not alarm.mild else None)
+    def _answer_a_runaway(self, said: str, alarm: Alarm) -> None:
+        response_time = self.watches[alarm.output].guard.response_time  # that of a lower rung may be only a guess
+        if not self._go_down(said, alarm, alarm.output):
+            if self._commission_again(said):
+                return
+            self._say(alarm.output, f"{said}: lower gains would not help, so they stay")
+            self._upset(alarm)
+        if alarm.held is not None:
+            held = alarm.held * self._feedback.command_of(alarm.output).span
+            self.suspect_a_runaway(held, response_time, alarm.output)
+        else:
+            self._doubt_an_unshown_sign(alarm.output)
+
+    def _doubt_an_unshown_sign(self, output: int) -> None:
+        """A wrong sign leaves a stable plant at rest at a limit, just as a load does. A small back-off tells which."""
+        command = self._feedback.command_of(output)
+        if self.laws.given is not None and command.pinned and not self.first_law.sign_shown:
+            eased = command.value - command.pinned * _EASED * command.span
+            self.suspect_a_runaway(eased, self.watches[output].guard.response_time, output)
+
+    # Going down.
+
+    @property
+    def _flies_a_learned_law(self) -> bool:
+        """With the user's law behind it."""
+        laws = self.laws
+        return laws.given is not None and laws.live is not laws.given and laws.uncut is None
+
+    def _go_down(self, said: str, alarm: Alarm | None, output: int) -> bool:
+        """One rung. False where the live law is the lowest."""
+        found = self.laws.next_rung(alarm if alarm is not None and not alarm.mild else None)
         if found is None:
             return False
-        self._take(found[0], alarm)
-        self._notes.say("guard", f"{said}: {found[1]}", NEWS * found[0].response_time)
+        law, action = found
+        self._fall_back(law, alarm)
+        if alarm is not None and alarm.half_period and not alarm.mild:
+            self._watch_for_the_end_of(alarm, State.WATCHING)
+        self._say(output, f"{said}: {action}")
         self._upset(alarm)
         return True
+
+    def _change_the_lowest_rung(self, said: str, alarm: Alarm) -> None:
+        """It keeps swinging with nothing of ours on top."""
+        laws, before = self.laws, self._alarm
+        if (
+            self.state is State.LOWERED
+            and alarm.size > before.size
+            and alarm.half_period > _SLOWER * before.half_period
+        ):
+            return self._undo_the_cuts(said, alarm)
+        if self._undone >= _MOST_UNDONE:
+            self._say(alarm.output, f"{said}: lower gains made it worse, so they stay")
+            self._watch_for_the_end_of(alarm, State.WATCHING)
+        elif self._cuts >= _MOST_CUTS:
+            self.fail(f"of {said}: {_MOST_CUTS} cuts of the gains did not help", alarm.output)
+        else:
+            share = _CUT
+            if alarm.command_swing > LIMIT_TO_LIMIT:  # the limits hide how high the gains are; their demand shows it
+                demand = alarm.gain_of(laws.live) * alarm.size / self._feedback.command_of(alarm.output).span
+                share *= min(max(1 / demand, _DEEPEST), 1)
+            self.users_law_swung = laws.given is not None
+            self._cuts += 1
+            laws.uncut = laws.uncut or laws.live
+            laws.proven = laws.live.softened(share, alarm.frequency, alarm.output)
+            self._fall_back(laws.proven, alarm)
+            self._watch_for_the_end_of(alarm, State.LOWERED)
+            watch = _CUT_TRIAL * self.watches[alarm.output].guard.response_time
+            self._cut_trial_ends = self._failures.now + max(watch, _LONGEST_WATCH * alarm.half_period)
+            self.watches[alarm.output].notes.say("guard", f"{said}: lowered the gains")
+        self._upset(alarm)
+
+    def _undo_the_cuts(self, said: str, alarm: Alarm | None) -> None:
+        """All of them, as only the law before them is known to hold the plant."""
+        laws = self.laws
+        assert laws.uncut is not None
+        laws.proven, laws.uncut = laws.uncut, None
+        self._cuts = 0
+        self._undone += 1
+        self._fly(laws.proven)
+        self._watch_for_the_end_of(self._alarm, State.WATCHING)
+        self._say(self._alarm.output, f"{said}: lower gains made it worse, so they are back as they were")
+        self._upset(alarm)
 
     def _commission_again(self, said: str) -> bool:
         """A first law that runs away has the wrong sign, and lower gains would not cure that."""
-        if self.laws.proven is not None or not self._found_here or self.false_starts >= _MOST_FIRST_LAWS:
+        if self.laws.proven is not None or not self.first_law.may_start_again:
             return False
-        self.false_starts += 1
+        self.first_law.false_starts += 1
         self.open_loop()
-        self._notes.say("guard", f"{said}: commissioning again")
+        self.watches[0].notes.say("guard", f"{said}: commissioning again")
         self._upset(None)
         return True
 
-    def _take(self, law: Law, alarm: Alarm | None) -> None:
-        pid, kp_before, self.laws.previous = self._pid, self._pid.gains[1], None
-        self.adopt(law, as_change=False)
-        self.excursions.disown()
-        if alarm is not None and alarm.half_period:
-            pid.recentre(alarm.centre * pid.command.span, alarm.command_swing * pid.command.span)
-        else:
-            pid.soften_trim(kp_before)
+    def _fall_back(self, law: SomeLaw, alarm: Alarm | None) -> None:
+        self.laws.previous = None
+        self._take(law)
+        self._feedback.fall_back(law, alarm)
+        for watch in self.watches:
+            watch.excursions.disown()
+
+    def _watch_for_the_end_of(self, alarm: Alarm, state: State) -> None:
+        self._alarm, self._calm, self.probe_size = alarm, 0, 0.0
+        self._enter(state)
+
+    # The live law.
+
+    def _fly(self, law: SomeLaw) -> None:
+        self._take(law)
+        self._feedback.fly(law)
+
+    def _take(self, law: SomeLaw) -> None:
+        """It is on trial unless it is the proven law."""
+        self.laws.live, self.laws.proposed, self._worked = law, None, 0
+        self._cut_trial_ends = 0.0
+        self._settle()
+        self._follow_the_law()
+
+    def _settle(self) -> None:
+        """Enter the state that the live law has when there is no trouble."""
+        self._enter(State.TRIAL if self.laws.on_trial else State.TRUSTED if self.closed else State.OPEN)
+
+    def _enter(self, state: State) -> None:
+        if self._test is not None:
+            self._test.end()
+            self._test = None
+        self.state, self._in_state = state, 0
+
+    def _follow_the_law(self) -> None:
+        for output, (guard, excursions, _) in enumerate(self.watches):
+            guard.response_time = self.laws.live.response_time_of(output)
+            guard.alert = self._flies_a_learned_law
+            excursions.set_response_time(guard.response_time)
+
+    def _keep_for_a_rollback(self) -> None:
+        if self.closed:
+            self.laws.previous, self.laws.proven_then = self.laws.live, self.laws.proven
+
+    def _forget_trouble(self) -> None:
+        self.laws.uncut = None
+        self._cuts = self._undone = 0
+        self.users_law_swung = False
+
+    def _allowed_excursion(self, output: int) -> float:
+        """Under a law on trial."""
+        guard, excursions, _ = self.watches[output]
+        allowed = excursions.allowed_at_first if self.laws.proven is None else excursions.allowed
+        return allowed(max(guard.noise.bound, self.laws.live.noise), self.rooms[output])
+
+    def _say(self, output: int, message: str) -> None:
+        guard, _, notes = self.watches[output]
+        notes.say("guard", message, NEWS * guard.response_time)

@@ -15,7 +15,7 @@ from mf_controller.core.safety.patterns import (
     matching,
 )
 
-_FAST = 4  # steps in a swing: so short a one is chatter, or a sensor's vibration
+_FAST = 4  # samples in a swing: so short a one is chatter, or a sensor's vibration
 _TURN = 6  # noise deviations by which the error must come back
 _TICKS = 2.6  # a slow swing of so few leaps is an encoder's, whose ticks a loop always hunts between
 _RATTLE = 0.15  # of the range, that such hunting may swing the command
@@ -32,6 +32,7 @@ class SwingWatch:
         self._turn = self._extreme = self._travel = self._bend = self._jerk = 0.0
         self._lowest, self._highest = math.inf, -math.inf
         self._steps = self._turn_step = self._extreme_step = 0
+        self._samples = self._turn_sample = self._extreme_sample = 0
         self._error = self._leap = 0.0  # the last one, and its largest change in one step of this swing
         self._surging = False
         self.vibration = 0.0  # the size of steady swings that left the command almost still
@@ -45,12 +46,13 @@ class SwingWatch:
         return min(swing.lowest for swing in recent), max(swing.highest for swing in recent)
 
     def add(
-        self, error: float, motion: tuple[float, float, float], command: float, noise: float, quick: float
+        self, error: float, motion: tuple[float, float, float], command: float, noise: float, quick: float, steps: int
     ) -> Oscillation | None:
         """`motion` is the size of the reference's first three differences. Swings within `quick` steps count early."""
         if not self._steps:
             self._turn = self._extreme = self._error = error
-        self._steps += 1
+        self._steps += steps
+        self._samples += 1
         self._leap, self._error = max(self._leap, abs(error - self._error)), error
         self._travel += motion[0]
         self._bend += motion[1]
@@ -62,7 +64,7 @@ class SwingWatch:
             self._highest = command
         retreat = (self._extreme - error) * self._direction
         if retreat < 0:
-            self._extreme, self._extreme_step = error, self._steps
+            self._extreme, self._extreme_step, self._extreme_sample = error, self._steps, self._samples
         elif retreat > _TURN * noise and retreat > self._reversal * abs(self._extreme - self._turn):
             self._end_swing(error, command)
             self._travel, self._bend, self._jerk = motion  # a jump that ends a swing makes the next
@@ -85,11 +87,12 @@ class SwingWatch:
         if not self._turn_step:  # the watch began in the middle of it, so any next one would seem to have grown
             return None
         size, steps = abs(self._extreme - self._turn), max(self._extreme_step - self._turn_step, 1)
-        if min(self._travel, self._bend * steps, self._jerk * steps**2) > size / _EXPLAINED:
+        samples = max(self._extreme_sample - self._turn_sample, 1)
+        if min(self._travel, self._bend * samples, self._jerk * samples**2) > size / _EXPLAINED:
             return None
-        if steps > _FAST and size < _TICKS * self._leap and self._highest - self._lowest < _RATTLE:
+        if samples > _FAST and size < _TICKS * self._leap and self._highest - self._lowest < _RATTLE:
             return None
-        return Swing(size, steps, self._lowest, self._highest)
+        return Swing(size, steps, samples, self._lowest, self._highest)
 
     def _end_swing(self, error: float, command: float) -> None:
         swing, swings = self._swing(), self._swings
@@ -98,9 +101,9 @@ class SwingWatch:
         else:
             swings.append(swing)
             self.ended = swing
-        self._surging = len(swings) > 1 and swings[-1].steps <= _FAST and swings[-1].size > SURGE * swings[-2].size
-        self._turn, self._turn_step = self._extreme, self._extreme_step
-        self._extreme, self._extreme_step = error, self._steps
+        self._surging = len(swings) > 1 and swings[-1].samples <= _FAST and swings[-1].size > SURGE * swings[-2].size
+        self._turn, self._turn_step, self._turn_sample = self._extreme, self._extreme_step, self._extreme_sample
+        self._extreme, self._extreme_step, self._extreme_sample = error, self._steps, self._samples
         self._direction = -self._direction
         self._lowest = self._highest = command
         self._leap = 0.0

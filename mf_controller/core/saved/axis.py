@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.effects import Effects
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.errors import StateError
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES
@@ -23,7 +23,7 @@ from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY
 from mf_controller.core.twin.stretch import SIGNALS, Stretch
 
-_Numbers = TypeVar("_Numbers", Law, Twin)
+_Numbers = TypeVar("_Numbers", PidLaw, Twin)
 _NO_LIMIT = 1e100  # stands for an infinite largest move, which JSON cannot hold
 _SIGNED = {"mobility", "damping", "stiffness", "origin", "skew", "square", "lead", "mode_share", "neutral", "calm",
            "gain_slope", "damping_slope"}  # fmt: skip
@@ -32,8 +32,8 @@ _UNSIGNED = ("filter_time", "model_time", "brisk_time", "lead", "noise", "pace",
 
 @dataclass(frozen=True)
 class Stored:
-    law: Law
-    proven: Law | None
+    law: PidLaw
+    proven: PidLaw | None
     theta: Array
     known: Knowledge
     rest: float | None  # the first reading ever
@@ -117,10 +117,10 @@ def _with_laws(schedule: Schedule, laws: Any) -> Schedule:
     )
 
 
-def _law_of(snapshot: Snapshot, rate_hz: float) -> Law:
+def _law_of(snapshot: Snapshot, rate_hz: float) -> PidLaw:
     """The law that versions 1 and 2 flew with that state."""
     tuning, loop = snapshot.tuning, snapshot.loop
-    law = Law(*tuning.gains.tolist())._replace(largest_move=snapshot.largest_move).shaped(tuning.shape)
+    law = PidLaw(*tuning.gains.tolist())._replace(largest_move=snapshot.largest_move).shaped(tuning.shape)
     law = law.fed(snapshot.feedforward)._replace(response_time=Pace.of(tuning, loop, rate_hz).response_time)
     if loop is None:
         return law
@@ -136,8 +136,8 @@ def _number(stored: Mapping[str, Any], name: str) -> float:
     return float(stored_array(stored, name, ()))
 
 
-def _export_numbers(numbers: Law | Twin) -> dict[str, float]:
-    numbers = numbers._replace(decoupling=0.0) if isinstance(numbers, Law) else numbers  # rows are stored by name
+def _export_numbers(numbers: PidLaw | Twin) -> dict[str, float]:
+    numbers = numbers._replace(decoupling=0.0) if isinstance(numbers, PidLaw) else numbers  # rows are stored by name
     return {name: min(float(getattr(numbers, name)), _NO_LIMIT) for name in _stored_fields(type(numbers))}
 
 
@@ -145,12 +145,12 @@ def _restore_numbers(kind: type[_Numbers], stored: Any) -> _Numbers:
     return kind(**{name: _number(stored, name) for name in _stored_fields(kind)})
 
 
-def _stored_fields(kind: type[Law | Twin]) -> list[str]:
+def _stored_fields(kind: type[PidLaw | Twin]) -> list[str]:
     return [name for name in kind._fields if name != "own_point"]  # the schedule says that
 
 
-def _restore_law(stored: Mapping[str, Any]) -> Law:
-    law = _restore_numbers(Law, stored)
+def _restore_law(stored: Mapping[str, Any]) -> PidLaw:
+    law = _restore_numbers(PidLaw, stored)
     positive = min(law.response_time, law.largest_move) > 0
     resonant = all(0 <= each < math.pi for each in (law.notch_frequency, law.wave_frequency))
     if not (law.closes and positive and resonant and law.lead < 1e9) or any(stored[name] < 0 for name in _UNSIGNED):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.control.shape import Shape
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.linear.loop import Loop
@@ -45,7 +45,7 @@ class Station:
     plant: TransferFunction
     tuning: Tuning
     knowledge: Any = field(default=None, compare=False)  # the learner's own, kept for its return
-    law: Law | None = None  # with what a tuning leaves out, such as a notch
+    law: PidLaw | None = None  # with what a tuning leaves out, such as a notch
     sighted: bool = False  # from before the schedule, so its twin and law were made for the way there too
 
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.law import Law
 from mf_controller.core.control.pid import Pid
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.lesson.sighting import Sighting
 from mf_controller.core.linear.loop import Loop
@@ -30,7 +30,7 @@ _NEW_GROUND = 0.3  # log caution from which a point deserves a lesson of its own
 
 
 class Scheduler:
-    def __init__(self, supervisor: Supervisor, pid: Pid, rate_hz: float) -> None:
+    def __init__(self, supervisor: Supervisor[PidLaw], pid: Pid, rate_hz: float) -> None:
         self._supervisor, self._pid, self._rate_hz = supervisor, pid, rate_hz
         self.schedule: Schedule | None = None
         self.anchor, self.steps_at_anchor = 0.0, math.inf
@@ -39,7 +39,7 @@ class Scheduler:
         self._told, self._variation = OperatingPoint(rate_hz), Variation()
         self._smoothing = 1.0  # per step, of an own signal
         self._outlook = self._scaled_for = (0.0, 0.0)  # at the anchor; and what the factors stand for
-        self._in_tune: Law | None = None  # the live law, while it is the schedule's own
+        self._in_tune: PidLaw | None = None  # the live law, while it is the schedule's own
         self._replaced: Station | None = None  # by the law that is on trial
 
     @property
@@ -144,7 +144,7 @@ class Scheduler:
         self._scale(outlook)
         return known.at(self._places(np.array(point), origin).item(), plant)
 
-    def _law_at(self, there: Station, factors: tuple[float, float, float], factor: float) -> Law:
+    def _law_at(self, there: Station, factors: tuple[float, float, float], factor: float) -> PidLaw:
         """The station's gains times `factors`, with the live law's feed-forward times `factor`."""
         live, plant = self._supervisor.laws.live, there.plant
         tuning = Tuning(there.tuning.gains * factors, there.tuning.shape)
@@ -217,7 +217,7 @@ class Scheduler:
             return f"the plant varies with its {found[0].source}, so the gains now follow that"
         return ""
 
-    def amended(self, before: Law) -> None:
+    def amended(self, before: PidLaw) -> None:
         """The user has changed a setting in every law. `before` was the live one."""
         self._in_tune = self._supervisor.laws.live if self._in_tune is before else None
 
@@ -265,5 +265,5 @@ def _apart(one: tuple[float, float], other: tuple[float, float], straddling: boo
     return abs(one[0] - other[0]) + (one[1] + other[1] if straddling else abs(one[1] - other[1]))
 
 
-def _is_softer(law: Law, other: Law, frequency: float) -> bool:
+def _is_softer(law: PidLaw, other: PidLaw, frequency: float) -> bool:
     return bool(abs(law.response(np.array([frequency]))[0]) < abs(other.response(np.array([frequency]))[0]))

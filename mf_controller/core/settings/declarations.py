@@ -158,7 +158,8 @@ CONTROLLER = Schema(
               "Mean step-to-step change that sensor noise may cause, as a share of the command range "
               "(predictive only).", above=0, most=0.2, live=True),
 
-    Parameter("learning.enabled", "flag", True, "False freezes the weights and stops all probing.", live=True),
+    Parameter("learning.enabled", "flag", True,
+              "False freezes the weights and stops all probing. The guard stays on.", live=True),
     Parameter("learning.adopt", "text", "always",
               "always: take better gains as they are found. once: stop learning when tuned, and go on watching for "
               "trouble. on_request: only propose them, until ~/accept (predictive only).",
@@ -195,7 +196,7 @@ CONTROLLER = Schema(
     Parameter("commissioning.output_max", "numbers", AUTO, "Likewise for the highest output.", live=True),
     Parameter("guard.enabled", "flag", AUTO,
               "Catch oscillation, growing errors, wrong samples and an output that does not answer. "
-              "auto: on, but for the printed law.", live=True),
+              "auto: on, under every law and also with learning off.", live=True),
     Parameter("guard.max_error", "numbers", AUTO,
               "Per output: as measurement.max, for the distance from the reference, also just after a step of it. "
               "It holds with the guard off as well.", above=0, live=True, word=NO_BOUND),

@@ -12,12 +12,11 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.bounds import Bounds
 from mf_controller.core.settings.declarations import MAX_AXES, NO_BOUND
+from mf_controller.core.settings.names import ANGLES, axis_names
 from mf_controller.core.settings.parameters import AUTO, as_list
 from mf_controller.core.settings.quantities import is_a_point
 from mf_controller.core.settings.start_and_stop import StartAndStop, start_and_stop
 from mf_controller.core.weights import actor_from_pid, critic_for, greedy_actor, is_positive_definite
-from mf_controller.messages.fields import ANGLES
-from mf_controller.messages.names import axis_names
 
 PAPER_Q = 0.05  # the cost of the errors in its Table I
 PAPER_R = 0.01  # and that of the moves
@@ -83,7 +82,7 @@ class Settings:
         self.predictive: bool = values["critic.kind"] == "predictive"
         self.learning: bool = values["learning.enabled"]
         self.printed: bool = not self.predictive and values["critic.memory"] == 1
-        self.guarded: bool = self.get("guard.enabled", not self.printed)
+        self.guarded: bool = self.get("guard.enabled", True)
         self._per_input = _PER_INPUT + _PER_LOOP * (not self.predictive)
         self.inputs, self.outputs, self.sized = self._sizes(shape)
         self.loops = self.outputs if self.predictive else self.inputs

@@ -1,4 +1,4 @@
-"""Names and units for the axes: the user's, or else from the fields or the topics that they are read from."""
+"""Names for the axes: the user's, or else from the fields or the topics that they are read from."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,6 +6,7 @@ from typing import Any
 
 from mf_controller.core.text import printable
 
+ANGLES = ("roll", "pitch", "yaw")
 _WRAPPERS = ("data", "twist", "pose", "wrench", "orientation", "position")  # they tell no axis from another
 
 
@@ -35,20 +36,3 @@ def axis_names(values: Mapping[str, Any], signal: str, count: int) -> list[str]:
         if all(names) and len(set(names)) == len(names) == count:
             return names
     return [""] * count
-
-
-_UNITS = {
-    r"\b(roll|pitch|yaw)$": "rad",
-    r"linear_acceleration\.|accel\.linear\.": "m/s²",
-    r"accel\.angular\.": "rad/s²",
-    r"\blinear\.[xyz]$": "m/s",
-    r"\bangular(_velocity)?\.[xyz]$": "rad/s",
-    r"\b(position|translation)\.[xyz]$": "m",
-    r"\bforce\.[xyz]$": "N",
-    r"\btorque\.[xyz]$": "N m",
-}
-
-
-def unit_of(field: str) -> str:
-    """By REP 103; empty where the field does not tell, as a joint may turn or slide."""
-    return next((unit for pattern, unit in _UNITS.items() if re.search(pattern, field)), "")
