@@ -22,7 +22,6 @@ from mf_controller.core.procedure.desk import Desk
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.procedure.learner import Learner
 from mf_controller.core.procedure.progress import progress
-from mf_controller.core.procedure.standing import Standing
 from mf_controller.core.safety.attendance import Attendance, Link
 from mf_controller.core.safety.feedback import PidFeedback
 from mf_controller.core.safety.guard import Alarm, untuned_response_time
@@ -139,7 +138,7 @@ class Axis:
                 desk.rest = desk.measured
             if self._pid.law is not self._flying:
                 self._flying = self._pid.law
-                desk.standing.new_law(desk.recording.steps)
+                desk.standing.flown_from = desk.recording.steps
             desk.recording.add(self._row + sent)
             if not (desk.ended and self._tuned):
                 self._learner.step()
@@ -228,7 +227,9 @@ class Axis:
             self.desk.hold = None
             self._scheduler.restore(None, 0.0, self._learner.known)
         self._scheduler.distrust()
-        if alarm is not None and not alarm.mild:
+        laws = self._supervisor.laws
+        lost_its_law = not laws.live.closes or (laws.live is laws.given and self._flying is not laws.given)
+        if lost_its_law or (alarm is not None and not alarm.mild):
             self._forget_the_verdict()
         self._learner.known.peak = None if alarm is None or not alarm.mild else self._learner.known.peak
         self._learner.recover(alarm)
@@ -319,7 +320,7 @@ class Axis:
     def commission_afresh(self) -> None:
         """What was probed no longer holds: the robot is setting off, or the mixer was wrong."""
         self.desk.hold = self.desk.lead = None
-        self.desk.standing = Standing()
+        self.desk.standing.restart()
         self._supervisor.open_loop()
         self._learner.known = Knowledge()
         self._scheduler.restore(None, 0.0, self._learner.known)
@@ -438,7 +439,7 @@ class Axis:
             self.desk.independent_reference, self._dependence = True, Dependence()
             self.desk.take_aims(self._asked)
         known = self._learner.known
-        self.desk.standing = Standing()
+        self.desk.standing.restart()
         self._learner.known = Knowledge(predictor=known.predictor, peak=known.peak, theta=known.theta)
         self._learner.start_over(probe=True)
 
@@ -505,7 +506,8 @@ class Axis:
         law, effects = self._as_set(stored.law), self.desk.effects
         if effects is not None:
             effects.rows |= {number: row for number, row in stored.rows.items() if number}
-        self._stored, self._theta, self.desk.standing = stored, stored.theta, Standing(stored.standing)
+        self._stored, self._theta = stored, stored.theta
+        self.desk.standing.restart(stored.standing)
         self.desk.hold = None
         self.desk.rest = stored.rest if stored.rest is not None else self.desk.rest
         self._supervisor.restore(law, stored.proven and self._as_set(stored.proven))

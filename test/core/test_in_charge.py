@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from mf_controller import Controller, ParameterError
+from mf_controller.core.lesson.comparison import Comparison
+from mf_controller.core.procedure.standing import WITHDRAWN, Standing
 from support.bench import Bench
 from support.loops import FROZEN, TOLD, messages
 
@@ -85,7 +87,7 @@ def test_once_ends_when_tuned_and_still_catches_an_oscillation():
     errors, _ = bench.run(np.repeat([0.3, 0.1], 800), 1600, act=lambda _, command: 5 * command)
     assert np.abs(errors[-200:]).max() < 0.05
     kinds = {each.kind for each in bench.controller.take_events()}
-    assert (kinds, bench.controller.status[0].waiting_for) == ({"guard"}, "retune, as learning has ended")
+    assert (kinds, bench.controller.status[0].waiting_for) == ({"guard", "verdict"}, "retune, as learning has ended")
 
 
 def test_on_request_changes_nothing_until_accepted():
@@ -98,3 +100,23 @@ def test_on_request_changes_nothing_until_accepted():
     assert bench.controller.status[0].on_probation
     after = np.abs(bench.run(STEPS[:1000], 1000)[0])
     assert after.sum() / before[-1000:].sum() == pytest.approx(proposal["improvement"], rel=0.4)
+
+
+def test_a_verdict_that_falls_is_withdrawn_in_the_events_too():
+    bench, _ = at_work()
+    assert bench.controller.status[0].improvement < 1
+    bench.run(0.1, 300, act=lambda _, command: 5 * command)
+    (status,) = bench.controller.status
+    assert (status.verdict, status.improvement) == ("", None)
+    assert messages(bench.controller, "verdict")[-1] == WITHDRAWN
+
+
+def test_a_figure_hangs_on_no_single_lesson_and_is_told_again_when_it_moves():
+    told = []
+    standing, figures = Standing(told.append), []
+    for live in (4, 4, 0.5, 0.5, 0.5, 0.6, 0.9, 0.9, 0.9):
+        standing.take(Comparison(1.0, live, 10), has_given=True, on_the_given=False)
+        figures.append(standing.improvement)
+    assert figures[:5] == [None, 0.4, 8.5 / 30, None, 0.05]
+    times = "tuned: the error is {} times that under your gains".format
+    assert told == [times(0.4), "tuned", times(0.05), times(0.08)]

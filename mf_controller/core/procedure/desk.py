@@ -15,8 +15,8 @@ from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.recording import Recording
 from mf_controller.core.lesson.worker import Failure, Turns
-from mf_controller.core.procedure.standing import Standing
-from mf_controller.core.safety.notes import Notes
+from mf_controller.core.procedure.standing import WITHDRAWN, Standing
+from mf_controller.core.safety.notes import NEWS, Notes
 from mf_controller.core.safety.supervisor import Supervisor
 from mf_controller.core.scheduling.scheduler import Scheduler
 from mf_controller.core.twin.model import Twin
@@ -55,7 +55,7 @@ class Desk:
         self.most_noise = math.inf  # during a probe and its lesson
         self.independent_reference = True  # until it is seen to be made from the measurement
         self.cleared = True  # for commissioning, by the rest of the robot
-        self.standing, self.adopts = Standing(), "always"
+        self.standing, self.adopts = Standing(self._tell_the_verdict), "always"
         self.doubt = math.inf  # of the twin, during a probe
         self.lead: Lead | None = None
         self.mispaired = False  # its first probe shows that only the other efforts move this output
@@ -80,6 +80,13 @@ class Desk:
         if not self.independent_reference and self.supervisor.laws.given is not None:
             return True
         return standing.reverted or standing.stopped or (standing.tuned and self.adopts == "once")
+
+    def _tell_the_verdict(self, verdict: str) -> None:
+        if verdict == WITHDRAWN:  # the note is for the cause
+            self.notes.report("verdict", verdict)
+        else:
+            news = NEWS * self.supervisor.laws.live.response_time
+            self.notes.say("verdict", verdict + "; learning has ended" * self.ended, news)
 
     def evidence(self, recent: Stretch, twins: tuple[Twin, ...], row: Array | None, shaken: bool) -> Evidence:
         """`row` is the effects that go with the twins."""

@@ -319,9 +319,9 @@ class Learner:
         desk, laws, standing = self.desk, self._supervisor.laws, self.desk.standing
         if findings.changed:
             standing.forget()
-        if not self._supervisor.deciding and standing.take(findings.comparison, laws.given is not None):
-            verdict = standing.verdict(laws.live is laws.given) + "; learning has ended" * desk.ended
-            desk.notes.say("verdict", verdict, NEWS * laws.live.response_time)
+        at_a_limit = desk.notes.long_saturated(laws.live.response_time)
+        if not (self._supervisor.deciding or at_a_limit):
+            standing.take(findings.comparison, laws.given is not None, laws.live is laws.given)
 
     def _offer(self, law: PidLaw | None, findings: Findings) -> None:
         """What the user has been shown stays, unless the plant or the promise has changed."""

@@ -1,36 +1,69 @@
 """Where one axis's tuning stands, for its user: the verdict, and whether learning may go on."""
 
+from collections import deque
+from collections.abc import Callable, Sequence
+
 from mf_controller.core.lesson.comparison import Comparison
 
 _LITTLE_LEFT = 0.85  # of the live law's error, that the best law found would have
 _SAME = 1.1  # the factor within which two errors are alike
-_KEPT = 0.5  # of the earlier lessons' sums under the same law, as one stretch of work may not be typical
+_LESSONS = 3  # behind a figure, at most: older ones were of other laws
+_STANDS = 1.5  # the factor by which a figure may move, and still be the same to its user
+WITHDRAWN = "tuned no longer: the verdict is withdrawn"
 
 
 class Standing:
-    def __init__(self, saved: str = "") -> None:
-        self.tuned, self.reverted = saved == "tuned", saved == "reverted"
+    def __init__(self, tell: Callable[[str], None]) -> None:
+        """`tell` is given the verdict when it is reached, and again whenever what it said no longer holds."""
+        self.tuned = self.reverted = False
         self.stopped = False  # it was tuned once, and is so no longer
         self.improvement: float | None = None
         self.promised = 1.0  # of a proposal
         self.flown_from = 0  # the step since which the live law has flown
-        self._live = self._given = 0.0
+        self._tell = tell
+        self._told_improvement: float | None = None
+        self._comparisons: deque[Comparison] = deque(maxlen=_LESSONS)
 
     def forget(self) -> None:
         """The plant or the law has changed other than by learning."""
-        self.tuned, self.improvement = False, None
+        was_tuned = self.tuned
+        self.tuned = False
+        self.improvement = self._told_improvement = None
+        self._comparisons.clear()
+        if was_tuned:
+            self._tell(WITHDRAWN)
 
-    def new_law(self, step: int) -> None:
-        self.flown_from, self._live, self._given = step, 0.0, 0.0
+    def restart(self, saved: str = "") -> None:
+        """From the beginning, or from what a state has: tuned or reverted."""
+        self.forget()
+        self.tuned = saved == "tuned"
+        self.reverted = saved == "reverted"
+        self.stopped = False
 
-    def take(self, comparison: Comparison, has_given: bool) -> bool:
-        """Of a law that is through its trial. True where the axis has thereby become tuned."""
+    def take(self, comparison: Comparison, has_given: bool, on_the_given: bool) -> None:
+        """Of a law that is through its trial."""
         if not comparison.live:
-            return False
-        self._live, self._given = _KEPT * self._live + comparison.live, _KEPT * self._given + comparison.given
-        self.improvement = self._live / self._given if has_given and self._given else None
-        before, self.tuned = self.tuned, self.tuned or comparison.promised > _LITTLE_LEFT
-        return self.tuned and not before
+            return
+        if not (self.tuned or self._comparisons or comparison.promised > _LITTLE_LEFT):
+            return
+        self._comparisons.append(comparison)
+        figure = _figure_of(list(self._comparisons)) if has_given else None
+        awaits_a_figure = has_given and not on_the_given and figure is None and len(self._comparisons) < _LESSONS
+        if awaits_a_figure and not self.tuned:
+            return
+        self.improvement = figure
+        is_news = not self.tuned or self._figure_has_changed
+        self.tuned = True
+        if is_news:
+            self._told_improvement = self.improvement
+            self._tell(self.verdict(on_the_given))
+
+    @property
+    def _figure_has_changed(self) -> bool:
+        told, now = self._told_improvement, self.improvement
+        if told is None or now is None:
+            return told != now
+        return not _are_alike(now, told)
 
     def verdict(self, on_the_given: bool) -> str:
         """Empty until there is one."""
@@ -46,3 +79,18 @@ class Standing:
         if 1 / _SAME < share < _SAME:
             return "tuned: the error is about the same as under your gains"
         return f"tuned: the error is {share:.2g} times that under your gains"
+
+
+def _figure_of(comparisons: Sequence[Comparison]) -> float | None:
+    """The live law's error over that of the user's law. None where it hangs on one lesson, whose work may be odd."""
+    if len(comparisons) == 1 or not all(each.given for each in comparisons):
+        return None
+    live = sum(each.live for each in comparisons)
+    given = sum(each.given for each in comparisons)
+    # Multiplied out, as one lesson may outweigh the others to the last digit.
+    stands = all(_are_alike((live - each.live) * given, live * (given - each.given)) for each in comparisons)
+    return live / given if stands else None
+
+
+def _are_alike(one: float, other: float) -> bool:
+    return one < _STANDS * other and other < _STANDS * one

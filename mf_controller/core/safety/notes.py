@@ -11,7 +11,7 @@ _LEAST_SATURATION = 2.0  # seconds, at least, so that a fast loop's note does no
 
 class Notes:
     def __init__(self, report: Report, rate_hz: float) -> None:
-        self._report, self._rate_hz = report, rate_hz
+        self.report, self._rate_hz = report, rate_hz
         self._text = ""
         self._steps_left = 0.0
         self._saturated_steps = 0
@@ -19,12 +19,12 @@ class Notes:
     def say(self, kind: str, message: str, steps: float = math.inf) -> None:
         """Report an event, and keep it as the note until `clear` or for that many steps."""
         self._text, self._steps_left = message, steps
-        self._report(kind, message)
+        self.report(kind, message)
 
     def add(self, kind: str, message: str) -> None:
         """Likewise, but a note that still stands comes first."""
         if self.text:
-            self._report(kind, message)
+            self.report(kind, message)
         else:
             self.say(kind, message)
 
