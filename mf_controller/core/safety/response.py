@@ -27,6 +27,7 @@ _NOISY_SAMPLES = 200  # without such a run show that it cannot
 _BEYOND_FRICTION = 0.25  # of the range: friction seldom holds an output against more
 _SLIGHT = 0.1  # of the range: an actuator that lacks no more, or last held the output that near, is doing its best
 _EXPLAINED = 0.5  # of the error that the model expects from a fault: the model may be that far off
+_NEAR = 0.2  # of the error: an output that near its first reading has lost all that the command had gained
 _CALL_PERIOD = 6  # windows between two calls to a silent plant
 _CALLS = (0.04, 0.1, 0.25)  # their amplitudes in turn, over the range: the larger ones are for dead bands
 
@@ -177,7 +178,7 @@ class ResponseWatch:
         if self.on_target is None or abs(command - self.on_target) < _SLIGHT * self._span:
             return False
         has_lost = (self._pinned_at - self._means[-1]) * math.copysign(1.0, error) > self._movement
-        fallen_back = self.first_reading is not None and abs(self._means[-1] - self.first_reading) < abs(error)
+        fallen_back = self.first_reading is not None and abs(self._means[-1] - self.first_reading) < _NEAR * abs(error)
         return fallen_back or not (self._pinned and has_lost and self._lacks_little(command, error))
 
     def _lacks_little(self, command: float, error: float) -> bool:
