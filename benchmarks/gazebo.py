@@ -131,7 +131,8 @@ def search(robot: Robot, trials: int, pool: Any) -> Array:
 
 
 def controller_for(robot: Robot, settings: Array, start: str, seed: int) -> Controller:
-    given = {**robot.parameters, "learning.seed": seed, "learning.enabled": "frozen" not in start}
+    learning = "frozen" not in start
+    given = {**robot.parameters, "learning.seed": seed, "learning.enabled": learning, "guard.enabled": learning}
     if start != "none":
         given |= dict(zip(("actor.kp", "actor.ki", "actor.kd"), (SLUGGISH * settings[:3]).tolist(), strict=True))
         given["command.mixer"] = robot.mixer

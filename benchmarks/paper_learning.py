@@ -74,7 +74,7 @@ def late_error(case: Case, result: Run) -> float:
 
 
 def _outcome(name: str, seed: int, learning: bool) -> tuple[float, bool, float]:
-    result = fly(CASES[name], seed, {"learning.enabled": learning})
+    result = fly(CASES[name], seed, {"learning.enabled": learning, "guard.enabled": learning})
     converged = any("weights converged" in event.message for event in result.events)
     return late_error(CASES[name], result), converged, result.largest_error(400)
 

@@ -113,7 +113,7 @@ def learn(robot: Robot, gains: Array | None, smooth: bool, seed: int, learning: 
     controller = Controller({
         "rate_hz": robot.rate_hz, "command.min": np.negative(robot.limits), "command.max": robot.limits,
         "measurement.size": len(robot.reach), "learning.seed": seed, "learning.enabled": learning,
-        "command.mixer": robot.mixer if given else None, **given,
+        "guard.enabled": learning, "command.mixer": robot.mixer if given else None, **given,
     })  # fmt: skip
     mission = Mission(robot, lambda y, r, point: controller.step(y, r, operating_point=point), seed)
     for _ in range(LONGEST_WAIT):
