@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mf_controller.core.errors import InputError, ParameterError
+from mf_controller.core.settings.parameters import as_list
 from mf_controller.messages.waypoints import DERIVATIVES, JOINT_TRAJECTORY
 from mf_controller.nodes.messages import Codec, checked_topic, message_class
 
@@ -13,8 +14,7 @@ _FIELD = re.compile(r"(positions|velocities|accelerations|effort)(?:\[(.+)\]|\.(
 
 def codec_for(values: Mapping[str, Any], signal: str) -> Codec:
     """A path into the message itself, such as points[0].positions[0], stays a plain field."""
-    fields = values[f"{signal}.fields"]
-    matches = [_FIELD.fullmatch(field) for field in ([fields] if isinstance(fields, str) else fields)]
+    matches = [_FIELD.fullmatch(field) for field in as_list(values[f"{signal}.fields"])]
     named = [(match[1], match[2] or match[3]) for match in matches if match]
     if values[f"{signal}.type"].replace("/msg/", "/") != JOINT_TRAJECTORY.replace("/msg/", "/") or len(named) < len(
         matches

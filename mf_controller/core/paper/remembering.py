@@ -27,7 +27,7 @@ _RATTLING = 4  # steps in half a period: a plant that swings so fast settles wit
 class RememberingLaw:
     def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None], turns: Turns) -> None:
         loops = self._loops = Loops(settings, report)
-        self._settings, self._turns, self._learns, self._jumps = settings, turns, False, 0
+        self._settings, self._turns, self._learns = settings, turns, False
         steps = settings["critic.memory"] + settings.order + 1
         self._actor = Actor(loops.commands, loops.shapers, settings.order, steps)
         feedback = ActorFeedback(loops, self._actor.set_weights, self._recentre)
@@ -39,13 +39,14 @@ class RememberingLaw:
         self._loops.follow_safe(sample.safe)
         loops, supervisor = self._loops, self._supervisor
         ours = not loops.watch_driver(sample.applied, self._look_afresh)
-        jumped, self._jumps = sample.jumps != self._jumps, sample.jumps
         self._learns = ours and self._settings.learning
         supervisor.watch_sample(sample, ours)
         self._course.keep_on_the_leash(sample.reference)
         if supervisor.failed:
             return self._loops.safe
-        return self._actor.step(sample.measured, sample.reference, sample.feedforward, sample.fresh, jumped, ours)
+        return self._actor.step(
+            sample.measured, sample.reference, sample.feedforward, sample.fresh, supervisor.jumped, ours
+        )
 
     def work(self) -> None:
         for notes, command in zip(self._loops.notes, self._loops.commands, strict=True):

@@ -49,6 +49,7 @@ class ActorSupervisor(Supervisor[ActorLaw]):
         super().__init__(feedback, open_loop, loops.notes_by_output, settings.rate_hz, upset)
         self.settings = settings
         self._ages = [1] * settings.outputs
+        self.jumped = False  # a sensor was zeroed anew at the last sample
         self._jumps = 0
 
     def configure(self, settings: Settings) -> None:
@@ -59,8 +60,9 @@ class ActorSupervisor(Supervisor[ActorLaw]):
 
     def watch_sample(self, sample: Sample, ours: bool) -> None:
         """`ours` says that nothing downstream changes the commands."""
-        if sample.jumps != self._jumps:
-            self._jumps = sample.jumps
+        self.jumped = sample.jumps != self._jumps
+        self._jumps = sample.jumps
+        if self.jumped:
             self.take_a_jump()
         for output, fresh in enumerate(sample.fresh):
             if fresh and ours and self.settings.guarded and not self.failed:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mf_controller.core.settings.parameters import AUTO, as_list
 from mf_controller.core.text import printable
 
 ANGLES = ("roll", "pitch", "yaw")
@@ -19,7 +20,7 @@ def _from_field(field: str) -> str:
 
 
 def _listed(value: Any) -> list[str]:
-    return [] if value in (None, "auto") else [value] if isinstance(value, str) else list(value)
+    return [] if value in (None, AUTO) else as_list(value)
 
 
 def axis_names(values: Mapping[str, Any], signal: str, count: int) -> list[str]:
