@@ -9,12 +9,23 @@ import yaml
 from mf_controller import Controller
 from mf_controller.cli import main
 from mf_controller.commands.parameter_file import read_parameter_file
+from mf_controller.core.control.pid_law import PidLaw
+from mf_controller.core.twin.model import Twin
 from support.loops import FROZEN, RELEASE, RELEASES, ROOT, SECOND_RELEASE, THIRD_RELEASE, loop, restore
 from support.surface import public_names
 
 RESTORED = json.loads((RELEASE / "states_restored.json").read_text())
 SECOND_STATES = json.loads((SECOND_RELEASE / "parameters.json").read_text())
 THIRD_STATES = json.loads((THIRD_RELEASE / "states_restored.json").read_text())
+OLD_STATES = [
+    *((RELEASE / f"state_{name}.json", each["parameters"]) for name, each in RESTORED.items() if "predictive" in name),
+    *((SECOND_RELEASE / f"state_{name}.json", each) for name, each in SECOND_STATES.items()),
+    *(
+        (THIRD_RELEASE / f"state_{name}.json", each["parameters"])
+        for name, each in THIRD_STATES.items()
+        if name != "memory"
+    ),
+]
 CHANGED_DEFAULTS = {"reference.timeout = 0.0", "state.file = "}
 
 
@@ -40,24 +51,54 @@ def test_a_default_that_changed_has_its_upgrade_step(name):
 
 
 @pytest.mark.parametrize("name", RESTORED)
-def test_a_state_loads_whole(name):
+def test_a_state_of_the_first_release_gives_the_same_weights(name):
     expected = RESTORED[name]
     controller = Controller(expected["parameters"])
-    stored = restore(RELEASE / f"state_{name}.json", controller)
-    assert holds(controller.export_state()["learned"], stored["learned"])
+    restore(RELEASE / f"state_{name}.json", controller)
     assert holds(controller.actor_weights.tolist(), expected["actor_weights"])
     assert holds(controller.critic_weights.tolist(), expected["critic_weights"])
 
 
-@pytest.mark.parametrize("name", SECOND_STATES)
-def test_a_frozen_state_gives_the_commands_that_it_gave(name):
-    controller = Controller({**SECOND_STATES[name], **FROZEN})
-    stored = restore(SECOND_RELEASE / f"state_{name}.json", controller)
-    assert holds(controller.export_state()["learned"], stored["learned"])
-    steps = dict(np.load(SECOND_RELEASE / f"steps_{name}.npz"))
-    given = steps.pop("command")
-    commands = [controller.step(**{key: rows[step] for key, rows in steps.items()}) for step in range(len(given))]
-    assert np.array(commands) == pytest.approx(given, rel=1e-9, abs=1e-9)
+def response_of(old, frequencies):
+    """Of a transfer function as versions 1 to 3 stored it."""
+    shift = np.exp(-1j * frequencies * old["stride"])
+    denominator = (1 - shift) ** len(old["a"]) + shift * np.polyval(old["a"][::-1], 1 - shift)
+    return np.polyval(old["b"][::-1], shift) * shift ** old["delay"] / denominator
+
+
+def assert_nothing_is_lost(new, old):
+    """Of an axis or a station."""
+    names = {"integral": "ki", "proportional": "kp", "derivative": "kd"}
+    numbers = {names.get(name, name): value for name, value in (old | old.get("feedforward", {})).items()}
+    assert holds(new["law"], {name: value for name, value in numbers.items() if name in PidLaw._fields})
+    twin, frequencies = Twin(**new["linearisation"]["twin"]), old["predictor"]["band"] * np.geomspace(0.1, 3, 20)
+    assert twin.response(frequencies * twin.stride) == pytest.approx(response_of(old["predictor"], frequencies), 0.05)
+    assert new["linearisation"]["noise"] == old["predictor"]["noise"]
+
+
+@pytest.mark.parametrize(("path", "parameters"), OLD_STATES, ids=lambda each: getattr(each, "stem", ""))
+def test_an_old_state_keeps_its_laws_models_and_schedule_and_saves_in_todays_form(path, parameters):
+    controller, again = Controller(parameters), Controller(parameters)
+    old, state = restore(path, controller)["learned"], controller.export_state()
+    for new_axis, old_axis in zip(state["learned"]["axes"], old["axes"], strict=True):
+        assert_nothing_is_lost(new_axis, old_axis)
+        assert new_axis["critic_weights"] == old_axis["critic_weights"]
+        stations = [(each.get("schedule") or {}).get("stations", []) for each in (new_axis, old_axis)]
+        for new_station, old_station in zip(*stations, strict=True):
+            assert_nothing_is_lost(new_station, old_station)
+            assert new_station["point"] == old_station["point"]
+        kept = {name: value for name, value in old_axis.get("twin", {}).items() if name in ("probe", "first_reading")}
+        assert holds(new_axis, kept)
+    assert holds(state["learned"].get("mixer"), old.get("mixer"))
+    again.restore_state(json.loads(json.dumps(state, allow_nan=False)))
+    assert holds(again.export_state(), state)
+
+
+def test_the_coupling_in_an_old_state_still_counts():
+    controller = Controller(SECOND_STATES["mixer"])
+    coupling = restore(SECOND_RELEASE / "state_mixer.json", controller)["learned"]["coupling"]
+    found = [axis["linearisation"]["coupling"] for axis in controller.export_state()["learned"]["axes"]]
+    assert found == pytest.approx([abs(coupling[0][1] * coupling[1][0])] * 2)
 
 
 @pytest.mark.parametrize("name", THIRD_STATES)
@@ -85,7 +126,11 @@ def test_export_still_writes_its_keys_and_about_its_gains(tmp_path, release, sta
     arguments += [each for flag, name in files.items() for each in (flag, str(tmp_path / name))]
     assert main(["export", str(release / f"state_{state}.json"), *arguments]) == 0
     for name in files.values():
-        assert holds(*(yaml.safe_load((folder / name).read_text()) for folder in (tmp_path, release)), 0.1)
+        new, old = (yaml.safe_load((folder / name).read_text()) for folder in (tmp_path, release))
+        for axis in old.get("axes", []):
+            if not axis["feedforward"]["curvature"]:  # which alone gives its centre a meaning
+                axis["feedforward"]["centre"] = 0.0
+        assert holds(new, old, 0.1)
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)

@@ -1,18 +1,17 @@
 """One output and its command: the law, the supervisor and the learner, tick by tick."""
 
-from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.effects import Effects
+from mf_controller.core.control.given import given_gains
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.pid_law import GENTLE_STEPS, PidLaw
 from mf_controller.core.control.rest import Rest
 from mf_controller.core.control.shape import Shape
-from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.rehearsal import EVERYDAY_LOAD
@@ -22,13 +21,14 @@ from mf_controller.core.procedure.desk import Desk
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.procedure.learner import Learner
 from mf_controller.core.procedure.progress import progress
+from mf_controller.core.regulator import Reporter
 from mf_controller.core.safety.attendance import Attendance, Link
 from mf_controller.core.safety.feedback import PidFeedback
-from mf_controller.core.safety.guard import Alarm, untuned_response_time
+from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.notes import NEWS, Notes
 from mf_controller.core.safety.response import Sign
 from mf_controller.core.safety.supervisor import State, Supervisor
-from mf_controller.core.saved.axis import Stored
+from mf_controller.core.saved.loop import StoredLoop
 from mf_controller.core.scheduling.schedule import TOLD
 from mf_controller.core.scheduling.scheduler import Scheduler
 from mf_controller.core.settings.resolved import ADDITIONS, Settings
@@ -44,11 +44,10 @@ _AIMS = ("cost.", "robustness.", "measurement.filter_time", "reference.step_weig
 
 class Axis:
     def __init__(
-        self, settings: Settings, report: Callable[[int | None, str, str], None], turns: Turns,
-        aims: Aims | None = None, index: int = 0, effects: Effects | None = None,
-    ) -> None:  # fmt: skip
-        """On a whole robot, its command is an effort, and the `aims` are for that."""
-        self._settings, self._index, aims = settings, index, aims or Aims.of(settings, 0)
+        self, settings: Settings, report: Reporter, turns: Turns, aims: Aims, index: int, effects: Effects | None
+    ) -> None:
+        """Behind a mixer its command is an effort, and the `aims` are for that. A lone command has no `effects`."""
+        self._settings, self._index = settings, index
         self._pid = Pid(aims.limits, settings.rate_hz)
         self._command, self._rest = self._pid.command, Rest()
         self._dependence = Dependence()
@@ -62,17 +61,13 @@ class Axis:
         self._learner = Learner(self.desk, self._on_proposal)
         self._theta: Array = np.eye(4)  # until a lesson has estimated it
         self._omega: tuple[tuple[float, ...], Array] = (), np.zeros((1, 3))  # with the gains that it stands for
-        self._stored: Stored | None = None  # as it was restored
         self._age = 1  # steps from the last fresh sample to the next step
         self._jumps = self._given_at = 0
         self._losing = False  # ground, with the command at a limit
         self._flying, self._sent = self._pid.law, self._command.value
         self.configure(settings, True, aims)
 
-    # One tick: `step` up to the command, and then `work`.
-
-    def step(self, sample: Sample) -> list[float]:
-        return [self.act(sample)]
+    # One tick: `act` up to the command, and then `work`.
 
     def act(self, sample: Sample) -> float:
         index = self._index
@@ -268,7 +263,7 @@ class Axis:
     def _follow(self) -> None:
         known = self._learner.known if self._tuned else Knowledge()
         play = 2 * (known.twins[0].friction + known.twins[0].dead_band) if known.twins else 0.0
-        self._attendance.response.follow(known.predictor, self._pid.law.response_time, self._command.limits, play)
+        self._attendance.response.follow(known.linearisation, self._pid.law.response_time, self._command.limits, play)
         self._attendance.response.first_reading = self.desk.rest
 
     def _fade_in(self) -> None:
@@ -334,9 +329,8 @@ class Axis:
 
     # The operator.
 
-    def configure(self, settings: Settings, new_gains: bool, aims: Aims | None = None) -> None:
+    def configure(self, settings: Settings, new_gains: bool, aims: Aims) -> None:
         before, self._settings, supervisor, index = self._settings, settings, self._supervisor, self._index
-        aims = aims or Aims.of(settings, 0)
         self._asked = aims
         self.desk.take_aims(aims)
         supervisor.rooms = [aims.allowance.room]
@@ -353,7 +347,7 @@ class Axis:
         self._rest.tolerance = settings.each("reference.tolerance")[index]
         self._attendance.stops = settings["guard.on_no_response"] == "stop"
         shaped = before is settings or settings.differs(before, "actor.shaping")
-        live, learned = supervisor.laws.live, self._learner.known.predictor is not None
+        live, learned = supervisor.laws.live, self._learner.known.linearisation is not None
         shape = (Shape.given(settings, index) if shaped or not learned else None) or (
             live.shape if learned else Shape()
         )
@@ -362,9 +356,10 @@ class Axis:
             if before is settings or settings.differs(before, "actor.additions")
             else None
         )
-        given = Tuning.given(settings, index, shape) if new_gains else None
-        if given is not None and not (self._tuned and np.allclose(given.gains, live.gains, rtol=1e-9, atol=0)):
-            self._take_gains(given, added, fades_in=before is not settings and not self._tuned)
+        given = given_gains(settings, index) if new_gains else None
+        if given is not None and not (self._tuned and np.allclose(given[0].gains, live.gains, rtol=1e-9, atol=0)):
+            law, self._theta = given
+            self._take_gains(law.shaped(shape), added, fades_in=before is not settings and not self._tuned)
         else:
             reshaped = live.shaped(shape).with_additions(added, settings.rate_hz) if added else live.shaped(shape)
             supervisor.amend(lambda law: self._as_set(reshaped if law is live else law))
@@ -373,17 +368,15 @@ class Axis:
         if settings.differs(before, "learning.enabled", "learning.probe_amplitude"):
             self._break_off()
         if settings.differs(before, "guard.") and self._attendance.link not in (Link.WHOLE, Link.OVERRIDDEN):
-            self.resume([self._command.value], from_safe=False)
+            self.resume(self._command.value, from_safe=False)
         if settings.differs(before, *_AIMS, "command.", "learning.feedforward", "learning.adopt"):
             self._learner.reconsider()
 
-    def _take_gains(self, given: Tuning, additions: list[float] | None, fades_in: bool) -> None:
+    def _take_gains(self, law: PidLaw, additions: list[float] | None, fades_in: bool) -> None:
         live, rate_hz, known = self._supervisor.laws.live, self._settings.rate_hz, self._learner.known
-        self._theta, self._given_at = given.theta, self.desk.recording.steps
+        self._given_at = self.desk.recording.steps
         self.desk.hold = known.peak = known.theta = None
-        ki, kp, kd = given.gains.tolist()
-        law = PidLaw(ki, kp, kd, response_time=untuned_response_time(kp, ki, rate_hz))
-        law = law.shaped(self.desk.aims.fixed.over(given.shape))
+        law = law.shaped(self.desk.aims.fixed.over(law.shape))
         if additions:
             law = law.with_additions(additions, rate_hz)
         else:  # gains that are set over learned ones may need their notch, as they do their filter
@@ -407,19 +400,18 @@ class Axis:
             self.desk.hold = None
             self._supervisor.open_loop()
 
-    def resume(self, applied: list[float], from_safe: bool) -> None:
+    def resume(self, applied: float, from_safe: bool) -> None:
         self._attendance.restart()
         self._break_off()
-        self._command.restart(applied[0])
+        self._command.restart(applied)
         self._fade_in()
         if self._command.limits.holds:  # a joint stays where it is found
-            self._supervisor.first_law.starting_command = applied[0]
+            self._supervisor.first_law.starting_command = applied
         start = self._supervisor.first_law.starting_command
-        if not self._supervisor.closed and from_safe and applied[0] != start:
-            self._command.ease(start - applied[0], GENTLE_STEPS)
+        if not self._supervisor.closed and from_safe and applied != start:
+            self._command.ease(start - applied, GENTLE_STEPS)
 
     def end_trial(self) -> None:
-        """The robot has left its fence, so a law that is not proven must not fly again."""
         supervisor = self._supervisor
         if supervisor.laws.on_trial and supervisor.laws.proven is not None:
             supervisor.end_trial()
@@ -434,13 +426,13 @@ class Axis:
             if supervisor.failed:
                 supervisor.try_again()
             self._notes.clear()
-            self.resume([self._command.safe], from_safe=True)
+            self.resume(self._command.safe, from_safe=True)
         if not self.desk.independent_reference:
             self.desk.independent_reference, self._dependence = True, Dependence()
             self.desk.take_aims(self._asked)
         known = self._learner.known
         self.desk.standing.restart()
-        self._learner.known = Knowledge(predictor=known.predictor, peak=known.peak, theta=known.theta)
+        self._learner.known = Knowledge(linearisation=known.linearisation, peak=known.peak, theta=known.theta)
         self._learner.start_over(probe=True)
 
     def rollback(self) -> bool:
@@ -466,7 +458,7 @@ class Axis:
         self.desk.standing.forget()
         self.desk.standing.reverted = True
         if failed:
-            self.resume([self._command.safe], from_safe=True)
+            self.resume(self._command.safe, from_safe=True)
         self._follow()
         self._notes.say("gains", f"reverted to your gains, {self._describe_gains()}; learning has ended until retune")
         return True
@@ -482,34 +474,26 @@ class Axis:
         self._notes.say("gains", f"accepted {self._describe_gains()}", NEWS * law.response_time)
         return True
 
-    def export_state(self) -> dict[str, Any] | None:
-        stored = self.stored()
-        return {"axes": [stored.export(self._stored)]} if stored else None
-
-    def stored(self) -> Stored | None:
+    def stored(self) -> StoredLoop | None:
+        """Nothing that the loop does later changes it."""
         laws, scheduler, desk, effects = self._supervisor.laws, self._scheduler, self.desk, self.desk.effects
         law = laws.uncut or (laws.live if self._tuned else None)
         if law is None:
             return None
         proven = law if laws.uncut else laws.proven
-        theta, rows = self.critic_weights, effects.rows if effects else {}
+        theta, rows = self.critic_weights, dict(effects.rows) if effects else {}
         standing = "reverted" if desk.standing.reverted else "tuned" * (desk.standing.tuned or desk.standing.stopped)
-        known, schedule = self._learner.known, scheduler.schedule
-        return Stored(law, proven, theta, known, desk.rest, schedule, scheduler.anchor, rows, standing=standing)
+        known, schedule = replace(self._learner.known), scheduler.schedule
+        return StoredLoop(law, proven, theta, known, desk.rest, schedule, scheduler.anchor, rows, standing)
 
-    def restore_state(self, state: Mapping[str, Any]) -> None:
-        (stored,) = Stored.restore(state, self._settings)
-        if stored is not None:
-            self.restore(stored)
-
-    def restore(self, stored: Stored) -> None:
+    def restore(self, stored: StoredLoop) -> None:
         law, effects = self._as_set(stored.law), self.desk.effects
         if effects is not None:
-            effects.rows |= {number: row for number, row in stored.rows.items() if number}
-        self._stored, self._theta = stored, stored.theta
-        self.desk.standing.restart(stored.standing)
+            effects.rows |= {number: row for number, row in stored.effects.items() if number}
+        self._theta = stored.theta
+        self.desk.standing.restart(stored.verdict)
         self.desk.hold = None
-        self.desk.rest = stored.rest if stored.rest is not None else self.desk.rest
+        self.desk.rest = stored.first_reading if stored.first_reading is not None else self.desk.rest
         self._supervisor.restore(law, stored.proven and self._as_set(stored.proven))
         self._pid.feedforward.take_terms_at_once()
         self._learner.continue_from(stored.known)
@@ -524,9 +508,9 @@ class Axis:
         return self._pid.law if self._tuned else None
 
     @property
-    def stopped(self) -> list[bool]:
-        """Per output, whether it gets the safe command or is backing off toward it."""
-        return [self._supervisor.failed or self._attendance.link in (Link.CHECKING, Link.UNRESPONSIVE)]
+    def stopped(self) -> bool:
+        """It sends the safe command, or is backing off toward it."""
+        return self._supervisor.failed or self._attendance.link in (Link.CHECKING, Link.UNRESPONSIVE)
 
     @property
     def parts(self) -> dict[str, float]:
@@ -557,39 +541,35 @@ class Axis:
             return "commissioning"
         return "recovering" if learner.recovering else "frozen" if self.desk.ended else learner.activity or "tracking"
 
-    def status(self) -> list[AxisStatus]:
+    def status(self) -> AxisStatus:
         law, rate_hz, known = self._pid.law, self._settings.rate_hz, self._learner.known
         (ki, kp, kd), scheduled_on, schedule = self._pid.gains, *self._scheduler.table()
         phase, standing, laws = self.phase, self.desk.standing, self._supervisor.laws
         share, awaited = progress(self.desk, phase)
         proposal = laws.proposed and {**laws.proposed.per_second(rate_hz), "improvement": standing.promised}
-        return [
-            AxisStatus(
-                phase,
-                kp,
-                ki * rate_hz,
-                kd / rate_hz,
-                known.peak if self._tuned else None,
-                bool(self._command.saturated),
-                self._notes.text,
-                on_probation=self._tuned and self._supervisor.laws.on_trial,
-                long_saturated=self._tuned and self._notes.long_saturated(law.response_time),
-                feedforward=law.terms.scaled(self._pid.feedforward.scale).in_seconds(rate_hz)
-                if law.anticipates
-                else {},
-                scheduled_on=scheduled_on,
-                schedule=schedule,
-                point_lost=self._scheduler.blind,
-                plant=known.described(rate_hz),
-                improvement=standing.improvement,
-                verdict=standing.verdict(laws.live is laws.given),
-                waiting_for=awaited,
-                progress=share,
-                proposal=proposal or {},
-            )
-        ]
+        return AxisStatus(
+            phase,
+            kp,
+            ki * rate_hz,
+            kd / rate_hz,
+            known.peak if self._tuned else None,
+            bool(self._command.saturated),
+            self._notes.text,
+            on_probation=self._tuned and self._supervisor.laws.on_trial,
+            long_saturated=self._tuned and self._notes.long_saturated(law.response_time),
+            feedforward=law.terms.scaled(self._pid.feedforward.scale).in_seconds(rate_hz) if law.anticipates else {},
+            scheduled_on=scheduled_on,
+            schedule=schedule,
+            point_lost=self._scheduler.blind,
+            plant=known.described(rate_hz),
+            improvement=standing.improvement,
+            verdict=standing.verdict(laws.live is laws.given),
+            waiting_for=awaited,
+            progress=share,
+            proposal=proposal or {},
+        )
 
     def _describe_gains(self) -> str:
         peak = self._learner.known.peak if self._tuned else None
         margin = "" if peak is None else f", peak sensitivity {peak:.2f}"
-        return PidLaw(*self._pid.gains).described(self._settings.rate_hz) + margin
+        return PidLaw().with_gains(np.array(self._pid.gains)).described(self._settings.rate_hz) + margin

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mf_controller.core import state as saved
 from mf_controller.core.arrays import Array
-from mf_controller.core.axis import Axis
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.lesson.worker import Turns, Worker
-from mf_controller.core.paper.printed import PrintedLaw
-from mf_controller.core.paper.remembering import RememberingLaw
+from mf_controller.core.paper.printed import PrintedLoop
+from mf_controller.core.paper.remembering import RememberingLoop
+from mf_controller.core.regulator import Regulator
 from mf_controller.core.robot import Robot
 from mf_controller.core.safety.fence import Fence
 from mf_controller.core.safety.held_positions import HeldPositions
+from mf_controller.core.saved import envelope
 from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, NODE_NAME
 from mf_controller.core.settings.parameters import AUTO, node_section
 from mf_controller.core.settings.resolved import GAIN_NAMES, PID_NAMES, Settings
@@ -27,8 +27,6 @@ from mf_controller.core.status import AxisStatus, Event
 
 MOST_PERIODS = 25  # that the law counts: of a longer stall, the integral would make a kick
 LONGEST_STALL = 250  # periods that the recording counts, which bounds a late step's cost
-_REVERTED = {"standing": "reverted"}  # in the state of the paper's law
-_Law = Axis | Robot | PrintedLaw | RememberingLaw
 
 
 class Controller:
@@ -43,7 +41,7 @@ class Controller:
 
     _settings: Settings
     _screen: Screen
-    _law: _Law
+    _regulator: Regulator
     _fence: Fence
     _positions: HeldPositions
     _last: Sample | None  # of a step that the next one follows
@@ -52,7 +50,7 @@ class Controller:
         """`parameters` are dotted or nested names, or the contents of a ROS parameter file."""
         self._events: deque[Event] = deque(maxlen=256)
         self._steps = 0
-        self._paused = self._reverted = False  # the latter is for the paper's law, which has no axes to note it
+        self._paused = False
         self._initial: list[float] | None = None  # the initial commands, which the first step fixes
         self._applied: list[float] | None = None  # the command from which it last took over, where that was told
         self._resumes_at_next_sample = False
@@ -118,10 +116,10 @@ class Controller:
         sample = Sample(outputs, references, offsets, news, reports, future, point, self._screen.jumps, held)
         if periods > 1 and self._last is not None:
             self._catch_up(self._last, sample, periods)
-        command, self._last = np.array(self._law.step(sample)), sample
+        command, self._last = np.array(self._regulator.step(sample)), sample
         if send is not None:
             send(command)
-        self._law.work()
+        self._regulator.work()
         self._steps += 1
         return command
 
@@ -144,7 +142,7 @@ class Controller:
             settings.require_a_safe_command()
             if new_gains and settings.predictive:
                 self._refuse_zero_gains(settings)
-            self._law.configure(self._for_the_law(settings), new_gains)
+            self._regulator.configure(settings, new_gains)
             self._fence.configure(settings)
             if settings.holds and not self._settings.holds and self._steps:
                 self._positions.follow(self._signals[0], stopped=[False] * settings.outputs)
@@ -175,54 +173,40 @@ class Controller:
 
     def retune(self) -> None:
         """Probe and learn afresh. A closed loop stays closed; an axis that failed, or left its fence, tries again."""
-        if self._reverted:
-            self._reverted = False
-            self._law.configure(self._settings, False)
-        self._law.retune()
+        self._regulator.retune()
         self._reopen_the_fence()
 
     def rollback(self) -> bool:
         """Return to the gains before the last change. False where there are none."""
-        return self._law.rollback()
+        return self._regulator.rollback()
 
     def revert(self) -> bool:
         """Return to the gains that the user gave, and stay there until `retune`. False where none were given."""
-        if not isinstance(self._law, Axis | Robot):
-            self._reverted = True
-            self._law.configure(self._for_the_law(self._settings), True)
-            self._report(None, "gains", "reverted to your weights; learning has ended until retune")
-        elif not self._law.revert():
+        if not self._regulator.revert():
             return False
         self._reopen_the_fence()
         return True
 
     def accept(self) -> bool:
         """Take what `learning.adopt: on_request` has proposed, on all axes. False where nothing is proposed."""
-        return isinstance(self._law, Axis | Robot) and self._law.accept()
+        return self._regulator.accept()
 
     def export_state(self) -> dict[str, Any] | None:
         """What was learned, as plain data for JSON; None while there is nothing."""
-        learned = self._law.export_state()
-        return (
-            None
-            if learned is None
-            else saved.enclose(learned | _REVERTED if self._reverted else learned, self._settings)
-        )
+        export = state_snapshot(self)
+        return None if export is None else export()
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         """Continue from an exported state, without commissioning. Raises StateError where it does not fit."""
-        settings, size = self._settings, saved.stored_setup(state).get("measurement.size")
+        settings, size = self._settings, envelope.stored_setup(state).get("measurement.size")
         if not settings.sized:
             size = size if isinstance(size, int) and 1 <= size <= MAX_AXES else 1
             settings = Settings(settings.as_dict(), shape=(size, size))
-        learned = saved.disclose(state, settings)
-        law = self._law if self._settings.sized else self._make_law(settings)
-        law.restore_state(learned)
-        if law is not self._law:
-            self._build(settings, law)
-        if self._reverted != (_REVERTED.items() <= learned.items()):
-            self._reverted = not self._reverted
-            law.configure(self._for_the_law(settings), False)
+        learned = envelope.disclose(state, settings)
+        regulator = self._regulator if self._settings.sized else self._make_regulator(settings)
+        regulator.restore_state(learned)
+        if regulator is not self._regulator:
+            self._build(settings, regulator)
 
     def take_events(self) -> list[Event]:
         """What happened since the last call; at most the latest 256 events are kept."""
@@ -233,35 +217,34 @@ class Controller:
     @property
     def actor_weights(self) -> Array:
         """Omega, t x (r+1)p, in the user's units."""
-        return np.array(self._law.actor_weights, float)
+        return np.array(self._regulator.actor_weights, float)
 
     @property
     def critic_weights(self) -> Array:
         """Theta, the symmetric matrix over [E, mu]."""
-        return np.array(self._law.critic_weights)
+        return np.array(self._regulator.critic_weights)
 
     @property
     def mixer(self) -> Array:
         """How much of each loop's effort each command gets, t x p. The gains in `status` act on the efforts."""
-        law = self._law
-        return law.mixer.matrix.copy() if isinstance(law, Robot) else np.eye(self._settings.inputs)
+        return self._regulator.mixer
 
     @property
     def dead_commands(self) -> tuple[int, ...]:
         """Those that have lost their effect, so that the others share their work. `retune` tries them again."""
-        return self._law.dead if isinstance(self._law, Robot) else ()
+        return self._regulator.dead_commands
 
     @property
     def phase(self) -> str:
         """What it is doing now, as a word."""
         if self._paused:
             return "paused"
-        return "failed" if self._fence.breach else self._law.phase
+        return "failed" if self._fence.breach else self._regulator.phase
 
     @property
     def status(self) -> list[AxisStatus]:
         """Each loop's phase, gains as kp, ki and kd, estimated margin and saturation."""
-        axes, breach = self._law.status(), self._fence.breach
+        axes, breach = self._regulator.status(), self._fence.breach
         return [replace(axis, phase="failed", message=breach.message) for axis in axes] if breach else axes
 
     @property
@@ -282,33 +265,14 @@ class Controller:
     @property
     def command_parts(self) -> dict[str, list[float]]:
         """What each loop's last effort was made of, before the limits. Empty under the paper's law."""
-        parts = self._law.parts if isinstance(self._law, Robot) else [axis.parts for axis in self._axes]
+        parts = self._regulator.command_parts
         return {name: [each[name] for each in parts] for name in (parts[0] if parts else ())}
 
     @property
     def tuning_parameters(self) -> dict[str, Any]:
         """The parameters with which another controller would start from the gains in force. Empty without any."""
-        law, rate_hz, found = self._law, self._settings.rate_hz, dict.fromkeys(GAIN_NAMES, AUTO)
-        if isinstance(law, PrintedLaw | RememberingLaw):
-            if self._settings.weights and np.array_equal(law.actor_weights, self._settings.weights[0]):
-                return {}
-            weights = [law.actor_weights.ravel().tolist()]
-            weights += [law.critic_weights.ravel().tolist()] * isinstance(law, PrintedLaw)
-            return {**found, **dict(zip(GAIN_NAMES, weights, strict=False))}
-        in_force = [axis.law for axis in self._axes if axis.law]
-        if len(in_force) < len(self._axes):
-            return {}
-        gains = {name: [getattr(axis, name.removeprefix("actor.")) for axis in self.status] for name in PID_NAMES}
-        shapes = [vars(each.shape.timed(1 / rate_hz)).values() for each in in_force]
-        additions = [number for each in in_force for number in each.additions(rate_hz)]
-        mixer = law.mixer_in_force if isinstance(law, Robot) else None
-        return {
-            **found,
-            **{name: each if len(each) > 1 else each[0] for name, each in gains.items()},
-            "actor.shaping": [float(number) for shape in shapes for number in shape],
-            **({"actor.additions": additions} if any(additions) else {}),
-            **({"command.mixer": mixer.matrix.ravel().tolist()} if mixer and not mixer.is_identity else {}),
-        }
+        found = self._regulator.tuning_parameters()
+        return found and {**dict.fromkeys(GAIN_NAMES, AUTO), **found}
 
     @property
     def safe_command(self) -> Array:
@@ -327,13 +291,13 @@ class Controller:
 
     def _follow_positions(self, outputs: list[float]) -> list[float]:
         """Do what had to wait for a measured position. Returns the safe commands, if any of them is one."""
-        self._positions.follow(outputs, [True] * len(outputs) if self._fence.breach else self._law.stopped)
+        self._positions.follow(outputs, [True] * len(outputs) if self._fence.breach else self._regulator.stopped)
         if self._initial is None:
             self._fix_the_initial_commands()
         safe = self._positions.safe_commands(self._settings)
         if self._resumes_at_next_sample:
             self._resumes_at_next_sample = False
-            self._law.resume(safe, from_safe=True)
+            self._regulator.resume(safe, from_safe=True)
         return safe if self._settings.holds else []
 
     def _fix_the_initial_commands(self) -> None:
@@ -341,8 +305,8 @@ class Controller:
         self._initial = self._positions.initial_commands(self._settings)
         if any(each.initial is None for each in self._settings.starts_and_stops):
             self._settings = self._settings_for(self._settings.as_dict())
-            self._law.configure(self._for_the_law(self._settings), False)
-            self._law.resume(self._applied or self._initial, from_safe=False)
+            self._regulator.configure(self._settings, False)
+            self._regulator.resume(self._applied or self._initial, from_safe=False)
 
     def _take_over(self, applied: list[float] | None) -> None:
         """From that command, or else from the safe one."""
@@ -351,12 +315,12 @@ class Controller:
         self._last, self._applied = None, applied
         self._resumes_at_next_sample = applied is None and self._settings.holds
         if not self._resumes_at_next_sample:
-            self._law.resume(applied or self.safe_command.tolist(), from_safe=applied is None)
+            self._regulator.resume(applied or self.safe_command.tolist(), from_safe=applied is None)
 
     def _is_fenced_off(self, outputs: list[float], references: list[float], periods: int) -> bool:
         fence = self._fence
         if fence.bounds and not fence.breach and (breach := fence.check(outputs, references, periods)):
-            self._law.end_trial()
+            self._regulator.end_trial()
             self._report(breach.output, "fault", breach.message)
         return fence.breach is not None
 
@@ -369,18 +333,11 @@ class Controller:
         """So that the integral, the derivative, the filters and the recording all count the time that has passed."""
         self._turns.catching_up = True
         skipped = max(periods - MOST_PERIODS, 0)
-        unrecorded = (
-            skipped if isinstance(self._law, Axis | Robot) else 0
-        )  # the fit must know how long a pulse was held
         for each in sample.before(last, periods, skipped):
-            self._law.step(each)
-            for _ in range(1 + unrecorded):
-                self._law.work()
-            unrecorded = 0
+            self._regulator.step(each)
+            self._regulator.work(1 + skipped)
+            skipped = 0
         self._turns.catching_up = False
-
-    def _for_the_law(self, settings: Settings) -> Settings:
-        return self._settings_for({**settings.as_dict(), "learning.enabled": False}) if self._reverted else settings
 
     def _settings_for(self, values: Mapping[str, Any]) -> Settings:
         return Settings(values, (self._settings.inputs, self._settings.outputs), self._initial)
@@ -396,20 +353,15 @@ class Controller:
     def _size(self, axes: int) -> None:
         self._build(Settings(self._settings.as_dict(), shape=(axes, axes)))
 
-    def _make_law(self, settings: Settings) -> _Law:
+    def _make_regulator(self, settings: Settings) -> Regulator:
         if settings.printed:
-            return PrintedLaw(settings, self._report)
+            return PrintedLoop(settings, self._report)
         if not settings.predictive:
-            return RememberingLaw(settings, self._report, self._turns)
-        return (Robot if settings.inputs > 1 else Axis)(settings, self._report, self._turns)
+            return RememberingLoop(settings, self._report, self._turns)
+        return Robot(settings, self._report, self._turns)
 
-    @property
-    def _axes(self) -> list[Axis]:
-        law = self._law
-        return law.axes if isinstance(law, Robot) else [law] if isinstance(law, Axis) else []
-
-    def _build(self, settings: Settings, law: _Law | None = None) -> None:
-        self._law = law or self._make_law(settings)
+    def _build(self, settings: Settings, regulator: Regulator | None = None) -> None:
+        self._regulator = regulator or self._make_regulator(settings)
         self._settings = settings
         self._screen, self._last = Screen(settings, self._report), None
         self._fence, self._positions = Fence(settings), HeldPositions(settings.outputs)
@@ -421,8 +373,14 @@ class Controller:
 
 def critic_norm(controller: Controller) -> float:
     """For the journal, at every step. A whole robot's Theta takes long to put together, and seldom changes."""
-    law = controller._law
-    return law.critic_norm if isinstance(law, Robot) else float(np.linalg.norm(law.critic_weights))
+    return controller._regulator.critic_norm
+
+
+def state_snapshot(controller: Controller) -> envelope.Snapshot | None:
+    """The state as it is now. That takes a moment, and the longer export can then run on another thread."""
+    learned = controller._regulator.snapshot()
+    settings = controller._settings
+    return None if learned is None else lambda: envelope.enclose(learned(), settings)
 
 
 def fence_breach(controller: Controller) -> str:

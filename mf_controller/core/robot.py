@@ -1,6 +1,6 @@
-"""Several commands: one axis for each output, behind a mixer that is given or found."""
+"""A robot under the self-tuned law: one loop for each output, behind a mixer that is given or found."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -20,7 +20,9 @@ from mf_controller.core.procedure.desk import Steps, wait
 from mf_controller.core.procedure.probing import GaveUp
 from mf_controller.core.procedure.spares import dead_command
 from mf_controller.core.procedure.survey import Survey
+from mf_controller.core.regulator import Reporter
 from mf_controller.core.safety.blame import blame
+from mf_controller.core.saved.envelope import Snapshot
 from mf_controller.core.saved.robot import StoredRobot
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.sample import Sample
@@ -32,7 +34,7 @@ _NEEDS_A_MIXER = "gains for more commands than outputs need command.mixer, which
 
 
 class Robot:
-    def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None], turns: Turns) -> None:
+    def __init__(self, settings: Settings, report: Reporter, turns: Turns) -> None:
         self._settings, self._report = settings, report
         if settings.weights is not None and settings.mixer is None and settings.inputs > settings.outputs:
             raise ParameterError(_NEEDS_A_MIXER)
@@ -40,22 +42,24 @@ class Robot:
         given = np.eye(settings.inputs, settings.outputs) if settings.mixer is None else settings.mixer
         self._linkage = linkage = Linkage(Mixer.given(given, spans), spans)
         self._allocator = Allocator(linkage.mixer, settings.limits, settings.rate_hz)
+        self._mixes = settings.inputs > 1  # or else one loop has the one command to itself
         self.axes = [
-            Axis(settings, report, turns, aims, index, linkage.effects[index])
+            Axis(settings, report, turns, aims, index, linkage.effects[index] if self._mixes else None)
             for index, aims in enumerate(self._aims())
         ]
         self._desks = [axis.desk for axis in self.axes]
         supervisors = [desk.supervisor for desk in self._desks]
-        for each in supervisors:
+        for each in supervisors if self._mixes else ():
             each.alarmed = partial(blame, supervisors, linkage.tied_to, each)
-        self.dead: tuple[int, ...] = ()
+        self.dead_commands: tuple[int, ...] = ()
         self._departure = Departure(self._desks, self._go_ahead, self._start_over)
-        self._surveyed = settings.mixer is None and settings.weights is None  # the mixer is its own to find
+        self._surveyed = (
+            self._mixes and settings.mixer is None and settings.weights is None
+        )  # the mixer is its own to find
         self._survey = Survey(self._desks, spans, self._on_found) if self._surveyed else None
         self._pairings = 1
         self._omega: Kept[Array] = Kept()  # both for the journal, which asks at every step
         self._norm: Kept[float] = Kept()
-        self._stored: StoredRobot | None = None
         self._recipe, self._sent = self._run(), self._allocator.commands
         self._remix()
         self._start_over()
@@ -63,6 +67,8 @@ class Robot:
     # One tick.
 
     def step(self, sample: Sample) -> list[float]:
+        if not self._mixes:
+            return [self.axes[0].act(sample)]
         commands = self._commands(sample)
         self._sent = self._sent if sample.missed else self._allocator.commands
         return commands
@@ -94,9 +100,13 @@ class Robot:
             self._desks[cut.axis].command.cut(cut.effort, cut.side, cut.stalls)
         return list(mixed.tolist())
 
-    def work(self) -> None:
-        if not self._settings.learning:
-            return
+    def work(self, periods: int = 1) -> None:
+        """Each period is recorded, as the fit must know how long a pulse was held."""
+        if self._settings.learning:
+            for _ in range(periods):
+                self._learn_together() if self._mixes else self.axes[0].work()
+
+    def _learn_together(self) -> None:
         sent = tuple(self._from_neutral(self._sent))
         for axis in self.axes:
             axis.work(sent)
@@ -141,7 +151,7 @@ class Robot:
             yield from self._find_the_mixer(self._survey)
         suspicion = np.zeros(len(self._linkage.spans))
         while True:
-            if len(self._linkage.spans) - len(self.dead) > len(self.axes) and self._allocator.uses_spares:
+            if len(self._linkage.spans) - len(self.dead_commands) > len(self.axes) and self._allocator.uses_spares:
                 found = yield from dead_command(self.axes, self._linkage.mixer, suspicion)
                 if found is not None and self._settings.guarded:
                     self._share_out(found)
@@ -171,7 +181,7 @@ class Robot:
         self._desks[index].cleared = True
 
     def _share_out(self, dead: int) -> None:
-        self.dead = (*self.dead, dead)
+        self.dead_commands = (*self.dead_commands, dead)
         self._remix()
         for axis in self.axes:
             axis.reconsider()
@@ -242,11 +252,11 @@ class Robot:
         before, trims = allocator.mixer, np.array([desk.command.trim for desk in desks])
         holding = allocator.commands_of(trims)
         self._decouplings = [axis.decoupling for axis in self.axes]
-        linkage.follow([desk.supervisor.laws.live for desk in desks], self.dead)
+        linkage.follow([desk.supervisor.laws.live for desk in desks], self.dead_commands)
         allocator.configure(linkage.mixer, settings.limits)
         allocator.uses_spares = settings.mixer is None or settings["command.leave_mixer"]
         self._neutral = np.array([each.neutral for each in settings.limits])
-        self._working = ~np.isin(np.arange(settings.inputs), self.dead)
+        self._working = ~np.isin(np.arange(settings.inputs), self.dead_commands)
         changes = np.zeros(len(desks))
         if linkage.mixer is not before:
             for index, (aims, wanted) in enumerate(zip(self._aims(), allocator.efforts_of(holding), strict=True)):
@@ -265,7 +275,7 @@ class Robot:
         if settings.mixer is not None and remixed:
             linkage.rebase(Mixer.given(settings.mixer, linkage.spans))
         elif new_gains and self._surveyed:  # they act on the efforts as those now are
-            linkage.rebase(Mixer.sharing(linkage.mixer.effects, linkage.spans) if self.dead else linkage.mixer)
+            linkage.rebase(Mixer.sharing(linkage.mixer.effects, linkage.spans) if self.dead_commands else linkage.mixer)
         if remixed or new_gains:
             self._survey = None
             self._surveyed = self._surveyed and not remixed
@@ -282,7 +292,7 @@ class Robot:
         efforts = commands if self._linkage.mixer.is_identity else self._allocator.efforts_of(commands)
         self._allocator.continue_from(commands, efforts)
         for axis, effort in zip(self.axes, efforts.tolist(), strict=True):
-            axis.resume([effort], from_safe)
+            axis.resume(effort, from_safe)
         self._start_over()
 
     def end_trial(self) -> None:
@@ -293,7 +303,7 @@ class Robot:
 
     def retune(self) -> None:
         """A dead actuator gets another chance, and an output that was given up gets another survey."""
-        self.dead, self._pairings = (), 1
+        self.dead_commands, self._pairings = (), 1
         self._remix()
         self._leave_the_stop()
         lost = self._surveyed and any(desk.supervisor.failed for desk in self._desks)
@@ -320,45 +330,63 @@ class Robot:
     def accept(self) -> bool:
         return sum(axis.accept() for axis in self.axes) > 0
 
-    def export_state(self) -> dict[str, Any] | None:
-        if self._survey is not None:
-            return None
-        return StoredRobot.export([axis.stored() for axis in self.axes], self._linkage, self._stored)
+    def snapshot(self) -> Snapshot | None:
+        loops = [axis.stored() for axis in self.axes]
+        return StoredRobot(loops, self._linkage.mixer).export if any(loops) and self._survey is None else None
 
-    def restore_state(self, state: Mapping[str, Any]) -> None:
-        stored = self._stored = StoredRobot.restore(state, self._settings)
-        self._survey, self.dead = None, ()
-        self._linkage.rebase(stored.base)
+    def restore_state(self, learned: Mapping[str, Any]) -> None:
+        stored = StoredRobot.restore(learned, self._settings)
+        self._linkage.rebase(stored.base_mixer(self._settings))
+        self._survey, self.dead_commands = None, ()
         self._remix()
-        for axis, entry in zip(self.axes, stored.axes, strict=True):
+        for axis, entry in zip(self.axes, stored.loops, strict=True):
             if entry is not None:
                 axis.restore(entry)
         self._remix()
         self._start_over()
 
+    # What it reports.
+
+    def tuning_parameters(self) -> dict[str, Any]:
+        rate_hz = self._settings.rate_hz
+        laws = [axis.law for axis in self.axes if axis.law]
+        if len(laws) < len(self.axes):
+            return {}
+        found: dict[str, Any] = {}
+        for name in ("kp", "ki", "kd"):
+            gains = [getattr(axis, name) for axis in self.status()]
+            found[f"actor.{name}"] = gains if len(gains) > 1 else gains[0]
+        shapes = [law.shape.timed(1 / rate_hz) for law in laws]
+        found["actor.shaping"] = [float(number) for shape in shapes for number in vars(shape).values()]
+        additions = [number for law in laws for number in law.additions(rate_hz)]
+        if any(additions):
+            found["actor.additions"] = additions
+        if not self._linkage.mixer.is_identity:
+            found["command.mixer"] = self._linkage.mixer.matrix.ravel().tolist()
+        return found
+
     @property
-    def mixer(self) -> Mixer:
+    def _shown_mixer(self) -> Mixer:
         """The user's, where there is one. The rest is then a decoupling, and part of the law."""
-        return self._linkage.mixer if self._surveyed or self.dead else self._linkage.base
+        return self._linkage.mixer if self._surveyed or self.dead_commands else self._linkage.base
+
+    @property
+    def mixer(self) -> Array:
+        return self._shown_mixer.matrix.copy()
 
     @property
     def stopped(self) -> list[bool]:
-        return [each for axis in self.axes for each in axis.stopped]
+        return [axis.stopped for axis in self.axes]
 
     @property
-    def mixer_in_force(self) -> Mixer:
-        return self._linkage.mixer
-
-    @property
-    def parts(self) -> list[dict[str, float]]:
+    def command_parts(self) -> list[dict[str, float]]:
         """The decoupling counts as feed-forward."""
-        parts, zero = [axis.parts for axis in self.axes], np.array([d.command.limits.initial for d in self._desks])
-        if self.mixer is not self._linkage.mixer:
-            efforts = np.array([desk.command.value for desk in self._desks]) - zero
-            for each, added in zip(
-                parts, self.mixer.effects @ self._linkage.mixer.matrix @ efforts - efforts, strict=True
-            ):
-                each["feedforward"] += float(added)
+        parts = [axis.parts for axis in self.axes]
+        if self._shown_mixer is not self._linkage.mixer:
+            efforts = np.array([desk.command.value - desk.command.limits.initial for desk in self._desks])
+            decoupling = self._shown_mixer.effects @ self._linkage.mixer.matrix @ efforts - efforts
+            for each, added in zip(parts, decoupling.tolist(), strict=True):
+                each["feedforward"] += added
         return parts
 
     @property
@@ -390,7 +418,7 @@ class Robot:
         return min((axis.phase for axis in self.axes), key=BY_URGENCY.index)
 
     def status(self) -> list[AxisStatus]:
-        return [each for axis in self.axes for each in axis.status()]
+        return [axis.status() for axis in self.axes]
 
 
 def _describe(mixer: Mixer) -> str:

@@ -10,8 +10,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
 
-from mf_controller.core.controller import Controller
+from mf_controller.core.controller import Controller, state_snapshot
 from mf_controller.core.errors import StateError
+from mf_controller.core.saved.envelope import Snapshot
 from mf_controller.core.settings.declarations import NO_FILE, names_a_state_file
 from mf_controller.nodes import state_file
 from mf_controller.nodes.state_owner import Owner
@@ -44,13 +45,11 @@ class Saver:
             return None
 
     def save(self, controller: Controller) -> Future[tuple[bool, str]]:
-        return self._submit(controller.export_state(), controller)
+        return self._submit(controller, only_news=False)
 
     def save_if_due(self, controller: Controller, period: float) -> None:
         if self._automatic and period and time.monotonic() - self._last_try >= period:
-            self._last_try = time.monotonic()
-            if (state := controller.export_state()) != self._saved:  # spare a robot's flash memory
-                self._submit(state, controller)
+            self._submit(controller, only_news=True)  # which spares a robot's flash memory
 
     def close(self, controller: Controller | None) -> None:
         """With a controller, after a last save."""
@@ -60,9 +59,9 @@ class Saver:
         if self._lock is not None:
             self._lock.close()
 
-    def _submit(self, state: Any, controller: Controller) -> Future[tuple[bool, str]]:
+    def _submit(self, controller: Controller, only_news: bool) -> Future[tuple[bool, str]]:
         self._last_try = time.monotonic()
-        return self._thread.submit(self._write, state, controller.parameters)
+        return self._thread.submit(self._write, state_snapshot(controller), controller.parameters, only_news)
 
     def _claim(self) -> None:
         self._lock = self._lock or state_file.claim(self.path)
@@ -81,9 +80,12 @@ class Saver:
         advice = "Name another, or move it away to start afresh"
         return StateError(f"state file {self.path} is refused and left as it is: {cause}. {advice}")
 
-    def _write(self, state: Any, parameters: Mapping[str, Any]) -> tuple[bool, str]:
-        if state is None:
+    def _write(self, export: Snapshot | None, parameters: Mapping[str, Any], only_news: bool) -> tuple[bool, str]:
+        if export is None:
             return False, "there is nothing to save yet: no axis has gains"
+        state = export()
+        if only_news and state == self._saved:
+            return True, "nothing has changed since the last save"
         try:
             self._make_way(parameters)
             state_file.write(self.path, self._owner.signed(state))

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from mf_controller.core.errors import StateError
-from mf_controller.core.state import stored_setup
+from mf_controller.core.saved.envelope import stored_setup
 
 _LARGEST_FILE = 16 << 20  # bytes
 

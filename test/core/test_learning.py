@@ -7,16 +7,17 @@ import pytest
 from benchmarks.plants import PLANTS, Plant, transfer
 from benchmarks.trial import Trial
 from mf_controller import Controller
-from mf_controller.core.linear.loop import Loop
-from mf_controller.core.linear.transfer import TransferFunction
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.paper.critic import DISCOUNT
+from mf_controller.core.twin.linearisation import Linearisation
+from mf_controller.core.twin.model import Twin
 from support.loops import FROZEN, TOLD, gains, loop, messages, tuned
 
 
 def true_peak_sensitivity(controller):
     """Of the live gains on the plant "lag and delay" itself."""
     z = np.exp(1j * np.linspace(1e-4, np.pi, 20000))
-    pole, smoothing = np.exp(-1 / 25), controller.export_state()["learned"]["axes"][0]["filter_time"]
+    pole, smoothing = np.exp(-1 / 25), controller.export_state()["learned"]["axes"][0]["law"]["filter_time"]
     law = np.polyval(controller.actor_weights[0, ::-1], 1 / z) / (1 - 1 / z) / (1 + smoothing * (1 - 1 / z)) ** 2
     return np.abs(1 / (1 + law * (1 - pole) / (z - pole) * z**-18)).max()
 
@@ -163,14 +164,14 @@ def test_a_rate_limited_actuator_is_tuned_for():
 
 @pytest.mark.parametrize("pole", [0.9, 1.0, 1.02])
 def test_the_stability_check_agrees_with_the_closed_loop_poles(pole):
-    plant = TransferFunction(np.array([1 - pole]), np.array([0.05]), 4, np.zeros((2, 2)), 1, 0.1, 0.0)
-    random, checked = np.random.default_rng(0), Loop(plant)
+    plant = Linearisation(Twin(0.05 * (np.log(pole) / (pole - 1) if pole != 1 else 1), -np.log(pole), delay=3), 0.1, 0)
+    random = np.random.default_rng(0)
     verdicts = []
     for ki, kp, kd in np.exp(random.uniform([-6, -3, -3], [0.5, 3, 3], (300, 3))):
         law = np.array([ki + kp + kd, -kp - 2 * kd, kd])
         radius = np.abs(np.roots(np.append(np.convolve([1, -pole], [1, -1]), [0, *(0.05 * law)]))).max()
         if abs(radius - 1) > 5e-3:  # closer than that, the grid cannot tell, and the margin is nil either way
-            verdicts.append(bool(checked.peak_sensitivity(np.array([[ki, kp, kd, 0.0]]))[0] < np.inf))
+            verdicts.append(plant.peak_sensitivity(PidLaw(ki, kp, kd)) < np.inf)
             assert verdicts[-1] == (radius < 1)
     assert 20 < sum(verdicts) < len(verdicts) - 20
 

@@ -102,7 +102,7 @@ def test_it_does_not_probe_for_ever_where_no_study_finds_a_law(monkeypatch):
 
 
 def test_a_doublet_with_too_few_samples_to_fit_is_unanswered():
-    desk = Controller(TOLD)._law.desk
+    desk = Controller(TOLD)._regulator.axes[0].desk
     for step in range(12):
         desk.recording.add((0.1 * (step // 3), step % 3 == 0, 0.01, *[0.0] * 7))
     evidence = desk.evidence(desk.recording.since(0, 1), (), None, False)

@@ -118,7 +118,7 @@ def test_a_saved_state_continues_the_learning():
     last = run(simulation, first, 400).command[-1]
     state = json.loads(json.dumps(first.export_state()))
     second.restore_state(state)
-    assert (state["version"], second.export_state()) == (3, state)
+    assert (state["version"], second.export_state()) == (4, state)
     assert second.status[0].on_probation
     second.resume(last)
     result = run(simulation, second, 3000)

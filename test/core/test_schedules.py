@@ -1,7 +1,6 @@
 """Gains that follow an operating point, told or found."""
 
 import json
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,14 +10,13 @@ from benchmarks.plants import Plant, transfer
 from mf_controller import Controller, InputError
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.pid_law import PidLaw
-from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.lesson.sighting import Sighting
-from mf_controller.core.linear.transfer import TransferFunction
-from mf_controller.core.scheduling.schedule import OUTPUT, Schedule, Station, log_gain
+from mf_controller.core.scheduling.schedule import OUTPUT, Schedule, Station
 from mf_controller.core.scheduling.schedule import TOLD as TOLD_POINT
 from mf_controller.core.scheduling.variation import Variation
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.twin.dynamics import Dynamics
+from mf_controller.core.twin.linearisation import Linearisation
 from mf_controller.core.twin.model import Twin
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run
@@ -230,8 +228,8 @@ def test_gains_that_were_learned_on_new_ground_do_not_rise_on_the_way_back(delay
 
 
 def test_stations_are_compared_where_their_models_were_fitted():
-    mass = TransferFunction(np.zeros(2), np.ones(1), 1, np.zeros((3, 3)), 1, 0.02, 0.0)
-    slow, fast = Station(1, mass, Tuning()), Station(1, replace(mass, bandwidth=0.2), Tuning())
+    mass = Linearisation(Twin(1.0, order=2), 0.02, 0.0)
+    slow, fast = Station(1, mass, PidLaw()), Station(1, mass._replace(bandwidth=0.2), PidLaw())
     assert Schedule(TOLD_POINT, (slow,), 0.02).including(fast).frequency == pytest.approx(0.2)
 
 
@@ -246,7 +244,7 @@ def test_gains_that_follow_the_point_leave_no_load_behind():
 
 def test_lower_gains_do_not_inherit_what_a_stiff_integral_gathered_in_passing():
     pid = Pid(Settings(Controller(TOLD).parameters, (1, 1)).limits[0], 50)
-    pid.set_law(PidLaw(0.01, 0.5, 0.0, response_time=200.0, bridges=1.0))
+    pid.set_law(PidLaw(0.01, 0.5, 0.0, response_time=200.0))
     for error in np.repeat([0.0, 0.5, 0.0], 10).tolist():
         pid.step(-error, True, 0.0, 0.0, 0.0, 0, 0.0)
     assert pid.held == pytest.approx(0.05)
@@ -269,8 +267,8 @@ def test_only_a_told_point_moves_a_twin_that_is_in_balance():
 
 
 def _station(point, gain, **more):
-    lag = TransferFunction(np.full(1, 0.1), np.full(1, gain), 1, np.zeros((2, 2)), 1, 0.2, 0.0)
-    return Station(point, lag, Tuning(), **more)
+    lag = Linearisation(Twin(gain, damping=0.1), 0.2, 0.0)
+    return Station(point, lag, PidLaw(1, 1), **more)
 
 
 def test_own_points_are_as_far_apart_as_their_plants():
@@ -288,9 +286,7 @@ def test_a_lesson_replaces_what_was_seen_nearby_before_the_schedule(sighted, lef
 def test_outputs_that_the_work_passes_through_are_one_place(travel, found):
     """As when an AUV's speed, which it was not told, happens to change with its height."""
     variation, visits = Variation(), [(0.0, 1.0), (2.4, 2.0)] * 4
-    answers = [
-        variation.add(Sighting(at, 0.0, travel, 1.0), _station(0, gain, law=PidLaw(1, 1))) for at, gain in visits
-    ]
+    answers = [variation.add(Sighting(at, 0.0, travel, 1.0), _station(0, gain)) for at, gain in visits]
     assert any(answers) == found
 
 
@@ -301,7 +297,7 @@ def test_the_gain_is_seen_where_a_journey_ends(monkeypatch):
 
     def watched(self, sighting, station):
         if sighting.travel < 0.2:
-            seen.append(log_gain(station.plant.times(sighting.factor), 0.2) - np.log(3) * sighting.output)
+            seen.append(station.plant.times(sighting.factor).log_gain(0.2) - np.log(3) * sighting.output)
         return add(self, sighting, station)
 
     monkeypatch.setattr(Variation, "add", watched)

@@ -65,8 +65,8 @@ def test_the_limit_is_saved_and_a_retune_forgets_it():
     bench.controller.set_parameters({"learning.enabled": True})
     bench.controller.retune()
     assert not found(bench)
-    state["learned"]["axes"][0]["largest_move"] = 0
-    with pytest.raises(StateError, match="largest_move"):
+    state["learned"]["axes"][0]["law"]["largest_move"] = 0
+    with pytest.raises(StateError, match="laws"):
         bench.controller.restore_state(state)
 
 

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import resource
 import signal
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 from mf_controller import Controller, StateError
+from mf_controller.core.controller import state_snapshot
 from mf_controller.nodes import state_file
 from support.loops import PAPER, ROOT, TOLD, gains, loop, messages, restore, tuned
 
@@ -31,10 +33,6 @@ def test_a_restart_continues_without_commissioning(state):
 def test_version_1_files_still_load():
     controller = Controller(TOLD)
     stored = restore(STORED / "state_v1_predictive.json", controller)
-    (loaded,), (axis,) = (each["learned"]["axes"] for each in (controller.export_state(), stored))
-    assert not any(loaded.pop("feedforward").values())
-    assert not loaded.pop("twin")["twins"]
-    assert loaded == {**axis, "brisk_weight": 1, "brisk_dip": 0, "brisk_time": 0}
     assert gains(controller)[0] == stored["learned"]["axes"][0]["proportional"]
     controller = Controller(PAPER)
     stored = restore(STORED / "state_v1_projection.json", controller)
@@ -58,6 +56,31 @@ def test_any_damage_is_refused_and_changes_nothing(state):
         with pytest.raises(StateError):
             controller.restore_state(broken)
     assert controller.export_state() is None
+
+
+def test_damage_to_an_old_state_is_refused_or_touches_nothing_that_is_read():
+    old = json.loads((STORED / "release_2" / "state_rate_limit.json").read_text())
+    whole = Controller(TOLD)
+    whole.restore_state(old)
+    del old["learned"]["axes"][0]["predictor"]["covariance"][0][0]
+    with pytest.raises(StateError, match="covariance"):
+        whole.restore_state(old)
+    old["learned"]["axes"][0]["predictor"] = None
+    for broken in damaged(old):
+        controller = Controller(TOLD)
+        with contextlib.suppress(StateError):
+            controller.restore_state(broken)
+        assert controller.export_state() is None or gains(controller) == pytest.approx(gains(whole))
+
+
+def test_a_snapshot_is_of_its_own_moment(state):
+    controller, trial = loop("lag")
+    controller.restore_state(state)
+    export = state_snapshot(controller)
+    controller.retune()
+    controller.set_parameters({"actor.kp": 0.1})
+    trial.hold(1.0)
+    assert export() == state != controller.export_state()
 
 
 @pytest.mark.parametrize("killed", [True, False])

@@ -8,6 +8,7 @@ from mf_controller import Controller
 from mf_controller.core.lesson.recording import Recording
 from mf_controller.core.lesson.work import between_loads
 from mf_controller.core.twin.dynamics import Dynamics
+from mf_controller.core.twin.matching import twin_with_the_response
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import FRESH, READING, REFERENCE, SIGNALS, Stretch
 from support.bench import Bench
@@ -111,3 +112,23 @@ def test_the_rows_after_a_sudden_load_are_left_out_until_the_reference_moves():
     before, after = between_loads(stretch, 0.001)
     assert 270 < before.rows < 300
     assert 200 < after.rows < 360
+
+
+@pytest.mark.parametrize(
+    "twin",
+    [
+        Twin(-0.02, damping=0.01, delay=40.4, lag=6.0),
+        Twin(0.3, damping=-0.01, delay=1.5),
+        Twin(0.01, damping=0.05, delay=2.0, lag=3.0, lead=-12.0),
+        Twin(0.002, damping=0.004, stiffness=0.002, delay=3.2, lag=2.0, order=2),
+        Twin(0.002, damping=0.02, delay=2.0, mode=0.15, mode_damping=0.03, mode_share=1.0, order=2),
+        Twin(0.05, damping=0.02, delay=1.0, mode=0.12, mode_damping=0.05, mode_share=-0.8),
+    ],
+)
+def test_a_twin_is_found_from_its_frequency_response_alone(twin):
+    resonances = [(twin.mode, twin.mode_damping)] if twin.mode else [(twin.stiffness**0.5, 0.05)] * bool(twin.stiffness)
+    frequencies = np.geomspace(0.002, 0.2, 40)
+    response = twin.response(frequencies)
+    error, found = twin_with_the_response(frequencies, response, np.sign(twin.mobility), resonances)
+    assert error < 0.01
+    assert found.response(frequencies) == pytest.approx(response, rel=0.05)

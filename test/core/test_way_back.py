@@ -15,7 +15,7 @@ SLUGGISH = {"actor.kp": 0.2, "actor.ki": 0.02, "actor.kd": 0.05}
 
 def two_axes(**more):
     controller = Controller({**TOLD, **SLUGGISH, "command.size": 2, "learning.probe_amplitude": 0, **more})
-    return controller, [axis.desk for axis in controller._law.axes]
+    return controller, [axis.desk for axis in controller._regulator.axes]
 
 
 def test_what_a_tight_law_gathered_during_a_step_is_no_load_for_the_users_gains():

@@ -49,7 +49,7 @@ class PlainPid:
 
     @classmethod
     def design(
-        cls, scenes: Sequence[Scene], terms: str, learned: Sequence[Terms | None], names: Sequence[str],
+        cls, scenes: Sequence[Scene[Any]], terms: str, learned: Sequence[Terms | None], names: Sequence[str],
         rate_hz: float, mixer: Mixer,
     ) -> "PlainPid":  # fmt: skip
         """`learned` is a feed-forward that takes the place of the twin's own."""

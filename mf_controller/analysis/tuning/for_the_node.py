@@ -8,13 +8,12 @@ from mf_controller.analysis.tuning.describing import pid_of
 from mf_controller.analysis.tuning.designing import Design
 from mf_controller.analysis.tuning.gains import Tuned
 from mf_controller.analysis.tuning.points import point_scale
-from mf_controller.core import state
 from mf_controller.core.control.pid_law import PidLaw
-from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.lesson.predictor import predictor_of
 from mf_controller.core.lesson.valuation import value_of
 from mf_controller.core.procedure.knowledge import Knowledge
-from mf_controller.core.saved.axis import Stored
+from mf_controller.core.saved.envelope import enclose
+from mf_controller.core.saved.loop import StoredLoop
+from mf_controller.core.saved.robot import StoredRobot
 from mf_controller.core.scheduling.schedule import TOLD, Schedule, Station
 
 
@@ -41,30 +40,25 @@ def parameters_of(tuned: Tuned) -> dict[str, Any]:
 
 
 def state_of(tuned: Tuned) -> dict[str, Any]:
-    learned: dict[str, Any] = {"axes": [_stored(tuned, axis).export(None) for axis in range(len(tuned.designs))]}
-    if not tuned.mixer.is_identity:
-        learned["mixer"] = {"matrix": tuned.mixer.matrix.tolist(), "effects": tuned.mixer.effects.tolist()}
-    return state.enclose(learned, tuned.settings, any_fields=True)
+    robot = StoredRobot([_stored(tuned, axis) for axis in range(len(tuned.designs))], tuned.mixer)
+    return enclose(robot.export(), tuned.settings, any_fields=True)
 
 
-def _stored(tuned: Tuned, axis: int) -> Stored:
+def _stored(tuned: Tuned, axis: int) -> StoredLoop:
     """No law is proven, so the node puts it on trial."""
     main, found, schedule = tuned.main_scene(axis), tuned.designs[axis], None
     if tuned.scheduled:
         own = {scene.point or 0.0: designs[axis] for scene, designs in zip(tuned.scenes, tuned.scheduled, strict=True)}
         found = own[main.point or 0.0]
-        stations = tuple(
-            Station(point, predictor_of(each.plausible), Tuning(each.law.gains, each.law.shape), law=_fed(each))
-            for point, each in own.items()
-        )
+        stations = tuple(Station(point, each.plausible.linearisation, _fed(each)) for point, each in own.items())
         schedule = Schedule(TOLD, stations, found.plausible.critical, point_scale(tuned.samples))
     study, plausible = main.studies[axis], found.plausible
     theta = value_of(found.law, plausible.linear, study.aims, np.random.default_rng(0))
-    known = Knowledge((plausible.twin,), predictor=predictor_of(plausible), peak=found.peak)
+    known = Knowledge((plausible.twin,), linearisation=plausible.linearisation, peak=found.peak)
     rows = {0.0: tuned.mixer.effects[axis]} if tuned.settings.inputs > 1 else {}
     theta = np.eye(4) if theta is None else theta
-    return Stored(_fed(found), None, theta, known, study.fit.rest, schedule, main.point or 0.0, rows)
+    return StoredLoop(_fed(found), None, theta, known, study.fit.rest, schedule, main.point or 0.0, rows)
 
 
 def _fed(found: Design) -> PidLaw:
-    return found.law.fed(found.feedforward)._replace(anticipates=1.0, bridges=1.0)
+    return found.law.fed(found.feedforward)._replace(anticipates=1.0)

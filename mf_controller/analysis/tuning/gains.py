@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from mf_controller.analysis.readers.log import LogError
 from mf_controller.analysis.tuning.axes import Axes, find_mixer, interactions
-from mf_controller.analysis.tuning.designing import Design, NoMargin, design
+from mf_controller.analysis.tuning.designing import Design, NoMargin, Plant, design
 from mf_controller.analysis.tuning.points import runs_by_point
 from mf_controller.analysis.tuning.sampling import Samples
 from mf_controller.analysis.tuning.scrutiny import CUT_IT_OUT, NoResponse
@@ -23,13 +24,15 @@ _MISSED = 1.05  # times the peak sensitivity asked for
 _GENTLER = 1.5  # times the best model's own error under a load, from which the doubt is worth a warning
 _VARYING = 1.5  # between the gains in two stretches of the log
 
+_Plant = TypeVar("_Plant", bound=Plant)
+
 
 @dataclass(frozen=True)
-class Scene:
+class Scene(Generic[_Plant]):
     """What is known of all axes at one operating point, or over the whole log."""
 
     point: float | None
-    studies: Sequence[Study]
+    studies: Sequence[_Plant]
     interactions: Sequence[float]
 
 
@@ -39,13 +42,13 @@ class Tuned:
     settings: Settings
     mixer: Mixer
     terms: str  # that the controller may have
-    scenes: list[Scene]
+    scenes: list[Scene[Study]]
     designs: list[Design]  # per axis; they suit all the scenes
     scheduled: list[list[Design]] = field(default_factory=list)  # for each scene, where there are several
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def main_scene(self, axis: int) -> Scene:
+    def main_scene(self, axis: int) -> Scene[Study]:
         return _strongest_first(self.scenes, axis)[0]
 
 
@@ -65,7 +68,7 @@ def tune(samples: Samples, settings: Settings, terms: str = "pid", before: Seque
                 raise refusal from None
 
 
-def design_all(scenes: Sequence[Scene], terms: str, plain: bool = False) -> list[Design]:
+def design_all(scenes: Sequence[Scene[_Plant]], terms: str, plain: bool = False) -> list[Design]:
     found = []
     for axis in range(len(scenes[0].studies)):
         studies = [scene.studies[axis] for scene in _strongest_first(scenes, axis)]
@@ -95,7 +98,7 @@ def _tune(samples: Samples, settings: Settings, terms: str, before: Sequence[flo
     )
 
 
-def _strongest_first(scenes: Sequence[Scene], axis: int) -> list[Scene]:
+def _strongest_first(scenes: Sequence[Scene[_Plant]], axis: int) -> list[Scene[_Plant]]:
     at = np.array([min(scene.studies[axis].alone.crossover for scene in scenes)])
     return sorted(scenes, key=lambda scene: -abs(scene.studies[axis].alone.response(at)[0]))
 

@@ -33,7 +33,7 @@ class ClassicalMargins:
         unity = np.flatnonzero(np.diff(np.abs(gain) < 1))
         opposed = np.abs(gain[np.flatnonzero(np.diff(gain.imag > 0) & (gain.real[1:] < 0))])
         phase = float((180 - np.abs(np.angle(gain[unity], deg=True))).min()) if len(unity) else math.inf
-        crossover = frequencies[unity[-1]] if len(unity) else plausible.margins.crossover(np.array(law))
+        crossover = frequencies[unity[-1]] if len(unity) else plausible.margins.crossover(law)
         return cls(float(crossover), phase, 1 / max(opposed[opposed < 1].max(initial=0), 1e-9))
 
 
@@ -52,7 +52,9 @@ def unit_responses(twin: Twin, law: PidLaw, aims: Aims, rows: int) -> tuple[Arra
 
 def rehearsed(plausible: Plausible, law: PidLaw, aims: Aims, work: Stretch) -> tuple[Array, Array]:
     """The output and the command on that work, under the loads and the noise that it had."""
-    stage = _flown(Stage(plausible.twin, Observer(plausible.twin, plausible.interval), work, _WARM_UP, None), law, aims)
+    stage = _flown(
+        Stage(plausible.twin, Observer(plausible.twin, plausible.conditions.interval), work, _WARM_UP, None), law, aims
+    )
     outputs = np.append(work.readings[: stage.begin], (work.path - stage.errors)[stage.begin :])
     return outputs[work.first :], stage.commands[work.first :]
 

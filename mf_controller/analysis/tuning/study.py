@@ -22,14 +22,14 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
-from mf_controller.core.lesson.plausible import Plausible
+from mf_controller.core.lesson.plausible import Identified, Plausible
 from mf_controller.core.twin.effects import Weighed, weigh_afresh
 from mf_controller.core.twin.fit import ALWAYS, OPTIONAL, Estimate, Fit, shown_by
 from mf_controller.core.twin.guesses import guesses
 from mf_controller.core.twin.identify import identify
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY
-from mf_controller.core.twin.stretch import SIGNALS, Stretch
+from mf_controller.core.twin.stretch import COMMAND, FIRST_REFERENCE, READING, REFERENCE, SIGNALS, Stretch
 
 _EARLY, _EARLY_ROWS = 0.03, 8  # of a run, and rows: a step that soon has too little before it to show the plant's state
 _TOO_COARSE, _FINE = 0.25, 0.1  # radians of the crossover in a row: where the rows limit the gains, and where not
@@ -40,6 +40,7 @@ _STUCK = (0.0, 0.1, 0.25)  # shares of the largest command, that a start's dead 
 _CALM = 0.02  # radians per row: the pace of loads and gusts on a quiet bench
 _AS_WELL = 1.1  # times the error of another twin
 _STARTS = 8  # for the inputs' weights. A robot can probe again where the first fails; a log cannot.
+_WARMED_UP = 40  # rows, at which a rehearsal's law takes over
 _OWN_SHOWN = 4.0  # standard errors of the command's own weight among other inputs
 
 
@@ -66,7 +67,9 @@ class Study:
     @cached_property
     def alone(self) -> Plausible:
         """Without the rivals."""
-        return Plausible(self.found[:1], self.fit, self.noise, 1.0, self.aims, np.random.default_rng(0))
+        return Plausible(
+            Identified.by_a_fit(self.found[:1], self.fit, self.noise), 1.0, self.aims, np.random.default_rng(0)
+        )
 
     @cached_property
     def rivals(self) -> list[Twin]:
@@ -88,7 +91,23 @@ class Study:
 
     def plausible(self, aims: Aims, interaction: float = 0.0, others: Sequence[Twin] = ()) -> Plausible:
         rivals = [*self.rivals, *others]
-        return Plausible(self.found, self.fit, self.noise, 1.0, aims, np.random.default_rng(0), interaction, rivals)
+        identified = Identified.by_a_fit(self.found, self.fit, self.noise)
+        return Plausible(identified, 1.0, aims, np.random.default_rng(0), interaction, rivals)
+
+    @property
+    def twins(self) -> list[Twin]:
+        return [self.best.twin, *self.rivals]
+
+    @property
+    def work(self) -> Stretch:
+        """The piece that moves most. Without a reference, the work is to hold the output against its disturbances."""
+        moved = REFERENCE if self.has_reference else COMMAND
+        work = max(self.fit.stretches, key=lambda each: float(np.std(each.own(moved))) * each.rows)
+        if self.has_reference:
+            return work
+        signals = work.signals.copy()
+        signals[[REFERENCE, FIRST_REFERENCE]] = work.own(READING)[min(_WARMED_UP, work.rows // 2)]
+        return Stretch(signals, work.stride, work.first)
 
 
 def study(traces: Sequence[Trace], steps: int, aims: Aims, resting: float | None) -> Study:

@@ -22,7 +22,7 @@ cdef class Pid:
     cdef readonly FeedForward feedforward
     cdef readonly bint anticipates
     cdef readonly double usual_command
-    cdef bint _closes, _changed, _started, _bridges
+    cdef bint _closes, _changed, _started
     cdef object _factors
     cdef ErrorShaper _shaper
     cdef Resonator _notch, _waves

@@ -2,6 +2,7 @@
 
 import math
 
+from mf_controller.core.arrays import clamp
 from mf_controller.core.control.command import Command
 from mf_controller.core.control.feedforward import FeedForward
 from mf_controller.core.control.pid_law import NOTCH_WIDTH, WAVE_WIDTH, PidLaw
@@ -43,7 +44,7 @@ class Pid:
         self.law = PidLaw()
         self.command = Command(limits)
         self.feedforward = FeedForward(self.command, rate_hz)
-        self.anticipates = self._closes = self._changed = self._started = self._bridges = False
+        self.anticipates = self._closes = self._changed = self._started = False
         self._shaper = ErrorShaper(self.law.shape)
         self._notch, self._waves = Resonator(NOTCH_WIDTH), Resonator(WAVE_WIDTH)
         self._ki = self._kp = self._kd = self._depth = self._wave_gain = self._wave_lag = self._inverse = 0.0
@@ -60,30 +61,28 @@ class Pid:
         The derivative's share would be one made of noise, and the proportional share of a passing error one that lower
         gains answer with a far larger error. Only that of a lasting error carries a real load.
         """
-        self._take(law, sorted((0.0, self._lasting, self._error))[1])  # an average outlives its cause
+        steady_error = clamp(self._lasting, between=(0.0, self._error))  # the average lags behind an error that ends
+        self._take(law, steady_error)
         self._changed = self._started
 
     def move_to(self, law: PidLaw, factor: float) -> None:
         """The law for another operating point, where the plant is that many times weaker. The load stays the same."""
-        before = self._kp * self._bridges
+        before = self._kp
         self.feedforward.rescale(factor)
         self._take(law, 0.0)
         self.soften_trim(before)
 
     def set_factors(self, integral: float, proportional: float, derivative: float) -> None:
         """On the gains, for an operating point beside the law's own."""
-        before, self._factors = self._kp * self._bridges, (integral, proportional, derivative)
+        before, self._factors = self._kp, (integral, proportional, derivative)
         self._set_gains(0.0)
         self.soften_trim(before)
 
     def soften_trim(self, kp_before: float) -> None:
-        """What the integral holds beyond the usual command is no load. Lower gains would take it for a large one.
-
-        With `kp_before` at 0 nothing is shed, as under the laws of earlier releases' states.
-        """
+        """What the integral holds beyond the usual command is no load. Lower gains would take it for a large one."""
         if abs(self._kp) < abs(kp_before) and not self.command.saturated:
             held = self.held
-            load = sorted((self.command.limits.initial, self.usual_command, held))[1]
+            load = clamp(self.usual_command, between=(self.command.limits.initial, held))
             self.hold(load + (held - load) * abs(self._kp / kp_before))
 
     @property
@@ -107,7 +106,7 @@ class Pid:
         if bool(law.anticipates) != self.anticipates:
             self.anticipates = bool(law.anticipates)
             self.feedforward.restart()
-        self.law, self._closes, self._bridges, self._depth = law, law.closes, bool(law.bridges), law.notch
+        self.law, self._closes, self._depth = law, law.closes, law.notch
         self._notch.tune(law.notch_frequency)
         self._waves.tune(law.wave_frequency)
         self._averaging = 1 / (1 + _AVERAGING * law.response_time)
@@ -168,7 +167,7 @@ class Pid:
             added = self.feedforward.step(reference, known, ahead, self._kp, self.usual_command)
             reference = self.feedforward.reference
             # Against a moving reference, a slow sensor's stairs would reach the derivative as a saw-tooth.
-            self._moved_on = self._moved_on + self.feedforward.path.travel if self._bridges and not fresh else 0.0
+            self._moved_on = 0.0 if fresh else self._moved_on + self.feedforward.path.travel
             measured += self._moved_on
         error = self._shaper.step(measured, reference)
         if self._notch.slope:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ _SLOW_CUT = 0.3  # of the integral gain, that is left after slow swings
 _INTEGRAL_CUT = 0.4  # a further factor on the integral gain, after quick ones
 _KEPT_IN_A_CUT = ("notch", "notch_frequency", "response_time", "largest_move", "pace", "decoupling")
 GENTLE_STEPS = 20  # the least time over which an error or a command is let in
+_weights_of = attrgetter(*TERMS)
 
 
 class PidLaw(NamedTuple):
@@ -41,7 +43,6 @@ class PidLaw(NamedTuple):
     dead_band: float = 0.0
     centre: float = 0.0
     anticipates: float = 0.0  # 1 where it smooths the reference and feeds it forward
-    bridges: float = 0.0  # 1 where a repeated sample is taken to have moved on with the reference
     lead: float = 0.0  # by which the feed-forward looks ahead
     noise: float = 0.0  # the sensor's, which sets the speed at which friction turns round
     response_time: float = GENTLE_STEPS  # in which the feedback starts to tell
@@ -57,7 +58,7 @@ class PidLaw(NamedTuple):
 
     @property
     def gains(self) -> Array:
-        return np.array(self[:3])
+        return np.array([self.ki, self.kp, self.kd])
 
     @property
     def closes(self) -> bool:
@@ -69,11 +70,19 @@ class PidLaw(NamedTuple):
 
     @property
     def shape(self) -> Shape:
-        return Shape(*self[3:9])
+        return Shape(
+            self.filter_time, self.step_weight, self.model_time, self.brisk_weight, self.brisk_dip, self.brisk_time
+        )
 
     @property
     def terms(self) -> Terms:
-        return Terms(tuple(self[9 : 9 + len(TERMS)]), self.centre)
+        return Terms(_weights_of(self), self.centre)
+
+    def with_gains(self, gains: Array) -> "PidLaw":
+        """Those ki, kp and kd. The resonator's gain falls with kp, but never rises."""
+        ki, kp, kd = gains.tolist()
+        share = min(abs(kp / self.kp), 1.0) if self.kp else 0.0
+        return self._replace(ki=ki, kp=kp, kd=kd, wave_gain=share * self.wave_gain, wave_lag=share * self.wave_lag)
 
     def shaped(self, shape: Shape) -> "PidLaw":
         return self._replace(**vars(shape))
@@ -99,7 +108,7 @@ class PidLaw(NamedTuple):
         """
         slow = self.ki and frequency * self.response_time < _SLOW_SWING
         factors = np.array([_SLOW_CUT, 1, 1] if slow else [_INTEGRAL_CUT * share, share, share])
-        plain = PidLaw(*(factors * self.gains).tolist()).shaped(self.shape)
+        plain = PidLaw().with_gains(factors * self.gains).shaped(self.shape)
         return plain._replace(**{name: getattr(self, name) for name in _KEPT_IN_A_CUT})
 
     def additions(self, rate_hz: float) -> list[float]:
@@ -125,6 +134,7 @@ class PidLaw(NamedTuple):
 
 
 AT = {name: index for index, name in enumerate(PidLaw._fields)}
+GAINS = [AT["ki"], AT["kp"], AT["kd"]]  # their columns, where each row of an array is a law
 _TIME_POWERS = np.zeros(len(AT))
 for _power, _names in {
     -1: "ki largest_move pace notch_frequency wave_frequency",

@@ -40,7 +40,7 @@ def physical_terms(plausible: Plausible, law: PidLaw) -> Array:
 def anticipating(law: PidLaw, plausible: Plausible, rehearsal: Rehearsal, aims: Aims, rounds: int) -> PidLaw:
     """A term that the work does not exercise stays at the twin's own value."""
     twin, crossover = plausible.twin.restrided(1), plausible.crossover
-    extent = max(plausible.extent, _ROOMS * aims.allowance.room if aims.has_room else 0.0)
+    extent = max(plausible.conditions.extent, _ROOMS * aims.allowance.room if aims.has_room else 0.0)
     usual, deviations = physical_terms(plausible, law), np.zeros(8)
     gain = 1 / abs(plausible.response(np.array([crossover]))[0])
     deviations[_LINEAR] = 0.3 * np.abs(usual[_LINEAR]) + 0.1 * gain / crossover ** np.arange(4) * [0.2, 1, 1, 0.3]
@@ -48,7 +48,7 @@ def anticipating(law: PidLaw, plausible: Plausible, rehearsal: Rehearsal, aims: 
     deviations[1] = (abs(usual[0]) + min(0.02 * gain, _STANDING * aims.reach / extent)) / extent
     deviations[5] = abs(usual[5]) + abs(usual[2]) / (extent * crossover / 5)
     deviations[6:] = (twin.friction + twin.dead_band) / 2 + 0.005 * aims.reach
-    centre = law.centre if any(law.terms.weights) else plausible.centre
+    centre = law.centre if any(law.terms.weights) else plausible.conditions.centre
 
     def law_at(point: Array) -> PidLaw:
         return law.fed(Terms(tuple((usual + point * deviations).tolist()), centre))

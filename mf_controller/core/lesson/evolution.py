@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.pid_law import AT, PidLaw
+from mf_controller.core.control.pid_law import AT, GAINS, PidLaw
 from mf_controller.core.lesson.margins import Margins, Verdict
 
 _SCALED = [AT[name] for name in ("ki", "kp", "kd", "wave_gain", "wave_lag")]
@@ -52,7 +52,7 @@ def within(margins: Margins, laws: Array, ceiling: Array | None = None) -> tuple
     """
     before, highest = margins.judge(laws), np.ones(len(laws))
     if ceiling is not None:
-        highest[1::2] = np.clip((ceiling / (np.abs(laws[1::2, :3]) + 1e-300)).min(1), 1, _MOST_RAISED)
+        highest[1::2] = np.clip((ceiling / (np.abs(laws[1::2, GAINS]) + 1e-300)).min(1), 1, _MOST_RAISED)
     scaled = laws.copy()
     scaled[:, _SCALED] *= np.clip(0.995 * before.remedy, _MOST_LOWERED, highest)[:, None]
     after = margins.judge(scaled)

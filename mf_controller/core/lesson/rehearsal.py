@@ -53,7 +53,7 @@ class Rehearsal:
         self._aims, self._stride, self.noise, self._foresight = aims, stride, plausible.noise, foresight // stride
         self.rows, self.work_weight = work.rows, 1.0  # of its error beside the drills'
         self._limits = replace(_by_itself(limits, work), largest_move=limits.largest_move * stride)
-        observer, response_time = Observer(twin, plausible.interval), 1 / (plausible.crossover * stride)
+        observer, response_time = Observer(twin, plausible.conditions.interval), 1 / (plausible.crossover * stride)
         self._work = Stage(twin, observer, work, min(_WARM_UP, work.rows // 2), None)
         extent, changes = float(np.ptp(work.own(REFERENCE))), np.abs(np.diff(work.signals[REFERENCE]))
         steps = changes[self._work.begin - 1 :] > _A_STEP * extent
@@ -70,7 +70,7 @@ class Rehearsal:
         self._largest_step = max(step, extent)
 
         def drill(on: Twin, rows: int, size: float, loads: Array, back: float = 0.0, held: float = command) -> Stage:
-            stretch = at_rest(rows, float(work.own(READING)[-1]), held, plausible.interval, stride)
+            stretch = at_rest(rows, float(work.own(READING)[-1]), held, plausible.conditions.interval, stride)
             stretch.signals[REFERENCE, 2:] += math.copysign(size, load * twin.mobility)
             stretch.signals[REFERENCE, rows // 3 :] -= back * math.copysign(size, load * twin.mobility)
             return Stage(on, observer, stretch, 1, loads)

@@ -59,9 +59,7 @@ class Search:
         if paths:  # the feedback may be as good as it can be, and only the feed-forward new
             for law in {live, *others}:
                 if law.closes and self._in_use(law, given) < math.inf and law.sign == found.sign:
-                    fed = law.fed(found.terms)._replace(
-                        anticipates=1.0, bridges=1.0, lead=found.lead, noise=found.noise
-                    )
+                    fed = law.fed(found.terms)._replace(anticipates=1.0, lead=found.lead, noise=found.noise)
                     choices.append((self._in_use(fed, given) + _PROFIT / 2, fed))
         if given is not None and given.sign == found.sign:
             # The user's feedback is excused from the margin only while no law with one does as well as the user's.
@@ -94,7 +92,7 @@ class Search:
     def _evolved(self, live: PidLaw, ceiling: Array, paths: bool) -> PidLaw:
         twin, aims, plausible = self._twin, self._aims, self._plausible
         stiff = stiffest(twin, self._margins, ceiling, aims, self._random)
-        frequency = max(self._margins.crossover(np.array(stiff)), plausible.crossover / 10)
+        frequency = max(self._margins.crossover(stiff), plausible.crossover / 10)
         waves = twin.wave_frequency / twin.stride * bool(twin.wave_pace)
         waves *= waves < _WAVES_UP_TO * frequency and aims.costs is None and not aims.plain
         usable = live.closes and live.sign == stiff.sign
@@ -102,7 +100,6 @@ class Search:
             notch_frequency=stiff.notch_frequency,
             wave_frequency=waves,
             anticipates=float(aims.feedforward),
-            bridges=1.0,
             lead=live.lead if abs(live.lead - plausible.dead_time) < 1 else round(plausible.dead_time),
             noise=plausible.noise,
             response_time=plausible.response_time(stiff),
@@ -173,4 +170,5 @@ class Search:
 
 
 def _has_the_feedback_of(law: PidLaw, other: PidLaw) -> bool:
-    return law[:4] == other[:4] and not (law.notch or law.wave_frequency or law.dead_band_inverse)
+    same_pid = all(getattr(law, name) == getattr(other, name) for name in ("ki", "kp", "kd", "filter_time"))
+    return same_pid and not (law.notch or law.wave_frequency or law.dead_band_inverse)

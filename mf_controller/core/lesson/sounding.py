@@ -11,7 +11,7 @@ from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.coupling import with_effects
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
-from mf_controller.core.lesson.plausible import Plausible
+from mf_controller.core.lesson.plausible import Identified, Plausible
 from mf_controller.core.lesson.rehearsal import excursion
 from mf_controller.core.lesson.stiffest import stiffest
 from mf_controller.core.settings.allowance import USUAL_PROBE
@@ -85,7 +85,9 @@ def sound(ask: Ask) -> Sounding:
     fit, noise = evidence.fit([evidence.recent])
     fit.effort = -_SPARE_EFFORT
     found = identify(fit, evidence.known, evidence.blank, random, thorough=True)
-    plausible = Plausible(found, fit, noise, _HOLDING_CAUTION if ask.drifting else 1.0, aims, random)
+    plausible = Plausible(
+        Identified.by_a_fit(found, fit, noise), _HOLDING_CAUTION if ask.drifting else 1.0, aims, random
+    )
     twins = tuple(each.twin for each in found if plausible.doubt < _ASTRAY)
     if not (
         ask.answers

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.pid_law import AT, PidLaw
+from mf_controller.core.control.pid_law import AT, GAINS, PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evolution import Knob, Space, evolve, within
 from mf_controller.core.lesson.margins import Margins
@@ -51,12 +51,12 @@ def stiffest(twin: Twin, margins: Margins, ceiling: Array, aims: Aims, random: n
     shares[:, :3] /= np.hypot(shares[:, 1], shares[:, 2] - shares[:, 0])[:, None]
     gains = 1 / np.interp(crossovers, margins.frequencies, np.abs(margins.plants[0]))
     sizes = gains[:, None] * shares[:, :3] * crossovers[:, None] ** [1, 0, -1]
-    starts[:, :3] = np.copysign(np.minimum(sizes, ceiling), twin.mobility)
+    starts[:, GAINS] = np.copysign(np.minimum(sizes, ceiling), twin.mobility)
     if aims.fixed.filter_time is None:
         starts[:, AT["filter_time"]] = shares[:, 3] / crossovers
     starts[::2, AT["notch"]] = notched
     laws, costs = judge(starts)
     best = PidLaw(*laws[costs.argmin()].tolist())
-    frequency = max(margins.crossover(np.array(best)), crossovers[0])
+    frequency = max(margins.crossover(best), crossovers[0])
     space = Space(best, feedback_knobs(twin, best, frequency, ceiling, aims))
     return PidLaw(*evolve(space, np.array([best]), judge, random, _GENERATIONS, _DRAWS)[1].tolist())

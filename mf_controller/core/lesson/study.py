@@ -12,8 +12,7 @@ from mf_controller.core.lesson.comparison import Comparison, compared
 from mf_controller.core.lesson.coupling import with_effects
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.margins import UNSTABLE
-from mf_controller.core.lesson.plausible import Plausible
-from mf_controller.core.lesson.predictor import predictor_of
+from mf_controller.core.lesson.plausible import Identified, Plausible
 from mf_controller.core.lesson.recording import LEAD_IN
 from mf_controller.core.lesson.rehearsal import Rehearsal
 from mf_controller.core.lesson.search import OWN_PEAK, Search
@@ -33,10 +32,10 @@ from mf_controller.core.lesson.work import (
     pieces_of,
     steps_and_paths,
 )
-from mf_controller.core.linear.transfer import TransferFunction
 from mf_controller.core.safety.failures import GainBound
 from mf_controller.core.twin.fit import Estimate, Fit
 from mf_controller.core.twin.identify import identify, in_the_weather_of
+from mf_controller.core.twin.linearisation import Linearisation
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import REFERENCE, Stretch
 
@@ -74,7 +73,7 @@ class Findings(NamedTuple):
     in_recent_weather: Twin | None = None  # the first of them
     law: PidLaw = PidLaw()
     peak: float = math.nan  # of its sensitivity
-    predictor: TransferFunction | None = None
+    linearisation: Linearisation | None = None
     lively: Stretch | None = None
     sighting: Sighting | None = None  # in that stretch
     gist: Gist | None = None
@@ -140,7 +139,7 @@ def study(brief: Brief) -> Findings | None:
         plausible.twin,
         law,
         peak,
-        predictor_of(plausible),
+        plausible.linearisation,
         lively,
         sighting_in(lively, plausible, evidence) if lively else None,
         _new_gist(brief, material, fitted),
@@ -183,7 +182,7 @@ def _fit_the_twin(brief: Brief, material: Material, random: np.random.Generator)
         change = 0.0 if lively and lively[-1] is worked[-1] else gain_change(evidence, worked[-2:], twin)
     caution = math.exp(max(change, latest_change(evidence, twin), 0.0)) if pieces else _PROBE_CAUTION
     rivals = [found[0]._replace(twin=twin), *found[1:]]
-    plausible = Plausible(rivals, fit, noise, caution, evidence.aims, random, evidence.interaction)
+    plausible = Plausible(Identified.by_a_fit(rivals, fit, noise), caution, evidence.aims, random, evidence.interaction)
     work = recent.part(recent.rows - sum(each.rows for each in worked), recent.rows, LEAD_IN) if worked else kept[0]
     return Fitted(tuple(each.twin for each in found), plausible, work, fit.noise, change, anew is not None)
 

@@ -7,10 +7,10 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.pid_law import PidLaw
+from mf_controller.core.fading import fading_sums
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.rehearsal import at_rest
 from mf_controller.core.lesson.stage import Stage
-from mf_controller.core.linear.fading import fading_sums
 from mf_controller.core.paper.critic import Transitions, evaluate
 from mf_controller.core.settings.resolved import PAPER_Q, PAPER_R
 from mf_controller.core.twin.model import NONLINEAR_TERMS, Twin
@@ -30,7 +30,7 @@ def value_of(law: PidLaw, twin: Twin, aims: Aims, random: np.random.Generator) -
     free = replace(aims.limits, low=-1e6 * aims.limits.span, high=1e6 * aims.limits.span, largest_move=np.inf)
     pid = Pid(free, aims.rate_hz)
     pid.set_law(
-        PidLaw(*law[:3])._replace(filter_time=law.filter_time, notch=law.notch, notch_frequency=law.notch_frequency)
+        PidLaw(filter_time=law.filter_time, notch=law.notch, notch_frequency=law.notch_frequency).with_gains(law.gains)
     )
     stage.run(pid, 0)
     share, omega = 1 / (1 + law.filter_time), (law.gains @ PID_TO_WINDOW)[None]

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solve_triangular
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.linear.fading import fading_sums
+from mf_controller.core.fading import fading_sums
 from mf_controller.core.paper.projection import quadratic_features, unpack
 
 DISCOUNT = 0.98  # per step. With none, a reference that keeps moving has no finite value.

@@ -1,31 +1,31 @@
 """The paper's Algorithm 2 as printed: the incremental actor and the quadratic critic, both tuned by projection."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.paper.actor_loop import ActorLoop
+from mf_controller.core.paper.channels import Channels
 from mf_controller.core.paper.improvement import INDEFINITE
-from mf_controller.core.paper.loops import Loops
 from mf_controller.core.paper.projection import pack, project_actor, project_critic, unpack
-from mf_controller.core.paper.supervised import ActorFeedback, ActorSupervisor
+from mf_controller.core.regulator import Reporter
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.patterns import VIOLENT
+from mf_controller.core.saved.entries import stored_array, stored_number
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.sample import Sample
-from mf_controller.core.state import stored_array
-from mf_controller.core.status import AxisStatus
 from mf_controller.core.weights import greedy_actor
 
 _PROBE_SHARE = 0.005  # of the range, per move: the moves add up
 _DRIFTED = 0.2  # of the weights: a change that has added up to that much is put on trial
 
 
-class PrintedLaw:
-    def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None]) -> None:
-        self._loops, self._report = Loops(settings, report), report
+class PrintedLoop(ActorLoop):
+    def __init__(self, settings: Settings, report: Reporter) -> None:
+        super().__init__(settings, report, Channels(settings, report))
         self._random = np.random.default_rng(settings["learning.seed"])
         self._window = np.zeros(settings.window)
         self._last_z: Array | None = None
@@ -33,44 +33,29 @@ class PrintedLaw:
         self._learning_steps = self._quiet_steps = 0
         self._converged = False
         self._indefinite = False
-        feedback = ActorFeedback(self._loops, lambda omega: None, self._recentre)
-        self._supervisor = ActorSupervisor(feedback, self._loops, settings, self._on_upset)
         self._untried_since = self.actor_weights  # the weights at the start of the last trial
-        self._settings = settings
         self.configure(settings, new_gains=True)
-
-    @property
-    def actor_weights(self) -> Array:
-        return self._supervisor.laws.live.omega
 
     @property
     def critic_weights(self) -> Array:
         return self._supervisor.laws.live.theta
 
     @property
-    def stopped(self) -> list[bool]:
-        return [self._supervisor.failed] * self._settings.outputs
-
-    @property
-    def phase(self) -> str:
-        if self._supervisor.failed or self._loops.overridden:
-            return "failed" if self._supervisor.failed else "overridden"
-        if not self._settings.learning:
-            return "frozen"
+    def _learning_phase(self) -> str:
         if self._converged:
             return "converged"
         return "probing" if self._learning_steps < self._probe_steps and self._probe.any() else "learning"
 
-    def status(self) -> list[AxisStatus]:
-        return [
-            AxisStatus(self.phase, *self._loops.pid(self.actor_weights, axis), None, bool(command.saturated),
-                       notes.text or INDEFINITE * self._indefinite,
-                       long_saturated=notes.long_saturated(0.0))
-            for axis, (command, notes) in enumerate(zip(self._loops.commands, self._loops.notes, strict=True))
-        ]  # fmt: skip
+    @property
+    def _hindrance(self) -> str:
+        return INDEFINITE if self._indefinite else ""
 
-    def configure(self, settings: Settings, new_gains: bool) -> None:
-        before, self._settings = self._settings, settings
+    def tuning_parameters(self) -> dict[str, Any]:
+        found = super().tuning_parameters()
+        return found and {**found, "critic.initial_weights": self.critic_weights.ravel().tolist()}
+
+    def _configure_learning(self, before: Settings, new_gains: bool) -> None:
+        settings = self._settings
         self._cost = np.zeros((settings.window + settings.inputs,) * 2)
         self._cost[: settings.window, : settings.window] = settings.q / 2
         self._cost[settings.window :, settings.window :] = settings.r / 2
@@ -79,22 +64,20 @@ class PrintedLaw:
             _PROBE_SHARE * limits.span if amplitude is None else amplitude
             for amplitude, limits in zip(settings.each("learning.probe_amplitude"), settings.limits, strict=True)
         ])  # fmt: skip
-        self._loops.configure(settings)
-        self._supervisor.configure(settings)
-        if new_gains and settings.weights is not None:
-            self._adopt(*settings.weights)
+        if new_gains:
+            self._untried_since = self.actor_weights
         if new_gains or settings.differs(before, "cost.", "learning."):
             self._converged, self._quiet_steps = False, 0
 
     def step(self, sample: Sample) -> list[float]:
-        self._loops.follow_safe(sample.safe)
+        self._channels.follow_safe(sample.safe)
         settings, measured, reference, fresh = self._settings, sample.measured, sample.reference, all(sample.fresh)
-        overridden = self._loops.watch_driver(sample.applied, self._look_afresh)
+        overridden = self._channels.watch_driver(sample.applied, self._look_afresh)
         self._supervisor.watch_sample(sample, ours=not overridden)
-        errors = [shaper.step(y, r) for shaper, y, r in zip(self._loops.shapers, measured, reference, strict=True)]
+        errors = [shaper.step(y, r) for shaper, y, r in zip(self._channels.shapers, measured, reference, strict=True)]
         window = self._window = np.concatenate((errors, self._window[: -settings.outputs]))
         self._tainted = max(self._tainted - 1, 0) if fresh and not overridden else settings.order + 2
-        learning = settings.learning and not self._converged and self._supervisor.may_probe
+        learning = self._learns and not self._converged and self._supervisor.may_probe
         if learning and self._last_z is not None and not self._tainted:
             with np.errstate(all="ignore"):  # an overflow is caught by the check on the result
                 self._learn(self._last_z, window)
@@ -110,41 +93,30 @@ class PrintedLaw:
         later = np.cumsum(self.actor_weights.reshape(settings.inputs, -1, settings.outputs)[:, :0:-1], 1)[:, ::-1]
         transients = (-later.reshape(settings.inputs, -1).dot(window[: -settings.outputs])).tolist()
         applied, commands = moves.tolist(), []
-        for axis, command in enumerate(self._loops.commands):
+        for axis, command in enumerate(self._channels.commands):
             before = command.value
             commands.append(
                 command.advance(applied[axis], integral_parts[axis], transients[axis], sample.feedforward[axis], 0.0)
             )
-            self._loops.notes[axis].tick(command.pinned)
+            self._channels.notes[axis].tick(command.pinned)
             if command.saturated or abs(applied[axis]) > command.limits.largest_move:
                 applied[axis] = command.value - before  # the critic learns from what the plant got
         self._last_z = np.concatenate((window, applied))
-        return self._loops.safe if self._supervisor.failed else commands
+        return self._channels.safe if self._supervisor.failed else commands
 
-    def work(self) -> None:
+    def work(self, periods: int = 1) -> None:
         """Nothing is left for after the command: this law learns before it acts."""
 
     def resume(self, applied: list[float], from_safe: bool) -> None:
-        self._loops.resume(applied, self._supervisor.laws.live.response_times)
-        self._look_afresh()
+        super().resume(applied, from_safe)
         self._window = np.zeros_like(self._window)
         self._last_z = None
 
-    def end_trial(self) -> None:
-        self._supervisor.end_trial()
-
-    def retune(self) -> None:
+    def _learn_afresh(self) -> None:
         self._converged = False
         self._learning_steps = self._quiet_steps = 0
-        self._supervisor.forget_failures()
-        if self._supervisor.failed:
-            self._revive()
-            self._supervisor.try_again()
 
-    def rollback(self) -> bool:
-        return self._supervisor.roll_back()
-
-    def export_state(self) -> dict[str, Any] | None:
+    def _export_learning(self) -> dict[str, Any]:
         law = self._supervisor.laws.uncut or self._supervisor.laws.live
         return {
             "actor_weights": law.omega.tolist(),
@@ -153,30 +125,22 @@ class PrintedLaw:
             "learning_steps": self._learning_steps,
         }
 
-    def restore_state(self, state: Mapping[str, Any]) -> None:
-        omega = stored_array(state, "actor_weights", self.actor_weights.shape)
-        theta = stored_array(state, "critic_weights", self.critic_weights.shape)
-        converged, steps = bool(stored_array(state, "converged", ())), int(stored_array(state, "learning_steps", ()))
-        self._revive()
-        law, self._untried_since = self._loops.law_of(omega, theta), omega
+    def _restore_learning(self, learned: Mapping[str, Any]) -> None:
+        omega = stored_array(learned, "actor_weights", self.actor_weights.shape)
+        theta = stored_array(learned, "critic_weights", self.critic_weights.shape)
+        converged = bool(stored_number(learned, "converged"))
+        steps = int(stored_number(learned, "learning_steps"))
+        self._leave_the_stop()
+        law = self._channels.law_of(omega, theta)
         self._supervisor.restore(law, law)
-        self._converged, self._learning_steps = converged, steps
+        self._untried_since = omega
+        self._converged = converged
+        self._learning_steps = steps
 
     def _is_clear_of_the_fence(self, sample: Sample) -> bool:
         """The probe's moves add up, so it stops as soon as the error is as large as the way that is left."""
         signals = zip(self._settings.bounds, sample.measured, sample.reference, strict=True)
         return all(abs(wanted - output) < bounds.clearance(output, wanted) for bounds, output, wanted in signals)
-
-    def _adopt(self, omega: Array, theta: Array) -> None:
-        self._revive()
-        self._supervisor.give(self._loops.law_of(omega, theta))
-        self._untried_since = omega
-
-    def _revive(self) -> None:
-        if self._supervisor.failed:
-            self.resume(self._loops.safe, from_safe=True)
-            for notes in self._loops.notes:
-                notes.clear()
 
     def _learn(self, z: Array, next_window: Array) -> None:
         settings, omega = self._settings, self.actor_weights
@@ -209,14 +173,14 @@ class PrintedLaw:
             self._supervisor.try_out(law)
             self._untried_since = omega
 
-    def _look_afresh(self) -> None:
-        self._supervisor.look_afresh()
+    def _set_weights(self, omega: Array) -> None:
+        """Each step reads them from the live law."""
 
     def _on_upset(self, alarm: Alarm | None) -> None:
         self._converged, self._quiet_steps = False, 0
         self._untried_since = self.actor_weights
 
     def _recentre(self, alarm: Alarm | None) -> None:
-        if alarm is not None and alarm.command_swing > VIOLENT:  # or the lower gains would start from a swing's end
-            command = self._loops.command_of(alarm.output)
+        if alarm is not None and alarm.command_swing > VIOLENT:
+            command = self._channels.command_of(alarm.output)
             command.retrim(alarm.centre * command.span - command.feedforward)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.command import Command
 from mf_controller.core.paper.actor_law import ActorLaw
-from mf_controller.core.paper.loops import Loops
+from mf_controller.core.paper.channels import Channels
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.supervisor import Supervisor
 from mf_controller.core.settings.resolved import Settings
@@ -16,12 +16,12 @@ from mf_controller.core.signals.sample import Sample
 
 class ActorFeedback:
     def __init__(
-        self, loops: Loops, set_weights: Callable[[Array], None], recentre: Callable[[Alarm | None], None]
+        self, channels: Channels, set_weights: Callable[[Array], None], recentre: Callable[[Alarm | None], None]
     ) -> None:
-        self._loops, self._set_weights, self._recentre = loops, set_weights, recentre
+        self._channels, self._set_weights, self._recentre = channels, set_weights, recentre
 
     def command_of(self, output: int) -> Command:
-        return self._loops.command_of(output)
+        return self._channels.command_of(output)
 
     def opened(self, law: ActorLaw) -> ActorLaw:
         return replace(law, closes=False)
@@ -42,11 +42,11 @@ class ActorSupervisor(Supervisor[ActorLaw]):
     """It adds no rule. It only hands each output's samples to the supervisor, with the time that has passed."""
 
     def __init__(
-        self, feedback: ActorFeedback, loops: Loops, settings: Settings, upset: Callable[[Alarm | None], None]
+        self, feedback: ActorFeedback, channels: Channels, settings: Settings, upset: Callable[[Alarm | None], None]
     ) -> None:
         assert settings.weights is not None
-        open_loop = feedback.opened(loops.law_of(*settings.weights))
-        super().__init__(feedback, open_loop, loops.notes_by_output, settings.rate_hz, upset)
+        open_loop = feedback.opened(channels.law_of(*settings.weights))
+        super().__init__(feedback, open_loop, channels.notes_by_output, settings.rate_hz, upset)
         self.settings = settings
         self._ages = [1] * settings.outputs
         self.jumped = False  # a sensor was zeroed anew at the last sample

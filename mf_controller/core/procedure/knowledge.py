@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.linear.transfer import TransferFunction
+from mf_controller.core.twin.linearisation import Linearisation
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import Stretch
 
@@ -13,7 +13,7 @@ class Knowledge:
     twins: tuple[Twin, ...] = ()
     probe: Stretch | None = None
     lively: Stretch | None = None  # the last stretch in which the reference moved
-    predictor: TransferFunction | None = None
+    linearisation: Linearisation | None = None
     peak: float | None = None  # of the live law's sensitivity
     in_recent_weather: Twin | None = None  # the first twin
     effects: Array | None = None  # of a whole robot's commands, that go with the twins
@@ -22,7 +22,9 @@ class Knowledge:
     def described(self, rate_hz: float) -> dict[str, float]:
         return (self.in_recent_weather or self.twins[0]).described(rate_hz) if self.twins else {}
 
-    def at(self, place: float, predictor: TransferFunction) -> "Knowledge":
+    def at(self, place: float, linearisation: Linearisation) -> "Knowledge":
         """At an operating point that far away."""
         twins, weathered = tuple(each.at(place) for each in self.twins), self.in_recent_weather
-        return replace(self, twins=twins, predictor=predictor, in_recent_weather=weathered and weathered.at(place))
+        return replace(
+            self, twins=twins, linearisation=linearisation, in_recent_weather=weathered and weathered.at(place)
+        )

@@ -89,7 +89,7 @@ class Learner:
     def continue_from(self, known: Knowledge) -> None:
         """A law that suits the margin needs no lesson until there is news."""
         self.known, self._gist = replace(known), None
-        self.start_over(probe=known.predictor is None)
+        self.start_over(probe=known.linearisation is None)
         if known.twins and known.peak is not None and known.peak <= self.desk.aims.peak_sensitivity:
             self._lessons, self._patience = _EARLY_LESSONS + 1, 1
 
@@ -200,7 +200,7 @@ class Learner:
     def _probe(self) -> Steps[None]:
         self.activity = "probing"
         try:
-            probe = Probe(self.desk, self._has_moved, self._shaken, again=self.known.predictor is not None)
+            probe = Probe(self.desk, self._has_moved, self._shaken, again=self.known.linearisation is not None)
             probed = yield from probe.run()
         except GaveUp:
             self._supervisor.end_probe()
@@ -269,7 +269,7 @@ class Learner:
         """True where the law has changed."""
         known, laws = self.known, self._supervisor.laws
         theta_before = known.theta
-        known.twins, known.predictor, known.peak = findings.twins, findings.predictor, findings.peak
+        known.twins, known.linearisation, known.peak = findings.twins, findings.linearisation, findings.peak
         known.in_recent_weather, known.effects = findings.in_recent_weather, findings.effects
         known.theta = known.theta if findings.theta is None else findings.theta
         if self.desk.effects is not None and findings.effects is not None:
@@ -342,8 +342,8 @@ class Learner:
     def stride(self) -> int:
         """Steps in a row: as many as the loop's pace allows, and no fewer than the probe's."""
         known = self.known
-        if known.predictor is not None:
-            response_time = 1 / known.predictor.bandwidth
+        if known.linearisation is not None:
+            response_time = 1 / known.linearisation.bandwidth
         else:
             response_time = 0 if known.probe else self._supervisor.laws.live.response_time / 4
         stride = 1 << max(int(response_time / _ROWS_IN_A_RESPONSE).bit_length() - 1, 0)

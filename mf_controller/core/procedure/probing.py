@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mf_controller.core.arrays import Array
+from mf_controller.core.arrays import Array, clamp
 from mf_controller.core.control.pid_law import GENTLE_STEPS, PidLaw
 from mf_controller.core.lesson.sounding import DOUBLET, Ask, Sounding, sound
 from mf_controller.core.procedure.desk import Desk, Lead, Steps, wait
@@ -352,7 +352,7 @@ class Probe:
             held = "the output drifts, so a cautious loop holds it" if self._drifting else "a cautious loop holds it"
             desk.notes.say("commissioning", f"{held} while the probing goes on")
         home = self._origin if desk.rest is None or not self._supervisor.first_law.false_starts else desk.rest
-        desk.hold = sorted((home, desk.reference, desk.measured))[1] if desk.hold is None else desk.hold
+        desk.hold = clamp(desk.reference, between=(home, desk.measured)) if desk.hold is None else desk.hold
         self._supervisor.try_out(desk.decoupled(law, effects))
 
     def _grow_unanswered(self) -> None:

@@ -6,9 +6,9 @@ from enum import Enum
 
 import numpy as np
 
-from mf_controller.core.linear.transfer import TransferFunction
 from mf_controller.core.settings.allowance import Allowance
 from mf_controller.core.settings.resolved import Limits
+from mf_controller.core.twin.linearisation import Linearisation
 
 _BLOCKS = 4  # in a window: their means show a bend, and average the noise out
 _RESPONSE_TIMES = 3  # in a window, at least, on top of the dead time
@@ -71,17 +71,17 @@ class ResponseWatch:
         self._patience = _RECHECK
         self._still: tuple[float, float] | None = None  # the output and the command when it last moved
 
-    def follow(self, plant: TransferFunction | None, response_time: float, limits: Limits, play: float) -> None:
+    def follow(self, plant: Linearisation | None, response_time: float, limits: Limits, play: float) -> None:
         """`play` is the change of the command that friction and a dead band may swallow."""
         window, self._span, self._safe, self._play = 0, limits.span, limits.safe, play
         if plant is not None:
             rises = _RESPONSE_TIMES * response_time * np.geomspace(1, _LONGEST_WINDOW, 9)
-            reaches = np.abs(plant.response(np.minimum(_RISE / rises, plant.top_frequency))[0])
+            reaches = plant.gains(_RISE / rises)
             enough = np.flatnonzero(_PUSH * limits.span * reaches >= _UNMISTAKABLE * plant.noise)
             if len(enough):
                 window = _BLOCKS * math.ceil((rises[enough[0]] + plant.dead_time) / _BLOCKS)
                 self._reach, self._noise = float(reaches[enough[0]]), plant.noise
-                later = abs(plant.response(np.array([_RISE / rises[enough[0]] / _BLOCKS]))[0][0])
+                later = plant.gains(np.array([_RISE / rises[enough[0]] / _BLOCKS]))[0]
                 self._settles = bool(later < _AT_REST * self._reach)
         self._faint = _FAINT * _PUSH * limits.span * self._reach
         if window != self.window:

@@ -1,69 +1,64 @@
-"""What a whole robot has learned, as plain data: its axes' entries, and the mixer."""
+"""What a whole robot has learned, as plain data, and back: its loops' entries, and the mixer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.linkage import Linkage, mixer_of
+from mf_controller.core.control.linkage import mixer_of
 from mf_controller.core.control.mixer import Mixer, are_separable
 from mf_controller.core.errors import StateError
-from mf_controller.core.saved.axis import Stored
-from mf_controller.core.saved.snapshot import restore_model
+from mf_controller.core.saved.entries import damaged, section, stored_array, stored_list
+from mf_controller.core.saved.loop import StoredLoop
 from mf_controller.core.settings.resolved import Settings
-from mf_controller.core.state import section, stored_array
 
 
 @dataclass(frozen=True)
 class StoredRobot:
-    axes: list[Stored | None]
-    base: Mixer
-    cross_paths: dict[str, Any]  # of versions 1 and 2, which `mfctl export` checks the whole loop on
+    loops: list[StoredLoop | None]  # None for one that has no gains yet
+    mixer: Mixer  # in force, with the decoupling of the loops' laws
 
-    @staticmethod
-    def export(
-        axes: Sequence[Stored | None], linkage: Linkage, restored: "StoredRobot | None"
-    ) -> dict[str, Any] | None:
-        if not any(axes):
-            return None
-        before = restored.axes if restored else [None] * len(axes)
-        learned: dict[str, Any] = {"axes": [now and now.export(then) for now, then in zip(axes, before, strict=True)]}
-        if not linkage.mixer.is_identity:
-            learned["mixer"] = {"matrix": linkage.mixer.matrix.tolist(), "effects": linkage.mixer.effects.tolist()}
-        return learned | (restored.cross_paths if restored and restored.base is linkage.mixer else {})
+    def export(self) -> dict[str, Any]:
+        learned: dict[str, Any] = {"axes": [each and each.export() for each in self.loops]}
+        if not self.mixer.is_identity:
+            learned["mixer"] = {"matrix": self.mixer.matrix.tolist(), "effects": self.mixer.effects.tolist()}
+        return learned
 
     @classmethod
     def restore(cls, learned: Mapping[str, Any], settings: Settings) -> "StoredRobot":
-        """A damaged state raises before anything has changed."""
-        inputs, outputs, spans = settings.inputs, settings.outputs, np.array([each.span for each in settings.limits])
-        axes, mixer = Stored.restore(learned, settings), _mixer(learned, inputs, outputs, spans)
-        rows = np.array(
-            [axis.rows[0.0] if axis and axis.rows else row for axis, row in zip(axes, mixer.effects, strict=True)]
-        )
+        entries = stored_list(learned, "axes", settings.outputs, settings.outputs)
+        loops = [None if entry is None else StoredLoop.restore(entry, settings.inputs) for entry in entries]
+        return cls(loops, _restore_mixer(learned, settings))
+
+    def base_mixer(self, settings: Settings) -> Mixer:
+        """Without any decoupling. Raises StateError where the user has given another."""
+        spans = _spans(settings)
+        in_force = zip(self.loops, self.mixer.effects, strict=True)
+        rows = np.array([loop.effects[0.0] if loop and loop.effects else row for loop, row in in_force])
         if not are_separable(rows * spans):
-            raise StateError("its 'effects' entries are damaged")
-        base = mixer if np.array_equal(rows, mixer.effects) else mixer_of(rows, spans)
-        if settings.mixer is not None:
-            if not any(
-                np.allclose(each.effects @ settings.mixer, np.eye(outputs), atol=1e-6) for each in (base, mixer)
-            ):
-                raise StateError("it was saved with another command.mixer")
-            base = Mixer.given(settings.mixer, spans)
-        if "coupling" in learned and (np.diag(stored_array(learned, "coupling", (outputs, outputs))) <= 0).any():
-            raise StateError("its 'coupling' entry is damaged")
-        if "paths" in learned:
-            restore_model(section(learned, "paths"), outputs)
-        return cls(axes, base, {name: learned[name] for name in ("coupling", "paths") if name in learned})
+            raise damaged("effects")
+        base = self.mixer if np.array_equal(rows, self.mixer.effects) else mixer_of(rows, spans)
+        if settings.mixer is None:
+            return base
+        identity = np.eye(settings.outputs)
+        if not any(np.allclose(each.effects @ settings.mixer, identity, atol=1e-6) for each in (base, self.mixer)):
+            raise StateError("it was saved with another command.mixer")
+        return Mixer.given(settings.mixer, spans)
 
 
-def _mixer(learned: Mapping[str, Any], inputs: int, outputs: int, spans: Array) -> Mixer:
-    if "mixer" not in learned and inputs == outputs:
-        return mixer_of(np.eye(inputs), spans)
-    matrix = stored_array(section(learned, "mixer"), "matrix", (inputs, outputs))
-    effects = stored_array(section(learned, "mixer"), "effects", (outputs, inputs))
+def _restore_mixer(learned: Mapping[str, Any], settings: Settings) -> Mixer:
+    spans = _spans(settings)
+    if "mixer" not in learned and settings.inputs == settings.outputs:
+        return mixer_of(np.eye(settings.inputs), spans)
+    matrix = stored_array(section(learned, "mixer"), "matrix", (settings.inputs, settings.outputs))
+    effects = stored_array(section(learned, "mixer"), "effects", (settings.outputs, settings.inputs))
     if not np.allclose(np.diag(effects @ matrix), 1) or not are_separable(effects * spans):
-        raise StateError("its 'mixer' section is damaged")
-    mended = (~matrix.any(1) & effects.any(0)).any()  # an actuator that was dead may have been mended since
-    return Mixer.sharing(effects, spans) if mended else Mixer(matrix, effects)
+        raise damaged("mixer")
+    had_a_dead_actuator = (~matrix.any(1) & effects.any(0)).any()  # it may have been mended since
+    return Mixer.sharing(effects, spans) if had_a_dead_actuator else Mixer(matrix, effects)
+
+
+def _spans(settings: Settings) -> Array:
+    return np.array([each.span for each in settings.limits])

@@ -1,4 +1,4 @@
-"""Models and tunings at several operating points, and what follows for the points between and beyond them."""
+"""Models and laws at several operating points, and what follows for the points between and beyond them."""
 
 import math
 from bisect import bisect
@@ -11,11 +11,9 @@ from typing import Any
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.pid_law import PidLaw
+from mf_controller.core.control.pid_law import GAINS, PidLaw
 from mf_controller.core.control.shape import Shape
-from mf_controller.core.control.tuning import Tuning
-from mf_controller.core.linear.loop import Loop
-from mf_controller.core.linear.transfer import TransferFunction
+from mf_controller.core.twin.linearisation import Linearisation
 
 TOLD, OUTPUT, COMMAND = SOURCES = ("operating point", "output", "command")
 MOST_STATIONS = 12  # so that memory and the state file stay small
@@ -42,10 +40,9 @@ _SAFE_STEPS = (1.0, 0.5, 0.25, 0.1, 0.03)  # factors on ki and kp that are tried
 @dataclass(frozen=True)
 class Station:
     point: float
-    plant: TransferFunction
-    tuning: Tuning
+    plant: Linearisation
+    law: PidLaw
     knowledge: Any = field(default=None, compare=False)  # the learner's own, kept for its return
-    law: PidLaw | None = None  # with what a tuning leaves out, such as a notch
     sighted: bool = False  # from before the schedule, so its twin and law were made for the way there too
 
 
@@ -59,16 +56,13 @@ class Schedule:
     def place(self, point: float) -> float:
         return math.asinh(point / self.scale) if self.scale else point
 
-    def log_gain_of(self, plant: TransferFunction) -> float:
-        return log_gain(plant, self.frequency)
-
     @cached_property
     def _places(self) -> list[float]:
         return [self.place(each.point) for each in self.stations]
 
     @cached_property
     def _log_gains(self) -> list[float]:
-        return [self.log_gain_of(each.plant) for each in self.stations]
+        return [each.plant.log_gain(self.frequency) for each in self.stations]
 
     @cached_property
     def varies(self) -> bool:
@@ -92,9 +86,8 @@ class Schedule:
     def _doubts(self) -> list[float]:
         """Log caution per unit of place, toward zero and away from it. A narrow range says little of the trend."""
         width = self._places[-1] - self._places[0]
-        if (
-            self.source != TOLD
-        ):  # it has no scale; and a trend that it found by itself is only followed to the safe side
+        # An own point has no scale, and its trend is only followed to the safe side.
+        if self.source != TOLD:
             return [0.0, 0.0]
         return [
             _DOUBTED_POWER + (each - _DOUBTED_POWER) * max(1 - width / math.log(1.5), 0) for each in _UNKNOWN_POWERS
@@ -102,7 +95,7 @@ class Schedule:
 
     @cached_property
     def _powers(self) -> tuple[float, float, float]:
-        peaks = [Loop(each.plant, _FAR_WEAKER).peak_sensitivity(each.tuning.policy[None])[0] for each in self.stations]
+        peaks = [each.plant.times(_FAR_WEAKER).peak_sensitivity(each.law) for each in self.stations]
         # A fit may lend a mass some damping far below the crossover, which would hide that ringing.
         mass = max(peaks) > _RINGING or any(each.plant.falls_like_a_mass for each in self.stations)
         return _ON_A_MASS if mass else _ON_A_LAG
@@ -149,13 +142,13 @@ class Schedule:
         return min(zip(self.stations, self._places, strict=True), key=lambda each: abs(each[1] - place))[0]
 
     def at(self, point: float) -> Station:
-        """Without the caution. Tunings are blended as they act on their own plants."""
+        """Without the caution. Gains are blended as they act on their own plants."""
         place, nearest, log_gain = self.place(point), self.nearest(point), self.outlook(point)[0]
         weights = np.array([np.interp(place, self._places, row) for row in np.eye(len(self.stations))])
-        gains = weights * np.exp(np.array(self._log_gains) - log_gain) @ [each.tuning.gains for each in self.stations]
-        shape = Shape(*(weights @ [list(vars(each.tuning.shape).values()) for each in self.stations]).tolist())
-        plant = nearest.plant.times(math.exp(log_gain - self.log_gain_of(nearest.plant)))
-        return Station(point, plant, replace(nearest.tuning, gains=gains, shape=shape), nearest.knowledge, nearest.law)
+        gains = weights * np.exp(np.array(self._log_gains) - log_gain) @ [each.law.gains for each in self.stations]
+        shape = Shape(*(weights @ [list(vars(each.law.shape).values()) for each in self.stations]).tolist())
+        plant = nearest.plant.times(math.exp(log_gain - nearest.plant.log_gain(self.frequency)))
+        return Station(point, plant, nearest.law.with_gains(gains).shaped(shape), nearest.knowledge)
 
     def are_alike(self, one: float, other: float) -> bool:
         """The same station would serve both points."""
@@ -189,13 +182,11 @@ class Schedule:
     def safest(self, peak_sensitivity: float) -> Station:
         """The strongest plant's gains, slowed until they keep the margin at every station, or come nearest to that."""
         strongest = self.stations[int(np.argmax(self._log_gains))]
-        factors: Array = np.array([[ki * kp, kp, 1.0, 1.0] for kp, ki in product(_SAFE_STEPS, _SAFE_STEPS)])
-        factors = np.vstack([factors, factors * [0.5, 0.5, 0.5, 1.0]])
-        policies = factors * strongest.tuning.policy
-        peaks = np.max([Loop(each.plant).peak_sensitivity(policies) for each in self.stations], axis=0)
+        factors: Array = np.array([[ki * kp, kp, 1.0] for kp, ki in product(_SAFE_STEPS, _SAFE_STEPS)])
+        factors = np.vstack([factors, factors / 2])
+        without_resonator = strongest.law._replace(wave_gain=0.0, wave_lag=0.0)
+        laws = np.tile(without_resonator, (len(factors), 1))
+        laws[:, GAINS] *= factors
+        peaks = np.max([each.plant.nyquist().peak_sensitivities(laws) for each in self.stations], axis=0)
         best = np.lexsort((-factors[:, 0], np.maximum(peaks, 1.1 * peak_sensitivity)))[0]
-        return replace(strongest, tuning=strongest.tuning.scaled(factors[best, :3]))
-
-
-def log_gain(plant: TransferFunction, frequency: float) -> float:
-    return math.log(abs(plant.response(np.array([min(frequency, plant.top_frequency)]))[0][0]) + 1e-300)
+        return replace(strongest, law=without_resonator.with_gains(laws[best, GAINS]))

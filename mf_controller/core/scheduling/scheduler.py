@@ -12,21 +12,21 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.pid_law import PidLaw
-from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.lesson.sighting import Sighting
-from mf_controller.core.linear.loop import Loop
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.safety.supervisor import Supervisor
-from mf_controller.core.scheduling.pace import Pace
 from mf_controller.core.scheduling.schedule import COMMAND, OUTPUT, TOLD, Schedule, Station
 from mf_controller.core.scheduling.variation import Variation
 from mf_controller.core.signals.operating_point import OperatingPoint
+from mf_controller.core.twin.linearisation import response_time_of
 from mf_controller.core.twin.stretch import FEEDFORWARD, HELD, POINT, READING, Stretch
 
 _ADRIFT = 0.2  # log gain plus log caution, from the anchor, at which it moves
 _ADRIFT_WHILE_BUSY = 0.5  # likewise, where that would spoil a lesson
 _FINEST = 0.005  # likewise, at which the factors change
 _NEW_GROUND = 0.3  # log caution from which a point deserves a lesson of its own
+_ABOVE_CROSSOVER = 1.5  # times the crossover: the bandwidth with which an own signal is followed
+_QUICKEST_FOLLOWING = 0.5  # per step
 
 
 class Scheduler:
@@ -63,8 +63,11 @@ class Scheduler:
         """What the gains follow; and kp, ki and kd at each station, in seconds."""
         if self.schedule is None or not self.schedule.varies:
             return "", ()
-        rows, rate_hz = ((each.point, *each.tuning.gains.tolist()) for each in self.schedule.stations), self._rate_hz
-        return self.schedule.source, tuple((point, kp, ki * rate_hz, kd / rate_hz) for point, ki, kp, kd in rows)
+        rows = []
+        for station in self.schedule.stations:
+            gains = station.law.per_second(self._rate_hz)
+            rows.append((station.point, gains["kp"], gains["ki"], gains["kd"]))
+        return self.schedule.source, tuple(rows)
 
     # The tick.
 
@@ -73,7 +76,7 @@ class Scheduler:
         if point is not None or self._told.heard:
             self.now[TOLD] = self._told.step(point)
         schedule = self.schedule
-        if schedule is None or known.predictor is None:
+        if schedule is None or known.linearisation is None:
             return None
         if schedule.source != TOLD:
             own = measured if schedule.source == OUTPUT else self._pid.command.value
@@ -102,7 +105,7 @@ class Scheduler:
         elif not schedule.are_alike(replaced.point, self.now[schedule.source]):
             self._replaced, untried = None, schedule.nearest(replaced.point).law
             tried, frequency = replaced.law, replaced.plant.bandwidth
-            if tried and untried and tried.sign == untried.sign and _is_softer(tried, untried, frequency):
+            if tried.sign == untried.sign and _is_softer(tried, untried, frequency):
                 self.schedule = schedule = schedule.including(replaced)
                 self._outlook = schedule.outlook(self.anchor)
         return schedule
@@ -117,8 +120,8 @@ class Scheduler:
 
     def _move(self, schedule: Schedule, point: float, known: Knowledge, as_it_is: bool = False) -> Knowledge:
         """With `as_it_is` the gains in force stay the same."""
-        assert known.predictor is not None
-        laws, predictor, outlook = self._supervisor.laws, known.predictor, schedule.outlook(point)
+        assert known.linearisation is not None
+        laws, linearisation, outlook = self._supervisor.laws, known.linearisation, schedule.outlook(point)
         gain, caution = outlook[0] - self._outlook[0], outlook[1] - self._outlook[1]
         in_tune, origin = self.blind or laws.live is self._in_tune, self.anchor
         if not (in_tune or as_it_is) and schedule.varies and laws.live is not laws.given:
@@ -135,10 +138,9 @@ class Scheduler:
             if nearest.knowledge is not None and schedule.are_alike(nearest.point, point):
                 known, origin = nearest.knowledge, nearest.point
         else:  # also where the supervisor has taken the schedule's own back
-            law, plant = laws.live, predictor.times(math.exp(gain))
+            law, plant = laws.live, linearisation.times(math.exp(gain))
             if law is not laws.given:
-                gains = law.gains * schedule.factors(gain, caution)
-                law = law.times(math.exp(-gain))._replace(**dict(zip(("ki", "kp", "kd"), gains.tolist(), strict=True)))
+                law = law.times(math.exp(-gain)).with_gains(law.gains * schedule.factors(gain, caution))
         self._supervisor.move(law, math.exp(-gain))
         self.anchor, self._outlook, self.blind, self._in_tune = point, outlook, False, law if in_tune else None
         self._scale(outlook)
@@ -146,27 +148,29 @@ class Scheduler:
 
     def _law_at(self, there: Station, factors: tuple[float, float, float], factor: float) -> PidLaw:
         """The station's gains times `factors`, with the live law's feed-forward times `factor`."""
-        live, plant = self._supervisor.laws.live, there.plant
-        tuning = Tuning(there.tuning.gains * factors, there.tuning.shape)
-        law = there.law or live
-        law = law.times(min(abs(tuning.gains[1] / law.kp), 1.0) if law.kp else 0.0)  # for its resonator
-        with np.errstate(all="ignore"):
-            pace = Pace.of(tuning, Loop(plant), self._rate_hz)
-        self._smoothing = min(pace.bandwidth, 1.0)
-        lead = round(plant.dead_time) if abs(plant.dead_time - live.lead) > max(1, live.lead / 4) else live.lead
-        ki, kp, kd = tuning.gains.tolist()
-        law = law._replace(
-            ki=ki, kp=kp, kd=kd, response_time=pace.response_time, lead=lead, noise=plant.noise or 1e-300
+        live = self._supervisor.laws.live
+        plant = there.plant
+        law = there.law.with_gains(there.law.gains * factors)
+        crossover = plant.crossover(law)
+        self._follow_own_signals_up_to(crossover)
+        delay_differs = abs(plant.dead_time - live.lead) > max(1, live.lead / 4)
+        return law.fed(live.terms.scaled(factor))._replace(
+            response_time=response_time_of(crossover, plant.dead_time),
+            lead=round(plant.dead_time) if delay_differs else live.lead,
+            noise=plant.noise or 1e-300,
+            anticipates=live.anticipates or law.anticipates,
+            decoupling=live.decoupling,
         )
-        law = law._replace(anticipates=live.anticipates or law.anticipates, decoupling=live.decoupling)
-        return law.shaped(tuning.shape).fed(live.terms.scaled(factor))
+
+    def _follow_own_signals_up_to(self, crossover: float) -> None:
+        self._smoothing = min(_ABOVE_CROSSOVER * crossover, _QUICKEST_FOLLOWING)
 
     def _go_blind(self, schedule: Schedule, known: Knowledge, peak: float) -> Knowledge:
         with np.errstate(all="ignore"):
             safest = schedule.safest(peak)
         outlook, origin = schedule.outlook(safest.point), self.anchor
         factor = math.exp(self._outlook[0] - outlook[0])  # the strongest plant asks for the least feed-forward
-        law = self._law_at(safest, (1.0, 1.0, 1.0), factor)._replace(wave_gain=0.0, wave_lag=0.0)
+        law = self._law_at(safest, (1.0, 1.0, 1.0), factor)
         self._supervisor.move(law, factor)
         self.anchor, self._outlook, self.blind = safest.point, outlook, True
         self._scale(outlook)
@@ -178,7 +182,7 @@ class Scheduler:
         """It is for the point as that now is."""
         if self.schedule is None:
             self.anchor = self.now[TOLD]
-        elif known.predictor is not None and self.now[self.schedule.source] != self.anchor:
+        elif known.linearisation is not None and self.now[self.schedule.source] != self.anchor:
             return self._move(self.schedule, self.now[self.schedule.source], known, as_it_is=True)
         return known
 
@@ -201,8 +205,8 @@ class Scheduler:
     def remember(self, known: Knowledge, sighting: Sighting | None) -> str:
         """A lesson has made or kept the live law for the anchor. Returns what there is to say."""
         live, schedule = self._supervisor.laws.live, self.schedule
-        assert known.predictor is not None
-        station = Station(self.anchor, known.predictor, Tuning(live.gains, live.shape), replace(known), live)
+        assert known.linearisation is not None
+        station = Station(self.anchor, known.linearisation, live, replace(known))
         if schedule is not None and (schedule.source == TOLD or not self._told.heard):
             if schedule.varies and schedule.are_alike((nearest := schedule.nearest(self.anchor)).point, self.anchor):
                 self._replaced = self._replaced or nearest
@@ -211,7 +215,7 @@ class Scheduler:
         if self._told.heard:
             self._replaced = None
             first = replace(station, point=self.anchor if schedule is None else self.now[TOLD])
-            self._adopt(Schedule(TOLD, (first,), known.predictor.bandwidth, self._told.scale), first.point, known)
+            self._adopt(Schedule(TOLD, (first,), known.linearisation.bandwidth, self._told.scale), first.point, known)
         elif sighting is not None and (found := self._variation.add(sighting, station)) is not None:
             self._adopt(*found, known)
             return f"the plant varies with its {found[0].source}, so the gains now follow that"
@@ -235,7 +239,7 @@ class Scheduler:
                     kept.append(each)
                 elif laws.uncut is None and laws.live.closes:
                     law = laws.live.times(math.exp(self._outlook[0] - schedule.outlook(each.point)[0]))
-                    kept.append(Station(each.point, each.plant, Tuning(law.gains, law.shape), None, law))
+                    kept.append(Station(each.point, each.plant, law))
             self.schedule = replace(schedule, stations=tuple(kept) or schedule.stations)
             self._outlook = self.schedule.outlook(self.anchor)
         self._scale(self._outlook)
@@ -255,10 +259,8 @@ class Scheduler:
         live = self._in_tune = self._supervisor.laws.live
         self.schedule, self.anchor, self._outlook = schedule, anchor, schedule.outlook(anchor)
         self._scale(self._outlook)
-        if schedule.source != TOLD and known.predictor is not None:
-            with np.errstate(all="ignore"):
-                pace = Pace.of(Tuning(live.gains, live.shape), Loop(known.predictor), self._rate_hz)
-            self._smoothing = min(pace.bandwidth, 1.0)
+        if schedule.source != TOLD and known.linearisation is not None:
+            self._follow_own_signals_up_to(known.linearisation.crossover(live))
 
 
 def _apart(one: tuple[float, float], other: tuple[float, float], straddling: bool = False) -> float:
@@ -266,4 +268,4 @@ def _apart(one: tuple[float, float], other: tuple[float, float], straddling: boo
 
 
 def _is_softer(law: PidLaw, other: PidLaw, frequency: float) -> bool:
-    return bool(abs(law.response(np.array([frequency]))[0]) < abs(other.response(np.array([frequency]))[0]))
+    return law.gain_at(frequency, 0) < other.gain_at(frequency, 0)

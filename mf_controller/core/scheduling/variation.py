@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.control.tuning import Tuning
 from mf_controller.core.lesson.sighting import Sighting
-from mf_controller.core.scheduling.schedule import COMMAND, OUTPUT, Schedule, Station, log_gain
+from mf_controller.core.scheduling.schedule import COMMAND, OUTPUT, Schedule, Station
 
 _KEPT = 32  # lessons: enough for several returns to each place, and old ones may show another plant
 _FEWEST = 5  # lessons: two places, a return to each, and one more
@@ -43,9 +42,8 @@ class Variation:
     def add(self, sighting: Sighting, station: Station) -> tuple[Schedule, float] | None:
         """The station was learned there. Returns a schedule and its point there, once the evidence is in."""
         output, command, travel, factor = sighting
-        assert station.law is not None
         law, plant = station.law.times(1 / max(factor, 1.0)), station.plant.times(factor)  # no untried gains are higher
-        station = Station(output, plant, Tuning(law.gains, law.shape), station.knowledge, law, sighted=True)
+        station = Station(output, plant, law, station.knowledge, sighted=True)
         if self._seen and self._seen[-1].station.plant.sign != station.plant.sign:
             self._seen.clear()
         self._seen.append(_Sample(command, travel, station))
@@ -58,7 +56,7 @@ class Variation:
             return None
         stations = [each.station for each in samples]
         frequency = float(np.median([each.plant.bandwidth for each in stations]))
-        gains = np.array([log_gain(each.plant, frequency) for each in stations])
+        gains = np.array([each.plant.log_gain(frequency) for each in stations])
         points = {OUTPUT: [each.point for each in stations], COMMAND: [each.command for each in samples]}
         merits = {source: _merit(np.array(each), gains) for source, each in points.items()}
         if np.ptp(points[OUTPUT]) < _APART * np.median([each.travel for each in samples]):

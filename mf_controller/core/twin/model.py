@@ -64,6 +64,10 @@ class Twin(NamedTuple):
         gain, damping = math.exp(self.gain_slope * place), math.exp(self.damping_slope * place)
         return self._replace(mobility=gain * self.mobility, damping=damping * self.damping)
 
+    def times(self, factor: float) -> "Twin":
+        """With an actuator that is that many times stronger."""
+        return self._replace(mobility=factor * self.mobility)
+
     def slope(self, command: float) -> float:
         """Of the thrust at that command, or just beyond the dead band."""
         live = max(abs(command - self.neutral) - self.dead_band, 0.0)

@@ -19,7 +19,7 @@ from mf_controller.core.signals.applied import HANDED_BACK, TAKEN_OVER, AppliedW
 from mf_controller.core.weights import pid_from_actor
 
 
-class Loops:
+class Channels:
     def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None]) -> None:
         if settings.weights is None:
             raise ParameterError(
