@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.errors import ParameterError
-from mf_controller.core.lesson.worker import Turns, Worker
+from mf_controller.core.lesson.worker import LessonQueue, Worker
 from mf_controller.core.paper.printed import PrintedLoop
 from mf_controller.core.paper.remembering import RememberingLoop
 from mf_controller.core.regulator import Regulator
@@ -54,7 +54,7 @@ class Controller:
         self._initial: list[float] | None = None  # the initial commands, which the first step fixes
         self._applied: list[float] | None = None  # the command from which it last took over, where that was told
         self._resumes_at_next_sample = False
-        self._turns = Turns()
+        self._lessons = LessonQueue()
         settings = Settings(CONTROLLER.complete(node_section(parameters, NODE_NAME)))
         for initial, limits in zip(settings.each("command.initial"), settings.limits, strict=True):
             if initial not in (None, limits.initial):
@@ -116,7 +116,8 @@ class Controller:
         sample = Sample(outputs, references, offsets, news, reports, future, point, self._screen.jumps, held)
         if periods > 1 and self._last is not None:
             self._catch_up(self._last, sample, periods)
-        command, self._last = np.array(self._regulator.step(sample)), sample
+        command = np.array(self._regulator.step(sample))
+        self._last = sample
         if send is not None:
             send(command)
         self._regulator.work()
@@ -125,7 +126,8 @@ class Controller:
 
     def set_parameters(self, parameters: Mapping[str, Any]) -> None:
         """Change settings while running, without a jump in the command. All are taken, or none."""
-        present, parameters = self._settings.as_dict(), node_section(parameters, NODE_NAME)
+        present = self._settings.as_dict()
+        parameters = node_section(parameters, NODE_NAME)
         changes = CONTROLLER.changes(present, parameters)
         given = {name for name, value in CONTROLLER.check(parameters).items() if name in GAIN_NAMES and value != AUTO}
         new_gains = bool(given)  # also where they are the ones that it started from
@@ -198,7 +200,8 @@ class Controller:
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         """Continue from an exported state, without commissioning. Raises StateError where it does not fit."""
-        settings, size = self._settings, envelope.stored_setup(state).get("measurement.size")
+        settings = self._settings
+        size = envelope.stored_setup(state).get("measurement.size")
         if not settings.sized:
             size = size if isinstance(size, int) and 1 <= size <= MAX_AXES else 1
             settings = Settings(settings.as_dict(), shape=(size, size))
@@ -244,7 +247,8 @@ class Controller:
     @property
     def status(self) -> list[AxisStatus]:
         """Each loop's phase, gains as kp, ki and kd, estimated margin and saturation."""
-        axes, breach = self._regulator.status(), self._fence.breach
+        axes = self._regulator.status()
+        breach = self._fence.breach
         return [replace(axis, phase="failed", message=breach.message) for axis in axes] if breach else axes
 
     @property
@@ -312,7 +316,8 @@ class Controller:
         """From that command, or else from the safe one."""
         self._screen.restart()
         self._positions.take_anew()
-        self._last, self._applied = None, applied
+        self._last = None
+        self._applied = applied
         self._resumes_at_next_sample = applied is None and self._settings.holds
         if not self._resumes_at_next_sample:
             self._regulator.resume(applied or self.safe_command.tolist(), from_safe=applied is None)
@@ -331,13 +336,13 @@ class Controller:
 
     def _catch_up(self, last: Sample, sample: Sample, periods: int) -> None:
         """So that the integral, the derivative, the filters and the recording all count the time that has passed."""
-        self._turns.catching_up = True
+        self._lessons.catching_up = True
         skipped = max(periods - MOST_PERIODS, 0)
         for each in sample.before(last, periods, skipped):
             self._regulator.step(each)
             self._regulator.work(1 + skipped)
             skipped = 0
-        self._turns.catching_up = False
+        self._lessons.catching_up = False
 
     def _settings_for(self, values: Mapping[str, Any]) -> Settings:
         return Settings(values, (self._settings.inputs, self._settings.outputs), self._initial)
@@ -357,14 +362,16 @@ class Controller:
         if settings.printed:
             return PrintedLoop(settings, self._report)
         if not settings.predictive:
-            return RememberingLoop(settings, self._report, self._turns)
-        return Robot(settings, self._report, self._turns)
+            return RememberingLoop(settings, self._report, self._lessons)
+        return Robot(settings, self._report, self._lessons)
 
     def _build(self, settings: Settings, regulator: Regulator | None = None) -> None:
         self._regulator = regulator or self._make_regulator(settings)
         self._settings = settings
-        self._screen, self._last = Screen(settings, self._report), None
-        self._fence, self._positions = Fence(settings), HeldPositions(settings.outputs)
+        self._screen = Screen(settings, self._report)
+        self._last = None
+        self._fence = Fence(settings)
+        self._positions = HeldPositions(settings.outputs)
         self._signals = ([0.0] * settings.outputs, [0.0] * settings.outputs)
 
     def _report(self, axis: int | None, kind: str, message: str) -> None:
@@ -391,6 +398,6 @@ def fence_breach(controller: Controller) -> str:
 
 def use_worker(controller: Controller, worker: Worker) -> None:
     """Before the first step. The node does not wait for lessons, and a replay takes them when the node did."""
-    controller._turns.worker = worker
+    controller._lessons.worker = worker
     if not controller._settings.printed and controller._settings.learning:
         worker.prepare()

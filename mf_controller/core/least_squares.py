@@ -25,12 +25,16 @@ def minimise(
 
     `evaluate` gives a point's cost and its residuals, which `linearise` gets back.
     """
-    (cost, residuals), damping, curvature = evaluate(point), 1e-3, np.eye(len(point))
+    cost, residuals = evaluate(point)
+    damping = 1e-3
+    curvature = np.eye(len(point))
     for _ in range(rounds if np.isfinite(cost) else 0):
         gradient, found = linearise(point, residuals)
         if not (np.isfinite(found).all() and np.isfinite(gradient).all()):
             break
-        curvature, before, step = found, cost, np.zeros(len(point))
+        curvature = found
+        before = cost
+        step = np.zeros(len(point))
         loose = np.flatnonzero(~((point <= low) & (gradient > 0) | (point >= high) & (gradient < 0)))
         system = curvature[loose][:, loose]
         scales = np.diag(np.diag(system) + 1e-12)
@@ -43,7 +47,9 @@ def minimise(
                 trial_cost, trial_residuals = evaluate(trial)
                 if not trial_cost < cost:
                     break
-                cost, point, residuals = trial_cost, trial, trial_residuals
+                cost = trial_cost
+                point = trial
+                residuals = trial_residuals
             if cost < before:
                 damping = max(damping / 8, 1e-7)
                 break
@@ -55,7 +61,8 @@ def minimise(
 
 def eliminate(point: Array, covariance: Array, doubtful: list[int], shown: float) -> tuple[list[int], Array]:
     """The doubtful coordinates within `shown` standard errors of zero, the least sure first; and the point without."""
-    doubtful, dropped = list(doubtful), []
+    doubtful = list(doubtful)
+    dropped = []
     while doubtful:
         scores = np.abs(point[doubtful]) / np.sqrt(np.abs(np.diag(covariance)[doubtful]) + 1e-300)
         if scores.min() >= shown:

@@ -46,13 +46,15 @@ def policy_iteration(
             raise InputError(f"{name} must be finite with shape {shape}; got shape {given.shape}")
     costs = ((windows @ q * windows).sum(1) + (moves @ r * moves).sum(1)) / 2
     features = quadratic_features(np.hstack([windows, moves]).T)
-    omega, theta = actor_weights, np.zeros((width + inputs, width + inputs))
+    omega = actor_weights
+    theta = np.zeros((width + inputs, width + inputs))
     for iteration in range(1, max_iterations + 1):
         next_features = quadratic_features(np.hstack([next_windows, next_windows @ omega.T]).T)
         theta_bar, _, rank, _ = np.linalg.lstsq((features - next_features).T, costs, rcond=None)
         if rank < len(features):
             raise InputError(f"the transitions fix only {rank} of {len(features)} critic weights; record more probing")
-        previous, theta = theta, unpack(theta_bar, width + inputs)
+        previous = theta
+        theta = unpack(theta_bar, width + inputs)
         improved = greedy_actor(theta, inputs)
         if improved is None:
             raise InputError("Theta_mumu is not positive definite; start from actor weights that stabilise the plant")

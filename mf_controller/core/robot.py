@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.axis import Axis
+from mf_controller.core.cached import Cached
 from mf_controller.core.control.allocation import Allocator
 from mf_controller.core.control.linkage import Linkage, behind, largest_probes
 from mf_controller.core.control.mixer import Mixer
 from mf_controller.core.errors import ParameterError
-from mf_controller.core.kept import Kept
 from mf_controller.core.lesson.aims import Aims
-from mf_controller.core.lesson.worker import Turns
+from mf_controller.core.lesson.recording import Recording
+from mf_controller.core.lesson.worker import LessonQueue
+from mf_controller.core.loop import operation
+from mf_controller.core.loop.loop import Loop
+from mf_controller.core.loop.report import phase_of, status_of
+from mf_controller.core.procedure.context import Steps, wait
 from mf_controller.core.procedure.departure import Departure
-from mf_controller.core.procedure.desk import Steps, wait
 from mf_controller.core.procedure.probing import GaveUp
 from mf_controller.core.procedure.spares import dead_command
 from mf_controller.core.procedure.survey import Survey
@@ -34,8 +37,9 @@ _NEEDS_A_MIXER = "gains for more commands than outputs need command.mixer, which
 
 
 class Robot:
-    def __init__(self, settings: Settings, report: Reporter, turns: Turns) -> None:
-        self._settings, self._report = settings, report
+    def __init__(self, settings: Settings, report: Reporter, lessons: LessonQueue) -> None:
+        self._settings = settings
+        self._report = report
         if settings.weights is not None and settings.mixer is None and settings.inputs > settings.outputs:
             raise ParameterError(_NEEDS_A_MIXER)
         spans = np.array([each.span for each in settings.limits])
@@ -43,24 +47,27 @@ class Robot:
         self._linkage = linkage = Linkage(Mixer.given(given, spans), spans)
         self._allocator = Allocator(linkage.mixer, settings.limits, settings.rate_hz)
         self._mixes = settings.inputs > 1  # or else one loop has the one command to itself
-        self.axes = [
-            Axis(settings, report, turns, aims, index, linkage.effects[index] if self._mixes else None)
-            for index, aims in enumerate(self._aims())
-        ]
-        self._desks = [axis.desk for axis in self.axes]
-        supervisors = [desk.supervisor for desk in self._desks]
+        self._recording = Recording(settings.rate_hz, settings.outputs, settings.inputs)
+        self.loops: list[Loop] = []
+        for index, aims in enumerate(self._aims()):
+            effects = linkage.effects[index] if self._mixes else None
+            self.loops.append(Loop(settings, report, lessons, aims, index, effects, self._recording.loops[index]))
+            operation.configure(self.loops[index], settings, True, aims)
+        self._contexts = [loop.context for loop in self.loops]
+        supervisors = [context.supervisor for context in self._contexts]
         for each in supervisors if self._mixes else ():
             each.alarmed = partial(blame, supervisors, linkage.tied_to, each)
         self.dead_commands: tuple[int, ...] = ()
-        self._departure = Departure(self._desks, self._go_ahead, self._start_over)
+        self._departure = Departure(self._contexts, self._go_ahead, self._start_over)
         self._surveyed = (
             self._mixes and settings.mixer is None and settings.weights is None
         )  # the mixer is its own to find
-        self._survey = Survey(self._desks, spans, self._on_found) if self._surveyed else None
+        self._survey = Survey(self._contexts, spans, self._on_found) if self._surveyed else None
         self._pairings = 1
-        self._omega: Kept[Array] = Kept()  # both for the journal, which asks at every step
-        self._norm: Kept[float] = Kept()
-        self._recipe, self._sent = self._run(), self._allocator.commands
+        self._omega: Cached[Array] = Cached()  # both for the journal, which asks at every step
+        self._norm: Cached[float] = Cached()
+        self._recipe = self._run()
+        self._sent = self._allocator.commands
         self._remix()
         self._start_over()
 
@@ -68,7 +75,7 @@ class Robot:
 
     def step(self, sample: Sample) -> list[float]:
         if not self._mixes:
-            return [self.axes[0].act(sample)]
+            return [self.loops[0].act(sample)]
         commands = self._commands(sample)
         self._sent = self._sent if sample.missed else self._allocator.commands
         return commands
@@ -79,53 +86,59 @@ class Robot:
         if not self._departure.over:
             sample = self._held_back(sample)
         if self._linkage.mixer.is_identity and self._survey is None:
-            commands = [axis.act(sample) for axis in self.axes]
+            commands = [loop.act(sample) for loop in self.loops]
             self._allocator.commands = np.array(commands)
             return commands
-        allocator, survey, feedforward = self._allocator, self._survey, np.array(sample.feedforward)
+        allocator = self._allocator
+        survey = self._survey
+        feedforward = np.array(sample.feedforward)
         offsets = self._linkage.mixer.effects @ feedforward
         held = sample.safe
         sample = sample._replace(feedforward=offsets.tolist(), applied=self._applied_efforts(sample))
         if held:
             sample = sample._replace(safe=allocator.efforts_of(np.array(held)).tolist())
-        efforts = np.array([axis.act(sample) for axis in self.axes])
-        if all(desk.supervisor.failed for desk in self._desks):
+        efforts = np.array([loop.act(sample) for loop in self.loops])
+        if all(context.supervisor.failed for context in self._contexts):
             return list(allocator.stop(held).tolist())
         if self._mixer_is_stale:  # a law has just been taken back, and its decoupling goes with it
             efforts += self._follow_the_laws()
-        mixer, trims = self._linkage.mixer, [desk.command.trim for desk in self._desks]
+        mixer = self._linkage.mixer
+        trims = [context.command.trim for context in self._contexts]
         probe = survey.probe * self._linkage.spans if survey else None
         mixed = allocator.step(efforts, trims, feedforward - mixer.matrix @ offsets, probe)
         for cut in allocator.cuts:
-            self._desks[cut.axis].command.cut(cut.effort, cut.side, cut.stalls)
+            self._contexts[cut.axis].command.cut(cut.effort, cut.side, cut.stalls)
         return list(mixed.tolist())
 
     def work(self, periods: int = 1) -> None:
         """Each period is recorded, as the fit must know how long a pulse was held."""
         if self._settings.learning:
             for _ in range(periods):
-                self._learn_together() if self._mixes else self.axes[0].work()
+                if self._mixes:
+                    self._learn_together()
+                else:
+                    self.loops[0].work()
 
     def _learn_together(self) -> None:
-        sent = tuple(self._from_neutral(self._sent))
-        for axis in self.axes:
-            axis.work(sent)
-        if any(desk.mispaired for desk in self._desks):
+        self._recording.add_commands(self._from_neutral(self._sent))
+        for loop in self.loops:
+            loop.work()
+        if any(context.mispaired for context in self._contexts):
             self._pair_again()
-        if all(axis.drives for axis in self.axes) and not self._departure.under_way:
+        if all(loop.drives for loop in self.loops) and not self._departure.under_way:
             next(self._recipe)
         elif self._survey is not None:
             self._start_over()
-        probes = [desk.supervisor.probe_size / desk.command.span for desk in self._desks]
+        probes = [context.supervisor.probe_size / context.command.span for context in self._contexts]
         nearby = max(*probes, float(np.abs(self._survey.probe).max()) if self._survey else 0.0)
-        for desk in self._desks:
-            desk.supervisor.nearby_probe = nearby
+        for context in self._contexts:
+            context.supervisor.nearby_probe = nearby
 
     def _from_neutral(self, commands: Array) -> list[float]:
         return list(((commands - self._neutral) * self._working).tolist())
 
     def _held_back(self, sample: Sample) -> Sample:
-        waiting = [index for index, axis in enumerate(self.axes) if axis.phase == "commissioning"]
+        waiting = [index for index, loop in enumerate(self.loops) if phase_of(loop) == "commissioning"]
         references = self._departure.references(sample.measured, sample.reference, waiting)
         return (
             sample
@@ -135,13 +148,12 @@ class Robot:
 
     def _applied_efforts(self, sample: Sample) -> list[Any]:
         if sample.applied[0] is None:
-            return [None] * len(self.axes)
+            return [None] * len(self.loops)
         report = np.array(sample.applied)
         efforts = self._allocator.recognise(report)
         if efforts is None:
             efforts = self._allocator.efforts_of(report)
-            for desk in self._desks:
-                desk.recording.amend_commands(self._from_neutral(report))
+            self._recording.amend_commands(self._from_neutral(report))
         return list(efforts.tolist())
 
     # The robot's own procedure. Each axis has another.
@@ -151,8 +163,8 @@ class Robot:
             yield from self._find_the_mixer(self._survey)
         suspicion = np.zeros(len(self._linkage.spans))
         while True:
-            if len(self._linkage.spans) - len(self.dead_commands) > len(self.axes) and self._allocator.uses_spares:
-                found = yield from dead_command(self.axes, self._linkage.mixer, suspicion)
+            if len(self._linkage.spans) - len(self.dead_commands) > len(self.loops) and self._allocator.uses_spares:
+                found = yield from dead_command(self.loops, self._linkage.mixer, suspicion)
                 if found is not None and self._settings.guarded:
                     self._share_out(found)
                     suspicion[:] = 0.0
@@ -168,53 +180,54 @@ class Robot:
             yield from survey.run()
         except GaveUp as cause:
             # An actuator that is shared cannot be safe for one output and work for another.
-            for index in survey.unknown if self._linkage.base.is_identity else range(len(self.axes)):
-                self.axes[index].fail(str(cause))
+            for index in survey.unknown if self._linkage.base.is_identity else range(len(self.loops)):
+                self.loops[index].fail(str(cause))
         else:
             self._report(None, "commissioning", _describe(self._linkage.mixer))
         self._survey = None
 
     def _on_found(self, index: int, effects: Array) -> None:
         assert self._survey is not None
-        self._linkage.take_found(self._survey.rows, index, [desk.supervisor.laws.live for desk in self._desks])
+        self._linkage.take_found(self._survey.rows, index, [context.supervisor.laws.live for context in self._contexts])
         self._remix()
-        self._desks[index].cleared = True
+        self._contexts[index].cleared = True
 
     def _share_out(self, dead: int) -> None:
         self.dead_commands = (*self.dead_commands, dead)
         self._remix()
-        for axis in self.axes:
-            axis.reconsider()
+        for loop in self.loops:
+            loop.reconsider()
         self._report(None, "actuator", f"command {dead} no longer has any effect; the others share its work")
 
     def _go_ahead(self, leaving: Collection[int]) -> None:
         """The others begin again, but for a finished loop that holds a load."""
         said = f"output {', '.join(map(str, leaving))} goes to its reference first, as the rest may answer only there"
         self._report(None, "commissioning", said)
-        for index, axis in enumerate(self.axes):
-            if index not in leaving and (axis.phase == "commissioning" or axis.may_let_go):
-                axis.commission_afresh()
+        for index, loop in enumerate(self.loops):
+            if index not in leaving and (phase_of(loop) == "commissioning" or loop.may_let_go):
+                loop.commission_afresh()
         self._begin_again()
 
     def _pair_again(self) -> None:
         """A row is only the survey's word until a loop has closed on it."""
-        said = ", ".join(str(index) for index, desk in enumerate(self._desks) if desk.mispaired)
-        for desk in self._desks:
-            desk.mispaired = False
+        said = ", ".join(str(index) for index, context in enumerate(self._contexts) if context.mispaired)
+        for context in self._contexts:
+            context.mispaired = False
         if not self._surveyed or self._pairings >= _MOST_PAIRINGS:
             return
         self._pairings += 1
         self._report(None, "commissioning", f"output {said} answers only to other commands than were found for it")
-        for axis in self.axes:
-            if not axis.desk.supervisor.closed:
-                axis.commission_afresh()
+        for loop in self.loops:
+            if not loop.context.supervisor.closed:
+                loop.commission_afresh()
         self._begin_again()
 
     def _begin_again(self) -> None:
         """With a new survey for the outputs whose loops are open, where the mixer is its own to find."""
         if self._surveyed:
-            linkage, laws = self._linkage, [desk.supervisor.laws.live for desk in self._desks]
-            self._survey = Survey(self._desks, linkage.spans, self._on_found)
+            linkage = self._linkage
+            laws = [context.supervisor.laws.live for context in self._contexts]
+            self._survey = Survey(self._contexts, linkage.spans, self._on_found)
             closed = [index for index, law in enumerate(laws) if law.closes]
             self._survey.rows = {each: linkage.effects[each].of(laws[each]) * linkage.spans for each in closed}
             linkage.take_found(self._survey.rows, None, laws)
@@ -225,9 +238,10 @@ class Robot:
 
     def _start_over(self) -> None:
         self._recipe.close()
-        self._recipe, survey = self._run(), self._survey
-        for index, desk in enumerate(self._desks):
-            desk.cleared = not (survey and index in survey.unknown) and not self._departure.under_way
+        self._recipe = self._run()
+        survey = self._survey
+        for index, context in enumerate(self._contexts):
+            context.cleared = not (survey and index in survey.unknown) and not self._departure.under_way
         if survey is not None:
             survey.probe = 0 * survey.probe
 
@@ -237,40 +251,49 @@ class Robot:
 
     @property
     def _mixer_is_stale(self) -> bool:
-        return self._decouplings != [axis.decoupling for axis in self.axes]
+        return self._decouplings != [loop.decoupling for loop in self.loops]
 
     def _remix(self) -> None:
         """Without a bump."""
-        allocator, before = self._allocator, self._allocator.mixer
+        allocator = self._allocator
+        before = self._allocator.mixer
         self._follow_the_laws()
         if allocator.mixer is not before:
-            allocator.continue_from(allocator.commands, np.array([desk.command.demand for desk in self._desks]))
+            allocator.continue_from(
+                allocator.commands, np.array([context.command.demand for context in self._contexts])
+            )
 
     def _follow_the_laws(self) -> Array:
         """Take the mixer that goes with the live laws. Returns the change of each effort that holds the same loads."""
-        allocator, linkage, settings, desks = self._allocator, self._linkage, self._settings, self._desks
-        before, trims = allocator.mixer, np.array([desk.command.trim for desk in desks])
+        allocator = self._allocator
+        linkage = self._linkage
+        settings = self._settings
+        contexts = self._contexts
+        before = allocator.mixer
+        trims = np.array([context.command.trim for context in contexts])
         holding = allocator.commands_of(trims)
-        self._decouplings = [axis.decoupling for axis in self.axes]
-        linkage.follow([desk.supervisor.laws.live for desk in desks], self.dead_commands)
+        self._decouplings = [loop.decoupling for loop in self.loops]
+        linkage.follow([context.supervisor.laws.live for context in contexts], self.dead_commands)
         allocator.configure(linkage.mixer, settings.limits)
         allocator.uses_spares = settings.mixer is None or settings["command.leave_mixer"]
         self._neutral = np.array([each.neutral for each in settings.limits])
         self._working = ~np.isin(np.arange(settings.inputs), self.dead_commands)
-        changes = np.zeros(len(desks))
+        changes = np.zeros(len(contexts))
         if linkage.mixer is not before:
             for index, (aims, wanted) in enumerate(zip(self._aims(), allocator.efforts_of(holding), strict=True)):
-                changes[index] = desks[index].command.nudge(wanted - trims[index])
-                self.axes[index].take_aims(aims)
+                changes[index] = contexts[index].command.nudge(wanted - trims[index])
+                self.loops[index].take_aims(aims)
         return changes
 
     # The operator.
 
     def configure(self, settings: Settings, new_gains: bool) -> None:
-        before, linkage = self._settings, self._linkage
+        before = self._settings
+        linkage = self._linkage
         if new_gains and settings.inputs > settings.outputs and settings.mixer is None and self._survey is not None:
             raise ParameterError(_NEEDS_A_MIXER)
-        self._settings, linkage.spans = settings, np.array([each.span for each in settings.limits])
+        self._settings = settings
+        linkage.spans = np.array([each.span for each in settings.limits])
         remixed = settings.mixer is not None and settings.differs(before, "command.mixer")
         if settings.mixer is not None and remixed:
             linkage.rebase(Mixer.given(settings.mixer, linkage.spans))
@@ -280,10 +303,10 @@ class Robot:
             self._survey = None
             self._surveyed = self._surveyed and not remixed
         self._remix()
-        for axis, aims in zip(self.axes, self._aims(), strict=True):
-            axis.configure(settings, new_gains, aims)
+        for loop, aims in zip(self.loops, self._aims(), strict=True):
+            operation.configure(loop, settings, new_gains, aims)
             if remixed:
-                axis.retune()
+                operation.retune(loop)
         if remixed or new_gains or settings.differs(before, "learning.", "command."):
             self._start_over()
 
@@ -291,57 +314,59 @@ class Robot:
         commands = np.array(applied)
         efforts = commands if self._linkage.mixer.is_identity else self._allocator.efforts_of(commands)
         self._allocator.continue_from(commands, efforts)
-        for axis, effort in zip(self.axes, efforts.tolist(), strict=True):
-            axis.resume(effort, from_safe)
+        for loop, effort in zip(self.loops, efforts.tolist(), strict=True):
+            operation.resume(loop, effort, from_safe)
         self._start_over()
 
     def end_trial(self) -> None:
-        for axis in self.axes:
-            axis.end_trial()
-        if not all(desk.supervisor.closed for desk in self._desks):
+        for loop in self.loops:
+            operation.end_trial(loop)
+        if not all(context.supervisor.closed for context in self._contexts):
             self._begin_again()
 
     def retune(self) -> None:
         """A dead actuator gets another chance, and an output that was given up gets another survey."""
-        self.dead_commands, self._pairings = (), 1
+        self.dead_commands = ()
+        self._pairings = 1
         self._remix()
         self._leave_the_stop()
-        lost = self._surveyed and any(desk.supervisor.failed for desk in self._desks)
-        for axis in self.axes:
-            axis.retune()
-        if lost and not all(desk.supervisor.closed for desk in self._desks):
+        lost = self._surveyed and any(context.supervisor.failed for context in self._contexts)
+        for loop in self.loops:
+            operation.retune(loop)
+        if lost and not all(context.supervisor.closed for context in self._contexts):
             self._begin_again()
         else:
             self._start_over()
 
     def rollback(self) -> bool:
-        return sum(axis.rollback() for axis in self.axes) > 0
+        return sum(operation.rollback(loop) for loop in self.loops) > 0
 
     def revert(self) -> bool:
-        if any(desk.supervisor.laws.given is None for desk in self._desks):
+        if any(context.supervisor.laws.given is None for context in self._contexts):
             return False
         self._leave_the_stop()
-        return sum(axis.revert() for axis in self.axes) > 0
+        return sum(operation.revert(loop) for loop in self.loops) > 0
 
     def _leave_the_stop(self) -> None:
-        if all(desk.supervisor.failed for desk in self._desks):
-            self._allocator.continue_from(self._allocator.commands, np.array([d.command.value for d in self._desks]))
+        if all(context.supervisor.failed for context in self._contexts):
+            self._allocator.continue_from(self._allocator.commands, np.array([d.command.value for d in self._contexts]))
 
     def accept(self) -> bool:
-        return sum(axis.accept() for axis in self.axes) > 0
+        return sum(operation.accept(loop) for loop in self.loops) > 0
 
     def snapshot(self) -> Snapshot | None:
-        loops = [axis.stored() for axis in self.axes]
+        loops = [operation.stored(loop) for loop in self.loops]
         return StoredRobot(loops, self._linkage.mixer).export if any(loops) and self._survey is None else None
 
     def restore_state(self, learned: Mapping[str, Any]) -> None:
         stored = StoredRobot.restore(learned, self._settings)
         self._linkage.rebase(stored.base_mixer(self._settings))
-        self._survey, self.dead_commands = None, ()
+        self._survey = None
+        self.dead_commands = ()
         self._remix()
-        for axis, entry in zip(self.axes, stored.loops, strict=True):
+        for loop, entry in zip(self.loops, stored.loops, strict=True):
             if entry is not None:
-                axis.restore(entry)
+                operation.restore(loop, entry)
         self._remix()
         self._start_over()
 
@@ -349,12 +374,12 @@ class Robot:
 
     def tuning_parameters(self) -> dict[str, Any]:
         rate_hz = self._settings.rate_hz
-        laws = [axis.law for axis in self.axes if axis.law]
-        if len(laws) < len(self.axes):
+        laws = [loop.law for loop in self.loops if loop.law]
+        if len(laws) < len(self.loops):
             return {}
         found: dict[str, Any] = {}
         for name in ("kp", "ki", "kd"):
-            gains = [getattr(axis, name) for axis in self.status()]
+            gains = [getattr(loop, name) for loop in self.status()]
             found[f"actor.{name}"] = gains if len(gains) > 1 else gains[0]
         shapes = [law.shape.timed(1 / rate_hz) for law in laws]
         found["actor.shaping"] = [float(number) for shape in shapes for number in vars(shape).values()]
@@ -376,14 +401,14 @@ class Robot:
 
     @property
     def stopped(self) -> list[bool]:
-        return [axis.stopped for axis in self.axes]
+        return [loop.stopped for loop in self.loops]
 
     @property
     def command_parts(self) -> list[dict[str, float]]:
         """The decoupling counts as feed-forward."""
-        parts = [axis.parts for axis in self.axes]
+        parts = [loop.parts for loop in self.loops]
         if self._shown_mixer is not self._linkage.mixer:
-            efforts = np.array([desk.command.value - desk.command.limits.initial for desk in self._desks])
+            efforts = np.array([context.command.value - context.command.limits.initial for context in self._contexts])
             decoupling = self._shown_mixer.effects @ self._linkage.mixer.matrix @ efforts - efforts
             for each, added in zip(parts, decoupling.tolist(), strict=True):
                 each["feedforward"] += added
@@ -391,34 +416,35 @@ class Robot:
 
     @property
     def actor_weights(self) -> Array:
-        return self._omega.of([self._linkage.mixer, *(axis.actor_weights for axis in self.axes)], self._whole_omega)
+        return self._omega.of([self._linkage.mixer, *(loop.actor_weights for loop in self.loops)], self._whole_omega)
 
     def _whole_omega(self) -> Array:
-        count = len(self.axes)
+        count = len(self.loops)
         omega = np.zeros((count, 3 * count))
-        for index, axis in enumerate(self.axes):
-            omega[index, index::count] = axis.actor_weights[0]
+        for index, loop in enumerate(self.loops):
+            omega[index, index::count] = loop.actor_weights[0]
         return omega if self._linkage.mixer.is_identity else self._linkage.mixer.matrix @ omega
 
     @property
     def critic_weights(self) -> Array:
-        count, mixer = len(self.axes), self._linkage.mixer
+        count = len(self.loops)
+        mixer = self._linkage.mixer
         theta = np.zeros((4 * count, 4 * count))
-        for index, axis in enumerate(self.axes):
-            theta[index::count, index::count] = axis.critic_weights
+        for index, loop in enumerate(self.loops):
+            theta[index::count, index::count] = loop.critic_weights
         return theta if mixer.is_identity else critic_behind(theta, mixer.matrix, mixer.effects)
 
     @property
     def critic_norm(self) -> float:
-        parts = [self._linkage.mixer, *(axis.critic_weights for axis in self.axes)]
+        parts = [self._linkage.mixer, *(loop.critic_weights for loop in self.loops)]
         return self._norm.of(parts, lambda: float(np.linalg.norm(self.critic_weights)))
 
     @property
     def phase(self) -> str:
-        return min((axis.phase for axis in self.axes), key=BY_URGENCY.index)
+        return min((phase_of(loop) for loop in self.loops), key=BY_URGENCY.index)
 
     def status(self) -> list[AxisStatus]:
-        return [axis.status() for axis in self.axes]
+        return [status_of(loop) for loop in self.loops]
 
 
 def _describe(mixer: Mixer) -> str:

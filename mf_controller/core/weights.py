@@ -23,7 +23,8 @@ def is_positive_definite(matrix: Array) -> bool:
 
 def greedy_actor(theta: Array, inputs: int) -> Array | None:
     """-inv(Theta_mumu) Theta_muE, or None where Theta_mumu is not positive definite and V has no minimum."""
-    curvature, coupling = theta[-inputs:, -inputs:], theta[-inputs:, :-inputs]
+    curvature = theta[-inputs:, -inputs:]
+    coupling = theta[-inputs:, :-inputs]
     if not is_positive_definite(curvature):
         return None
     actor: Array = coupling / -curvature[0, 0] if inputs == 1 else -np.linalg.solve(curvature, coupling)

@@ -7,7 +7,7 @@ import pytest
 
 from mf_controller import Controller, ParameterError
 from mf_controller.core.lesson.comparison import Comparison
-from mf_controller.core.procedure.standing import WITHDRAWN, Standing
+from mf_controller.core.procedure.verdict import WITHDRAWN, Verdict
 from support.bench import Bench
 from support.loops import FROZEN, TOLD, messages
 
@@ -113,10 +113,10 @@ def test_a_verdict_that_falls_is_withdrawn_in_the_events_too():
 
 def test_a_figure_hangs_on_no_single_lesson_and_is_told_again_when_it_moves():
     told = []
-    standing, figures = Standing(told.append), []
+    verdict, figures = Verdict(told.append), []
     for live in (4, 4, 0.5, 0.5, 0.5, 0.6, 0.9, 0.9, 0.9):
-        standing.take(Comparison(1.0, live, 10), has_given=True, on_the_given=False)
-        figures.append(standing.improvement)
+        verdict.take(Comparison(1.0, live, 10), has_given=True, on_the_given=False)
+        figures.append(verdict.improvement)
     assert figures[:5] == [None, 0.4, 8.5 / 30, None, 0.05]
     times = "tuned: the error is {} times that under your gains".format
     assert told == [times(0.4), "tuned", times(0.05), times(0.08)]

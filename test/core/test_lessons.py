@@ -12,10 +12,10 @@ import pytest
 from mf_controller import Controller
 from mf_controller.core.lesson import study as lessons
 from mf_controller.core.lesson import worker
-from mf_controller.core.lesson.sounding import Ask, sound
+from mf_controller.core.lesson.probe_fit import ProbeRequest, fit_the_probe
 from mf_controller.core.procedure import learner, probing
 from support.bench import Bench
-from support.loops import FROZEN, ROOT, SECOND_RELEASE, TOLD, gains, messages
+from support.loops import FROZEN, ROOT, SECOND_RELEASE, TOLD, gains, messages, record
 
 GIVEN = {"actor.kp": 1.0, "actor.ki": 1.0}
 
@@ -102,8 +102,8 @@ def test_it_does_not_probe_for_ever_where_no_study_finds_a_law(monkeypatch):
 
 
 def test_a_doublet_with_too_few_samples_to_fit_is_unanswered():
-    desk = Controller(TOLD)._regulator.axes[0].desk
+    context = Controller(TOLD)._regulator.loops[0].context
     for step in range(12):
-        desk.recording.add((0.1 * (step // 3), step % 3 == 0, 0.01, *[0.0] * 7))
-    evidence = desk.evidence(desk.recording.since(0, 1), (), None, False)
-    assert not sound(Ask(evidence, 0.01, 2, 1.0, 1.0, 1.0, 0.0, False, False, False)).answered
+        record(context.recording, reading=0.1 * (step // 3), fresh=step % 3 == 0, command=0.01)
+    evidence = context.evidence(context.recording.since(0, 1), (), None, False)
+    assert not fit_the_probe(ProbeRequest(evidence, 0.01, 2, 1.0, 1.0, 1.0, 0.0, False, False, False)).answered

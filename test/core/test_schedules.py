@@ -10,7 +10,7 @@ from benchmarks.plants import Plant, transfer
 from mf_controller import Controller, InputError
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.pid_law import PidLaw
-from mf_controller.core.lesson.sighting import Sighting
+from mf_controller.core.lesson.local_gain import LocalGain
 from mf_controller.core.scheduling.schedule import OUTPUT, Schedule, Station
 from mf_controller.core.scheduling.schedule import TOLD as TOLD_POINT
 from mf_controller.core.scheduling.variation import Variation
@@ -276,9 +276,9 @@ def test_own_points_are_as_far_apart_as_their_plants():
     assert np.diff(schedule.way_to(np.array([0, 0.5, 1, 4]))) == pytest.approx([1, 1, 0.75])
 
 
-@pytest.mark.parametrize(("sighted", "left"), [(True, [0, 9]), (False, [0, 9, 10])])
-def test_a_lesson_replaces_what_was_seen_nearby_before_the_schedule(sighted, left):
-    schedule = Schedule(OUTPUT, (_station(0, 1), _station(10, 9, sighted=sighted)), 0.2)
+@pytest.mark.parametrize(("provisional", "left"), [(True, [0, 9]), (False, [0, 9, 10])])
+def test_a_lesson_replaces_what_was_seen_nearby_before_the_schedule(provisional, left):
+    schedule = Schedule(OUTPUT, (_station(0, 1), _station(10, 9, provisional=provisional)), 0.2)
     assert [each.point for each in schedule.including(_station(9, 3)).stations] == left
 
 
@@ -286,7 +286,7 @@ def test_a_lesson_replaces_what_was_seen_nearby_before_the_schedule(sighted, lef
 def test_outputs_that_the_work_passes_through_are_one_place(travel, found):
     """As when an AUV's speed, which it was not told, happens to change with its height."""
     variation, visits = Variation(), [(0.0, 1.0), (2.4, 2.0)] * 4
-    answers = [variation.add(Sighting(at, 0.0, travel, 1.0), _station(0, gain)) for at, gain in visits]
+    answers = [variation.add(LocalGain(at, 0.0, travel, 1.0), _station(0, gain)) for at, gain in visits]
     assert any(answers) == found
 
 
@@ -295,10 +295,10 @@ def test_the_gain_is_seen_where_a_journey_ends(monkeypatch):
     """The twin of that lesson is up to three times off, as it is fitted to the journey too."""
     seen, add = [], Variation.add
 
-    def watched(self, sighting, station):
-        if sighting.travel < 0.2:
-            seen.append(station.plant.times(sighting.factor).log_gain(0.2) - np.log(3) * sighting.output)
-        return add(self, sighting, station)
+    def watched(self, local_gain, station):
+        if local_gain.travel < 0.2:
+            seen.append(station.plant.times(local_gain.factor).log_gain(0.2) - np.log(3) * local_gain.output)
+        return add(self, local_gain, station)
 
     monkeypatch.setattr(Variation, "add", watched)
     rig = Rig(lambda _, output: 3 * 3**output)

@@ -86,7 +86,7 @@ def test_a_band_nearly_as_wide_as_the_largest_probe_is_told_from_a_weak_plant(se
 
 @pytest.mark.parametrize(("play", "silent"), [(0.0, True), (0.3, False)])
 def test_a_reading_that_friction_holds_still_is_no_stuck_sensor(play, silent):
-    watch, lag = ResponseWatch(), Bench.taught("lag").controller._regulator.axes[0]._learner.known.linearisation
+    watch, lag = ResponseWatch(), Bench.taught("lag").controller._regulator.loops[0].learner.known.linearisation
     watch.follow(lag, 10, Settings(Controller(TOLD).parameters, (1, 1)).limits[0], play)
     for step in range(500):
         watch.watch(1 + step % 7 * 1e-3, 0.0, 0.0, 0, True)

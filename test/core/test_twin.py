@@ -12,7 +12,7 @@ from mf_controller.core.twin.matching import twin_with_the_response
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import FRESH, READING, REFERENCE, SIGNALS, Stretch
 from support.bench import Bench
-from support.loops import TOLD, messages, tuned
+from support.loops import TOLD, messages, record, tuned
 
 RATE_HZ = TOLD["rate_hz"]
 LINEAR = [
@@ -84,9 +84,9 @@ def test_any_rate_and_any_units(rate_hz, steps_in_a_lag, unit):
 
 @pytest.mark.parametrize(("tick", "share"), [(1e-12, 0.25), (0.05, 1.0)], ids=["published again", "an encoder"])
 def test_a_repeated_sample_is_no_news_unless_the_sensor_is_coarse(tick, share):
-    recording = Recording(RATE_HZ, 0)
+    recording = Recording(RATE_HZ, 1, 1).loops[0]
     for reading in np.repeat(np.round(np.random.default_rng(0).normal(0, 0.05, 250) / tick) * tick, 4):
-        recording.add((reading, 1, *[0] * (SIGNALS - 2)))
+        record(recording, reading=reading, fresh=True)
     stretch = recording.since(0, 1)
     assert (stretch.rows, stretch.own(FRESH).mean()) == (1000, share)
     assert stretch.own(READING).any()

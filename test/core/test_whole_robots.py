@@ -13,11 +13,11 @@ from mf_controller.core.controller import use_worker
 from mf_controller.core.lesson.recording import MOST_ROWS, Recording
 from mf_controller.core.lesson.worker import Worker
 from mf_controller.core.procedure.survey import Survey, free_part
-from mf_controller.core.twin.stretch import COMMAND, SIGNALS
+from mf_controller.core.twin.stretch import COMMAND
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.scenarios import SCENARIOS
-from support.loops import FROZEN, TOLD, messages
+from support.loops import FROZEN, TOLD, messages, record
 
 
 class Mixing:
@@ -309,12 +309,11 @@ def test_a_guess_that_repeats_a_known_row_gives_way_to_a_free_direction():
 
 
 def test_a_lesson_that_waits_its_turn_still_gets_the_doublet():
-    recording, row = Recording(50, 0), np.zeros(SIGNALS)
+    recording = Recording(50, 1, 1).loops[0]
     for step in range(100):
-        row[COMMAND] = step >= 50
-        recording.add(tuple(row))
+        record(recording, command=step >= 50)
     rows = recording.keep(20, 1)
     for waited, expected in ((300, 380), (MOST_ROWS, 80)):
         for _ in range(waited):
-            recording.add(tuple(row))
+            record(recording, command=1)
         assert (rows().rows, np.flatnonzero(rows().own(COMMAND))[0]) == (expected, 30)

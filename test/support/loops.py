@@ -59,3 +59,9 @@ def gains(controller, axis=0):
 
 def messages(controller, kind):
     return [event.message for event in controller.take_events() if event.kind == kind]
+
+
+def record(recording, **channels):
+    """One row of a loop's recording, with zeros in the other channels."""
+    names = ("reading", "fresh", "command", "held", "feedforward", "probe", "reference", "point")
+    recording.add(**dict.fromkeys(names, 0.0) | channels)

@@ -24,7 +24,7 @@ _SYSID = {"inertia": "kA", "damping": "kV", "friction": "kS"}
 class Term(NamedTuple):
     name: str
     value: float
-    doubt: float  # half the width of the 95 % interval
+    half_width: float  # half the width of the 95 % interval
     unit: str
 
 
@@ -34,10 +34,10 @@ def physical_terms(study: Study, rate_hz: float) -> list[Term]:
     found = []
     for name in UNITS:
         if name in best or name == "delay":
-            doubt = float(np.ptp(np.quantile([each.get(name, 0.0) for each in drawn], _ERRORS))) / 2
+            half_width = float(np.ptp(np.quantile([each.get(name, 0.0) for each in drawn], _ERRORS))) / 2
             label = name.replace("_", " ") + (f" ({_SYSID[name]})" if name in _SYSID else "")
             label = "friction (kS) or dead band" if name == "dead_band" and study.may_be_friction else label
-            found.append(Term(label, best.get(name, 0.0), doubt, unit_of_term(name, int(best["order"]))))
+            found.append(Term(label, best.get(name, 0.0), half_width, unit_of_term(name, int(best["order"]))))
     return found + _steady_load(study, twins[::_EVERY])
 
 
@@ -47,8 +47,8 @@ def _steady_load(study: Study, drawn: list[Twin]) -> list[Term]:
     if twin.order == 1:
         return []
     seen = np.array([loads_seen(fit, each, gains) for each in drawn])
-    value, doubt = float(np.median(loads_seen(fit, twin, gains))), float(np.ptp(np.quantile(seen, _ERRORS))) / 2
-    return [Term("load (kG)", value, doubt, "U")] if abs(value) > max(doubt, _LEAST_LOAD * fit.reach) else []
+    value, half_width = float(np.median(loads_seen(fit, twin, gains))), float(np.ptp(np.quantile(seen, _ERRORS))) / 2
+    return [Term("load (kG)", value, half_width, "U")] if abs(value) > max(half_width, _LEAST_LOAD * fit.reach) else []
 
 
 def plant_words(study: Study, rate_hz: float) -> str:
@@ -56,17 +56,17 @@ def plant_words(study: Study, rate_hz: float) -> str:
     damping, stiffness = plant.get("damping", 0.0), plant.get("stiffness", 0.0)
     terms = {each.name.partition(" (")[0]: each for each in physical_terms(study, rate_hz)}
     holding = terms.get("damping" if twin.order == 1 else "stiffness")
-    if twin.damping < 0 and holding and abs(holding.value) > holding.doubt:
+    if twin.damping < 0 and holding and abs(holding.value) > holding.half_width:
         nature = f"unstable, doubling in {math.log(2) * abs(plant['inertia'] / damping):.3g} s"
     elif twin.stiffness < 0:
         nature = "unstable"
     elif twin.drag and twin.order == 1:
         nature = "a speed under drag"
-    elif holding and abs(holding.value) > holding.doubt:
+    elif holding and abs(holding.value) > holding.half_width:
         nature = f"gain {1 / (damping if twin.order == 1 else stiffness):.3g}"
     else:
         nature = "integrating"
-    said = [f"{each.name} {each.value:.3g} ± {each.doubt:.2g} {each.unit}".strip() for each in terms.values()]
+    said = [f"{each.name} {each.value:.3g} ± {each.half_width:.2g} {each.unit}".strip() for each in terms.values()]
     return ", ".join([nature, *said])
 
 

@@ -34,7 +34,7 @@ _ROWS_AT_REST = 100  # of the work that stands in for the robot's own, which a s
 
 @dataclass(frozen=True)
 class SavedPlant:
-    """At one operating point. It has no work, so a design rests on the drills alone."""
+    """At one operating point. It has no work, so a design rests on the step tests alone."""
 
     linearisation: Linearisation
     law: PidLaw  # that flew there, and knows the actuator's rate limit
@@ -45,7 +45,7 @@ class SavedPlant:
     def twins(self) -> list[Twin]:
         twin = self.linearisation.twin
         ramp_time = 1 / (self.law.largest_move * twin.stride)
-        return [twin._replace(ramp_time=ramp_time, neutral=self.aims.limits.neutral, wave_pace=0.0)]
+        return [twin._replace(ramp_time=ramp_time, neutral=self.aims.limits.neutral, wave_bandwidth=0.0)]
 
     @property
     def work(self) -> Stretch:

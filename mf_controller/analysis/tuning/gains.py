@@ -21,7 +21,7 @@ from mf_controller.core.settings.resolved import Settings
 
 _LIMIT_SLACK = 0.02  # of the range, for rounding in the log
 _MISSED = 1.05  # times the peak sensitivity asked for
-_GENTLER = 1.5  # times the best model's own error under a load, from which the doubt is worth a warning
+_GENTLER = 1.5  # times the best model's own error under a load, from which the standard error is worth a warning
 _VARYING = 1.5  # between the gains in two stretches of the log
 
 _Plant = TypeVar("_Plant", bound=Plant)

@@ -56,7 +56,7 @@ def evidence_page(name: str, tuned: Tuned, labels: Signals, present: Sequence[Se
             _draw_loops(figure, study, found.plausible, laws, rate_hz)
             tables = _tables(tuned, axis, laws)
             terms = pages.table(["Term", "Value", "±", "Unit"], [
-                [each.name, each.value, f"{each.doubt:.2g}", each.unit] for each in physical_terms(study, rate_hz)
+                [each.name, each.value, f"{each.half_width:.2g}", each.unit] for each in physical_terms(study, rate_hz)
             ])  # fmt: skip
         said = "".join(f"<li>{escape(line)}" for line in summary(tuned, axis)[1:])
         hint = "Give --reference or --present to see your present controller beside it." * (len(laws) == 1)
@@ -162,7 +162,7 @@ def _draw_terms(figure: Any, study: Study, rate_hz: float) -> None:
     _band(figure, (4, 1), shown, np.quantile(drawn, [0.025, 0.975], axis=0))
     _line(figure, (4, 1), "model", shown, _holding_command(twin, speeds), _MODEL)
     terms = [each for each in physical_terms(study, rate_hz)[::-1] if each.value]
-    spread = {"array": [min(each.doubt / abs(each.value), 1) for each in terms], "color": _MODEL}
+    spread = {"array": [min(each.half_width / abs(each.value), 1) for each in terms], "color": _MODEL}
     dots = {"x": [0] * len(terms), "y": [each.name for each in terms], "marker": {"color": _MODEL}}
     figure.add_trace(go.Scatter(**dots, error_x=spread, mode="markers", showlegend=False), 4, 2)
 

@@ -11,9 +11,9 @@ from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.lesson.rehearsal import at_rest
-from mf_controller.core.lesson.stage import Stage
+from mf_controller.core.lesson.simulator import Simulator
+from mf_controller.core.twin.estimator import Estimator
 from mf_controller.core.twin.model import NONLINEAR_TERMS, Twin
-from mf_controller.core.twin.observer import Observer
 from mf_controller.core.twin.stretch import REFERENCE, Stretch
 
 _SMALL = 1e-6  # of the command's range: a step or a load that meets no limit
@@ -45,23 +45,27 @@ def unit_responses(twin: Twin, law: PidLaw, aims: Aims, rows: int) -> tuple[Arra
     for size, force in ((step, 0.0), (0.0, load)):
         stretch = at_rest(rows + 2, 0.0, (aims.limits.low + aims.limits.high) / 2, 1, int(twin.stride))
         stretch.signals[REFERENCE, 2:] = size
-        stage = _flown(Stage(twin, Observer(twin, 1), stretch, 1, np.append([0, 0], np.full(rows, force))), law, aims)
-        found.append((size - stage.errors[2:]) / (size or force))
+        simulator = _flown(
+            Simulator(twin, Estimator(twin, 1), stretch, 1, np.append([0, 0], np.full(rows, force))), law, aims
+        )
+        found.append((size - simulator.errors[2:]) / (size or force))
     return found[0], found[1]
 
 
 def rehearsed(plausible: Plausible, law: PidLaw, aims: Aims, work: Stretch) -> tuple[Array, Array]:
     """The output and the command on that work, under the loads and the noise that it had."""
-    stage = _flown(
-        Stage(plausible.twin, Observer(plausible.twin, plausible.conditions.interval), work, _WARM_UP, None), law, aims
+    simulator = _flown(
+        Simulator(plausible.twin, Estimator(plausible.twin, plausible.conditions.interval), work, _WARM_UP, None),
+        law,
+        aims,
     )
-    outputs = np.append(work.readings[: stage.begin], (work.path - stage.errors)[stage.begin :])
-    return outputs[work.first :], stage.commands[work.first :]
+    outputs = np.append(work.readings[: simulator.begin], (work.path - simulator.errors)[simulator.begin :])
+    return outputs[work.first :], simulator.commands[work.first :]
 
 
-def _flown(stage: Stage, law: PidLaw, aims: Aims) -> Stage:
-    stride = int(stage.body.twin.stride)
+def _flown(simulator: Simulator, law: PidLaw, aims: Aims) -> Simulator:
+    stride = int(simulator.body.twin.stride)
     pid = Pid(replace(aims.limits, largest_move=aims.limits.largest_move * stride), aims.rate_hz / stride)
     pid.set_law(law.strided(stride))
-    stage.run(pid, 0)
-    return stage
+    simulator.run(pid, 0)
+    return simulator

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.twin.fit import ALWAYS, PRICE, Estimate, Fit
+from mf_controller.core.twin.fit import ALWAYS, PRICE, Fit, FittedTwin
 from mf_controller.core.twin.model import AT, Twin
 
 _PLAUSIBLE = 2.5  # log-likelihood behind the best twin: about three standard errors, as the fit counts samples
@@ -12,7 +12,7 @@ _MODES, _MODE_DAMPING = (1.5, 2.2, 3.2, 4.5, 6.5), 0.1  # times the crossover
 _DRAWS = 60
 
 
-def rivals_of(fit: Fit, best: Estimate, crossover: float) -> list[Twin]:
+def rivals_of(fit: Fit, best: FittedTwin, crossover: float) -> list[Twin]:
     """A longer delay in place of a lag, further lags in place of a delay, and a mode. `crossover` is per row."""
     twin, found = best.twin, list[Twin]()
 
@@ -33,14 +33,15 @@ def rivals_of(fit: Fit, best: Estimate, crossover: float) -> list[Twin]:
     for frequency in np.multiply(_MODES, crossover).tolist() if not twin.mode_share else ():
         if frequency < 2:  # the fit charges for the term, and about as much for its unknown start
             is_kept(twin._replace(mode=frequency, mode_damping=_MODE_DAMPING, mode_share=1.0), parts=2)
-    if twin.wave_pace and not twin.mode_share:  # under feedback, a mode that the loop rings passes for waves
+    if twin.wave_bandwidth and not twin.mode_share:  # under feedback, a mode that the loop rings passes for waves
         is_kept(
-            twin._replace(wave_pace=0.0, mode=twin.wave_frequency, mode_damping=_MODE_DAMPING, mode_share=1.0), parts=1
+            twin._replace(wave_bandwidth=0.0, mode=twin.wave_frequency, mode_damping=_MODE_DAMPING, mode_share=1.0),
+            parts=1,
         )
     return found
 
 
-def draws(fit: Fit, best: Estimate) -> list[Twin]:
+def draws(fit: Fit, best: FittedTwin) -> list[Twin]:
     """From the fit's covariance."""
     prior, count = fit.prior(best.twin), len(best.free)
     points: Array = np.tile(prior.coordinates(best.twin), (_DRAWS, 1))

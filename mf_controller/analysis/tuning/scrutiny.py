@@ -12,7 +12,7 @@ from mf_controller.analysis.tuning.simulating import Quality
 from mf_controller.core.arrays import Array
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES
 from mf_controller.core.lesson.recording import LEAD_IN
-from mf_controller.core.twin.fit import Estimate, Fit
+from mf_controller.core.twin.fit import Fit, FittedTwin
 from mf_controller.core.twin.identify import effect_shown, identify, without_effect
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import COMMAND, READING, Stretch
@@ -27,7 +27,7 @@ _ECHO = 0.01  # of the command's moves, that is not the output's doing: with so 
 _LAGS = 4
 _REACTIVE = 0.3  # of the rows, at which a controller's command changes
 _JITTERS = 10  # reversals from one row to the next, which no plan of steps has
-_STORMY = 0.4  # radians per row: a pace of loads with which they explain any output
+_STORMY = 0.4  # radians per row: a bandwidth of loads with which they explain any output
 _SHORT_RUN, _CLOSER = 200, 0.8  # rows; and times the error that a run has without the command
 _ONE_SINE, _LEAST_PERIODS = 1e-4, 1.0  # of the command's variance, that one sine leaves; and in the run
 _HELD_OUT = 0.3  # of the rows
@@ -47,7 +47,7 @@ class NoResponse(LogError):
 
 
 class SignInDoubt(NoResponse):
-    def __init__(self, other: Estimate) -> None:
+    def __init__(self, other: FittedTwin) -> None:
         super().__init__("the plant's sign is in doubt: a model in which the command acts the other way fits as well")
         self.other = other
 
@@ -63,12 +63,12 @@ def check_signals(traces: Sequence[Trace]) -> None:
         raise NoResponse(f"the log has {count} usable samples, and at least {_FEWEST_SAMPLES} are needed")
     if not any(np.ptp(each.output) for each in traces):
         raise NoResponse("the measurement never changes; check the sensor and the signal's name")
-    paces = [_pace_of_one_sine(each.command) for each in traces if np.ptp(each.command)]
-    if paces and min(paces) > 0.9 * max(paces) > 0:
+    frequencies = [_frequency_of_one_sine(each.command) for each in traces if np.ptp(each.command)]
+    if frequencies and min(frequencies) > 0.9 * max(frequencies) > 0:
         raise NoResponse("the command is one sine, which shows neither the plant's sign nor its delay")
 
 
-def check_twin(fit: Fit, best: Estimate, blank: Twin, reactive: bool, random: np.random.Generator) -> None:
+def check_twin(fit: Fit, best: FittedTwin, blank: Twin, reactive: bool, random: np.random.Generator) -> None:
     if reactive and not _command_adds_news(fit.stretches, int(best.twin.delay)):
         raise NoResponse(
             "the command says nothing that the measurement's own past does not: it only reacts, as at a constant "
@@ -86,7 +86,7 @@ def check_twin(fit: Fit, best: Estimate, blank: Twin, reactive: bool, random: np
         raise SignInDoubt(other)
 
 
-def held_out(fit: Fit, best: Estimate, rows: int) -> tuple[Twin, Fit, Fit] | None:
+def held_out(fit: Fit, best: FittedTwin, rows: int) -> tuple[Twin, Fit, Fit] | None:
     """The twin fitted to the early part of that many rows; that part; and the rest. None unless both have a move."""
     left, early, late = round((1 - _HELD_OUT) * rows), [], []
     for each in fit.stretches:
@@ -100,7 +100,7 @@ def held_out(fit: Fit, best: Estimate, rows: int) -> tuple[Twin, Fit, Fit] | Non
     return seen.refine(seen.start(best.twin), 8).twin, seen, unseen
 
 
-def can_be_refuted(fit: Fit, best: Estimate) -> bool:
+def can_be_refuted(fit: Fit, best: FittedTwin) -> bool:
     """There are late moves to hold out."""
     return held_out(fit, best, _rows_until_it_rests(fit)) is not None
 
@@ -112,19 +112,19 @@ def _rows_until_it_rests(fit: Fit) -> int:
     return min(round(_SETTLING * int(moving[-1])), len(commands)) if len(moving) else len(commands)
 
 
-def _gain_over_a_steady_command(fit: Fit, best: Estimate) -> float:
+def _gain_over_a_steady_command(fit: Fit, best: FittedTwin) -> float:
     """In log-likelihood. Friction alone explains an output that lies still until something else shakes it."""
     stretches = [Stretch(each.signals.copy(), each.stride, each.first) for each in fit.stretches]
     for each in stretches:
         each.signals[COMMAND] = np.median(each.signals[COMMAND])
     steady, twin = Fit(stretches, fit.noise, fit.reach, fit.rest), best.twin
-    starts = twin, twin._replace(load_pace=max(twin.load_pace, _STORMY), gust_pace=_STORMY)
+    starts = twin, twin._replace(load_bandwidth=max(twin.load_bandwidth, _STORMY), gust_bandwidth=_STORMY)
     found = [steady.refine(best._replace(twin=each), 8) for each in starts]
-    least = min(steady.misfit(steady.misses(each.twin, each.gains.tolist())) for each in found)
-    return least - fit.misfit(fit.misses(twin, best.gains.tolist()))
+    least = min(steady.misfit(steady.residuals(each.twin, each.gains.tolist())) for each in found)
+    return least - fit.misfit(fit.residuals(twin, best.gains.tolist()))
 
 
-def _runs_like_the_log(fit: Fit, best: Estimate) -> bool:
+def _runs_like_the_log(fit: Fit, best: FittedTwin) -> bool:
     """From the command alone: through each stretch, or else through parts of it, as loads make a long run drift."""
     for rows in (max(each.rows for each in fit.stretches), _SHORT_RUN):
         parts = [
@@ -139,28 +139,30 @@ def _runs_like_the_log(fit: Fit, best: Estimate) -> bool:
     return False
 
 
-def _is_refuted(fit: Fit, best: Estimate) -> bool:
+def _is_refuted(fit: Fit, best: FittedTwin) -> bool:
     if (parts := held_out(fit, best, _rows_until_it_rests(fit))) is None:
         return False
     twin, _, unseen = parts
     gains = [1.0] * len(unseen.stretches)
-    misses, ignoring = unseen.misses(twin, gains), unseen.misses(twin._replace(mobility=0.0), gains)
-    expected = float(unseen.weights(misses) @ np.square(ignoring - misses)) / 2
+    residuals, ignoring = unseen.residuals(twin, gains), unseen.residuals(twin._replace(mobility=0.0), gains)
+    expected = float(unseen.weights(residuals) @ np.square(ignoring - residuals)) / 2
     deaf = without_effect(parts[1], twin)
-    least = min(unseen.misfit(ignoring), unseen.misfit(unseen.misses(deaf, gains)))
+    least = min(unseen.misfit(ignoring), unseen.misfit(unseen.residuals(deaf, gains)))
     # The early rows alone may be too few for a good twin. After a mishap, the twin of them all fails too.
     whole = best.twin._replace(mobility=best.twin.mobility * best.gains[0])
-    alert = twin._replace(load_pace=deaf.load_pace / 2)  # one load there would favour the deaf twin's quicker observer
+    alert = twin._replace(
+        load_bandwidth=deaf.load_bandwidth / 2
+    )  # one load there would favour the deaf twin's quicker estimator
     return (
         expected > _EXPECTED
-        and min(unseen.misfit(unseen.misses(each, gains)) for each in (twin, whole, alert)) >= least
+        and min(unseen.misfit(unseen.residuals(each, gains)) for each in (twin, whole, alert)) >= least
     )
 
 
-def _pace_of_one_sine(command: Array) -> float:
+def _frequency_of_one_sine(command: Array) -> float:
     """0 for anything else. A sine is a fixed multiple of the sum of its two neighbours; a ramp is exactly half."""
     every = max(len(command) // 20_000, 1)
-    command, paces = command[::every], []
+    command, frequencies = command[::every], []
     if np.count_nonzero(np.diff(command)) < _REACTIVE * len(command):
         return 0.0
     for gap in (max(len(command) // 997, 1), max(len(command) // 13, 2)):
@@ -169,9 +171,9 @@ def _pace_of_one_sine(command: Array) -> float:
         weights = np.linalg.lstsq(basis, sides, rcond=None)[0]
         if np.var(sides - basis @ weights) > _ONE_SINE * np.var(command):
             return 0.0
-        paces.append(math.acos(min(max(weights[0] / 2, -1), 1)) / gap)
+        frequencies.append(math.acos(min(max(weights[0] / 2, -1), 1)) / gap)
     crossings = np.count_nonzero(np.diff(command > command.mean()))
-    return paces[0] / every if crossings >= 2 * _LEAST_PERIODS else 0.0
+    return frequencies[0] / every if crossings >= 2 * _LEAST_PERIODS else 0.0
 
 
 def _command_adds_news(stretches: Sequence[Stretch], delay: int) -> bool:
@@ -203,7 +205,7 @@ def _command_adds_news(stretches: Sequence[Stretch], delay: int) -> bool:
 
 
 def _unexplained(basis: Array, target: Array) -> Array:
-    """Each row's squared miss."""
+    """Each row's squared residual."""
     basis = (basis / (np.linalg.norm(basis, axis=1, keepdims=True) + 1e-300)).T
     squares: Array = (target - basis @ np.linalg.lstsq(basis, target, rcond=None)[0]) ** 2 + 1e-150
     return squares

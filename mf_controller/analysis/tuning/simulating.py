@@ -36,8 +36,8 @@ class Quality:
         errors = []
         for strengths in (gains, [0.0] * len(gains)):
             runs = zip(fit.stretches, strengths, strict=True)
-            misses = [each.own(READING) - simulated(twin, gain, each, fit) for each, gain in runs]
-            errors.append(float(np.sqrt(np.mean(np.concatenate(misses) ** 2))))
+            residuals = [each.own(READING) - simulated(twin, gain, each, fit) for each, gain in runs]
+            errors.append(float(np.sqrt(np.mean(np.concatenate(residuals) ** 2))))
         if not (spread > _STILL * fit.noise and math.isfinite(sum(errors))):
             return None
         return cls(rows, 100 * (1 - errors[0] / spread), max(100 * (1 - errors[1] / spread), 0.0), errors[0])

@@ -24,7 +24,7 @@ from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.plausible import Identified, Plausible
 from mf_controller.core.twin.effects import Weighed, weigh_afresh
-from mf_controller.core.twin.fit import ALWAYS, OPTIONAL, Estimate, Fit, shown_by
+from mf_controller.core.twin.fit import ALWAYS, OPTIONAL, Fit, FittedTwin, shown_by
 from mf_controller.core.twin.guesses import guesses
 from mf_controller.core.twin.identify import identify
 from mf_controller.core.twin.model import Twin
@@ -37,7 +37,7 @@ _FINER = 8  # times, from one length of the rows to the next that is tried
 _SPARE_EFFORT = 6e6  # simulated rows for each pass, beyond what a robot's lesson has
 _PASSES, _SETTLED = 4, 1.0  # of the fit, which end once one gains less log-likelihood than that
 _STUCK = (0.0, 0.1, 0.25)  # shares of the largest command, that a start's dead band swallows
-_CALM = 0.02  # radians per row: the pace of loads and gusts on a quiet bench
+_CALM = 0.02  # radians per row: the bandwidth of loads and gusts on a quiet bench
 _AS_WELL = 1.1  # times the error of another twin
 _STARTS = 8  # for the inputs' weights. A robot can probe again where the first fails; a log cannot.
 _WARMED_UP = 40  # rows, at which a rehearsal's law takes over
@@ -48,7 +48,7 @@ _OWN_SHOWN = 4.0  # standard errors of the command's own weight among other inpu
 class Study:
     pieces: list[Piece]
     fit: Fit
-    found: list[Estimate]  # the best of each order
+    found: list[FittedTwin]  # the best of each order
     noise: float  # the sensor's, in one sample
     aims: Aims
     rested_under: float | None = None
@@ -56,7 +56,7 @@ class Study:
     weighed: Weighed | None = None  # of the command and the other inputs
 
     @property
-    def best(self) -> Estimate:
+    def best(self) -> FittedTwin:
         return self.found[0]
 
     @property
@@ -151,7 +151,7 @@ def weigh_inputs(traces: Sequence[Trace], steps: int, aims: Aims) -> Weighed:
 
 def fitted(evidence: Evidence, pieces: list[Piece], known: Sequence[Twin] = ()) -> Study:
     (fit, noise), random = evidence.fit([each.stretch for each in pieces]), np.random.default_rng(0)
-    blank, found = evidence.blank._replace(stride=pieces[0].stretch.stride), list[Estimate]()
+    blank, found = evidence.blank._replace(stride=pieces[0].stretch.stride), list[FittedTwin]()
     largest = max(float(np.abs(each.commands - blank.neutral).max()) for each in fit.stretches)
     for share in _STUCK if not known else ():  # on a ramp, friction passes for a long delay
         fit.effort = 0
@@ -163,7 +163,7 @@ def fitted(evidence: Evidence, pieces: list[Piece], known: Sequence[Twin] = ()) 
         before = found[0].cost if found else math.inf
         starts = [each.twin for each in found] or list(known)
         if found:
-            starts += [*_in_calm_weather(fit, found[0], random), *_plainer(fit, found[0].twin, blank, random)]
+            starts += [*_with_small_disturbances(fit, found[0], random), *_plainer(fit, found[0].twin, blank, random)]
         fit.effort = -int(_SPARE_EFFORT)
         again = identify(fit, starts, blank, random, thorough=True)
         found = again if again[0].cost < before else found
@@ -178,14 +178,16 @@ def _plainer(fit: Fit, twin: Twin, blank: Twin, random: np.random.Generator) -> 
     Drag passes for a chain of lags, a mode for an inverse response, and waves or a mode for the body's own spring.
     """
     lag = max((twin.delay + twin.lag) / 2, 1.0)
-    chain = blank._replace(mobility=twin.mobility * 2, damping=1 / lag, lag=lag, more_lags=lag, load_pace=_CALM)
-    starts = [fit.refine(fit.start(chain._replace(gust_pace=_CALM)), 10).twin] if twin.drag and twin.order == 1 else []
+    chain = blank._replace(mobility=twin.mobility * 2, damping=1 / lag, lag=lag, more_lags=lag, load_bandwidth=_CALM)
+    starts = (
+        [fit.refine(fit.start(chain._replace(gust_bandwidth=_CALM)), 10).twin] if twin.drag and twin.order == 1 else []
+    )
     if twin.mode_share < 0 and not twin.lead:
         inverse = twin._replace(mode_share=0.0, lead=-lag, delay=twin.delay / 4)
         starts.append(fit.refine(fit.start(inverse), 10).twin)
     swings = (
         twin.mode * bool(twin.mode_share),
-        twin.wave_frequency * bool(twin.wave_pace),
+        twin.wave_frequency * bool(twin.wave_bandwidth),
         max(twin.stiffness, 0) ** 0.5,
     )
     if frequency := min(filter(None, swings), default=0.0):
@@ -194,15 +196,18 @@ def _plainer(fit: Fit, twin: Twin, blank: Twin, random: np.random.Generator) -> 
     return starts
 
 
-def _in_calm_weather(fit: Fit, best: Estimate, random: np.random.Generator) -> list[Twin]:
+def _with_small_disturbances(fit: Fit, best: FittedTwin, random: np.random.Generator) -> list[Twin]:
     """Starts. A few long steps leave a flaw of the twin so seldom that the fit can put it down to loads."""
-    if max(best.twin.load_pace, best.twin.gust_pace) < 2 * _CALM:
+    if max(best.twin.load_bandwidth, best.twin.gust_bandwidth) < 2 * _CALM:
         return []
-    calm, found = best._replace(twin=best.twin._replace(load_pace=_CALM, gust_pace=_CALM, wave_pace=0.0)), []
+    calm, found = (
+        best._replace(twin=best.twin._replace(load_bandwidth=_CALM, gust_bandwidth=_CALM, wave_bandwidth=0.0)),
+        [],
+    )
     for _, guess in [("", calm.twin), *guesses(fit, calm, True, random)]:
-        if not guess.wave_pace:
+        if not guess.wave_bandwidth:
             terms = {name for term in shown_by(guess) for name in (term, *OPTIONAL[term])}
-            start = calm._replace(twin=guess._replace(load_pace=_CALM, gust_pace=_CALM))
+            start = calm._replace(twin=guess._replace(load_bandwidth=_CALM, gust_bandwidth=_CALM))
             found.append(fit.refine(start, 6, only={*ALWAYS[:4], *terms}))
     return [each.twin for each in sorted(found, key=lambda each: each.cost)[:2]]
 
@@ -225,8 +230,8 @@ def _in_suitable_rows(traces: Sequence[Trace], steps: int, aims: Aims) -> Study:
         except NoResponse as refusal:
             refusals.append(refusal)
             continue
-        while length > 1 and (pace := found.alone.crossover * length * steps) > _TOO_COARSE:
-            length = max(int(length * _FINE / pace), 1)
+        while length > 1 and (per_row := found.alone.crossover * length * steps) > _TOO_COARSE:
+            length = max(int(length * _FINE / per_row), 1)
             found = _in_rows_of(traces, length, steps, aims)
         if found.best.twin.delay > 0.8 * LONGEST_DELAY:
             found = _in_rows_of(traces, 3 * length, steps, aims)

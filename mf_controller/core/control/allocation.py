@@ -67,7 +67,8 @@ class Allocator:
 
     def stop(self, held: Sequence[float]) -> Array:
         """`held` is the safe commands where they follow a measured position, and otherwise empty."""
-        self.commands, self.cuts = np.array(held) if held else self._safe, []
+        self.commands = np.array(held) if held else self._safe
+        self.cuts = []
         self._sent.appendleft((self.commands, self.efforts_of(self.commands)))
         return self.commands
 
@@ -78,7 +79,8 @@ class Allocator:
         if probe is not None:  # cut off by itself: from a limit, keeping its direction would leave nothing
             inside = wanted.clip(self._low, self._high)
             wanted += probe.clip(self._low - inside, self._high - inside)
-        commands, self.cuts = wanted, []
+        commands = wanted
+        self.cuts = []
         if ((wanted < self._low) | (wanted > self._high)).any():
             wanted = self._redistributed(wanted) if self.uses_spares else wanted
             commands = self._toward(self._holding(trims), wanted, self._low, self._high)
@@ -88,14 +90,16 @@ class Allocator:
             commands = self._toward(last, commands, last - self._move, last + self._move)
         if commands is not wanted and (commands != wanted).any():
             got = efforts + self.mixer.effects @ (commands - wanted)
-            self.cuts, efforts = self._blame(efforts, got, wanted, (saturated != wanted).any()), got
+            self.cuts = self._blame(efforts, got, wanted, (saturated != wanted).any())
+            efforts = got
         self.commands = commands.clip(self._low, self._high)
         self._sent.appendleft((self.commands, efforts))
         return self.commands
 
     def _holding(self, trims: Sequence[float]) -> Array:
         """What commands shrink toward, so that one axis's step does not drop the load that another holds."""
-        holding, inside = self.commands_of(np.array(trims)), _INSIDE * self.spans
+        holding = self.commands_of(np.array(trims))
+        inside = _INSIDE * self.spans
         return self._toward(self._centre, holding, self._low + inside, self._high - inside)
 
     def _excess(self, commands: Array) -> Array:
@@ -119,7 +123,8 @@ class Allocator:
 
     def _toward(self, start: Array, wanted: Array, low: Array, high: Array) -> Array:
         """Actuators that work together all go the same share of their way."""
-        way, labels = wanted - start, self.mixer.groups[1]
+        way = wanted - start
+        labels = self.mixer.groups[1]
         outside = (wanted < low) | (wanted > high)
         shares = np.ones(len(wanted))
         np.minimum.at(shares, labels[outside], (wanted.clip(low, high) - start)[outside] / way[outside])

@@ -25,11 +25,16 @@ class Command:
         self.saturated = 0  # the side on which a limit cuts the demand: -1, 0 or 1
         self.value = self.demand = self.trim = limits.initial  # the demand is before the limits and the probe
         self._summing = True
-        self.feedforward, self._restarted = 0.0, False
-        self._easing, self._easing_steps = 0.0, 0
-        self._tethered, self._tether, self._slack = False, 0.0, 0.0
+        self.feedforward = 0.0
+        self._restarted = False
+        self._easing = 0.0
+        self._easing_steps = 0
+        self._tethered = False
+        self._tether = 0.0
+        self._slack = 0.0
         self._return_move = math.inf
-        self._last_trim, self._stuck = self.trim, 0
+        self._last_trim = self.trim
+        self._stuck = 0
 
     @property
     def easing(self) -> bool:
@@ -49,12 +54,17 @@ class Command:
         """Continue from a command that something else applied."""
         self.value = self.demand = self.trim = self._clip(applied)
         self.saturated = self._stuck = self._easing_steps = 0
-        self._summing, self._tethered, self._return_move = True, False, math.inf
-        self.feedforward, self._restarted = 0.0, True  # what was applied already stands for the feed-forward
+        self._summing = True
+        self._tethered = False
+        self._return_move = math.inf
+        self.feedforward = 0.0
+        self._restarted = True  # what was applied already stands for the feed-forward
 
     def retrim(self, trim: float) -> None:
         """Work the next command out afresh, from that trim."""
-        self.trim, self._summing, self._easing_steps = trim, False, 0
+        self.trim = trim
+        self._summing = False
+        self._easing_steps = 0
 
     def nudge(self, change: float) -> float:
         """Move the trim, unless the command is cut off already. Returns the change that was made."""
@@ -68,8 +78,11 @@ class Command:
     def cut(self, value: float, side: int, stall: bool) -> None:
         """The actuators that it shares could give only `value` of the last command. `side` is as for `saturated`."""
         if stall and (self.trim - self._last_trim) * (self.demand - value) > 0:
-            self.trim, self._summing = self._last_trim, False
-        self.value, self._stuck, self.saturated = value, side, side or self.saturated
+            self.trim = self._last_trim
+            self._summing = False
+        self.value = value
+        self._stuck = side
+        self.saturated = side or self.saturated
 
     def ease(self, change: float, steps: float) -> None:
         """Add `change` to the command in equal parts over the next `steps` steps."""
@@ -78,22 +91,27 @@ class Command:
 
     def tether(self, value: float, slack: float = 0.0) -> None:
         """Stay within `slack` of a value, and wind up no further than to it."""
-        self._tethered, self._tether, self._slack = True, self._clip(value), slack
+        self._tether = self._clip(value)
+        self._tethered = True
+        self._slack = slack
 
     def release(self, steps: float) -> None:
         """Go back to the demand, taking `steps` steps for half the range."""
-        self._tethered, self._return_move = False, self.span / 2 / steps
+        self._tethered = False
+        self._return_move = self.span / 2 / steps
 
     def advance(self, move: float, integral_part: float, transient: float, feedforward: float, probe: float) -> float:
         """`move` is the integral part plus the change of the transient."""
-        self._last_trim, self._stuck = self.trim, 0
+        self._last_trim = self.trim
+        self._stuck = 0
         largest_move = min(self._largest_move, self._return_move)
         low, high = self._clip(self.value - largest_move), self._clip(self.value + largest_move)
         if self._restarted:
             self.trim -= feedforward
         else:
             move += feedforward - self.feedforward
-        self.feedforward, self._restarted = feedforward, False
+        self.feedforward = feedforward
+        self._restarted = False
         if self._easing_steps:
             self._easing_steps -= 1
             move += self._easing
@@ -116,7 +134,8 @@ class Command:
         self.saturated = 1 if demand >= self._high else -1 if demand <= self._low else 0
         wanted = self._clip(demand) + probe
         if self._tethered:
-            wanted, self.saturated = min(max(wanted, self._tether - self._slack), self._tether + self._slack), 0
+            wanted = min(max(wanted, self._tether - self._slack), self._tether + self._slack)
+            self.saturated = 0
         self.value = min(max(wanted, low), high)
         if self.value == self._clip(wanted):
             self._return_move = math.inf
@@ -129,8 +148,11 @@ class Command:
         self._take(limits)
 
     def _take(self, limits: Limits) -> None:
-        self.limits, self.span = limits, limits.span
-        self._low, self._high, self._largest_move = limits.low, limits.high, limits.largest_move
+        self.limits = limits
+        self.span = limits.span
+        self._low = limits.low
+        self._high = limits.high
+        self._largest_move = limits.largest_move
         self.safe = limits.clip(self.safe) if limits.holds else limits.safe
 
     def _clip(self, command: float) -> float:

@@ -37,16 +37,21 @@ class FeedForward:
         self._command = command
         self._early: deque[tuple[int, float]] = deque()  # steps of the reference: when each is due, and its size
         self._steps = self._last_due = 0
-        self._ahead, self._known = ReferenceTracker(), 0
+        self._ahead = ReferenceTracker()
+        self._known = 0
         self._patience = max(_LONGEST_INTERVAL * rate_hz, _FEWEST_STEPS)
-        self._memory, self._response_time, self._creep = _LEAST_MEMORY, 1.0, 1.0
+        self._memory = _LEAST_MEMORY
+        self._response_time = 1.0
+        self._creep = 1.0
         self._lasting = self._beyond = self._demand = self._move = self._roughness = 0.0
         self.set_terms(Terms())
         self.take_terms_at_once()
 
     def set_terms(self, terms: Terms) -> None:
         """They are let in gradually."""
-        self.terms, self._targets, self._centre = terms, list(terms.weights), terms.centre
+        self.terms = terms
+        self._targets = list(terms.weights)
+        self._centre = terms.centre
 
     def rescale(self, factor: float) -> None:
         """At once, as `Terms.scaled` would."""
@@ -58,7 +63,8 @@ class FeedForward:
     def follow(self, dead_time: float, response_time: float, noise: float) -> None:
         if abs(dead_time - self.lead) > max(1, self.lead / 4):  # each change blurs what has been learned
             self.lead = round(dead_time)
-        self._response_time, self._creep = response_time, _CREEP * noise / response_time + 1e-300
+        self._response_time = response_time
+        self._creep = _CREEP * noise / response_time + 1e-300
 
     def restart(self) -> None:
         self.path.restart()
@@ -83,22 +89,29 @@ class FeedForward:
                 self._early.append((self._steps + known, tracker.jump))
                 self._last_due = max(self._last_due, self._steps + known)
         self.reference = path.position + self._early_steps() if self._steps <= self._last_due else path.position
-        was_active, self.active = self.active, tracker.moving or path.moving or tracker.travel != 0
+        was_active = self.active
+        self.active = tracker.moving or path.moving or tracker.travel != 0
         if not (self.active or was_active):
             return 0.0
         for index in range(_COUNT):
             self._weights[index] += _LETTING_IN * (self._targets[index] - self._weights[index])
 
         # What is not known of the dead time is extrapolated.
-        horizon, jerk = float(self.lead - known), tracker.jerk
+        horizon = float(self.lead - known)
+        jerk = tracker.jerk
         acceleration = tracker.acceleration + horizon * jerk
         speed = tracker.speed + horizon * (tracker.acceleration + horizon * jerk / 2)
         beyond = horizon * (tracker.speed + horizon * (tracker.acceleration / 2 + horizon * jerk / 6))
-        scale, span = self.scale, self._command.span
-        travel, self._beyond = scale * (tracker.travel + beyond - self._beyond), beyond
+        scale = self.scale
+        span = self._command.span
+        travel = scale * (tracker.travel + beyond - self._beyond)
+        self._beyond = beyond
         bend = (tracker.position + beyond - self._centre) * travel
-        self.features[2], self.features[3], self.features[4] = scale * speed, scale * acceleration, scale * jerk
-        self.features[5], self.features[6] = scale * speed * abs(speed), _tanh(speed / self._creep)
+        self.features[2] = scale * speed
+        self.features[3] = scale * acceleration
+        self.features[4] = scale * jerk
+        self.features[5] = scale * speed * abs(speed)
+        self.features[6] = _tanh(speed / self._creep)
         passing = 0.0
         for index in range(2, _COUNT - 1):
             passing += self._weights[index] * self.features[index]
@@ -116,9 +129,11 @@ class FeedForward:
 
     def _calm(self, demand: float, jumped: bool) -> None:
         """Smooth a noisy, rounded or uneven reference until the command no longer chatters."""
-        allowed, move = _ROUGHNESS * self._command.span, self._move if jumped else demand - self._demand
+        allowed = _ROUGHNESS * self._command.span
+        move = self._move if jumped else demand - self._demand
         self._roughness += _AVERAGING * (min(abs(move - self._move), 4 * allowed) - self._roughness)
-        self._demand, self._move = demand, move
+        self._demand = demand
+        self._move = move
         memory = self._memory * (_SMOOTHER if self._roughness > allowed else _SHARPER)
         self._memory = max(min(memory, _MOST_MEMORY * max(self._response_time, self.path.interval)), _LEAST_MEMORY)
 

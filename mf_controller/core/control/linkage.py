@@ -12,7 +12,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.effects import Effects
 from mf_controller.core.control.mixer import Mixer, are_separable
 from mf_controller.core.control.pid_law import PidLaw
-from mf_controller.core.settings.allowance import LARGEST_PROBE
+from mf_controller.core.settings.probe_limits import LARGEST_PROBE
 from mf_controller.core.settings.resolved import Settings
 
 _JITTER_SLACK = 1.3  # few laws use all of the jitter that they are allowed
@@ -33,7 +33,8 @@ class Linkage:
 
     def _returns(self, index: int) -> Array:
         """How strongly that axis's effort may drive each other body, range for range."""
-        efforts, found = self.mixer.efforts_for(self.spans.tolist()), []
+        efforts = self.mixer.efforts_for(self.spans.tolist())
+        found = []
         for other, effects in enumerate(self.effects):
             left = abs(effects.likeliest @ self.mixer.matrix[:, index]) * efforts[index] / efforts[other]
             if other != index:
@@ -44,7 +45,8 @@ class Linkage:
         """Every law is taken to have been made for that mixer."""
         self.base = self.mixer = base
         for effects, row in zip(self.effects, base.effects, strict=True):
-            effects.rows, effects.likeliest = dict.fromkeys(effects.rows, row), row
+            effects.rows = dict.fromkeys(effects.rows, row)
+            effects.likeliest = row
 
     def follow(self, laws: Sequence[PidLaw], dead: Sequence[int]) -> None:
         rows = np.array([effects.of(law) for effects, law in zip(self.effects, laws, strict=True)])
@@ -69,7 +71,8 @@ class Linkage:
 
         With no `newest`, the survey begins again, and what lessons had found of the other rows is void.
         """
-        spans, outputs = self.spans, len(self.effects)
+        spans = self.spans
+        outputs = len(self.effects)
         rows = {i: self.effects[i].of(laws[i]) * spans / spans[i] for i in found if i != newest}
         if newest is not None:
             rows[newest] = found[newest]
@@ -86,7 +89,8 @@ class Linkage:
             effects = self.effects[index]
             effects.rows = dict.fromkeys(effects.rows, row)
             if newest is None:
-                effects.likeliest, effects.errors = row, None
+                effects.likeliest = row
+                effects.errors = None
         self.unmixed = matrix[outputs:] / spans if len(found) < outputs else self.unmixed[:0]
         self.base = mixer_of(np.array([each.rows[0.0] for each in self.effects]), spans)
 

@@ -71,7 +71,8 @@ class Mixer:
         """Each effort may go as far as all actuators together can take it. Its scale is what it can do by itself."""
         names = ("low", "high", "initial", "safe", "neutral")
         low, high, initial, safe, neutral = (np.array([getattr(each, name) for each in commands]) for name in names)
-        effects, zero = np.where(self.matrix.any(1), self.effects, 0.0), initial[: len(self.effects)]
+        effects = np.where(self.matrix.any(1), self.effects, 0.0)
+        zero = initial[: len(self.effects)]
         ends = np.array([effects * (low - initial), effects * (high - initial)])
         rows = zip(
             zero + ends.min(0).sum(1),

@@ -27,7 +27,7 @@ cdef class Pid:
     cdef ErrorShaper _shaper
     cdef Resonator _notch, _waves
     cdef double _ki, _kp, _kd, _depth, _wave_gain, _wave_lag, _inverse, _neutral, _averaging
-    cdef double _error, _slope, _bump, _probe, _added, _fading, _standing, _lasting, _recent, _moved_on
+    cdef double _error, _slope, _bump, _probe, _added, _fading, _smoothed_error, _mean_error, _recent, _moved_on
 
     cpdef void hold(self, double command)
     cpdef double step(self, double measured, bint fresh, double reference, double feedforward, double probe, long known, double ahead)

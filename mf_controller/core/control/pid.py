@@ -18,7 +18,9 @@ class Resonator:
     """b / (s^2 + b s + 1) as `low`, and s times that as `band`, by the trapezoidal rule."""
 
     def __init__(self, width: float) -> None:
-        self._width, self.slope, self._share = width, 0.0, 0.0
+        self._width = width
+        self.slope = 0.0
+        self._share = 0.0
         self.clear()
 
     def clear(self) -> None:
@@ -34,7 +36,8 @@ class Resonator:
         high = (self._width * value - (self._width + self.slope) * self._first - self._second) * self._share
         self.band = self.slope * high + self._first
         self.low = self.slope * self.band + self._second
-        self._first, self._second = self.band + self.slope * high, self.low + self.slope * self.band
+        self._first = self.band + self.slope * high
+        self._second = self.low + self.slope * self.band
 
 
 class Pid:
@@ -46,14 +49,16 @@ class Pid:
         self.feedforward = FeedForward(self.command, rate_hz)
         self.anticipates = self._closes = self._changed = self._started = False
         self._shaper = ErrorShaper(self.law.shape)
-        self._notch, self._waves = Resonator(NOTCH_WIDTH), Resonator(WAVE_WIDTH)
+        self._notch = Resonator(NOTCH_WIDTH)
+        self._waves = Resonator(WAVE_WIDTH)
         self._ki = self._kp = self._kd = self._depth = self._wave_gain = self._wave_lag = self._inverse = 0.0
         self._error = self._slope = self._bump = self._probe = self._added = self._fading = self._averaging = 0.0
-        self._moved_on = self._standing = self._lasting = (
+        self._moved_on = self._smoothed_error = self._mean_error = (
             0.0  # the last is the error that has stood for several response times
         )
         self._recent = self.usual_command = limits.initial
-        self._neutral, self._factors = limits.neutral, (1.0, 1.0, 1.0)
+        self._neutral = limits.neutral
+        self._factors = (1.0, 1.0, 1.0)
 
     def set_law(self, law: PidLaw) -> None:
         """Without a bump, but leaving no load in the trim.
@@ -61,7 +66,7 @@ class Pid:
         The derivative's share would be one made of noise, and the proportional share of a passing error one that lower
         gains answer with a far larger error. Only that of a lasting error carries a real load.
         """
-        steady_error = clamp(self._lasting, between=(0.0, self._error))  # the average lags behind an error that ends
+        steady_error = clamp(self._mean_error, between=(0.0, self._error))  # the average lags behind an error that ends
         self._take(law, steady_error)
         self._changed = self._started
 
@@ -74,7 +79,8 @@ class Pid:
 
     def set_factors(self, integral: float, proportional: float, derivative: float) -> None:
         """On the gains, for an operating point beside the law's own."""
-        before, self._factors = self._kp, (integral, proportional, derivative)
+        before = self._kp
+        self._factors = (integral, proportional, derivative)
         self._set_gains(0.0)
         self.soften_trim(before)
 
@@ -91,22 +97,34 @@ class Pid:
         return self._ki, self._kp, self._kd
 
     def _set_gains(self, load: float) -> None:
-        law, command, (integral, proportional, derivative) = self.law, self.command, self._factors
-        ki, kp, kd = integral * law.ki, proportional * law.kp, derivative * law.kd
+        law = self.law
+        command = self.command
+        integral, proportional, derivative = self._factors
+        ki = integral * law.ki
+        kp = proportional * law.kp
+        kd = derivative * law.kd
         if not command.saturated:
             self._bump += (kd - self._kd) * self._slope + (kp - self._kp) * (self._error - load)
-        self._ki, self._kp, self._kd = ki, kp, kd
-        self._wave_gain, self._wave_lag = proportional * law.wave_gain, proportional * law.wave_lag
-        self._shaper.set_reach(command.span, law.pace or min(command.limits.largest_move, law.largest_move), ki, kp, kd)
+        self._ki = ki
+        self._kp = kp
+        self._kd = kd
+        self._wave_gain = proportional * law.wave_gain
+        self._wave_lag = proportional * law.wave_lag
+        self._shaper.set_reach(
+            command.span, law.step_slew or min(command.limits.largest_move, law.largest_move), ki, kp, kd
+        )
 
     def _take(self, law: PidLaw, load: float) -> None:
         if law.dead_band_inverse != self._inverse:
-            held, self._inverse = self.held, law.dead_band_inverse
+            held = self.held
+            self._inverse = law.dead_band_inverse
             self.hold(held)
         if bool(law.anticipates) != self.anticipates:
             self.anticipates = bool(law.anticipates)
             self.feedforward.restart()
-        self.law, self._closes, self._depth = law, law.closes, law.notch
+        self.law = law
+        self._closes = law.closes
+        self._depth = law.notch
         self._notch.tune(law.notch_frequency)
         self._waves.tune(law.wave_frequency)
         self._averaging = 1 / (1 + _AVERAGING * law.response_time)
@@ -132,7 +150,8 @@ class Pid:
 
     @property
     def parts(self) -> dict[str, float]:
-        proportional, derivative = self._kp * self._error, self._kd * self._slope - self._bump
+        proportional = self._kp * self._error
+        derivative = self._kd * self._slope - self._bump
         waves = self._wave_gain * self._waves.band + self._wave_lag * self._waves.low  # the integral of a swing
         return {"proportional": proportional, "integral": self.command.trim + waves, "derivative": derivative,
                 "feedforward": self.command.feedforward - waves, "probe": self._probe}  # fmt: skip
@@ -143,13 +162,17 @@ class Pid:
         self._shaper.restart(steps)
         self._notch.clear()
         self._waves.clear()
-        self._error = self._slope = self._bump = self._lasting = self._standing = self._added = self._fading = 0.0
+        self._error = self._slope = self._bump = self._mean_error = self._smoothed_error = self._added = (
+            self._fading
+        ) = 0.0
         self._recent = self.usual_command = self.command.value - self.command.feedforward
-        self._changed, self._started = False, True
+        self._changed = False
+        self._started = True
 
     def recentre(self, centre: float, swing: float) -> None:
         """Trim to the usual command, within its last swing. Lower gains would keep the present extreme as an offset."""
-        centre, held = centre - self.command.feedforward + self._added, self.held
+        centre = centre - self.command.feedforward + self._added
+        held = self.held
         self._bump = self._fading = 0.0
         self._changed = False
         self._waves.clear()
@@ -177,16 +200,19 @@ class Pid:
             self._waves.step(0.0 if self.command.saturated else error)
             added += self._wave_gain * self._waves.band + self._wave_lag * self._waves.low
         if self._changed:
-            self._fading, self._changed = self._added - added, False
+            self._fading = self._added - added
+            self._changed = False
         self._fading = fade(self._fading, 1 - _LETTING_IN)
         added = self._added = added + self._fading
-        slope, last_slope = error - self._error, self._slope
-        self._error, self._slope = error, slope
+        slope = error - self._error
+        last_slope = self._slope
+        self._error = error
+        self._slope = slope
         if not self._started:
-            self._lasting = self._standing = error
+            self._mean_error = self._smoothed_error = error
             self._started = True
-        self._standing += self._averaging * (error - self._standing)
-        self._lasting += self._averaging * (self._standing - self._lasting)
+        self._smoothed_error += self._averaging * (error - self._smoothed_error)
+        self._mean_error += self._averaging * (self._smoothed_error - self._mean_error)
         let_in = self._bump - fade(self._bump, 1 - _LETTING_IN)
         self._bump -= let_in
         transient = self._kp * error + self._kd * slope - self._bump

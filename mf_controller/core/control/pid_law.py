@@ -16,7 +16,7 @@ WAVE_WIDTH = 0.2  # of its frequency: a swell's band
 _SLOW_SWING = math.pi / 8  # radians in a response time: so slow a swing is the integral's
 _SLOW_CUT = 0.3  # of the integral gain, that is left after slow swings
 _INTEGRAL_CUT = 0.4  # a further factor on the integral gain, after quick ones
-_KEPT_IN_A_CUT = ("notch", "notch_frequency", "response_time", "largest_move", "pace", "decoupling")
+_KEPT_IN_A_CUT = ("notch", "notch_frequency", "response_time", "largest_move", "step_slew", "decoupling")
 GENTLE_STEPS = 20  # the least time over which an error or a command is let in
 _weights_of = attrgetter(*TERMS)
 
@@ -47,7 +47,7 @@ class PidLaw(NamedTuple):
     noise: float = 0.0  # the sensor's, which sets the speed at which friction turns round
     response_time: float = GENTLE_STEPS  # in which the feedback starts to tell
     largest_move: float = math.inf  # that the actuator was found to make. Steps are slowed to it, or to the user's.
-    pace: float = 0.0  # the move of the command to which steps are slowed instead, where that is not 0
+    step_slew: float = 0.0  # the move of the command to which steps are slowed instead, where that is not 0
     notch: float = 0.0  # the share of the error that it takes out at its frequency
     notch_frequency: float = 0.0
     wave_gain: float = 0.0  # the resonator's at its frequency: in phase with the error, and a quarter period behind it
@@ -137,7 +137,7 @@ AT = {name: index for index, name in enumerate(PidLaw._fields)}
 GAINS = [AT["ki"], AT["kp"], AT["kd"]]  # their columns, where each row of an array is a law
 _TIME_POWERS = np.zeros(len(AT))
 for _power, _names in {
-    -1: "ki largest_move pace notch_frequency wave_frequency",
+    -1: "ki largest_move step_slew notch_frequency wave_frequency",
     1: "kd filter_time model_time brisk_time speed lead response_time",
     2: "acceleration drag",
     3: "jerk",
@@ -148,7 +148,7 @@ for _power, _names in {
 def _additions(rate_hz: float) -> dict[str, float]:
     hertz = rate_hz / math.tau
     return {"notch": 1, "notch_frequency": hertz, "wave_gain": 1, "wave_lag": 1, "wave_frequency": hertz,
-            "dead_band_inverse": 1, "pace": rate_hz}  # fmt: skip
+            "dead_band_inverse": 1, "step_slew": rate_hz}  # fmt: skip
 
 
 def responses(laws: Array, frequencies: Array) -> Array:

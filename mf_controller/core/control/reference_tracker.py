@@ -17,11 +17,15 @@ class ReferenceTracker:
         self.moving = self._jumped = False
         self._followed_on = False  # the last change came soon after another
         self.interval = 1.0  # steps between two changes
-        self._started, self._last = False, 0.0
-        self._silence, self._size, self._change = 1 << 30, 0.0, 0.0
+        self._started = False
+        self._last = 0.0
+        self._silence = 1 << 30
+        self._size = 0.0
+        self._change = 0.0
 
     def restart(self) -> None:
-        self._started, self._silence = False, 1 << 30
+        self._started = False
+        self._silence = 1 << 30
         self._stop()
 
     def step(self, reference: float, memory: float, patience: float) -> None:
@@ -39,19 +43,27 @@ class ReferenceTracker:
         if reference != self._last:
             self._correct(reference, reference - self._last, memory, patience)
             self._jumped = self.moving and self.jump != 0
-            self._last, self._silence, self._change = reference, 0, reference - self._last
+            self._silence = 0
+            self._change = reference - self._last
+            self._last = reference
         elif self.moving and self._silence >= _LATE * self.interval - 0.7:
             self._stop()
             self.position = reference
         self.travel = self.position - before - self.jump
 
     def _stop(self) -> None:
-        self.moving, self.speed, self.acceleration, self.jerk = False, 0.0, 0.0, 0.0
+        self.moving = False
+        self.speed = 0.0
+        self.acceleration = 0.0
+        self.jerk = 0.0
 
     def _correct(self, reference: float, change: float, memory: float, patience: float) -> None:
-        gap, miss, size = float(self._silence), reference - self.position, self._size
+        gap = float(self._silence)
+        miss = reference - self.position
+        size = self._size
         streaming = gap <= patience
-        a_pair, self._followed_on = gap > 1 and not self._followed_on, streaming
+        a_pair = gap > 1 and not self._followed_on
+        self._followed_on = streaming
         expected = _JUMP * size * max(gap / self.interval, 1.0)
         self._size = max(_FORGETTING * size, min(abs(change), expected)) if streaming and size else abs(change)
         if not streaming or abs(miss) > expected or (not self.moving and abs(change) * _JUMP < size):
@@ -59,15 +71,19 @@ class ReferenceTracker:
                 self._stop()
             if not self.moving:
                 self._size = abs(change)
-            self.position, self.jump = reference, miss
+            self.position = reference
+            self.jump = miss
             return
         if not self.moving:
             # Two steps are no stream yet, and nor is a pulse. Extrapolated, they would be overshot by more than a step.
             if a_pair or abs(change + self._change) < abs(change) / _JUMP:
-                self.position, self.jump = reference, miss
+                self.position = reference
+                self.jump = miss
                 return
-            self.moving, self.interval = True, max(gap, (self.interval + gap) / 2)
-            self.position, self.speed = reference, change / gap
+            self.moving = True
+            self.interval = max(gap, (self.interval + gap) / 2)
+            self.position = reference
+            self.speed = change / gap
             return
         self.interval += _AVERAGING * (gap - self.interval)
         span = max(self.interval, gap)

@@ -16,7 +16,8 @@ class Rest:
         self._loaded = False  # letting go has failed at this set-point
 
     def wake(self) -> None:
-        self.resting, self._steps = False, 0
+        self.resting = False
+        self._steps = 0
 
     def step(
         self, measured: float, reference: float, trim: float, idle: float, response_time: float, noise: float
@@ -24,7 +25,8 @@ class Rest:
         """The command while it rests. `trim` is the feedback's lasting part; the command `idle` does nothing."""
         error = abs(reference - measured)
         if abs(reference - self._reference) > _SLIP * self.tolerance:
-            self._reference, self._loaded = reference, False
+            self._reference = reference
+            self._loaded = False
             self.wake()
         if error > (self.tolerance if self.resting else _SETTLED * self.tolerance):
             self._loaded = self._loaded or self.resting
@@ -34,7 +36,10 @@ class Rest:
         if not self.resting:
             if self._steps < _WAIT * response_time:
                 return None
-            self.resting, self._steps, self._place, self._holding = True, 0, measured, trim
+            self.resting = True
+            self._steps = 0
+            self._place = measured
+            self._holding = trim
         self._loaded = self._loaded or abs(measured - self._place) > max(_SLIP * self.tolerance, _ABOVE_NOISE * noise)
         share = 0.0 if self._loaded else min(self._steps / (_LETTING_GO * response_time), 1.0)
         return self._holding + share * (idle - self._holding)

@@ -19,7 +19,10 @@ class BriskSteps:
     """What the brisk model withholds of its share of the steps."""
 
     def __init__(self) -> None:
-        self.slew, self.weight, self.dip, self.time = math.inf, 1.0, 0.0, 0.0
+        self.slew = math.inf
+        self.weight = 1.0
+        self.dip = 0.0
+        self.time = 0.0
         self.clear()
         self.mark()
 
@@ -27,18 +30,21 @@ class BriskSteps:
         self.pending = self._withheld = self._to_take_back = 0.0
 
     def mark(self) -> None:
-        self._marked_pending, self._marked_withheld = self.pending, self._withheld
+        self._marked_pending = self.pending
+        self._marked_withheld = self._withheld
         self._marked_to_take_back = self._to_take_back
 
     def undo(self) -> None:
         """Return to the last mark."""
-        self.pending, self._withheld = self._marked_pending, self._marked_withheld
+        self.pending = self._marked_pending
+        self._withheld = self._marked_withheld
         self._to_take_back = self._marked_to_take_back
 
     def step(self) -> float:
         if not (self.pending or self._withheld or self._to_take_back):
             return 0.0
-        decay, passed = self.time / (1 + self.time), min(max(self.pending, -self.slew), self.slew)
+        decay = self.time / (1 + self.time)
+        passed = min(max(self.pending, -self.slew), self.slew)
         self._withheld = decay * self._withheld + (1 - decay) * self._to_take_back + (1 - self.weight) * passed
         self._to_take_back = decay * self._to_take_back + self.dip * passed
         self.pending -= passed
@@ -61,14 +67,19 @@ class PacedSteps:
         self.first = self.second = self._time = 0.0  # what each lag withholds, and their time
 
     def mark(self) -> None:
-        self._marked_first, self._marked_second, self._marked_time = self.first, self.second, self._time
+        self._marked_first = self.first
+        self._marked_second = self.second
+        self._marked_time = self._time
 
     def undo(self) -> None:
         """Return to the last mark."""
-        self.first, self.second, self._time = self._marked_first, self._marked_second, self._marked_time
+        self.first = self._marked_first
+        self.second = self._marked_second
+        self._time = self._marked_time
 
     def add(self, jump: float, time: float) -> None:
-        self.first, self._time = self.first + jump, time
+        self.first = self.first + jump
+        self._time = time
 
     def step(self) -> float:
         """What is let in now."""
@@ -76,7 +87,8 @@ class PacedSteps:
             return 0.0
         flow = self.first / (1 + self._time)
         passed = (self.second + flow) / (1 + self._time)
-        self.first, self.second = self.first - flow, self.second + flow - passed
+        self.first = self.first - flow
+        self.second = self.second + flow - passed
         return passed
 
 
@@ -97,8 +109,11 @@ class ErrorShaper:
         self.set_shape(shape)
 
     def set_shape(self, shape: Shape) -> None:
-        self._filter_time, self._step_weight = shape.filter_time, shape.step_weight
-        self._brisk.weight, self._brisk.dip, self._brisk.time = shape.brisk_weight, shape.brisk_dip, shape.brisk_time
+        self._filter_time = shape.filter_time
+        self._step_weight = shape.step_weight
+        self._brisk.weight = shape.brisk_weight
+        self._brisk.dip = shape.brisk_dip
+        self._brisk.time = shape.brisk_time
         self._smoothing = shape.filter_time / (1 + shape.filter_time)
         self._decay = shape.model_time / (1 + shape.model_time)
 
@@ -110,7 +125,8 @@ class ErrorShaper:
         self._brisk.slew = _KICK * span / kick if kick else math.inf
         self._small = _SMALL * span / gain if gain else math.inf
         move = _STEP_SHARE * largest_move
-        self._kp_in_moves, self._kd_in_moves = abs(kp) / move, abs(kd) / move
+        self._kp_in_moves = abs(kp) / move
+        self._kd_in_moves = abs(kd) / move
 
     def _pacing_time(self, jump: float) -> float:
         """With which neither the proportional nor the derivative part outruns the actuator. 0 or less: none."""
@@ -120,7 +136,8 @@ class ErrorShaper:
 
     def restart(self, fade_time: float) -> None:
         """Start again from zero error, and let the real error in over `fade_time` steps: no kick."""
-        self._started, self._fading_in = False, True
+        self._started = False
+        self._fading_in = True
         self._slope = self._withheld = self._first_stage = self._error = 0.0
         self._brisk.clear()
         self._paced.clear()
@@ -129,30 +146,41 @@ class ErrorShaper:
     def step(self, measured: float, reference: float) -> float:
         change = reference - self._reference if self._started else 0.0
         self._withheld = fade(self._withheld, self._decay)
-        jump, self._jump = self._jump, 0.0
+        jump = self._jump
+        self._jump = 0.0
         if jump and abs(change + jump) < abs(jump) / _JUMP:  # straight back: one wrong sample
-            self._withheld, change = self._before_jump * self._decay, 0.0
+            self._withheld = self._before_jump * self._decay
+            change = 0.0
             self._brisk.undo()
             self._paced.undo()
         elif abs(change) > _JUMP * abs(self._slope) and self._decay:
-            self._before_jump, self._jump = self._withheld, change
+            self._before_jump = self._withheld
+            self._jump = change
             self._brisk.mark()
             self._paced.mark()
             self._soften(change - self._slope, abs(change) >= _FROM_REST * abs(self._slope))
         self._withheld += (1 - self._step_weight) * self._paced.step()
-        self._started, self._reference, self._slope = True, reference, change
-        distance, reach, smoothing = reference - measured, self._reach, self._smoothing
-        self._gap, self._fading_in = distance if self._fading_in else fade(self._gap, self._gap_decay), False
+        self._started = True
+        self._reference = reference
+        self._slope = change
+        distance = reference - measured
+        reach = self._reach
+        smoothing = self._smoothing
+        self._gap = distance if self._fading_in else fade(self._gap, self._gap_decay)
+        self._fading_in = False
         if abs(self._withheld) + abs(self._gap) > reach:
             most = abs(distance) + reach
-            self._withheld, self._gap = min(max(self._withheld, -most), most), min(max(self._gap, -most), most)
+            self._withheld = min(max(self._withheld, -most), most)
+            self._gap = min(max(self._gap, -most), most)
         error = distance - (self._paced.first + self._paced.second) - self._withheld - self._gap - self._brisk.step()
         first_lag = smoothing * (self._first_stage - error)
         lag = first_lag + smoothing * (self._error - error - first_lag)
         if abs(first_lag) + abs(lag) > reach:
             most = reach if abs(first_lag) < _WILD * reach else 0.0  # after a leap, the filter starts afresh
-            first_lag, lag = min(max(first_lag, -most), most), min(max(lag, -most), most)
-        self._first_stage, self._error = error + first_lag, error + lag
+            first_lag = min(max(first_lag, -most), most)
+            lag = min(max(lag, -most), most)
+        self._first_stage = error + first_lag
+        self._error = error + lag
         return self._error
 
     def _soften(self, jump: float, from_rest: bool) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.shape import FixedShape
-from mf_controller.core.settings.allowance import Allowance
+from mf_controller.core.settings.probe_limits import ProbeLimits
 from mf_controller.core.settings.resolved import Limits, Settings
 
 
@@ -13,7 +13,7 @@ from mf_controller.core.settings.resolved import Limits, Settings
 class Aims:
     rate_hz: float
     limits: Limits
-    allowance: Allowance
+    probe_limits: ProbeLimits
     peak_sensitivity: float
     jitter: float  # in the command's units per step
     fixed: FixedShape
@@ -24,12 +24,13 @@ class Aims:
 
     @classmethod
     def of(cls, settings: Settings, axis: int) -> "Aims":
-        limits, own = settings.limits[axis], slice(axis, None, settings.outputs)
+        limits = settings.limits[axis]
+        own = slice(axis, None, settings.outputs)
         given = settings.get("cost.q") is not None or settings.get("cost.r") is not None
         return cls(
             settings.rate_hz,
             limits,
-            Allowance.of(settings, axis),
+            ProbeLimits.of(settings, axis),
             settings.each("robustness.peak_sensitivity")[axis],
             settings.each("robustness.command_jitter")[axis] * limits.span,
             FixedShape.of(settings, axis),
@@ -52,4 +53,4 @@ class Aims:
 
     @property
     def has_room(self) -> bool:
-        return self.allowance.room < math.inf
+        return self.probe_limits.room < math.inf

@@ -29,19 +29,23 @@ def inverse(plausible: Plausible, lead: float) -> Array:
 
 def physical_terms(plausible: Plausible, law: PidLaw) -> Array:
     """The twin's own weights for all the terms."""
-    twin, weights = plausible.twin.restrided(1), np.zeros(8)
+    twin = plausible.twin.restrided(1)
+    weights = np.zeros(8)
     weights[_LINEAR] = inverse(plausible, law.lead)
     if twin.order == 2:
-        weights[5], weights[6] = twin.drag / twin.mobility, np.copysign(twin.friction, twin.mobility)
+        weights[5] = twin.drag / twin.mobility
+        weights[6] = np.copysign(twin.friction, twin.mobility)
     weights[7] = max(twin.dead_band - law.dead_band_inverse, 0.0) / 2
     return weights
 
 
 def anticipating(law: PidLaw, plausible: Plausible, rehearsal: Rehearsal, aims: Aims, rounds: int) -> PidLaw:
     """A term that the work does not exercise stays at the twin's own value."""
-    twin, crossover = plausible.twin.restrided(1), plausible.crossover
-    extent = max(plausible.conditions.extent, _ROOMS * aims.allowance.room if aims.has_room else 0.0)
-    usual, deviations = physical_terms(plausible, law), np.zeros(8)
+    twin = plausible.twin.restrided(1)
+    crossover = plausible.crossover
+    extent = max(plausible.conditions.extent, _ROOMS * aims.probe_limits.room if aims.has_room else 0.0)
+    usual = physical_terms(plausible, law)
+    deviations = np.zeros(8)
     gain = 1 / abs(plausible.response(np.array([crossover]))[0])
     deviations[_LINEAR] = 0.3 * np.abs(usual[_LINEAR]) + 0.1 * gain / crossover ** np.arange(4) * [0.2, 1, 1, 0.3]
     deviations[0] = min(deviations[0], 0.3 * abs(usual[0]) + _STANDING * aims.reach / extent)
@@ -53,7 +57,8 @@ def anticipating(law: PidLaw, plausible: Plausible, rehearsal: Rehearsal, aims: 
     def law_at(point: Array) -> PidLaw:
         return law.fed(Terms(tuple((usual + point * deviations).tolist()), centre))
 
-    starts, bound = np.array([(np.array(law.terms.weights) - usual) / deviations, np.zeros(8)]), np.full(8, _FURTHEST)
+    starts = np.array([(np.array(law.terms.weights) - usual) / deviations, np.zeros(8)])
+    bound = np.full(8, _FURTHEST)
     return law_at(
         polish(lambda point: rehearsal.errors(law_at(point)), starts, -bound, bound, plausible.noise / 3, 1.0, rounds)
     )

@@ -42,7 +42,8 @@ class Evidence:
     def fit(self, stretches: Sequence[Stretch]) -> tuple[Fit, float]:
         """With the sensor's noise in one step."""
         extent = float(np.ptp(np.concatenate([each.readings for each in stretches])))
-        noise, tick = min(self._sensor[0], self.most_noise), self._sensor[1]
+        noise = min(self._sensor[0], self.most_noise)
+        tick = self._sensor[1]
         floor = max(_FINEST * extent, 1e-12 * abs(self.rest), 1e-100)
         in_a_row = noise / math.sqrt(self.recent.stride)
         # Rounding is no white noise while the output is slow, and a twin would bend itself to foretell the stairs.
@@ -91,7 +92,8 @@ def sensor_noise(samples: Array) -> tuple[float, float]:
     """The deviation of the white noise that would be as rough, and a coarse sensor's tick."""
     if len(samples) < 5:
         return 0.0, 0.0
-    roughness, levels = np.sort(np.abs(np.diff(samples, 3))), np.unique(samples)
+    roughness = np.sort(np.abs(np.diff(samples, 3)))
+    levels = np.unique(samples)
     noise = float(roughness[: len(roughness) * 9 // 10].mean()) / _THIRD_DIFFERENCE
     coarse = 1 < len(levels) < _FEW_LEVELS * len(samples)
     return noise, float(np.diff(levels).min()) if coarse else 0.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.pid_law import AT, GAINS, PidLaw
-from mf_controller.core.lesson.margins import Margins, Verdict
+from mf_controller.core.lesson.margins import Assessment, Margins
 
 _SCALED = [AT[name] for name in ("ki", "kp", "kd", "wave_gain", "wave_lag")]
 _MOST_LOWERED = 0.3  # factor on the gains: a candidate that needs a lower one is too far off to mend
@@ -16,7 +16,7 @@ _ELITE = 0.3  # of a generation: fewer would narrow the search too soon
 _LEARNING = 0.25  # of the covariance, that each generation replaces
 
 
-class Knob(NamedTuple):
+class SearchRange(NamedTuple):
     """One of the law's numbers, as  unit sinh(coordinate)."""
 
     unit: float
@@ -26,9 +26,10 @@ class Knob(NamedTuple):
 
 
 class Space:
-    def __init__(self, base: PidLaw, knobs: Mapping[str, Knob]) -> None:
-        self.base, self._columns = base, [AT[name] for name in knobs]
-        self._units, low, high, self.spreads = np.array(list(knobs.values())).T
+    def __init__(self, base: PidLaw, ranges: Mapping[str, SearchRange]) -> None:
+        self.base = base
+        self._columns = [AT[name] for name in ranges]
+        self._units, low, high, self.spreads = np.array(list(ranges.values())).T
         self.low, self.high = np.sort(np.arcsinh(np.array([low, high]) / self._units), axis=0)
 
     @property
@@ -45,19 +46,20 @@ class Space:
         return laws
 
 
-def within(margins: Margins, laws: Array, ceiling: Array | None = None) -> tuple[Array, Verdict]:
+def within(margins: Margins, laws: Array, ceiling: Array | None = None) -> tuple[Array, Assessment]:
     """The laws, with lower gains where that brings them nearer to the bounds.
 
     With a `ceiling` on the gains, every other law is also raised to the bounds, as the best one mostly lies there.
     """
-    before, highest = margins.judge(laws), np.ones(len(laws))
+    before = margins.judge(laws)
+    highest = np.ones(len(laws))
     if ceiling is not None:
         highest[1::2] = np.clip((ceiling / (np.abs(laws[1::2, GAINS]) + 1e-300)).min(1), 1, _MOST_RAISED)
     scaled = laws.copy()
     scaled[:, _SCALED] *= np.clip(0.995 * before.remedy, _MOST_LOWERED, highest)[:, None]
     after = margins.judge(scaled)
     better = after.excess <= np.maximum(before.excess, 1)
-    return np.where(better[:, None], scaled, laws), Verdict(*np.where(better, after, before))
+    return np.where(better[:, None], scaled, laws), Assessment(*np.where(better, after, before))
 
 
 def evolve(
@@ -71,7 +73,8 @@ def evolve(
     """The least cost and its law. `judge` takes laws, and gives those that it has tried and their costs."""
     laws, costs = judge(start)
     best = (float(costs.min()), laws[costs.argmin()])
-    centre, covariance = space.points(best[1]), np.diag(space.spreads**2)
+    centre = space.points(best[1])
+    covariance = np.diag(space.spreads**2)
     for _ in range(generations):
         spread = np.linalg.cholesky(covariance + 1e-9 * np.eye(len(centre)))
         laws, costs = judge(space.laws(centre + random.standard_normal((draws, len(centre))) @ spread.T))
@@ -79,7 +82,8 @@ def evolve(
         if costs[ranks[0]] < best[0]:
             best = (float(costs[ranks[0]]), laws[ranks[0]])
         weights = np.log(len(ranks) + 0.5) - np.log(np.arange(1, len(ranks) + 1))
-        steps, weights = space.points(laws[ranks]) - centre, weights / weights.sum()
+        steps = space.points(laws[ranks]) - centre
+        weights = weights / weights.sum()
         covariance += _LEARNING * (steps.T * weights @ steps - covariance)
         centre = centre + weights @ steps
     return best

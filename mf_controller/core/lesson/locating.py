@@ -25,7 +25,8 @@ def locate(outputs: Sequence[Evidence]) -> tuple[Located, ...]:
 
 def _locate(evidence: Evidence) -> Located:
     assert evidence.basis is not None
-    fit, random = evidence.fit([evidence.recent])[0], np.random.default_rng(evidence.seed)
+    fit = evidence.fit([evidence.recent])[0]
+    random = np.random.default_rng(evidence.seed)
     found = weigh_afresh(fit, evidence.blank, evidence.basis, random)
     sizes = np.abs(found.weights)
     effects = found.shown(np.flatnonzero(sizes < _MINOR * sizes.max()).tolist())

@@ -1,8 +1,8 @@
 """The margin and the jitter of many laws at once, on every plausible twin. Frequencies are in radians per step.
 
-P       a twin's response, known to within a share `doubt` at each frequency
+P       a twin's response, known to within a share `uncertainty` at each frequency
 L = P C the loop's, and S = 1 / (1 + L) its sensitivity
-peak    1 / min (|1 + L| - doubt |L|): the peak of S on the worst plant within that share
+peak    1 / min (|1 + L| - uncertainty |L|): the peak of S on the worst plant within that share
 """
 
 from collections.abc import Sequence
@@ -18,13 +18,13 @@ from mf_controller.core.twin.nyquist import Nyquist
 
 UNSTABLE = 100.0  # stands for the peak of an unstable loop
 _TIMING = 0.1  # steps by which any delay may be wrong
-_LARGEST_DOUBT = 0.35  # more would leave no gains at all
+_LARGEST_UNCERTAINTY = 0.35  # more would leave no gains at all
 _COARSEST_PHASE = 0.6  # radians of delay between two points of the grid, beyond which the worst phase is assumed
 _OVERSHOOT = 1.15  # the peak of 1 - S over that allowed for S. It keeps a mass's loop stable when the actuator weakens.
 _MEAN_SIZE = 0.8  # of a normal variable, in deviations
 
 
-class Verdict(NamedTuple):
+class Assessment(NamedTuple):
     """One entry per law."""
 
     peak: Array  # of S on the first twin, as it is
@@ -36,14 +36,20 @@ class Verdict(NamedTuple):
 
 class Margins(Nyquist):
     def __init__(
-        self, twins: Sequence[Twin], frequencies: Array, doubt: Array | float, noise: float, interval: float, aims: Aims
+        self,
+        twins: Sequence[Twin],
+        frequencies: Array,
+        uncertainty: Array | float,
+        noise: float,
+        interval: float,
+        aims: Aims,
     ) -> None:
         """`noise` is the sensor's deviation, and `interval` the steps between its samples."""
         stride = twins[0].stride
         age = age_of_a_sample(interval, stride)
         super().__init__(twins, frequencies, age)
         self._aims = aims
-        self._doubt = np.minimum(doubt, _LARGEST_DOUBT) + _TIMING * frequencies
+        self._uncertainty = np.minimum(uncertainty, _LARGEST_UNCERTAINTY) + _TIMING * frequencies
         self._blind = np.flatnonzero(np.gradient(frequencies) * (twins[0].delay * stride + age) > _COARSEST_PHASE)
         held = np.sin(frequencies * interval / 2) ** 2 / interval  # a held sample changes only now and then
         self._noise = 4 * held * np.gradient(frequencies) / np.pi * (_MEAN_SIZE * noise / aims.jitter) ** 2
@@ -59,12 +65,12 @@ class Margins(Nyquist):
             np.array([twin.response(self._images) for twin in twins]) * image_kept * np.exp(-1j * self._images * age)
         )
 
-    def judge(self, laws: Array) -> Verdict:
-        verdict = self._judge(laws)
+    def judge(self, laws: Array) -> Assessment:
+        assessment = self._judge(laws)
         if not self._aims.plain:
-            return verdict
+            return assessment
         other = self._judge(_with_a_late_integral(laws))
-        return Verdict(*np.maximum(verdict, other))._replace(remedy=np.minimum(verdict.remedy, other.remedy))
+        return Assessment(*np.maximum(assessment, other))._replace(remedy=np.minimum(assessment.remedy, other.remedy))
 
     def worst_peak(self, law: PidLaw) -> float:
         """Of S on any of the twins, as they are."""
@@ -72,16 +78,17 @@ class Margins(Nyquist):
         variants = np.vstack([laws, _with_a_late_integral(laws)]) if self._aims.plain else laws
         return float(self.peak_sensitivities(variants).max())
 
-    def _judge(self, laws: Array) -> Verdict:
+    def _judge(self, laws: Array) -> Assessment:
         controllers = responses(laws, self.frequencies)
         loops = controllers[:, None] * self.plants
         returns = 1 + loops
-        sizes, distances = np.abs(loops), np.abs(returns)
+        sizes = np.abs(loops)
+        distances = np.abs(returns)
         distances[..., self._blind] = np.maximum(1 - sizes[..., self._blind], 1e-6)
         if len(self._folded):
             images = responses(laws, self._images)[:, None] * self._image_plants
             distances[..., self._folded] = np.abs(1 + loops[..., self._folded] * self._kept + images.conj())
-        nearest = (distances - self._doubt * sizes).min((1, 2))
+        nearest = (distances - self._uncertainty * sizes).min((1, 2))
         jitter = np.sqrt(np.square(np.abs(controllers) / distances[:, 0]) @ self._noise)
         bound = self._aims.peak_sensitivity
         peak = np.maximum(1 / np.maximum(nearest, 1 / UNSTABLE), (sizes / distances).max((1, 2)) / _OVERSHOOT)
@@ -91,7 +98,7 @@ class Margins(Nyquist):
         remedy = np.minimum((1 - 1 / bound) / np.maximum(1 - nearest, 1e-9), 1 / np.maximum(jitter, 1e-9))
         compliance = (np.abs(self.plants[0] / self._difference) / distances[:, 0]).max(1)
         excess = np.nan_to_num(np.maximum(peak / bound, jitter), nan=UNSTABLE)
-        return Verdict(nominal, jitter, excess, remedy, compliance)
+        return Assessment(nominal, jitter, excess, remedy, compliance)
 
 
 def age_of_a_sample(interval: float, stride: float) -> float:

@@ -12,7 +12,7 @@ from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.margins import Margins, age_of_a_sample
 from mf_controller.core.lesson.stiffest import stiffest
-from mf_controller.core.twin.fit import Estimate, Fit
+from mf_controller.core.twin.fit import Fit, FittedTwin
 from mf_controller.core.twin.linearisation import Linearisation, dead_time_of, response_time_of
 from mf_controller.core.twin.model import AT, NONLINEAR_TERMS, Twin
 from mf_controller.core.twin.nyquist import grid_for
@@ -73,7 +73,7 @@ class Identified(NamedTuple):
     slowest_servo: Callable[[float], Twin]  # that is not ruled out, given the most rows for half the range
 
     @classmethod
-    def by_a_fit(cls, found: Sequence[Estimate], fit: Fit, noise: float) -> "Identified":
+    def by_a_fit(cls, found: Sequence[FittedTwin], fit: Fit, noise: float) -> "Identified":
         best = found[0]
         conditions = Conditions.of(fit, best.twin, noise)
         return cls(
@@ -114,25 +114,27 @@ class Plausible:
         frequencies = grid_for(twin)
         for each in {each.mode: each for each in self.twins if each.mode_share}.values() if others else ():
             frequencies = np.union1d(frequencies, grid_for(each))
-        self._doubts = identified.standard_errors(frequencies * twin.stride)
+        self._standard_errors = identified.standard_errors(frequencies * twin.stride)
         self._coupling = interaction / aims.peak_sensitivity
-        self.margins = Margins(self.twins, frequencies, self._doubts + interaction, self.noise, conditions.period, aims)
+        self.margins = Margins(
+            self.twins, frequencies, self._standard_errors + interaction, self.noise, conditions.period, aims
+        )
 
         exact = Margins([self.linear], frequencies, 0.0, self.noise, conditions.period, aims)
         boldest = stiffest(twin, exact, np.full(3, math.inf), aims, random)
         self.crossover = max(exact.crossover(boldest), 1e-3 / twin.stride)  # that the twin would allow
         self.critical = min(max(exact.critical(boldest), self.crossover), 4 * self.crossover)
         self.slowest_servo = identified.slowest_servo(_SLOWEST_RAMP / (self.crossover * twin.stride))
-        self.doubt = max(self.doubt_at(self.crossover), self.doubt_at(self.critical))
+        self.standard_error = max(self.standard_error_at(self.crossover), self.standard_error_at(self.critical))
 
-    def doubt_at(self, frequency: float) -> float:
+    def standard_error_at(self, frequency: float) -> float:
         """The standard error of the response there, as a share. A rival that differs counts too."""
         if self._sign_in_doubt:
             return math.inf
         index = min(int(np.searchsorted(self.margins.frequencies, frequency)), len(self.margins.frequencies) - 1)
         plants = self.margins.plants[:, index]
         turned = float(np.abs(np.angle(plants / plants[0])).max()) / 2 if not self.twin.mode_share else 0.0
-        return float(np.nan_to_num(max(self._doubts[index], turned), nan=math.inf))
+        return float(np.nan_to_num(max(self._standard_errors[index], turned), nan=math.inf))
 
     def response(self, frequencies: Array, at_work: bool = False) -> Array:
         """Where drag damps least; or `at_work`, at the usual speed."""
@@ -151,7 +153,7 @@ class Plausible:
     @property
     def linearisation(self) -> Linearisation:
         twin = self.linear._replace(**NONLINEAR_TERMS, own_point=0.0)
-        return Linearisation(twin, self.critical, self.noise, self.age, self.doubt, self._coupling)
+        return Linearisation(twin, self.critical, self.noise, self.age, self.standard_error, self._coupling)
 
     def response_time(self, law: PidLaw) -> float:
         return response_time_of(max(self.margins.crossover(law), self.crossover / 30), self.dead_time)
@@ -178,7 +180,7 @@ def _variants(identified: Identified, caution: float, reach: float) -> list[Twin
     return twins
 
 
-def _standard_errors(best: Estimate, fit: Fit, conditions: Conditions, frequencies: Array) -> Array:
+def _standard_errors(best: FittedTwin, fit: Fit, conditions: Conditions, frequencies: Array) -> Array:
     """sqrt(J covariance J*), where J is the derivative of log P by the free coordinates."""
     prior = fit.prior(best.twin)
     nominal = conditions.linear(prior.twin(best.coordinates)).response(frequencies)

@@ -1,68 +1,89 @@
-"""The recent past in rows of 1, 2, 4, ... steps, so that memory and a lesson's cost do not grow with the rate."""
+"""What a robot has lately done: each loop's own channels, and the actuators' commands once for all of them."""
 
-import math
-from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.lesson.history import History
 from mf_controller.core.twin.prior import LONGEST_DELAY
-from mf_controller.core.twin.stretch import COMMAND, FRESH, READING, SIGNALS, Stretch, halved
+from mf_controller.core.twin.stretch import COMMAND, FRESH, READING, SIGNALS, Stretch, halved, means_of_pairs
 
 MOST_ROWS = 2100  # of each length, that a lesson may take
 LEAD_IN = LONGEST_DELAY + 40  # rows before a stretch, which fill the twin's delay and lags
-_BATCH = 128  # steps that are gathered before they are stored: one store costs as much as a few steps
-_HALVING = 1024  # rows that are gathered before they are halved
-_CAPACITY = MOST_ROWS + LEAD_IN
-_LONGEST_ROW = 4.0  # seconds; but there are always rows of 256 steps
-_FEWEST_LEVELS = 9  # which gives those
 _TURNS = 4  # in a batch, with no level met twice: no encoder does that
 
 
 class Recording:
-    def __init__(self, rate_hz: float, commands: int) -> None:
-        """`commands` is how many of a whole robot's follow the signals of each row."""
-        self._width = SIGNALS + commands
-        levels = max(_FEWEST_LEVELS, math.ceil(math.log2(_LONGEST_ROW * rate_hz)))
-        self.steps = 0
-        self.longest_stride = 1 << (levels - 1)
-        self._batch = array("d")
-        self._rings = np.full((levels, self._width, _CAPACITY), 0.0)
-        self._stored = [0] * levels
-        self._gap = 0  # the step before which nothing leads in
-        self._last_reading, self._repeats = 0.0, False
+    """Every step adds the commands once, and one row for each loop."""
 
-    def add(self, row: tuple[float, ...]) -> None:
-        if len(self._batch) >= _BATCH * self._width:
-            self._store(0)
-        self._batch.extend(row)
+    def __init__(self, rate_hz: float, loops: int, commands: int) -> None:
+        """A lone command is its loop's own effort, and is recorded only there."""
+        self._commands = History(rate_hz, commands, MOST_ROWS + LEAD_IN, means_of_pairs) if commands > 1 else None
+        self.loops = [LoopRecording(rate_hz, self._commands) for _ in range(loops)]
+
+    def add_commands(self, sent: Sequence[float]) -> None:
+        """Each counts from its neutral one."""
+        if self._commands:
+            self._commands.add(sent)
+
+    def amend_commands(self, applied: Sequence[float]) -> None:
+        """With what the actuators really got in the last step."""
+        if self._commands:
+            for channel, command in enumerate(applied):
+                self._commands.amend(channel, command)
+
+
+class LoopRecording:
+    def __init__(self, rate_hz: float, commands: History | None) -> None:
+        self.steps = 0
+        self._own = History(rate_hz, SIGNALS, MOST_ROWS + LEAD_IN, halved, self._mark_repeats)
+        self._commands = commands
+        self.longest_stride = self._own.longest_stride
+        self._gap = 0  # the step before which nothing leads in
+        self._last_reading = 0.0
+        self._repeats = False  # the sensor's driver publishes samples again
+
+    def add(
+        self,
+        *,
+        reading: float,
+        fresh: bool,
+        command: float,
+        held: float,
+        feedforward: float,
+        probe: float,
+        reference: float,
+        point: float,
+    ) -> None:
+        """The channels are described with `Stretch`."""
+        self._own.add((reading, fresh, command, held, feedforward, probe, reference, reference, point, 0.0))
         self.steps += 1
 
     def amend_command(self, applied: float) -> None:
-        if self._batch:
-            self._batch[COMMAND - self._width] = applied
-
-    def amend_commands(self, applied: list[float]) -> None:
-        if self._batch:
-            self._batch[-len(applied) :] = array("d", applied)
+        self._own.amend(COMMAND, applied)
 
     def leave_gap(self) -> None:
+        """No stretch reaches back beyond this step."""
         self._gap = self.steps
 
     def since(self, step: int, stride: int) -> Stretch:
         """The rows from that step on, or the latest of them, with their lead-in."""
         level = stride.bit_length() - 1
-        self._store(level)
-        end, gap = self._stored[level], -(-self._gap // stride)
+        end = self._own.rows_at(level)
+        gap = -(-self._gap // stride)
         begin = min(max(-(-step // stride), gap, end - MOST_ROWS), end)
         start = min(max(begin - LEAD_IN, gap), begin)
-        return Stretch(self._read(level, start, end), stride, begin - start)
+        signals = self._own.read(level, start, end)
+        if self._commands:
+            self._commands.rows_at(level)
+            signals = np.vstack([signals, self._commands.read(level, start, end)])
+        return Stretch(signals, stride, begin - start)
 
     def samples(self, steps: int) -> Array:
         """The fresh readings of the latest steps."""
-        self._store(0)
-        rows = self._read(0, max(self.steps - steps, self._gap), self.steps, FRESH + 1)
+        end = self._own.rows_at(0)
+        rows = self._own.read(0, max(end - steps, self._gap), end, FRESH + 1)
         samples: Array = rows[READING][rows[FRESH] > 0]
         return samples
 
@@ -71,23 +92,11 @@ class Recording:
         until_now = self.since(step, stride)
         return lambda: self.since(step, stride) if self.steps - step <= MOST_ROWS * stride else until_now
 
-    def _store(self, needed: int) -> None:
-        """Bring the levels up to the needed one up to date, and the others before their rows are overwritten."""
-        if self._batch:
-            rows = np.frombuffer(self._batch).reshape(-1, self._width).T
-            self._mark_repeats(rows)
-            self._write(0, rows)
-            self._batch = array("d")
-        for level in range(1, len(self._stored)):
-            begin, end = 2 * self._stored[level], self._stored[level - 1]
-            if level > needed and end - begin < _HALVING:
-                break  # the longer rows have had no news since they were last looked at
-            self._write(level, halved(self._read(level - 1, begin, end)))
-
     def _mark_repeats(self, rows: Array) -> None:
         """A driver may publish a slow sensor's last sample again. An encoder repeats too, but returns to its levels."""
         changes = rows[READING] - np.concatenate(([self._last_reading], rows[READING, :-1]))
-        self._last_reading, new = rows[READING, -1], changes != 0
+        self._last_reading = rows[READING, -1]
+        new = changes != 0
         if new.all() or not rows[FRESH, ~new].any():
             return
         if len(np.unique(rows[READING, new])) < np.count_nonzero(new):
@@ -96,15 +105,3 @@ class Recording:
             self._repeats = True
         if self._repeats:
             rows[FRESH] *= new
-
-    def _write(self, level: int, rows: Array) -> None:
-        place, count = self._stored[level] % _CAPACITY, rows.shape[1]
-        fitting = min(count, _CAPACITY - place)
-        self._rings[level, :, place : place + fitting] = rows[:, :fitting]
-        if fitting < count:
-            self._rings[level, :, : count - fitting] = rows[:, fitting:]
-        self._stored[level] += count
-
-    def _read(self, level: int, begin: int, end: int, signals: int | None = None) -> Array:
-        place, count, ring = begin % _CAPACITY, end - begin, self._rings[level, :signals]
-        return np.concatenate([ring[:, place : place + count], ring[:, : max(place + count - _CAPACITY, 0)]], axis=1)

@@ -1,4 +1,4 @@
-"""What a law would have done: on the robot's recent work, and in drills for what that work may not have held."""
+"""What a law would have done: on the robot's recent work, and in step tests for what that work may not have held."""
 
 import math
 from collections.abc import Callable
@@ -11,32 +11,32 @@ from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.plausible import Plausible
-from mf_controller.core.lesson.stage import Stage
+from mf_controller.core.lesson.simulator import Simulator
 from mf_controller.core.settings.resolved import Limits
+from mf_controller.core.twin.estimator import Estimator
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.observer import Observer
 from mf_controller.core.twin.stretch import COMMAND, FEEDFORWARD, FRESH, HELD, READING, REFERENCE, SIGNALS, Stretch
 
-_WARM_UP = 40  # rows in which the observer and the law's filters fill
-_DRILL = 16  # response times for each of a drill's two parts
-_SHORTEST_DRILL = 100  # rows of a part, so that the noise averages out
-_LONGEST_DRILL = 900  # rows of a part, which bounds a lesson's time
+_WARM_UP = 40  # rows in which the estimator and the law's filters fill
+_TEST_LENGTH = 16  # response times for each of a step test's two parts
+_SHORTEST_TEST = 100  # rows of a part, so that the noise averages out
+_LONGEST_TEST = 900  # rows of a part, which bounds a lesson's time
 EVERYDAY_LOAD = 0.05  # of the command's range: beyond most friction, and far from the limits
-_STEP = 0.25  # of the command's range: what the drill's step asks of a gain of 1 / |P| at the crossover
+_STEP = 0.25  # of the command's range: what the step test's step asks of a gain of 1 / |P| at the crossover
 _SMALLER_STEPS = (1 / 8, 1 / 3)  # of that step: a servo's rate limit hardly shows in the one, and partly in the other
 _LARGER_STEP = 2  # times the largest so far: the next may be longer, and a slow servo brakes late
 _OVERSHOOT = 0.2  # of those steps: not much more, and the supervisor would end the law's trial
 _A_STEP = 0.05  # of the reference's range, in one row
 _OF_THE_RANGE = 0.4  # of the reference's range: the least step, as the work has moves of that size
 _OF_THE_ROOM = 0.6  # of the room, likewise: the user has allowed such moves
-_INSIDE = 0.15  # of the range: a drill starts that far from a limit, or it could only go one way
-_STEP_WEIGHT = 0.1  # of the step drill's error beside the work's, as logarithms: small, so that the work decides
-_LOAD_WEIGHT = 0.25  # of the load drill's: larger, as the work may not have met a load yet
+_INSIDE = 0.15  # of the range: a step test starts that far from a limit, or it could only go one way
+_STEP_WEIGHT = 0.1  # of the step step test's error beside the work's, as logarithms: small, so that the work decides
+_LOAD_WEIGHT = 0.25  # of the load step test's: larger, as the work may not have met a load yet
 _STRONGER = 0.92  # of the gain margin: with that actuator the loop must still settle, rate limit and friction included
 _SLOWER = 1.25  # and with its servo that much slower: a swing behind a rate limit starts on little more than chance
 _JOLT = 2.5  # times the usual load: an actuator that doubles also doubles the command that held the robot
-_STEP_BACK = 0.3  # of that drill's step. A small step is let in faster than a large one, and may do more harm.
-_MOST_MARGIN = 3  # that the drill asks for: a peak near 1 would call for one without bound
+_STEP_BACK = 0.3  # of that step test's step. A small step is let in faster than a large one, and may do more harm.
+_MOST_MARGIN = 3  # that the step test asks for: a peak near 1 would call for one without bound
 _STRONGER_WEIGHT = 0.25  # of its step beside the usual one, in shaping steps: enough to shun a lasting swing
 _UNSETTLED_OUTPUT = 0.08  # of the step: a swing that means it has not, as friction's hunting is smaller
 _UNSETTLED_COMMAND = 0.12  # of the command's range, likewise: a heavy robot's output hides a swing
@@ -49,36 +49,49 @@ _ALWAYS_QUIET = 0.01  # of the range: the least jitter that this counts from, or
 class Rehearsal:
     def __init__(self, plausible: Plausible, work: Stretch, aims: Aims, foresight: int) -> None:
         """`foresight` is the steps of the reference that are known."""
-        twin, limits, stride = plausible.twin, aims.limits, work.stride
-        self._aims, self._stride, self.noise, self._foresight = aims, stride, plausible.noise, foresight // stride
-        self.rows, self.work_weight = work.rows, 1.0  # of its error beside the drills'
+        twin = plausible.twin
+        limits = aims.limits
+        stride = work.stride
+        self._aims = aims
+        self._stride = stride
+        self.noise = plausible.noise
+        self._foresight = foresight // stride
+        self.rows = work.rows
+        self.work_weight = 1.0  # of its error beside the step tests'
         self._limits = replace(_by_itself(limits, work), largest_move=limits.largest_move * stride)
-        observer, response_time = Observer(twin, plausible.conditions.interval), 1 / (plausible.crossover * stride)
-        self._work = Stage(twin, observer, work, min(_WARM_UP, work.rows // 2), None)
-        extent, changes = float(np.ptp(work.own(REFERENCE))), np.abs(np.diff(work.signals[REFERENCE]))
+        estimator = Estimator(twin, plausible.conditions.interval)
+        response_time = 1 / (plausible.crossover * stride)
+        self._work = Simulator(twin, estimator, work, min(_WARM_UP, work.rows // 2), None)
+        extent = float(np.ptp(work.own(REFERENCE)))
+        changes = np.abs(np.diff(work.signals[REFERENCE]))
         steps = changes[self._work.begin - 1 :] > _A_STEP * extent
         answering = np.convolve(steps, np.ones(math.ceil(_ANSWER * response_time + twin.delay)))[: len(steps)] > 0
-        self._has_steps, self._calm = bool(steps.any()), ~answering / max(int((~answering).sum()), 1)
+        self._has_steps = bool(steps.any())
+        self._calm = ~answering / max(int((~answering).sum()), 1)
 
-        self._part = part = int(np.clip(_DRILL * response_time, _SHORTEST_DRILL, _LONGEST_DRILL))
-        inside, usual = _INSIDE * limits.span, float(np.median(work.own(COMMAND)[-part:]))
+        self._part = part = int(np.clip(_TEST_LENGTH * response_time, _SHORTEST_TEST, _LONGEST_TEST))
+        inside = _INSIDE * limits.span
+        usual = float(np.median(work.own(COMMAND)[-part:]))
         command = min(max(usual, limits.low + inside), limits.high - inside)
         load = math.copysign(EVERYDAY_LOAD * limits.span, limits.low + limits.high - 2 * command)  # off the nearer end
         answer = abs(plausible.response(np.array([plausible.crossover]))[0])
-        room = aims.allowance.room if aims.has_room else 0.0
+        room = aims.probe_limits.room if aims.has_room else 0.0
         step = max(_STEP * limits.span * answer, _OF_THE_RANGE * extent, _OF_THE_ROOM * room)
         self._largest_step = max(step, extent)
 
-        def drill(on: Twin, rows: int, size: float, loads: Array, back: float = 0.0, held: float = command) -> Stage:
+        def step_test(
+            on: Twin, rows: int, size: float, loads: Array, back: float = 0.0, held: float = command
+        ) -> Simulator:
             stretch = at_rest(rows, float(work.own(READING)[-1]), held, plausible.conditions.interval, stride)
             stretch.signals[REFERENCE, 2:] += math.copysign(size, load * twin.mobility)
             stretch.signals[REFERENCE, rows // 3 :] -= back * math.copysign(size, load * twin.mobility)
-            return Stage(on, observer, stretch, 1, loads)
+            return Simulator(on, estimator, stretch, 1, loads)
 
-        self._drill = drill(twin, 2 * part, step, np.repeat([0.0, load], part))
-        self._stepping = drill(twin, part, step, np.zeros(part))
-        self._step, self._step_of = step, lambda size: drill(twin, part, size, np.zeros(part))
-        # Behind a slow servo, a model that suits the drill's large step may let one of another size overshoot.
+        self._step_test = step_test(twin, 2 * part, step, np.repeat([0.0, load], part))
+        self._stepping = step_test(twin, part, step, np.zeros(part))
+        self._step = step
+        self._step_of = lambda size: step_test(twin, part, size, np.zeros(part))
+        # Behind a slow servo, a model that suits the step test's large step may let one of another size overshoot.
         others = [*(share * step for share in _SMALLER_STEPS), _LARGER_STEP * self._largest_step]
         self._other_steps = [self.on_a_step_of(size) for size in others if twin.ramp_time]
         gain = _STRONGER * min(aims.peak_sensitivity / (aims.peak_sensitivity - 1), _MOST_MARGIN)
@@ -89,10 +102,12 @@ class Rehearsal:
         sizes = [self._largest_step, self._largest_step / 2][
             : 1 + bool(twin.ramp_time or limits.largest_move < math.inf)
         ]
-        self._stronger = [drill(slow, 2 * part, size, np.full(2 * part, -_JOLT * load), _STEP_BACK) for size in sizes]
+        self._stronger = [
+            step_test(slow, 2 * part, size, np.full(2 * part, -_JOLT * load), _STEP_BACK) for size in sizes
+        ]
         if twin.dead_band:  # its inverse is then too wide, which shows only where the command rests inside it
             narrow = twin._replace(dead_band=twin.dead_band / gain)
-            self._stronger.append(drill(narrow, 2 * part, step / 2, np.zeros(2 * part), 1.0, twin.neutral))
+            self._stronger.append(step_test(narrow, 2 * part, step / 2, np.zeros(2 * part), 1.0, twin.neutral))
         for each in self._stronger:
             each.body.gain = gain
         self._load = abs(load) / max(twin.slope(each) for each in (limits.low, limits.high))
@@ -105,9 +120,12 @@ class Rehearsal:
 
     def cost(self, law: PidLaw) -> float:
         """The logarithm of the error. Below the sensor's noise, an error matters ever less."""
-        work, drill, part = self._run(self._work, law), self._run(self._drill, law), self._part
-        step, load = self._size(drill, 1, part), self._size(drill, part, 2 * part)
-        if self._aims.costs is None:  # the integral must gather the whole load, also after the drill has ended
+        work = self._run(self._work, law)
+        step_test = self._run(self._step_test, law)
+        part = self._part
+        step = self._size(step_test, 1, part)
+        load = self._size(step_test, part, 2 * part)
+        if self._aims.costs is None:  # the integral must gather the whole load, also after the step test has ended
             load = max(load, self._load / (abs(law.ki) + 1e-9 * abs(law.kp) + 1e-300) / part / self._stride)
         cost = _STEP_WEIGHT * math.log(step) + _LOAD_WEIGHT * math.log(load)
         cost += self.work_weight * math.log(
@@ -117,7 +135,8 @@ class Rehearsal:
 
     def chatter(self) -> float:
         """How much the last law whose cost was asked for moved the command, over what is allowed."""
-        commands, aims = self._work.commands[self._work.begin - 1 :], self._aims
+        commands = self._work.commands[self._work.begin - 1 :]
+        aims = self._aims
         moves = np.abs(commands[1:] - commands[:-1]) / self._stride
         busiest = _BUSIEST * max(aims.jitter, _ALWAYS_QUIET * aims.limits.span)
         return float(max(moves @ self._calm / (_CHATTER * aims.jitter), moves.sum() / len(moves) / busiest))
@@ -125,16 +144,16 @@ class Rehearsal:
     def unrest(self, law: PidLaw) -> float:
         """Above 1 where a large step leaves a much stronger actuator swinging, or another overshoots."""
         overshoots = [self._overshoot(errors(law)) / _OVERSHOOT for errors in self._other_steps]
-        return max(*(self._unrest(self._run(stage, law)) for stage in self._stronger), *overshoots, 0.0)
+        return max(*(self._unrest(self._run(simulator, law)) for simulator in self._stronger), *overshoots, 0.0)
 
     def _overshoot(self, errors: Array) -> float:
         return float(np.nan_to_num((-np.sign(errors[1]) * errors).max() / self._step, nan=1e6))
 
-    def _unrest(self, stage: Stage) -> float:
+    def _unrest(self, simulator: Simulator) -> float:
         late = slice(-self._part * 3 // 4, None)
-        errors = stage.errors[late]
+        errors = simulator.errors[late]
         swing = min(np.ptp(errors), np.abs(np.diff(errors)).sum() - abs(errors[-1] - errors[0]))  # a creep is none
-        shares = swing / self._largest_step, np.ptp(stage.commands[late]) / self._limits.span
+        shares = swing / self._largest_step, np.ptp(simulator.commands[late]) / self._limits.span
         unrest = max(share / most for share, most in zip(shares, (_UNSETTLED_OUTPUT, _UNSETTLED_COMMAND), strict=True))
         return float(unrest) if unrest < math.inf else 1e6
 
@@ -144,8 +163,10 @@ class Rehearsal:
         return errors
 
     def errors_on_steps(self, law: PidLaw) -> Array:
-        """In the drills' steps, and on the work where it has any."""
-        found = [self._run(stage, law).errors[stage.begin :] for stage in (self._stepping, self._stronger[0])]
+        """In the step tests' steps, and on the work where it has any."""
+        found = [
+            self._run(simulator, law).errors[simulator.begin :] for simulator in (self._stepping, self._stronger[0])
+        ]
         found += [self.errors(law)] if self._has_steps else []
         if not self._shares:  # set once, or the errors would not be linear in the law
             usual = np.abs(found[0]).sum()
@@ -154,25 +175,26 @@ class Rehearsal:
         return np.concatenate(found + [errors(law) for errors in self._other_steps[:1]])
 
     def on_a_step_of(self, size: float) -> Callable[[PidLaw], Array]:
-        """A law's errors there, scaled to the drill's own step."""
-        stage = self._step_of(size)
-        return lambda law: self._run(stage, law).errors[stage.begin :] * (self._step / size)
+        """A law's errors there, scaled to the step test's own step."""
+        simulator = self._step_of(size)
+        return lambda law: self._run(simulator, law).errors[simulator.begin :] * (self._step / size)
 
-    def _run(self, stage: Stage, law: PidLaw) -> Stage:
+    def _run(self, simulator: Simulator, law: PidLaw) -> Simulator:
         pid = Pid(self._limits, self._aims.rate_hz / self._stride)
         pid.set_law(law.strided(self._stride))
         pid.feedforward.take_terms_at_once()
-        stage.run(pid, self._foresight * (stage is self._work))
-        return stage
+        simulator.run(pid, self._foresight * (simulator is self._work))
+        return simulator
 
-    def _size(self, stage: Stage, begin: int, end: int) -> float:
+    def _size(self, simulator: Simulator, begin: int, end: int) -> float:
         """The mean absolute error; or the root of the mean of E' Q E + mu' R mu."""
-        errors = stage.errors[begin:end]
+        errors = simulator.errors[begin:end]
         if self._aims.costs is None:
             return float(np.abs(errors).sum()) / len(errors) + 1e-300
-        (q, r), slopes = self._aims.costs, np.diff(errors, prepend=errors[0]) / self._stride
+        q, r = self._aims.costs
+        slopes = np.diff(errors, prepend=errors[0]) / self._stride
         window = np.array([errors, errors - slopes, errors - 2 * slopes])
-        moves = np.diff(stage.commands[begin:end]) / self._stride
+        moves = np.diff(simulator.commands[begin:end]) / self._stride
         return math.sqrt(float(((q @ window) * window).sum() + r * moves @ moves) / len(errors)) + 1e-300
 
 
@@ -180,7 +202,8 @@ def _by_itself(limits: Limits, work: Stretch) -> Limits:
     """An effort reaches its bounds only with the others' help, which a step cannot count on."""
     if not limits.scale:
         return limits
-    held, half = work.own(HELD), limits.scale / 2
+    held = work.own(HELD)
+    half = limits.scale / 2
     low = min(limits.initial - half, held.min() - _INSIDE * limits.scale)
     high = max(limits.initial + half, held.max() + _INSIDE * limits.scale)
     return replace(limits, low=max(limits.low, float(low)), high=min(limits.high, float(high)))
@@ -189,7 +212,9 @@ def _by_itself(limits: Limits, work: Stretch) -> Limits:
 def at_rest(rows: int, output: float, command: float, interval: int, stride: int) -> Stretch:
     """A made-up stretch in which nothing happens."""
     signals = np.zeros((SIGNALS, rows))
-    signals[[READING, REFERENCE]], signals[[COMMAND, HELD]], signals[FRESH, ::interval] = output, command, 1
+    signals[[READING, REFERENCE]] = output
+    signals[[COMMAND, HELD]] = command
+    signals[FRESH, ::interval] = 1
     return Stretch(signals, stride)
 
 
@@ -198,8 +223,8 @@ def excursion(twin: Twin, law: PidLaw, probe: Array, output: float, command: flo
     stride = int(twin.stride)
     stretch = at_rest(len(probe) * 5 // 4 + int(twin.delay) + 2, output, command, 1, stride)
     stretch.signals[FEEDFORWARD, 1 : len(probe) + 1] = probe
-    stage = Stage(twin, Observer(twin, 1), stretch, 1, np.zeros(stretch.rows))
+    simulator = Simulator(twin, Estimator(twin, 1), stretch, 1, np.zeros(stretch.rows))
     pid = Pid(replace(aims.limits, largest_move=aims.limits.largest_move * stride), aims.rate_hz / stride)
     pid.set_law(law.strided(stride))
-    stage.run(pid, 0)
-    return float(np.nan_to_num(np.abs(stage.errors).max(), nan=math.inf))
+    simulator.run(pid, 0)
+    return float(np.nan_to_num(np.abs(simulator.errors).max(), nan=math.inf))

@@ -10,12 +10,12 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.anticipation import anticipating
-from mf_controller.core.lesson.evolution import Knob, Space, evolve, within
+from mf_controller.core.lesson.evolution import SearchRange, Space, evolve, within
 from mf_controller.core.lesson.margins import Margins
 from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.lesson.rehearsal import Rehearsal
 from mf_controller.core.lesson.step_shaping import brisker, shaping_steps
-from mf_controller.core.lesson.stiffest import BREACH, feedback_knobs, stiffest
+from mf_controller.core.lesson.stiffest import BREACH, feedback_ranges, stiffest
 from mf_controller.core.safety.failures import GainBound
 from mf_controller.core.twin.model import Twin
 
@@ -41,7 +41,10 @@ class Search:
         random: np.random.Generator,
         bounds: Sequence[GainBound] = (),
     ) -> None:
-        self._plausible, self._rehearsal, self._aims, self._random = plausible, rehearsal, aims, random
+        self._plausible = plausible
+        self._rehearsal = rehearsal
+        self._aims = aims
+        self._random = random
         self._twin: Twin = plausible.twin
         self._margins: Margins = plausible.margins
         self._bounds = bounds
@@ -82,18 +85,20 @@ class Search:
         """The user's own feedback has run the robot as it is, so it needs no margin."""
         if given is None or not _has_the_feedback_of(law, given):
             return self.cost(law, lenience=_LENIENCE)
-        verdict = self._margins.judge(np.array([law]))
-        excess = max(float(verdict.peak[0]) / OWN_PEAK, float(verdict.jitter[0]) / 2, 1.0)
+        assessment = self._margins.judge(np.array([law]))
+        excess = max(float(assessment.peak[0]) / OWN_PEAK, float(assessment.jitter[0]) / 2, 1.0)
         return self._rehearsal.cost(law) + BREACH * math.log(excess) + _PROFIT
 
     def _holds(self, law: PidLaw) -> bool:
         return bool(self._margins.judge(np.array([law])).excess[0] < _LENIENCE)
 
     def _evolved(self, live: PidLaw, ceiling: Array, paths: bool) -> PidLaw:
-        twin, aims, plausible = self._twin, self._aims, self._plausible
+        twin = self._twin
+        aims = self._aims
+        plausible = self._plausible
         stiff = stiffest(twin, self._margins, ceiling, aims, self._random)
         frequency = max(self._margins.crossover(stiff), plausible.crossover / 10)
-        waves = twin.wave_frequency / twin.stride * bool(twin.wave_pace)
+        waves = twin.wave_frequency / twin.stride * bool(twin.wave_bandwidth)
         waves *= waves < _WAVES_UP_TO * frequency and aims.costs is None and not aims.plain
         usable = live.closes and live.sign == stiff.sign
         base = (live if usable else stiff)._replace(
@@ -116,20 +121,23 @@ class Search:
         fresh = fresh._replace(wave_gain=0.0, wave_lag=0.0)
         if paths:
             terms = anticipating(fresh, plausible, self._rehearsal, aims, rounds=1).terms
-            base, fresh = base.fed(terms), fresh.fed(terms)
+            base = base.fed(terms)
+            fresh = fresh.fed(terms)
         fresh = shaping_steps(fresh, frequency, self._rehearsal, aims, rounds=2, afresh=True)
-        knobs = feedback_knobs(twin, stiff, frequency, ceiling, aims) | self._other_knobs(base, stiff)
-        inverted = "dead_band_inverse" in knobs
-        starts = [base, fresh, base.shaped(fresh.shape)._replace(filter_time=base.filter_time, pace=fresh.pace)]
+        ranges = feedback_ranges(twin, stiff, frequency, ceiling, aims) | self._other_ranges(base, stiff)
+        inverted = "dead_band_inverse" in ranges
+        starts = [
+            base,
+            fresh,
+            base.shaped(fresh.shape)._replace(filter_time=base.filter_time, step_slew=fresh.step_slew),
+        ]
         starts += [each._replace(dead_band_inverse=0.7 * twin.dead_band) for each in starts[:2] if inverted]
-        starts = [Space(each, knobs).clipped for each in starts]
-        start, generations = (
-            min(starts, key=self.cost),
-            round(_GENERATIONS * min(_USUAL_ROWS / self._rehearsal.rows, 1)),
-        )
+        starts = [Space(each, ranges).clipped for each in starts]
+        start = min(starts, key=self.cost)
+        generations = round(_GENERATIONS * min(_USUAL_ROWS / self._rehearsal.rows, 1))
         law = PidLaw(
             *evolve(
-                Space(start, knobs),
+                Space(start, ranges),
                 np.array([start]),
                 partial(self._judge, ceiling=ceiling),
                 self._random,
@@ -142,20 +150,21 @@ class Search:
         law = min(law, brisker(law, frequency, self._rehearsal, aims, rounds=3), key=self.cost)
         return anticipating(law, plausible, self._rehearsal, aims, rounds=3) if paths else law
 
-    def _other_knobs(self, base: PidLaw, stiff: PidLaw) -> dict[str, Knob]:
-        twin, knobs = self._twin, {}
+    def _other_ranges(self, base: PidLaw, stiff: PidLaw) -> dict[str, SearchRange]:
+        twin = self._twin
+        ranges = {}
         if base.wave_frequency:
             gain = float(abs(stiff.response(np.array([base.wave_frequency]))[0]))
-            knobs["wave_gain"] = knobs["wave_lag"] = Knob(gain, -8 * gain, 8 * gain, 0.4)
+            ranges["wave_gain"] = ranges["wave_lag"] = SearchRange(gain, -8 * gain, 8 * gain, 0.4)
         if twin.dead_band and not self._aims.plain:
-            knobs["dead_band_inverse"] = Knob(twin.dead_band, 0.0, _OF_THE_DEAD_BAND * twin.dead_band, 0.25)
-        return knobs
+            ranges["dead_band_inverse"] = SearchRange(twin.dead_band, 0.0, _OF_THE_DEAD_BAND * twin.dead_band, 0.25)
+        return ranges
 
     def _judge(self, laws: Array, ceiling: Array) -> tuple[Array, Array]:
         """Only those nearest to the bounds are rehearsed."""
-        laws, verdict = within(self._margins, laws, ceiling)
-        chosen = np.argsort(np.maximum(verdict.excess, 1), kind="stable")[:_REHEARSED]
-        costs = [self.cost(PidLaw(*laws[index].tolist()), float(verdict.excess[index])) for index in chosen]
+        laws, assessment = within(self._margins, laws, ceiling)
+        chosen = np.argsort(np.maximum(assessment.excess, 1), kind="stable")[:_REHEARSED]
+        costs = [self.cost(PidLaw(*laws[index].tolist()), float(assessment.excess[index])) for index in chosen]
         return laws[chosen], np.array(costs)
 
     def _without_idle_parts(self, law: PidLaw) -> PidLaw:
@@ -165,7 +174,8 @@ class Search:
             if plainer != law:
                 plainer = PidLaw(*within(self._margins, np.array([plainer]))[0][0].tolist())
                 if (plainer_cost := self.cost(plainer)) < cost + _WORTH_A_PART:
-                    law, cost = plainer, plainer_cost
+                    law = plainer
+                    cost = plainer_cost
         return law
 
 

@@ -10,11 +10,11 @@ from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.fading import fading_sums
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.rehearsal import at_rest
-from mf_controller.core.lesson.stage import Stage
+from mf_controller.core.lesson.simulator import Simulator
 from mf_controller.core.paper.critic import Transitions, evaluate
 from mf_controller.core.settings.resolved import PAPER_Q, PAPER_R
+from mf_controller.core.twin.estimator import Estimator
 from mf_controller.core.twin.model import NONLINEAR_TERMS, Twin
-from mf_controller.core.twin.observer import Observer
 from mf_controller.core.twin.stretch import FEEDFORWARD
 from mf_controller.core.weights import PID_TO_WINDOW
 
@@ -23,18 +23,20 @@ _STEPS = 2000  # simulated on the twin: far more transitions than Theta has weig
 
 def value_of(law: PidLaw, twin: Twin, aims: Aims, random: np.random.Generator) -> Array | None:
     """On the twin's linear part. None where a move shows too little within the critic's horizon."""
-    twin, probes = twin.restrided(1)._replace(**NONLINEAR_TERMS), aims.limits.span * random.uniform(-1, 1, _STEPS)
+    twin = twin.restrided(1)._replace(**NONLINEAR_TERMS)
+    probes = aims.limits.span * random.uniform(-1, 1, _STEPS)
     stretch = at_rest(_STEPS, 0.0, twin.neutral, 1, 1)
     stretch.signals[FEEDFORWARD] = np.cumsum(probes)
-    stage = Stage(twin, Observer(twin, 1), stretch, 1, np.zeros(_STEPS))
+    simulator = Simulator(twin, Estimator(twin, 1), stretch, 1, np.zeros(_STEPS))
     free = replace(aims.limits, low=-1e6 * aims.limits.span, high=1e6 * aims.limits.span, largest_move=np.inf)
     pid = Pid(free, aims.rate_hz)
     pid.set_law(
         PidLaw(filter_time=law.filter_time, notch=law.notch, notch_frequency=law.notch_frequency).with_gains(law.gains)
     )
-    stage.run(pid, 0)
-    share, omega = 1 / (1 + law.filter_time), (law.gains @ PID_TO_WINDOW)[None]
-    errors = share**2 * fading_sums(fading_sums(stage.errors, 1 - share), 1 - share)  # as the actor sees them
+    simulator.run(pid, 0)
+    share = 1 / (1 + law.filter_time)
+    omega = (law.gains @ PID_TO_WINDOW)[None]
+    errors = share**2 * fading_sums(fading_sums(simulator.errors, 1 - share), 1 - share)  # as the actor sees them
     moves = np.convolve(errors, omega[0])[:_STEPS] + probes
     q, r = aims.costs or (PAPER_Q * np.eye(3), PAPER_R)
     seen = Transitions.of(errors[:, None], moves[:, None], np.arange(_STEPS) > 1, 2)

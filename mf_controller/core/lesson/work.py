@@ -25,11 +25,11 @@ _OFF = 2  # noise deviations of mean error
 _SMOOTH = 0.05  # of the reference's range: a smaller change in one row is a path's, and a larger one a step
 
 
-class Gist(NamedTuple):
+class WorkSummary(NamedTuple):
     """Of the work that the last full lesson saw."""
 
-    miss: float
-    least_miss: float  # of any lesson on this plant in which the reference moved
+    residual: float
+    least_residual: float  # of any lesson on this plant in which the reference moved
     error: float
     move: float  # of the reference, in the last piece that had any
     steps: bool
@@ -44,18 +44,19 @@ def pieces_of(recent: Stretch) -> list[Stretch]:
     return pieces if all(each.samples >= FEWEST_SAMPLES for each in pieces) else []
 
 
-def is_lively(stretch: Stretch, noise: float) -> bool:
+def is_excited(stretch: Stretch, noise: float) -> bool:
     """Something of our own has moved the robot, and not only loads and noise."""
     moved = np.ptp(stretch.own(REFERENCE)) > _STIRRED * noise or stretch.own(PROBE).any()
     return bool(moved and np.ptp(stretch.own(READING)) > _STIRRED * noise)
 
 
 def between_loads(stretch: Stretch, noise: float) -> list[Stretch]:
-    """Its lively parts, without the rows from each sudden load until the reference next moves.
+    """Its excited parts, without the rows from each sudden load until the reference next moves.
 
-    One load asks for a quick observer. That hides the slow dynamics, and the fit then bends them to the load.
+    One load asks for a quick estimator. That hides the slow dynamics, and the fit then bends them to the load.
     """
-    reference, errors = stretch.own(REFERENCE), np.abs(stretch.own(REFERENCE) - stretch.own(READING))
+    reference = stretch.own(REFERENCE)
+    errors = np.abs(stretch.own(REFERENCE) - stretch.own(READING))
     moves = [0, *(np.flatnonzero(np.diff(reference)) + 1).tolist(), stretch.rows]
     bounds = [0]
     for begin, end in pairwise(moves):
@@ -64,7 +65,7 @@ def between_loads(stretch: Stretch, noise: float) -> list[Stretch]:
     if len(bounds) == 1 or stretch.own(PROBE).any():
         return [stretch]
     parts = [stretch.part(*each, LEAD_IN) for each in zip(bounds[::2], [*bounds[1::2], stretch.rows], strict=True)]
-    return [each for each in parts if each.samples >= 2 * _CALM_ROWS and is_lively(each, noise)] or [stretch]
+    return [each for each in parts if each.samples >= 2 * _CALM_ROWS and is_excited(each, noise)] or [stretch]
 
 
 def _onset_of_a_load(errors: Array, noise: float) -> int:
@@ -92,7 +93,8 @@ def is_at_rest(recent: Stretch, noise: float) -> bool:
 
 def steps_and_paths(work: Stretch, noise: float) -> tuple[bool, bool]:
     """Whether the reference makes steps, and whether it follows paths."""
-    extent, changes = float(np.ptp(work.own(REFERENCE))), np.abs(np.diff(work.own(REFERENCE)))
+    extent = float(np.ptp(work.own(REFERENCE)))
+    changes = np.abs(np.diff(work.own(REFERENCE)))
     if extent < _STIRRED * noise:
         return False, False
     times = np.flatnonzero(changes)
@@ -100,16 +102,16 @@ def steps_and_paths(work: Stretch, noise: float) -> tuple[bool, bool]:
     return bool(changes.max() > 4 * _SMOOTH * extent), bool(changes[streamed].sum() > extent / 2 and len(streamed) > 8)
 
 
-def gist_of(evidence: Evidence, twin: Twin, pieces: list[Stretch], noise: float) -> Gist:
+def summary_of(evidence: Evidence, twin: Twin, pieces: list[Stretch], noise: float) -> WorkSummary:
     fit = evidence.fit(pieces)[0]
     error = float(np.mean([np.abs(each.own(REFERENCE) - each.own(READING)).mean() for each in pieces])) + fit.noise
-    move = [0.0, *(float(np.ptp(each.own(REFERENCE))) for each in pieces if is_lively(each, noise))][-1]
+    move = [0.0, *(float(np.ptp(each.own(REFERENCE))) for each in pieces if is_excited(each, noise))][-1]
     steps, paths = np.any([steps_and_paths(each, noise) for each in pieces], axis=0).tolist()
-    return Gist(mean_miss(fit, twin), math.inf, error, move, steps, paths)
+    return WorkSummary(mean_residual(fit, twin), math.inf, error, move, steps, paths)
 
 
-def mean_miss(fit: Fit, twin: Twin) -> float:
-    return float(np.abs(fit.misses(twin, [1.0] * len(fit.stretches))).mean()) + fit.noise
+def mean_residual(fit: Fit, twin: Twin) -> float:
+    return float(np.abs(fit.residuals(twin, [1.0] * len(fit.stretches))).mean()) + fit.noise
 
 
 def gain_change(evidence: Evidence, stretches: list[Stretch], twin: Twin) -> float:
@@ -122,7 +124,8 @@ def latest_change(evidence: Evidence, twin: Twin) -> float:
     """A plant that is growing stronger is so already, beyond the mean of its last piece."""
     recent = evidence.recent
     cut = recent.rows - _SHORTEST_WORK
-    earlier, latest = recent.part(max(cut - PIECE, 0), cut, LEAD_IN), recent.part(cut, recent.rows, LEAD_IN)
+    earlier = recent.part(max(cut - PIECE, 0), cut, LEAD_IN)
+    latest = recent.part(cut, recent.rows, LEAD_IN)
     if min(earlier.samples, latest.samples) < FEWEST_SAMPLES:
         return 0.0
     if steps_and_paths(recent, evidence.fit([latest])[1]) != (False, True):  # half a step's answer shows any gain

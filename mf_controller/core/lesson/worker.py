@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mf_controller.core.lesson import stage
+from mf_controller.core.lesson import simulator
 from mf_controller.core.lesson.threads import in_the_background
 
-COMPILED = not stage.__file__.endswith(".py")
+COMPILED = not simulator.__file__.endswith(".py")
 LONGEST_LESSON = 20.0 if COMPILED else 1200.0  # seconds: some fifty times what a long one takes
 _UNHURRIED = 10  # steps for a lesson, of which it can spare one
 
@@ -27,10 +27,10 @@ class Done(NamedTuple):
     result: Any
 
 
-def attempt(lesson: Lesson, brief: Any) -> Done | Failure:
+def attempt(lesson: Lesson, request: Any) -> Done | Failure:
     try:
         with np.errstate(all="ignore"):  # a candidate that diverges simply loses
-            return Done(lesson(brief))
+            return Done(lesson(request))
     except Exception as error:
         return Failure(f"it raised {error!r}")
 
@@ -58,10 +58,10 @@ class Worker:
         """Lessons are to come."""
         warn_if_slow()
 
-    def begin(self, lesson: Lesson, brief: Any) -> None:
+    def begin(self, lesson: Lesson, request: Any) -> None:
         """An earlier lesson's answer is dropped."""
         answer = self._answer = []
-        self._ended = in_the_background(lambda: answer.append(self._run(lesson, brief)))
+        self._ended = in_the_background(lambda: answer.append(self._run(lesson, request)))
 
     def collect(self) -> Done | Failure | None:
         """Called at each step from the one at which the answer is due, until it is not None."""
@@ -69,11 +69,11 @@ class Worker:
             self._ended.wait(LONGEST_LESSON)
         return self._answer[0] if self._answer else overdue()
 
-    def _run(self, lesson: Lesson, brief: Any) -> Done | Failure:
-        return attempt(lesson, brief)
+    def _run(self, lesson: Lesson, request: Any) -> Done | Failure:
+        return attempt(lesson, request)
 
 
-class Turns:
+class LessonQueue:
     """All axes share one worker, so learning takes one core however many there are."""
 
     def __init__(self) -> None:
@@ -82,16 +82,17 @@ class Turns:
         self._queue: list[object] = []
 
     def consult(
-        self, lesson: Lesson, brief: Callable[[], Any], steps: float, hurried: bool = False
+        self, lesson: Lesson, request: Callable[[], Any], steps: float, hurried: bool = False
     ) -> Generator[float, None, Done | Failure]:
-        """Yields once a step. The brief is made once the worker is free, and the answer is due that much later."""
+        """Yields once a step. The request is made once the worker is free, and the answer is due that much later."""
         own = object()
         self._queue.insert(1 if hurried else len(self._queue), own)
         try:
             while self._queue[0] is not own:
                 yield 0.0
-            made, due = brief(), math.ceil(steps)
-            if due >= _UNHURRIED:  # the brief and the hand-over are both costly, so they get a step each
+            made = request()
+            due = math.ceil(steps)
+            if due >= _UNHURRIED:  # the request and the hand-over are both costly, so they get a step each
                 due -= 1
                 yield 0.0
             self.worker.begin(lesson, made)

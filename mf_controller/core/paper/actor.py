@@ -14,14 +14,20 @@ _BLIND_INTEGRAL = 0.5  # of the proportional part, that the integral may add whi
 class Actor:
     def __init__(self, commands: list[Command], shapers: list[ErrorShaper], order: int, steps: int) -> None:
         """It remembers that many steps."""
-        self._commands, self._shapers = commands, shapers
-        self._inputs, self._outputs, self._width = len(commands), len(shapers), (order + 1) * len(shapers)
-        self._window, self._omega = np.zeros(self._width), np.zeros((self._inputs, self._width))
-        self._probes, self._played = np.zeros((0, self._inputs)), 0
+        self._commands = commands
+        self._shapers = shapers
+        self._inputs = len(commands)
+        self._outputs = len(shapers)
+        self._width = (order + 1) * len(shapers)
+        self._window = np.zeros(self._width)
+        self._omega = np.zeros((self._inputs, self._width))
+        self._probes = np.zeros((0, self._inputs))
+        self._played = 0
         # A row has the errors, the measurements, the references, the moves, and 1 if the step was sound.
         self._rows = self._memory = np.zeros((steps, 3 * self._outputs + self._inputs + 1))
         self._stored = self._holding = 0
-        self._gap, self._usual = True, np.array([command.value for command in commands])
+        self._gap = True
+        self._usual = np.array([command.value for command in commands])
         # Per output, in steps: the age of its sample, the interval before it, and the shorter of the last two.
         self._ages, self._intervals, self._usual_intervals = np.ones((3, self._outputs))
 
@@ -30,10 +36,12 @@ class Actor:
 
     def play(self, probes: Array) -> None:
         """Add them to the next moves, one row a step. Only such steps are remembered."""
-        self._probes, self._played = np.array(probes, float, order="C"), 0
+        self._probes = np.array(probes, float, order="C")
+        self._played = 0
 
     def restart(self) -> None:
-        self._window, self._gap = np.zeros(self._width), True
+        self._window = np.zeros(self._width)
+        self._gap = True
 
     def recentre(self, steps: int) -> None:
         """Go on from the usual commands, after holding them for that many steps."""
@@ -49,7 +57,9 @@ class Actor:
     def remember(self, rows: Array) -> None:
         """In place of all that it had."""
         rows = rows[max(len(rows) - len(self._memory), 0) :]
-        self._memory[: len(rows)], self._stored, self._gap = rows, len(rows), True
+        self._memory[: len(rows)] = rows
+        self._stored = len(rows)
+        self._gap = True
 
     def step(
         self,
@@ -61,7 +71,9 @@ class Actor:
         ours: bool,
     ) -> list[float]:
         """`jumped` says that a sensor has been zeroed anew, and `ours` that nothing downstream changes the commands."""
-        outputs, row, probing = self._outputs, self._stored % len(self._rows), ours and self._played < len(self._probes)
+        outputs = self._outputs
+        row = self._stored % len(self._rows)
+        probing = ours and self._played < len(self._probes)
         for entry in range(self._width - 1, outputs - 1, -1):
             self._window[entry] = self._window[entry - outputs]
         sound = not (self._gap or jumped)
@@ -86,14 +98,17 @@ class Actor:
                 self._rows[row, outputs + output] = measured[output]
                 self._rows[row, 2 * outputs + output] = reference[output]
             self._rows[row, 3 * outputs + self._inputs] = sound
-            self._stored, self._played = self._stored + 1, self._played + 1
-        self._gap, self._holding = not probing, max(self._holding - 1, 0)
+            self._stored = self._stored + 1
+            self._played = self._played + 1
+        self._gap = not probing
+        self._holding = max(self._holding - 1, 0)
         return commands
 
     def _count_the_age(self, output: int, fresh: bool) -> None:
         if fresh:
             self._usual_intervals[output] = min(self._intervals[output], self._ages[output])
-            self._intervals[output], self._ages[output] = self._ages[output], 0
+            self._intervals[output] = self._ages[output]
+            self._ages[output] = 0
         self._ages[output] += 1
 
     def _winds_up(self, index: int, output: int, integral_gain: float) -> bool:
@@ -110,7 +125,8 @@ class Actor:
             command.retrim(command.trim)
             return command.value
         for output in range(self._outputs):
-            later, entry = 0.0, self._width - self._outputs + output
+            later = 0.0
+            entry = self._width - self._outputs + output
             while entry >= 0:
                 transient -= later * self._window[entry]
                 later += self._omega[index, entry]

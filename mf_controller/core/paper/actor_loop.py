@@ -27,7 +27,7 @@ class ActorLoop(ABC):
         self._channels = channels
         self._reverted = False
         feedback = ActorFeedback(channels, self._set_weights, self._recentre)
-        self._supervisor = ActorSupervisor(feedback, channels, settings, self._on_upset)
+        self._supervisor = ActorSupervisor(feedback, channels, settings, self._on_intervention)
 
     # What each way of learning adds.
 
@@ -40,7 +40,7 @@ class ActorLoop(ABC):
         """Or the weights that take over would start from where the others have thrown the command."""
 
     @abstractmethod
-    def _on_upset(self, alarm: Alarm | None) -> None:
+    def _on_intervention(self, alarm: Alarm | None) -> None:
         """The supervisor has stepped in."""
 
     @abstractmethod

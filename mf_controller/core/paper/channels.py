@@ -31,7 +31,8 @@ class Channels:
         self.notes = [Notes(partial(report, axis), settings.rate_hz) for axis in range(settings.inputs)]
         self.overridden = False  # for longer than a clamp would nip a transient
         self._drivers = [AppliedWatch(command, settings.rate_hz) for command in self.commands]
-        self._settings, self._report = settings, report
+        self._settings = settings
+        self._report = report
 
     def configure(self, settings: Settings) -> None:
         self._settings = settings
@@ -69,7 +70,9 @@ class Channels:
 
     def law_of(self, omega: Array, theta: Array) -> ActorLaw:
         """For weights to start from, whose response times the later ones keep."""
-        rate_hz, span, found = self._settings.rate_hz, max(command.span for command in self.commands), []
+        rate_hz = self._settings.rate_hz
+        span = max(command.span for command in self.commands)
+        found = []
         for axis, shaper in enumerate(self.shapers):
             kp, ki, kd = self.pid(omega, axis)
             shaper.set_reach(span, np.inf, ki / rate_hz, kp, kd * rate_hz)
@@ -82,7 +85,8 @@ class Channels:
         for driver, report in zip(self._drivers, reports, strict=True):
             if report is not None or driver.listening:
                 driver.watch(report, GENTLE_STEPS)
-                lasting, driven = lasting or driver.lasting, driven or driver.applied is not None
+                lasting = lasting or driver.lasting
+                driven = driven or driver.applied is not None
         if lasting != self.overridden:
             self.overridden = lasting
             self._report(None, "override", TAKEN_OVER if lasting else HANDED_BACK)

@@ -8,10 +8,10 @@ from inspect import GEN_RUNNING, getgeneratorstate
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.lesson.worker import Failure, Turns
+from mf_controller.core.lesson.worker import Failure, LessonQueue
 from mf_controller.core.paper.actor import Actor
 from mf_controller.core.paper.critic import FEWEST_PER_WEIGHT, weight_count
-from mf_controller.core.paper.improvement import TOO_LITTLE, Advice, Brief, advise
+from mf_controller.core.paper.improvement import TOO_LITTLE, Advice, CriticRequest, advise
 from mf_controller.core.paper.supervised import ActorSupervisor
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.notes import NEWS
@@ -25,7 +25,7 @@ _DUE = 0.05  # seconds after which a lesson's answer is due
 _QUIET_ROUNDS = 2  # at least, in the convergence test
 _MOST_COURSES = 3  # that an alarm may begin anew
 _HALVINGS = 4  # of a step that goes beyond a bound, before it is dropped
-_LEASH = 0.7  # of the room, at which a probe ends
+_EXCURSION_LIMIT = 0.7  # of the room, at which a probe ends
 _RANDOM_WALK = 3  # times a move's amplitude, that the probe's moves add up to within a swing
 _MEAN_SIZE = math.sqrt(2 / math.pi)  # of white noise, in deviations
 _LAST_TRIAL = 2  # rounds, as no later one can find fault with the last step
@@ -41,16 +41,21 @@ class Progress:
 
 class Course:
     def __init__(
-        self, actor: Actor, supervisor: ActorSupervisor, turns: Turns, report: Callable[[str, str], None]
+        self, actor: Actor, supervisor: ActorSupervisor, lessons: LessonQueue, report: Callable[[str, str], None]
     ) -> None:
-        self._actor, self._supervisor, self._turns, self._report = actor, supervisor, turns, report
+        self._actor = actor
+        self._supervisor = supervisor
+        self._lessons = lessons
+        self._report = report
         settings = supervisor.settings
         self._random = np.random.default_rng(settings["learning.seed"])
         self._weights = weight_count(settings.window + settings.inputs)
         self.round = max(_ROUND, _ROUND_PER_WEIGHT * self._weights)
         # They add up to nothing, so the command ends where it began. A third level shows the value's curvature.
         self._levels = np.tile(np.resize([-1.0, 0.0, 1.0], (self.round, 1)), settings.inputs)
-        self.theta, self.hindrance, self.activity = np.eye(settings.window + settings.inputs), "", ""
+        self.theta = np.eye(settings.window + settings.inputs)
+        self.hindrance = ""
+        self.activity = ""
         self._references = [0.0] * settings.outputs
         self._settled = False  # the live weights have come through their trial
         self.steps = self._run()
@@ -58,7 +63,8 @@ class Course:
 
     def begin(self, courses: int = 1) -> None:
         settings = self._supervisor.settings
-        self.progress, self._courses = Progress(np.zeros(settings.outputs)), courses
+        self.progress = Progress(np.zeros(settings.outputs))
+        self._courses = courses
         self._actor.remember(self._actor.recall()[:0])
         self.interrupt()
 
@@ -66,7 +72,8 @@ class Course:
         self._actor.play(np.zeros((0, self._supervisor.settings.inputs)))
         if getgeneratorstate(self.steps) != GEN_RUNNING:
             self.steps.close()  # which gives up its turn at the worker
-        self.steps, self.activity = self._run(), ""
+        self.steps = self._run()
+        self.activity = ""
         self._supervisor.end_probe()
 
     def recover(self, alarm: Alarm | None) -> None:
@@ -78,9 +85,10 @@ class Course:
             self.progress.probe /= 2 if alarm is None else 1
             self.interrupt()
 
-    def keep_on_the_leash(self, references: list[float]) -> None:
+    def limit_the_excursions(self, references: list[float]) -> None:
         """At each step."""
-        supervisor, self._references = self._supervisor, references
+        supervisor = self._supervisor
+        self._references = references
         self._settled = not supervisor.laws.on_trial
         if not supervisor.probe_size:
             return
@@ -92,19 +100,20 @@ class Course:
 
     def _strays(self, output: int) -> bool:
         excursions = self._supervisor.watches[output].excursions
-        return excursions.size > self._leash(output) + excursions.move / 2
+        return excursions.size > self._excursion_limit(output) + excursions.move / 2
 
-    def _leash(self, output: int) -> float:
+    def _excursion_limit(self, output: int) -> float:
         """How far from its reference a probe may take that output."""
-        reference, supervisor = self._references[output], self._supervisor
-        return _LEASH * min(
+        reference = self._references[output]
+        supervisor = self._supervisor
+        return _EXCURSION_LIMIT * min(
             supervisor.rooms[output], supervisor.settings.bounds[output].clearance(reference, reference)
         )
 
     def _allows_twice_the_probe(self) -> bool:
         """If so, the output may go twice as far."""
         excursions = [watch.excursions for watch in self._supervisor.watches]
-        if any(2 * each.usual > self._leash(output) for output, each in enumerate(excursions)):
+        if any(2 * each.usual > self._excursion_limit(output) for output, each in enumerate(excursions)):
             return False
         for each in excursions:
             each.usual *= 2
@@ -112,7 +121,8 @@ class Course:
 
     def _try_out(self, omega: Array) -> None:
         """As much of that step as keeps to the jitter allowed, and stays clear of gains that have swung."""
-        supervisor, live = self._supervisor, self._supervisor.laws.live
+        supervisor = self._supervisor
+        live = self._supervisor.laws.live
         for _ in range(_HALVINGS):
             law = replace(live, omega=omega)
             if supervisor.admits(law) and (self._jitter(omega) <= np.maximum(self._jitter(live.omega), 1)).all():
@@ -127,10 +137,13 @@ class Course:
         return jitter
 
     def _run(self) -> Generator[float, None, None]:
-        supervisor, progress, quiet = self._supervisor, self.progress, 0
+        supervisor = self._supervisor
+        progress = self.progress
+        quiet = 0
         settings = supervisor.settings
         least = max(settings["learning.probe_duration"] * settings.rate_hz / self.round, _ROUNDS / 2)
-        threshold, window = settings["learning.convergence_threshold"], settings["learning.convergence_window"]
+        threshold = settings["learning.convergence_threshold"]
+        window = settings["learning.convergence_window"]
         if settings["critic.memory"] < FEWEST_PER_WEIGHT * self._weights or not self._largest_probes().all():
             self._hinder(TOO_LITTLE)
             yield from self._wait(math.inf)
@@ -155,7 +168,8 @@ class Course:
 
     def _round(self) -> Generator[float, None, Advice | None]:
         """The probe goes on while the worker thinks."""
-        supervisor, settings = self._supervisor, self._supervisor.settings
+        supervisor = self._supervisor
+        settings = self._supervisor.settings
         due = min(math.ceil(_DUE * settings.rate_hz), self.round // 2)
         levels = self._random.permuted(self._levels, axis=0)
         amplitudes = self.progress.probe * self._largest_probes()
@@ -163,7 +177,7 @@ class Course:
         self.activity = "probing"
         supervisor.let_in(_RANDOM_WALK * float(np.max(amplitudes / self._spans())) * self._spans()[0], math.inf)
         yield from self._wait(self.round - due)
-        answer = yield from self._turns.consult(advise, self._brief, due)
+        answer = yield from self._lessons.consult(advise, self._request, due)
         if not isinstance(answer, Failure) and not np.isfinite(answer.result.omega).all():
             answer = Failure("its result is not finite")
         if isinstance(answer, Failure):
@@ -175,9 +189,12 @@ class Course:
 
     def _take(self, advice: Advice) -> float:
         """The change of Omega, as a share."""
-        supervisor, progress, before = self._supervisor, self.progress, self._supervisor.laws.live.omega
+        supervisor = self._supervisor
+        progress = self.progress
+        before = self._supervisor.laws.live.omega
         supervisor.prove()
-        progress.spread, self.theta = advice.spread, self.theta if advice.theta is None else advice.theta
+        progress.spread = advice.spread
+        self.theta = self.theta if advice.theta is None else advice.theta
         self._hinder(advice.hindrance)
         most = 2.0 ** (1 - self._courses)  # a plant that has swung is stronger than it was
         if not advice.sure and progress.probe < most and self._allows_twice_the_probe():
@@ -193,17 +210,19 @@ class Course:
             self._report("critic", hindrance)
         self.hindrance = hindrance
 
-    def _brief(self) -> Brief:
-        supervisor, rows = self._supervisor, self._actor.recall()
-        settings, outputs = supervisor.settings, supervisor.settings.outputs
+    def _request(self) -> CriticRequest:
+        supervisor = self._supervisor
+        rows = self._actor.recall()
+        settings = supervisor.settings
+        outputs = supervisor.settings.outputs
         errors, measured, references = (rows[:, index * outputs : (index + 1) * outputs] for index in range(3))
         given = settings.get("cost.q") is not None or settings.get("cost.r") is not None
         laws = supervisor.laws
         assert laws.given is not None
-        return Brief(
+        return CriticRequest(
             errors, rows[:, 3 * outputs : -1], measured, references, rows[:, -1] > 0, laws.live.omega, laws.given.omega,
             (settings.q, settings.r) if given else None, self._spans(), self.progress.spread,
-            settings["actor.step_size"], laws.boldness,
+            settings["actor.step_size"], laws.trust,
         )  # fmt: skip
 
     def _spans(self) -> Array:

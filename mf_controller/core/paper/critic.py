@@ -17,8 +17,8 @@ from mf_controller.core.paper.projection import quadratic_features, unpack
 
 DISCOUNT = 0.98  # per step. With none, a reference that keeps moving has no finite value.
 TRACE = 0.9  # lambda: credit goes back over the steps in which a move is still hidden in a delay
-FEWEST_PER_WEIGHT = 4  # transitions: with fewer, the misses say too little of the fit's doubt
-_BLOCK = 10  # transitions whose misses are taken as one, as neighbours share their noise
+FEWEST_PER_WEIGHT = 4  # transitions: with fewer, the residuals say too little of the fit's standard error
+_BLOCK = 10  # transitions whose residuals are taken as one, as neighbours share their noise
 _DEGENERATE = 1e-9  # share of a signal that the others do not explain, below which it is only rounding
 
 
@@ -44,7 +44,7 @@ class Transitions(NamedTuple):
 
 class Value(NamedTuple):
     theta: Array
-    doubts: Array  # [block, row, column]: the root of their squares' sum is the standard error of Theta
+    error_blocks: Array  # [block, row, column]: the root of their squares' sum is the standard error of Theta
     weights: Array  # of the transitions, with a sum of 1
     cost: float  # of a step, on average
 
@@ -64,7 +64,8 @@ def evaluate(seen: Transitions, omega: Array, q: Array, r: Array) -> Value | Non
     if not (np.abs(np.diag(root)) > _DEGENERATE * np.linalg.norm(z, axis=0)).all():
         return None
     whiten = solve_triangular(root, np.eye(size))  # so that neither the units nor a smooth error matter
-    here, there = z @ whiten, np.hstack([seen.next_windows, seen.next_windows @ omega.T]) @ whiten
+    here = z @ whiten
+    there = np.hstack([seen.next_windows, seen.next_windows @ omega.T]) @ whiten
     features, following = (np.vstack([quadratic_features(each.T) * count, np.ones(count)]).T for each in (here, there))
     costs = ((seen.windows @ q * seen.windows).sum(1) + (seen.moves @ r * seen.moves).sum(1)) / 2
     sizes = np.square(here[:, : len(q)]).sum(1)
@@ -74,8 +75,8 @@ def evaluate(seen: Transitions, omega: Array, q: Array, r: Array) -> Value | Non
     differences = features - DISCOUNT * following
     inverse = np.linalg.pinv(traces.T @ differences)
     solution = inverse @ (costs @ traces)
-    misses = np.add.reduceat(traces * (costs - differences @ solution)[:, None], np.arange(0, count, _BLOCK))
-    thetas = np.array([unpack(each[:-1], size) for each in (solution, *(misses @ inverse.T))])
+    residuals = np.add.reduceat(traces * (costs - differences @ solution)[:, None], np.arange(0, count, _BLOCK))
+    thetas = np.array([unpack(each[:-1], size) for each in (solution, *(residuals @ inverse.T))])
     thetas = count * whiten @ thetas @ whiten.T
     if not np.isfinite(thetas).all():
         return None

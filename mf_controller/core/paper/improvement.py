@@ -27,7 +27,7 @@ _SPREAD_COST = 0.05  # of an error as large as the output's spread, so that the 
 _RANGE_COST = 1.3  # of a move over the whole range, likewise
 
 
-class Brief(NamedTuple):
+class CriticRequest(NamedTuple):
     errors: Array  # one row a step, as are the next four
     moves: Array
     measured: Array
@@ -39,7 +39,7 @@ class Brief(NamedTuple):
     spans: Array  # of the commands
     spread: Array  # the largest of each output so far
     step_size: float
-    boldness: float  # the share of the bounds that the supervisor allows
+    trust: float  # the share of the bounds that the supervisor allows
 
 
 class Advice(NamedTuple):
@@ -50,29 +50,36 @@ class Advice(NamedTuple):
     sure: bool = False  # of Theta_mumu, so that a larger probe is of no use
 
 
-def advise(brief: Brief) -> Advice:
+def advise(request: CriticRequest) -> Advice:
     """The lesson: evaluate, then improve."""
-    omega, order = brief.omega, brief.omega.shape[1] // brief.errors.shape[1] - 1
-    signals = np.vstack([brief.measured, brief.references])
+    omega = request.omega
+    order = request.omega.shape[1] // request.errors.shape[1] - 1
+    signals = np.vstack([request.measured, request.references])
     spread = (
-        np.maximum(brief.spread, np.ptp(np.quantile(signals, _USUAL, axis=0), axis=0)) if len(signals) else brief.spread
+        np.maximum(request.spread, np.ptp(np.quantile(signals, _USUAL, axis=0), axis=0))
+        if len(signals)
+        else request.spread
     )
-    seen = Transitions.of(brief.errors, brief.moves, brief.sound & ~jumps(brief.references, brief.errors), order)
+    seen = Transitions.of(
+        request.errors, request.moves, request.sound & ~jumps(request.references, request.errors), order
+    )
     value = (
-        evaluate(seen, omega, *(brief.costs or unit_free_costs(spread, brief.spans, order))) if spread.all() else None
+        evaluate(seen, omega, *(request.costs or unit_free_costs(spread, request.spans, order)))
+        if spread.all()
+        else None
     )
     if value is None:
         return Advice(omega, None, spread, TOO_LITTLE)
     inputs = len(omega)
     curvature = value.theta[-inputs:, -inputs:]
-    doubt = _SURE * np.diag(np.diag(np.linalg.norm(value.doubts, axis=0))[-inputs:])
-    if not is_positive_definite(curvature + doubt):
+    standard_error = _SURE * np.diag(np.diag(np.linalg.norm(value.error_blocks, axis=0))[-inputs:])
+    if not is_positive_definite(curvature + standard_error):
         return Advice(omega, value.theta, spread, INDEFINITE)
-    sure = is_positive_definite(curvature - doubt / _SURE)
+    sure = is_positive_definite(curvature - standard_error / _SURE)
     if not sure:  # the probe shows the value's slope long before its curvature, so take the steepest that may be
-        curvature = curvature + doubt
+        curvature = curvature + standard_error
     theta = _with_curvature(value.theta, omega, curvature)
-    improved = _improved(brief, seen, value._replace(theta=theta))
+    improved = _improved(request, seen, value._replace(theta=theta))
     return Advice(improved, theta, spread, TOO_LITTLE * (not sure and np.array_equal(improved, omega)), sure)
 
 
@@ -98,31 +105,36 @@ def _with_curvature(theta: Array, omega: Array, curvature: Array) -> Array:
     return changed
 
 
-def _improved(brief: Brief, seen: Transitions, value: Value) -> Array:
-    omega, outputs, width = brief.omega, brief.errors.shape[1], brief.omega.shape[1]
+def _improved(request: CriticRequest, seen: Transitions, value: Value) -> Array:
+    omega = request.omega
+    outputs = request.errors.shape[1]
+    width = request.omega.shape[1]
     lags = width // outputs
     differences = np.kron(pascal(lags, "lower") * (-1.0) ** np.arange(lags), np.eye(outputs))  # its own inverse
-    signals, gains = seen.windows @ differences.T, omega @ differences
+    signals = seen.windows @ differences.T
+    gains = omega @ differences
     power = (signals.T * value.weights) @ signals
     projection = differences @ power @ np.linalg.inv(power + _RIDGE * np.diag(np.diag(power)))
     on_policy = np.vstack([np.eye(width), omega])  # Theta's last rows times this is the value's slope in mu
     newton = np.linalg.inv(value.theta[width:, width:])
     step = -newton @ value.theta[width:] @ on_policy @ projection
-    doubt = np.linalg.norm(newton @ value.doubts[:, width:] @ on_policy @ projection, axis=0)
-    step *= np.maximum(1 - (doubt / (np.abs(step) + 1e-300)) ** 2, 0)
+    standard_error = np.linalg.norm(newton @ value.error_blocks[:, width:] @ on_policy @ projection, axis=0)
+    step *= np.maximum(1 - (standard_error / (np.abs(step) + 1e-300)) ** 2, 0)
     if np.trace(step.T @ value.theta[width:, width:] @ step @ power) / 2 < _WORTH_A_STEP * value.cost:
         return omega
-    step *= brief.step_size
+    step *= request.step_size
 
     moved = np.sqrt(value.weights @ seen.moves**2)
     least = _FROM_NOTHING * moved[:, None] / np.sqrt(np.diag(power))
     up = np.maximum(_GROWTH * np.abs(gains), least)
-    sides = _sides(brief.given @ differences, outputs)
+    sides = _sides(request.given @ differences, outputs)
     kept = (sides != 0) & (sides * gains >= -_ROUNDING * up)
-    signs, down = np.where(kept, sides, 1.0), np.where(kept, _SHRINKING * np.abs(gains), up)
-    step = signs * np.clip(signs * step, -brief.boldness * down, brief.boldness * up)
+    signs = np.where(kept, sides, 1.0)
+    down = np.where(kept, _SHRINKING * np.abs(gains), up)
+    step = signs * np.clip(signs * step, -request.trust * down, request.trust * up)
     if lags > 2:  # a kd of the other sign filters the noise, but beyond half of kp it would push the wrong way
-        slope, bend = slice(outputs, 2 * outputs), slice(2 * outputs, 3 * outputs)
+        slope = slice(outputs, 2 * outputs)
+        bend = slice(2 * outputs, 3 * outputs)
         lowest = np.minimum(-np.abs(gains + step)[:, slope] / 2 - sides[:, slope] * gains[:, bend], 0)
         step[:, bend] += sides[:, slope] * np.maximum(lowest - sides[:, slope] * step[:, bend], 0)
     improved: Array = omega + step @ differences

@@ -67,11 +67,15 @@ class PrintedLoop(ActorLoop):
         if new_gains:
             self._untried_since = self.actor_weights
         if new_gains or settings.differs(before, "cost.", "learning."):
-            self._converged, self._quiet_steps = False, 0
+            self._converged = False
+            self._quiet_steps = 0
 
     def step(self, sample: Sample) -> list[float]:
         self._channels.follow_safe(sample.safe)
-        settings, measured, reference, fresh = self._settings, sample.measured, sample.reference, all(sample.fresh)
+        settings = self._settings
+        measured = sample.measured
+        reference = sample.reference
+        fresh = all(sample.fresh)
         overridden = self._channels.watch_driver(sample.applied, self._look_afresh)
         self._supervisor.watch_sample(sample, ours=not overridden)
         errors = [shaper.step(y, r) for shaper, y, r in zip(self._channels.shapers, measured, reference, strict=True)]
@@ -92,7 +96,8 @@ class PrintedLoop(ActorLoop):
         # The move is the integral part plus the change of this.
         later = np.cumsum(self.actor_weights.reshape(settings.inputs, -1, settings.outputs)[:, :0:-1], 1)[:, ::-1]
         transients = (-later.reshape(settings.inputs, -1).dot(window[: -settings.outputs])).tolist()
-        applied, commands = moves.tolist(), []
+        applied = moves.tolist()
+        commands = []
         for axis, command in enumerate(self._channels.commands):
             before = command.value
             commands.append(
@@ -143,7 +148,8 @@ class PrintedLoop(ActorLoop):
         return all(abs(wanted - output) < bounds.clearance(output, wanted) for bounds, output, wanted in signals)
 
     def _learn(self, z: Array, next_window: Array) -> None:
-        settings, omega = self._settings, self.actor_weights
+        settings = self._settings
+        omega = self.actor_weights
         z_next = np.concatenate((next_window, omega.dot(next_window)))
         theta_bar = project_critic(pack(self.critic_weights), z, z_next, z.dot(self._cost).dot(z),
                                    settings["critic.step_size"], settings["critic.regularizer"])  # fmt: skip
@@ -176,8 +182,9 @@ class PrintedLoop(ActorLoop):
     def _set_weights(self, omega: Array) -> None:
         """Each step reads them from the live law."""
 
-    def _on_upset(self, alarm: Alarm | None) -> None:
-        self._converged, self._quiet_steps = False, 0
+    def _on_intervention(self, alarm: Alarm | None) -> None:
+        self._converged = False
+        self._quiet_steps = 0
         self._untried_since = self.actor_weights
 
     def _recentre(self, alarm: Alarm | None) -> None:

@@ -52,6 +52,6 @@ def project_critic(theta_bar: Array, z: Array, z_next: Array, cost: float, delta
 
 def project_actor(omega: Array, window: Array, wanted_move: Array, delta: float, eta: float) -> Array:
     """Move Omega toward Omega E = the critic's best move."""
-    miss = (omega.dot(window) - wanted_move) * (delta / (eta + window.dot(window)))
-    moved: Array = omega - miss[:, None] * window
+    residual = (omega.dot(window) - wanted_move) * (delta / (eta + window.dot(window)))
+    moved: Array = omega - residual[:, None] * window
     return moved

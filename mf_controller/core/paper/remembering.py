@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.lesson.worker import Turns
+from mf_controller.core.lesson.worker import LessonQueue
 from mf_controller.core.paper.actor import Actor
 from mf_controller.core.paper.actor_loop import ActorLoop
 from mf_controller.core.paper.channels import Channels
@@ -24,14 +24,14 @@ _RATTLING = 4  # steps in half a period: a plant that swings so fast settles wit
 
 
 class RememberingLoop(ActorLoop):
-    def __init__(self, settings: Settings, report: Reporter, turns: Turns) -> None:
+    def __init__(self, settings: Settings, report: Reporter, lessons: LessonQueue) -> None:
         channels = Channels(settings, report)
         remembered_steps = settings["critic.memory"] + settings.order + 1
         self._actor = Actor(channels.commands, channels.shapers, settings.order, remembered_steps)
         super().__init__(settings, report, channels)
-        self._turns = turns
+        self._lessons = lessons
         self._drives = True  # nothing downstream changes the commands
-        self._course = Course(self._actor, self._supervisor, turns, partial(report, None))
+        self._course = Course(self._actor, self._supervisor, lessons, partial(report, None))
         self.configure(settings, new_gains=True)
 
     def step(self, sample: Sample) -> list[float]:
@@ -39,7 +39,7 @@ class RememberingLoop(ActorLoop):
         self._channels.follow_safe(sample.safe)
         self._drives = not self._channels.watch_driver(sample.applied, self._look_afresh)
         supervisor.watch_sample(sample, self._drives)
-        self._course.keep_on_the_leash(sample.reference)
+        self._course.limit_the_excursions(sample.reference)
         if supervisor.failed:
             return self._channels.safe
         return self._actor.step(
@@ -77,7 +77,7 @@ class RememberingLoop(ActorLoop):
     def _configure_learning(self, before: Settings, new_gains: bool) -> None:
         settings = self._settings
         if settings.learning:
-            self._turns.worker.prepare()
+            self._lessons.worker.prepare()
         if new_gains and settings.weights is not None:
             self._course.theta = settings.weights[1]
         if new_gains or settings.differs(before, "cost."):
@@ -133,7 +133,7 @@ class RememberingLoop(ActorLoop):
     def _set_weights(self, omega: Array) -> None:
         self._actor.set_weights(omega)
 
-    def _on_upset(self, alarm: Alarm | None) -> None:
+    def _on_intervention(self, alarm: Alarm | None) -> None:
         self._course.recover(alarm)
 
     def _recentre(self, alarm: Alarm | None) -> None:

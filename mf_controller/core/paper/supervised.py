@@ -18,7 +18,9 @@ class ActorFeedback:
     def __init__(
         self, channels: Channels, set_weights: Callable[[Array], None], recentre: Callable[[Alarm | None], None]
     ) -> None:
-        self._channels, self._set_weights, self._recentre = channels, set_weights, recentre
+        self._channels = channels
+        self._set_weights = set_weights
+        self._recentre = recentre
 
     def command_of(self, output: int) -> Command:
         return self._channels.command_of(output)
@@ -42,11 +44,15 @@ class ActorSupervisor(Supervisor[ActorLaw]):
     """It adds no rule. It only hands each output's samples to the supervisor, with the time that has passed."""
 
     def __init__(
-        self, feedback: ActorFeedback, channels: Channels, settings: Settings, upset: Callable[[Alarm | None], None]
+        self,
+        feedback: ActorFeedback,
+        channels: Channels,
+        settings: Settings,
+        stepped_in: Callable[[Alarm | None], None],
     ) -> None:
         assert settings.weights is not None
         open_loop = feedback.opened(channels.law_of(*settings.weights))
-        super().__init__(feedback, open_loop, channels.notes_by_output, settings.rate_hz, upset)
+        super().__init__(feedback, open_loop, channels.notes_by_output, settings.rate_hz, stepped_in)
         self.settings = settings
         self._ages = [1] * settings.outputs
         self.jumped = False  # a sensor was zeroed anew at the last sample

@@ -6,11 +6,11 @@ Only a lesson may add the filter: it spreads the derivative's kick, which a limi
 import numpy as np
 
 from mf_controller.core.control.pid_law import PidLaw
-from mf_controller.core.procedure.desk import Desk
+from mf_controller.core.procedure.context import LearningContext
 from mf_controller.core.safety.notes import NEWS
 
 HEARD = 30  # steps, after which the sensor's noise is known to a third
-_CHATTERS = 2.0  # times the jitter allowed; less is within that doubt
+_CHATTERS = 2.0  # times the jitter allowed; less is within that error
 _MEAN_SIZE = 0.8  # of a normal variable, in deviations
 _FREQUENCIES = np.linspace(0.01, np.pi, 200)  # radians per step
 
@@ -21,11 +21,13 @@ def jitter(law: PidLaw, noise: float) -> float:
     return _MEAN_SIZE * noise * float(np.sqrt(np.mean(moves**2)))
 
 
-def report_chatter(desk: Desk) -> None:
-    law, aims = desk.supervisor.laws.live, desk.aims
-    if law is desk.supervisor.laws.given and (found := jitter(law, desk.noise)) > _CHATTERS * aims.jitter:
-        share, allowed = found / aims.limits.span, aims.jitter / aims.limits.span
-        desk.notes.say(
+def report_chatter(context: LearningContext) -> None:
+    law = context.supervisor.laws.live
+    aims = context.aims
+    if law is context.supervisor.laws.given and (found := jitter(law, context.noise)) > _CHATTERS * aims.jitter:
+        share = found / aims.limits.span
+        allowed = aims.jitter / aims.limits.span
+        context.notes.say(
             "gains",
             f"your gains exceed the jitter limit: noise moves the command by {share:.1%} of its range a step, and "
             f"{allowed:.1%} is allowed. The first new gains will keep to it, by a filter where that does best",

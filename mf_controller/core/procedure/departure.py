@@ -8,7 +8,7 @@ learned of the rest is dropped, and they are commissioned once those have arrive
 import math
 from collections.abc import Callable, Collection, Sequence
 
-from mf_controller.core.procedure.desk import Desk
+from mf_controller.core.procedure.context import LearningContext
 
 _FAR = 100  # noise deviations, or the room where that is more: a shorter way changes nothing about the robot
 _PATIENCE = 2  # times the steps that the first axis took, for which it waits for an output that is unsteered
@@ -19,12 +19,17 @@ _SETTLING = 20  # response times after the arrival, in which a sign that has tur
 
 class Departure:
     def __init__(
-        self, desks: Sequence[Desk], go_ahead: Callable[[Collection[int]], None], arrived: Callable[[], None]
+        self,
+        contexts: Sequence[LearningContext],
+        go_ahead: Callable[[Collection[int]], None],
+        arrived: Callable[[], None],
     ) -> None:
         """`go_ahead` is called with the axes that leave before the rest have gains, and `arrived` after their way."""
-        self._desks, self._go_ahead, self._arrived = desks, go_ahead, arrived
+        self._contexts = contexts
+        self._go_ahead = go_ahead
+        self._arrived = arrived
         self.over = self.under_way = False
-        self._held: list[float | None] | None = [None] * len(desks)
+        self._held: list[float | None] | None = [None] * len(contexts)
         self._ways: dict[int, float] = {}  # of those that have yet to arrive
         self._steps_left = self._patience = 0.0
 
@@ -33,13 +38,14 @@ class Departure:
         if self._held is None:
             self._travel(measured, wanted)
             return wanted
-        desks, held = self._desks, self._held
+        contexts = self._contexts
+        held = self._held
         for index in waiting:
-            held[index] = measured[index] if desks[index].hold is None else desks[index].hold
+            held[index] = measured[index] if contexts[index].hold is None else contexts[index].hold
         still = {i: at for i, at in enumerate(held) if at is not None and i not in waiting}
-        still = {index: at for index, at in still.items() if desks[index].supervisor.self_started}
+        still = {index: at for index, at in still.items() if contexts[index].supervisor.self_started}
         self._patience += -1 if still else _PATIENCE
-        unsteered = any(desks[each].hold is None or desks[each].command.saturated for each in waiting)
+        unsteered = any(contexts[each].hold is None or contexts[each].command.saturated for each in waiting)
         if not waiting or (unsteered and self._patience < 0):
             self._ways = {i: abs(wanted[i] - at) for i, at in still.items() if abs(wanted[i] - at) > self._far(i)}
             if self._ways or not waiting:
@@ -48,29 +54,32 @@ class Departure:
         return [still.get(index, own) for index, own in enumerate(wanted)]
 
     def _far(self, index: int) -> float:
-        room = self._desks[index].aims.allowance.room
-        return max(_FAR * self._desks[index].noise, room if room < math.inf else 0.0)
+        room = self._contexts[index].aims.probe_limits.room
+        return max(_FAR * self._contexts[index].noise, room if room < math.inf else 0.0)
 
     def _set_off(self, early: bool) -> None:
-        self._held, self.over, self.under_way = None, not self._ways, bool(self._ways)
+        self._held = None
+        self.over = not self._ways
+        self.under_way = bool(self._ways)
         if self._ways:
             if early:
                 self._go_ahead(self._ways)
             self._steps_left = _LONGEST_WAY * self._slowest
-            for index, desk in enumerate(self._desks):
-                desk.supervisor.doubt_sign(set(self._ways) != {index})
+            for index, context in enumerate(self._contexts):
+                context.supervisor.doubt_sign(set(self._ways) != {index})
 
     def _travel(self, measured: list[float], wanted: list[float]) -> None:
         self._ways = {i: way for i, way in self._ways.items() if abs(wanted[i] - measured[i]) > _ARRIVED * way}
         self._steps_left -= 1
         if self.under_way and (not self._ways or self._steps_left < 0):
-            self.under_way, self._steps_left = False, _SETTLING * self._slowest
+            self.under_way = False
+            self._steps_left = _SETTLING * self._slowest
             self._arrived()
         elif self._steps_left < 0:
             self.over = True
-            for desk in self._desks:
-                desk.supervisor.doubt_sign(False)
+            for context in self._contexts:
+                context.supervisor.doubt_sign(False)
 
     @property
     def _slowest(self) -> float:
-        return max(desk.supervisor.laws.live.response_time for desk in self._desks)
+        return max(context.supervisor.laws.live.response_time for context in self._contexts)

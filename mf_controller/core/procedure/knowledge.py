@@ -12,19 +12,18 @@ from mf_controller.core.twin.stretch import Stretch
 class Knowledge:
     twins: tuple[Twin, ...] = ()
     probe: Stretch | None = None
-    lively: Stretch | None = None  # the last stretch in which the reference moved
+    excited: Stretch | None = None  # the last stretch in which the reference moved
     linearisation: Linearisation | None = None
     peak: float | None = None  # of the live law's sensitivity
-    in_recent_weather: Twin | None = None  # the first twin
+    recent_twin: Twin | None = None  # the first twin
     effects: Array | None = None  # of a whole robot's commands, that go with the twins
     theta: Array | None = None  # the value of the last lesson's law
 
     def described(self, rate_hz: float) -> dict[str, float]:
-        return (self.in_recent_weather or self.twins[0]).described(rate_hz) if self.twins else {}
+        return (self.recent_twin or self.twins[0]).described(rate_hz) if self.twins else {}
 
     def at(self, place: float, linearisation: Linearisation) -> "Knowledge":
         """At an operating point that far away."""
-        twins, weathered = tuple(each.at(place) for each in self.twins), self.in_recent_weather
-        return replace(
-            self, twins=twins, linearisation=linearisation, in_recent_weather=weathered and weathered.at(place)
-        )
+        twins = tuple(each.at(place) for each in self.twins)
+        recent = self.recent_twin
+        return replace(self, twins=twins, linearisation=linearisation, recent_twin=recent and recent.at(place))

@@ -6,17 +6,17 @@ from dataclasses import replace
 from inspect import GEN_RUNNING, getgeneratorstate
 
 from mf_controller.core.control.pid_law import GENTLE_STEPS, PidLaw
-from mf_controller.core.lesson.sighting import Sighting
-from mf_controller.core.lesson.study import Brief, Findings, study
-from mf_controller.core.lesson.work import PIECE, Gist
+from mf_controller.core.lesson.local_gain import LocalGain
+from mf_controller.core.lesson.study import Findings, StudyRequest, study
+from mf_controller.core.lesson.work import PIECE, WorkSummary
 from mf_controller.core.procedure.approach import approach
-from mf_controller.core.procedure.desk import Desk, LessonFailed, Steps, wait
+from mf_controller.core.procedure.context import LearningContext, LessonFailed, Steps, wait
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.procedure.probing import VISIBLE, GaveUp, Probe
 from mf_controller.core.procedure.trust_region import ceiling
+from mf_controller.core.safety import trial
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.notes import NEWS
-from mf_controller.core.safety.supervisor import TRIAL
 
 _STUDY = 0.6  # seconds after which a lesson's answer is due
 _ROWS_IN_A_RESPONSE = 24  # at least, where rows are longer than a step
@@ -38,19 +38,22 @@ _LAST_LOOK = 8 * PIECE  # the interval between probes, which doubles, up to whic
 
 
 class Learner:
-    def __init__(self, desk: Desk, proposed: Callable[[PidLaw, PidLaw], None]) -> None:
+    def __init__(self, context: LearningContext, proposed: Callable[[PidLaw, PidLaw], None]) -> None:
         """`proposed` is called after each lesson, with the law to fly and the one that flew."""
-        self.desk, self.known = desk, Knowledge()
+        self.context = context
+        self.known = Knowledge()
         self.activity = ""  # probing, learning or none
         self.recovering = self.studying = False
         self.foresight = 0  # steps of the reference that are known
         self._proposed = proposed
-        self._supervisor = desk.supervisor
-        self._wants_probe, self._probe_after, self._probe_interval = True, 0, PIECE
+        self._supervisor = context.supervisor
+        self._wants_probe = True
+        self._probe_after = 0
+        self._probe_interval = PIECE
         self._stuck_at: float | None = None  # where a probe went unanswered
-        self._has_moved = self._shaken = self._new_ground = False
+        self._has_moved = self._after_an_alarm = self._new_ground = False
         self._since = self._lessons = self._looks = self._patience = self._failures = 0
-        self._gist: Gist | None = None
+        self._summary: WorkSummary | None = None
         self._pause = 0.0  # steps before the next lesson, where it is not the usual wait
         self.probe = 0.0  # to add to the next command
         self._steps = self._run()
@@ -64,13 +67,17 @@ class Learner:
         self.probe = 0.0
         if getgeneratorstate(self._steps) != GEN_RUNNING:
             self._steps.close()  # which gives up its turn at the worker
-        self._steps, self.activity, self.studying = self._run(), "", False
+        self._steps = self._run()
+        self.activity = ""
+        self.studying = False
         if gap:
-            self.desk.recording.leave_gap()
+            self.context.recording.leave_gap()
 
     def reconsider(self) -> None:
         """The aims have changed."""
-        self._pause, self._looks, self._patience = 1, 0, 0
+        self._pause = 1
+        self._looks = 0
+        self._patience = 0
         self._lessons = min(self._lessons, _EARLY_LESSONS)
         self.interrupt()
 
@@ -81,25 +88,35 @@ class Learner:
         self._remember(None)
 
     def start_over(self, probe: bool) -> None:
-        self._wants_probe, self._probe_after, self._probe_interval, self._stuck_at = probe, 0, PIECE, None
+        self._wants_probe = probe
+        self._probe_after = 0
+        self._probe_interval = PIECE
+        self._stuck_at = None
         self._lessons = self._looks = self._patience = 0
-        self.recovering = self._shaken = False
+        self.recovering = self._after_an_alarm = False
         self.interrupt(gap=True)
 
     def continue_from(self, known: Knowledge) -> None:
         """A law that suits the margin needs no lesson until there is news."""
-        self.known, self._gist = replace(known), None
+        self.known = replace(known)
+        self._summary = None
         self.start_over(probe=known.linearisation is None)
-        if known.twins and known.peak is not None and known.peak <= self.desk.aims.peak_sensitivity:
-            self._lessons, self._patience = _EARLY_LESSONS + 1, 1
+        if known.twins and known.peak is not None and known.peak <= self.context.aims.peak_sensitivity:
+            self._lessons = _EARLY_LESSONS + 1
+            self._patience = 1
 
     def arrive(self, known: Knowledge, new_ground: bool) -> None:
         """At another operating point. A lesson for the last one is of no use."""
-        self.known, first_step = known, new_ground and not self._new_ground
+        self.known = known
+        first_step = new_ground and not self._new_ground
         self._new_ground = new_ground
         if first_step:
-            self._lessons, self._probe_interval, self._probe_after = min(self._lessons, _EARLY_LESSONS), PIECE, 0
-            self._pause, self._looks, self._patience = 1, 0, 0
+            self._lessons = min(self._lessons, _EARLY_LESSONS)
+            self._probe_interval = PIECE
+            self._probe_after = 0
+            self._pause = 1
+            self._looks = 0
+            self._patience = 0
         if self.studying or (first_step and not self.activity):
             self.interrupt()
 
@@ -108,80 +125,87 @@ class Learner:
         self._lessons = self._looks = self._patience = 0
         if alarm is not None and not alarm.mild:
             half_period = alarm.half_period or self._supervisor.laws.live.response_time
-            self._since = self.desk.recording.steps - round(max(_BEFORE_AN_ALARM * half_period, 100 * self.stride))
+            self._since = self.context.recording.steps - round(max(_BEFORE_AN_ALARM * half_period, 100 * self.stride))
             self._pause = max(_AFTER_AN_ALARM * half_period, 60 * self.stride)
-            self.recovering = self._shaken = True
-            self._wants_probe, self._probe_after = not alarm.half_period or not self.known.twins, 0
+            self.recovering = self._after_an_alarm = True
+            self._wants_probe = not alarm.half_period or not self.known.twins
+            self._probe_after = 0
         self.interrupt()
 
     def _run(self) -> Steps[None]:
         while True:
             try:
-                if not self._supervisor.closed or self.desk.hold is not None:
+                if not self._supervisor.closed or self.context.hold is not None:
                     yield from self._commission()
                 else:
                     yield from self._improve()
                 self._failures = 0
             except LessonFailed:
                 self._supervisor.end_probe()
-                self.activity, self.studying, self._failures = "", False, self._failures + 1
+                self.activity = ""
+                self.studying = False
+                self._failures = self._failures + 1
                 yield from wait(2 ** min(self._failures, 12) * GENTLE_STEPS)
 
     def _commission(self) -> Steps[None]:
         """From no gains to the first law."""
-        desk, supervisor = self.desk, self._supervisor
-        if not desk.aims.allowance.largest:
-            desk.notes.say("commissioning", "holding the initial command: there are no gains, and probing is off")
+        context = self.context
+        supervisor = self._supervisor
+        if not context.aims.probe_limits.largest:
+            context.notes.say("commissioning", "holding the initial command: there are no gains, and probing is off")
             yield from wait(1e18)
-        if desk.hold is not None:  # an earlier attempt was cut short
-            desk.hold = None
+        if context.hold is not None:  # an earlier attempt was cut short
+            context.hold = None
             supervisor.open_loop()
-        while desk.command.easing or not desk.cleared:
+        while context.command.easing or not context.cleared:
             yield 0.0
         self.known = Knowledge()
         try:
             for _ in range(_MOST_PROBES):
                 yield from self._probe()
                 yield from self._study()
-                if desk.hold is not None:  # the twin is too rough for a better law than the one that holds the output
+                if (
+                    context.hold is not None
+                ):  # the twin is too rough for a better law than the one that holds the output
                     self._proposed(supervisor.laws.live, PidLaw())
                 if supervisor.closed:
                     return
             raise GaveUp(f"{_MOST_PROBES} probes gave no twin to tune on")
         except GaveUp as cause:
-            desk.hold = None
+            context.hold = None
             supervisor.fail(str(cause))
             yield from wait(1e18)
 
     def _improve(self) -> Steps[None]:
         """Gather evidence, by a probe or from the robot's work, and study it."""
-        desk = self.desk
+        context = self.context
         if self._may_probe() and (yield from self._settles()):
             try:
                 yield from self._probe()
             except GaveUp as cause:
-                desk.notes.say("commissioning", f"probing stopped and the gains stay, because {cause}", PIECE)
-                self._stuck_at = desk.measured if cause.until_moved else None
-                self._since = desk.recording.steps
-                desk.recording.leave_gap()
-                self._probe_after = desk.recording.steps + self._probe_interval * self.stride
+                context.notes.say("commissioning", f"probing stopped and the gains stay, because {cause}", PIECE)
+                self._stuck_at = context.measured if cause.until_moved else None
+                self._since = context.recording.steps
+                context.recording.leave_gap()
+                self._probe_after = context.recording.steps + self._probe_interval * self.stride
                 return
-            self._probe_after = desk.recording.steps + self._probe_interval * self.stride
+            self._probe_after = context.recording.steps + self._probe_interval * self.stride
             self._probe_interval *= 2
         else:
             yield from self._let_it_work()
         yield from self._study()
 
     def _may_probe(self) -> bool:
-        desk = self.desk
+        context = self.context
         wanted = self._wants_probe or self._may_return_to_the_users_law
-        due = wanted and self._stuck_at is None and desk.recording.steps >= self._probe_after
-        return due and desk.aims.allowance.largest > 0
+        due = wanted and self._stuck_at is None and context.recording.steps >= self._probe_after
+        return due and context.aims.probe_limits.largest > 0
 
     @property
     def _may_return_to_the_users_law(self) -> bool:
         """What made it swing may have passed, and work under soft gains would not show that."""
-        supervisor, laws = self._supervisor, self._supervisor.laws
+        supervisor = self._supervisor
+        laws = self._supervisor.laws
         if not supervisor.users_law_swung or laws.given is None or self.recovering or self._probe_interval > _LAST_LOOK:
             return False
         crossover = 1 / laws.given.response_time
@@ -193,14 +217,16 @@ class Learner:
             yield 0.0
         for _ in range(PIECE // 4):
             yield 0.0
-            if self._shaken or not self.desk.command.saturated:
+            if self._after_an_alarm or not self.context.command.saturated:
                 return True
         return False
 
     def _probe(self) -> Steps[None]:
         self.activity = "probing"
         try:
-            probe = Probe(self.desk, self._has_moved, self._shaken, again=self.known.linearisation is not None)
+            probe = Probe(
+                self.context, self._has_moved, self._after_an_alarm, again=self.known.linearisation is not None
+            )
             probed = yield from probe.run()
         except GaveUp:
             self._supervisor.end_probe()
@@ -208,143 +234,171 @@ class Learner:
             raise
         self._supervisor.end_probe()
         self.known.probe, self.known.twins, self.known.effects = probed
-        self.known.in_recent_weather = None
-        self.known.lively, self._gist, self._since, self._shaken = None, None, self.desk.recording.steps, False
+        self.known.recent_twin = None
+        self.known.excited = None
+        self._summary = None
+        self._since = self.context.recording.steps
+        self._after_an_alarm = False
         self._lessons = self._looks = self._patience = 0
 
     def _let_it_work(self) -> Steps[None]:
-        desk, early = self.desk, self._lessons <= _EARLY_LESSONS
-        desk.most_noise = math.inf
-        while self._stuck_at is not None and abs(desk.measured - self._stuck_at) <= _MOVED * desk.noise:
-            self._since = desk.recording.steps + 1
+        context = self.context
+        early = self._lessons <= _EARLY_LESSONS
+        context.most_noise = math.inf
+        while self._stuck_at is not None and abs(context.measured - self._stuck_at) <= _MOVED * context.noise:
+            self._since = context.recording.steps + 1
             yield 0.0
         if self._stuck_at is not None:
-            self._stuck_at, self._has_moved = None, True
-        usual = _EARLY_ROWS * self.stride if early else max(PIECE * self.stride, _LEAST_INTERVAL * desk.aims.rate_hz)
-        steps, self._pause = self._pause or usual - _STUDY * desk.aims.rate_hz, 0
+            self._stuck_at = None
+            self._has_moved = True
+        usual = _EARLY_ROWS * self.stride if early else max(PIECE * self.stride, _LEAST_INTERVAL * context.aims.rate_hz)
+        steps = self._pause or usual - _STUDY * context.aims.rate_hz
+        self._pause = 0
         yield from wait(max(steps, 1))
         for _ in range(
-            math.ceil(max(steps, TRIAL * self._supervisor.laws.live.response_time))
+            math.ceil(max(steps, trial.LENGTH * self._supervisor.laws.live.response_time))
         ):  # a new law would begin its trial anew
             if not self._supervisor.deciding:
                 break
             yield 0.0
         for _ in range(PIECE * self.stride):  # a law is better made where the operating point comes to rest
-            if (stay := desk.scheduler.steps_at_anchor) > _STAY * self.stride:
-                self._since = round(max(self._since, desk.recording.steps - stay))
+            if (stay := context.scheduler.steps_at_anchor) > _STAY * self.stride:
+                self._since = round(max(self._since, context.recording.steps - stay))
                 break
             yield 0.0
 
     def _study(self) -> Steps[None]:
         self.activity = "" if self._looks < self._patience or not self.known.twins else "learning"
-        findings = yield from self.desk.consult(study, self._brief, _STUDY)
-        self.activity, self._looks = "", self._looks + 1
+        findings = yield from self.context.consult(study, self._request, _STUDY)
+        self.activity = ""
+        self._looks = self._looks + 1
         if findings is not None:
-            self._lessons, self._looks, self._wants_probe = self._lessons + 1, 0, findings.wants_probe
+            self._lessons = self._lessons + 1
+            self._looks = 0
+            self._wants_probe = findings.wants_probe
             changed = bool(findings.twins) and (yield from self._take(findings))
             self._patience = 0 if changed else min(2 * self._patience + 1, _MOST_LOOKS)
         self.studying = False
 
-    def _brief(self) -> Brief:
-        desk, laws, self.studying = self.desk, self._supervisor.laws, True
-        known = self.known = desk.scheduler.begin_lesson(self.known)
-        return Brief(
-            desk.evidence(desk.recording.since(self._since, self.stride), known.twins, known.effects, self.recovering),
-            tuple(desk.scheduler.placed(each) for each in (known.probe, known.lively) if each is not None),
+    def _request(self) -> StudyRequest:
+        context = self.context
+        laws = self._supervisor.laws
+        self.studying = True
+        known = self.known = context.scheduler.begin_lesson(self.known)
+        return StudyRequest(
+            context.evidence(
+                context.recording.since(self._since, self.stride), known.twins, known.effects, self.recovering
+            ),
+            tuple(context.scheduler.placed(each) for each in (known.probe, known.excited) if each is not None),
             tuple(each for each in (laws.proven, laws.given) if each is not None and each is not laws.live),
             laws.given,
-            ceiling(laws) * (desk.scheduler.caution if desk.hold is None else math.inf),
+            ceiling(laws) * (context.scheduler.caution if context.hold is None else math.inf),
             self.foresight,
             thorough=self._lessons < _EARLY_LESSONS or self._lessons % _THOROUGH_EVERY == 0,
-            shaken=self._shaken,
+            after_an_alarm=self._after_an_alarm,
             settled=(self._patience > 0 or self._lessons > _EARLY_LESSONS) and bool(known.twins),
             only_looks=self._looks < self._patience,
-            gist=self._gist,
+            summary=self._summary,
             new_ground=self._new_ground,
-            flown=desk.recording.steps - desk.standing.flown_from,
+            flown=context.recording.steps - context.verdict.flown_from,
             bounds=tuple(self._supervisor.bounds),
         )
 
     def _take(self, findings: Findings) -> Steps[bool]:
         """True where the law has changed."""
-        known, laws = self.known, self._supervisor.laws
+        known = self.known
+        laws = self._supervisor.laws
         theta_before = known.theta
-        known.twins, known.linearisation, known.peak = findings.twins, findings.linearisation, findings.peak
-        known.in_recent_weather, known.effects = findings.in_recent_weather, findings.effects
+        known.twins = findings.twins
+        known.linearisation = findings.linearisation
+        known.peak = findings.peak
+        known.recent_twin = findings.recent_twin
+        known.effects = findings.effects
         known.theta = known.theta if findings.theta is None else findings.theta
-        if self.desk.effects is not None and findings.effects is not None:
-            self.desk.effects.likeliest, self.desk.effects.errors = findings.effects, findings.errors
+        if self.context.effects is not None and findings.effects is not None:
+            self.context.effects.likeliest = findings.effects
+            self.context.effects.errors = findings.errors
         if findings.changed:
-            known.probe = known.lively = None
-        known.lively, self._gist = findings.lively or known.lively, findings.gist
+            known.probe = known.excited = None
+        known.excited = findings.excited or known.excited
+        self._summary = findings.summary
         if self.recovering:
-            self.desk.notes.clear()
-        self.recovering = self._shaken = self._new_ground = False
-        before, found = laws.live, self.desk.decoupled(findings.law, findings.effects)
+            self.context.notes.clear()
+        self.recovering = self._after_an_alarm = self._new_ground = False
+        before = laws.live
+        found = self.context.decoupled(findings.law, findings.effects)
         law: PidLaw = next((each for each in (laws.live, laws.proven, laws.given) if each == found), found)
-        in_control = self.desk.hold is None and laws.live.closes
+        in_control = self.context.hold is None and laws.live.closes
         if in_control and not self._supervisor.admits(law):
-            law, known.peak, known.theta = before, findings.live_peak, theta_before
+            law = before
+            known.peak = findings.live_peak
+            known.theta = theta_before
         if in_control:
             self._judge(findings)
-        if in_control and (self.desk.ended or self.desk.adopts == "on_request"):
+        if in_control and (self.context.ended or self.context.adopts == "on_request"):
             known.peak, known.theta = (known.peak, known.theta) if law is before else (findings.live_peak, theta_before)
-            self._offer(None if self.desk.ended or law is before else law, findings)
+            self._offer(None if self.context.ended or law is before else law, findings)
             self._proposed(before, before)
             return False
         if law is not laws.live and in_control and law.sign == laws.live.sign:
-            *way, law = approach(laws.live, law, *self.desk.aims.actor_step)
+            *way, law = approach(laws.live, law, *self.context.aims.actor_step)
             for between in way:
                 self._supervisor.try_out(between, as_change=laws.live is before)
-                if self.desk.scheduler.schedule is not None:  # they hold no caution, so none may be taken off them
+                if self.context.scheduler.schedule is not None:  # they hold no caution, so none may be taken off them
                     self._remember(None)
                 yield 0.0
-        if self.desk.hold is not None:
-            yield from self._calm_down(self.desk.hold)
+        if self.context.hold is not None:
+            yield from self._calm_down(self.context.hold)
         self._proposed(law, before)
-        self._remember(findings.sighting)
+        self._remember(findings.local_gain)
         return law is not before
 
     def _calm_down(self, hold: float) -> Steps[None]:
         """The first law may be softer than the one that holds the output, and in mid-swing would let a mass coast."""
-        response_time, calm = self._supervisor.laws.live.response_time, 0
-        near = max(_BACK * self._supervisor.excursions.probed, VISIBLE * self.desk.noise)
-        for _ in range(math.ceil(TRIAL * response_time)):
-            calm = calm + 1 if abs(self.desk.measured - hold) < near else 0
+        response_time = self._supervisor.laws.live.response_time
+        calm = 0
+        near = max(_BACK * self._supervisor.excursions.probed, VISIBLE * self.context.noise)
+        for _ in range(math.ceil(trial.LENGTH * response_time)):
+            calm = calm + 1 if abs(self.context.measured - hold) < near else 0
             if calm > _CALM * response_time:
                 return
             yield 0.0
 
     def _judge(self, findings: Findings) -> None:
-        desk, laws, standing = self.desk, self._supervisor.laws, self.desk.standing
+        context = self.context
+        laws = self._supervisor.laws
+        verdict = self.context.verdict
         if findings.changed:
-            standing.forget()
-        at_a_limit = desk.notes.long_saturated(laws.live.response_time)
+            verdict.forget()
+        at_a_limit = context.notes.long_saturated(laws.live.response_time)
         if not (self._supervisor.deciding or at_a_limit):
-            standing.take(findings.comparison, laws.given is not None, laws.live is laws.given)
+            verdict.take(findings.comparison, laws.given is not None, laws.live is laws.given)
 
     def _offer(self, law: PidLaw | None, findings: Findings) -> None:
         """What the user has been shown stays, unless the plant or the promise has changed."""
-        laws, standing, promised = self._supervisor.laws, self.desk.standing, findings.comparison.promised
-        shown = standing.promised  # 0 where the live law diverged in rehearsal
+        laws = self._supervisor.laws
+        verdict = self.context.verdict
+        promised = findings.comparison.promised
+        shown = verdict.promised  # 0 where the live law diverged in rehearsal
         if law is None:
             laws.proposed = None
         elif laws.proposed is None or findings.changed or not _STALE * shown < promised < shown / _STALE:
-            laws.proposed, standing.promised = law, promised
-            said = f"proposed {law.described(self.desk.aims.rate_hz)}, for about {promised:.2g} times the error"
-            self.desk.notes.say("proposal", f"{said}; accept takes it", NEWS * laws.live.response_time)
+            laws.proposed = law
+            verdict.promised = promised
+            said = f"proposed {law.described(self.context.aims.rate_hz)}, for about {promised:.2g} times the error"
+            self.context.notes.say("proposal", f"{said}; accept takes it", NEWS * laws.live.response_time)
 
-    def _remember(self, sighting: Sighting | None) -> None:
-        if said := self.desk.scheduler.remember(self.known, sighting):
-            self.desk.notes.say("schedule", said, NEWS * self._supervisor.laws.live.response_time)
+    def _remember(self, local_gain: LocalGain | None) -> None:
+        if said := self.context.scheduler.remember(self.known, local_gain):
+            self.context.notes.say("schedule", said, NEWS * self._supervisor.laws.live.response_time)
 
     @property
     def stride(self) -> int:
-        """Steps in a row: as many as the loop's pace allows, and no fewer than the probe's."""
+        """Steps in a row: as many as the loop's bandwidth allows, and no fewer than the probe's."""
         known = self.known
         if known.linearisation is not None:
             response_time = 1 / known.linearisation.bandwidth
         else:
             response_time = 0 if known.probe else self._supervisor.laws.live.response_time / 4
         stride = 1 << max(int(response_time / _ROWS_IN_A_RESPONSE).bit_length() - 1, 0)
-        return min(max(stride, known.probe.stride if known.probe else 1), self.desk.recording.longest_stride)
+        return min(max(stride, known.probe.stride if known.probe else 1), self.context.recording.longest_stride)

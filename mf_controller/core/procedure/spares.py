@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.axis import Axis
 from mf_controller.core.control.mixer import Mixer
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.silence import silent_command
-from mf_controller.core.procedure.desk import LessonFailed, Steps, wait
+from mf_controller.core.loop.loop import Loop
+from mf_controller.core.procedure.context import LessonFailed, Steps, wait
 
 _ROWS = 300  # that one look takes in. It must come before the axes' own lessons have explained the change away.
 _LOOKS = 3  # in that many rows, so that a death is seen soon; each counts for its share
@@ -18,18 +18,19 @@ _CHANCE = 5.0  # log-likelihood that one look may show against a sound one, and 
 _LEAST_FREEDOM = 0.05  # of a command, that the others can cancel; below it, that one is no spare
 
 
-def dead_command(axes: Sequence[Axis], mixer: Mixer, suspicion: Array) -> Steps[int | None]:
+def dead_command(loops: Sequence[Loop], mixer: Mixer, suspicion: Array) -> Steps[int | None]:
     """One look. `suspicion` sums each command's lead over the looks so far, as a CUSUM test does."""
 
-    def brief() -> list[Evidence]:
-        return [axis.recent_work(steps) for axis in axes]
+    def request() -> list[Evidence]:
+        return [loop.recent_work(steps) for loop in loops]
 
-    steps, desk = _ROWS * max(axis.stride for axis in axes), axes[0].desk
-    yield from wait(max(steps / _LOOKS, _LEAST_INTERVAL * desk.aims.rate_hz))
-    if not all(axis.has_a_twin for axis in axes):
+    steps = _ROWS * max(loop.stride for loop in loops)
+    context = loops[0].context
+    yield from wait(max(steps / _LOOKS, _LEAST_INTERVAL * context.aims.rate_hz))
+    if not all(loop.has_a_twin for loop in loops):
         return None
     try:
-        found = yield from desk.consult(silent_command, brief, _LOOK, hurried=True)
+        found = yield from context.consult(silent_command, request, _LOOK, hurried=True)
     except LessonFailed:
         return None
     if found is None:

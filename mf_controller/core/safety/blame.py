@@ -24,12 +24,13 @@ def blame(
     widest = max(each.command_swing for each in alarms.values() if each)
     returned = []
     for supervisor, own in alarms.items():
-        index, laws = supervisors.index(supervisor), supervisor.laws
+        index = supervisors.index(supervisor)
+        laws = supervisor.laws
         drives = own is not None and own.command_swing >= _DRIVING * widest
         shielded = index not in learned and any(each in learned for each in tied_to(index))
         if own is not None and drives and (own.mild or not shielded):
             supervisor.answer(own)
-        elif own is not None:  # the others keep watching: they may be swinging at a pace of their own
+        elif own is not None:  # the others keep watching: they may be swinging at a frequency of their own
             supervisor.look_afresh()
         if drives and laws.live is laws.given and (index in learned or not alarm.mild):
             returned.append(index)

@@ -19,7 +19,7 @@ class Excursions:
     def __init__(self) -> None:
         self.size = 0.0  # now
         self.usual = 0.0  # the largest under proven laws, with no probe
-        self.probed = 0.0  # and the largest that a probe made within its leash
+        self.probed = 0.0  # and the largest that a probe made within its excursion limit
         self.move = 0.0  # of the reference, lately
         self._low = self._high = self._followed = math.nan
         self._inherited = False
@@ -35,7 +35,10 @@ class Excursions:
 
     def restart(self) -> None:
         """From where the output is at the next sample."""
-        self._low, self.size, self._side, self.last_peak = math.nan, 0.0, 0.0, 0.0
+        self._low = math.nan
+        self.size = 0.0
+        self._side = 0.0
+        self.last_peak = 0.0
 
     def disown(self) -> None:
         """The excursion under way is another law's doing. Were it usual, each failed trial would widen the next."""
@@ -46,11 +49,15 @@ class Excursions:
         """Take a fresh sample, `steps` after the last."""
         low, high = (measured, reference) if measured < reference else (reference, measured)
         if self._low != self._low:
-            self._low, self._high, self._followed, self.move = low, high, measured, 0.0
+            self._low = low
+            self._high = high
+            self._followed = measured
+            self.move = 0.0
         self._low = low if low > self._low else reference if reference < self._low else self._low
         self._high = high if high < self._high else reference if reference > self._high else self._high
         size = max(measured - self._high, self._low - measured, 0.0)
-        self.growing, self.size = size > self.size, size
+        self.growing = size > self.size
+        self.size = size
         self._follow_the_side(0.0 if not size else 1.0 if measured > self._high else -1.0, steps)
         following = min(steps / (_MOVE_LASTS * self._response_time), 1.0)
         self._followed += following * (reference - self._followed)
@@ -65,9 +72,13 @@ class Excursions:
             return
         if side != self._side or self._between > self._response_time:
             quick = self._between <= self._response_time and self.duration < _QUICK * self._response_time
-            self.last_peak, self.last_duration = self._peak if quick else 0.0, self.duration
-            self._usual_before_last, self._usual_before = self._usual_before, self.usual
-            self._side, self._peak, self.duration = side, 0.0, 0
+            self.last_peak = self._peak if quick else 0.0
+            self.last_duration = self.duration
+            self._usual_before_last = self._usual_before
+            self._usual_before = self.usual
+            self._side = side
+            self._peak = 0.0
+            self.duration = 0
         self._between = 0
         self.duration += steps
         self._peak = max(self._peak, self.size)

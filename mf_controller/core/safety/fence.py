@@ -47,7 +47,8 @@ class Fence:
 
     def check(self, measured: Sequence[float], references: Sequence[float], periods: int) -> Breach | None:
         """Returns a breach that this sample begins. `periods` have passed since the last."""
-        just_reopened, self._just_reopened = self._just_reopened, False
+        just_reopened = self._just_reopened
+        self._just_reopened = False
         for output, bounds in self.bounds.items():
             signals = measured[output], references[output]
             for bound, excess in enumerate(bounds.excesses(*signals)):

@@ -71,7 +71,8 @@ class Guard:
     def __init__(self, response_time: float) -> None:
         self.response_time = response_time  # steps in which feedback should start to tell
         self.tolerated = 0.0  # errors up to this size are known to come from outside
-        self.noise, self._remembering = NoiseMeter(), 0
+        self.noise = NoiseMeter()
+        self._remembering = 0
         self.alert = False  # there is a trusted law to return to, so fewer swings are enough
         self._overload_told = False
         self.restart()
@@ -95,7 +96,8 @@ class Guard:
         self.tolerated = max(self.tolerated, _TOLERANCE * self._watches[1].vibration)
 
     def forget_disturbances(self) -> None:
-        self.tolerated, self._overload_told = 0.0, False
+        self.tolerated = 0.0
+        self._overload_told = False
 
     def restart(self) -> None:
         self._watches = _new_watches()
@@ -117,7 +119,8 @@ class Guard:
     def watch(self, measured: float, reference: float, command: float, saturated: int, steps: int) -> Alarm | None:
         """Take one fresh sample, `steps` after the last. `command` is the latest, over its range."""
         last_reference, last_slope, last_bend, last_command = self._last or (reference, 0.0, 0.0, command)
-        error, slope = reference - measured, reference - last_reference
+        error = reference - measured
+        slope = reference - last_reference
         bend = slope - last_slope
         self._last = (reference, slope, bend, command)
         motion = (abs(slope), abs(bend), abs(bend - last_bend))
@@ -136,7 +139,9 @@ class Guard:
             if found and (found.size > self.tolerated or found.command_swing > LIMIT_TO_LIMIT):
                 return Alarm("oscillation", *found)
         if saturated != self._side or not saturated:
-            self._pinned, self._pinned_output, self._side = 0, measured, saturated
+            self._pinned = 0
+            self._pinned_output = measured
+            self._side = saturated
         self._pinned += steps if saturated else 0
         self._since_checkpoint += steps
         if self._since_checkpoint < self.response_time:
@@ -148,7 +153,9 @@ class Guard:
     def _runaway(self) -> Alarm | None:
         points = self._checkpoints
         measured, error, command = points[-1]
-        side, floor, far = math.copysign(1.0, error), _MOVED * self.noise.deviation, _FAR * self.noise.deviation
+        side = math.copysign(1.0, error)
+        floor = _MOVED * self.noise.deviation
+        far = _FAR * self.noise.deviation
         if abs(error) <= max(far, self.tolerated):
             self._overload_told = False
             return None

@@ -37,9 +37,11 @@ class HeldPositions:
         ]
 
     def _position(self, settings: Settings, command: int) -> float:
-        limits, output = settings.limits[command], settings.starts_and_stops[command].measured_by
+        limits = settings.limits[command]
+        output = settings.starts_and_stops[command].measured_by
         assert output is not None
-        position, turn = self._positions[output], settings.periods[output]
+        position = self._positions[output]
+        turn = settings.periods[output]
         if math.isnan(position):
             return position
         if turn and position != limits.clip(position):  # the same angle may lie within the limits in another turn

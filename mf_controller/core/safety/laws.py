@@ -33,7 +33,7 @@ class Laws(Generic[SomeLaw]):
         return self.live.closes and self.live is not self.proven
 
     @property
-    def boldness(self) -> float:
+    def trust(self) -> float:
         """From 1, down to a quarter after trials that failed."""
         return math.log(self.trust_radius) / math.log(_TRUST_RADIUS)
 
@@ -53,7 +53,8 @@ class Laws(Generic[SomeLaw]):
             self._earlier.clear()
         elif proven is not self.given and self.uncut is None and not _are_alike(self.live, proven):
             self._earlier.appendleft(proven)
-        self.proven, self.uncut = self.live, None
+        self.proven = self.live
+        self.uncut = None
         self.trust_radius = min(self.trust_radius**2, _TRUST_RADIUS)
 
     def next_rung(self, alarm: Alarm | None) -> tuple[SomeLaw, str] | None:
@@ -61,7 +62,9 @@ class Laws(Generic[SomeLaw]):
 
         The rungs are the last proven law, earlier ones that are much softer, and the user's.
         """
-        live, proven, given = self.live, self.proven, self.given
+        live = self.live
+        proven = self.proven
+        given = self.given
         at_the_bottom = given is None or proven is given or self.uncut is not None
         if self.on_trial:
             self.trust_radius = max(math.sqrt(self.trust_radius), _LEAST_TRUST_RADIUS)

@@ -11,14 +11,16 @@ _LEAST_SATURATION = 2.0  # seconds, at least, so that a fast loop's note does no
 
 class Notes:
     def __init__(self, report: Report, rate_hz: float) -> None:
-        self.report, self._rate_hz = report, rate_hz
+        self.report = report
+        self._rate_hz = rate_hz
         self._text = ""
         self._steps_left = 0.0
         self._saturated_steps = 0
 
     def say(self, kind: str, message: str, steps: float = math.inf) -> None:
         """Report an event, and keep it as the note until `clear` or for that many steps."""
-        self._text, self._steps_left = message, steps
+        self._text = message
+        self._steps_left = steps
         self.report(kind, message)
 
     def add(self, kind: str, message: str) -> None:

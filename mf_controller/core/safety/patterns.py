@@ -47,7 +47,8 @@ def matching(swings: list[Swing], pattern: _Pattern, noise: float) -> Oscillatio
     lowest, highest = min(swing.lowest for swing in swings[-2:]), max(swing.highest for swing in swings[-2:])
     if highest - lowest < pattern.command_swing:
         return None
-    steps, sizes = [swing.steps for swing in swings], [swing.size for swing in swings]
+    steps = [swing.steps for swing in swings]
+    sizes = [swing.size for swing in swings]
     interval = max(swing.steps / swing.samples for swing in swings)  # by which a turning point may be seen late
     periods = [first + second for first, second in pairwise(steps)]
     if (

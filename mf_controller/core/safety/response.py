@@ -6,7 +6,7 @@ from enum import Enum
 
 import numpy as np
 
-from mf_controller.core.settings.allowance import Allowance
+from mf_controller.core.settings.probe_limits import ProbeLimits
 from mf_controller.core.settings.resolved import Limits
 from mf_controller.core.twin.linearisation import Linearisation
 
@@ -53,13 +53,15 @@ class ResponseWatch:
         self._span = self._safe = self._play = 0.0
         self._last: float | None = None
         self._repeats = self._changes = self._rested = 0
-        self._can_rest = self._settles = False  # the latter: the plant comes to rest within a window
+        self._can_rest = False  # the sensor has been seen to repeat itself
+        self._settles = False  # the plant comes to rest within a window
         self._means: deque[float] = deque(maxlen=2 * _BLOCKS + 1)
         self.restart()
 
     def restart(self) -> None:
         self._means.clear()
-        self._sum, self._count = 0.0, 0
+        self._sum = 0.0
+        self._count = 0
         self._pinned = self._side = self._straight = self._trusted = self._repeats = self._crept = 0
         self._pinned_at = self._stuck_command = 0.0
         self.on_target: float | None = None  # the command when the output was last at its reference
@@ -73,35 +75,44 @@ class ResponseWatch:
 
     def follow(self, plant: Linearisation | None, response_time: float, limits: Limits, play: float) -> None:
         """`play` is the change of the command that friction and a dead band may swallow."""
-        window, self._span, self._safe, self._play = 0, limits.span, limits.safe, play
+        window = 0
+        self._span = limits.span
+        self._safe = limits.safe
+        self._play = play
         if plant is not None:
             rises = _RESPONSE_TIMES * response_time * np.geomspace(1, _LONGEST_WINDOW, 9)
             reaches = plant.gains(_RISE / rises)
             enough = np.flatnonzero(_PUSH * limits.span * reaches >= _UNMISTAKABLE * plant.noise)
             if len(enough):
                 window = _BLOCKS * math.ceil((rises[enough[0]] + plant.dead_time) / _BLOCKS)
-                self._reach, self._noise = float(reaches[enough[0]]), plant.noise
+                self._reach = float(reaches[enough[0]])
+                self._noise = plant.noise
                 later = plant.gains(np.array([_RISE / rises[enough[0]] / _BLOCKS]))[0]
                 self._settles = bool(later < _AT_REST * self._reach)
         self._faint = _FAINT * _PUSH * limits.span * self._reach
         if window != self.window:
             self.window = window
             self._means.clear()
-            self._sum, self._commands, self._count, self._straight = 0.0, 0.0, 0, 0
+            self._sum = 0.0
+            self._commands = 0.0
+            self._count = 0
+            self._straight = 0
 
     def trust(self) -> None:
         """The output has answered a check, so it is a load or the reference that holds the command at its limit."""
-        self._trusted, self._straight, self._repeats = self._patience * _BLOCKS, 0, 0
+        self._trusted = self._patience * _BLOCKS
+        self._straight = 0
+        self._repeats = 0
         self._patience *= 2
 
-    def call(self, steps: int, allowance: Allowance) -> float:
+    def call(self, steps: int, probe_limits: ProbeLimits) -> float:
         """The sparse probe for a plant that has been silent for that many steps."""
         count, position = divmod(steps, _CALL_PERIOD * self.window)
         position -= (_CALL_PERIOD - 2) * self.window // 2
         if not 0 <= position < self.window:
             return 0.0
-        amplitude = max(_CALLS[count % len(_CALLS)] * allowance.span, _SETTLED * self._movement / self._reach)
-        amplitude = min(amplitude, allowance.largest, _CALLS[-1] * allowance.span)
+        amplitude = max(_CALLS[count % len(_CALLS)] * probe_limits.span, _SETTLED * self._movement / self._reach)
+        amplitude = min(amplitude, probe_limits.largest, _CALLS[-1] * probe_limits.span)
         return amplitude if position < self.window / 2 else -amplitude
 
     def watch(self, measured: float, error: float, command: float, saturated: int, fresh: bool) -> Sign | None:
@@ -111,7 +122,8 @@ class ResponseWatch:
         if not self.window:
             return None
         if saturated != self._side:
-            self._side, self._pinned = saturated, 0
+            self._side = saturated
+            self._pinned = 0
             if saturated and self._trusted <= 0:  # a check that was answered does not begin another push
                 self._pinned_at = measured
         self._pinned += bool(saturated)
@@ -120,14 +132,18 @@ class ResponseWatch:
         self._count += 1
         if self._count * _BLOCKS < self.window:
             return None
-        means, movement = self._means, self._movement
+        means = self._means
+        movement = self._movement
         means.append(self._sum / self._count)
         mean_command = self._commands / self._count
-        self._sum, self._commands, self._count = 0.0, 0.0, 0
+        self._sum = 0.0
+        self._commands = 0.0
+        self._count = 0
         self._follow_the_ground(error, mean_command, saturated)
         self._trusted -= 1
         if abs(error) < movement:
-            self._trusted, self._patience = 0, _RECHECK
+            self._trusted = 0
+            self._patience = _RECHECK
         if len(means) <= _BLOCKS:
             return Sign.NONE
         bend = abs(means[-1] - 2 * means[-1 - _BLOCKS // 2] + means[-1 - _BLOCKS])
@@ -162,10 +178,12 @@ class ResponseWatch:
 
     def _follow_the_ground(self, error: float, command: float, saturated: int) -> None:
         """Once a block."""
-        means, toward = self._means, math.copysign(1.0, error)
+        means = self._means
+        toward = math.copysign(1.0, error)
         lost = (means[-min(len(means), 1 + _BLOCKS)] - means[-1]) * toward
         if abs(error) < _ARRIVED * self._movement or toward != self._toward:
-            self._shortfall, self._runaway_told = 0.0, False
+            self._shortfall = 0.0
+            self._runaway_told = False
         if (abs(error) < 2 * self._movement and lost < self._movement) or self.on_target is None:
             self.on_target = command
         if (lost < self._movement and not saturated) or self.last_holding is None:
@@ -197,7 +215,9 @@ class ResponseWatch:
         else:
             self._can_rest = self._can_rest or _REPEATS <= self._repeats < (self.window or math.inf)
             self._rested += self._repeats * (self._repeats >= _REPEATS)
-            self._last, self._repeats, self._stuck_command = measured, 0, command
+            self._last = measured
+            self._repeats = 0
+            self._stuck_command = command
             self._changes += 1
 
     def _is_held(self, error: float, command: float) -> bool:

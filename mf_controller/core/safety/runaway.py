@@ -26,7 +26,8 @@ class Finding(Enum):
 
 class RunawayTest:
     def __init__(self, command: Command, held: float, response_time: float) -> None:
-        self._command, self._held = command, held
+        self._command = command
+        self._held = held
         self._interval = _INTERVAL * response_time
         self._side = 0.0  # of the error
         self._outputs: list[float] = []  # one for each interval, since the command reached its limit

@@ -15,18 +15,18 @@ from typing import Generic, NamedTuple
 
 from mf_controller.core.control.law import SomeLaw
 from mf_controller.core.control.pid_law import GENTLE_STEPS
+from mf_controller.core.safety.cuts import MOST_CUTS, Cuts
 from mf_controller.core.safety.excursions import Excursions
 from mf_controller.core.safety.failures import Failures, GainBound
 from mf_controller.core.safety.feedback import Feedback
 from mf_controller.core.safety.first_law import FirstLaw, has_moved
-from mf_controller.core.safety.guard import LIMIT_TO_LIMIT, QUICK, Alarm, Guard
+from mf_controller.core.safety.guard import QUICK, Alarm, Guard
 from mf_controller.core.safety.laws import Laws
 from mf_controller.core.safety.notes import NEWS, Notes
 from mf_controller.core.safety.patterns import VIOLENT
 from mf_controller.core.safety.runaway import Finding, RunawayTest
+from mf_controller.core.safety.trial import Trial
 
-TRIAL = 10  # response times of work, after which a law is proven
-_WORK = 2  # noise deviations of error that count as work, if they last
 _PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it can swing the command
 _QUICKER_THAN_WAVES = 1.5  # response times in half a period
 _LOST = 1.5  # rooms beyond where a cautious loop took over: it pushes the wrong way
@@ -35,12 +35,7 @@ _CALM = 3  # half periods in which the error stays small, after which the swings
 _LONGEST_WATCH = 16  # half periods: swings that raise no second alarm by then are no danger
 _MUCH_SOFTER = 0.5  # of the live law's gain: such a law cannot be relied on to stop a fast robot
 _LONGEST_HAND_DOWN = 2  # response times
-_CUT = 0.4  # the share of its gain that a law keeps in a cut
-_DEEPEST = 0.05  # the factor by which a swing from limit to limit deepens a cut, at most
-_MOST_CUTS = 4  # they leave a fortieth; a loop that still swings has another fault
-_CUT_TRIAL = 3  # response times after a cut, within which an unstable plant would topple
-_MOST_UNDONE = 2  # cuts that made the swings grow, after which the law is left alone
-_SLOWER = 1.3  # times the half period: swings that slow are not the ones that a cut was for
+_LONE_JUMP = 10  # response times since the last one
 _EASED = 0.15  # of the range: the back-off from a limit where no command is known to have held the output
 _LENIENCE = 1.1  # times a bound, that a law may reach: a search keeps to bounds only roughly
 
@@ -71,9 +66,9 @@ class Supervisor(Generic[SomeLaw]):
         open_loop: SomeLaw,
         notes: Sequence[Notes],
         rate_hz: float,
-        upset: Callable[[Alarm | None], None],
+        stepped_in: Callable[[Alarm | None], None],
     ) -> None:
-        """There are notes for each output. `upset` is called once it has stepped in, with any alarm."""
+        """There are notes for each output. `stepped_in` is called once it has stepped in, with any alarm."""
         self.state = State.OPEN
         self.laws = Laws(open_loop)
         self.watches = [Watch(Guard(GENTLE_STEPS), Excursions(), each) for each in notes]
@@ -84,19 +79,19 @@ class Supervisor(Generic[SomeLaw]):
         self.nearby_probe = 0.0  # the largest that another axis plays, as a share of its range
         self.users_law_swung = False
         self.alarmed: Callable[[Alarm], None] = self.answer  # a whole robot first finds the axis to blame
-        self._feedback, self._rate_hz, self._upset = feedback, rate_hz, upset
+        self._feedback = feedback
+        self._rate_hz = rate_hz
+        self._stepped_in = stepped_in
         self._failures = Failures()
-        self._leash = math.inf
-        self._worked = 0  # steps, under the law on trial
-        self._mean_errors = [0.0] * len(notes)
+        self._excursion_limit = math.inf
+        self._trial = Trial(len(notes))
+        self._cuts = Cuts()
         self._in_state = self._calm = 0  # steps in this state, and since the error was last large
         self._alarm = Alarm("oscillation", 0.0)  # the one that led to WATCHING or LOWERED
         self._hand_down_cause = ""
         self._test: RunawayTest | None = None
         self._tested_output = 0
-        self._cut_trial_ends = 0.0  # on the clock of the failures
-        self._jumped_at = -math.inf  # likewise
-        self._cuts = self._undone = 0
+        self._since_a_jump = math.inf  # steps
 
     @property
     def closed(self) -> bool:
@@ -117,12 +112,12 @@ class Supervisor(Generic[SomeLaw]):
     @property
     def deciding(self) -> bool:
         """The robot is at work under a law on trial."""
-        return self._worked > 0 and self.laws.on_trial
+        return self._trial.worked > 0 and self.laws.on_trial
 
     @property
     def trial_share(self) -> float:
         """Of a trial's work, that is done."""
-        return min(self._worked / (TRIAL * self.guard.response_time), 1.0)
+        return min(self._trial.share_done(self.guard.response_time), 1.0)
 
     @property
     def bounds(self) -> list[GainBound]:
@@ -160,7 +155,7 @@ class Supervisor(Generic[SomeLaw]):
     def forget_failures(self) -> None:
         """The user says that the robot has changed."""
         self._failures.clear()
-        self._undone = 0
+        self._cuts.undone = 0
         for watch in self.watches:
             watch.guard.forget_disturbances()
 
@@ -186,14 +181,16 @@ class Supervisor(Generic[SomeLaw]):
         """The live law has done its work without trouble."""
         if self.state is State.TRIAL:
             self.laws.prove()
-            self._cuts = 0
+            self._cuts.count = 0
             self._enter(State.TRUSTED)
 
     def move(self, law: SomeLaw, factor: float) -> None:
         """To the law for an operating point where the plant is that many times weaker. A trial goes on."""
-        laws, on_trial = self.laws, self.laws.on_trial
+        laws = self.laws
+        on_trial = self.laws.on_trial
         laws.amend(lambda each: each if each is laws.given else each.times(factor))
-        laws.live, laws.proven = law, laws.proven if on_trial else law
+        laws.live = law
+        laws.proven = laws.proven if on_trial else law
         self._failures.rescale(factor)
         self._feedback.fly_at_another_point(law, factor)
         if self.state is State.TRIAL and not laws.on_trial:
@@ -228,14 +225,16 @@ class Supervisor(Generic[SomeLaw]):
             self.laws.give(given)
             self._fall_back(given, None)
             self._say(0, f"{cause}: returned to your gains")
-            self._upset(None)
+            self._stepped_in(None)
 
     def roll_back(self) -> bool:
         """A law that had not finished its trial is on trial again."""
-        laws, earlier = self.laws, self.laws.previous
+        laws = self.laws
+        earlier = self.laws.previous
         if earlier is None or not self.closed:
             return False
-        laws.proven, laws.previous = laws.proven_then, None
+        laws.proven = laws.proven_then
+        laws.previous = None
         self._fly(earlier)
         return True
 
@@ -258,32 +257,33 @@ class Supervisor(Generic[SomeLaw]):
         in_doubt = doubted and self.self_started and self.closed
         self.first_law.doubted_from = self._feedback.command_of(0).trim if in_doubt else None
 
-    def let_in(self, size: float, leash: float) -> None:
+    def let_in(self, size: float, excursion_limit: float) -> None:
         """A probe of that amplitude, which may take the output that much further than it goes by itself."""
         self.probe_size = size if self.may_probe else 0.0
-        self._leash = leash + self.excursions.usual * self.closed
+        self._excursion_limit = excursion_limit + self.excursions.usual * self.closed
 
     def end_probe(self) -> None:
-        if self._leash < math.inf or self.probe_size:  # its swings would be held against the next law
+        if self._excursion_limit < math.inf or self.probe_size:  # its swings would be held against the next law
             for watch in self.watches:
                 watch.guard.restart()
-        self.probe_size, self._leash = 0.0, math.inf
+        self.probe_size = 0.0
+        self._excursion_limit = math.inf
 
     def look_afresh(self) -> None:
         """After a gap, from where the robot now is."""
         for watch in self.watches:
             watch.guard.restart()
             watch.excursions.restart()
-        self._worked = 0
+        self._trial.restart()
         if self.state is State.TESTING:
             self._settle()
 
     def take_a_jump(self) -> None:
         """A sensor that is zeroed anew makes no swing. Jumps in quick succession may be one, so they blind nothing."""
-        if self._failures.now - self._jumped_at > TRIAL * self.guard.response_time:
+        if self._since_a_jump > _LONE_JUMP * self.guard.response_time:
             for watch in self.watches:
                 watch.guard.restart()
-        self._jumped_at = self._failures.now
+        self._since_a_jump = 0
 
     def miss(self, steps: int) -> None:
         """Where a stall takes the output says nothing of a first law's sign, and an open loop would not stop it."""
@@ -313,11 +313,15 @@ class Supervisor(Generic[SomeLaw]):
         `smoothed` is the reference without the stairs of a slow stream, whose saw-tooth would hide a swing.
         """
         guard, excursions, _ = self.watches[output]
-        command, state, probing = self._feedback.command_of(output), self.state, self._leash < math.inf
+        command = self._feedback.command_of(output)
+        state = self.state
+        probing = self._excursion_limit < math.inf
         excursions.add(measured, reference, state is State.TRUSTED and not probing, steps)
         alarm = guard.watch(measured, smoothed, command.value / command.span, command.saturated, steps)
-        if not output:
+        if output == 0:  # it keeps the time for all
             self._failures.now += steps
+            self._cuts.steps_on_trial -= steps
+            self._since_a_jump += steps
             self._in_state += steps
         if alarm is None and excursions.overcorrects and not probing and self._flies_a_learned_law:
             alarm = self._overcorrection(output)
@@ -329,7 +333,7 @@ class Supervisor(Generic[SomeLaw]):
         elif self.first_law.pushes_the_wrong_way(excursions, guard.noise.bound, self.rooms[output]):
             self.laws.proven = self.first_law.doubted_from = None
             self._commission_again(f"the output strayed by {excursions.size:.3g} against the command, once under way")
-        elif self._failures.now < self._cut_trial_ends and self._topples(output):
+        elif self._cuts.steps_on_trial > 0 and self._cuts.topples(output, excursions):
             self._undo_the_cuts(f"the output strayed by {excursions.size:.3g}", None)
         elif probing:
             self._watch_the_probe(output)
@@ -346,18 +350,20 @@ class Supervisor(Generic[SomeLaw]):
             self._watch_the_swings_end(output, steps)
 
     def _watch_the_probe(self, output: int) -> None:
-        laws, excursions = self.laws, self.watches[output].excursions
-        if excursions.size > self._leash + excursions.move / 2:
+        laws = self.laws
+        excursions = self.watches[output].excursions
+        if excursions.size > self._excursion_limit + excursions.move / 2:
             self.probe_size = 0.0
         if laws.proven is None:
             if self.closed and excursions.size > _LOST * self.rooms[output]:
                 self._commission_again(f"the output strayed by {excursions.size:.3g} while it was held")
-        elif laws.on_trial and excursions.size > self._leash + self._allowed_excursion(output):
+        elif laws.on_trial and excursions.size > self._excursion_limit + self._allowed_excursion(output):
             self._go_down(f"the output strayed by {excursions.size:.3g} under the new gains", None, output)
 
     def _watch_the_trial(self, output: int, error: float, steps: int) -> None:
         guard, excursions, _ = self.watches[output]
-        first, noise = self.laws.proven is None, guard.noise.deviation
+        first = self.laws.proven is None
+        noise = guard.noise.deviation
         if excursions.size > self._allowed_excursion(output):
             said = f"the output strayed by {excursions.size:.3g} under the new gains"
             if not first:
@@ -365,21 +371,14 @@ class Supervisor(Generic[SomeLaw]):
             if self._go_down(said, None, output) or (not self.first_law.sign_shown and self._commission_again(said)):
                 return
         self.first_law.follow(excursions, noise)
-        self._mean_errors[output] += (error - self._mean_errors[output]) / 4
-        at_work = abs(self._mean_errors[output]) > _WORK * noise or has_moved(excursions, noise)
-        if self._worked or at_work or (first and self.first_law.found_here):
-            self._worked += steps if not output else not self._worked
-        if self._worked > TRIAL * guard.response_time and not self._feedback.command_of(output).saturated:
+        moved = has_moved(excursions, noise) or (first and self.first_law.found_here)
+        self._trial.count(output, error, noise, steps, moved)
+        if self._trial.share_done(guard.response_time) > 1 and not self._feedback.command_of(output).saturated:
             self.prove()
 
-    def _topples(self, output: int) -> bool:
-        """Under lower gains, an unstable plant leaves on one side, and no longer comes back at the old pace."""
-        excursions, alarm = self.watches[output].excursions, self._alarm
-        overdue = excursions.duration > _SLOWER * alarm.half_period
-        return output == alarm.output and overdue and excursions.growing and excursions.size > alarm.size
-
     def _watch_the_swings_end(self, output: int, steps: int) -> None:
-        excursions, alarm = self.watches[output].excursions, self._alarm
+        excursions = self.watches[output].excursions
+        alarm = self._alarm
         self._calm = self._calm + steps if excursions.size < alarm.size / 4 else 0
         if self._calm > _CALM * alarm.half_period or self._in_state > _LONGEST_WATCH * alarm.half_period:
             self._settle()
@@ -394,7 +393,7 @@ class Supervisor(Generic[SomeLaw]):
                 self._commission_again(said)
             else:
                 self.fail(f"{said}; check the signs of the actuator, the sensor and the gains", self._tested_output)
-                self._upset(None)
+                self._stepped_in(None)
 
     def _overcorrection(self, output: int) -> Alarm | None:
         """Two excursions in a row are too few to call an oscillation, but enough to give up a law of ours."""
@@ -406,7 +405,8 @@ class Supervisor(Generic[SomeLaw]):
         return Alarm("oscillation", size, excursions.last_duration, command.value / command.span, 1.0, growing=True)
 
     def answer(self, alarm: Alarm) -> None:
-        laws, (guard, _, _) = self.laws, self.watches[alarm.output]
+        laws = self.laws
+        guard, _, _ = self.watches[alarm.output]
         said = alarm.describe(self._rate_hz)
         guard.restart()
         probe = max(self.probe_size / self._feedback.command_of(alarm.output).span, self.nearby_probe)
@@ -433,7 +433,7 @@ class Supervisor(Generic[SomeLaw]):
             self._watch_for_the_end_of(alarm, State.WATCHING)
         else:
             return self._change_the_lowest_rung(said, alarm)
-        self._upset(alarm)
+        self._stepped_in(alarm)
 
     def _answer_a_runaway(self, said: str, alarm: Alarm) -> None:
         response_time = self.watches[alarm.output].guard.response_time  # that of a lower rung may be only a guess
@@ -441,7 +441,7 @@ class Supervisor(Generic[SomeLaw]):
             if self._commission_again(said):
                 return
             self._say(alarm.output, f"{said}: lower gains would not help, so they stay")
-            self._upset(alarm)
+            self._stepped_in(alarm)
         if alarm.held is not None:
             held = alarm.held * self._feedback.command_of(alarm.output).span
             self.suspect_a_runaway(held, response_time, alarm.output)
@@ -473,50 +473,40 @@ class Supervisor(Generic[SomeLaw]):
         if alarm is not None and alarm.half_period and not alarm.mild:
             self._watch_for_the_end_of(alarm, State.WATCHING)
         self._say(output, f"{said}: {action}")
-        self._upset(alarm)
+        self._stepped_in(alarm)
         return True
 
     def _change_the_lowest_rung(self, said: str, alarm: Alarm) -> None:
         """It keeps swinging with nothing of ours on top."""
-        laws, before = self.laws, self._alarm
-        if (
-            self.state is State.LOWERED
-            and alarm.size > before.size
-            and alarm.half_period > _SLOWER * before.half_period
-        ):
+        laws = self.laws
+        if self.state is State.LOWERED and self._cuts.made_it_worse(alarm):
             return self._undo_the_cuts(said, alarm)
-        if self._undone >= _MOST_UNDONE:
+        if self._cuts.do_harm:
             self._say(alarm.output, f"{said}: lower gains made it worse, so they stay")
             self._watch_for_the_end_of(alarm, State.WATCHING)
-        elif self._cuts >= _MOST_CUTS:
-            self.fail(f"of {said}: {_MOST_CUTS} cuts of the gains did not help", alarm.output)
+        elif self._cuts.count >= MOST_CUTS:
+            self.fail(f"of {said}: {MOST_CUTS} cuts of the gains did not help", alarm.output)
         else:
-            share = _CUT
-            if alarm.command_swing > LIMIT_TO_LIMIT:  # the limits hide how high the gains are; their demand shows it
-                demand = alarm.gain_of(laws.live) * alarm.size / self._feedback.command_of(alarm.output).span
-                share *= min(max(1 / demand, _DEEPEST), 1)
             self.users_law_swung = laws.given is not None
-            self._cuts += 1
             laws.uncut = laws.uncut or laws.live
-            laws.proven = laws.live.softened(share, alarm.frequency, alarm.output)
+            laws.proven = self._cuts.lowered(laws.live, alarm, self._feedback.command_of(alarm.output).span)
             self._fall_back(laws.proven, alarm)
             self._watch_for_the_end_of(alarm, State.LOWERED)
-            watch = _CUT_TRIAL * self.watches[alarm.output].guard.response_time
-            self._cut_trial_ends = self._failures.now + max(watch, _LONGEST_WATCH * alarm.half_period)
+            self._cuts.begin_trial(alarm, self.watches[alarm.output].guard.response_time)
             self.watches[alarm.output].notes.say("guard", f"{said}: lowered the gains")
-        self._upset(alarm)
+        self._stepped_in(alarm)
 
     def _undo_the_cuts(self, said: str, alarm: Alarm | None) -> None:
         """All of them, as only the law before them is known to hold the plant."""
         laws = self.laws
         assert laws.uncut is not None
-        laws.proven, laws.uncut = laws.uncut, None
-        self._cuts = 0
-        self._undone += 1
+        laws.proven = laws.uncut
+        laws.uncut = None
+        self._cuts.undo()
         self._fly(laws.proven)
         self._watch_for_the_end_of(self._alarm, State.WATCHING)
         self._say(self._alarm.output, f"{said}: lower gains made it worse, so they are back as they were")
-        self._upset(alarm)
+        self._stepped_in(alarm)
 
     def _commission_again(self, said: str) -> bool:
         """A first law that runs away has the wrong sign, and lower gains would not cure that."""
@@ -525,7 +515,7 @@ class Supervisor(Generic[SomeLaw]):
         self.first_law.false_starts += 1
         self.open_loop()
         self.watches[0].notes.say("guard", f"{said}: commissioning again")
-        self._upset(None)
+        self._stepped_in(None)
         return True
 
     def _fall_back(self, law: SomeLaw, alarm: Alarm | None) -> None:
@@ -536,7 +526,9 @@ class Supervisor(Generic[SomeLaw]):
             watch.excursions.disown()
 
     def _watch_for_the_end_of(self, alarm: Alarm, state: State) -> None:
-        self._alarm, self._calm, self.probe_size = alarm, 0, 0.0
+        self._alarm = alarm
+        self._calm = 0
+        self.probe_size = 0.0
         self._enter(state)
 
     # The live law.
@@ -547,8 +539,10 @@ class Supervisor(Generic[SomeLaw]):
 
     def _take(self, law: SomeLaw) -> None:
         """It is on trial unless it is the proven law."""
-        self.laws.live, self.laws.proposed, self._worked = law, None, 0
-        self._cut_trial_ends = 0.0
+        self.laws.live = law
+        self.laws.proposed = None
+        self._trial.restart()
+        self._cuts.steps_on_trial = 0.0
         self._settle()
         self._follow_the_law()
 
@@ -560,7 +554,8 @@ class Supervisor(Generic[SomeLaw]):
         if self._test is not None:
             self._test.end()
             self._test = None
-        self.state, self._in_state = state, 0
+        self.state = state
+        self._in_state = 0
 
     def _follow_the_law(self) -> None:
         for output, (guard, excursions, _) in enumerate(self.watches):
@@ -570,11 +565,12 @@ class Supervisor(Generic[SomeLaw]):
 
     def _keep_for_a_rollback(self) -> None:
         if self.closed:
-            self.laws.previous, self.laws.proven_then = self.laws.live, self.laws.proven
+            self.laws.previous = self.laws.live
+            self.laws.proven_then = self.laws.proven
 
     def _forget_trouble(self) -> None:
         self.laws.uncut = None
-        self._cuts = self._undone = 0
+        self._cuts.count = self._cuts.undone = 0
         self.users_law_swung = False
 
     def _allowed_excursion(self, output: int) -> float:

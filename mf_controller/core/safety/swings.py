@@ -19,7 +19,7 @@ _FAST = 4  # samples in a swing: so short a one is chatter, or a sensor's vibrat
 _TURN = 6  # noise deviations by which the error must come back
 _TICKS = 2.6  # a slow swing of so few leaps is an encoder's, whose ticks a loop always hunts between
 _RATTLE = 0.15  # of the range, that such hunting may swing the command
-_SAME_PACE = 0.4  # the share by which two half periods may differ
+_SAME_PERIOD = 0.4  # the share by which two half periods may differ
 _EXPLAINED = 3  # times the reference's movement, that a swing it causes can reach
 
 
@@ -39,9 +39,9 @@ class SwingWatch:
         self.ended: Swing | None = None  # at this sample, unless the reference explains it
 
     def command_range(self, half_period: float) -> tuple[float, float]:
-        """Between which shares of its range the command is swinging at about that pace, if it is."""
+        """Between which shares of its range the command is swinging at about that half period, if it is."""
         recent = list(self._swings)[-2:]
-        if len(recent) < 2 or any(abs(swing.steps - half_period) > _SAME_PACE * half_period + 1 for swing in recent):
+        if len(recent) < 2 or any(abs(swing.steps - half_period) > _SAME_PERIOD * half_period + 1 for swing in recent):
             return 0.0, 0.0
         return min(swing.lowest for swing in recent), max(swing.highest for swing in recent)
 
@@ -53,7 +53,8 @@ class SwingWatch:
             self._turn = self._extreme = self._error = error
         self._steps += steps
         self._samples += 1
-        self._leap, self._error = max(self._leap, abs(error - self._error)), error
+        self._leap = max(self._leap, abs(error - self._error))
+        self._error = error
         self._travel += motion[0]
         self._bend += motion[1]
         self._jerk += motion[2]
@@ -64,7 +65,9 @@ class SwingWatch:
             self._highest = command
         retreat = (self._extreme - error) * self._direction
         if retreat < 0:
-            self._extreme, self._extreme_step, self._extreme_sample = error, self._steps, self._samples
+            self._extreme = error
+            self._extreme_step = self._steps
+            self._extreme_sample = self._samples
         elif retreat > _TURN * noise and retreat > self._reversal * abs(self._extreme - self._turn):
             self._end_swing(error, command)
             self._travel, self._bend, self._jerk = motion  # a jump that ends a swing makes the next
@@ -86,7 +89,8 @@ class SwingWatch:
         """The swing under way, unless the reference's own movement or a coarse sensor's ticks explain it."""
         if not self._turn_step:  # the watch began in the middle of it, so any next one would seem to have grown
             return None
-        size, steps = abs(self._extreme - self._turn), max(self._extreme_step - self._turn_step, 1)
+        size = abs(self._extreme - self._turn)
+        steps = max(self._extreme_step - self._turn_step, 1)
         samples = max(self._extreme_sample - self._turn_sample, 1)
         if min(self._travel, self._bend * samples, self._jerk * samples**2) > size / _EXPLAINED:
             return None
@@ -95,15 +99,20 @@ class SwingWatch:
         return Swing(size, steps, samples, self._lowest, self._highest)
 
     def _end_swing(self, error: float, command: float) -> None:
-        swing, swings = self._swing(), self._swings
+        swing = self._swing()
+        swings = self._swings
         if swing is None:
             swings.clear()
         else:
             swings.append(swing)
             self.ended = swing
         self._surging = len(swings) > 1 and swings[-1].samples <= _FAST and swings[-1].size > SURGE * swings[-2].size
-        self._turn, self._turn_step, self._turn_sample = self._extreme, self._extreme_step, self._extreme_sample
-        self._extreme, self._extreme_step, self._extreme_sample = error, self._steps, self._samples
+        self._turn = self._extreme
+        self._turn_step = self._extreme_step
+        self._turn_sample = self._extreme_sample
+        self._extreme = error
+        self._extreme_step = self._steps
+        self._extreme_sample = self._samples
         self._direction = -self._direction
         self._lowest = self._highest = command
         self._leap = 0.0

@@ -30,7 +30,10 @@ from mf_controller.core.twin.matching import twin_with_the_response
 _ADDED_IN_VERSION_2 = {
     "feedforward": dict.fromkeys((*TERMS, "centre"), 0.0), "brisk_weight": 1.0, "brisk_dip": 0.0, "brisk_time": 0.0,
 }  # fmt: skip
-_RENAMED_IN_VERSION_4: dict[str, str] = {"standing": "verdict"}
+_RENAMED_IN_VERSION_4 = {
+    "standing": "verdict", "pace": "step_slew", "load_pace": "load_bandwidth", "gust_pace": "gust_bandwidth",
+    "wave_pace": "wave_bandwidth",
+}  # fmt: skip
 _MATCHED = np.geomspace(0.05, 4, 32)  # times the bandwidth: where a twin must have the transfer function's response
 _AROUND_THE_BANDWIDTH = np.geomspace(0.3, 2, 7)  # likewise, where the margin is decided
 _ACROSS_A_PEAK = np.linspace(-2, 2, 9)  # half widths

@@ -16,7 +16,16 @@ from mf_controller.core.twin.stretch import Stretch
 
 _LAW_FIELDS = [name for name in PidLaw._fields if name != "decoupling"]  # its row of effects is stored beside it
 _TWIN_FIELDS = [name for name in Twin._fields if name != "own_point"]  # the schedule says that
-_UNSIGNED_IN_A_LAW = ("filter_time", "model_time", "brisk_time", "lead", "noise", "pace", "notch", "dead_band_inverse")
+_UNSIGNED_IN_A_LAW = (
+    "filter_time",
+    "model_time",
+    "brisk_time",
+    "lead",
+    "noise",
+    "step_slew",
+    "notch",
+    "dead_band_inverse",
+)
 _SIGNED_IN_A_TWIN = {
     "mobility", "damping", "stiffness", "origin", "skew", "square", "lead", "mode_share", "neutral", "calm",
     "gain_slope", "damping_slope",
@@ -47,7 +56,7 @@ def restore_twin(stored: Any) -> Twin:
     twin = Twin(**{name: stored_number(stored, name) for name in _TWIN_FIELDS})
     unsigned = all(value >= 0 for name, value in twin._asdict().items() if name not in _SIGNED_IN_A_TWIN)
     bounded = twin.delay <= 2 * LONGEST_DELAY and twin.mode_damping < 1 and abs(twin.damping) < 100
-    waves = twin.wave_frequency or not twin.wave_pace
+    waves = twin.wave_frequency or not twin.wave_bandwidth
     if not (twin.mobility and twin.order in (1, 2) and twin.stride >= 1 and unsigned and bounded and waves):
         raise StateError("one of its twins is damaged")
     return twin

@@ -43,7 +43,7 @@ class Station:
     plant: Linearisation
     law: PidLaw
     knowledge: Any = field(default=None, compare=False)  # the learner's own, kept for its return
-    sighted: bool = False  # from before the schedule, so its twin and law were made for the way there too
+    provisional: bool = False  # from before the schedule, so its twin and law were made for the way there too
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,8 @@ class Schedule:
     @cached_property
     def _trends(self) -> tuple[float, float]:
         """Of the log gain, outward from the lowest and the highest point."""
-        places, gains = np.array(self._places), np.array(self._log_gains)
+        places = np.array(self._places)
+        gains = np.array(self._log_gains)
         if not self.varies:
             return 0.0, 0.0
         trends = []
@@ -83,7 +84,7 @@ class Schedule:
         return trends[0], trends[1]
 
     @cached_property
-    def _doubts(self) -> list[float]:
+    def _caution_slopes(self) -> list[float]:
         """Log caution per unit of place, toward zero and away from it. A narrow range says little of the trend."""
         width = self._places[-1] - self._places[0]
         # An own point has no scale, and its trend is only followed to the safe side.
@@ -102,7 +103,9 @@ class Schedule:
 
     def outlook(self, point: float) -> tuple[float, float]:
         """The logarithms of the plant's gain there, and of the factor by which it may be higher still."""
-        place, places, gains = self.place(point), self._places, self._log_gains
+        place = self.place(point)
+        places = self._places
+        gains = self._log_gains
         index = bisect(places, place)
         if 0 < index < len(places):
             share = (place - places[index - 1]) / (places[index] - places[index - 1])
@@ -111,12 +114,15 @@ class Schedule:
         distance = abs(place - places[end])
         fall, rise = (_MOST_FALL, _MOST_RISE) if self.source == TOLD else (0.0, _MOST_FALL)
         change = min(max(self._trends[end] * distance, -fall), rise)
-        caution = min(max(self._doubts[abs(place) > abs(places[end])] * distance - _TRUSTED, 0.0), _MOST_CAUTION)
+        caution = min(
+            max(self._caution_slopes[abs(place) > abs(places[end])] * distance - _TRUSTED, 0.0), _MOST_CAUTION
+        )
         return gains[end if self.varies else 0] + change, caution
 
     def way_to(self, points: Array) -> Array:
         """The change of the log gain on the way up to each point; or the share of the known range, if that is more."""
-        known, width = np.array(self._places), self._places[-1] - self._places[0]
+        known = np.array(self._places)
+        width = self._places[-1] - self._places[0]
         if not width:
             return 0 * points
         lengths = np.diff(known)
@@ -143,7 +149,9 @@ class Schedule:
 
     def at(self, point: float) -> Station:
         """Without the caution. Gains are blended as they act on their own plants."""
-        place, nearest, log_gain = self.place(point), self.nearest(point), self.outlook(point)[0]
+        place = self.place(point)
+        nearest = self.nearest(point)
+        log_gain = self.outlook(point)[0]
         weights = np.array([np.interp(place, self._places, row) for row in np.eye(len(self.stations))])
         gains = weights * np.exp(np.array(self._log_gains) - log_gain) @ [each.law.gains for each in self.stations]
         shape = Shape(*(weights @ [list(vars(each.law.shape).values()) for each in self.stations]).tolist())
@@ -152,7 +160,8 @@ class Schedule:
 
     def are_alike(self, one: float, other: float) -> bool:
         """The same station would serve both points."""
-        distance, width = abs(self.place(one) - self.place(other)), self._places[-1] - self._places[0]
+        distance = abs(self.place(one) - self.place(other))
+        width = self._places[-1] - self._places[0]
         if self.source == TOLD:
             return distance <= _SAME_RATIO
         gains = abs(self.outlook(one)[0] - self.outlook(other)[0])
@@ -161,7 +170,7 @@ class Schedule:
     def replaces(self, point: float, old: Station) -> bool:
         """A station at that point takes the old one's place."""
         near = abs(point - old.point) <= _NEAR * (self._places[-1] - self._places[0])
-        return (old.sighted and near) or self.are_alike(old.point, point)
+        return (old.provisional and near) or self.are_alike(old.point, point)
 
     def including(self, new: Station) -> "Schedule":
         kept = [

@@ -12,7 +12,7 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.pid_law import PidLaw
-from mf_controller.core.lesson.sighting import Sighting
+from mf_controller.core.lesson.local_gain import LocalGain
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.safety.supervisor import Supervisor
 from mf_controller.core.scheduling.schedule import COMMAND, OUTPUT, TOLD, Schedule, Station
@@ -31,12 +31,16 @@ _QUICKEST_FOLLOWING = 0.5  # per step
 
 class Scheduler:
     def __init__(self, supervisor: Supervisor[PidLaw], pid: Pid, rate_hz: float) -> None:
-        self._supervisor, self._pid, self._rate_hz = supervisor, pid, rate_hz
+        self._supervisor = supervisor
+        self._pid = pid
+        self._rate_hz = rate_hz
         self.schedule: Schedule | None = None
-        self.anchor, self.steps_at_anchor = 0.0, math.inf
+        self.anchor = 0.0
+        self.steps_at_anchor = math.inf
         self.blind = False  # the operating point has stopped, and the gains are ones that suit all of them
         self.now = {TOLD: 0.0, OUTPUT: 0.0, COMMAND: 0.0}
-        self._told, self._variation = OperatingPoint(rate_hz), Variation()
+        self._told = OperatingPoint(rate_hz)
+        self._variation = Variation()
         self._smoothing = 1.0  # per step, of an own signal
         self._outlook = self._scaled_for = (0.0, 0.0)  # at the anchor; and what the factors stand for
         self._in_tune: PidLaw | None = None  # the live law, while it is the schedule's own
@@ -88,7 +92,8 @@ class Scheduler:
             self._outlook = self._scaled_for = schedule.outlook(self.anchor)
         if self._replaced is not None:
             schedule = self._with_tried_laws(schedule, self._replaced)
-        now, self.steps_at_anchor = self.now[schedule.source], self.steps_at_anchor + 1
+        now = self.now[schedule.source]
+        self.steps_at_anchor = self.steps_at_anchor + 1
         outlook = schedule.outlook(now)
         adrift = _apart(outlook, self._outlook, schedule.straddle(now, self.anchor))
         if self.blind or adrift > (_ADRIFT_WHILE_BUSY if busy else _ADRIFT):
@@ -103,16 +108,21 @@ class Scheduler:
         if not self._supervisor.laws.on_trial:
             self._replaced = None
         elif not schedule.are_alike(replaced.point, self.now[schedule.source]):
-            self._replaced, untried = None, schedule.nearest(replaced.point).law
-            tried, frequency = replaced.law, replaced.plant.bandwidth
+            self._replaced = None
+            untried = schedule.nearest(replaced.point).law
+            tried = replaced.law
+            frequency = replaced.plant.bandwidth
             if tried.sign == untried.sign and _is_softer(tried, untried, frequency):
                 self.schedule = schedule = schedule.including(replaced)
                 self._outlook = schedule.outlook(self.anchor)
         return schedule
 
     def _scale(self, outlook: tuple[float, float]) -> None:
-        gain, caution = outlook[0] - self._outlook[0], outlook[1] - self._outlook[1]
-        laws, self._scaled_for, self._pid.feedforward.scale = self._supervisor.laws, outlook, math.exp(-gain)
+        gain = outlook[0] - self._outlook[0]
+        caution = outlook[1] - self._outlook[1]
+        laws = self._supervisor.laws
+        self._scaled_for = outlook
+        self._pid.feedforward.scale = math.exp(-gain)
         if self.schedule is None or laws.live is laws.given:
             self._pid.set_factors(1.0, 1.0, 1.0)
         else:
@@ -121,9 +131,13 @@ class Scheduler:
     def _move(self, schedule: Schedule, point: float, known: Knowledge, as_it_is: bool = False) -> Knowledge:
         """With `as_it_is` the gains in force stay the same."""
         assert known.linearisation is not None
-        laws, linearisation, outlook = self._supervisor.laws, known.linearisation, schedule.outlook(point)
-        gain, caution = outlook[0] - self._outlook[0], outlook[1] - self._outlook[1]
-        in_tune, origin = self.blind or laws.live is self._in_tune, self.anchor
+        laws = self._supervisor.laws
+        linearisation = known.linearisation
+        outlook = schedule.outlook(point)
+        gain = outlook[0] - self._outlook[0]
+        caution = outlook[1] - self._outlook[1]
+        in_tune = self.blind or laws.live is self._in_tune
+        origin = self.anchor
         if not (in_tune or as_it_is) and schedule.varies and laws.live is not laws.given:
             # A law that was taken back suits only its own point: elsewhere the plant may also be slower.
             there = schedule.at(point)
@@ -131,18 +145,24 @@ class Scheduler:
             in_tune = _is_softer(scheduled, laws.live.times(math.exp(-gain)), there.plant.bandwidth)
         if in_tune and not as_it_is:
             there = schedule.at(point) if schedule.varies else replace(schedule.nearest(self.anchor), point=point)
-            law, plant = self._law_at(there, schedule.factors(0.0, outlook[1]), math.exp(-gain)), there.plant
+            law = self._law_at(there, schedule.factors(0.0, outlook[1]), math.exp(-gain))
+            plant = there.plant
             if outlook[1] and laws.given is not None and _is_softer(law, laws.given, plant.bandwidth):
                 law = laws.given  # the user's gains are known to work, so no caution goes below them
             nearest = schedule.nearest(point)
             if nearest.knowledge is not None and schedule.are_alike(nearest.point, point):
-                known, origin = nearest.knowledge, nearest.point
+                known = nearest.knowledge
+                origin = nearest.point
         else:  # also where the supervisor has taken the schedule's own back
-            law, plant = laws.live, linearisation.times(math.exp(gain))
+            law = laws.live
+            plant = linearisation.times(math.exp(gain))
             if law is not laws.given:
                 law = law.times(math.exp(-gain)).with_gains(law.gains * schedule.factors(gain, caution))
         self._supervisor.move(law, math.exp(-gain))
-        self.anchor, self._outlook, self.blind, self._in_tune = point, outlook, False, law if in_tune else None
+        self.anchor = point
+        self._outlook = outlook
+        self.blind = False
+        self._in_tune = law if in_tune else None
         self._scale(outlook)
         return known.at(self._places(np.array(point), origin).item(), plant)
 
@@ -168,11 +188,14 @@ class Scheduler:
     def _go_blind(self, schedule: Schedule, known: Knowledge, peak: float) -> Knowledge:
         with np.errstate(all="ignore"):
             safest = schedule.safest(peak)
-        outlook, origin = schedule.outlook(safest.point), self.anchor
+        outlook = schedule.outlook(safest.point)
+        origin = self.anchor
         factor = math.exp(self._outlook[0] - outlook[0])  # the strongest plant asks for the least feed-forward
         law = self._law_at(safest, (1.0, 1.0, 1.0), factor)
         self._supervisor.move(law, factor)
-        self.anchor, self._outlook, self.blind = safest.point, outlook, True
+        self.anchor = safest.point
+        self._outlook = outlook
+        self.blind = True
         self._scale(outlook)
         return known.at(self._places(np.array(safest.point), origin).item(), safest.plant)
 
@@ -190,7 +213,8 @@ class Scheduler:
         """With each row's distance from the anchor."""
         if not self.active:
             return stretch
-        source, signals = self.schedule.source if self.schedule else TOLD, stretch.signals
+        source = self.schedule.source if self.schedule else TOLD
+        signals = stretch.signals
         points = {TOLD: signals[POINT], OUTPUT: signals[READING], COMMAND: signals[HELD] + signals[FEEDFORWARD]}
         return stretch.placed(self._places(points[source], self.anchor if self.schedule else self.now[TOLD]))
 
@@ -202,9 +226,10 @@ class Scheduler:
             return np.asarray(np.arcsinh(points / scale) - math.asinh(origin / scale)) if scale else 0 * points
         return np.asarray(schedule.way_to(points) - schedule.way_to(np.array(origin)))
 
-    def remember(self, known: Knowledge, sighting: Sighting | None) -> str:
+    def remember(self, known: Knowledge, local_gain: LocalGain | None) -> str:
         """A lesson has made or kept the live law for the anchor. Returns what there is to say."""
-        live, schedule = self._supervisor.laws.live, self.schedule
+        live = self._supervisor.laws.live
+        schedule = self.schedule
         assert known.linearisation is not None
         station = Station(self.anchor, known.linearisation, live, replace(known))
         if schedule is not None and (schedule.source == TOLD or not self._told.heard):
@@ -216,7 +241,7 @@ class Scheduler:
             self._replaced = None
             first = replace(station, point=self.anchor if schedule is None else self.now[TOLD])
             self._adopt(Schedule(TOLD, (first,), known.linearisation.bandwidth, self._told.scale), first.point, known)
-        elif sighting is not None and (found := self._variation.add(sighting, station)) is not None:
+        elif local_gain is not None and (found := self._variation.add(local_gain, station)) is not None:
             self._adopt(*found, known)
             return f"the plant varies with its {found[0].source}, so the gains now follow that"
         return ""
@@ -231,7 +256,8 @@ class Scheduler:
         Without the station, the gains there would follow its neighbours, which may be far weaker plants. It goes only
         after a cut, as what that leaves is never saved.
         """
-        schedule, laws = self.schedule, self._supervisor.laws
+        schedule = self.schedule
+        laws = self._supervisor.laws
         if schedule is not None and laws.live is not self._in_tune:
             kept = []
             for each in schedule.stations:
@@ -245,7 +271,10 @@ class Scheduler:
         self._scale(self._outlook)
 
     def restore(self, schedule: Schedule | None, anchor: float, known: Knowledge) -> None:
-        self.schedule, self.blind, self._outlook, self.steps_at_anchor = None, False, (0.0, 0.0), math.inf
+        self.schedule = None
+        self.blind = False
+        self._outlook = (0.0, 0.0)
+        self.steps_at_anchor = math.inf
         self._variation.forget()
         self._replaced = None
         if schedule is None:
@@ -257,7 +286,9 @@ class Scheduler:
         if self.schedule is None and schedule.source != TOLD:
             self.now[schedule.source] = anchor
         live = self._in_tune = self._supervisor.laws.live
-        self.schedule, self.anchor, self._outlook = schedule, anchor, schedule.outlook(anchor)
+        self.schedule = schedule
+        self.anchor = anchor
+        self._outlook = schedule.outlook(anchor)
         self._scale(self._outlook)
         if schedule.source != TOLD and known.linearisation is not None:
             self._follow_own_signals_up_to(known.linearisation.crossover(live))

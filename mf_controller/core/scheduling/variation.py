@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.lesson.sighting import Sighting
+from mf_controller.core.lesson.local_gain import LocalGain
 from mf_controller.core.scheduling.schedule import COMMAND, OUTPUT, Schedule, Station
 
 _KEPT = 32  # lessons: enough for several returns to each place, and old ones may show another plant
@@ -39,11 +39,12 @@ class Variation:
     def forget(self) -> None:
         self._seen.clear()
 
-    def add(self, sighting: Sighting, station: Station) -> tuple[Schedule, float] | None:
+    def add(self, local_gain: LocalGain, station: Station) -> tuple[Schedule, float] | None:
         """The station was learned there. Returns a schedule and its point there, once the evidence is in."""
-        output, command, travel, factor = sighting
-        law, plant = station.law.times(1 / max(factor, 1.0)), station.plant.times(factor)  # no untried gains are higher
-        station = Station(output, plant, law, station.knowledge, sighted=True)
+        output, command, travel, factor = local_gain
+        law = station.law.times(1 / max(factor, 1.0))  # untried gains are never raised
+        plant = station.plant.times(factor)
+        station = Station(output, plant, law, station.knowledge, provisional=True)
         if self._seen and self._seen[-1].station.plant.sign != station.plant.sign:
             self._seen.clear()
         self._seen.append(_Sample(command, travel, station))

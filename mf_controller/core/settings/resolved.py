@@ -142,7 +142,9 @@ class Settings:
     def for_efforts(self, limits: list[Limits], values: Mapping[str, Any]) -> "Settings":
         """As the loops behind a mixer see them."""
         other = copy(self)
-        other.inputs, other.limits, other._values = self.outputs, limits, {**self._values, **values}
+        other.inputs = self.outputs
+        other.limits = limits
+        other._values = {**self._values, **values}
         other.r = self.r[: self.outputs, : self.outputs]
         return other
 
@@ -178,7 +180,8 @@ class Settings:
                 raise ParameterError(f"{name} has {count} entries; at most {MAX_AXES} axes are supported")
             if size is not None and count != size:
                 raise ParameterError(f"{name} has {count} entries, but {source} gives {size} axes; give 1 or {size}")
-            source, size = name, count
+            source = name
+            size = count
         return None if size is None else int(size)
 
     def _sizes(self, shape: tuple[int, int] | None) -> tuple[int, int, bool]:
@@ -203,7 +206,8 @@ class Settings:
                         f"{name} has {given} entries; {t} command(s), {p} output(s) and "
                         f"actor.order {self.order} need {count(t, p)}"
                     )
-                shapes, sized = fitting, True
+                shapes = fitting
+                sized = True
         return *shapes[0], sized
 
     def _starts_and_stops(self) -> list[StartAndStop]:
@@ -318,12 +322,13 @@ class Settings:
             raise ParameterError("actor.additions is for critic.kind predictive")
         if np.size(numbers) != ADDITIONS * self.loops:
             raise ParameterError(f"actor.additions needs {ADDITIONS} numbers for each of {self.loops} axes")
-        depth, notch_hz, _, _, wave_hz, inverse, pace = np.reshape(numbers, (-1, ADDITIONS)).T
-        lowest, highest_hz = np.min([depth, notch_hz, wave_hz, inverse, pace]), np.max([notch_hz, wave_hz])
+        depth, notch_hz, _, _, wave_hz, inverse, slew = np.reshape(numbers, (-1, ADDITIONS)).T
+        lowest = np.min([depth, notch_hz, wave_hz, inverse, slew])
+        highest_hz = np.max([notch_hz, wave_hz])
         if lowest < 0 or depth.max() > 1 or highest_hz >= self.rate_hz / 2:
             raise ParameterError(
                 "actor.additions needs a notch depth from 0 to 1, frequencies from 0 to below half of rate_hz, "
-                "and a dead band and a pace of at least 0"
+                "and a dead band and a slew of at least 0"
             )
 
     def _check_predictive(self) -> None:

@@ -57,16 +57,18 @@ def start_and_stop(
     if measured_by is not None:
         return StartAndStop(initial, safe, measured_by)
 
-    doubt = _why_zero_may_not_stop(topic, command_fields[command], low, high)
+    objection = _why_zero_may_not_stop(topic, command_fields[command], low, high)
     if safe is None:
-        if not doubt:
+        if not objection:
             return StartAndStop(initial or 0.0, 0.0)
         if initial is None:
-            return StartAndStop(0.0, 0.0, refusal=f"{doubt}; set command.safe to the command that stops the actuator")
+            return StartAndStop(
+                0.0, 0.0, refusal=f"{objection}; set command.safe to the command that stops the actuator"
+            )
         return StartAndStop(initial, initial)
     if initial is None:
         # Zero at a limit is a heater that is off, but also a thruster on 0 to 255 at full reverse.
-        initial = safe if doubt or 0 in limits else 0.0
+        initial = safe if objection or 0 in limits else 0.0
     return StartAndStop(initial, safe)
 
 

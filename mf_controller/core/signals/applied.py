@@ -48,7 +48,8 @@ class AppliedWatch:
         return self.steps > (self._sent.maxlen or 0)
 
     def restart(self) -> None:
-        self.applied, self.steps = None, 0
+        self.applied = None
+        self.steps = 0
         self._sent.clear()
 
     def watch(self, report: float | None, return_steps: float) -> None:
@@ -57,20 +58,24 @@ class AppliedWatch:
         self._sent.appendleft(command.value)
         self._silence += 1
         if report is not None:
-            self._interval, self._silence = self._silence, 0
+            self._interval = self._silence
+            self._silence = 0
             ours = self._is_ours(report)
             self._report = report
         else:
             ours = self.applied is None or self._silence > max(self._lifetime, _MISSED_REPORTS * self._interval)
         if not ours and self._report is not None:
-            self.applied, self.steps = self._report, self.steps + (not self._agreeing)
+            self.applied = self._report
+            self.steps = self.steps + (not self._agreeing)
             command.tether(self.applied, _LEAD * command.limits.span)
         elif self.applied is not None:
-            self.applied, self.steps = None, 0
+            self.applied = None
+            self.steps = 0
             command.release(return_steps)
 
     def _is_ours(self, report: float) -> bool:
-        limits, sent = self._command.limits, self._sent
+        limits = self._command.limits
+        sent = self._sent
         change = abs(report - self._report) if self._report is not None else 0.0
         if change:
             self._finest = min(self._finest, change)

@@ -1,4 +1,4 @@
-"""Notices a reference that is made from the measurement, as by a velocity smoother or a joystick's leash.
+"""Notices a reference that is made from the measurement, as by a velocity smoother or a joystick's excursion limit.
 
 While such a reference is held back, it keeps a fixed distance from the output, and so repeats the output's every
 ripple. A reference that is planned without the output never does, however well it is followed.
@@ -29,7 +29,9 @@ class Dependence:
             return False
         ripple = abs(change - 2 * self._change + self._earlier_change)
         repeats = min(abs(change - self._change), abs(change - self._earlier_change)) < _SAME * abs(change)
-        self._reference, self._earlier_change, self._change = reference, self._change, change
+        self._reference = reference
+        self._earlier_change = self._change
+        self._change = change
         longest = 0.0
         for lag in range(_LAGS):
             distance = reference - self._outputs[(self._steps + _LAGS - lag) % _LAGS]

@@ -23,7 +23,8 @@ class NoiseMeter:
     def add(self, value: float, may_rise: bool = True) -> None:
         slope = 0.0 if self._last is None else value - self._last
         bend = abs(slope - self._slope) / _MEDIAN_BEND
-        self._last, self._slope = value, slope
+        self._last = value
+        self._slope = slope
         if not bend:  # a quantised sensor at rest says nothing about its noise
             return
         self._count += 1

@@ -17,7 +17,8 @@ class OperatingPoint:
         self._last: deque[float] = deque(maxlen=3)
         self._noise = NoiseMeter()
         self._value = self._largest = 0.0
-        self._silence, self._lifetime = 0, max(_LIFETIME * rate_hz, _FEWEST_STEPS)
+        self._silence = 0
+        self._lifetime = max(_LIFETIME * rate_hz, _FEWEST_STEPS)
         self._changes = self._samples = 0
 
     @property
@@ -42,7 +43,8 @@ class OperatingPoint:
         self._samples += 1
         self._last.append(point)
         self._noise.add(point)
-        self.heard, self._silence = True, 0
+        self.heard = True
+        self._silence = 0
         self._value += _SMOOTHING * (sorted(self._last)[1] - self._value)
         self._largest = max(self._largest, abs(self._value))
         return self._value

@@ -5,7 +5,7 @@ import math
 _SURPRISE = 4  # times the sharpest recent bend of the signal; an unstable loop grows by less in one step
 _WILD = 10  # times that again: such a sample may come twice in a row
 _FORGETTING = 1 - 1 / 1000  # per change of the signal, so that the bends of several responses are remembered
-_EVIDENCE = 12  # bends that must be seen before any is a surprise
+_EVIDENCE = 12  # bends that must be seen before any is an innovation
 _TOO_OFTEN = 2.5  # recent rejections: more than one in four samples are the signal itself
 _RECENT = 0.9  # per sample, of that count, so that it covers some ten samples
 _STEADY = 0.3  # the weight of the newest slope in the one that bridges a held sample
@@ -16,7 +16,8 @@ class OutlierGate:
 
     def __init__(self, period: float | None = None) -> None:
         """`period` is that of an angle."""
-        self.rejected = self.jumps = 0  # the latter lasted
+        self.rejected = 0  # wrong samples
+        self.jumps = 0  # sudden changes that lasted
         self.holding = 0  # samples that are held back until the next ones tell
         self.value = 0.0  # to act on
         self._period = period
@@ -26,7 +27,8 @@ class OutlierGate:
 
     def restart(self) -> None:
         """The signal has had a gap."""
-        self._last, self.holding = None, 0
+        self._last = None
+        self.holding = 0
 
     def admit(self, sample: float, periods: int = 1) -> bool:
         """Take a fresh sample, which comes that many times later than usual. False where `value` stands in for it."""
@@ -34,17 +36,21 @@ class OutlierGate:
             self._last = self.value = sample
             self._slope = self._steady_slope = 0.0
             return True
-        change, steps = sample - self._last, self.holding + periods
+        change = sample - self._last
+        steps = self.holding + periods
         if self._period:
             change = math.remainder(change, self._period)
-        bend, limit = abs(change / steps - self._slope), _SURPRISE * self._sharpest * periods
+        bend = abs(change / steps - self._slope)
+        limit = _SURPRISE * self._sharpest * periods
         self._often *= _RECENT
         if bend > limit and self._bends >= _EVIDENCE and self._often < _TOO_OFTEN:
             if self.holding < (2 if bend > _WILD * limit else 1):
-                self.holding, self._held = self.holding + 1, change
+                self.holding = self.holding + 1
+                self._held = change
                 self.value = self._last + steps * self._steady_slope
                 return False
-            bend, change = limit, self._steady_slope * steps  # it lasts: a real jump, which says nothing of the slope
+            bend = limit
+            change = self._steady_slope * steps  # it lasts: a real jump, which says nothing of the slope
             self.jumps += 1
         elif self.holding and abs(self._held - change * self.holding / steps) > limit / 2:  # else it began a sharp turn
             self.rejected += self.holding

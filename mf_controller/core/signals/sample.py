@@ -56,7 +56,8 @@ class Counter:
 
 class Screen:
     def __init__(self, settings: Settings, report: Callable[[int | None, str, str], None]) -> None:
-        self._periods, self._report = settings.periods, report
+        self._periods = settings.periods
+        self._report = report
         self._measured, self._references = (
             {axis: Counter(each) for axis, each in enumerate(settings.each(f"{signal}.rollover", 0.0)) if each}
             for signal in ("measurement", "reference")
@@ -97,7 +98,8 @@ class Screen:
             if not guarded:
                 gate.restart()
             elif (news[axis] and not gate.admit(outputs[axis], periods)) or gate.holding:
-                outputs[axis], news[axis] = gate.value, False
+                outputs[axis] = gate.value
+                news[axis] = False
             elif gate.rejected > 2 * self._told[axis]:  # ever more seldom, so that a bad sensor does not flood the log
                 self._told[axis] = gate.rejected
                 self._report(
@@ -110,7 +112,8 @@ class Screen:
                 # Both laws see one continuous angle, and the reference the short way round from it.
                 last = self._angles.get(axis, outputs[axis])
                 angle = self._angles[axis] = last + math.remainder(outputs[axis] - last, period)
-                outputs[axis], references[axis] = angle, _nearest_turn(references[axis], angle, period)
+                outputs[axis] = angle
+                references[axis] = _nearest_turn(references[axis], angle, period)
         return news
 
 

@@ -11,21 +11,35 @@ _NOTHING = 1e-200  # what fades further becomes subnormal, which slows every sum
 
 class Dynamics:
     def __init__(self, twin: Twin) -> None:
-        self.twin, self.gain = twin, 1.0  # the latter multiplies the mobility
+        self.twin = twin
+        self.gain = 1.0  # it multiplies the mobility
         self._position_out = twin.order == 2
-        self._mobility, self._stiffness, self._drag = twin.mobility, twin.stiffness, twin.drag
-        self._friction, self._origin, self._neutral = twin.friction, twin.origin, twin.neutral
-        self._damping, self._gain_slope, self._damping_slope = twin.damping, twin.gain_slope, twin.damping_slope
-        self.varies, self._place = bool(twin.gain_slope or twin.damping_slope), math.inf
+        self._mobility = twin.mobility
+        self._stiffness = twin.stiffness
+        self._drag = twin.drag
+        self._friction = twin.friction
+        self._origin = twin.origin
+        self._neutral = twin.neutral
+        self._damping = twin.damping
+        self._gain_slope = twin.gain_slope
+        self._damping_slope = twin.damping_slope
+        self.varies = bool(twin.gain_slope or twin.damping_slope)
+        self._place = math.inf
         self._own_point = bool(twin.own_point)
         self.shift(0.0)
-        self.delay, self._part_delay = int(twin.delay), twin.delay % 1
+        self.delay = int(twin.delay)
+        self._part_delay = twin.delay % 1
         self._largest_move = 1 / twin.ramp_time if twin.ramp_time else math.inf
-        self._dead_band, self._skew, self._square = twin.dead_band, twin.skew, twin.square
-        self._lag_share, self._more_share, self._lead = 1 / (1 + twin.lag), 1 / (1 + twin.more_lags), twin.lead
-        self._mode_share, self._backlash = twin.mode_share, twin.backlash
+        self._dead_band = twin.dead_band
+        self._skew = twin.skew
+        self._square = twin.square
+        self._lag_share = 1 / (1 + twin.lag)
+        self._more_share = 1 / (1 + twin.more_lags)
+        self._lead = twin.lead
+        self._mode_share = twin.mode_share
+        self._backlash = twin.backlash
         self._kept, self._pull = mode_coefficients(twin.mode, twin.mode_damping) if twin.mode_share else (0.0, 0.0)
-        self._wave_frequency = twin.wave_frequency if twin.wave_pace else 0.0
+        self._wave_frequency = twin.wave_frequency if twin.wave_bandwidth else 0.0
         self.hold_actuator(self._neutral)
         self.balance(self._origin)
 
@@ -33,7 +47,9 @@ class Dynamics:
         """To that operating point."""
         if place != self._place:
             damping = self._damping * math.exp(self._damping_slope * place)
-            self._place, self._scale, self._decay = place, math.exp(self._gain_slope * place), math.exp(-damping)
+            self._place = place
+            self._scale = math.exp(self._gain_slope * place)
+            self._decay = math.exp(-damping)
             self._ease = -math.expm1(-damping) / damping if damping else 1.0
 
     def follow(self, place: float) -> None:
@@ -74,7 +90,8 @@ class Dynamics:
         return self._third + self._lead * change
 
     def move(self, force: float) -> None:
-        before, mode_before = self._position if self._position_out else self._speed, self._mode
+        before = self._position if self._position_out else self._speed
+        mode_before = self._mode
         if self._wave_frequency:
             self._wave_rate -= self._wave_frequency * (self._wave + 2 * _WAVE_DAMPING * self._wave_rate)
             self._wave += self._wave_frequency * self._wave_rate
@@ -98,7 +115,7 @@ class Dynamics:
     def correct(
         self, speed: float, load: float, position: float, mode: float, mode_rate: float, wave: float, wave_rate: float
     ) -> None:
-        """Add to the states that an observer estimates."""
+        """Add to the states that an estimator estimates."""
         self._speed += speed
         self._load += load
         self._position += position

@@ -14,7 +14,7 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.least_squares import Linearised, eliminate, minimise
 from mf_controller.core.twin.fit import CHANGE, Fit
-from mf_controller.core.twin.identify import BODIES, DELAYS, identify, in_the_weather_of
+from mf_controller.core.twin.identify import BODIES, DELAYS, identify, with_the_disturbances_of
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import SIGNALS
 
@@ -25,7 +25,7 @@ _RIDGE = 1e-3  # of the strongest input's energy: a sum of commands that never m
 _ANSWERED = 6.0  # standard errors from no effect at all; the best of a grid reaches four by chance
 _SHOWN = 4.0  # standard errors from zero, at which a weight stays. Loads that come together pass for less.
 _PARTS = 10  # of the recording, for the jackknife
-_UNTIMELY = 8.0  # standard errors, of the best of many delays in misses with heavy tails
+_UNTIMELY = 8.0  # standard errors, of the best of many delays in residuals with heavy tails
 _LATEST = 3  # times the twin's delay, by which another command may be late: a wider search finds chance matches
 _LATEST_ROWS = 12  # on top of that, for a twin with hardly any delay
 _FAINT = 0.02  # of the largest weight: the feedback hardly notices less
@@ -55,54 +55,59 @@ def weigh(fit: Fit, twin: Twin, basis: Array, start: Array, at_work: bool = Fals
     `at_work`, large moves meet what the twin lacks, such as an arm's changing pose. The covariance then also has the
     jackknife's: how far the weights would move without each part of the recording.
     """
-    inputs, count = [basis @ each.signals[SIGNALS:] for each in fit.stretches], len(basis)
-    observers, usual = fit.observers(twin), np.append(start, np.zeros(len(inputs) - 1))
+    inputs = [basis @ each.signals[SIGNALS:] for each in fit.stretches]
+    count = len(basis)
+    estimators = fit.estimators(twin)
+    usual = np.append(start, np.zeros(len(inputs) - 1))
     deviations = np.append(np.full(count, _DEVIATION), np.full(len(inputs) - 1, CHANGE))
 
-    def misses_at(point: Array) -> Array:
+    def residuals_at(point: Array) -> Array:
         gains = np.exp(np.append(point[count:], 0.0)).tolist()
-        return fit.misses(twin, gains, observers, [twin.neutral + point[:count] @ each for each in inputs])
+        return fit.residuals(twin, gains, estimators, [twin.neutral + point[:count] @ each for each in inputs])
 
     def evaluate(point: Array) -> tuple[float, Array]:
-        misses = misses_at(point)
-        return fit.misfit(misses) + float(np.square((point - usual) / deviations).sum()) / 2, misses
+        residuals = residuals_at(point)
+        return fit.misfit(residuals) + float(np.square((point - usual) / deviations).sum()) / 2, residuals
 
-    def slopes_at(point: Array, misses: Array) -> Array:
-        return np.array([misses_at(point + each) - misses for each in _NUDGE * np.eye(len(point))]) / _NUDGE
+    def slopes_at(point: Array, residuals: Array) -> Array:
+        return np.array([residuals_at(point + each) - residuals for each in _NUDGE * np.eye(len(point))]) / _NUDGE
 
-    def linearise(point: Array, misses: Array) -> Linearised:
-        slopes = slopes_at(point, misses)
-        weighted = slopes * fit.weights(misses)
-        return weighted @ misses + (point - usual) / deviations**2, weighted @ slopes.T + np.diag(deviations**-2.0)
+    def linearise(point: Array, residuals: Array) -> Linearised:
+        slopes = slopes_at(point, residuals)
+        weighted = slopes * fit.weights(residuals)
+        return weighted @ residuals + (point - usual) / deviations**2, weighted @ slopes.T + np.diag(deviations**-2.0)
 
     unbounded = np.full(len(usual), math.inf)
     _, point, curvature = minimise(evaluate, linearise, usual, -unbounded, unbounded, 5, _CONVERGED)
-    covariance, slopes = np.linalg.inv(curvature), slopes_at(point, misses := misses_at(point))
+    covariance = np.linalg.inv(curvature)
+    slopes = slopes_at(point, residuals := residuals_at(point))
     if at_work:
-        covariance += _jackknife(slopes, fit.weights(misses), misses, np.diag(deviations**-2.0))
-    untimely = _untimely(slopes[:count], misses, round(_LATEST * twin.delay + _LATEST_ROWS))
+        covariance += _jackknife(slopes, fit.weights(residuals), residuals, np.diag(deviations**-2.0))
+    untimely = _untimely(slopes[:count], residuals, round(_LATEST * twin.delay + _LATEST_ROWS))
     return Weighed(twin, point[:count], covariance[:count, :count], untimely)
 
 
-def _untimely(slopes: Array, misses: Array, longest: int) -> Array:
+def _untimely(slopes: Array, residuals: Array, longest: int) -> Array:
     """For each sum of commands, the largest weight that it is shown to have after a further delay.
 
     Commands that reach the body at different times leave that, and no constant mixer cancels it.
     """
     found = np.zeros(len(slopes))
-    for rows in range(1, min(longest, len(misses) // 4)):
-        late, energies = slopes[:, :-rows] @ misses[rows:], np.square(slopes).sum(1) + 1e-300
-        shown = late**2 > _UNTIMELY**2 * energies * np.mean(misses**2)
+    for rows in range(1, min(longest, len(residuals) // 4)):
+        late = slopes[:, :-rows] @ residuals[rows:]
+        energies = np.square(slopes).sum(1) + 1e-300
+        shown = late**2 > _UNTIMELY**2 * energies * np.mean(residuals**2)
         found = np.maximum(found, shown * np.abs(late) / energies)
     return found
 
 
-def _jackknife(slopes: Array, weights: Array, misses: Array, prior: Array) -> Array:
+def _jackknife(slopes: Array, weights: Array, residuals: Array, prior: Array) -> Array:
     """The sum over the parts of  d d',  where  d = inv(H - H_part) g_part  for the curvature H and the gradient g."""
-    weighted, parts = slopes * weights, np.array_split(np.arange(len(misses)), _PARTS)
+    weighted = slopes * weights
+    parts = np.array_split(np.arange(len(residuals)), _PARTS)
     whole = weighted @ slopes.T + prior
     moves = np.array(
-        [np.linalg.solve(whole - weighted[:, at] @ slopes[:, at].T, weighted[:, at] @ misses[at]) for at in parts]
+        [np.linalg.solve(whole - weighted[:, at] @ slopes[:, at].T, weighted[:, at] @ residuals[at]) for at in parts]
     )
     covariance: Array = moves.T @ moves
     return covariance
@@ -115,7 +120,7 @@ def weigh_afresh(fit: Fit, blank: Twin, basis: Array, random: np.random.Generato
         driven = _driven(fit, weights @ basis, blank)
         tried.append((driven.refine(driven.start(twin), 5), driven, weights))
     best, driven, weights = min(tried, key=lambda each: each[0].cost)
-    found = weigh(fit, in_the_weather_of(driven, best.twin), basis, weights)
+    found = weigh(fit, with_the_disturbances_of(driven, best.twin), basis, weights)
     if not found.answered:
         return found
     driven = _driven(fit, found.weights @ basis, blank)
@@ -127,20 +132,25 @@ def _driven(fit: Fit, effects: Array, blank: Twin) -> Fit:
 
 
 def _gridded(fit: Fit, blank: Twin, basis: Array) -> list[tuple[Twin, Array]]:
-    """The misses are linear in the weights, so regression finds them for each body and delay. Their size is 1.
+    """The residuals are linear in the weights, so regression finds them for each body and delay. Their size is 1.
 
     The best comes first.
     """
-    inputs, gains = [basis @ each.signals[SIGNALS:] for each in fit.stretches], [1.0] * len(fit.stretches)
-    unit, longest, tried = fit.extent / fit.reach, max(each.rows for each in fit.stretches) / 6, []
+    inputs = [basis @ each.signals[SIGNALS:] for each in fit.stretches]
+    gains = [1.0] * len(fit.stretches)
+    unit = fit.extent / fit.reach
+    longest = max(each.rows for each in fit.stretches) / 6
+    tried = []
     for order, damping, lag in ((order, *body) for order, bodies in BODIES.items() for body in bodies):
-        body = blank._replace(order=order, mobility=0.0, damping=damping, lag=lag, load_pace=0.1, gust_pace=0.05)
-        observers = fit.observers(body)
-        alone = fit.misses(body, gains, observers)
+        body = blank._replace(
+            order=order, mobility=0.0, damping=damping, lag=lag, load_bandwidth=0.1, gust_bandwidth=0.05
+        )
+        estimators = fit.estimators(body)
+        alone = fit.residuals(body, gains, estimators)
         for delay in (each for each in DELAYS if each <= longest):
             late = body._replace(delay=delay, mobility=unit)
             drives = ([blank.neutral + each[index] for each in inputs] for index in range(len(basis)))
-            answers = np.array([fit.misses(late, gains, observers, each) - alone for each in drives])
+            answers = np.array([fit.residuals(late, gains, estimators, each) - alone for each in drives])
             gram = answers @ answers.T
             weights = -np.linalg.solve(gram + (_RIDGE * gram.max() + 1e-300) * np.eye(len(gram)), answers @ alone)
             tried.append((fit.misfit(alone + weights @ answers), late, weights))

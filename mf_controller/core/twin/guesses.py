@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.twin.fit import Estimate, Fit
+from mf_controller.core.twin.fit import Fit, FittedTwin
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.servo import with_rate_limits
 
@@ -17,35 +17,40 @@ _SLOW_RAMP = 12  # rows for the largest move: so slow a servo has put every othe
 Guess = tuple[str, Twin]  # with the name of what it tries; of each name, only the best is fitted whole
 
 
-def guesses(fit: Fit, best: Estimate, either_sign: bool, random: np.random.Generator) -> list[Guess]:
+def guesses(fit: Fit, best: FittedTwin, either_sign: bool, random: np.random.Generator) -> list[Guess]:
     twin = best.twin
     found = [*_swinging(fit, best, random), *_late(fit, best), *_other_order(fit, twin), *_nonlinear(fit, twin)]
     return found + list(_other_sign(fit, twin)) * either_sign
 
 
-def _swinging(fit: Fit, best: Estimate, random: np.random.Generator) -> Iterator[Guess]:
+def _swinging(fit: Fit, best: FittedTwin, random: np.random.Generator) -> Iterator[Guess]:
     """A mode or waves, and each in the other's place."""
-    twin, gains = best.twin, best.gains.tolist()
+    twin = best.twin
+    gains = best.gains.tolist()
     rigid = twin._replace(mode_share=0.0)
-    for frequency in (_peak(fit.misses(rigid, gains), 0.05, 2.5) / fit.interval, np.exp(random.uniform(-2.5, 0))):
+    for frequency in (_peak(fit.residuals(rigid, gains), 0.05, 2.5) / fit.interval, np.exp(random.uniform(-2.5, 0))):
         for share in (-0.5, 0.2, 1.0):
             delay = twin.delay / (1 + (share == 1))
             yield "mode_share", twin._replace(mode=float(frequency), mode_damping=0.08, mode_share=share, delay=delay)
-    if twin.wave_pace:
+    if twin.wave_bandwidth:
         slower_mode = twin.mode if twin.mode_share else 0.0  # it may stand for the body's own spring
         for share in (-0.8, 1.0) if twin.wave_frequency > max(_SLOWEST_MODE, 2 * slower_mode) else ():
             flexible = twin._replace(mode=twin.wave_frequency, mode_damping=0.06, mode_share=share, lag=twin.lag + 1)
-            yield "a mode for waves", flexible._replace(wave_pace=0.0, load_pace=0.1)
-        yield "wave_pace", twin._replace(wave_pace=0.0, load_pace=max(twin.load_pace, twin.wave_pace))
+            yield "a mode for waves", flexible._replace(wave_bandwidth=0.0, load_bandwidth=0.1)
+        yield (
+            "wave_bandwidth",
+            twin._replace(wave_bandwidth=0.0, load_bandwidth=max(twin.load_bandwidth, twin.wave_bandwidth)),
+        )
     wavy = with_waves(fit, best)
-    yield "wave_pace", wavy._replace(mode_share=twin.mode_share)
+    yield "wave_bandwidth", wavy._replace(mode_share=twin.mode_share)
     if twin.mode_share:  # waves can pass for a faint, sharp mode
         yield "waves for a mode", wavy
 
 
-def _late(fit: Fit, best: Estimate) -> Iterator[Guess]:
+def _late(fit: Fit, best: FittedTwin) -> Iterator[Guess]:
     """What else the delay and the lag may stand for."""
-    twin, largest = best.twin, max(each.largest_move for each in fit.stretches)
+    twin = best.twin
+    largest = max(each.largest_move for each in fit.stretches)
     if not twin.ramp_time:
         yield from (("ramp_time", each) for _, each in sorted(with_rate_limits(fit, best))[:2])
         yield "ramp_time", twin._replace(ramp_time=_SLOW_RAMP / largest, delay=twin.delay / 2, lag=twin.lag / 2)
@@ -62,14 +67,14 @@ def _other_sign(fit: Fit, twin: Twin) -> Iterator[Guess]:
     """To short pulses, a plant that first moves the wrong way looks like a lag of the other sign."""
     for rows in (4, 15, 60) if not (twin.lead or twin.dead_band + twin.friction > _STICKY * fit.reach) else ():
         turned = twin._replace(mobility=-twin.mobility, lead=-rows, lag=rows, damping=min(twin.damping, 1 / rows))
-        yield "the other sign", turned._replace(more_lags=twin.lag / 2, wave_pace=0.0, load_pace=0.03)
+        yield "the other sign", turned._replace(more_lags=twin.lag / 2, wave_bandwidth=0.0, load_bandwidth=0.03)
 
 
 def _other_order(fit: Fit, twin: Twin) -> Iterator[Guess]:
     """About the same poles, with friction and loads acting on another of them."""
     speed = twin._replace(order=1, stiffness=0.0, drag=0.0)
     if twin.order == 2 and twin.lead > 1:  # a slow zero undoes the body's second sum
-        undone = speed._replace(mobility=twin.mobility * twin.lead, lead=0.0, load_pace=0.03)
+        undone = speed._replace(mobility=twin.mobility * twin.lead, lead=0.0, load_bandwidth=0.03)
         yield "order", slower_pole_in_the_body(undone)
     if twin.order == 2 and twin.lag > 4 and twin.stiffness > max(twin.damping, _SLOWEST_MODE) ** 2:  # a lag and a mode
         mode = twin.stiffness**0.5
@@ -98,15 +103,21 @@ def _nonlinear(fit: Fit, twin: Twin) -> Iterator[Guess]:
         )
         yield "drag", twin._replace(drag=1.5 * twin.damping / speed, damping=twin.damping / 4)
     if not twin.backlash:
-        yield "backlash", twin._replace(backlash=max(3 * fit.noise, 0.02 * fit.extent), gust_pace=twin.gust_pace / 2)
+        yield (
+            "backlash",
+            twin._replace(backlash=max(3 * fit.noise, 0.02 * fit.extent), gust_bandwidth=twin.gust_bandwidth / 2),
+        )
 
 
-def ringing(fit: Fit, best: Estimate, blank: Twin) -> list[Twin]:
+def ringing(fit: Fit, best: FittedTwin, blank: Twin) -> list[Twin]:
     """Blanks with the steadiest swing that the best twin leaves, as waves and as a mode."""
     waves = with_waves(fit, best)
     frequency = waves.wave_frequency
     modes = [blank._replace(mode=frequency, mode_damping=0.07, mode_share=share) for share in (-0.8, 1.0)]
-    return [blank._replace(wave_frequency=frequency, wave_pace=waves.wave_pace), *modes * (frequency > _SLOWEST_MODE)]
+    return [
+        blank._replace(wave_frequency=frequency, wave_bandwidth=waves.wave_bandwidth),
+        *modes * (frequency > _SLOWEST_MODE),
+    ]
 
 
 def sticking(fit: Fit, blank: Twin) -> list[Twin]:
@@ -115,14 +126,19 @@ def sticking(fit: Fit, blank: Twin) -> list[Twin]:
     return [blank._replace(dead_band=share * largest) for share in (0.5, 0.75)]
 
 
-def with_waves(fit: Fit, best: Estimate) -> Twin:
+def with_waves(fit: Fit, best: FittedTwin) -> Twin:
     """The waves that best take the place of loads and gusts."""
-    twin, gains = best.twin, best.gains.tolist()
-    calm = twin._replace(mode_share=0.0, load_pace=min(twin.load_pace, 0.1), gust_pace=min(twin.gust_pace, 0.05))
-    pace = max(twin.load_pace, twin.gust_pace ** (twin.order / (twin.order + 1)) / 2, twin.wave_pace) / 1.5
-    peak = _peak(fit.misses(calm._replace(wave_pace=0.0), gains), 0.015, 1.8) / fit.interval
-    tried = [calm._replace(wave_pace=pace, wave_frequency=each) for each in (peak, *_WAVES)]
-    return min(tried, key=lambda each: fit.misfit(fit.misses(each, gains)))
+    twin = best.twin
+    gains = best.gains.tolist()
+    calm = twin._replace(
+        mode_share=0.0, load_bandwidth=min(twin.load_bandwidth, 0.1), gust_bandwidth=min(twin.gust_bandwidth, 0.05)
+    )
+    bandwidth = (
+        max(twin.load_bandwidth, twin.gust_bandwidth ** (twin.order / (twin.order + 1)) / 2, twin.wave_bandwidth) / 1.5
+    )
+    peak = _peak(fit.residuals(calm._replace(wave_bandwidth=0.0), gains), 0.015, 1.8) / fit.interval
+    tried = [calm._replace(wave_bandwidth=bandwidth, wave_frequency=each) for each in (peak, *_WAVES)]
+    return min(tried, key=lambda each: fit.misfit(fit.residuals(each, gains)))
 
 
 def slower_pole_in_the_body(twin: Twin) -> Twin:
@@ -134,10 +150,10 @@ def slower_pole_in_the_body(twin: Twin) -> Twin:
     return twin._replace(mobility=twin.mobility * damping / twin.damping, damping=damping, lag=lag)
 
 
-def _peak(misses: Array, lowest: float, highest: float) -> float:
-    """The frequency, in radians per sample, at which the misses are largest."""
-    size = 1 << max(len(misses) - 1, 1023).bit_length()
-    usual = 4 * np.abs(misses).mean()
-    power = np.convolve(np.abs(np.fft.rfft(np.clip(misses, -usual, usual), size)) ** 2, np.hanning(7), "same")
+def _peak(residuals: Array, lowest: float, highest: float) -> float:
+    """The frequency, in radians per sample, at which the residuals are largest."""
+    size = 1 << max(len(residuals) - 1, 1023).bit_length()
+    usual = 4 * np.abs(residuals).mean()
+    power = np.convolve(np.abs(np.fft.rfft(np.clip(residuals, -usual, usual), size)) ** 2, np.hanning(7), "same")
     frequencies = np.linspace(0, np.pi, len(power))
     return float(frequencies[np.argmax(power * ((frequencies >= lowest) & (frequencies <= highest)))])

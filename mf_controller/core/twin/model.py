@@ -38,10 +38,10 @@ class Twin(NamedTuple):
     # By a unit of the operating point's place: of the logarithms of all that pushes the body, and of its damping.
     gain_slope: float = 0.0
     damping_slope: float = 0.0
-    # Disturbances. Each pace is the frequency up to which that disturbance outweighs the sensor's noise.
-    load_pace: float = 0.0  # a load that wanders
-    gust_pace: float = 0.0  # a force that is new in every row
-    wave_pace: float = 0.0
+    # Disturbances. Each bandwidth is the frequency up to which that disturbance outweighs the sensor's noise.
+    load_bandwidth: float = 0.0  # a load that wanders
+    gust_bandwidth: float = 0.0  # a force that is new in every row
+    wave_bandwidth: float = 0.0
     wave_frequency: float = 0.0
     calm: float = 0.0  # the logarithm of the factor by which loads and gusts were slower during the probe
     # Not fitted.
@@ -61,7 +61,8 @@ class Twin(NamedTuple):
 
     def at(self, place: float) -> "Twin":
         """At another operating point, from which its places then count."""
-        gain, damping = math.exp(self.gain_slope * place), math.exp(self.damping_slope * place)
+        gain = math.exp(self.gain_slope * place)
+        damping = math.exp(self.damping_slope * place)
         return self._replace(mobility=gain * self.mobility, damping=damping * self.damping)
 
     def times(self, factor: float) -> "Twin":
@@ -76,7 +77,8 @@ class Twin(NamedTuple):
     def body(self, difference: Array) -> tuple[float, Array]:
         """The body's numerator and denominator, at the differences D = 1 - exp(-j w) or as a polynomial in D."""
         damping = self.damping if abs(self.damping) > _LEAST_DAMPING else _LEAST_DAMPING
-        decay, ease = math.exp(-damping), -math.expm1(-damping) / damping
+        decay = math.exp(-damping)
+        ease = -math.expm1(-damping) / damping
         speed = 1 - decay + decay * difference
         position = speed * difference + ease * self.stiffness * (1 - difference)
         return ease * self.mobility, speed if self.order == 1 else position
@@ -101,7 +103,8 @@ class Twin(NamedTuple):
 
     def described(self, rate_hz: float) -> dict[str, float]:
         """By name, in the user's units and seconds. Forces are in units of the command."""
-        row, inertia = self.stride / rate_hz, 1 / self.mobility
+        row = self.stride / rate_hz
+        inertia = 1 / self.mobility
 
         def time_constant(lag: float) -> float:
             return row / math.log1p(1 / lag) if lag else 0.0
@@ -124,7 +127,7 @@ class Twin(NamedTuple):
             "resonance": self.mode / row / math.tau * bool(self.mode_share),
             "resonance_damping": self.mode_damping * bool(self.mode_share),
             "backlash": 2 * self.backlash,
-            "wave_period": math.tau * row / self.wave_frequency if self.wave_pace else 0.0,
+            "wave_period": math.tau * row / self.wave_frequency if self.wave_bandwidth else 0.0,
         }
         return {name: float(value) for name, value in found.items() if value}
 
@@ -141,7 +144,7 @@ NONLINEAR_TERMS = dict.fromkeys(
 )
 AT = {name: index for index, name in enumerate(Twin._fields)}
 _TIMES = ("delay", "ramp_time", "lag", "more_lags", "lead")
-_RATES = ("damping", "mode", "load_pace", "gust_pace", "wave_pace", "wave_frequency")
+_RATES = ("damping", "mode", "load_bandwidth", "gust_bandwidth", "wave_bandwidth", "wave_frequency")
 
 
 def unit_of_term(name: str, order: int) -> str:

@@ -24,7 +24,7 @@ def grid_for(twin: Twin) -> Array:
     peaks = []  # each is a frequency and a half width
     if twin.mode_share:
         peaks += [(twin.mode, twin.mode_damping), (twin.mode, NOTCH_WIDTH / 8)]
-    if twin.wave_pace:
+    if twin.wave_bandwidth:
         peaks.append((twin.wave_frequency, WAVE_WIDTH / 2))
     if twin.stiffness > 0 and twin.damping**2 < twin.stiffness / 10:
         peaks.append((twin.stiffness**0.5, max(twin.damping / twin.stiffness**0.5 / 2, 1e-3)))

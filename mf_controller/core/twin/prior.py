@@ -51,9 +51,9 @@ class Prior:
             "backlash": (Belief(0.005, 2, 0, 0.3), extent),
             "gain_slope": (Belief(10, 0.15, -6, 6), 1),
             "damping_slope": (Belief(10, 0.1, -4, 4), 1),
-            "load_pace": (Belief(1e-4, 2, 2e-3, 4, usual=0.03), 1),
-            "gust_pace": (Belief(1e-4, 2, 1e-3, 8, usual=0.02), 1),
-            "wave_pace": (Belief(1e-4, 3, 1e-3, 4, usual=0.05), 1),
+            "load_bandwidth": (Belief(1e-4, 2, 2e-3, 4, usual=0.03), 1),
+            "gust_bandwidth": (Belief(1e-4, 2, 1e-3, 8, usual=0.02), 1),
+            "wave_bandwidth": (Belief(1e-4, 3, 1e-3, 4, usual=0.05), 1),
             "wave_frequency": (Belief(1e-4, 10, 0.008, 1.8, usual=0.05), 1),
             "calm": (Belief(10, 0.15, -3, 5), 1),
         }

@@ -7,11 +7,18 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 
-# The signals of a row. One of several steps has their means, but the reference at its middle and its start.
-READING, FRESH, COMMAND, HELD, FEEDFORWARD, PROBE, REFERENCE, FIRST_REFERENCE = range(8)
+# The channels of a loop. A row of several steps has their means, but for the two references.
+READING = 0  # of the sensor
+FRESH = 1  # 1 where that is a new sample
+COMMAND = 2  # that the actuator got; behind a mixer, the effort
+HELD = 3  # the command that would stay once all errors had passed
+FEEDFORWARD = 4  # the user's
+PROBE = 5
+REFERENCE = 6  # at the middle of the row
+FIRST_REFERENCE = 7  # at its start
 POINT = 8  # the operating point as it was told
 PLACE = 9  # its distance from the one that a lesson is for
-SIGNALS = 10  # after which come a whole robot's commands, each from its neutral one
+SIGNALS = 10  # their number. A whole robot's commands follow, each from its neutral one.
 STREAMED = 12  # rows between two messages of a reference, up to which they sample a path
 
 
@@ -92,12 +99,19 @@ class Stretch:
         return Stretch(halved(self.signals), 2 * self.stride, self.first // 2).restrided(stride)
 
 
-def halved(signals: Array) -> Array:
+def means_of_pairs(signals: Array) -> Array:
     """One row for every two."""
     even = signals.shape[1] // 2 * 2
-    early, late = signals[:, 0:even:2], signals[:, 1:even:2]
-    rows: Array = (early + late) / 2
+    means: Array = (signals[:, 0:even:2] + signals[:, 1:even:2]) / 2
+    return means
+
+
+def halved(signals: Array) -> Array:
+    """Likewise for a loop's channels."""
+    rows = means_of_pairs(signals)
+    early, late = signals[:, 0 : 2 * rows.shape[1] : 2], signals[:, 1::2]
     share = late[FRESH] / np.maximum(2 * rows[FRESH], 1e-300)  # a repeated reading does not count
     rows[READING] = early[READING] + share * (late[READING] - early[READING])
-    rows[REFERENCE], rows[FIRST_REFERENCE] = late[FIRST_REFERENCE], early[FIRST_REFERENCE]
+    rows[REFERENCE] = late[FIRST_REFERENCE]
+    rows[FIRST_REFERENCE] = early[FIRST_REFERENCE]
     return rows

@@ -1,4 +1,4 @@
-"""The twin's Kalman filter. What each reading adds to its prediction is a surprise, and the fit makes those small.
+"""The twin's Kalman filter. What each reading adds to its prediction is an innovation, and the fit makes those small.
 
 The gains start from knowing nothing of the states, so a stretch of any length needs no initial state to be fitted.
 """
@@ -13,34 +13,42 @@ from mf_controller.core.twin.model import Twin
 
 FIRST_SAMPLES = _FIRST_SAMPLES = 4  # of a stretch, which only place the states
 _STATES = 7  # as Dynamics.correct takes them
-_ROWS = 160  # after which the gains are held: a slower observer than that could not follow a load
-_SETTLED = 1e-6  # relative change of the surprise's variance, at which the gains are held sooner
+_ROWS = 160  # after which the gains are held: a slower estimator than that could not follow a load
+_SETTLED = 1e-6  # relative change of the innovation's variance, at which the gains are held sooner
 _UNKNOWN = 1e4  # sensor variances, of a state at the start
 _WAVE_MEMORY = 5  # radians over which a wave gathers its variance
 
 
-class Observer:
+class Estimator:
     def __init__(self, twin: Twin, interval: int) -> None:
         """`interval` is the rows between two fresh samples."""
-        self._gains = np.zeros((_ROWS, _STATES + 1))  # one row per sample; last, one over the surprise's deviation
+        self._gains = np.zeros((_ROWS, _STATES + 1))  # one row per sample; last, one over the innovation's deviation
         self._last = 0
         matrices = np.zeros((4, _STATES + 1, _STATES))
-        present = [0, 1] + [2] * (twin.order == 2) + [3, 4] * bool(twin.mode_share) + [5, 6] * bool(twin.wave_pace)
+        present = [0, 1, 2] if twin.order == 2 else [0, 1]  # the speed, the load and the position
+        if twin.mode_share:
+            present += [3, 4]
+        if twin.wave_bandwidth:
+            present += [5, 6]
         self._count = len(present)
         self._present = present + [0] * (_STATES - len(present))
         self._linearise(Dynamics(twin), matrices[0])
-        drift, covariance = matrices[1, 0], matrices[2]
-        drift[0], drift[1] = twin.gust_pace ** (2 * twin.order), twin.load_pace ** (2 * twin.order + 2)
+        drift = matrices[1, 0]
+        covariance = matrices[2]
+        drift[0] = twin.gust_bandwidth ** (2 * twin.order)
+        drift[1] = twin.load_bandwidth ** (2 * twin.order + 2)
         covariance[0, 0] = covariance[1, 1] = _UNKNOWN
         if twin.order == 2:
             covariance[2, 2] = _UNKNOWN
         if twin.mode_share:  # it starts near the body
-            rigid, mode = 2 * (twin.order == 2), present.index(3)
+            rigid = 2 * (twin.order == 2)
+            mode = present.index(3)
             covariance[mode, rigid] = covariance[rigid, mode] = _UNKNOWN
-            covariance[mode, mode], covariance[mode + 1, mode + 1] = 2 * _UNKNOWN, _UNKNOWN * twin.mode**2
-        if twin.wave_pace:
+            covariance[mode, mode] = 2 * _UNKNOWN
+            covariance[mode + 1, mode + 1] = _UNKNOWN * twin.mode**2
+        if twin.wave_bandwidth:
             wave = present.index(5)
-            drift[wave + 1] = twin.wave_pace ** (2 * twin.order + 2)
+            drift[wave + 1] = twin.wave_bandwidth ** (2 * twin.order + 2)
             covariance[wave, wave] = covariance[wave + 1, wave + 1] = (
                 drift[wave + 1] * _WAVE_MEMORY / twin.wave_frequency
             )
@@ -60,7 +68,8 @@ class Observer:
 
     def _riccati(self, system: Array, drift: Array, covariance: Array, work: Array, interval: int) -> None:
         """K = P C' / (C P C' + 1);  P -= K C P;  then P = A P A' + drift for each row."""
-        count, before = self._count, 0.0
+        count = self._count
+        before = 0.0
         for sample in range(max(_ROWS // interval, _ROWS // 4)):
             variance = 1.0
             for i in range(count):
@@ -74,7 +83,8 @@ class Observer:
                 gain = self._gains[sample, self._present[i]] = work[_STATES, i] / variance
                 for j in range(count):
                     covariance[i, j] -= gain * work[_STATES, j]
-            self._gains[sample, _STATES], self._last = 1 / math.sqrt(variance), sample
+            self._gains[sample, _STATES] = 1 / math.sqrt(variance)
+            self._last = sample
             if abs(variance - before) < _SETTLED * variance:
                 return
             before = variance
@@ -99,12 +109,12 @@ class Observer:
             body.actuate(commands[max(row - body.delay, 0)], commands[max(row - body.delay - 1, 0)])
         body.balance(output)
 
-    def correct(self, body: Dynamics, sample: int, surprise: float) -> None:
+    def correct(self, body: Dynamics, sample: int, innovation: float) -> None:
         row = min(sample, self._last)
         body.correct(
-            surprise * self._gains[row, 0], surprise * self._gains[row, 1], surprise * self._gains[row, 2],
-            surprise * self._gains[row, 3], surprise * self._gains[row, 4], surprise * self._gains[row, 5],
-            surprise * self._gains[row, 6],
+            innovation * self._gains[row, 0], innovation * self._gains[row, 1], innovation * self._gains[row, 2],
+            innovation * self._gains[row, 3], innovation * self._gains[row, 4], innovation * self._gains[row, 5],
+            innovation * self._gains[row, 6],
         )  # fmt: skip
 
     def predict(
@@ -115,23 +125,24 @@ class Observer:
         fresh: Array,
         places: Array,
         first: int,
-        surprises: Array,
-        misses: Array,
+        innovations: Array,
+        residuals: Array,
     ) -> None:
-        """Fill in the surprises by row, and the misses by fresh sample after the first few.
+        """Fill in the innovations by row, and the residuals by fresh sample after the first few.
 
-        A miss is a surprise over its own deviation, times the deviations' geometric mean. So the misses' size alone
-        gives the likelihood.
+        A residual is an innovation over its own deviation, times the deviations' geometric mean. So the
+        residuals' size alone gives the likelihood.
         """
         body.shift(places[first])
         self.start(body, commands, first, readings[first])
-        sample, logarithms = 0, 0.0
+        sample = 0
+        logarithms = 0.0
         for row in range(first, len(commands)):
             if fresh[row]:
-                surprise = surprises[row] = readings[row] - body.output()
-                self.correct(body, sample, surprise)
+                innovation = innovations[row] = readings[row] - body.output()
+                self.correct(body, sample, innovation)
                 if sample >= _FIRST_SAMPLES:
-                    misses[sample - _FIRST_SAMPLES] = surprise * self._gains[min(sample, self._last), _STATES]
+                    residuals[sample - _FIRST_SAMPLES] = innovation * self._gains[min(sample, self._last), _STATES]
                 sample += 1
             if body.varies:
                 body.follow(places[row])
@@ -141,4 +152,4 @@ class Observer:
         logarithms += max(sample - max(self._last, _FIRST_SAMPLES), 0) * math.log(self._gains[self._last, _STATES])
         deviation = math.exp(-logarithms / max(sample - _FIRST_SAMPLES, 1))
         for row in range(sample - _FIRST_SAMPLES):
-            misses[row] *= deviation
+            residuals[row] *= deviation

@@ -13,7 +13,7 @@ _TIMEOUT_STEPS = 6000  # where those take longer, so that a slow loop gets as ma
 
 
 @dataclass(frozen=True)
-class Allowance:
+class ProbeLimits:
     """What the user allows one axis's probing."""
 
     span: float
@@ -26,8 +26,9 @@ class Allowance:
     bounds: Bounds
 
     @classmethod
-    def of(cls, settings: Settings, axis: int) -> "Allowance":
-        span, rate_hz = settings.limits[axis].span, settings.rate_hz
+    def of(cls, settings: Settings, axis: int) -> "ProbeLimits":
+        span = settings.limits[axis].span
+        rate_hz = settings.rate_hz
         largest = settings.each("learning.probe_amplitude", LARGEST_PROBE * span)[axis]
         timeout = settings.get("commissioning.timeout", max(_TIMEOUT, _TIMEOUT_STEPS / rate_hz))
         room = settings.each("learning.room", math.inf)[axis]

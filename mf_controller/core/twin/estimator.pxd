@@ -8,7 +8,7 @@ cdef double _SETTLED
 
 
 @cython.final
-cdef class Observer:
+cdef class Estimator:
     cdef double[:, ::1] _gains
     cdef long _last, _count
     cdef int[7] _present
@@ -20,6 +20,6 @@ cdef class Observer:
     @cython.locals(row=long)
     cdef void start(self, Dynamics body, const double[::1] commands, long first, double output)
     @cython.locals(row=long)
-    cdef void correct(self, Dynamics body, long sample, double surprise)
+    cdef void correct(self, Dynamics body, long sample, double innovation)
     @cython.locals(sample=long, row=long)
-    cpdef void predict(self, Dynamics body, const double[::1] commands, const double[::1] readings, const double[::1] fresh, const double[::1] places, long first, double[::1] surprises, double[::1] misses)
+    cpdef void predict(self, Dynamics body, const double[::1] commands, const double[::1] readings, const double[::1] fresh, const double[::1] places, long first, double[::1] innovations, double[::1] residuals)

@@ -1,6 +1,6 @@
-"""The rungs by which doublets grow while nothing answers. Each can move the output only a few times as far."""
+"""The steps by which doublets grow while nothing answers. Each can move the output only a few times as far."""
 
-from mf_controller.core.settings.allowance import USUAL_PROBE, Allowance
+from mf_controller.core.settings.probe_limits import USUAL_PROBE, ProbeLimits
 
 TINY = 0.001  # of the range: the first amplitude
 FIRST_PULSE = 2  # steps: one could fall between two samples
@@ -11,16 +11,18 @@ _PATIENT_STEPS = 64  # the longest pulse to try unanswered before a larger ampli
 _PATIENT_SECONDS = 0.3  # likewise for a fast loop, whose robot is no faster for that
 
 
-class Ladder:
-    """A rung is an amplitude and the steps of a pulse."""
+class ProbeGrowth:
+    """A size is an amplitude and the steps of a pulse."""
 
     def __init__(self, span: float, largest: float, patience: float) -> None:
-        self._span, self._largest, self._patience = span, largest, patience
+        self._span = span
+        self._largest = largest
+        self._patience = patience
         self._usual = min(USUAL_PROBE * span, largest)
 
     @staticmethod
-    def patience(allowance: Allowance) -> float:
-        return max(_PATIENT_STEPS, _PATIENT_SECONDS * allowance.rate_hz)
+    def patience(probe_limits: ProbeLimits) -> float:
+        return max(_PATIENT_STEPS, _PATIENT_SECONDS * probe_limits.rate_hz)
 
     def is_at_the_top(self, amplitude: float, pulse: int) -> bool:
         """Of the usual doublets."""
@@ -38,7 +40,8 @@ class Ladder:
 
     def above(self, amplitude: float, pulse: int) -> tuple[float, int]:
         """Too small a probe, a slow plant, a long delay, a dead band, or waves that hide the answer."""
-        usual, slight = self._usual, _SLIGHT * self._span
+        usual = self._usual
+        slight = _SLIGHT * self._span
         if amplitude < min(slight, usual) * 0.99:
             return min(3 * amplitude, usual), pulse
         if amplitude < usual and pulse >= min(4 * amplitude / slight, self._patience) * 0.99:

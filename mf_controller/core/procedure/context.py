@@ -13,9 +13,9 @@ from mf_controller.core.control.effects import Effects
 from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
-from mf_controller.core.lesson.recording import Recording
-from mf_controller.core.lesson.worker import Failure, Turns
-from mf_controller.core.procedure.standing import WITHDRAWN, Standing
+from mf_controller.core.lesson.recording import LoopRecording
+from mf_controller.core.lesson.worker import Failure, LessonQueue
+from mf_controller.core.procedure.verdict import WITHDRAWN, Verdict
 from mf_controller.core.safety.notes import NEWS, Notes
 from mf_controller.core.safety.supervisor import Supervisor
 from mf_controller.core.scheduling.scheduler import Scheduler
@@ -40,61 +40,79 @@ class Lead(NamedTuple):
     pulse: int
 
 
-class Desk:
+class LearningContext:
     def __init__(
         self, supervisor: Supervisor[PidLaw], scheduler: Scheduler, command: Command, aims: Aims, notes: Notes,
-        turns: Turns, seed: list[int], effects: Effects | None,
+        lessons: LessonQueue, seed: list[int], effects: Effects | None, recording: LoopRecording,
     ) -> None:  # fmt: skip
         """The last number of the seed is the axis's. Only a whole robot's axis has `effects`."""
-        self.supervisor, self.scheduler, self.command = supervisor, scheduler, command
-        self.aims, self.notes, self.turns, self.effects = aims, notes, turns, effects
-        self.recording = Recording(aims.rate_hz, len(effects.of(PidLaw())) if effects else 0)
+        self.supervisor = supervisor
+        self.scheduler = scheduler
+        self.command = command
+        self.aims = aims
+        self.notes = notes
+        self.lessons = lessons
+        self.effects = effects
+        self.recording = recording
         self.measured = self.reference = 0.0
         self.rest: float | None = None  # the first reading ever
         self.hold: float | None = None  # stands for the reference while a cautious loop holds the output
         self.most_noise = math.inf  # during a probe and its lesson
         self.independent_reference = True  # until it is seen to be made from the measurement
         self.cleared = True  # for commissioning, by the rest of the robot
-        self.standing, self.adopts = Standing(self._tell_the_verdict), "always"
-        self.doubt = math.inf  # of the twin, during a probe
+        self.verdict = Verdict(self._tell_the_verdict)
+        self.adopts = "always"
+        self.standard_error = math.inf  # of the twin, during a probe
         self.lead: Lead | None = None
         self.mispaired = False  # its first probe shows that only the other efforts move this output
-        self.index, self._seed, self._lessons = seed[-1], seed, 0
+        self.index = seed[-1]
+        self._seed = seed
+        self._lesson_count = 0
 
     @property
     def noise(self) -> float:
         return self.supervisor.guard.noise.deviation
+
+    @property
+    def follows_reference(self) -> bool:
+        """The loop is closed, and is past its commissioning."""
+        return self.supervisor.closed and self.hold is None
 
     def take_aims(self, aims: Aims) -> None:
         self.aims = aims if self.independent_reference else aims.with_a_plain_reference()
 
     def room_around(self, output: float) -> float:
         """How far a probe may take the output from that value: the user's room, and less near the fence."""
-        allowance = self.aims.allowance
-        return min(allowance.room, allowance.bounds.clearance(output, self.reference))
+        probe_limits = self.aims.probe_limits
+        return min(probe_limits.room, probe_limits.bounds.clearance(output, self.reference))
 
     @property
     def ended(self) -> bool:
         """Nothing more is learned: by the user's wish, or as nothing can be shown to beat the user's law."""
-        standing = self.standing
+        verdict = self.verdict
         if not self.independent_reference and self.supervisor.laws.given is not None:
             return True
-        return standing.reverted or standing.stopped or (standing.tuned and self.adopts == "once")
+        return verdict.reverted or verdict.stopped or (verdict.tuned and self.adopts == "once")
 
     def _tell_the_verdict(self, verdict: str) -> None:
         if verdict == WITHDRAWN:  # the note is for the cause
             self.notes.report("verdict", verdict)
         else:
             news = NEWS * self.supervisor.laws.live.response_time
-            self.notes.say("verdict", verdict + "; learning has ended" * self.ended, news)
+            self.notes.say("verdict", f"{verdict}; learning has ended" if self.ended else verdict, news)
 
-    def evidence(self, recent: Stretch, twins: tuple[Twin, ...], row: Array | None, shaken: bool) -> Evidence:
+    def evidence(self, recent: Stretch, twins: tuple[Twin, ...], row: Array | None, after_an_alarm: bool) -> Evidence:
         """`row` is the effects that go with the twins."""
-        self._lessons += 1
-        recording, live, effects = self.recording, self.supervisor.laws.live, self.effects
-        works = live.closes and self.hold is None and not shaken
-        recent, tail = self.scheduler.placed(recent), recording.samples(_TAIL)
-        seed, rest, own_point = [*self._seed, self._lessons], self.rest or 0.0, self.scheduler.on_an_own_point
+        self._lesson_count += 1
+        recording = self.recording
+        live = self.supervisor.laws.live
+        effects = self.effects
+        works = live.closes and self.hold is None and not after_an_alarm
+        recent = self.scheduler.placed(recent)
+        tail = recording.samples(_TAIL)
+        seed = [*self._seed, self._lesson_count]
+        rest = self.rest or 0.0
+        own_point = self.scheduler.on_an_own_point
         evidence = Evidence(recent, tail, twins, rest, live, works, self.aims, seed, self.most_noise, own_point)
         if effects is None:
             return evidence
@@ -106,9 +124,9 @@ class Desk:
         return law if self.effects is None or row is None else self.effects.attach(law, row, self.supervisor.laws)
 
     def consult(
-        self, lesson: Callable[[Any], _Result], brief: Callable[[], Any], seconds: float, hurried: bool = False
+        self, lesson: Callable[[Any], _Result], request: Callable[[], Any], seconds: float, hurried: bool = False
     ) -> Steps[_Result]:
-        answer = yield from self.turns.consult(lesson, brief, seconds * self.aims.rate_hz, hurried)
+        answer = yield from self.lessons.consult(lesson, request, seconds * self.aims.rate_hz, hurried)
         if not isinstance(answer, Failure) and not _is_finite(answer.result):
             answer = Failure("its result is not finite")
         if isinstance(answer, Failure):

@@ -12,7 +12,7 @@ _STANDS = 1.5  # the factor by which a figure may move, and still be the same to
 WITHDRAWN = "tuned no longer: the verdict is withdrawn"
 
 
-class Standing:
+class Verdict:
     def __init__(self, tell: Callable[[str], None]) -> None:
         """`tell` is given the verdict when it is reached, and again whenever what it said no longer holds."""
         self.tuned = self.reverted = False
@@ -40,6 +40,13 @@ class Standing:
         self.reverted = saved == "reverted"
         self.stopped = False
 
+    @property
+    def saved(self) -> str:
+        """For a state."""
+        if self.reverted:
+            return "reverted"
+        return "tuned" if self.tuned or self.stopped else ""
+
     def take(self, comparison: Comparison, has_given: bool, on_the_given: bool) -> None:
         """Of a law that is through its trial."""
         if not comparison.live:
@@ -56,16 +63,17 @@ class Standing:
         self.tuned = True
         if is_news:
             self._told_improvement = self.improvement
-            self._tell(self.verdict(on_the_given))
+            self._tell(self.text(on_the_given))
 
     @property
     def _figure_has_changed(self) -> bool:
-        told, now = self._told_improvement, self.improvement
+        told = self._told_improvement
+        now = self.improvement
         if told is None or now is None:
             return told != now
         return not _are_alike(now, told)
 
-    def verdict(self, on_the_given: bool) -> str:
+    def text(self, on_the_given: bool) -> str:
         """Empty until there is one."""
         share = self.improvement
         if self.reverted:

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 _Value = TypeVar("_Value")
 
 
-class Kept(Generic[_Value]):
+class Cached(Generic[_Value]):
     """For as long as its parts are the same objects. They must be replaced, and never changed in place."""
 
     _value: _Value
@@ -17,5 +17,6 @@ class Kept(Generic[_Value]):
 
     def of(self, parts: Sequence[object], make: Callable[[], _Value]) -> _Value:
         if not (self._parts and all(map(operator.is_, parts, self._parts))):
-            self._parts, self._value = parts, make()
+            self._parts = parts
+            self._value = make()
         return self._value

@@ -14,16 +14,16 @@ from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.plausible import Identified, Plausible
 from mf_controller.core.lesson.rehearsal import excursion
 from mf_controller.core.lesson.stiffest import stiffest
-from mf_controller.core.settings.allowance import USUAL_PROBE
+from mf_controller.core.settings.probe_limits import USUAL_PROBE
+from mf_controller.core.twin.estimator import FIRST_SAMPLES
 from mf_controller.core.twin.identify import effect_shown, identify
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.observer import FIRST_SAMPLES
 from mf_controller.core.twin.prior import LONGEST_DELAY
 from mf_controller.core.twin.stretch import COMMAND, READING
 
 DOUBLET = np.array([1.0, -1.0, -1.0, 1.0])  # it brings even a free mass back to where it started
-_ANSWERED = 0.25  # the doubt at the doublet's own frequency, below which the response is no chance
-_ASTRAY = 3.0  # the doubt of a twin that has put the answer down to waves: the next fit must not start there
+_ANSWERED = 0.25  # the standard error at the doublet's own frequency, below which the response is no chance
+_ASTRAY = 3.0  # the standard error of a twin that has put the answer down to waves: the next fit must not start there
 _NO_CHANCE = 15  # log-likelihood, which shows the same where friction or drag leave the linear part in doubt
 _CLEAR = 30  # noise deviations: an excursion with which a few doublets give a sure twin
 _LEAST_OF_THE_ROOM = 0.22  # that an excursion is planned for: a smaller one would show mostly friction
@@ -31,7 +31,7 @@ _MOST_OF_THE_ROOM = 0.45  # of what is left, as a rough twin may be wrong by a f
 _OF_THE_WAY = 0.05  # to the reference, where no room is given: a fine sensor alone would leave the probe too faint
 _GROWTH = 3  # of the amplitude from one doublet to the next, at most
 _LATE_GROWTH = 1.35  # beyond the usual amplitude: a plant that barely breaks away seems far weaker than it is
-_BOLD = 2  # times the usual excursion: a twin that is unsure even then needs more than the usual amplitude
+_LARGE_EXCURSION = 2  # times the usual excursion: a twin that is unsure even then needs more than the usual amplitude
 _SHRINKING = 40  # times below the largest amplitude, at most
 _SLOW_SHARE = 0.65  # of the excursion and the amplitude. The quick pulses have the rest.
 _LONG_ENOUGH = 0.8  # radians of the crossover in one pulse
@@ -46,11 +46,11 @@ _HOLDING_CAUTION = 1.6  # a twin from a drifting output is rough
 
 
 @dataclass(frozen=True)
-class Ask:
+class ProbeRequest:
     evidence: Evidence
     amplitude: float  # of the last doublet
     pulse: int
-    boldness: float  # times the usual excursion
+    excursion_scale: float  # times the usual excursion
     room: float  # that is left
     whole_room: float  # the user's, or less near the fence
     way: float  # the furthest that the reference has been from the output's start
@@ -59,10 +59,10 @@ class Ask:
     answers: bool  # it has been shown to, and has moved clearly since
 
 
-class Sounding(NamedTuple):
+class ProbeFit(NamedTuple):
     twins: tuple[Twin, ...] = ()
     answered: bool = False  # the output's movement is shown to be the probe's doing
-    doubt: float = math.inf
+    standard_error: float = math.inf
     long_enough: bool = False
     probe: Array = np.zeros(0)  # the next doublet, one value a row
     pulse: int = 0
@@ -73,42 +73,45 @@ class Sounding(NamedTuple):
     moved_by_others: bool = False  # on a whole robot, and not by this effort
 
 
-def sound(ask: Ask) -> Sounding:
-    if ask.evidence.recent.samples <= FIRST_SAMPLES:  # a slow sensor and a short doublet leave nothing to fit
-        return Sounding()
-    ask = replace(ask, evidence=_in_rows_that_hold_the_delay(ask.evidence, ask.pulse))
-    aims, random = ask.evidence.aims, np.random.default_rng(ask.evidence.seed)
-    evidence = with_effects(ask.evidence, [ask.evidence.recent], not ask.answered, False, random)
+def fit_the_probe(request: ProbeRequest) -> ProbeFit:
+    if request.evidence.recent.samples <= FIRST_SAMPLES:  # a slow sensor and a short doublet leave nothing to fit
+        return ProbeFit()
+    request = replace(request, evidence=_in_rows_that_hold_the_delay(request.evidence, request.pulse))
+    aims = request.evidence.aims
+    random = np.random.default_rng(request.evidence.seed)
+    evidence = with_effects(request.evidence, [request.evidence.recent], not request.answered, False, random)
     if evidence is None:
-        return Sounding(moved_by_others=True)
-    ask = replace(ask, evidence=evidence)
+        return ProbeFit(moved_by_others=True)
+    request = replace(request, evidence=evidence)
     fit, noise = evidence.fit([evidence.recent])
     fit.effort = -_SPARE_EFFORT
     found = identify(fit, evidence.known, evidence.blank, random, thorough=True)
     plausible = Plausible(
-        Identified.by_a_fit(found, fit, noise), _HOLDING_CAUTION if ask.drifting else 1.0, aims, random
+        Identified.by_a_fit(found, fit, noise), _HOLDING_CAUTION if request.drifting else 1.0, aims, random
     )
-    twins = tuple(each.twin for each in found if plausible.doubt < _ASTRAY)
+    twins = tuple(each.twin for each in found if plausible.standard_error < _ASTRAY)
     if not (
-        ask.answers
-        or plausible.doubt_at(math.pi / (2 * ask.pulse)) < _ANSWERED
+        request.answers
+        or plausible.standard_error_at(math.pi / (2 * request.pulse)) < _ANSWERED
         or effect_shown(fit, found[0]) > _NO_CHANCE
     ):
-        return Sounding(twins, effects=evidence.effects)
-    long_enough = ask.pulse * plausible.crossover >= _LONG_ENOUGH
-    pulse = ask.pulse if long_enough and ask.pulse >= _SHORTEST_PULSE else 2 * ask.pulse
-    wanted = ask.boldness * max(
-        _CLEAR * noise, _LEAST_OF_THE_ROOM * ask.whole_room if aims.has_room else _OF_THE_WAY * ask.way
+        return ProbeFit(twins, effects=evidence.effects)
+    long_enough = request.pulse * plausible.crossover >= _LONG_ENOUGH
+    pulse = request.pulse if long_enough and request.pulse >= _SHORTEST_PULSE else 2 * request.pulse
+    wanted = request.excursion_scale * max(
+        _CLEAR * noise, _LEAST_OF_THE_ROOM * request.whole_room if aims.has_room else _OF_THE_WAY * request.way
     )
-    wanted = min(wanted, _MOST_OF_THE_ROOM * ask.room)
-    hold = _holding(plausible, 1.0, aims, random) if ask.drifting else PidLaw()
+    wanted = min(wanted, _MOST_OF_THE_ROOM * request.room)
+    hold = _holding(plausible, 1.0, aims, random) if request.drifting else PidLaw()
     answering = evidence.live if evidence.live.sign * plausible.twin.mobility > 0 else PidLaw()  # else it is at a limit
-    probe = _next_probe(ask, plausible, hold if hold.closes else answering, pulse, wanted, random)
-    long_enough = long_enough and pulse == ask.pulse
+    probe = _next_probe(request, plausible, hold if hold.closes else answering, pulse, wanted, random)
+    long_enough = long_enough and pulse == request.pulse
     # Any other output stops with the pulse. It has overrun because the plant is stronger than that law's twin.
     may_coast = plausible.twin.order == 2 and not (hold.closes or evidence.live.closes)
     standby = _holding(plausible, _HOLDING_CAUTION, aims, random) if may_coast else PidLaw()
-    return Sounding(twins, True, plausible.doubt, long_enough, probe, pulse, wanted, hold, evidence.effects, standby)
+    return ProbeFit(
+        twins, True, plausible.standard_error, long_enough, probe, pulse, wanted, hold, evidence.effects, standby
+    )
 
 
 def _holding(plausible: Plausible, caution: float, aims: Aims, random: np.random.Generator) -> PidLaw:
@@ -129,7 +132,8 @@ def _in_rows_that_hold_the_delay(evidence: Evidence, pulse: int) -> Evidence:
         return evidence
     outputs, commands = (each[rows:] - each[:-rows] for each in (recent.own(READING), recent.own(COMMAND)))
     matches = np.abs(np.correlate(outputs - outputs.mean(), commands, "full")[len(commands) - 1 :])
-    delay, best = int(matches.argmax()), float(np.linalg.norm(outputs) * np.linalg.norm(commands))
+    delay = int(matches.argmax())
+    best = float(np.linalg.norm(outputs) * np.linalg.norm(commands))
     if not matches[delay] > max(_MUCH_BETTER * matches[:near].max(), _A_MATCH * best):
         return evidence
     longer = recent.restrided(recent.stride << (delay // _USUAL_DELAY).bit_length())
@@ -137,26 +141,33 @@ def _in_rows_that_hold_the_delay(evidence: Evidence, pulse: int) -> Evidence:
 
 
 def _next_probe(
-    ask: Ask, plausible: Plausible, law: PidLaw, pulse: int, wanted: float, random: np.random.Generator
+    request: ProbeRequest, plausible: Plausible, law: PidLaw, pulse: int, wanted: float, random: np.random.Generator
 ) -> Array:
     """A doublet with quick ones on top, which show the lags and modes, and keep friction from sticking."""
-    twin, recent, aims = plausible.twin, ask.evidence.recent, ask.evidence.aims
+    twin = plausible.twin
+    recent = request.evidence.recent
+    aims = request.evidence.aims
     rows = max(pulse // recent.stride, 1)
-    slow, quick = np.repeat(DOUBLET, rows), np.zeros(4 * rows)
-    usual, place = min(math.pi / (2 * plausible.critical) / recent.stride, rows / 3), 0
+    slow = np.repeat(DOUBLET, rows)
+    quick = np.zeros(4 * rows)
+    usual = min(math.pi / (2 * plausible.critical) / recent.stride, rows / 3)
+    place = 0
     while place + 4 * (length := max(round(usual * random.choice([0.4, 0.7, 1.0])), 1)) <= len(quick):
         quick[place : place + 4 * length] = random.choice([-1, 1]) * np.repeat(DOUBLET, length)
         place += 4 * length
-    output, command = float(recent.own(READING)[-1]), float(np.median(recent.own(COMMAND)))
-    gentle = USUAL_PROBE * aims.limits.span * max(ask.boldness / _BOLD, 1)
-    grown = max(min(_GROWTH * ask.amplitude, gentle), _LATE_GROWTH * ask.amplitude)
-    largest = min(max(gentle + twin.dead_band + twin.friction, ask.amplitude), grown, aims.allowance.largest)
+    output = float(recent.own(READING)[-1])
+    command = float(np.median(recent.own(COMMAND)))
+    gentle = USUAL_PROBE * aims.limits.span * max(request.excursion_scale / _LARGE_EXCURSION, 1)
+    grown = max(min(_GROWTH * request.amplitude, gentle), _LATE_GROWTH * request.amplitude)
+    largest = min(max(gentle + twin.dead_band + twin.friction, request.amplitude), grown, aims.probe_limits.largest)
 
     twins = [twin, plausible.slowest_servo] if twin.order == 2 else [twin]  # which would set a mass adrift
 
     def sized(fixed: Array, shape: Array, most: float, allowed: float) -> Array:
         """By bisection, for either sign of the probe."""
-        low, high, size = most / _SHRINKING, most, most
+        low = most / _SHRINKING
+        high = most
+        size = most
         for _ in range(7):
             far = max(
                 excursion(each, law, sign * (fixed + size * shape), output, command, aims)
