@@ -50,7 +50,7 @@ def anticipating(law: PidLaw, plausible: Plausible, rehearsal: Rehearsal, aims: 
     deviations[_LINEAR] = 0.3 * np.abs(usual[_LINEAR]) + 0.1 * gain / crossover ** np.arange(4) * [0.2, 1, 1, 0.3]
     deviations[0] = min(deviations[0], 0.3 * abs(usual[0]) + _STANDING * aims.reach / extent)
     deviations[1] = (abs(usual[0]) + min(0.02 * gain, _STANDING * aims.reach / extent)) / extent
-    deviations[5] = abs(usual[5]) + abs(usual[2]) / (extent * crossover / 5)
+    deviations[5] = abs(usual[5]) + abs(usual[2]) / (extent * crossover)
     deviations[6:] = (twin.friction + twin.dead_band) / 2 + 0.005 * aims.reach
     centre = law.centre if any(law.terms.weights) else plausible.conditions.centre
 

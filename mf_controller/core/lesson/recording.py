@@ -94,14 +94,16 @@ class LoopRecording:
 
     def _mark_repeats(self, rows: Array) -> None:
         """A driver may publish a slow sensor's last sample again. An encoder repeats too, but returns to its levels."""
-        changes = rows[READING] - np.concatenate(([self._last_reading], rows[READING, :-1]))
-        self._last_reading = rows[READING, -1]
+        fresh = np.flatnonzero(rows[FRESH])
+        readings = rows[READING, fresh]
+        changes = np.diff(readings, prepend=self._last_reading)
+        self._last_reading = readings[-1] if len(fresh) else self._last_reading
         new = changes != 0
-        if new.all() or not rows[FRESH, ~new].any():
+        if new.all():
             return
-        if len(np.unique(rows[READING, new])) < np.count_nonzero(new):
+        if len(np.unique(readings[new])) < np.count_nonzero(new):
             self._repeats = False
         elif np.count_nonzero(np.diff(np.sign(changes[new]))) >= _TURNS:
             self._repeats = True
         if self._repeats:
-            rows[FRESH] *= new
+            rows[FRESH, fresh] = new

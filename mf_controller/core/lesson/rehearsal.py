@@ -41,6 +41,8 @@ _STRONGER_WEIGHT = 0.25  # of its step beside the usual one, in shaping steps: e
 _UNSETTLED_OUTPUT = 0.08  # of the step: a swing that means it has not, as friction's hunting is smaller
 _UNSETTLED_COMMAND = 0.12  # of the command's range, likewise: a heavy robot's output hides a swing
 _ANSWER = 2  # response times after a step, in which the command's moves are the step's doing
+_ALIKE_IN_NOISE = 2  # deviations
+_OVERDUE = 2  # times a sensor's usual interval
 _CHATTER = 1.2  # times the jitter allowed, that noise, vibration and the law's own chatter may move the command
 _BUSIEST = 1.75  # likewise with the steps too, which move any command
 _ALWAYS_QUIET = 0.01  # of the range: the least jitter that this counts from, or no step could be made
@@ -65,9 +67,11 @@ class Rehearsal:
         extent = float(np.ptp(work.own(REFERENCE)))
         changes = np.abs(np.diff(work.signals[REFERENCE]))
         steps = changes[self._work.begin - 1 :] > _A_STEP * extent
-        answering = np.convolve(steps, np.ones(math.ceil(_ANSWER * response_time + twin.delay)))[: len(steps)] > 0
+        answer_rows = math.ceil(_ANSWER * response_time + twin.delay)
         self._has_steps = bool(steps.any())
-        self._calm = ~answering / max(int((~answering).sum()), 1)
+        self._unstalled = ~_within(_stalls(work, plausible.conditions.interval)[self._work.begin :], answer_rows)
+        calm = self._unstalled & ~_within(steps, answer_rows)
+        self._calm = calm / max(int(calm.sum()), 1)
 
         self._part = part = int(np.clip(_TEST_LENGTH * response_time, _SHORTEST_TEST, _LONGEST_TEST))
         inside = _INSIDE * limits.span
@@ -133,13 +137,20 @@ class Rehearsal:
         )
         return cost if math.isfinite(cost) else math.inf
 
+    def error_at_work(self, law: PidLaw) -> float:
+        """Errors within the sensor's noise are alike."""
+        work = self._run(self._work, law)
+        return self._size(work, work.begin, len(work.errors)) + _ALIKE_IN_NOISE * self.noise * (
+            self._aims.costs is None
+        )
+
     def chatter(self) -> float:
         """How much the last law whose cost was asked for moved the command, over what is allowed."""
         commands = self._work.commands[self._work.begin - 1 :]
         aims = self._aims
         moves = np.abs(commands[1:] - commands[:-1]) / self._stride
         busiest = _BUSIEST * max(aims.jitter, _ALWAYS_QUIET * aims.limits.span)
-        return float(max(moves @ self._calm / (_CHATTER * aims.jitter), moves.sum() / len(moves) / busiest))
+        return float(max(moves @ self._calm / (_CHATTER * aims.jitter), moves @ self._unstalled / len(moves) / busiest))
 
     def unrest(self, law: PidLaw) -> float:
         """Above 1 where a large step leaves a much stronger actuator swinging, or another overshoots."""
@@ -196,6 +207,17 @@ class Rehearsal:
         window = np.array([errors, errors - slopes, errors - 2 * slopes])
         moves = np.diff(simulator.commands[begin:end]) / self._stride
         return math.sqrt(float(((q @ window) * window).sum() + r * moves @ moves) / len(errors)) + 1e-300
+
+
+def _within(events: Array, rows: int) -> Array:
+    """True at each event, and for that many rows from it."""
+    marked: Array = np.convolve(events, np.ones(rows))[: len(events)] > 0
+    return marked
+
+
+def _stalls(work: Stretch, interval: int) -> Array:
+    """True where a sample is overdue. A rehearsed law meets the next one as a jump, which the real one did not."""
+    return ~_within(work.fresh, _OVERDUE * interval + 1)
 
 
 def _by_itself(limits: Limits, work: Stretch) -> Limits:

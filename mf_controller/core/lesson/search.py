@@ -20,6 +20,9 @@ from mf_controller.core.safety.failures import GainBound
 from mf_controller.core.twin.model import Twin
 
 _PROFIT = 0.03  # in the logarithm of the error: less is not worth a trial
+WORTH_A_CHANGE = 0.85  # of a tuned law's error: a smaller gain is mostly the luck of one stretch of work
+CLEARLY_WORSE = 1.25  # times the error under the user's law
+_OWN_JITTER = 2.0  # times the jitter allowed, up to which the user's gains may move the command
 _WORTH_A_PART = 0.02  # likewise, for a notch, a resonator or a dead band's inverse
 _LENIENCE = 1.06  # times the bounds, that a law in use may reach: each fit moves them by about that much
 OWN_PEAK = 4.0  # up to which the user's gains need no margin; beyond it they ring
@@ -50,15 +53,24 @@ class Search:
         self._bounds = bounds
         self._least = math.inf
 
-    def best(self, live: PidLaw, others: Sequence[PidLaw], given: PidLaw | None, ceiling: Array, paths: bool) -> PidLaw:
+    def best(
+        self,
+        live: PidLaw,
+        others: Sequence[PidLaw],
+        given: PidLaw | None,
+        ceiling: Array,
+        paths: bool,
+        tuned: bool = False,
+    ) -> PidLaw:
         """The live law, unless another is clearly better. `paths` says that the work had smooth motion."""
+        profit = -math.log(WORTH_A_CHANGE) * self._rehearsal.weight if tuned else _PROFIT
         found = self._evolved(live, ceiling, paths)
         choices = [
             (self.cost(found), found),
             *((self._in_use(law, given), law) for law in others if law.sign == found.sign),
         ]
         if live.closes and live.sign == found.sign:
-            choices.append((self._in_use(live, given) - _PROFIT, live))
+            choices.append((self._in_use(live, given) - profit, live))
         if paths:  # the feedback may be as good as it can be, and only the feed-forward new
             for law in {live, *others}:
                 if law.closes and self._in_use(law, given) < math.inf and law.sign == found.sign:
@@ -68,6 +80,9 @@ class Search:
             # The user's feedback is excused from the margin only while no law with one does as well as the user's.
             held = [each for each in choices if not _has_the_feedback_of(each[1], given) or self._holds(each[1])]
             choices = held if min(each[0] for each in held) < self._rehearsal.cost(given) else choices
+            if excess_of_the_users_law(given, self._margins) <= 1:  # it is then the yardstick, whatever the tests say
+                most = CLEARLY_WORSE * self._rehearsal.error_at_work(given)
+                choices = [each for each in choices if self._rehearsal.error_at_work(each[1]) <= most] or [(0.0, given)]
         return min(choices, key=lambda each: each[0])[1]
 
     def cost(self, law: PidLaw, excess: float | None = None, lenience: float = 1.0) -> float:
@@ -85,8 +100,7 @@ class Search:
         """The user's own feedback has run the robot as it is, so it needs no margin."""
         if given is None or not _has_the_feedback_of(law, given):
             return self.cost(law, lenience=_LENIENCE)
-        assessment = self._margins.judge(np.array([law]))
-        excess = max(float(assessment.peak[0]) / OWN_PEAK, float(assessment.jitter[0]) / 2, 1.0)
+        excess = max(excess_of_the_users_law(law, self._margins), 1.0)
         return self._rehearsal.cost(law) + BREACH * math.log(excess) + _PROFIT
 
     def _holds(self, law: PidLaw) -> bool:
@@ -177,6 +191,12 @@ class Search:
                     law = plainer
                     cost = plainer_cost
         return law
+
+
+def excess_of_the_users_law(law: PidLaw, margins: Margins) -> float:
+    """Above 1 where it rings or chatters. Its bounds are wider than those of a law that has yet to run the robot."""
+    assessment = margins.judge(np.array([law]))
+    return max(float(assessment.peak[0]) / OWN_PEAK, float(assessment.jitter[0]) / _OWN_JITTER)
 
 
 def _has_the_feedback_of(law: PidLaw, other: PidLaw) -> bool:

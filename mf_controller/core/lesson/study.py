@@ -16,7 +16,7 @@ from mf_controller.core.lesson.margins import UNSTABLE
 from mf_controller.core.lesson.plausible import Identified, Plausible
 from mf_controller.core.lesson.recording import LEAD_IN
 from mf_controller.core.lesson.rehearsal import Rehearsal
-from mf_controller.core.lesson.search import OWN_PEAK, Search
+from mf_controller.core.lesson.search import OWN_PEAK, Search, excess_of_the_users_law
 from mf_controller.core.lesson.valuation import value_of
 from mf_controller.core.lesson.work import (
     WorkSummary,
@@ -47,6 +47,7 @@ _WORTH_A_PROBE = 0.3  # likewise, where only loads have shown it
 _OTHER_WORK = 4  # times the latest moves: the errors of larger ones would drown theirs
 _ROUGHER = 1.4  # times the residuals or the error of the last full lesson, for news; so are residuals that much smaller
 _STRANGE = 2  # times the least residuals so far, from which the plant may be another
+_RINGING = 3.0  # the peak sensitivity below which a law starts no swing
 _PROBE_CAUTION = 1.25  # a plant near rest can be that much weaker than at work
 
 
@@ -64,6 +65,8 @@ class StudyRequest:
     only_looks: bool  # it may end early for lack of news
     summary: WorkSummary | None
     new_ground: bool = False  # the operating point lies beyond those that are known
+    swung: PidLaw | None = None  # the law under which the loop has just swung
+    tuned: bool = False  # the live law has its verdict
     flown: int = 0  # the latest steps, under the live law
     bounds: tuple[GainBound, ...] = ()  # from laws that have swung
 
@@ -84,6 +87,7 @@ class Findings(NamedTuple):
     theta: Array | None = None  # the law's value
     comparison: Comparison = Comparison()
     live_peak: float = math.nan
+    given_lacks_margin: bool = False  # the user's law rings or chatters on this twin
 
 
 class Material(NamedTuple):
@@ -125,6 +129,8 @@ def study(request: StudyRequest) -> Findings | None:
     off = request.new_ground or is_off(evidence.recent, fitted.noise)
     if not plausible.standard_error < USABLE or _is_contradicted(plausible, evidence):
         return Findings(wants_probe=off or fitted.changed or not evidence.live_works)
+    if request.swung is not None and plausible.margins.worst_peak(request.swung) < _RINGING:
+        return Findings(wants_probe=True)  # this twin has taken the loop's own swing for waves
     if material.pieces and evidence.live.sign * plausible.twin.mobility < 0:  # only a probe may turn the sign
         return Findings(wants_probe=True)
     rehearsal = Rehearsal(plausible, fitted.work, evidence.aims, request.foresight)
@@ -152,6 +158,7 @@ def study(request: StudyRequest) -> Findings | None:
         theta=value_of(law, plausible.linear, evidence.aims, random),
         comparison=compared(rehearsal, fitted.work, flown, evidence.live, law, request.given),
         live_peak=float(plausible.margins.judge(np.array([evidence.live])).peak[0]) if evidence.live.closes else peak,
+        given_lacks_margin=request.given is not None and excess_of_the_users_law(request.given, plausible.margins) > 1,
     )
 
 
@@ -211,7 +218,10 @@ def _search_for_a_law(
     search = Search(plausible, rehearsal, aims, random, request.bounds)
     paths = aims.feedforward and steps_and_paths(work, plausible.noise)[1]
     return PidLaw(
-        *map(float, search.best(request.evidence.live, request.others, request.given, request.ceiling, paths))
+        *map(
+            float,
+            search.best(request.evidence.live, request.others, request.given, request.ceiling, paths, request.tuned),
+        )
     )
 
 

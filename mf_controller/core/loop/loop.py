@@ -212,6 +212,8 @@ class Loop:
             if actuation.driver.applied is not None:
                 self.context.recording.amend_command(actuation.driver.applied)
                 return
+        if actuation.state is Actuation.CHECKING and actuation.follow_the_check(measured, reference - measured):
+            self.supervisor.suspect_a_runaway(actuation.response.last_holding or 0.0, response_time)
         if self.settings.guarded and self.context.follows_reference and self.supervisor.state is not State.TESTING:
             sign = actuation.response.watch(measured, reference - measured, command.value, pushing, fresh)
             if sign is not None:

@@ -130,6 +130,7 @@ class Learner:
             self.recovering = self._after_an_alarm = True
             self._wants_probe = not alarm.half_period or not self.known.twins
             self._probe_after = 0
+            self._probe_interval = PIECE
         self.interrupt()
 
     def _run(self) -> Steps[None]:
@@ -203,10 +204,10 @@ class Learner:
 
     @property
     def _may_return_to_the_users_law(self) -> bool:
-        """What made it swing may have passed, and work under soft gains would not show that."""
+        """What made the loop swing may have passed, and work under soft gains would not show that."""
         supervisor = self._supervisor
         laws = self._supervisor.laws
-        if not supervisor.users_law_swung or laws.given is None or self.recovering or self._probe_interval > _LAST_LOOK:
+        if not supervisor.has_swung or laws.given is None or self.recovering or self._probe_interval > _LAST_LOOK:
             return False
         crossover = 1 / laws.given.response_time
         return laws.live.gain_at(crossover, 0) < _SOFTER * laws.given.gain_at(crossover, 0)
@@ -300,6 +301,8 @@ class Learner:
             only_looks=self._looks < self._patience,
             summary=self._summary,
             new_ground=self._new_ground,
+            swung=self._supervisor.take_the_law_that_swung(),
+            tuned=context.verdict.tuned,
             flown=context.recording.steps - context.verdict.flown_from,
             bounds=tuple(self._supervisor.bounds),
         )
@@ -335,6 +338,14 @@ class Learner:
             known.theta = theta_before
         if in_control:
             self._judge(findings)
+        if (
+            in_control
+            and self.context.verdict.is_worse
+            and not findings.given_lacks_margin
+            and before is not laws.given
+        ):
+            self._supervisor.return_to_the_given("the error was clearly larger than under your gains")
+            return True
         if in_control and (self.context.ended or self.context.adopts == "on_request"):
             known.peak, known.theta = (known.peak, known.theta) if law is before else (findings.live_peak, theta_before)
             self._offer(None if self.context.ended or law is before else law, findings)
@@ -370,8 +381,9 @@ class Learner:
         verdict = self.context.verdict
         if findings.changed:
             verdict.forget()
+        verdict.given_lacks_margin = findings.given_lacks_margin
         at_a_limit = context.notes.long_saturated(laws.live.response_time)
-        if not (self._supervisor.deciding or at_a_limit):
+        if self._supervisor.is_calm and not (self._supervisor.deciding or at_a_limit):
             verdict.take(findings.comparison, laws.given is not None, laws.live is laws.given)
 
     def _offer(self, law: PidLaw | None, findings: Findings) -> None:

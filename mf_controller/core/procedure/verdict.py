@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from mf_controller.core.lesson.comparison import Comparison
+from mf_controller.core.lesson.search import CLEARLY_WORSE, WORTH_A_CHANGE
 
-_LITTLE_LEFT = 0.85  # of the live law's error, that the best law found would have
 _SAME = 1.1  # the factor within which two errors are alike
 _LESSONS = 3  # behind a figure, at most: older ones were of other laws
 _STANDS = 1.5  # the factor by which a figure may move, and still be the same to its user
@@ -18,9 +18,11 @@ class Verdict:
         self.tuned = self.reverted = False
         self.stopped = False  # it was tuned once, and is so no longer
         self.improvement: float | None = None
+        self.given_lacks_margin = False
         self.promised = 1.0  # of a proposal
         self.flown_from = 0  # the step since which the live law has flown
         self._tell = tell
+        self._on_the_given = False  # at the last comparison
         self._told_improvement: float | None = None
         self._comparisons: deque[Comparison] = deque(maxlen=_LESSONS)
 
@@ -41,6 +43,11 @@ class Verdict:
         self.stopped = False
 
     @property
+    def is_worse(self) -> bool:
+        """Than the user's law."""
+        return self.improvement is not None and self.improvement > CLEARLY_WORSE
+
+    @property
     def saved(self) -> str:
         """For a state."""
         if self.reverted:
@@ -51,14 +58,19 @@ class Verdict:
         """Of a law that is through its trial."""
         if not comparison.live:
             return
-        if not (self.tuned or self._comparisons or comparison.promised > _LITTLE_LEFT):
+        if not (self.tuned or self._comparisons or comparison.promised > WORTH_A_CHANGE):
             return
+        if on_the_given and not self._on_the_given:  # the earlier comparisons were of a law that has gone
+            self._comparisons.clear()
+        self._on_the_given = on_the_given
         self._comparisons.append(comparison)
         figure = _figure_of(list(self._comparisons)) if has_given else None
         awaits_a_figure = has_given and not on_the_given and figure is None and len(self._comparisons) < _LESSONS
         if awaits_a_figure and not self.tuned:
             return
         self.improvement = figure
+        if self.is_worse and not self.given_lacks_margin:  # no verdict: that law goes back
+            return
         is_news = not self.tuned or self._figure_has_changed
         self.tuned = True
         if is_news:
@@ -86,7 +98,8 @@ class Verdict:
             return "tuned"
         if 1 / _SAME < share < _SAME:
             return "tuned: the error is about the same as under your gains"
-        return f"tuned: the error is {share:.2g} times that under your gains"
+        said = f"tuned: the error is {share:.2g} times that under your gains"
+        return f"{said}, which ring or chatter" if share > 1 and self.given_lacks_margin else said
 
 
 def _figure_of(comparisons: Sequence[Comparison]) -> float | None:

@@ -66,9 +66,7 @@ class ActuationMonitor:
                 self._become(Actuation.STALLED)
                 say("guard", "the output does not answer the command, which stays as it is")
             case Actuation.CHECKING, _ if sign is Sign.MOVING or not response.is_still:
-                response.trust()
-                command.release(response.window / 4)
-                self._become(Actuation.NORMAL)
+                self._end_the_check(response.window / 4)
             case Actuation.CHECKING, _ if self._steps >= 2 * response.window:
                 self._become(Actuation.UNRESPONSIVE)
                 say("fault", "the output does not answer the command: sending the safe command until it does")
@@ -81,6 +79,13 @@ class ActuationMonitor:
                 self._become(Actuation.NORMAL)
                 say("response", "the output answers again", NEWS * response_time)
 
+    def follow_the_check(self, measured: float, error: float) -> bool:
+        """True where the output gains ground as the command backs off, as with a wrong sign."""
+        gained = self.response.ground_gained(measured, error)
+        if gained:
+            self._end_the_check(1.0)  # a load that was let go cannot wait
+        return gained > 0
+
     def restrain(self, probe_limits: ProbeLimits) -> None:
         """Before each step in which the state is not normal."""
         command = self._command
@@ -90,6 +95,12 @@ class ActuationMonitor:
             command.tether(command.value + (self._held - command.value) / max(self.response.window - self._steps, 1))
         elif self.state is Actuation.UNRESPONSIVE:
             command.tether(safe + self.response.call(self._steps, probe_limits))
+
+    def _end_the_check(self, steps: float) -> None:
+        """The output has answered. The command takes that many steps for half the range on its way back."""
+        self.response.trust()
+        self._command.release(steps)
+        self._become(Actuation.NORMAL)
 
     def _become(self, state: Actuation) -> None:
         if state is not self.state:

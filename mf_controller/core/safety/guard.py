@@ -19,6 +19,7 @@ _LEAP = 0.025  # of the range in one step: more than noise is allowed to cause
 LIMIT_TO_LIMIT = 0.95  # of the range: a swing of the command that is never tolerated
 _LULL = 4  # half periods without a swing, after which the tolerance begins to fade
 _TOLERANCE = 2.5  # times those swings: waves come in groups
+_SAME_PERIOD = 0.1  # the share by which the half periods of one oscillation may differ
 _STILL_THERE = 0.15  # of that tolerance: smaller swings are not the ones that it was made for
 _FORGETTING = 100  # response times without such swings, in which it fades: longer than a lull between groups
 QUICK = 4  # response times in half a period at the crossover; too much gain makes quicker swings
@@ -75,6 +76,7 @@ class Guard:
         self._remembering = 0
         self.alert = False  # there is a trusted law to return to, so fewer swings are enough
         self._overload_told = False
+        self._last_tolerated: Alarm | None = None
         self.restart()
 
     def listen(self, measured: float) -> None:
@@ -84,6 +86,14 @@ class Guard:
     def tolerate(self, alarm: Alarm) -> None:
         """Swings of about that size are not the loop's doing."""
         self.tolerated = max(self.tolerated, _TOLERANCE * alarm.size)
+        self._last_tolerated = alarm
+
+    def has_outgrown_its_tolerance(self, alarm: Alarm) -> bool:
+        """The same swings were taken for steady ones, and have since grown by more than a group of waves does."""
+        last = self._last_tolerated
+        if last is None or self.tolerated < _TOLERANCE * last.size:  # those have ended
+            return False
+        return abs(alarm.half_period - last.half_period) < _SAME_PERIOD * last.half_period
 
     def accept_vibration(self, steps: int) -> None:
         """Steady swings that the command hardly joins in are not the loop's either. Once all are over, it forgets."""

@@ -176,6 +176,12 @@ class ResponseWatch:
         """An output that moves is not blocked, and its sensor is not dead."""
         return len(self._means) <= _BLOCKS or abs(self._means[-1] - self._means[-1 - _BLOCKS]) <= self._movement
 
+    def ground_gained(self, measured: float, error: float) -> float:
+        """In this very sample, against the last window; 0 where it is too little to be sure of."""
+        earlier = self._means[max(len(self._means) - _BLOCKS, 0)] if self._means else measured
+        gained = (measured - earlier) * math.copysign(1.0, error)
+        return gained if abs(gained) > self._movement else 0.0
+
     def _follow_the_ground(self, error: float, command: float, saturated: int) -> None:
         """Once a block."""
         means = self._means

@@ -37,6 +37,7 @@ _MUCH_SOFTER = 0.5  # of the live law's gain: such a law cannot be relied on to 
 _LONGEST_HAND_DOWN = 2  # response times
 _LONE_JUMP = 10  # response times since the last one
 _EASED = 0.15  # of the range: the back-off from a limit where no command is known to have held the output
+_CLEARLY_SOFTER = 0.75  # of a gain
 _LENIENCE = 1.1  # times a bound, that a law may reach: a search keeps to bounds only roughly
 
 
@@ -77,12 +78,13 @@ class Supervisor(Generic[SomeLaw]):
         self.rooms = [math.inf] * len(notes)
         self.probe_size = 0.0  # of the probe that has been let in
         self.nearby_probe = 0.0  # the largest that another axis plays, as a share of its range
-        self.users_law_swung = False
+        self.has_swung = False
         self.alarmed: Callable[[Alarm], None] = self.answer  # a whole robot first finds the axis to blame
         self._feedback = feedback
         self._rate_hz = rate_hz
         self._stepped_in = stepped_in
         self._failures = Failures()
+        self._swung: SomeLaw | None = None
         self._excursion_limit = math.inf
         self._trial = Trial(len(notes))
         self._cuts = Cuts()
@@ -110,6 +112,11 @@ class Supervisor(Generic[SomeLaw]):
         return self.state in (State.OPEN, State.TRUSTED, State.TRIAL)
 
     @property
+    def is_calm(self) -> bool:
+        """A law flies, and there is no trouble."""
+        return self.state in (State.TRUSTED, State.TRIAL)
+
+    @property
     def deciding(self) -> bool:
         """The robot is at work under a law on trial."""
         return self._trial.worked > 0 and self.laws.on_trial
@@ -125,8 +132,26 @@ class Supervisor(Generic[SomeLaw]):
         return self._failures.bounds(self.laws.given)
 
     def admits(self, law: SomeLaw) -> bool:
-        """False for a law that is beyond a bound, and further beyond it than the live law is."""
-        return all(each.excess(law) <= max(each.excess(self.laws.live), _LENIENCE) for each in self.bounds)
+        """False for a law that is beyond a bound, and further beyond it than the live law is.
+
+        While swings last, it must also be clearly softer at their frequency than the law that could not end them. And
+        nothing cuts a test for a runaway short.
+        """
+        laws = self.laws
+        if law is laws.live:
+            return True
+        if self.state is State.TESTING:
+            return False
+        swinging = self.state in (State.WATCHING, State.LOWERED)
+        if swinging and self._alarm.gain_of(law) > _CLEARLY_SOFTER * self._alarm.gain_of(laws.uncut or laws.live):
+            return False
+        return all(each.excess(law) <= max(each.excess(laws.live), _LENIENCE) for each in self.bounds)
+
+    def take_the_law_that_swung(self) -> SomeLaw | None:
+        """The last one, if any has swung since this was last asked."""
+        law = self._swung
+        self._swung = None
+        return law
 
     # What the user and the learner ask for.
 
@@ -412,10 +437,13 @@ class Supervisor(Generic[SomeLaw]):
         probe = max(self.probe_size / self._feedback.command_of(alarm.output).span, self.nearby_probe)
         if 0 < alarm.command_swing < _PROBE_SWING * probe:
             return  # the probe's own swings
+        if guard.has_outgrown_its_tolerance(alarm):
+            alarm = replace(alarm, growing=True)
         if 0 < alarm.command_swing < VIOLENT:  # they may come from outside: waves, or a vibrating sensor
             guard.tolerate(alarm)
         if not alarm.mild and 0 < alarm.half_period < QUICK * guard.response_time and not probe:
             self._failures.add(laws.live, alarm.frequency, alarm.output)
+            self._swung = laws.live
         if alarm.mild and laws.live is not laws.given and alarm.half_period < _QUICKER_THAN_WAVES * guard.response_time:
             alarm = replace(alarm, growing=True)  # under a law of ours, so quick a swing is taken for the loop's own
 
@@ -487,7 +515,6 @@ class Supervisor(Generic[SomeLaw]):
         elif self._cuts.count >= MOST_CUTS:
             self.fail(f"of {said}: {MOST_CUTS} cuts of the gains did not help", alarm.output)
         else:
-            self.users_law_swung = laws.given is not None
             laws.uncut = laws.uncut or laws.live
             laws.proven = self._cuts.lowered(laws.live, alarm, self._feedback.command_of(alarm.output).span)
             self._fall_back(laws.proven, alarm)
@@ -526,6 +553,7 @@ class Supervisor(Generic[SomeLaw]):
             watch.excursions.disown()
 
     def _watch_for_the_end_of(self, alarm: Alarm, state: State) -> None:
+        self.has_swung = True
         self._alarm = alarm
         self._calm = 0
         self.probe_size = 0.0
@@ -571,7 +599,7 @@ class Supervisor(Generic[SomeLaw]):
     def _forget_trouble(self) -> None:
         self.laws.uncut = None
         self._cuts.count = self._cuts.undone = 0
-        self.users_law_swung = False
+        self.has_swung = False
 
     def _allowed_excursion(self, output: int) -> float:
         """Under a law on trial."""
