@@ -12,6 +12,7 @@ from mf_controller.core.lesson.rehearsal import Rehearsal
 
 _LINEAR = [0, 2, 3, 4]  # of the terms: value, speed, acceleration and jerk
 _FURTHEST = 4.0  # deviations of the prior: a weight further off fits the twin's faults
+_USUAL_SPEED = 0.2  # of the highest that the loop could follow
 _ROOMS = 3  # that the work may come to span. What is learned on the start of a path must hold on all of it.
 _STANDING = 0.1  # of half the range: the change of the holding command over that span, that the twin may have missed
 
@@ -50,7 +51,10 @@ def anticipating(law: PidLaw, plausible: Plausible, rehearsal: Rehearsal, aims: 
     deviations[_LINEAR] = 0.3 * np.abs(usual[_LINEAR]) + 0.1 * gain / crossover ** np.arange(4) * [0.2, 1, 1, 0.3]
     deviations[0] = min(deviations[0], 0.3 * abs(usual[0]) + _STANDING * aims.reach / extent)
     deviations[1] = (abs(usual[0]) + min(0.02 * gain, _STANDING * aims.reach / extent)) / extent
-    deviations[5] = abs(usual[5]) + abs(usual[2]) / (extent * crossover)
+    # A free mass's damping may really be drag, at its usual speed. Elsewhere that term must stay small at any speed.
+    is_a_free_mass = twin.order == 2 and not twin.stiffness
+    speed = extent * crossover * (_USUAL_SPEED if is_a_free_mass else 1.0)
+    deviations[5] = abs(usual[5]) + abs(usual[2]) / speed
     deviations[6:] = (twin.friction + twin.dead_band) / 2 + 0.005 * aims.reach
     centre = law.centre if any(law.terms.weights) else plausible.conditions.centre
 

@@ -20,7 +20,7 @@ from mf_controller.core.safety.failures import GainBound
 from mf_controller.core.twin.model import Twin
 
 _PROFIT = 0.03  # in the logarithm of the error: less is not worth a trial
-WORTH_A_CHANGE = 0.85  # of a tuned law's error: a smaller gain is mostly the luck of one stretch of work
+WORTH_A_CHANGE = 0.9  # of a tuned law's error: a smaller gain is mostly the luck of one stretch of work
 CLEARLY_WORSE = 1.25  # times the error under the user's law
 _OWN_JITTER = 2.0  # times the jitter allowed, up to which the user's gains may move the command
 _WORTH_A_PART = 0.02  # likewise, for a notch, a resonator or a dead band's inverse
@@ -75,7 +75,8 @@ class Search:
             for law in {live, *others}:
                 if law.closes and self._in_use(law, given) < math.inf and law.sign == found.sign:
                     fed = law.fed(found.terms)._replace(anticipates=1.0, lead=found.lead, noise=found.noise)
-                    choices.append((self._in_use(fed, given) + _PROFIT / 2, fed))
+                    gains_stay = profit - _PROFIT if law is live else 0.0
+                    choices.append((self._in_use(fed, given) + _PROFIT / 2 - gains_stay, fed))
         if given is not None and given.sign == found.sign:
             # The user's feedback is excused from the margin only while no law with one does as well as the user's.
             held = [each for each in choices if not _has_the_feedback_of(each[1], given) or self._holds(each[1])]

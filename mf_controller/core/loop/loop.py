@@ -262,8 +262,9 @@ class Loop:
         if first and supervisor.closed:  # it starts from the command, in which the last derivative would stay as a load
             self.command.nudge(-self.pid.parts["derivative"])
         if law is not before:
+            scope = "only in the feed-forward, beside " if np.array_equal(law.gains, before.gains) else ""
             supervisor.try_out(law, as_change=supervisor.laws.live is before and not first)
-            self.notes.say("gains", f"{NEW_GAINS}{self.describe_gains()}", NEWS * law.response_time)
+            self.notes.say("gains", f"{NEW_GAINS}{scope}{self.describe_gains()}", NEWS * law.response_time)
         if first:
             self.fade_in()
         self.refresh_the_response_watch()

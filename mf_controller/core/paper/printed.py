@@ -70,8 +70,7 @@ class PrintedLoop(ActorLoop):
             self._converged = False
             self._quiet_steps = 0
 
-    def step(self, sample: Sample) -> list[float]:
-        self._channels.follow_safe(sample.safe)
+    def _act(self, sample: Sample) -> list[float]:
         settings = self._settings
         measured = sample.measured
         reference = sample.reference
@@ -109,11 +108,10 @@ class PrintedLoop(ActorLoop):
         self._last_z = np.concatenate((window, applied))
         return self._channels.safe if self._supervisor.failed else commands
 
-    def work(self, periods: int = 1) -> None:
+    def _learn_after_the_command(self) -> None:
         """Nothing is left for after the command: this law learns before it acts."""
 
-    def resume(self, applied: list[float], from_safe: bool) -> None:
-        super().resume(applied, from_safe)
+    def _clear_the_window(self) -> None:
         self._window = np.zeros_like(self._window)
         self._last_z = None
 

@@ -34,9 +34,8 @@ class RememberingLoop(ActorLoop):
         self._course = Course(self._actor, self._supervisor, lessons, partial(report, None))
         self.configure(settings, new_gains=True)
 
-    def step(self, sample: Sample) -> list[float]:
+    def _act(self, sample: Sample) -> list[float]:
         supervisor = self._supervisor
-        self._channels.follow_safe(sample.safe)
         self._drives = not self._channels.watch_driver(sample.applied, self._look_afresh)
         supervisor.watch_sample(sample, self._drives)
         self._course.limit_the_excursions(sample.reference)
@@ -46,14 +45,13 @@ class RememberingLoop(ActorLoop):
             sample.measured, sample.reference, sample.feedforward, sample.fresh, supervisor.jumped, self._drives
         )
 
-    def work(self, periods: int = 1) -> None:
+    def _learn_after_the_command(self) -> None:
         for notes, command in zip(self._channels.notes, self._channels.commands, strict=True):
             notes.tick(command.pinned)
         if self._drives and self._learns and not self._supervisor.failed:
             next(self._course.steps)
 
-    def resume(self, applied: list[float], from_safe: bool) -> None:
-        super().resume(applied, from_safe)
+    def _clear_the_window(self) -> None:
         self._actor.restart()
 
     def rollback(self) -> bool:

@@ -30,7 +30,7 @@ from mf_controller.core.safety.trial import Trial
 _PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it can swing the command
 _QUICKER_THAN_WAVES = 1.5  # response times in half a period
 _LOST = 1.5  # rooms beyond where a cautious loop took over: it pushes the wrong way
-_A_STALL = 8  # steps without a command: fewer are everyday lateness, which must not blind the watch
+LONG_STALL = 8  # steps without a command: fewer are everyday lateness, which must not blind the watch
 _CALM = 3  # half periods in which the error stays small, after which the swings are over
 _LONGEST_WATCH = 16  # half periods: swings that raise no second alarm by then are no danger
 _MUCH_SOFTER = 0.5  # of the live law's gain: such a law cannot be relied on to stop a fast robot
@@ -312,7 +312,7 @@ class Supervisor(Generic[SomeLaw]):
 
     def miss(self, steps: int) -> None:
         """Where a stall takes the output says nothing of a first law's sign, and an open loop would not stop it."""
-        if steps > _A_STALL and self.laws.proven is None:
+        if steps > LONG_STALL and self.laws.proven is None:
             self.excursions.restart()
 
     def stand_down(self) -> None:
@@ -358,7 +358,7 @@ class Supervisor(Generic[SomeLaw]):
         elif self.first_law.pushes_the_wrong_way(excursions, guard.noise.bound, self.rooms[output]):
             self.laws.proven = self.first_law.doubted_from = None
             self._commission_again(f"the output strayed by {excursions.size:.3g} against the command, once under way")
-        elif self._cuts.steps_on_trial > 0 and self._cuts.topples(output, excursions):
+        elif self._cuts.steps_on_trial > 0 and self._may_be_unstable and self._cuts.topples(output, excursions):
             self._undo_the_cuts(f"the output strayed by {excursions.size:.3g}", None)
         elif probing:
             self._watch_the_probe(output)
@@ -484,6 +484,11 @@ class Supervisor(Generic[SomeLaw]):
             self.suspect_a_runaway(eased, self.watches[output].guard.response_time, output)
 
     # Going down.
+
+    @property
+    def _may_be_unstable(self) -> bool:
+        """Of the plant. One that was commissioned here has borne an open loop."""
+        return not self.first_law.found_here
 
     @property
     def _flies_a_learned_law(self) -> bool:
