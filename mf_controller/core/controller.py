@@ -390,6 +390,16 @@ def state_snapshot(controller: Controller) -> envelope.Snapshot | None:
     return None if learned is None else lambda: envelope.enclose(learned(), settings)
 
 
+def has_gains(controller: Controller) -> bool:
+    """Every loop follows its reference."""
+    return controller._regulator.has_gains
+
+
+def has_settled(controller: Controller) -> bool:
+    """No loop is still learning: each has its verdict, or does not learn."""
+    return controller._regulator.has_settled
+
+
 def fence_breach(controller: Controller) -> str:
     """Why the fence has stopped the robot, also during a pause. Empty where it has not."""
     breach = controller._fence.breach

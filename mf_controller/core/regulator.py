@@ -51,6 +51,12 @@ class Regulator(Protocol):
         """Per output, whether it gets the safe command or is backing off toward it."""
 
     @property
+    def has_gains(self) -> bool: ...
+
+    @property
+    def has_settled(self) -> bool: ...
+
+    @property
     def phase(self) -> str: ...
 
     @property

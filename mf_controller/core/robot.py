@@ -400,6 +400,14 @@ class Robot:
         return self._shown_mixer.matrix.copy()
 
     @property
+    def has_gains(self) -> bool:
+        return all(context.follows_reference for context in self._contexts)
+
+    @property
+    def has_settled(self) -> bool:
+        return not self._settings.learning or all(context.verdict.tuned or context.ended for context in self._contexts)
+
+    @property
     def stopped(self) -> list[bool]:
         return [loop.stopped for loop in self.loops]
 

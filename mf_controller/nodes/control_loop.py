@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.node import Node
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.controller import MOST_PERIODS, Controller, use_worker
+from mf_controller.core.controller import MOST_PERIODS, Controller, has_gains, has_settled, use_worker
 from mf_controller.core.settings.parameters import AUTO, as_list
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.nodes.cascade import Cascade
@@ -123,14 +123,15 @@ class ControlLoop:
         if self._watchdog is not None:
             self._watchdog.revive()
         self._unheard = self._unheard or (self.commanding and not self.outlet.is_heard)
-        awaited = self._cascade.untuned(self.outlet.subscribers())
+        awaited = self._cascade.awaited(self.outlet.subscribers(), has_gains(self.controller))
         if bool(awaited) != bool(self.awaited) and self.values["learning.enabled"]:
-            said = f"waiting until {', '.join(awaited)} is tuned" if awaited else "the inner loop is tuned"
+            ready = "the inner loop is tuned" if has_gains(self.controller) else "the inner loop follows"
+            said = f"waiting until {', '.join(awaited)} is tuned" if awaited else ready
             self.journal.notice("commissioning", said)
         self.awaited = awaited
         self._impose()
         following = self.commanding and self.controller.phase in _FOLLOWING and not awaited
-        self._cascade.tell([] if following else [each.topic for each in self.reference.inputs])
+        self._cascade.tell([each.topic for each in self.reference.inputs], following, has_settled(self.controller))
 
     def _set_timeouts(self) -> None:
         """An input's timeout is the shortest of its axes'."""

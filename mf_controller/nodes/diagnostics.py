@@ -11,6 +11,7 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.controller import fence_breach
+from mf_controller.core.lesson.search import CLEARLY_WORSE
 from mf_controller.core.status import AxisStatus
 from mf_controller.core.text import printable
 from mf_controller.nodes.chores import Pieces
@@ -92,6 +93,10 @@ class Diagnostics:
             note = "; ".join(
                 filter(None, (note, f"command {', '.join(map(str, dead))} has no effect, and is left out"))
             )
+        worse = [index for index, axis in enumerate(axes) if (axis.improvement or 0.0) > CLEARLY_WORSE]
+        if worse:
+            level = max(level, _WARN)
+            note = note or f"axis {worse[0]}: {axes[worse[0]].verdict}"
         note = note or _standing(axes)
         if any(axis.point_lost for axis in axes):
             level = max(level, _WARN)

@@ -109,7 +109,7 @@ def test_it_saves_retunes_rolls_back_and_restarts_without_commissioning(robot, t
     robot.until(lambda: "rolled back" in robot.message)
     kp = robot.values["Axis 0 kp"]
     assert node.stop() == 0
-    assert f"{json.loads(path.read_text())['learned']['axes'][0]['proportional']:.6g}" == kp
+    assert f"{json.loads(path.read_text())['learned']['axes'][0]['law']['kp']:.6g}" == kp
 
     node = robot.start("controller_node", parameters)
     robot.until(lambda: f"restored kp {float(kp):.4g}" in node.output)

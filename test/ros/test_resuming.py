@@ -106,7 +106,7 @@ def test_a_file_of_an_earlier_release_loads_where_it_is_named_and_then_has_an_ow
         (lambda text: text[: len(text) // 2], {}, "not whole JSON"),
         (lambda text: "", {}, "not whole JSON"),
         (lambda text: "[]", {}, "not marked"),
-        (lambda text: text.replace('"version": 3', '"version": 4'), {}, "format version 4"),
+        (lambda text: text.replace('"version": 4', '"version": 5'), {}, "format version 5"),
         (str, {"rate_hz": 20}, "rate_hz = 50.0, not 20.0"),
         (str, {"command.size": 2}, "command.size = 1, not 2"),
     ],

@@ -26,7 +26,8 @@ def test_the_auv_follows_its_reference_with_the_shipped_config(robot):
 
 
 def test_the_auv_learns_from_sluggish_gains_with_the_shipped_config(robot):
-    robot.start("controller_node", {"trigger": "measurement"}, CONFIG / "auv_learning.yaml")
+    """In lock-step, where a wait for a busy computer is no loss of the sensor."""
+    robot.start("controller_node", {"trigger": "measurement", "measurement.timeout": 0}, CONFIG / "auv_learning.yaml")
     robot.start(
         "simulator_node", {"lock_step": True, "real_time_factor": 4}, CONFIG / "simulator" / "auv_learning.yaml"
     )

@@ -93,9 +93,12 @@ def test_in_a_cascade_the_outer_loop_waits_and_both_end_tuned(robot, tmp_path):
     robot.node.create_timer(0.002, advance)
     robot.until(lambda: "open loop" in nodes["position"].output and "new gains" in nodes["speed"].output, timeout=120)
     outer = nodes["position"].output
-    assert outer.index("the inner loop is tuned") < outer.index("open loop")
+    assert outer.index("the inner loop follows") < outer.index("open loop")
     robot.until(lambda: "new gains" in nodes["position"].output, timeout=200)
-    practised = (len(errors) // 400 + 4) * 400  # three steps after the outer loop has closed, however late that is
+    robot.until(lambda: "the inner loop is tuned" in nodes["position"].output, timeout=200)
+    assert "tuned" in nodes["speed"].output
+    assert nodes["position"].output.count("waiting until") >= 2  # again, with its first gains, for the verdict
+    practised = (len(errors) // 400 + 4) * 400  # three steps after that, however late it is
     robot.until(lambda: len(errors) >= practised + 800, timeout=200)
     for step in (practised, practised + 400):
         assert np.abs(errors[step + 150 : step + 400]).max() < 0.1

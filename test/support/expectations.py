@@ -47,7 +47,7 @@ def arm_follows_its_trajectories(robot):
 
 def auv_learns(robot):
     frozen = robot.listen("frozen_error")
-    robot.until(lambda: robot.values.get("Phase") in ("converged", "tracking"), timeout=120)
+    robot.until(lambda: robot.values.get("Phase") == "converged", timeout=120)
     errors = robot.listen("mf_controller/error")
     robot.until(lambda: len(errors) > 750)
     learned, stiff = (np.sqrt(np.mean(np.square([each.data for each in seen[-630:]]))) for seen in (errors, frozen))

@@ -11,10 +11,8 @@ from mf_controller.core.paper.channels import Channels
 from mf_controller.core.paper.supervised import ActorFeedback, ActorSupervisor
 from mf_controller.core.regulator import Reporter
 from mf_controller.core.safety.guard import Alarm
-from mf_controller.core.safety.supervisor import LONG_STALL
 from mf_controller.core.saved.envelope import Snapshot
 from mf_controller.core.settings.resolved import Settings
-from mf_controller.core.signals.sample import Sample
 from mf_controller.core.status import AxisStatus
 
 
@@ -22,14 +20,13 @@ class ActorLoop(ABC):
     """One loop for all outputs, as Omega couples them. So it has no mixer, and no parts of a command."""
 
     dead_commands: tuple[int, ...] = ()
+    has_gains = True  # it cannot start without
 
     def __init__(self, settings: Settings, report: Reporter, channels: Channels) -> None:
         self._settings = settings
         self._report = report
         self._channels = channels
         self._reverted = False
-        self._stalled = 0  # periods for which no command has been sent
-        self._sent = [command.value for command in channels.commands]
         feedback = ActorFeedback(channels, self._set_weights, self._recentre)
         self._supervisor = ActorSupervisor(feedback, channels, settings, self._on_intervention)
 
@@ -72,39 +69,6 @@ class ActorLoop(ABC):
     @abstractmethod
     def critic_weights(self) -> Array: ...
 
-    @abstractmethod
-    def _act(self, sample: Sample) -> list[float]:
-        """The commands."""
-
-    @abstractmethod
-    def _learn_after_the_command(self) -> None: ...
-
-    @abstractmethod
-    def _clear_the_window(self) -> None:
-        """Of past errors."""
-
-    # One tick.
-
-    def step(self, sample: Sample) -> list[float]:
-        self._channels.follow_safe(sample.safe)
-        if sample.missed:
-            self._stalled += 1
-            return self._act(sample)
-        if self._stalled > LONG_STALL and self._settings.guarded:
-            self._ease_out_of_a_stall()
-        self._stalled = 0
-        self._sent = self._act(sample)
-        return self._sent
-
-    def work(self, periods: int = 1) -> None:
-        self._stalled += periods - 1
-        self._learn_after_the_command()
-
-    def _ease_out_of_a_stall(self) -> None:
-        """Another may follow, and the robot would hold any kick throughout. So the error comes in as slowly as it grew."""
-        self._channels.restart(self._sent, [self._stalled] * self._settings.outputs)
-        self._clear_the_window()
-
     # The operator.
 
     def configure(self, settings: Settings, new_gains: bool) -> None:
@@ -119,8 +83,6 @@ class ActorLoop(ABC):
 
     def resume(self, applied: list[float], from_safe: bool) -> None:
         self._channels.resume(applied, self._supervisor.laws.live.response_times)
-        self._sent = applied
-        self._clear_the_window()
         self._look_afresh()
 
     def end_trial(self) -> None:
@@ -172,6 +134,11 @@ class ActorLoop(ABC):
     @property
     def command_parts(self) -> list[dict[str, float]]:
         return []
+
+    @property
+    def has_settled(self) -> bool:
+        """The printed law may learn for ever, but hardly moves."""
+        return self.phase != "probing"
 
     @property
     def stopped(self) -> list[bool]:

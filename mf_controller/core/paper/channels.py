@@ -42,16 +42,11 @@ class Channels:
             shaper.set_shape(FixedShape.of(settings, axis).over(Shape()))
 
     def resume(self, applied: list[float], response_times: Sequence[float]) -> None:
-        for driver in self._drivers:
-            driver.restart()
-        self.restart(applied, [each / 2 for each in response_times])
-
-    def restart(self, applied: list[float], fade_times: Sequence[float]) -> None:
-        """From those commands, with each output's error let in over that many steps."""
-        for command, value in zip(self.commands, applied, strict=True):
+        for command, driver, value in zip(self.commands, self._drivers, applied, strict=True):
             command.restart(value)
-        for shaper, fade_time in zip(self.shapers, fade_times, strict=True):
-            shaper.restart(fade_time)
+            driver.restart()
+        for shaper, response_time in zip(self.shapers, response_times, strict=True):
+            shaper.restart(response_time / 2)
 
     def command_of(self, output: int) -> Command:
         return self.commands[min(output, len(self.commands) - 1)]

@@ -28,6 +28,7 @@ _HALVINGS = 4  # of a step that goes beyond a bound, before it is dropped
 _EXCURSION_LIMIT = 0.7  # of the room, at which a probe ends
 _RANDOM_WALK = 3  # times a move's amplitude, that the probe's moves add up to within a swing
 _MEAN_SIZE = math.sqrt(2 / math.pi)  # of white noise, in deviations
+_CLEARLY_STIFFER = 1.5  # times the user's gain
 _LAST_TRIAL = 2  # rounds, as no later one can find fault with the last step
 
 
@@ -157,14 +158,25 @@ class Course:
                 progress.converged = quiet >= max(_QUIET_ROUNDS, window / self.round)
                 if progress.converged:
                     self._report("gains", "the weights converged and are frozen")
-                elif progress.rounds >= max(_ROUNDS, least):
+                elif progress.rounds >= max(_ROUNDS, least) and not self._has_gained_nothing:
                     self._report("gains", "probing is over before the weights have converged; they stay")
+        if not progress.converged and self._has_gained_nothing:
+            supervisor.return_to_the_given("probing is over, and has found nothing clearly better")
         self._actor.play(np.zeros((0, settings.inputs)))
         self.activity = ""
         supervisor.end_probe()
         yield from self._wait(_LAST_TRIAL * self.round)
         supervisor.prove()
         yield from self._wait(math.inf)
+
+    @property
+    def _has_gained_nothing(self) -> bool:
+        """The critic's steps have only wandered about the user's weights, which hold the robot calm."""
+        laws = self._supervisor.laws
+        if laws.given is None or laws.live is laws.given or laws.uncut is not None or self._courses > 1:
+            return False
+        frequencies = [(1 / time, output) for output, time in enumerate(laws.given.response_times)]
+        return all(laws.live.gain_at(*each) < _CLEARLY_STIFFER * laws.given.gain_at(*each) for each in frequencies)
 
     def _round(self) -> Generator[float, None, Advice | None]:
         """The probe goes on while the worker thinks."""

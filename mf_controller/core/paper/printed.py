@@ -70,7 +70,8 @@ class PrintedLoop(ActorLoop):
             self._converged = False
             self._quiet_steps = 0
 
-    def _act(self, sample: Sample) -> list[float]:
+    def step(self, sample: Sample) -> list[float]:
+        self._channels.follow_safe(sample.safe)
         settings = self._settings
         measured = sample.measured
         reference = sample.reference
@@ -108,10 +109,11 @@ class PrintedLoop(ActorLoop):
         self._last_z = np.concatenate((window, applied))
         return self._channels.safe if self._supervisor.failed else commands
 
-    def _learn_after_the_command(self) -> None:
+    def work(self, periods: int = 1) -> None:
         """Nothing is left for after the command: this law learns before it acts."""
 
-    def _clear_the_window(self) -> None:
+    def resume(self, applied: list[float], from_safe: bool) -> None:
+        super().resume(applied, from_safe)
         self._window = np.zeros_like(self._window)
         self._last_z = None
 

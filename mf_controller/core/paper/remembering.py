@@ -13,6 +13,7 @@ from mf_controller.core.paper.actor import Actor
 from mf_controller.core.paper.actor_loop import ActorLoop
 from mf_controller.core.paper.channels import Channels
 from mf_controller.core.paper.course import Course, Progress
+from mf_controller.core.paper.stalls import StallEasing
 from mf_controller.core.regulator import Reporter
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.patterns import VIOLENT
@@ -30,29 +31,35 @@ class RememberingLoop(ActorLoop):
         self._actor = Actor(channels.commands, channels.shapers, settings.order, remembered_steps)
         super().__init__(settings, report, channels)
         self._lessons = lessons
+        self._easing = StallEasing(settings.outputs)
         self._drives = True  # nothing downstream changes the commands
         self._course = Course(self._actor, self._supervisor, lessons, partial(report, None))
         self.configure(settings, new_gains=True)
 
-    def _act(self, sample: Sample) -> list[float]:
+    def step(self, sample: Sample) -> list[float]:
         supervisor = self._supervisor
+        self._channels.follow_safe(sample.safe)
         self._drives = not self._channels.watch_driver(sample.applied, self._look_afresh)
         supervisor.watch_sample(sample, self._drives)
         self._course.limit_the_excursions(sample.reference)
         if supervisor.failed:
             return self._channels.safe
+        references = self._easing.references(sample, supervisor.laws)
         return self._actor.step(
-            sample.measured, sample.reference, sample.feedforward, sample.fresh, supervisor.jumped, self._drives
+            sample.measured, references, sample.feedforward, sample.fresh, supervisor.jumped, self._drives
         )
 
-    def _learn_after_the_command(self) -> None:
+    def work(self, periods: int = 1) -> None:
+        self._easing.stalled += periods - 1
         for notes, command in zip(self._channels.notes, self._channels.commands, strict=True):
             notes.tick(command.pinned)
         if self._drives and self._learns and not self._supervisor.failed:
             next(self._course.steps)
 
-    def _clear_the_window(self) -> None:
+    def resume(self, applied: list[float], from_safe: bool) -> None:
+        super().resume(applied, from_safe)
         self._actor.restart()
+        self._easing = StallEasing(self._settings.outputs)
 
     def rollback(self) -> bool:
         if not super().rollback():

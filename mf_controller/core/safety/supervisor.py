@@ -30,7 +30,7 @@ from mf_controller.core.safety.trial import Trial
 _PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it can swing the command
 _QUICKER_THAN_WAVES = 1.5  # response times in half a period
 _LOST = 1.5  # rooms beyond where a cautious loop took over: it pushes the wrong way
-LONG_STALL = 8  # steps without a command: fewer are everyday lateness, which must not blind the watch
+_A_STALL = 8  # steps without a command: fewer are everyday lateness, which must not blind the watch
 _CALM = 3  # half periods in which the error stays small, after which the swings are over
 _LONGEST_WATCH = 16  # half periods: swings that raise no second alarm by then are no danger
 _MUCH_SOFTER = 0.5  # of the live law's gain: such a law cannot be relied on to stop a fast robot
@@ -312,7 +312,7 @@ class Supervisor(Generic[SomeLaw]):
 
     def miss(self, steps: int) -> None:
         """Where a stall takes the output says nothing of a first law's sign, and an open loop would not stop it."""
-        if steps > LONG_STALL and self.laws.proven is None:
+        if steps > _A_STALL and self.laws.proven is None:
             self.excursions.restart()
 
     def stand_down(self) -> None:
