@@ -52,13 +52,18 @@ def test_it_finds_gains_that_track_with_a_margin(name):
 
 
 def test_units_offset_and_wiring_sign_do_not_matter():
-    plain, trial = loop("lag and delay")
-    trial.practise()
-    other = Controller({"rate_hz": 200, "command.min": -800, "command.max": 800})
-    disguised = Trial(trial.plant, lambda y, r: other.step(-0.01 * y + 5, -0.01 * r + 5) / 800)
-    disguised.practise()
-    assert disguised.examine()[0] == pytest.approx(trial.examine()[0], rel=0.05)
-    kp, ki = gains(other)[:2] * [-1, -1 / 4] * 0.01 / 800 / gains(plain)[:2]
+    """Over several runs, as at another rate the lessons fall on other steps, and tuned gains then stay put."""
+    ratios = []
+    for seed in range(3):
+        plain, trial = loop("lag and delay", seed=seed)
+        trial.practise()
+        other = Controller({"rate_hz": 200, "command.min": -800, "command.max": 800})
+        disguised = Trial(trial.plant, lambda y, r, law=other: law.step(-0.01 * y + 5, -0.01 * r + 5) / 800, seed=seed)
+        disguised.practise()
+        errors = disguised.examine()[0] / trial.examine()[0]
+        ratios.append([*errors, *(gains(other)[:2] * [-1, -1 / 4] * 0.01 / 800 / gains(plain)[:2])])
+    error, kp, ki = np.mean(ratios, axis=0)
+    assert error == pytest.approx(1, abs=0.05)
     assert (kp, ki) == (pytest.approx(1, abs=0.05), pytest.approx(1, abs=0.3))  # the best ki lies in a flat valley
 
 

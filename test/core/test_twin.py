@@ -7,10 +7,11 @@ from benchmarks.plants import Plant, transfer
 from mf_controller import Controller
 from mf_controller.core.lesson.recording import Recording
 from mf_controller.core.lesson.work import between_loads
+from mf_controller.core.twin.channels import FRESH, READING, REFERENCE, SIGNALS
 from mf_controller.core.twin.dynamics import Dynamics
 from mf_controller.core.twin.matching import twin_with_the_response
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import FRESH, READING, REFERENCE, SIGNALS, Stretch
+from mf_controller.core.twin.stretch import Stretch
 from support.bench import Bench
 from support.loops import TOLD, messages, record, tuned
 

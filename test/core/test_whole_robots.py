@@ -13,7 +13,7 @@ from mf_controller.core.controller import use_worker
 from mf_controller.core.lesson.recording import MOST_ROWS, Recording
 from mf_controller.core.lesson.worker import Worker
 from mf_controller.core.procedure.survey import Survey, free_part
-from mf_controller.core.twin.stretch import COMMAND
+from mf_controller.core.twin.channels import COMMAND
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run
 from mf_controller.simulation.scenarios import SCENARIOS

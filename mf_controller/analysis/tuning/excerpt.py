@@ -11,16 +11,8 @@ from scipy.ndimage import uniform_filter1d
 from mf_controller.core.arrays import Array
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES
 from mf_controller.core.lesson.recording import LEAD_IN
-from mf_controller.core.twin.stretch import (
-    COMMAND,
-    FIRST_REFERENCE,
-    FRESH,
-    HELD,
-    READING,
-    REFERENCE,
-    SIGNALS,
-    Stretch,
-)
+from mf_controller.core.twin.channels import COMMAND, FIRST_REFERENCE, FRESH, HELD, READING, REFERENCE, SIGNALS
+from mf_controller.core.twin.stretch import Stretch
 
 _USUAL_ROWS, _MOST_ROWS, _MOST_PIECES = 3000, 6000, 12  # they bound the time of a fit, however long the log
 _FEWEST_ROWS = 150  # of the longest run, for which rows may be made longer

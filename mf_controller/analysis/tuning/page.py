@@ -21,8 +21,8 @@ from mf_controller.analysis.tuning.study import Study
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.plausible import Plausible
+from mf_controller.core.twin.channels import COMMAND, READING, REFERENCE
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import COMMAND, READING, REFERENCE
 
 _COLOURS = {"tuned": "#0072b2", "present": "#d55e00"}
 _DATA, _MODEL, _BAND = "#999999", "#009e73", "rgba(0, 114, 178, 0.2)"

@@ -12,9 +12,10 @@ from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.lesson.rehearsal import at_rest
 from mf_controller.core.lesson.simulator import Simulator
+from mf_controller.core.twin.channels import REFERENCE
 from mf_controller.core.twin.estimator import Estimator
 from mf_controller.core.twin.model import NONLINEAR_TERMS, Twin
-from mf_controller.core.twin.stretch import REFERENCE, Stretch
+from mf_controller.core.twin.stretch import Stretch
 
 _SMALL = 1e-6  # of the command's range: a step or a load that meets no limit
 _WARM_UP = 8  # rows of the log before the law takes over

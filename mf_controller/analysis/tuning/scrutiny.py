@@ -12,10 +12,11 @@ from mf_controller.analysis.tuning.simulating import Quality
 from mf_controller.core.arrays import Array
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES
 from mf_controller.core.lesson.recording import LEAD_IN
+from mf_controller.core.twin.channels import COMMAND, READING
 from mf_controller.core.twin.fit import Fit, FittedTwin
 from mf_controller.core.twin.identify import effect_shown, identify, without_effect
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import COMMAND, READING, Stretch
+from mf_controller.core.twin.stretch import Stretch
 
 _FEWEST_SAMPLES = 40
 # Log-likelihoods over a deaf twin. Chance gains up to 4; under feedback, which echoes the output, up to 20.

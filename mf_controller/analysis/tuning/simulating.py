@@ -9,10 +9,11 @@ from scipy.optimize import least_squares
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.lesson.recording import LEAD_IN
+from mf_controller.core.twin.channels import READING
 from mf_controller.core.twin.dynamics import Dynamics
 from mf_controller.core.twin.fit import Fit
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import READING, Stretch
+from mf_controller.core.twin.stretch import Stretch
 
 _E_FOLDINGS = 3.0  # of an unstable twin, after which its run starts anew
 _SHORTEST = 20  # rows of such a run

@@ -23,13 +23,14 @@ from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.plausible import Identified, Plausible
+from mf_controller.core.twin.channels import COMMAND, FIRST_REFERENCE, READING, REFERENCE, SIGNALS
 from mf_controller.core.twin.effects import Weighed, weigh_afresh
 from mf_controller.core.twin.fit import ALWAYS, OPTIONAL, Fit, FittedTwin, shown_by
 from mf_controller.core.twin.guesses import guesses
 from mf_controller.core.twin.identify import identify
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY
-from mf_controller.core.twin.stretch import COMMAND, FIRST_REFERENCE, READING, REFERENCE, SIGNALS, Stretch
+from mf_controller.core.twin.stretch import Stretch
 
 _EARLY, _EARLY_ROWS = 0.03, 8  # of a run, and rows: a step that soon has too little before it to show the plant's state
 _TOO_COARSE, _FINE = 0.25, 0.1  # radians of the crossover in a row: where the rows limit the gains, and where not

@@ -7,7 +7,8 @@ import numpy as np
 
 from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.rehearsal import Rehearsal
-from mf_controller.core.twin.stretch import READING, Stretch
+from mf_controller.core.twin.channels import READING
+from mf_controller.core.twin.stretch import Stretch
 
 _FEWEST_ROWS = 120  # under the live law: fewer hold too little of a response to compare
 _AT_WORK = 2  # noise deviations of mean error, under either law: below that all laws are alike

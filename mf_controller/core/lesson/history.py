@@ -1,77 +1,59 @@
 """Some channels' recent past, in rows of 1, 2, 4, ... steps. So memory and lessons do not grow with the rate."""
 
 import math
-from array import array
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.twin.halving import Halving
 
-_BATCH = 128  # steps that are gathered before they are stored: one store costs as much as a few steps
-_HALVING = 1024  # rows that are gathered before they are halved
 _LONGEST_ROW = 4.0  # seconds; but there are always rows of 256 steps
 _FEWEST_LEVELS = 9  # which gives those
 
 
 class History:
-    """Level n has rows of 2^n steps. Arrays are by [channel, row]."""
+    """Level n is a ring of rows of 2^n steps. Arrays are by [channel, row]."""
 
-    def __init__(
-        self,
-        rate_hz: float,
-        channels: int,
-        capacity: int,
-        halved: Callable[[Array], Array],
-        mend: Callable[[Array], None] = lambda rows: None,
-    ) -> None:
-        """`halved` makes one row of every two. `mend` may change a batch of steps before it is stored."""
-        levels = max(_FEWEST_LEVELS, math.ceil(math.log2(_LONGEST_ROW * rate_hz)))
-        self.longest_stride = 1 << (levels - 1)
-        self._channels = channels
-        self._capacity = capacity
-        self._halved = halved
-        self._mend = mend
-        self._batch = array("d")
-        self._rings = np.full((levels, channels, capacity), 0.0)  # written now, so that no tick waits for memory
-        self._stored = [0] * levels
+    def __init__(self, rate_hz: float, channels: int, capacity: int, of_a_loop: bool) -> None:
+        """The channels are a loop's, or else commands."""
+        self._levels = max(_FEWEST_LEVELS, math.ceil(math.log2(_LONGEST_ROW * rate_hz)))
+        self.longest_stride = 1 << (self._levels - 1)
+        self.steps = 0
+        self._capacity = capacity + capacity % 2  # so that the ring's end never parts two rows that are merged
+        self._halving = Halving(of_a_loop)
+        # It is written now, so that no tick waits for memory.
+        self._array = np.full((self._levels, channels, self._capacity), 0.0)
+        self._rings = self._array
 
-    def add(self, row: Iterable[float]) -> None:
-        if len(self._batch) >= _BATCH * self._channels:
-            self.rows_at(0)
-        self._batch.extend(row)
+    def add(self, row: Sequence[float]) -> None:
+        place = self.steps % self._capacity
+        for channel in range(len(row)):
+            self._rings[0, channel, place] = row[channel]
+        self.steps += 1
+        self._complete_the_longer_rows()
 
     def amend(self, channel: int, value: float) -> None:
         """In the last step."""
-        if self._batch:
-            self._batch[channel - self._channels] = value
-
-    def rows_at(self, wanted: int) -> int:
-        """How many that level has had. It is brought up to date, as others are before their rows are overwritten."""
-        if self._batch:
-            rows = np.frombuffer(self._batch).reshape(-1, self._channels).T
-            self._mend(rows)
-            self._write(0, rows)
-            self._batch = array("d")
-        for level in range(1, len(self._stored)):
-            begin, end = 2 * self._stored[level], self._stored[level - 1]
-            if level > wanted and end - begin < _HALVING:
-                break  # the longer rows have had no news since they were last looked at
-            self._write(level, self._halved(self.read(level - 1, begin, end)))
-        return self._stored[wanted]
+        if self.steps:
+            self._rings[0, channel, (self.steps - 1) % self._capacity] = value
+            self._complete_the_longer_rows()
 
     def read(self, level: int, begin: int, end: int, channels: int | None = None) -> Array:
         """Of all channels, or the first few."""
         place = begin % self._capacity
         beyond = place + end - begin
-        ring = self._rings[level, :channels]
-        return np.concatenate([ring[:, place:beyond], ring[:, : max(beyond - self._capacity, 0)]], axis=1)
+        ring = self._array[level, :channels]
+        if beyond <= self._capacity:
+            return ring[:, place:beyond].copy()
+        return np.concatenate([ring[:, place:], ring[:, : beyond - self._capacity]], axis=1)
 
-    def _write(self, level: int, rows: Array) -> None:
-        place = self._stored[level] % self._capacity
-        count = rows.shape[1]
-        fitting = min(count, self._capacity - place)
-        self._rings[level, :, place : place + fitting] = rows[:, :fitting]
-        if fitting < count:
-            self._rings[level, :, : count - fitting] = rows[:, fitting:]
-        self._stored[level] += count
+    def _complete_the_longer_rows(self) -> None:
+        """Those that end with the last step."""
+        rows = self.steps
+        for level in range(1, self._levels):
+            if rows % 2:
+                break
+            early = (rows - 2) % self._capacity
+            rows >>= 1
+            self._halving.merge(self._rings[level - 1], early, self._rings[level], (rows - 1) % self._capacity)

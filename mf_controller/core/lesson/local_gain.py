@@ -8,8 +8,9 @@ from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.lesson.recording import LEAD_IN
 from mf_controller.core.lesson.work import is_excited
+from mf_controller.core.twin.channels import FEEDFORWARD, HELD, READING
 from mf_controller.core.twin.identify import with_the_gain_of
-from mf_controller.core.twin.stretch import FEEDFORWARD, HELD, READING, Stretch
+from mf_controller.core.twin.stretch import Stretch
 
 _SHARES = (0.3, 0.5, 0.75)  # of a stretch, that are tried before the whole: the shorter, the nearer to one point
 _BULK = (0.03, 0.5, 0.97)  # quantiles of the output, which leave out only its wild samples

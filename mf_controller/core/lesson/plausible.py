@@ -12,12 +12,12 @@ from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.margins import Margins, age_of_a_sample
 from mf_controller.core.lesson.stiffest import stiffest
+from mf_controller.core.twin.channels import FEEDFORWARD, HELD
 from mf_controller.core.twin.fit import Fit, FittedTwin
 from mf_controller.core.twin.linearisation import Linearisation, dead_time_of, response_time_of
 from mf_controller.core.twin.model import AT, NONLINEAR_TERMS, Twin
 from mf_controller.core.twin.nyquist import grid_for
 from mf_controller.core.twin.servo import slowest_servo
-from mf_controller.core.twin.stretch import FEEDFORWARD, HELD
 
 _RIVAL = 4.0  # log-likelihood behind the best, within which a twin of the other order is plausible
 _AROUND_HELD = 0.08  # of half the range: the feedback moves the command about that far from where it holds

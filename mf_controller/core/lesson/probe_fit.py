@@ -15,11 +15,11 @@ from mf_controller.core.lesson.plausible import Identified, Plausible
 from mf_controller.core.lesson.rehearsal import excursion
 from mf_controller.core.lesson.stiffest import stiffest
 from mf_controller.core.settings.probe_limits import USUAL_PROBE
+from mf_controller.core.twin.channels import COMMAND, READING
 from mf_controller.core.twin.estimator import FIRST_SAMPLES
 from mf_controller.core.twin.identify import effect_shown, identify
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY
-from mf_controller.core.twin.stretch import COMMAND, READING
 
 DOUBLET = np.array([1.0, -1.0, -1.0, 1.0])  # it brings even a free mass back to where it started
 _ANSWERED = 0.25  # the standard error at the doublet's own frequency, below which the response is no chance

@@ -13,9 +13,10 @@ from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.plausible import Plausible
 from mf_controller.core.lesson.simulator import Simulator
 from mf_controller.core.settings.resolved import Limits
+from mf_controller.core.twin.channels import COMMAND, FEEDFORWARD, FRESH, HELD, READING, REFERENCE, SIGNALS
 from mf_controller.core.twin.estimator import Estimator
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import COMMAND, FEEDFORWARD, FRESH, HELD, READING, REFERENCE, SIGNALS, Stretch
+from mf_controller.core.twin.stretch import Stretch
 
 _WARM_UP = 40  # rows in which the estimator and the law's filters fill
 _TEST_LENGTH = 16  # response times for each of a step test's two parts

@@ -7,10 +7,10 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.work import is_excited
+from mf_controller.core.twin.channels import SIGNALS
 from mf_controller.core.twin.estimator import Estimator
 from mf_controller.core.twin.fit import Fit
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import SIGNALS
 
 _GAINS = (0.4, 0.55, 0.7, 0.85, 1.0, 1.25)  # of the whole robot: a payload is no dead actuator
 

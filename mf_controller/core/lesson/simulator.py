@@ -4,10 +4,11 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.pid import Pid
+from mf_controller.core.twin.channels import FEEDFORWARD, HELD, REFERENCE
 from mf_controller.core.twin.dynamics import Dynamics
 from mf_controller.core.twin.estimator import Estimator
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import FEEDFORWARD, HELD, REFERENCE, Stretch
+from mf_controller.core.twin.stretch import Stretch
 
 
 class Simulator:

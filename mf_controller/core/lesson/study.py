@@ -33,11 +33,12 @@ from mf_controller.core.lesson.work import (
     summary_of,
 )
 from mf_controller.core.safety.failures import GainBound
+from mf_controller.core.twin.channels import REFERENCE
 from mf_controller.core.twin.fit import Fit, FittedTwin
 from mf_controller.core.twin.identify import identify, with_the_disturbances_of
 from mf_controller.core.twin.linearisation import Linearisation
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import REFERENCE, Stretch
+from mf_controller.core.twin.stretch import Stretch
 from mf_controller.core.twin.thrust import steepest_thrust
 
 USABLE = 0.3  # the largest standard error with which a law is searched for

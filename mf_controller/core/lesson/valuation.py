@@ -13,9 +13,9 @@ from mf_controller.core.lesson.rehearsal import at_rest
 from mf_controller.core.lesson.simulator import Simulator
 from mf_controller.core.paper.critic import Transitions, evaluate
 from mf_controller.core.settings.resolved import PAPER_Q, PAPER_R
+from mf_controller.core.twin.channels import FEEDFORWARD
 from mf_controller.core.twin.estimator import Estimator
 from mf_controller.core.twin.model import NONLINEAR_TERMS, Twin
-from mf_controller.core.twin.stretch import FEEDFORWARD
 from mf_controller.core.weights import PID_TO_WINDOW
 
 _STEPS = 2000  # simulated on the twin: far more transitions than Theta has weights

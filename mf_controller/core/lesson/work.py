@@ -10,10 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mf_controller.core.arrays import Array
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES, Evidence
 from mf_controller.core.lesson.recording import LEAD_IN
+from mf_controller.core.twin.channels import PROBE, READING, REFERENCE
 from mf_controller.core.twin.fit import NEAR, Fit
 from mf_controller.core.twin.identify import change_in
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import PROBE, READING, REFERENCE, STREAMED, Stretch
+from mf_controller.core.twin.stretch import STREAMED, Stretch
 
 PIECE = 700  # rows over which the actuator is taken to stay the same
 _SHORTEST_WORK = 120  # rows: fewer hold too little of a response to judge a law by

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson import simulator
 from mf_controller.core.lesson.threads import in_the_background
+from mf_controller.core.twin.model import Twin
 
 COMPILED = not simulator.__file__.endswith(".py")
 LONGEST_LESSON = 20.0 if COMPILED else 1200.0  # seconds: some fifty times what a long one takes
-_UNHURRIED = 10  # steps for a lesson, of which it can spare one
+_UNHURRIED = 10  # steps for a lesson, of which it can spare two
 
 Lesson = Callable[[Any], Any]
 
@@ -30,9 +32,19 @@ class Done(NamedTuple):
 def attempt(lesson: Lesson, request: Any) -> Done | Failure:
     try:
         with np.errstate(all="ignore"):  # a candidate that diverges simply loses
-            return Done(lesson(request))
+            result = lesson(request)
     except Exception as error:
         return Failure(f"it raised {error!r}")
+    return Done(result) if _is_finite(result) else Failure("its result is not finite")
+
+
+def _is_finite(result: Any) -> bool:
+    """Of all that can reach the command: laws, twins and probes."""
+    if isinstance(result, PidLaw | Twin):
+        return math.isfinite(sum(result._replace(largest_move=0.0) if isinstance(result, PidLaw) else result))
+    if isinstance(result, np.ndarray):
+        return bool(np.isfinite(result).all())
+    return not isinstance(result, tuple) or all(map(_is_finite, result))
 
 
 def overdue() -> Failure:
@@ -92,13 +104,17 @@ class LessonQueue:
                 yield 0.0
             made = request()
             due = math.ceil(steps)
-            if due >= _UNHURRIED:  # the request and the hand-over are both costly, so they get a step each
-                due -= 1
+            # The request, the hand-over, the answer's collection and its use are all costly, so they get a step each.
+            unhurried = due >= _UNHURRIED
+            if unhurried:
+                due -= 2
                 yield 0.0
             self.worker.begin(lesson, made)
             for _ in range(due):
                 yield 0.0
             while self.catching_up or (answer := self.worker.collect()) is None:
+                yield 0.0
+            if unhurried:
                 yield 0.0
             return answer
         finally:

@@ -127,8 +127,6 @@ class LearningContext:
         self, lesson: Callable[[Any], _Result], request: Callable[[], Any], seconds: float, hurried: bool = False
     ) -> Steps[_Result]:
         answer = yield from self.lessons.consult(lesson, request, seconds * self.aims.rate_hz, hurried)
-        if not isinstance(answer, Failure) and not _is_finite(answer.result):
-            answer = Failure("its result is not finite")
         if isinstance(answer, Failure):
             self.supervisor.withdraw("no lesson can follow up the new gains")
             self.notes.say(
@@ -139,15 +137,6 @@ class LearningContext:
             raise LessonFailed
         result: _Result = answer.result
         return result
-
-
-def _is_finite(result: Any) -> bool:
-    """Of all that can reach the command: laws, twins and probes."""
-    if isinstance(result, PidLaw | Twin):
-        return math.isfinite(sum(result._replace(largest_move=0.0) if isinstance(result, PidLaw) else result))
-    if isinstance(result, np.ndarray):
-        return bool(np.isfinite(result).all())
-    return not isinstance(result, tuple) or all(map(_is_finite, result))
 
 
 def wait(steps: float) -> Steps[None]:

@@ -8,7 +8,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.safety.laws import Laws
 
-_ABSENT = np.array([0.03, 0.25, 0.1])  # of the law's whole gain: what a ki, kp or kd that is absent counts as
+_ABSENT = (0.03, 0.25, 0.1)  # of the law's whole gain: what a ki, kp or kd that is absent counts as
 
 
 def ceiling(laws: Laws[PidLaw]) -> Array:
@@ -19,7 +19,11 @@ def ceiling(laws: Laws[PidLaw]) -> Array:
     anchor = laws.proven or laws.live
     if not anchor.closes:
         return np.full(3, math.inf)
-    scales = anchor.response_time ** np.array([-1.0, 0.0, 1.0])
-    sizes = np.maximum(np.abs(anchor.gains), _ABSENT * scales * max(abs(anchor.gains) / scales))
-    highest: Array = np.maximum(laws.trust_radius * sizes, np.abs((laws.given or PidLaw()).gains))
-    return highest
+    given = laws.given or PidLaw()
+    time = anchor.response_time
+    whole_gain = max(abs(anchor.ki) * time, abs(anchor.kp), abs(anchor.kd) / time)
+    highest = []
+    for name, absent, scale in zip(("ki", "kp", "kd"), _ABSENT, (1 / time, 1.0, time), strict=True):
+        size = max(abs(getattr(anchor, name)), absent * scale * whole_gain)
+        highest.append(max(laws.trust_radius * size, abs(getattr(given, name))))
+    return np.array(highest)

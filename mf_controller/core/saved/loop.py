@@ -14,7 +14,7 @@ from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.saved import values
 from mf_controller.core.saved.entries import damaged, optional, section, stored_array, stored_list, stored_number
 from mf_controller.core.scheduling.schedule import MOST_STATIONS, SOURCES, Schedule, Station
-from mf_controller.core.twin.stretch import SIGNALS
+from mf_controller.core.twin.channels import SIGNALS
 
 _MOST_TWINS = 2  # one of each order
 

@@ -18,8 +18,9 @@ from mf_controller.core.safety.supervisor import Supervisor
 from mf_controller.core.scheduling.schedule import COMMAND, OUTPUT, TOLD, Schedule, Station
 from mf_controller.core.scheduling.variation import Variation
 from mf_controller.core.signals.operating_point import OperatingPoint
+from mf_controller.core.twin.channels import FEEDFORWARD, HELD, POINT, READING
 from mf_controller.core.twin.linearisation import response_time_of
-from mf_controller.core.twin.stretch import FEEDFORWARD, HELD, POINT, READING, Stretch
+from mf_controller.core.twin.stretch import Stretch
 
 _ADRIFT = 0.2  # log gain plus log caution, from the anchor, at which it moves
 _ADRIFT_WHILE_BUSY = 0.5  # likewise, where that would spoil a lesson

@@ -13,10 +13,10 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.least_squares import Linearised, eliminate, minimise
+from mf_controller.core.twin.channels import SIGNALS
 from mf_controller.core.twin.fit import CHANGE, Fit
 from mf_controller.core.twin.identify import BODIES, DELAYS, identify, with_the_disturbances_of
 from mf_controller.core.twin.model import Twin
-from mf_controller.core.twin.stretch import SIGNALS
 
 _DEVIATION = 0.7  # of a weight from where its fit starts: another command may act as strongly as the body's own
 _NUDGE = 0.01  # of a weight, for the derivatives

@@ -16,11 +16,12 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.least_squares import Linearised, minimise
+from mf_controller.core.twin.channels import PROBE
 from mf_controller.core.twin.dynamics import Dynamics
 from mf_controller.core.twin.estimator import FIRST_SAMPLES, Estimator
 from mf_controller.core.twin.model import AT, Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY, Prior
-from mf_controller.core.twin.stretch import PROBE, Stretch
+from mf_controller.core.twin.stretch import Stretch
 
 ALWAYS = ("mobility", "damping", "delay", "lag", "load_bandwidth", "gust_bandwidth")
 # A term that is absent until the data shows it, with the parameters that come with it.

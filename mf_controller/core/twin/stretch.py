@@ -6,19 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.twin.channels import COMMAND, FRESH, HELD, PLACE, READING, REFERENCE, SIGNALS
+from mf_controller.core.twin.halving import halved
 
-# The channels of a loop. A row of several steps has their means, but for the two references.
-READING = 0  # of the sensor
-FRESH = 1  # 1 where that is a new sample
-COMMAND = 2  # that the actuator got; behind a mixer, the effort
-HELD = 3  # the command that would stay once all errors had passed
-FEEDFORWARD = 4  # the user's
-PROBE = 5
-REFERENCE = 6  # at the middle of the row
-FIRST_REFERENCE = 7  # at its start
-POINT = 8  # the operating point as it was told
-PLACE = 9  # its distance from the one that a lesson is for
-SIGNALS = 10  # their number. A whole robot's commands follow, each from its neutral one.
 STREAMED = 12  # rows between two messages of a reference, up to which they sample a path
 
 
@@ -97,21 +87,3 @@ class Stretch:
         if stride <= self.stride:
             return self
         return Stretch(halved(self.signals), 2 * self.stride, self.first // 2).restrided(stride)
-
-
-def means_of_pairs(signals: Array) -> Array:
-    """One row for every two."""
-    even = signals.shape[1] // 2 * 2
-    means: Array = (signals[:, 0:even:2] + signals[:, 1:even:2]) / 2
-    return means
-
-
-def halved(signals: Array) -> Array:
-    """Likewise for a loop's channels."""
-    rows = means_of_pairs(signals)
-    early, late = signals[:, 0 : 2 * rows.shape[1] : 2], signals[:, 1::2]
-    share = late[FRESH] / np.maximum(2 * rows[FRESH], 1e-300)  # a repeated reading does not count
-    rows[READING] = early[READING] + share * (late[READING] - early[READING])
-    rows[REFERENCE] = late[FIRST_REFERENCE]
-    rows[FIRST_REFERENCE] = early[FIRST_REFERENCE]
-    return rows
