@@ -17,7 +17,7 @@ from launch_ros.actions import Node
 
 from mf_controller.core.settings.declarations import NO_FILE, names_a_state_file
 from mf_controller.messages import journal
-from mf_controller.nodes.recording import Recorded, parameters_meant_for, recorded
+from mf_controller.nodes.recording import Recorded, full_name, parameters_meant_for, recorded
 from mf_controller.simulation.gazebo import require_gazebo, ros_gz_bridge, server_command
 
 _PACKAGE = "mf_controller"
@@ -38,8 +38,7 @@ def is_set(arguments: Arguments, flag: str) -> bool:
 
 def _full_name(arguments: Arguments) -> str:
     """Of the controller's node."""
-    space = f"/{arguments['namespace'].strip('/')}".rstrip("/")
-    return f"{space}/{arguments['name']}"
+    return full_name(arguments["namespace"], arguments["name"])
 
 
 def self_tuning_argument() -> DeclareLaunchArgument:

@@ -18,10 +18,15 @@ class Recorded(NamedTuple):
     on_simulated_time: bool  # by the parameter file
 
 
+def full_name(namespace: str, name: str) -> str:
+    space = f"/{namespace.strip('/')}".rstrip("/")
+    return f"{space}/{name}"
+
+
 def recorded(namespace: str, name: str, parameter_file: Path, others: Sequence[str] = ()) -> Recorded:
     """The node's own topics, those that its file names, the `others`, and all of a namespace that is not the root."""
-    space = f"/{namespace.strip('/')}".rstrip("/")
-    node = f"{space}/{name}"
+    node = full_name(namespace, name)
+    space = node.removesuffix(f"/{name}")
     values = {**CONTROLLER.defaults, **parameters_meant_for(node, parameter_file)}
     signals = ["measurement", "reference", "command", *(each for each in _OPTIONAL if values[f"{each}.enabled"])]
     named = [*others]

@@ -28,7 +28,7 @@ def work(bench, legs):
 def test_tuned_gains_stay_put_until_the_robot_changes(seed):
     bench = Bench(LAG, {**GIVEN, "learning.seed": seed}, seed=seed)
     while not bench.controller.status[0].verdict:
-        work(bench, 2)
+        bench.run(0.4 if bench.steps // 250 % 2 else 0.1, 1)
         assert bench.steps < 10_000
     tuned = gains(bench.controller)
     work(bench, 30)
@@ -53,6 +53,14 @@ def test_a_law_that_is_clearly_worse_goes_back_though_the_twin_prefers_it(monkey
         assert bench.steps < 10_000
     assert gains(bench.controller)[:2] == pytest.approx(list(GIVEN.values()))
     assert not [each for each in told if each.startswith("tuned")]
+
+
+def test_no_figure_rests_on_how_far_gains_that_ring_would_have_swung():
+    bench = Bench(LAG, {"actor.kp": 8.0, "actor.ki": 20.0})
+    work(bench, 30)
+    status = bench.controller.status[0]
+    assert status.verdict.startswith("tuned")
+    assert status.improvement is None or status.improvement > 1
 
 
 @pytest.mark.parametrize("seed", range(2))

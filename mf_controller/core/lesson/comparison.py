@@ -18,7 +18,7 @@ _REPEATS = 1.5  # the factor within which the live law's rehearsal must repeat t
 class Comparison(NamedTuple):
     promised: float = 1.0  # the found law's error over the live one's, in rehearsal
     live: float = 0.0  # the sum of the errors that were measured; 0 where the work shows nothing
-    given: float = 0.0  # and of those that the user's law would have had
+    given: float = 0.0  # and of those that the user's law would have had; 0 where that cannot be told
 
 
 def compared(

@@ -29,7 +29,8 @@ class Assessment(NamedTuple):
 
     peak: Array  # of S on the first twin, as it is
     jitter: Array  # the mean change of the command per step that noise causes, over that allowed
-    excess: Array  # the largest of the peaks and the jitter, each over its bound
+    margin_excess: Array  # the largest of the peaks, over its bound
+    excess: Array  # the larger of that and the jitter
     remedy: Array  # a factor on all gains that would about meet the bounds, if lower gains do
     compliance: Array  # max |P S / D|, which is the summed error after a unit load where that does not ring
 
@@ -97,8 +98,9 @@ class Margins(Nyquist):
         nominal[unstable[:, 0]] = peak[unstable.any(1)] = UNSTABLE
         remedy = np.minimum((1 - 1 / bound) / np.maximum(1 - nearest, 1e-9), 1 / np.maximum(jitter, 1e-9))
         compliance = (np.abs(self.plants[0] / self._difference) / distances[:, 0]).max(1)
-        excess = np.nan_to_num(np.maximum(peak / bound, jitter), nan=UNSTABLE)
-        return Assessment(nominal, jitter, excess, remedy, compliance)
+        margin_excess = np.nan_to_num(peak / bound, nan=UNSTABLE)
+        excess = np.nan_to_num(np.maximum(margin_excess, jitter), nan=UNSTABLE)
+        return Assessment(nominal, jitter, margin_excess, excess, remedy, compliance)
 
 
 def age_of_a_sample(interval: float, stride: float) -> float:

@@ -25,6 +25,7 @@ CLEARLY_WORSE = 1.25  # times the error under the user's law
 _OWN_JITTER = 2.0  # times the jitter allowed, up to which the user's gains may move the command
 _WORTH_A_PART = 0.02  # likewise, for a notch, a resonator or a dead band's inverse
 _LENIENCE = 1.06  # times the bounds, that a law in use may reach: each fit moves them by about that much
+_NOISE_SCATTER = 1.2  # times the jitter allowed, that a law in use may reach: the estimate of the noise wanders
 OWN_PEAK = 4.0  # up to which the user's gains need no margin; beyond it they ring
 _GENERATIONS = 10  # in one lesson, which has half a second; the next lesson goes on from there
 _DRAWS = 18  # candidates in a generation: their margins cost little
@@ -100,7 +101,9 @@ class Search:
     def _in_use(self, law: PidLaw, given: PidLaw | None) -> float:
         """The user's own feedback has run the robot as it is, so it needs no margin."""
         if given is None or not _has_the_feedback_of(law, given):
-            return self.cost(law, lenience=_LENIENCE)
+            assessment = self._margins.judge(np.array([law]))
+            excess = max(float(assessment.margin_excess[0]), float(assessment.jitter[0]) * _LENIENCE / _NOISE_SCATTER)
+            return self.cost(law, excess, _LENIENCE)
         excess = max(excess_of_the_users_law(law, self._margins), 1.0)
         return self._rehearsal.cost(law) + BREACH * math.log(excess) + _PROFIT
 

@@ -68,7 +68,7 @@ class StudyRequest:
     summary: WorkSummary | None
     new_ground: bool = False  # the operating point lies beyond those that are known
     swung: PidLaw | None = None  # the law under which the loop has just swung
-    tuned: bool = False  # the live law has its verdict
+    tuned: bool = False  # the live law has its verdict, or is near it
     flown: int = 0  # the latest steps, under the live law
     bounds: tuple[GainBound, ...] = ()  # from laws that have swung
 
@@ -144,6 +144,10 @@ def study(request: StudyRequest) -> Findings | None:
     stronger = evidence.twins and abs(plausible.twin.mobility / evidence.known[0].mobility) > math.exp(_WORTH_A_PROBE)
     flown = request.flown if material.pieces else 0
     excited = material.excited[-1] if material.excited and (stronger or not request.after_an_alarm) else None
+    comparison = compared(rehearsal, fitted.work, flown, evidence.live, law, request.given)
+    given_rings = request.given is not None and plausible.margins.judge(np.array([request.given])).peak[0] > OWN_PEAK
+    if given_rings and comparison.given > comparison.live:  # the twin's least error decides how far such a law swings
+        comparison = comparison._replace(given=0.0)
     return Findings(
         fitted.twins,
         plausible.twin,
@@ -158,7 +162,7 @@ def study(request: StudyRequest) -> Findings | None:
         effects=evidence.effects,
         errors=evidence.errors,
         theta=value_of(law, plausible.linear, evidence.aims, random),
-        comparison=compared(rehearsal, fitted.work, flown, evidence.live, law, request.given),
+        comparison=comparison,
         live_peak=float(plausible.margins.judge(np.array([evidence.live])).peak[0]) if evidence.live.closes else peak,
         given_lacks_margin=request.given is not None and excess_of_the_users_law(request.given, plausible.margins) > 1,
     )

@@ -17,6 +17,7 @@ from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.notes import NEWS
 
 _ROUND = 120  # steps, at least, so that a round holds whole responses
+_BLOCK = 30  # steps: a few times as far as the critic passes its credit back
 _ROUND_PER_WEIGHT = 3  # steps for each weight of the critic, so that there are more equations than unknowns
 _ROUNDS = 18  # of a course: enough doublings to cross the gains from sluggish to tight, and to settle there
 _LARGEST_PROBE = 0.01  # of the range per move: small, as the moves add up
@@ -52,8 +53,6 @@ class Course:
         self._random = np.random.default_rng(settings["learning.seed"])
         self._weights = weight_count(settings.window + settings.inputs)
         self.round = max(_ROUND, _ROUND_PER_WEIGHT * self._weights)
-        # They add up to nothing, so the command ends where it began. A third level shows the value's curvature.
-        self._levels = np.tile(np.resize([-1.0, 0.0, 1.0], (self.round, 1)), settings.inputs)
         self.theta = np.eye(settings.window + settings.inputs)
         self.hindrance = ""
         self.activity = ""
@@ -183,21 +182,28 @@ class Course:
         supervisor = self._supervisor
         settings = self._supervisor.settings
         due = min(math.ceil(_DUE * settings.rate_hz), self.round // 2)
-        levels = self._random.permuted(self._levels, axis=0)
         amplitudes = self.progress.probe * self._largest_probes()
-        self._actor.play(levels * amplitudes)
+        self._actor.play(self._levels() * amplitudes)
         self.activity = "probing"
         supervisor.let_in(_RANDOM_WALK * float(np.max(amplitudes / self._spans())) * self._spans()[0], math.inf)
         yield from self._wait(self.round - due)
         answer = yield from self._lessons.consult(advise, self._request, due)
-        if not isinstance(answer, Failure) and not np.isfinite(answer.result.omega).all():
-            answer = Failure("its result is not finite")
         if isinstance(answer, Failure):
             supervisor.end_trial()
             self._report("guard", f"a lesson failed, and control goes on with the proven weights: {answer.cause}")
             return None
         advice: Advice = answer.result
         return advice
+
+    def _levels(self) -> Array:
+        """Of one round's probe. A third level shows the value's curvature.
+
+        The moves of each block add up to nothing. Otherwise the command would wander, and a sluggish loop with it.
+        """
+        inputs = self._supervisor.settings.inputs
+        block = np.tile(np.resize([-1.0, 0.0, 1.0], (_BLOCK, 1)), inputs)
+        blocks = self._random.permuted(np.tile(block, (self.round // _BLOCK, 1, 1)), axis=1)
+        return np.vstack([*blocks, np.zeros((self.round % _BLOCK, inputs))])
 
     def _take(self, advice: Advice) -> float:
         """The change of Omega, as a share."""

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from inspect import GEN_RUNNING, getgeneratorstate
 
+import numpy as np
+
 from mf_controller.core.control.pid_law import GENTLE_STEPS, PidLaw
 from mf_controller.core.lesson.local_gain import LocalGain
 from mf_controller.core.lesson.study import Findings, StudyRequest, study
@@ -302,7 +304,7 @@ class Learner:
             summary=self._summary,
             new_ground=self._new_ground,
             swung=self._supervisor.take_the_law_that_swung(),
-            tuned=context.verdict.tuned,
+            tuned=context.verdict.is_near,
             flown=context.recording.steps - context.verdict.flown_from,
             bounds=tuple(self._supervisor.bounds),
         )
@@ -337,7 +339,7 @@ class Learner:
             known.peak = findings.live_peak
             known.theta = theta_before
         if in_control:
-            self._judge(findings)
+            self._judge(findings, law)
         if (
             in_control
             and self.context.verdict.is_worse
@@ -375,7 +377,7 @@ class Learner:
                 return
             yield 0.0
 
-    def _judge(self, findings: Findings) -> None:
+    def _judge(self, findings: Findings, next_law: PidLaw) -> None:
         context = self.context
         laws = self._supervisor.laws
         verdict = self.context.verdict
@@ -384,7 +386,8 @@ class Learner:
         verdict.given_lacks_margin = findings.given_lacks_margin
         at_a_limit = context.notes.long_saturated(laws.live.response_time)
         if self._supervisor.is_calm and not (self._supervisor.deciding or at_a_limit):
-            verdict.take(findings.comparison, laws.given is not None, laws.live is laws.given)
+            gains_stay = context.adopts == "on_request" or np.array_equal(next_law.gains, laws.live.gains)
+            verdict.take(findings.comparison, laws.given is not None, laws.live is laws.given, gains_stay)
 
     def _offer(self, law: PidLaw | None, findings: Findings) -> None:
         """What the user has been shown stays, unless the plant or the promise has changed."""

@@ -54,11 +54,16 @@ class Verdict:
             return "reverted"
         return "tuned" if self.tuned or self.stopped else ""
 
-    def take(self, comparison: Comparison, has_given: bool, on_the_given: bool) -> None:
-        """Of a law that is through its trial."""
+    @property
+    def is_near(self) -> bool:
+        """Little more is to be gained, so the gains change only for a clear profit."""
+        return self.tuned or bool(self._comparisons)
+
+    def take(self, comparison: Comparison, has_given: bool, on_the_given: bool, gains_stay: bool = True) -> None:
+        """Of a law that is through its trial. Gains that are about to change are not called tuned."""
         if not comparison.live:
             return
-        if not (self.tuned or self._comparisons or comparison.promised > WORTH_A_CHANGE):
+        if not (self.is_near or comparison.promised > WORTH_A_CHANGE):
             return
         if on_the_given and not self._on_the_given:  # the earlier comparisons were of a law that has gone
             self._comparisons.clear()
@@ -70,6 +75,9 @@ class Verdict:
             return
         self.improvement = figure
         if self.is_worse and not self.given_lacks_margin:  # no verdict: that law goes back
+            return
+        if not (self.tuned or gains_stay):
+            self.improvement = None
             return
         is_news = not self.tuned or self._figure_has_changed
         self.tuned = True
