@@ -16,6 +16,7 @@ from support.loops import gains
 
 LAG = Plant("", transfer([1], [25, 1], [4, 1]), 2, noise=0.002)
 GIVEN = {"actor.kp": 1.0, "actor.ki": 2.0}
+ON_THE_AUV = read_parameter_file(CONFIG / "auv_learning.yaml")
 
 
 def work(bench, legs):
@@ -79,9 +80,7 @@ def test_a_reversed_actuator_ends_in_a_stop_and_no_verdict(seed):
 @pytest.mark.first(1)
 def test_the_papers_law_ends_no_worse_than_frozen_where_both_nodes_stall(seed):
     def late_error(learning):
-        law = {"critic.kind": "projection", "critic.memory": 2000, "actor.initial_weights": [1.02, -1, 0]}
-        limits = {"rate_hz": 100, "command.min": -10, "command.max": 10}
-        controller = Controller({**limits, **law, "learning.enabled": learning, "guard.enabled": learning})
+        controller = Controller({**ON_THE_AUV, "learning.enabled": learning, "guard.enabled": learning})
         random, auv = np.random.default_rng(seed), Simulation(SCENARIOS["auv_steady"])
         command, fresh, periods, stalls, errors = np.zeros(1), True, 1, [0, 0], deque(maxlen=1500)
         for _ in range(6000):
@@ -98,3 +97,23 @@ def test_the_papers_law_ends_no_worse_than_frozen_where_both_nodes_stall(seed):
         return np.sqrt(np.mean(np.square(errors)))
 
     assert late_error(True) < late_error(False)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.first(2)
+def test_the_papers_law_learns_though_both_timers_jitter(seed):
+    """Samples are then repeated and skipped, and the command's delay varies."""
+    controller = Controller(ON_THE_AUV)
+    random, auv, steps = np.random.default_rng(seed), Simulation(SCENARIOS["auv_steady"]), 4000
+    lateness = random.exponential(0.5, (2, steps)) * (random.random((2, steps)) < 0.45)
+    times = np.maximum.accumulate(np.arange(steps) + lateness, axis=1)
+    command, fresh, last_period, errors = np.zeros(1), True, -1, []
+    for time, is_ours in sorted((time, node) for node in (0, 1) for time in times[node]):
+        if not is_ours:
+            auv.advance(command)
+            fresh = True
+            errors.append(auv.reference - auv.measured)
+        elif (period := int(time + 0.3)) > last_period:
+            command = controller.step(auv.measured, auv.reference, fresh=fresh, periods=period - last_period)
+            fresh, last_period = False, period
+    assert np.abs(errors[-1000:]).max() < 0.02

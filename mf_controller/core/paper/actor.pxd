@@ -15,7 +15,7 @@ cdef class Actor:
     cdef long long _inputs, _outputs, _width, _played, _stored, _holding
     cdef bint _gap
 
-    @cython.locals(shaper=ErrorShaper, command=Command, sound=bint, probing=bint, row=cython.longlong,
+    @cython.locals(shaper=ErrorShaper, command=Command, sound=bint, sampled=bint, probing=bint, row=cython.longlong,
                    outputs=cython.longlong, entry=cython.longlong, output=cython.longlong, index=cython.longlong)
     cpdef list step(self, list measured, list reference, list feedforward, list fresh, bint jumped, bint ours)
     cdef void _count_the_age(self, long long output, bint fresh)

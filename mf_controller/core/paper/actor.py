@@ -6,6 +6,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.command import Command
 from mf_controller.core.control.shaping import ErrorShaper
 
+UNSAMPLED = 0.5  # in the memory, for a step that is sound but for its repeated sample
 _FOLLOWING = 0.03  # per step, with which the usual command follows: slower than the swings that reach the limits
 _LATE = 2  # times a sensor's usual interval, after which its next sample is overdue
 _BLIND_INTEGRAL = 0.5  # of the proportional part, that the integral may add while no sample shows what it does
@@ -23,7 +24,7 @@ class Actor:
         self._omega = np.zeros((self._inputs, self._width))
         self._probes = np.zeros((0, self._inputs))
         self._played = 0
-        # A row has the errors, the measurements, the references, the moves, and 1 if the step was sound.
+        # A row has the errors, the measurements, the references, the moves, and 1 if the step was sound, or UNSAMPLED.
         self._rows = self._memory = np.zeros((steps, 3 * self._outputs + self._inputs + 1))
         self._stored = self._holding = 0
         self._gap = True
@@ -77,8 +78,9 @@ class Actor:
         for entry in range(self._width - 1, outputs - 1, -1):
             self._window[entry] = self._window[entry - outputs]
         sound = not (self._gap or jumped)
+        sampled = True
         for output in range(outputs):
-            sound = sound and fresh[output]
+            sampled = sampled and fresh[output]
             self._count_the_age(output, fresh[output])
             shaper = self._shapers[output]
             self._window[output] = shaper.step(measured[output], reference[output])
@@ -97,7 +99,7 @@ class Actor:
                 self._rows[row, output] = self._window[output]
                 self._rows[row, outputs + output] = measured[output]
                 self._rows[row, 2 * outputs + output] = reference[output]
-            self._rows[row, 3 * outputs + self._inputs] = sound
+            self._rows[row, 3 * outputs + self._inputs] = sound if sampled else sound * UNSAMPLED
             self._stored = self._stored + 1
             self._played = self._played + 1
         self._gap = not probing

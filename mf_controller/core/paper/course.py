@@ -9,7 +9,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.lesson.worker import Failure, LessonQueue
-from mf_controller.core.paper.actor import Actor
+from mf_controller.core.paper.actor import UNSAMPLED, Actor
 from mf_controller.core.paper.critic import FEWEST_PER_WEIGHT, weight_count
 from mf_controller.core.paper.improvement import TOO_LITTLE, Advice, CriticRequest, advise
 from mf_controller.core.paper.supervised import ActorSupervisor
@@ -20,7 +20,7 @@ _ROUND = 120  # steps, at least, so that a round holds whole responses
 _BLOCK = 30  # steps: a few times as far as the critic passes its credit back
 _ROUND_PER_WEIGHT = 3  # steps for each weight of the critic, so that there are more equations than unknowns
 _ROUNDS = 18  # of a course: enough doublings to cross the gains from sluggish to tight, and to settle there
-_LARGEST_PROBE = 0.01  # of the range per move: small, as the moves add up
+_LARGEST_PROBE = 0.005  # of the range per move: small, as the moves add up
 FIRST_PROBE = 0.25  # of the largest, while nothing is known of the plant
 _DUE = 0.05  # seconds after which a lesson's answer is due
 _QUIET_ROUNDS = 2  # at least, in the convergence test
@@ -238,7 +238,8 @@ class Course:
         laws = supervisor.laws
         assert laws.given is not None
         return CriticRequest(
-            errors, rows[:, 3 * outputs : -1], measured, references, rows[:, -1] > 0, laws.live.omega, laws.given.omega,
+            errors, rows[:, 3 * outputs : -1], measured, references, rows[:, -1] == 1, rows[:, -1] == UNSAMPLED,
+            laws.live.omega, laws.given.omega,
             (settings.q, settings.r) if given else None, self._spans(), self.progress.spread,
             settings["actor.step_size"], laws.trust,
         )  # fmt: skip

@@ -33,6 +33,7 @@ class CriticRequest(NamedTuple):
     measured: Array
     references: Array
     sound: Array
+    unsampled: Array  # the steps that lack only a new sample
     omega: Array
     given: Array  # the user's Omega
     costs: tuple[Array, Array] | None  # Q and R, where the user has given either
@@ -60,9 +61,8 @@ def advise(request: CriticRequest) -> Advice:
         if len(signals)
         else request.spread
     )
-    seen = Transitions.of(
-        request.errors, request.moves, request.sound & ~jumps(request.references, request.errors), order
-    )
+    errors, sound = bridged(request.errors, request.sound, request.unsampled)
+    seen = Transitions.of(errors, request.moves, sound & ~jumps(request.references, request.errors), order)
     value = (
         evaluate(seen, omega, *(request.costs or unit_free_costs(spread, request.spans, order)))
         if spread.all()
@@ -81,6 +81,19 @@ def advise(request: CriticRequest) -> Advice:
     theta = _with_curvature(value.theta, omega, curvature)
     improved = _improved(request, seen, value._replace(theta=theta))
     return Advice(improved, theta, spread, TOO_LITTLE * (not sure and np.array_equal(improved, omega)), sure)
+
+
+def bridged(errors: Array, sound: Array, unsampled: Array) -> tuple[Array, Array]:
+    """The errors and the sound steps, with a straight line across each lone missing sample.
+
+    On a busy computer many are missing. Each gap would end the critic's trace, and hide what a late move did.
+    """
+    lone = np.flatnonzero(sound[:-2] & unsampled[1:-1] & sound[2:]) + 1
+    errors = errors.copy()
+    errors[lone] = (errors[lone - 1] + errors[lone + 1]) / 2
+    sound = sound.copy()
+    sound[lone] = True
+    return errors, sound
 
 
 def jumps(references: Array, errors: Array) -> Array:
