@@ -7,12 +7,13 @@ import pytest
 
 from benchmarks.plants import Plant, transfer
 from mf_controller import Controller
+from mf_controller.commands.parameter_file import read_parameter_file
 from mf_controller.core.lesson import study as lessons
 from mf_controller.core.procedure import learner
 from mf_controller.simulation.runner import Simulation
 from mf_controller.simulation.scenarios import SCENARIOS
 from support.bench import Bench
-from support.loops import gains
+from support.loops import CONFIG, gains
 
 LAG = Plant("", transfer([1], [25, 1], [4, 1]), 2, noise=0.002)
 GIVEN = {"actor.kp": 1.0, "actor.ki": 2.0}

@@ -20,7 +20,8 @@ _ROUND = 120  # steps, at least, so that a round holds whole responses
 _BLOCK = 30  # steps: a few times as far as the critic passes its credit back
 _ROUND_PER_WEIGHT = 3  # steps for each weight of the critic, so that there are more equations than unknowns
 _ROUNDS = 18  # of a course: enough doublings to cross the gains from sluggish to tight, and to settle there
-_LARGEST_PROBE = 0.005  # of the range per move: small, as the moves add up
+_LARGEST_PROBE = 0.01  # of the range per move: small, as the moves add up
+_IRREGULAR = 0.02  # of the steps without a sample, from which the timing is what blurs the critic
 FIRST_PROBE = 0.25  # of the largest, while nothing is known of the plant
 _DUE = 0.05  # seconds after which a lesson's answer is due
 _QUIET_ROUNDS = 2  # at least, in the convergence test
@@ -183,6 +184,9 @@ class Course:
         settings = self._supervisor.settings
         due = min(math.ceil(_DUE * settings.rate_hz), self.round // 2)
         amplitudes = self.progress.probe * self._largest_probes()
+        steps = self._actor.recall()
+        if np.count_nonzero(steps[:, -1] == UNSAMPLED) > _IRREGULAR * len(steps):
+            amplitudes /= 2  # the errors of the timing grow with the probe, so a large one only shakes the robot
         self._actor.play(self._levels() * amplitudes)
         self.activity = "probing"
         supervisor.let_in(_RANDOM_WALK * float(np.max(amplitudes / self._spans())) * self._spans()[0], math.inf)
