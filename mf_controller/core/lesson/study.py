@@ -39,7 +39,6 @@ from mf_controller.core.twin.identify import identify, with_the_disturbances_of
 from mf_controller.core.twin.linearisation import Linearisation
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import Stretch
-from mf_controller.core.twin.thrust import steepest_thrust
 
 USABLE = 0.3  # the largest standard error with which a law is searched for
 _INSEPARABLE = 1.0  # the interaction from which the other loops may cancel this one's gain, and no margin holds
@@ -203,8 +202,6 @@ def _fit_the_twin(request: StudyRequest, material: Material, random: np.random.G
         twin = with_the_disturbances_of(evidence.fit(worked)[0], twin)
         change = 0.0 if excited and excited[-1] is worked[-1] else gain_change(evidence, worked[-2:], twin)
     caution = math.exp(max(change, latest_change(evidence, twin), 0.0)) if pieces else _PROBE_CAUTION
-    if not (evidence.live_works or pieces):  # nothing says yet which commands the work will need
-        caution *= steepest_thrust(fit, found[0], evidence.aims.limits.low, evidence.aims.limits.high)
     rivals = [found[0]._replace(twin=twin), *found[1:]]
     plausible = Plausible(Identified.by_a_fit(rivals, fit, noise), caution, evidence.aims, random, evidence.interaction)
     work = recent.part(recent.rows - sum(each.rows for each in worked), recent.rows, LEAD_IN) if worked else kept[0]

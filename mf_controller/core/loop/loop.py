@@ -309,6 +309,8 @@ class Loop:
 
     def _on_actuation_change(self, ended: Actuation) -> None:
         self.learner.interrupt(gap=True)
+        if self.actuation.state is Actuation.UNRESPONSIVE and self.learner.recovering and self.learner.known.twins:
+            self.learner.start_over(probe=False)  # the alarm is explained, and the plant is no other than before
         if self.actuation.state is Actuation.NORMAL:
             self.supervisor.look_afresh()
             if ended is Actuation.UNRESPONSIVE:
