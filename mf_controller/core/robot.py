@@ -18,11 +18,11 @@ from mf_controller.core.lesson.worker import LessonQueue
 from mf_controller.core.loop import operation
 from mf_controller.core.loop.loop import Loop
 from mf_controller.core.loop.report import phase_of, status_of
+from mf_controller.core.probing.output import GaveUp
+from mf_controller.core.probing.survey import Survey
 from mf_controller.core.procedure.context import Steps, wait
 from mf_controller.core.procedure.departure import Departure
-from mf_controller.core.procedure.probing import GaveUp
 from mf_controller.core.procedure.spares import dead_command
-from mf_controller.core.procedure.survey import Survey
 from mf_controller.core.regulator import Reporter
 from mf_controller.core.safety.blame import blame
 from mf_controller.core.saved.envelope import Snapshot
@@ -171,13 +171,13 @@ class Robot:
             yield 0.0
 
     def _find_the_mixer(self, survey: Survey) -> Steps[None]:
-        survey.largest = float((largest_probes(self._settings) / self._linkage.spans).min())
-        if not survey.largest:
+        largest = float((largest_probes(self._settings) / self._linkage.spans).min())
+        if not largest:
             self._report(None, "commissioning", "holding the initial commands: there are no gains, and probing is off")
             yield from wait(1e18)
         self._report(None, "commissioning", "probing the commands together, to find out which moves what")
         try:
-            yield from survey.run()
+            yield from survey.run(largest)
         except GaveUp as cause:
             # An actuator that is shared cannot be safe for one output and work for another.
             for index in survey.unknown if self._linkage.base.is_identity else range(len(self.loops)):

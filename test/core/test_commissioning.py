@@ -80,7 +80,8 @@ def test_probing_is_gentle_and_announced():
     _, commands = trial.hold(0.0)
     assert controller.phase == "commissioning"
     assert np.abs(commands - 0.2).max() <= 0.08 * 2 + 1e-12
-    assert messages(controller, "commissioning") == ["probing in open loop, from 0.002 around the command"]
+    (said,) = messages(controller, "commissioning")
+    assert said.startswith("probing in open loop, from 0.002 around the command; with no learning.room, it takes 0.")
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -13,7 +13,8 @@ from mf_controller import Controller
 from mf_controller.core.lesson import study as lessons
 from mf_controller.core.lesson import worker
 from mf_controller.core.lesson.probe_fit import ProbeRequest, fit_the_probe
-from mf_controller.core.procedure import learner, probing
+from mf_controller.core.probing import probe
+from mf_controller.core.procedure import learner
 from support.bench import Bench
 from support.loops import FROZEN, ROOT, SECOND_RELEASE, TOLD, gains, messages, record
 
@@ -42,7 +43,7 @@ def broken(request, monkeypatch):
 
 
 @pytest.mark.parametrize("broken", ["raises", "hangs", "overflows"], indirect=True)
-@pytest.mark.parametrize("lesson", [(learner, "study"), (probing, "sound")], ids=["study", "sounding"])
+@pytest.mark.parametrize("lesson", [(learner, "study"), (probe, "fit_the_probe")], ids=["study", "probe"])
 @pytest.mark.first(3)
 def test_a_broken_lesson_is_reported_and_the_proven_gains_stay_until_one_works(lesson, broken, monkeypatch):
     bench, working = Bench("lag", GIVEN), getattr(*lesson)

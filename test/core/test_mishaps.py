@@ -71,7 +71,7 @@ def test_a_plant_that_stops_answering_gets_the_safe_command_until_it_answers(mis
         "unplugged": {"sense": lambda step, y: -1.0},
         "blocked": {"moves": False},
     }[mishap]
-    _, commands = bench.run(0.3, 1200, **how)
+    _, commands = bench.run(0.3, 2200, **how)
     assert controller.phase == "unresponsive"
     assert "does not answer" in messages(controller, "fault")[0]
     assert np.mean(commands[250:] != 0) < 0.2

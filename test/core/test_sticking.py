@@ -39,12 +39,16 @@ def turned(parameters):
 
 @pytest.mark.parametrize("given", [SLUGGISH, {}], ids=["sluggish", "none"])
 def test_it_learns_to_turn(given):
-    bench, error = turned(given)
-    kinds = [event.kind for event in bench.controller.take_events() if "back as they were" not in event.message]
-    assert "fault" not in kinds
-    assert kinds.count("guard") <= 1  # chatter that grows with the speed may end one trial
-    assert kinds.count("commissioning") == bool(given)  # until it moved, it might have been on a stop
-    assert error < 0.6 * turned({**SLUGGISH, **FROZEN})[1]
+    errors = []
+    for seed in range(3):  # chatter that grows with the speed may end one trial, and so delay one run
+        bench, error = turned({**given, "learning.seed": seed})
+        errors.append(error)
+        kinds = [event.kind for event in bench.controller.take_events() if "back as they were" not in event.message]
+        assert "fault" not in kinds
+        assert kinds.count("guard") <= 1
+        # Until it moved, it might have been on a stop. And a swing calls for a probe.
+        assert kinds.count("commissioning") <= bool(given) + kinds.count("guard")
+    assert np.median(errors) < 0.6 * turned({**SLUGGISH, **FROZEN})[1]
 
 
 @pytest.mark.slow

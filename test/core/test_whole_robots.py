@@ -12,7 +12,7 @@ from mf_controller import Controller, ParameterError, StateError
 from mf_controller.core.controller import use_worker
 from mf_controller.core.lesson.recording import MOST_ROWS, Recording
 from mf_controller.core.lesson.worker import Worker
-from mf_controller.core.procedure.survey import Survey, free_part
+from mf_controller.core.probing.survey import Survey, free_part
 from mf_controller.core.twin.channels import COMMAND
 from mf_controller.simulation.robots import Actuator
 from mf_controller.simulation.runner import Simulation, run
@@ -141,8 +141,13 @@ def test_outputs_that_cannot_be_steered_stop_it(effects, cause):
 
 
 def test_a_wrong_pairing_is_surveyed_again(monkeypatch):
-    hand_over, crossed = Survey._hand_over, {0: np.array([0.0, 1.0]), 1: np.array([1.0, 0.0])}
-    monkeypatch.setattr(Survey, "_hand_over", lambda self, index, row: hand_over(self, index, crossed.pop(index, row)))
+    hand_over, surveys = Survey._hand_over, []
+
+    def crossed_at_first(survey, index, row):
+        surveys.append(survey)
+        hand_over(survey, index, np.eye(2)[1 - index] if survey is surveys[0] else row)
+
+    monkeypatch.setattr(Survey, "_hand_over", crossed_at_first)
     controller, plant = sized(np.eye(2), **{"learning.room": 0.1}), Mixing(np.eye(2))
     outputs, _ = drive(controller, plant, [0, 0], 1200)
     assert [said for said in messages(controller, "commissioning") if "answers only to other commands" in said]

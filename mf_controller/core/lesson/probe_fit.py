@@ -17,13 +17,14 @@ from mf_controller.core.lesson.stiffest import stiffest
 from mf_controller.core.settings.probe_limits import USUAL_PROBE
 from mf_controller.core.twin.channels import COMMAND, READING
 from mf_controller.core.twin.estimator import FIRST_SAMPLES
-from mf_controller.core.twin.identify import effect_shown, identify
+from mf_controller.core.twin.identify import effect_shown, identify, may_be_a_mass
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY
+from mf_controller.core.twin.sign import with_the_sign_tested
 
 DOUBLET = np.array([1.0, -1.0, -1.0, 1.0])  # it brings even a free mass back to where it started
 _ANSWERED = 0.25  # the standard error at the doublet's own frequency, below which the response is no chance
-_ASTRAY = 3.0  # the standard error of a twin that has put the answer down to waves: the next fit must not start there
+_ASTRAY = 1.0  # the standard error of a twin that has put the answer down to waves: the next fit must not start there
 _NO_CHANCE = 15  # log-likelihood, which shows the same where friction or drag leave the linear part in doubt
 _CLEAR = 30  # noise deviations: an excursion with which a few doublets give a sure twin
 _LEAST_OF_THE_ROOM = 0.22  # that an excursion is planned for: a smaller one would show mostly friction
@@ -36,6 +37,9 @@ _SHRINKING = 40  # times below the largest amplitude, at most
 _SLOW_SHARE = 0.65  # of the excursion and the amplitude. The quick pulses have the rest.
 _LONG_ENOUGH = 0.8  # radians of the crossover in one pulse
 _SHORTEST_PULSE = 16  # steps. To shorter ones, a plant that first moves the wrong way looks like one of the other sign.
+# Steps of a pulse, and the log-likelihood by which a sign must then lead. At 7, the data itself prefers neither.
+_LEAD_OF_A_SIGN = ((8, 16, 32, 64), (14, 8, 5, 0))
+_STALLED_ROOM = 1.0  # of the room that is left, which a pulse may use up if the computer stalls in it
 _SPARE_EFFORT = 2_000_000  # simulated rows, as no search for a law follows
 _USUAL_DELAY = LONGEST_DELAY * 2 // 3  # rows
 _MATCHED_ROWS = 16  # over which changes are compared, at most
@@ -57,6 +61,9 @@ class ProbeRequest:
     drifting: bool  # or for another reason it is to be held
     answered: bool  # the last doublet
     answers: bool  # it has been shown to, and has moved clearly since
+    from_no_gains: bool = False  # so the sign has yet to be earned
+    refuted_sign: float = 0.0  # of a first law that has run away; or 0
+    stall: int = 0  # steps for which the computer may prolong a pulse
 
 
 class ProbeFit(NamedTuple):
@@ -67,10 +74,17 @@ class ProbeFit(NamedTuple):
     probe: Array = np.zeros(0)  # the next doublet, one value a row
     pulse: int = 0
     excursion: float = 0.0  # that it is planned for
-    hold: PidLaw = PidLaw()  # for an output that drifts
+    hold: PidLaw = PidLaw()  # for an output that drifts, or for a mass that may get away
     effects: Array | None = None  # that go with the twins
-    standby: PidLaw = PidLaw()  # for an open loop's output, should it get away during that doublet
+    sign_earned: bool = False  # a plant that first moves the wrong way is ruled out, or has been found
     moved_by_others: bool = False  # on a whole robot, and not by this effort
+
+    @property
+    def is_a_mass(self) -> bool:
+        """With so little damping that it coasts for longer than a doublet."""
+        twin = self.twins[0] if self.twins else Twin()
+        damping = twin.damping if twin.order == 2 else 1 / twin.lag if may_be_a_mass(twin) else math.inf
+        return damping / twin.stride * len(DOUBLET) * self.pulse < 1
 
 
 def fit_the_probe(request: ProbeRequest) -> ProbeFit:
@@ -86,6 +100,10 @@ def fit_the_probe(request: ProbeRequest) -> ProbeFit:
     fit, noise = evidence.fit([evidence.recent])
     fit.effort = -_SPARE_EFFORT
     found = identify(fit, evidence.known, evidence.blank, random, thorough=True)
+    sign_earned = True
+    if request.from_no_gains:
+        found, lead = with_the_sign_tested(fit, found, request.refuted_sign)
+        sign_earned = lead > float(np.interp(request.pulse, *_LEAD_OF_A_SIGN))
     plausible = Plausible(
         Identified.by_a_fit(found, fit, noise), _HOLDING_CAUTION if request.drifting else 1.0, aims, random
     )
@@ -96,21 +114,25 @@ def fit_the_probe(request: ProbeRequest) -> ProbeFit:
         or effect_shown(fit, found[0]) > _NO_CHANCE
     ):
         return ProbeFit(twins, effects=evidence.effects)
-    long_enough = request.pulse * plausible.crossover >= _LONG_ENOUGH
-    pulse = request.pulse if long_enough and request.pulse >= _SHORTEST_PULSE else 2 * request.pulse
+    long_enough = request.pulse * plausible.crossover >= _LONG_ENOUGH and sign_earned
+    suits = long_enough or not twins  # a twin that is astray says nothing of the crossover
+    pulse = request.pulse if suits and request.pulse >= _SHORTEST_PULSE else 2 * request.pulse
     wanted = request.excursion_scale * max(
         _CLEAR * noise, _LEAST_OF_THE_ROOM * request.whole_room if aims.has_room else _OF_THE_WAY * request.way
     )
     wanted = min(wanted, _MOST_OF_THE_ROOM * request.room)
     hold = _holding(plausible, 1.0, aims, random) if request.drifting else PidLaw()
     answering = evidence.live if evidence.live.sign * plausible.twin.mobility > 0 else PidLaw()  # else it is at a limit
-    probe = _next_probe(request, plausible, hold if hold.closes else answering, pulse, wanted, random)
+    will_hold = hold.closes and (sign_earned or evidence.live.closes)
+    probe = _next_probe(request, plausible, hold if will_hold else answering, pulse, wanted, sign_earned, random)
     long_enough = long_enough and pulse == request.pulse
     # Any other output stops with the pulse. It has overrun because the plant is stronger than that law's twin.
-    may_coast = plausible.twin.order == 2 and not (hold.closes or evidence.live.closes)
-    standby = _holding(plausible, _HOLDING_CAUTION, aims, random) if may_coast else PidLaw()
+    may_coast = (plausible.twin.order == 2 or may_be_a_mass(plausible.twin)) and not (
+        hold.closes or evidence.live.closes
+    )
+    hold = _holding(plausible, _HOLDING_CAUTION, aims, random) if may_coast else hold
     return ProbeFit(
-        twins, True, plausible.standard_error, long_enough, probe, pulse, wanted, hold, evidence.effects, standby
+        twins, True, plausible.standard_error, long_enough, probe, pulse, wanted, hold, evidence.effects, sign_earned
     )
 
 
@@ -141,9 +163,18 @@ def _in_rows_that_hold_the_delay(evidence: Evidence, pulse: int) -> Evidence:
 
 
 def _next_probe(
-    request: ProbeRequest, plausible: Plausible, law: PidLaw, pulse: int, wanted: float, random: np.random.Generator
+    request: ProbeRequest,
+    plausible: Plausible,
+    law: PidLaw,
+    pulse: int,
+    wanted: float,
+    sign_earned: bool,
+    random: np.random.Generator,
 ) -> Array:
-    """A doublet with quick ones on top, which show the lags and modes, and keep friction from sticking."""
+    """A doublet with quick ones on top, which show the lags and modes, and keep friction from sticking.
+
+    Only the slow one shows the sign. So once that is all that is missing, it has the whole room.
+    """
     twin = plausible.twin
     recent = request.evidence.recent
     aims = request.evidence.aims
@@ -163,7 +194,7 @@ def _next_probe(
 
     twins = [twin, plausible.slowest_servo] if twin.order == 2 else [twin]  # which would set a mass adrift
 
-    def sized(fixed: Array, shape: Array, most: float, allowed: float) -> Array:
+    def sized(fixed: Array, shape: Array, most: float, allowed: float, law: PidLaw = law) -> Array:
         """By bisection, for either sign of the probe."""
         low = most / _SHRINKING
         high = most
@@ -180,6 +211,11 @@ def _next_probe(
             size = math.sqrt(low * high)
         return fixed + low * shape
 
+    if stalled_rows := request.stall // recent.stride:
+        prolonged = np.repeat(DOUBLET, stalled_rows + rows // 2)
+        largest = float(sized(0 * prolonged, prolonged, largest, _STALLED_ROOM * request.room, PidLaw())[0])
+    if not sign_earned and pulse > _SHORTEST_PULSE:
+        return sized(0 * slow, slow, largest, wanted)
     dead = min(twin.dead_band, largest)  # only two levels beyond it tell it from a weaker plant
     probe = sized(0 * slow, slow, dead + _SLOW_SHARE * (largest - dead), _SLOW_SHARE * wanted)
     return sized(probe, quick, largest - probe[0], wanted)

@@ -114,6 +114,8 @@ class Loop:
         recording = context.recording
         learner = self.learner
         learner.probe = 0.0
+        if context.lessons.catching_up:
+            context.stalls.miss(recording.steps)
         if self.pid.law is not self._flying:
             self._flying = self.pid.law
             context.verdict.flown_from = recording.steps

@@ -19,6 +19,7 @@ from mf_controller.core.procedure.verdict import WITHDRAWN, Verdict
 from mf_controller.core.safety.notes import NEWS, Notes
 from mf_controller.core.safety.supervisor import Supervisor
 from mf_controller.core.scheduling.scheduler import Scheduler
+from mf_controller.core.signals.stalls import Stalls
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import Stretch
 
@@ -32,12 +33,13 @@ class LessonFailed(Exception):
 
 
 class Lead(NamedTuple):
-    """How far a survey had come when it found what moves this output."""
+    """What is known before a probe begins: from a survey, or from a first law that ran away."""
 
     since: int  # the step of the recording
     origin: float  # the output then
     amplitude: float  # as a share of the range
     pulse: int
+    adrift: bool
 
 
 class LearningContext:
@@ -65,6 +67,7 @@ class LearningContext:
         self.standard_error = math.inf  # of the twin, during a probe
         self.lead: Lead | None = None
         self.mispaired = False  # its first probe shows that only the other efforts move this output
+        self.stalls = Stalls()
         self.index = seed[-1]
         self._seed = seed
         self._lesson_count = 0
@@ -72,6 +75,11 @@ class LearningContext:
     @property
     def noise(self) -> float:
         return self.supervisor.guard.noise.deviation
+
+    @property
+    def longest_stall(self) -> int:
+        """Of the computer, lately, in steps."""
+        return self.stalls.longest(self.recording.steps)
 
     @property
     def follows_reference(self) -> bool:

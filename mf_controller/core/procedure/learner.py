@@ -11,10 +11,11 @@ from mf_controller.core.control.pid_law import GENTLE_STEPS, PidLaw
 from mf_controller.core.lesson.local_gain import LocalGain
 from mf_controller.core.lesson.study import Findings, StudyRequest, study
 from mf_controller.core.lesson.work import PIECE, WorkSummary
+from mf_controller.core.probing.output import VISIBLE, GaveUp
+from mf_controller.core.probing.probe import Probe
 from mf_controller.core.procedure.approach import approach
 from mf_controller.core.procedure.context import LearningContext, LessonFailed, Steps, wait
 from mf_controller.core.procedure.knowledge import Knowledge
-from mf_controller.core.procedure.probing import VISIBLE, GaveUp, Probe
 from mf_controller.core.procedure.trust_region import ceiling
 from mf_controller.core.safety import trial
 from mf_controller.core.safety.guard import Alarm
@@ -227,9 +228,7 @@ class Learner:
     def _probe(self) -> Steps[None]:
         self.activity = "probing"
         try:
-            probe = Probe(
-                self.context, self._has_moved, self._after_an_alarm, again=self.known.linearisation is not None
-            )
+            probe = Probe(self.context, self._has_moved, self._after_an_alarm, self.known)
             probed = yield from probe.run()
         except GaveUp:
             self._supervisor.end_probe()

@@ -2,8 +2,8 @@
 
 import math
 
+from mf_controller.core.probing.ending import SURE
 from mf_controller.core.procedure.context import LearningContext
-from mf_controller.core.procedure.probing import SURE
 
 _ANSWERED = 0.15  # of the way, once the output has answered a probe
 _PROBED = 0.5  # of the way, once the twin is sure

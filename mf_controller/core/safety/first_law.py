@@ -4,11 +4,15 @@ import math
 
 from mf_controller.core.control.command import Command
 from mf_controller.core.safety.excursions import Excursions
+from mf_controller.core.safety.fall import FallWatch
 
 _A_MOVE = 16  # noise deviations, by which the reference must have moved
 _ARRIVED = 1 / 3  # of such a move, that is left
 _TURNED = 0.5  # of the room: a turned sign is caught there, and the rest is for stopping
 _PUSHED = 0.25  # of the range: a load that takes the output so far needs less command
+_RUN_OFF = 0.04  # of the range: so small a command has stored little motion
+_MARK = 0.25  # of the room
+_MARKS = 4  # that it must have passed
 _MOST_FALSE_STARTS = 3
 
 
@@ -19,6 +23,11 @@ class FirstLaw:
         self.found_here = False  # so the plant has been seen to bear an open loop
         self.sign_shown = False  # the law has taken the output to its reference
         self.false_starts = 0  # first laws that ran away
+        self.refuted_sign = 0.0  # of the last of those
+        self.has_just_failed = False
+        self._fall = FallWatch()
+        self._steps = 0
+        self._passed: list[int] = []  # the steps at which the output passed each mark
         self.doubted_from: float | None = None  # the command when the sign fell in doubt
 
     @property
@@ -31,6 +40,35 @@ class FirstLaw:
         self.found_here = True
         self.sign_shown = False
         self.doubted_from = None
+        self._fall = FallWatch()
+        self._passed.clear()
+
+    def refute(self, sign: float) -> None:
+        """It has run away."""
+        self.false_starts += 1
+        self.refuted_sign = sign
+        self.has_just_failed = True
+
+    def has_refuted(self, sign: float) -> bool:
+        return self.refuted_sign * sign > 0
+
+    def command_runs_off(self, sign: float, steps: int) -> bool:
+        """On a plant that first moves the wrong way, a law of the wrong sign holds the output for a while."""
+        if self.has_refuted(-sign):
+            return False
+        command = self._command
+        return self._fall.shows(abs(command.trim - self.starting_command), _RUN_OFF * command.span, steps)
+
+    def loses_the_output(self, size: float, room: float, steps: int) -> bool:
+        """It is far beyond where the law took over, and ever faster. Any law needs some way to stop a fast mass."""
+        passed = self._passed
+        self._steps += steps
+        if size < (len(passed) - 1) * _MARK * room:
+            passed.pop()
+        elif size > (len(passed) + 1) * _MARK * room:
+            passed.append(self._steps)
+            return len(passed) >= _MARKS and passed[-1] - passed[-2] < passed[-2] - passed[-3]
+        return False
 
     def follow(self, excursions: Excursions, noise: float) -> None:
         if has_moved(excursions, noise) and excursions.way_left < _ARRIVED * excursions.move:

@@ -29,7 +29,6 @@ from mf_controller.core.safety.trial import Trial
 
 _PROBE_SWING = 6  # amplitudes over which a probe and the loop's answer to it can swing the command
 _QUICKER_THAN_WAVES = 1.5  # response times in half a period
-_LOST = 1.5  # rooms beyond where a cautious loop took over: it pushes the wrong way
 _A_STALL = 8  # steps without a command: fewer are everyday lateness, which must not blind the watch
 _CALM = 3  # half periods in which the error stays small, after which the swings are over
 _LONGEST_WATCH = 16  # half periods: swings that raise no second alarm by then are no danger
@@ -76,6 +75,7 @@ class Supervisor(Generic[SomeLaw]):
         self.guard, self.excursions, _ = self.watches[0]
         self.first_law = FirstLaw(feedback.command_of(0))
         self.rooms = [math.inf] * len(notes)
+        self.holding_room = math.inf  # for a cautious loop; the prober chooses one where the user has not
         self.probe_size = 0.0  # of the probe that has been let in
         self.nearby_probe = 0.0  # the largest that another axis plays, as a share of its range
         self.has_swung = False
@@ -275,6 +275,7 @@ class Supervisor(Generic[SomeLaw]):
         self._fly(self._feedback.opened(laws.live))
         self._enter(State.STOPPED)
         self.first_law.false_starts = 0
+        self.first_law.refuted_sign = 0.0
         self.watches[output].notes.say("fault", f"stopped on the safe command, because {cause}")
 
     def doubt_sign(self, doubted: bool) -> None:
@@ -289,6 +290,7 @@ class Supervisor(Generic[SomeLaw]):
 
     def end_probe(self) -> None:
         if self._excursion_limit < math.inf or self.probe_size:  # its swings would be held against the next law
+            self._trial.excuse_a_probe(self.guard.response_time)
             for watch in self.watches:
                 watch.guard.restart()
         self.probe_size = 0.0
@@ -355,13 +357,15 @@ class Supervisor(Generic[SomeLaw]):
                 self._take_the_finding(self._test.watch(measured, reference - measured, guard.noise.deviation, steps))
         elif alarm is not None:
             self.alarmed(replace(alarm, output=output))
+        elif self._is_at_rest_under_a_first_law and self.first_law.command_runs_off(self.laws.live.sign, steps):
+            self._give_up_the_first_law("the command runs off, ever faster")
         elif self.first_law.pushes_the_wrong_way(excursions, guard.noise.bound, self.rooms[output]):
             self.laws.proven = self.first_law.doubted_from = None
             self._commission_again(f"the output strayed by {excursions.size:.3g} against the command, once under way")
         elif self._cuts.steps_on_trial > 0 and self._may_be_unstable and self._cuts.topples(output, excursions):
             self._undo_the_cuts(f"the output strayed by {excursions.size:.3g}", None)
         elif probing:
-            self._watch_the_probe(output)
+            self._watch_the_probe(output, steps)
         elif state is State.TRUSTED:
             guard.accept_vibration(steps)
             if not (self.first_law.sign_shown or output):
@@ -374,21 +378,21 @@ class Supervisor(Generic[SomeLaw]):
         elif output == self._alarm.output:
             self._watch_the_swings_end(output, steps)
 
-    def _watch_the_probe(self, output: int) -> None:
+    def _watch_the_probe(self, output: int, steps: int) -> None:
         laws = self.laws
         excursions = self.watches[output].excursions
         if excursions.size > self._excursion_limit + excursions.move / 2:
             self.probe_size = 0.0
         if laws.proven is None:
-            if self.closed and excursions.size > _LOST * self.rooms[output]:
-                self._commission_again(f"the output strayed by {excursions.size:.3g} while it was held")
+            if self.closed and self.first_law.loses_the_output(excursions.size, self.holding_room, steps):
+                self._give_up_the_first_law(f"the output strayed by {excursions.size:.3g} while it was held")
         elif laws.on_trial and excursions.size > self._excursion_limit + self._allowed_excursion(output):
             self._go_down(f"the output strayed by {excursions.size:.3g} under the new gains", None, output)
 
     def _watch_the_trial(self, output: int, error: float, steps: int) -> None:
         guard, excursions, _ = self.watches[output]
         first = self.laws.proven is None
-        noise = guard.noise.deviation
+        noise = guard.noise.bound or math.inf  # at the first samples, noise would pass for work
         if excursions.size > self._allowed_excursion(output):
             said = f"the output strayed by {excursions.size:.3g} under the new gains"
             if not first:
@@ -466,8 +470,8 @@ class Supervisor(Generic[SomeLaw]):
     def _answer_a_runaway(self, said: str, alarm: Alarm) -> None:
         response_time = self.watches[alarm.output].guard.response_time  # that of a lower rung may be only a guess
         if not self._go_down(said, alarm, alarm.output):
-            if self._commission_again(said):
-                return
+            if self.self_started and self.laws.proven is None:
+                return self._give_up_the_first_law(said)
             self._say(alarm.output, f"{said}: lower gains would not help, so they stay")
             self._stepped_in(alarm)
         if alarm.held is not None:
@@ -489,6 +493,10 @@ class Supervisor(Generic[SomeLaw]):
     def _may_be_unstable(self) -> bool:
         """Of the plant. One that was commissioned here has borne an open loop."""
         return not self.first_law.found_here
+
+    @property
+    def _is_at_rest_under_a_first_law(self) -> bool:
+        return self.laws.proven is None and not has_moved(self.excursions, self.guard.noise.deviation)
 
     @property
     def _flies_a_learned_law(self) -> bool:
@@ -544,11 +552,16 @@ class Supervisor(Generic[SomeLaw]):
         """A first law that runs away has the wrong sign, and lower gains would not cure that."""
         if self.laws.proven is not None or not self.first_law.may_start_again:
             return False
-        self.first_law.false_starts += 1
+        self.first_law.refute(self.laws.live.sign)
         self.open_loop()
         self.watches[0].notes.say("guard", f"{said}: commissioning again")
         self._stepped_in(None)
         return True
+
+    def _give_up_the_first_law(self, said: str) -> None:
+        if not self._commission_again(said):
+            self.fail(f"{said}, as under each first law before; give it gains that hold it")
+            self._stepped_in(None)
 
     def _fall_back(self, law: SomeLaw, alarm: Alarm | None) -> None:
         self.laws.previous = None

@@ -55,7 +55,7 @@ def identify(
         found = _best_of_each_order(found + _from_scratch(fit, [*ringing(fit, found[0], blank), *sticking(fit, blank)]))
     found = [fit.refine(each, 6, more=_SMOOTH) for each in found if each.cost < found[0].cost + _WORTH_FITTING]
     found = _best_of_each_order([_pruned(fit, each) for each in found])
-    if thorough and len(found) > 1 and _may_be_a_mass(found[0].twin):
+    if thorough and len(found) > 1 and may_be_a_mass(found[0].twin):
         found = _best_of_each_order([found[0], _with_guessed_terms(fit, found[1], False, random)])
     for _ in range(_GUESSING_ROUNDS * thorough):
         before = found[0].cost
@@ -116,7 +116,7 @@ def _cost(found: FittedTwin) -> float:
     return found.cost
 
 
-def _may_be_a_mass(twin: Twin) -> bool:
+def may_be_a_mass(twin: Twin) -> bool:
     """An integrator behind a long lag is a mass with its drag and friction in the wrong place."""
     return twin.order == 1 and twin.lag > 4 and abs(twin.damping) * twin.lag < 0.2
 
