@@ -70,14 +70,14 @@ class Doublet:
             each.take_in(readings, step + 1, self.cut)
 
     def _gets_away(self, step: int) -> bool:
-        """An output is beyond its limit, or would come to rest beyond its room, were it a mass and braked now."""
+        """An output is beyond its limit, or a mass braked at half thrust would come to rest beyond the room."""
         if self._lessons.catching_up:
             return False
         braking_steps = abs(self._due - self._owed) / self._amplitude
         for each, start, limit, room in zip(self._outputs, self._starts, self._limits, self._rooms, strict=True):
             if abs(each.context.measured - start) > limit + _SPEEDING_UP * abs(each.drift) * step:
                 return True
-            if not each.adrift and abs(each.place_after(braking_steps / 2) - start) > _RESTS_WITHIN * room:
+            if not each.adrift and abs(each.place_after(braking_steps) - start) > _RESTS_WITHIN * room:
                 return True
         return False
 

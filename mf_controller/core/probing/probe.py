@@ -38,7 +38,6 @@ _MOST_UNHEEDED = 3  # such doublets in a row, while only the others move the out
 _UNPLANNED = 1.5  # times the excursion that is expected: a mass is getting away
 _BRAKING = 3  # response times for which a drift goes on under a cautious law
 _LAST_MOMENT = 0.8  # of the room: an output that is heading beyond that is held, even on a doubtful sign
-_FIRST_STEP_HOME = 0.5  # of the room, at most
 _WAY_HOME = 6  # response times for the last room, and the time constant of the way before it
 _TOO_ROUGH = 0.5  # the standard error of a twin that holds an output only at the last moment
 _HELD_WITHIN = 2  # times the furthest that it has been, where no room is given
@@ -327,9 +326,7 @@ class Probe(AnswerSearch):
             context.notes.say("commissioning", f"{held} while the probing goes on")
             supervisor.holding_room = self._holding_room(plan.hold)
         if context.hold is None:
-            # Part of the way back at once, so that it brakes. On a doubtful sign that would only store more motion.
-            step = _FIRST_STEP_HOME * output.room if plan.sign_earned else 0.0
-            context.hold = context.measured + clamp(self._way_home(context.measured), between=(-step, step))
+            context.hold = context.measured
         supervisor.try_out(context.decoupled(plan.hold, plan.effects))
 
     def _holding_room(self, law: PidLaw) -> float:

@@ -1,7 +1,7 @@
 """From no gains and no mixer: finds the commands that move each output.
 
 All commands play at once, in another pattern for each doublet. An output whose row of effects is known is handed to its
-own loop, which holds it at once. The survey goes on in the directions that leave those outputs alone.
+own loop's probe. The survey goes on in the directions that leave those outputs alone.
 """
 
 import math
