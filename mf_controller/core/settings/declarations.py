@@ -174,8 +174,8 @@ CONTROLLER = Schema(
               least=0, live=True),
     Parameter("learning.room", "numbers", AUTO,
               "Per output: how far probing may take it from the reference or, before the loop closes, from where it "
-              "began. auto: no further than the noise makes necessary; from no gains, the log names a room (not for the "
-              "printed law).",
+              "began. auto: no further than the noise makes necessary; from no gains, the log names a room "
+              "(not for the printed law).",
               above=0, live=True),
     Parameter("learning.probe_duration", "number", 2.5,
               "Seconds of probing noise; the convergence test starts after them. With a critic.memory above 1, it "
