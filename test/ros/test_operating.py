@@ -106,7 +106,9 @@ def test_it_saves_retunes_rolls_back_and_restarts_without_commissioning(robot, t
     path.unlink()
     assert robot.call("save").message == f"saved to {path}"
     path.unlink()
-    robot.until(lambda: "rolled back" in robot.message)
+    robot.until(lambda: any("rolled back" in each.data for each in events))
+    steps = int(robot.values["Steps"])
+    robot.until(lambda: int(robot.values["Steps"]) > steps + 1000)  # so these diagnostics are from after it
     kp = robot.values["Axis 0 kp"]
     assert node.stop() == 0
     assert f"{json.loads(path.read_text())['learned']['axes'][0]['law']['kp']:.6g}" == kp

@@ -49,6 +49,11 @@ class FirstLaw:
         self.refuted_sign = sign
         self.has_just_failed = True
 
+    def forget_the_false_starts(self) -> None:
+        self.false_starts = 0
+        self.refuted_sign = 0.0
+        self.has_just_failed = False
+
     def has_refuted(self, sign: float) -> bool:
         return self.refuted_sign * sign > 0
 

@@ -274,8 +274,7 @@ class Supervisor(Generic[SomeLaw]):
         laws.uncut = laws.uncut or (laws.live if laws.live is laws.proven else None)
         self._fly(self._feedback.opened(laws.live))
         self._enter(State.STOPPED)
-        self.first_law.false_starts = 0
-        self.first_law.refuted_sign = 0.0
+        self.first_law.forget_the_false_starts()
         self.watches[output].notes.say("fault", f"stopped on the safe command, because {cause}")
 
     def doubt_sign(self, doubted: bool) -> None:
