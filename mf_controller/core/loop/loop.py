@@ -143,7 +143,7 @@ class Loop:
     def _supervise(self, sample: Sample, measured: float, reference: float, fresh: bool) -> None:
         context = self.context
         supervisor = self.supervisor
-        if context.independent_reference and not sample.missed and self.dependence.shows(measured, reference):
+        if context.independent_reference and self.dependence.shows(measured, reference):
             self._on_dependent_reference()
         if sample.jumps != self._jumps:
             self._jumps = sample.jumps

@@ -11,7 +11,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.lesson.probe_fit import DOUBLET
-from mf_controller.core.probing.output import SPEED_LAG, ProbedOutput
+from mf_controller.core.probing.output import SPEED_LAG, VISIBLE, ProbedOutput
 from mf_controller.core.procedure.context import Steps
 
 _REST = 4  # steps after it, for a lagging response
@@ -29,6 +29,7 @@ class Doublet:
         self._supervised = own_effort
         self.cut = False
         self._outputs = outputs
+        self._escape = (outputs[0], outputs[0].context.measured)  # the output that got away, and its start
         self._values: list[float] = values.tolist()
         self._steps_each = steps_each
         self._amplitude = float(np.abs(values).max())
@@ -75,9 +76,9 @@ class Doublet:
             return False
         braking_steps = abs(self._due - self._owed) / self._amplitude
         for each, start, limit, room in zip(self._outputs, self._starts, self._limits, self._rooms, strict=True):
-            if abs(each.context.measured - start) > limit + _SPEEDING_UP * abs(each.drift) * step:
-                return True
-            if not each.adrift and abs(each.place_after(braking_steps) - start) > _RESTS_WITHIN * room:
+            is_beyond = abs(each.context.measured - start) > limit + _SPEEDING_UP * abs(each.drift) * step
+            if is_beyond or (not each.adrift and abs(each.place_after(braking_steps) - start) > _RESTS_WITHIN * room):
+                self._escape = (each, start)
                 return True
         return False
 
@@ -91,16 +92,24 @@ class Doublet:
         self._owed = wanted - self._sent
 
     def _brake(self) -> Steps[None]:
-        """Take the pulses back. Friction or less thrust astern may leave a mass some speed, so a lone one gets more."""
-        output = self._outputs[0]
+        """Until the output that got away turns back. If its motors have only just got power, few pulses have acted."""
+        output, start = self._escape
+        farthest = 0.0
+        for value in self._pulses_against(output):
+            yield value
+            distance = abs(output.context.measured - start)
+            farthest = max(farthest, distance)
+            if distance < farthest - VISIBLE * output.noise and not self._lessons.catching_up:
+                return
+
+    def _pulses_against(self, output: ProbedOutput) -> Steps[None]:
+        """The doublet's are taken back. Friction or less thrust astern may leave a mass some speed, so it gets more."""
         self._owed -= self._due
         against = math.copysign(self._amplitude, self._owed)
         before = output.speed
         yield from self._settle()
         pulse = len(self._values) * self._steps_each // len(DOUBLET)
-        if (
-            len(self._outputs) > 1 or pulse < 2 * SPEED_LAG or not before
-        ):  # after short pulses, the speed comes too late
+        if pulse < 2 * SPEED_LAG or not before:  # after short pulses, the speed is known too late
             return
         for _ in range(pulse):
             if not _STOPPED < output.speed / before < _NO_BRAKE:

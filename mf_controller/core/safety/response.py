@@ -6,6 +6,7 @@ from enum import Enum
 
 import numpy as np
 
+from mf_controller.core.arrays import clamp
 from mf_controller.core.settings.probe_limits import ProbeLimits
 from mf_controller.core.settings.resolved import Limits
 from mf_controller.core.twin.linearisation import Linearisation
@@ -178,8 +179,11 @@ class ResponseWatch:
 
     def ground_gained(self, measured: float, error: float) -> float:
         """In this very sample, against the last window; 0 where it is too little to be sure of."""
-        earlier = self._means[max(len(self._means) - _BLOCKS, 0)] if self._means else measured
-        gained = (measured - earlier) * math.copysign(1.0, error)
+        means = self._means or [measured]
+        earlier = means[max(len(means) - _BLOCKS, 0)]
+        trend = earlier - means[max(len(means) - 2 * _BLOCKS, 0)]  # an output that is still settling has not answered
+        change = measured - earlier
+        gained = (change - clamp(trend, between=(0.0, change))) * math.copysign(1.0, error)
         return gained if abs(gained) > self._movement else 0.0
 
     def _follow_the_ground(self, error: float, command: float, saturated: int) -> None:
