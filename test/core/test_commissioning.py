@@ -87,10 +87,7 @@ def test_probing_is_gentle_and_announced():
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("name", TWO_MODES)
 @pytest.mark.first(1)
-def test_a_second_lightly_damped_mode_does_not_draw_stronger_or_longer_probes(name, seed, request):
-    if (name, seed) == ("flexible arm", 2):
-        kick = "the ringing calls in the standby law, whose derivative moves the command by 0.27 for a step"
-        request.applymarker(pytest.mark.xfail(reason=kick, strict=True))
+def test_a_second_lightly_damped_mode_does_not_draw_stronger_or_longer_probes(name, seed):
     controller, trial = loop(TWO_MODES[name], seed=seed)
     steps = 0
     while controller.phase == "commissioning":

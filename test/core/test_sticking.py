@@ -53,7 +53,8 @@ def test_it_learns_to_turn(given):
 
 @pytest.mark.slow
 def test_real_swings_still_raise_the_alarm():
-    bench, _ = turned(SLUGGISH)
+    bench, error = turned({**SLUGGISH, "learning.seed": 1})
+    assert error < 0.1  # so a learned law flies
     bench.controller.take_events()
     errors, _ = bench.run(0.3, 1200, act=lambda step, command: 12 * command)
     assert "oscillation" in messages(bench.controller, "guard")[0]
