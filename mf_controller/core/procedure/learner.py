@@ -126,6 +126,9 @@ class Learner:
     def recover(self, alarm: Alarm | None) -> None:
         """The supervisor has stepped in."""
         self._lessons = self._looks = self._patience = 0
+        if alarm is not None and alarm.kind == "overload" and self._supervisor.laws.given is not None:
+            # It says nothing of the plant, and a probe from the limit could only let go of the load.
+            return self.interrupt(gap=True)
         if alarm is not None and not alarm.mild:
             half_period = alarm.half_period or self._supervisor.laws.live.response_time
             self._since = self.context.recording.steps - round(max(_BEFORE_AN_ALARM * half_period, 100 * self.stride))
