@@ -117,3 +117,18 @@ def test_a_noisy_vehicle_with_drag_is_not_taken_to_be_doing_its_best_when_it_can
             thrust = command * abs(command) if step < 2600 else 0.0
             speed += 0.05 * (thrust - 0.6 * speed * abs(speed) - 0.3 * speed)
     assert controller.phase == "unresponsive"
+
+
+def test_an_overload_under_the_users_gains_starts_no_probe():
+    """From the limit, a probe could only take heat away."""
+    gains = {"actor.kp": 0.086, "actor.ki": 0.0042, "actor.kd": 0.45, "learning.seed": 2}
+    controller = Controller({"rate_hz": 1 / 0.3, "command.min": 0, "command.max": 1, **gains})
+    random, on_the_way, block, sensor = np.random.default_rng(2), deque([0.0] * 3), 0.0, 0.0
+    for cooling in np.repeat([0.1, 0.2], [2800, 400]):
+        on_the_way.append(controller.step(sensor + random.normal(0, 0.08), 205.0)[0])
+        block += (40 * on_the_way.popleft() - cooling * block) * 0.3 / 14
+        sensor += (block - sensor) * 0.06
+    told = [event.message for event in controller.take_events()]
+    alarms = [index for index, each in enumerate(told) if "with the command at its limit" in each]
+    assert alarms
+    assert not [each for each in told[alarms[0] :] if "probing" in each]

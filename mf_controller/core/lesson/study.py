@@ -145,8 +145,8 @@ def study(request: StudyRequest) -> Findings | None:
     excited = material.excited[-1] if material.excited and (stronger or not request.after_an_alarm) else None
     comparison = compared(rehearsal, fitted.work, flown, evidence.live, law, request.given)
     given_rings = request.given is not None and plausible.margins.judge(np.array([request.given])).peak[0] > OWN_PEAK
-    if given_rings and comparison.given > comparison.live:  # the twin's least error decides how far such a law swings
-        comparison = comparison._replace(given=0.0)
+    if given_rings and comparison.given > comparison.live:
+        comparison = comparison._replace(given=0.0)  # how far a ringing law swings hangs on any small flaw of the twin
     return Findings(
         fitted.twins,
         plausible.twin,

@@ -1,7 +1,7 @@
 """Plays one doublet, and cuts it short where an output gets away.
 
-In an open loop the pulses always add up to nothing, or a mass would coast on. So whatever a cut has left, or a stall of
-the computer has added, is taken back.
+In an open loop the pulses must add up to nothing, or a mass would coast on. So what a stall of the computer has added
+is taken back. After a cut, it brakes until the output turns.
 """
 
 import math

@@ -18,9 +18,8 @@ from mf_controller.core.probing.growth import Growth
 from mf_controller.core.probing.output import VISIBLE, GaveUp, ProbedOutput
 from mf_controller.core.probing.search import (
     FIT_SECONDS,
-    PATIENT_SECONDS,
-    PATIENT_STEPS,
     AnswerSearch,
+    longest_pulse,
     watched,
 )
 from mf_controller.core.procedure.context import Lead, LearningContext, Steps
@@ -42,6 +41,7 @@ _WAY_HOME = 6  # response times for the last room, and the time constant of the 
 _TOO_ROUGH = 0.5  # the standard error of a twin that holds an output only at the last moment
 _HELD_WITHIN = 2  # times the furthest that it has been, where no room is given
 _AFTER_THE_OTHER_SIGN = 4  # rooms: a law of that sign has run away, and the robot is still fast
+_NEARLY = 0.9  # of the largest amplitude, that counts as it: a probe is sized by a coarse bisection
 _LEAST_SHARE = 0.5  # of the usual excursion, with which a doublet still shows something
 _ROWS_IN_A_PULSE = 128  # at most; longer pulses are recorded in longer rows
 _PULSES_FITTED = 16  # the latest pulses that a fit takes in: four doublets
@@ -65,8 +65,7 @@ class Probe(AnswerSearch):
         self._after_an_alarm = after_an_alarm
         self._insists = output.from_no_gains or has_moved or after_an_alarm
         loop_time = 0.0 if output.from_no_gains else supervisor.laws.live.response_time / 2
-        longest_pulse = max(PATIENT_STEPS, PATIENT_SECONDS * limits.rate_hz, loop_time)
-        self._growth = Growth(limits.largest / limits.span, longest_pulse)
+        self._growth = Growth(limits.largest / limits.span, max(longest_pulse(limits.rate_hz), loop_time))
         if known.twins:  # doublets that friction and the dead band swallow would only take time
             swallowed = (known.twins[0].friction + known.twins[0].dead_band) / limits.span
             self._growth.amplitude = clamp(swallowed / 2, between=(self._growth.amplitude, self._growth.usual))
@@ -275,7 +274,7 @@ class Probe(AnswerSearch):
 
     @property
     def _is_held_at_the_largest(self) -> bool:
-        return self._context.hold is not None and self._growth.amplitude > 0.9 * self._growth.largest
+        return self._context.hold is not None and self._growth.amplitude > _NEARLY * self._growth.largest
 
     def _watch(self) -> None:
         """At each step."""

@@ -11,12 +11,17 @@ from mf_controller.core.probing.output import ProbedOutput
 from mf_controller.core.procedure.context import Steps, wait
 
 _LISTENING = 16  # steps before the first doublet, to hear the noise
-PATIENT_STEPS = 64  # the longest pulse to try unanswered before a larger amplitude: most delays are shorter
-PATIENT_SECONDS = 0.3  # likewise for a fast loop, whose robot is no faster for that
+_PATIENT_STEPS = 64  # most delays are shorter
+_PATIENT_SECONDS = 0.3  # likewise for a fast loop, whose robot is no faster for that
 FIT_SECONDS = 0.2  # after which a fit's answer is due: about what it costs
 _MOST_FRESH_STARTS = 3
 
 _Result = TypeVar("_Result")
+
+
+def longest_pulse(rate_hz: float) -> float:
+    """In steps, that is tried unanswered before a larger amplitude."""
+    return max(_PATIENT_STEPS, _PATIENT_SECONDS * rate_hz)
 
 
 class AnswerSearch(ABC):

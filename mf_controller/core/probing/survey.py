@@ -22,9 +22,8 @@ from mf_controller.core.probing.growth import Growth
 from mf_controller.core.probing.output import GaveUp, ProbedOutput
 from mf_controller.core.probing.search import (
     FIT_SECONDS,
-    PATIENT_SECONDS,
-    PATIENT_STEPS,
     AnswerSearch,
+    longest_pulse,
     watched,
 )
 from mf_controller.core.procedure.context import Lead, LearningContext, LessonFailed, Steps, wait
@@ -70,7 +69,7 @@ class Survey(AnswerSearch):
     def run(self, largest: float) -> Steps[None]:
         """`largest` is an amplitude, as a share of the range. Raises GaveUp, and may be run again if interrupted."""
         self._outputs = {index: ProbedOutput(self._contexts[index], f"output {index}") for index in self.unknown}
-        self._growth = Growth(largest, max(PATIENT_STEPS, PATIENT_SECONDS * self._contexts[0].aims.rate_hz))
+        self._growth = Growth(largest, longest_pulse(self._contexts[0].aims.rate_hz))
         self._looks = dict.fromkeys(self.unknown, 0)  # lessons that have left each unsure
         self._largest_answers = dict.fromkeys(self.unknown, (0.0, self.free[0]))  # a movement, and its pattern
         yield from watched(self._listen(), self._watch)
