@@ -80,6 +80,7 @@ def test_a_plant_that_stops_answering_gets_the_safe_command_until_it_answers(mis
     errors, _ = bench.run(0.3, 1200)
     assert np.abs(errors[-50:]).max() < 0.01
     assert "answers again" in messages(controller, "response")[0]
+    bench.run(0.3, 200)  # the note stands for 60 response times
     assert "answer" not in controller.status[0].message
 
 

@@ -66,6 +66,23 @@ def test_a_vibrating_sensor_is_no_oscillation_of_the_loop(seed):
     assert not any("lowered" in each for each in messages(bench.controller, "guard"))
 
 
+@pytest.mark.parametrize("seed", [2, 10, 14, 15])
+@pytest.mark.first(1)
+def test_the_first_twin_does_not_take_the_answer_to_a_vibration_for_its_cause(seed):
+    given = {"actor.kp": 1, "actor.ki": 0.3, "actor.kd": 0.3, "learning.seed": seed}
+    controller = Controller({"rate_hz": 50, "command.min": -1, "command.max": 1, **given})
+    random = np.random.default_rng(seed)
+    angle = rate = torque = 0.0
+    for step in range(1200):
+        time = step / 50
+        shake = 0.02 * np.sin(2 * np.pi * (9 * time + 0.5 * np.sin(0.3 * time)))
+        (command,) = controller.step(angle + shake + 0.002 * random.normal(), 0.5 * (step // 400 % 2))
+        torque += (command - torque) / 4
+        rate += (8 * torque - 0.8 * rate) / 50
+        angle += rate / 50
+        assert -0.25 < angle < 0.75
+
+
 def test_a_ramp_limit_does_not_make_the_learned_law_slower_than_the_users():
     errors, steps = [], np.repeat([0.2, 0.7, 0.3, -0.4, 0.0] * 4, 250)
     for learning in (False, True):

@@ -216,9 +216,12 @@ class Loop:
                 return
         if actuation.state is Actuation.CHECKING and actuation.follow_the_check(measured, reference - measured):
             self.supervisor.suspect_a_runaway(actuation.response.last_holding or 0.0, response_time)
-        if self.settings.guarded and self.context.follows_reference and self.supervisor.state is not State.TESTING:
+        testing = self.supervisor.state is State.TESTING
+        if self.settings.guarded and self.context.follows_reference and (pushing or not testing):
             sign = actuation.response.watch(measured, reference - measured, command.value, pushing, fresh)
-            if sign is not None:
+            if testing and sign is Sign.SILENT:  # an output that stands still is not running away
+                self.supervisor.look_afresh()
+            if sign is not None and self.supervisor.state is not State.TESTING:
                 actuation.heed(sign, response_time)
                 if sign is Sign.RUNAWAY and actuation.state is Actuation.NORMAL and actuation.stops:
                     self.supervisor.suspect_a_runaway(actuation.response.last_holding or 0.0, response_time)

@@ -14,6 +14,9 @@ _WAVES = np.geomspace(0.025, 0.8, 16).tolist()  # radians per row
 _STICKY = 0.1  # of half the range: behind that much friction, a probe shows too little to turn the sign
 _SLOWEST_MODE = 0.06  # radians per row; a slower one is the body's own spring
 _SLOW_RAMP = 12  # rows for the largest move: so slow a servo has put every other term out of place
+_FASTEST_WAVE = 1.8  # radians per sample, as in the prior
+_A_LINE = 0.15  # radians per sample to either side of a peak
+_MOST_OF_IT = 0.5  # of the power; white noise has at most a quarter in any such band
 Guess = tuple[str, Twin]  # with the name of what it tries; of each name, only the best is fitted whole
 
 
@@ -120,6 +123,19 @@ def ringing(fit: Fit, best: FittedTwin, blank: Twin) -> list[Twin]:
     ]
 
 
+def vibrating(fit: Fit, blank: Twin) -> list[Twin]:
+    """A blank with waves, where one frequency makes most of the readings' roughness, as on a vibrating frame.
+
+    Feedback passes a vibration to the command. A twin without it takes that command for the vibration's cause.
+    """
+    last = fit.stretches[-1]
+    roughness = np.diff(last.readings[last.fresh > 0], 2)
+    frequencies, power = _spectrum(roughness)
+    frequency = _peak(roughness, 3 * _A_LINE, _FASTEST_WAVE)
+    share = power[np.abs(frequencies - frequency) < _A_LINE].sum() / (power.sum() + 1e-300)
+    return [blank._replace(wave_frequency=frequency / fit.interval, wave_bandwidth=0.4)] if share > _MOST_OF_IT else []
+
+
 def sticking(fit: Fit, blank: Twin) -> list[Twin]:
     """Blanks with a dead band that swallows most of the commands. Friction is guessed from there."""
     largest = max(float(np.abs(each.commands - blank.neutral).max()) for each in fit.stretches)
@@ -136,7 +152,7 @@ def with_waves(fit: Fit, best: FittedTwin) -> Twin:
     bandwidth = (
         max(twin.load_bandwidth, twin.gust_bandwidth ** (twin.order / (twin.order + 1)) / 2, twin.wave_bandwidth) / 1.5
     )
-    peak = _peak(fit.residuals(calm._replace(wave_bandwidth=0.0), gains), 0.015, 1.8) / fit.interval
+    peak = _peak(fit.residuals(calm._replace(wave_bandwidth=0.0), gains), 0.015, _FASTEST_WAVE) / fit.interval
     tried = [calm._replace(wave_bandwidth=bandwidth, wave_frequency=each) for each in (peak, *_WAVES)]
     return min(tried, key=lambda each: fit.misfit(fit.residuals(each, gains)))
 
@@ -152,8 +168,13 @@ def slower_pole_in_the_body(twin: Twin) -> Twin:
 
 def _peak(residuals: Array, lowest: float, highest: float) -> float:
     """The frequency, in radians per sample, at which the residuals are largest."""
+    frequencies, power = _spectrum(residuals)
+    return float(frequencies[np.argmax(power * ((frequencies >= lowest) & (frequencies <= highest)))])
+
+
+def _spectrum(residuals: Array) -> tuple[Array, Array]:
+    """Frequencies in radians per sample, and the smoothed power at each. Spikes are clipped."""
     size = 1 << max(len(residuals) - 1, 1023).bit_length()
     usual = 4 * np.abs(residuals).mean()
     power = np.convolve(np.abs(np.fft.rfft(np.clip(residuals, -usual, usual), size)) ** 2, np.hanning(7), "same")
-    frequencies = np.linspace(0, np.pi, len(power))
-    return float(frequencies[np.argmax(power * ((frequencies >= lowest) & (frequencies <= highest)))])
+    return np.linspace(0, np.pi, len(power)), power

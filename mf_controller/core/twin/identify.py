@@ -7,7 +7,7 @@ import numpy as np
 
 from mf_controller.core.least_squares import eliminate
 from mf_controller.core.twin.fit import ALWAYS, OPTIONAL, PRICE, Fit, FittedTwin, shown_by
-from mf_controller.core.twin.guesses import REBUILT, guesses, ringing, slower_pole_in_the_body, sticking, with_waves
+from mf_controller.core.twin.guesses import REBUILT, guesses, ringing, slower_pole_in_the_body, sticking, vibrating, with_waves
 from mf_controller.core.twin.model import AT, Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY
 from mf_controller.core.twin.servo import with_a_quicker_servo, with_rate_limits
@@ -53,6 +53,8 @@ def identify(
         found = _best_of_each_order(found + _from_scratch(fit, [blank]))
     if thorough and fit.effort < _EFFORT / 3 and not _explains(fit, found[0]):
         found = _best_of_each_order(found + _from_scratch(fit, [*ringing(fit, found[0], blank), *sticking(fit, blank)]))
+    if thorough and (shaken := vibrating(fit, blank)):
+        found = _best_of_each_order(found + _from_scratch(fit, shaken))
     found = [fit.refine(each, 6, more=_SMOOTH) for each in found if each.cost < found[0].cost + _WORTH_FITTING]
     found = _best_of_each_order([_pruned(fit, each) for each in found])
     if thorough and len(found) > 1 and may_be_a_mass(found[0].twin):
