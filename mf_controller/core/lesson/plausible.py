@@ -120,7 +120,7 @@ class Plausible:
             self.twins, frequencies, self._standard_errors + interaction, self.noise, conditions.period, aims
         )
 
-        exact = Margins([self.linear], frequencies, 0.0, self.noise, conditions.period, aims)
+        self.exact = exact = Margins([self.linear], frequencies, 0.0, self.noise, conditions.period, aims)
         boldest = stiffest(twin, exact, np.full(3, math.inf), aims, random)
         self.crossover = max(exact.crossover(boldest), 1e-3 / twin.stride)  # that the twin would allow
         self.critical = min(max(exact.critical(boldest), self.crossover), 4 * self.crossover)

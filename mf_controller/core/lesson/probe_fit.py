@@ -137,12 +137,16 @@ def fit_the_probe(request: ProbeRequest) -> ProbeFit:
 
 
 def _holding(plausible: Plausible, caution: float, aims: Aims, random: np.random.Generator) -> PidLaw:
-    """No law, where none comes near the margins: on a twin that nothing can hold, the search ends anywhere."""
-    law = stiffest(plausible.twin, plausible.margins, np.full(3, math.inf), aims, random)
-    if plausible.margins.judge(np.array([law])).excess[0] > _HOPELESS:
-        return PidLaw()
-    law = law.times(1 / caution)
-    return law._replace(response_time=float(plausible.response_time(law)), noise=plausible.noise)
+    """Where no law comes near the margins on all plausible twins, it is a softer one for the likeliest.
+
+    On a twin that nothing can hold, the search ends anywhere, so there is then no law.
+    """
+    for margins, softer in ((plausible.margins, caution), (plausible.exact, caution * _HOLDING_CAUTION)):
+        law = stiffest(plausible.twin, margins, np.full(3, math.inf), aims, random)
+        if margins.judge(np.array([law])).excess[0] <= _HOPELESS:
+            law = law.times(1 / softer)
+            return law._replace(response_time=float(plausible.response_time(law)), noise=plausible.noise)
+    return PidLaw()
 
 
 def _in_rows_that_hold_the_delay(evidence: Evidence, pulse: int) -> Evidence:

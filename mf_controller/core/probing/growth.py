@@ -7,6 +7,7 @@ from mf_controller.core.settings.probe_limits import USUAL_PROBE
 
 _TINY = 0.001  # the first amplitude
 _FIRST_PULSE = 2  # steps: one could fall between two samples
+_SHORT_PULSE = 8  # steps, at most, for a new amplitude beyond the usual one
 _SLIGHT = 0.009  # from this amplitude on, the pulses and the amplitude double in turn
 _THROUGH_DEAD_BAND = 1.47  # growth of the amplitude beyond the usual one
 _RUSH = 8  # its growth while an output drifts, which soon takes it further than any of these doublets
@@ -28,6 +29,12 @@ class Growth:
         self.amplitude = min(_TINY, self.largest)
         self.pulse = _FIRST_PULSE
         self.repeats = 0
+        self._has_rushed = False
+
+    @property
+    def needed(self) -> float:
+        """The amplitude, less what only the hurry has added."""
+        return min(self.amplitude, self.usual) if self._has_rushed else self.amplitude
 
     @property
     def is_slight(self) -> bool:
@@ -40,7 +47,13 @@ class Growth:
         return not self.is_slight and self.pulse >= self._longest_pulse
 
     def rushes(self, outputs: Sequence[ProbedOutput]) -> bool:
-        return self.is_slight and any(each.adrift for each in outputs) and not any(each.is_loud for each in outputs)
+        """While an output drifts, a larger amplitude shows in less time what longer pulses would."""
+        return self.amplitude < self._rushed(outputs) and not any(each.is_loud for each in outputs)
+
+    def _rushed(self, outputs: Sequence[ProbedOutput]) -> float:
+        if self.pulse <= _SHORT_PULSE and any(each.is_leaving for each in outputs):
+            return self.largest
+        return self.usual if any(each.adrift for each in outputs) else 0.0
 
     def back_off(self) -> None:
         self.amplitude /= 3
@@ -50,7 +63,8 @@ class Growth:
         loud = any(each.is_loud for each in outputs)
         clear = any(each.is_clear for each in outputs)
         if self.rushes(outputs):
-            self.amplitude = min(_RUSH * self.amplitude, self.usual)
+            self.amplitude = min(_RUSH * self.amplitude, self._rushed(outputs))
+            self._has_rushed = True
         elif (loud or clear) and self.repeats < _MOST_REPEATS + directions:
             self.repeats += 1
             if self.is_slight and not any(each.is_loud and each.is_clear for each in outputs):
@@ -73,4 +87,5 @@ class Growth:
             self.pulse *= 2
         else:
             self.amplitude = min(_THROUGH_DEAD_BAND * self.amplitude, self.largest)
-            self.pulse = 8  # a larger probe starts short again
+            self.pulse = _SHORT_PULSE  # a larger probe starts short again
+            self._has_rushed = False

@@ -17,6 +17,7 @@ _FREE_MASS = 4  # times as far for pulses twice as long
 _ADRIFT = 12  # noise deviations from the start, which no doublet so far explains
 _FAR_ADRIFT = 90  # noise deviations: that far off, the output is held, whatever the cause
 _ADRIFT_ROOM = 0.5  # of the room, likewise: the rest is for braking
+_SEARCH_STEPS = 200  # that the usual doublets take to find an answer
 _RINGING = 3  # times its mean distance: a falling mass ends a doublet no further off, and a ringing one may
 _UNEXPECTED = 3  # times the excursion that is expected, at which a doublet is cut short
 _FIRST_LIMIT = 100  # noise deviations, likewise before any is expected
@@ -79,6 +80,12 @@ class ProbedOutput:
     def is_loud(self) -> bool:
         """Longer pulses could take it too far."""
         return _FREE_MASS * self.movement > min(self.room, _FARTHEST * self._grain)
+
+    @property
+    def is_leaving(self) -> bool:
+        """Its drift will take it out of the user's room before the usual doublets have found an answer."""
+        heading_for = self.context.measured - self.origin + _SEARCH_STEPS * self.drift
+        return not self.answers and abs(heading_for) > self.context.room_around(self.origin)
 
     @property
     def _grain(self) -> float:

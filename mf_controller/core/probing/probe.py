@@ -222,7 +222,7 @@ class Probe(AnswerSearch):
         output = self._output
         return ProbeRequest(
             evidence=context.evidence(self._recorded(), self._fit.twins, self._fit.effects, self._after_an_alarm),
-            amplitude=self._amplitude,
+            amplitude=self._growth.needed * context.aims.limits.span,
             pulse=self._growth.pulse,
             excursion_scale=self._excursion_scale,
             room=output.room_left,

@@ -176,13 +176,13 @@ class Survey(AnswerSearch):
         growth = self._growth
         index = output.context.index
         self._looks[index] += (output.stirred or output.adrift) and (not growth.is_slight or bool(output.answers))
-        nothing_else_to_try = (not growth.is_slight and self._directions == 1) or growth.amplitude >= growth.largest
+        nothing_else_to_try = (not growth.is_slight and self._directions == 1) or growth.needed >= growth.largest
         return (nothing_else_to_try and not output.answers) or self._looks[index] > _MOST_ROUNDS * self._directions
 
     def _hand_over(self, index: int, effects: Array) -> None:
         output = self._outputs[index]
         growth = self._growth
-        output.context.lead = Lead(self._since(output), output.origin, growth.amplitude, growth.pulse, output.adrift)
+        output.context.lead = Lead(self._since(output), output.origin, growth.needed, growth.pulse, output.adrift)
         self.rows[index] = effects
         growth.repeats = 0
         self._found(index, effects)

@@ -8,6 +8,7 @@ learned of the rest is dropped, and they are commissioned once those have arrive
 import math
 from collections.abc import Callable, Collection, Sequence
 
+from mf_controller.core.arrays import clamp
 from mf_controller.core.procedure.context import LearningContext
 
 _FAR = 100  # noise deviations, or the room where that is more: a shorter way changes nothing about the robot
@@ -41,7 +42,7 @@ class Departure:
         contexts = self._contexts
         held = self._held
         for index in waiting:
-            held[index] = measured[index] if contexts[index].hold is None else contexts[index].hold
+            held[index] = measured[index] if contexts[index].hold is None else self._home(index, wanted[index])
         still = {i: at for i, at in enumerate(held) if at is not None and i not in waiting}
         still = {index: at for index, at in still.items() if contexts[index].supervisor.self_started}
         self._patience += -1 if still else _PATIENCE
@@ -52,6 +53,12 @@ class Departure:
                 self._set_off(early=bool(waiting))
                 return wanted
         return [still.get(index, own) for index, own in enumerate(wanted)]
+
+    def _home(self, index: int, wanted: float) -> float:
+        """Of an output that is held: where it began, or its reference if that comes first."""
+        context = self._contexts[index]
+        assert context.hold is not None
+        return clamp(wanted, between=(context.hold if context.rest is None else context.rest, context.hold))
 
     def _far(self, index: int) -> float:
         room = self._contexts[index].aims.probe_limits.room
