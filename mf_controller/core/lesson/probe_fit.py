@@ -30,6 +30,7 @@ _CLEAR = 30  # noise deviations: an excursion with which a few doublets give a s
 _LEAST_OF_THE_ROOM = 0.22  # that an excursion is planned for: a smaller one would show mostly friction
 _MOST_OF_THE_ROOM = 0.45  # of what is left, as a rough twin may be wrong by a factor of two
 _OF_THE_WAY = 0.05  # to the reference, where no room is given: a fine sensor alone would leave the probe too faint
+_AGAIN = 0.25  # of either, where the plant was known before: friction is known, and the robot is at work
 _GROWTH = 3  # of the amplitude from one doublet to the next, at most
 _LATE_GROWTH = 1.35  # beyond the usual amplitude: a plant that barely breaks away seems far weaker than it is
 _LARGE_EXCURSION = 2  # times the usual excursion: a twin that is unsure even then needs more than the usual amplitude
@@ -63,6 +64,7 @@ class ProbeRequest:
     answers: bool  # it has been shown to, and has moved clearly since
     from_no_gains: bool = False  # so the sign has yet to be earned
     refuted_sign: float = 0.0  # of a first law that has run away; or 0
+    again: bool = False  # a robot at work, whose plant was known before
     stall: int = 0  # steps for which the computer may prolong a pulse
 
 
@@ -78,6 +80,11 @@ class ProbeFit(NamedTuple):
     effects: Array | None = None  # that go with the twins
     sign_earned: bool = False  # a plant that first moves the wrong way is ruled out, or has been found
     moved_by_others: bool = False  # on a whole robot, and not by this effort
+
+    @property
+    def inverse_sign(self) -> float:
+        """Of the response's end, where it begins the other way; or 0."""
+        return math.copysign(1.0, self.twins[0].mobility) if self.twins and self.twins[0].lead < 0 else 0.0
 
     @property
     def is_a_mass(self) -> bool:
@@ -104,6 +111,8 @@ def fit_the_probe(request: ProbeRequest) -> ProbeFit:
     if request.from_no_gains:
         found, lead = with_the_sign_tested(fit, found, request.refuted_sign)
         sign_earned = lead > float(np.interp(request.pulse, *_LEAD_OF_A_SIGN))
+    elif found[0].twin.mobility * evidence.live.sign < 0:  # the live law has held the robot with the other sign
+        found, _ = with_the_sign_tested(fit, found, -evidence.live.sign)
     plausible = Plausible(
         Identified.by_a_fit(found, fit, noise), _HOLDING_CAUTION if request.drifting else 1.0, aims, random
     )
@@ -117,9 +126,8 @@ def fit_the_probe(request: ProbeRequest) -> ProbeFit:
     long_enough = request.pulse * plausible.crossover >= _LONG_ENOUGH and sign_earned
     suits = long_enough or not twins  # a twin that is astray says nothing of the crossover
     pulse = request.pulse if suits and request.pulse >= _SHORTEST_PULSE else 2 * request.pulse
-    wanted = request.excursion_scale * max(
-        _CLEAR * noise, _LEAST_OF_THE_ROOM * request.whole_room if aims.has_room else _OF_THE_WAY * request.way
-    )
+    least = _LEAST_OF_THE_ROOM * request.whole_room if aims.has_room else _OF_THE_WAY * request.way
+    wanted = request.excursion_scale * max(_CLEAR * noise, least * (_AGAIN if request.again else 1))
     wanted = min(wanted, _MOST_OF_THE_ROOM * request.room)
     hold = _holding(plausible, 1.0, aims, random) if request.drifting else PidLaw()
     answering = evidence.live if evidence.live.sign * plausible.twin.mobility > 0 else PidLaw()  # else it is at a limit

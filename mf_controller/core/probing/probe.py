@@ -69,7 +69,8 @@ class Probe(AnswerSearch):
         if known.twins:  # doublets that friction and the dead band swallow would only take time
             swallowed = (known.twins[0].friction + known.twins[0].dead_band) / limits.span
             self._growth.amplitude = clamp(swallowed / 2, between=(self._growth.amplitude, self._growth.usual))
-        self._ending = Ending(output.from_no_gains, again=known.linearisation is not None)
+        self._again = known.linearisation is not None
+        self._ending = Ending(output.from_no_gains, self._again)
         self._fit = ProbeFit()  # the latest
         self._plan = ProbeFit()  # the latest that found an answer
         self._played = self._unheeded = 0
@@ -215,6 +216,7 @@ class Probe(AnswerSearch):
             self._ending.count(self._fit)
         if self._fit.answered:
             self._plan = self._fit
+            self._supervisor.first_law.inverse_sign = self._fit.inverse_sign
             self._catch_an_escape()
 
     def _request(self) -> ProbeRequest:
@@ -233,6 +235,7 @@ class Probe(AnswerSearch):
             answers=bool(output.answers) and output.movement > _SUDDEN * output.noise,
             from_no_gains=output.from_no_gains,
             refuted_sign=self._supervisor.first_law.refuted_sign,
+            again=self._again,
             stall=context.longest_stall,
         )
 
@@ -323,7 +326,7 @@ class Probe(AnswerSearch):
         if not supervisor.closed:
             held = "the output drifts, so a cautious loop holds it" if output.adrift else "a cautious loop holds it"
             context.notes.say("commissioning", f"{held} while the probing goes on")
-            supervisor.holding_room = self._holding_room(plan.hold)
+        supervisor.holding_room = self._holding_room(plan.hold)
         if context.hold is None:
             context.hold = context.measured
         supervisor.try_out(context.decoupled(plan.hold, plan.effects))
@@ -334,4 +337,4 @@ class Probe(AnswerSearch):
         room = self._supervisor.rooms[0]
         if output.chosen_room < math.inf:
             room = max(output.chosen_room, _HELD_WITHIN * output.farthest)
-        return _AFTER_THE_OTHER_SIGN * room if self._supervisor.first_law.has_refuted(-law.sign) else room
+        return _AFTER_THE_OTHER_SIGN * room if self._supervisor.first_law.has_ruled_out_the_other(law.sign) else room

@@ -211,12 +211,13 @@ class Learner:
     @property
     def _may_return_to_the_users_law(self) -> bool:
         """What made the loop swing may have passed, and work under soft gains would not show that."""
-        supervisor = self._supervisor
         laws = self._supervisor.laws
-        if not supervisor.has_swung or laws.given is None or self.recovering or self._probe_interval > _LAST_LOOK:
+        before = self._supervisor.before_the_swings
+        if before is None or laws.given is None or self.recovering or self._probe_interval > _LAST_LOOK:
             return False
         crossover = 1 / laws.given.response_time
-        return laws.live.gain_at(crossover, 0) < _SOFTER * laws.given.gain_at(crossover, 0)
+        lost_gain = min(laws.given.gain_at(crossover, 0), before.gain_at(crossover, 0))
+        return laws.live.gain_at(crossover, 0) < _SOFTER * lost_gain
 
     def _settles(self) -> Steps[bool]:
         """False where the command stays at a limit, as a heater's that is off; but not after a runaway."""

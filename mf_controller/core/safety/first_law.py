@@ -13,6 +13,7 @@ _PUSHED = 0.25  # of the range: a load that takes the output so far needs less c
 _RUN_OFF = 0.04  # of the range: so small a command has stored little motion
 _MARK = 0.25  # of the room
 _MARKS = 4  # that it must have passed
+_YOUNG = 300  # steps of work: ten times the slowest inverse response that the twin tests for
 _MOST_FALSE_STARTS = 3
 
 
@@ -24,15 +25,24 @@ class FirstLaw:
         self.sign_shown = False  # the law has taken the output to its reference
         self.false_starts = 0  # first laws that ran away
         self.refuted_sign = 0.0  # of the last of those
+        self.inverse_sign = 0.0  # of the response's end, where a probe has shown that it begins the other way
         self.has_just_failed = False
         self._fall = FallWatch()
-        self._steps = 0
+        self._steps = self._steps_at_work = 0
         self._passed: list[int] = []  # the steps at which the output passed each mark
         self.doubted_from: float | None = None  # the command when the sign fell in doubt
 
     @property
     def may_start_again(self) -> bool:
         return self.found_here and self.false_starts < _MOST_FALSE_STARTS
+
+    @property
+    def _is_young(self) -> bool:
+        """Rest shows no sign, as friction holds an output under either.
+
+        On a plant that first moves the wrong way, a law of the wrong sign even follows a reference for a while.
+        """
+        return self._steps_at_work < _YOUNG
 
     def begin(self) -> None:
         """The loop closes."""
@@ -42,6 +52,7 @@ class FirstLaw:
         self.doubted_from = None
         self._fall = FallWatch()
         self._passed.clear()
+        self._steps_at_work = 0
 
     def refute(self, sign: float) -> None:
         """It has run away."""
@@ -54,12 +65,13 @@ class FirstLaw:
         self.refuted_sign = 0.0
         self.has_just_failed = False
 
-    def has_refuted(self, sign: float) -> bool:
-        return self.refuted_sign * sign > 0
+    def has_ruled_out_the_other(self, sign: float) -> bool:
+        """By a runaway, or by a twin that first moves the wrong way. Its law rightly begins by making things worse."""
+        return self.refuted_sign * sign < 0 or self.inverse_sign * sign > 0
 
     def command_runs_off(self, sign: float, steps: int) -> bool:
         """On a plant that first moves the wrong way, a law of the wrong sign holds the output for a while."""
-        if self.has_refuted(-sign):
+        if self.has_ruled_out_the_other(sign):
             return False
         command = self._command
         return self._fall.shows(abs(command.trim - self.starting_command), _RUN_OFF * command.span, steps)
@@ -79,11 +91,18 @@ class FirstLaw:
         if has_moved(excursions, noise) and excursions.way_left < _ARRIVED * excursions.move:
             self.sign_shown = True
 
-    def pushes_the_wrong_way(self, excursions: Excursions, noise: float, room: float) -> bool:
-        if self.doubted_from is None:
+    def pushes_the_wrong_way(self, sign: float, excursions: Excursions, noise: float, room: float, steps: int) -> bool:
+        """The output strays, although the command pushes hard and its sign is in doubt. Take each fresh sample."""
+        command = self._command
+        holds_a_load = abs(command.trim - self.starting_command) > _RUN_OFF * command.span
+        self._steps_at_work += steps * (has_moved(excursions, noise) or holds_a_load)
+        if self.doubted_from is not None:
+            pushes = abs(command.demand - self.doubted_from) > _PUSHED * command.span
+        else:
+            pushes = bool(command.pinned) and self._is_young and not self.has_ruled_out_the_other(sign)
+        if not pushes:
             return False
-        far = _TURNED * room if room < math.inf else excursions.allowed_at_first(noise, room)
-        return excursions.size > far and abs(self._command.demand - self.doubted_from) > _PUSHED * self._command.span
+        return excursions.size > (_TURNED * room if room < math.inf else excursions.allowed_at_first(noise, room))
 
 
 def has_moved(excursions: Excursions, noise: float) -> bool:

@@ -20,6 +20,7 @@ LIMIT_TO_LIMIT = 0.95  # of the range: a swing of the command that is never tole
 _LULL = 4  # half periods without a swing, after which the tolerance begins to fade
 _TOLERANCE = 2.5  # times those swings: waves come in groups
 _SAME_PERIOD = 0.1  # the share by which the half periods of one oscillation may differ
+_QUICKER = 0.7  # of a half period: no sea changes so much
 _STILL_THERE = 0.15  # of that tolerance: smaller swings are not the ones that it was made for
 _FORGETTING = 100  # response times without such swings, in which it fades: longer than a lull between groups
 QUICK = 4  # response times in half a period at the crossover; too much gain makes quicker swings
@@ -146,7 +147,7 @@ class Guard:
             self._watches = _new_watches()
         for watch in self._watches:
             found = watch.add(error, motion, command, noise, quick, steps)
-            if found and (found.size > self.tolerated or found.command_swing > LIMIT_TO_LIMIT):
+            if found and not self._tolerates(found.size, found.half_period, found.command_swing):
                 return Alarm("oscillation", *found)
         if saturated != self._side or not saturated:
             self._pinned = 0
@@ -159,6 +160,12 @@ class Guard:
         self._since_checkpoint = 0
         self._checkpoints.append((measured, error, command))
         return self._runaway()
+
+    def _tolerates(self, size: float, half_period: float, command_swing: float) -> bool:
+        """Violent swings are not the tolerated ones where they are much quicker."""
+        last = self._last_tolerated
+        are_others = last is not None and command_swing > VIOLENT and half_period < _QUICKER * last.half_period
+        return size <= self.tolerated and command_swing <= LIMIT_TO_LIMIT and not are_others
 
     def _runaway(self) -> Alarm | None:
         points = self._checkpoints

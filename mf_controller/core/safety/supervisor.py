@@ -78,7 +78,7 @@ class Supervisor(Generic[SomeLaw]):
         self.holding_room = math.inf  # for a cautious loop; the prober chooses one where the user has not
         self.probe_size = 0.0  # of the probe that has been let in
         self.nearby_probe = 0.0  # the largest that another axis plays, as a share of its range
-        self.has_swung = False
+        self.before_the_swings: SomeLaw | None = None  # the live law at the first of them
         self.alarmed: Callable[[Alarm], None] = self.answer  # a whole robot first finds the axis to blame
         self._feedback = feedback
         self._rate_hz = rate_hz
@@ -358,9 +358,9 @@ class Supervisor(Generic[SomeLaw]):
             self.alarmed(replace(alarm, output=output))
         elif self._is_at_rest_under_a_first_law and self.first_law.command_runs_off(self.laws.live.sign, steps):
             self._give_up_the_first_law("the command runs off, ever faster")
-        elif self.first_law.pushes_the_wrong_way(excursions, guard.noise.bound, self.rooms[output]):
-            self.laws.proven = self.first_law.doubted_from = None
-            self._commission_again(f"the output strayed by {excursions.size:.3g} against the command, once under way")
+        elif self._pushes_the_wrong_way(steps):
+            self.laws.proven = self.laws.uncut = self.first_law.doubted_from = None
+            self._give_up_the_first_law(f"the output strayed by {excursions.size:.3g} against the command")
         elif self._cuts.steps_on_trial > 0 and self._may_be_unstable and self._cuts.topples(output, excursions):
             self._undo_the_cuts(f"the output strayed by {excursions.size:.3g}", None)
         elif probing:
@@ -376,6 +376,13 @@ class Supervisor(Generic[SomeLaw]):
                 self._go_down(self._hand_down_cause, None, output)
         elif output == self._alarm.output:
             self._watch_the_swings_end(output, steps)
+
+    def _pushes_the_wrong_way(self, steps: int) -> bool:
+        """Of a law that was found here, once it is past the checks on a law with nothing proven behind it."""
+        if not self.self_started or (self.laws.proven is None and self.first_law.doubted_from is None):
+            return False
+        sign = self.laws.live.sign
+        return self.first_law.pushes_the_wrong_way(sign, self.excursions, self.guard.noise.bound, self.rooms[0], steps)
 
     def _watch_the_probe(self, output: int, steps: int) -> None:
         laws = self.laws
@@ -449,6 +456,9 @@ class Supervisor(Generic[SomeLaw]):
             self._swung = laws.live
         if alarm.mild and laws.live is not laws.given and alarm.half_period < _QUICKER_THAN_WAVES * guard.response_time:
             alarm = replace(alarm, growing=True)  # under a law of ours, so quick a swing is taken for the loop's own
+
+        if alarm.half_period and not alarm.mild:
+            self.before_the_swings = self.before_the_swings or laws.live
 
         if alarm.mild and (not laws.on_trial or laws.proven is None):
             self._say(alarm.output, f"{said}: it does not grow, so the gains stay")
@@ -570,7 +580,6 @@ class Supervisor(Generic[SomeLaw]):
             watch.excursions.disown()
 
     def _watch_for_the_end_of(self, alarm: Alarm, state: State) -> None:
-        self.has_swung = True
         self._alarm = alarm
         self._calm = 0
         self.probe_size = 0.0
@@ -616,7 +625,7 @@ class Supervisor(Generic[SomeLaw]):
     def _forget_trouble(self) -> None:
         self.laws.uncut = None
         self._cuts.count = self._cuts.undone = 0
-        self.has_swung = False
+        self.before_the_swings = None
 
     def _allowed_excursion(self, output: int) -> float:
         """Under a law on trial."""
