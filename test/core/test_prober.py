@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.plants import Plant, transfer
+from benchmarks.rov import MIXER, SixThrusterRov
 from mf_controller import Controller
 from mf_controller.core.safety.fall import FallWatch
 from support.bench import Bench
@@ -76,6 +77,30 @@ def test_pulses_are_smaller_once_the_computer_has_stalled():
         raise AssertionError("the probe did not end")
 
     assert largest_pulse(stall=60) < largest_pulse(stall=1) / 2
+
+
+def test_a_first_law_of_the_wrong_sign_is_opened_although_it_came_through_its_trial_at_rest():
+    controller, random = Controller({**TOLD, **ROOM}), np.random.default_rng(0)
+    speed, wiring = 0.0, 1.0
+    for step in range(3000):
+        wiring = wiring if step < 1200 else -1.0
+        (command,) = controller.step(speed + random.normal(0, 0.002), 0.1 * (step > 1200))
+        speed += (0.6 * wiring * command - speed) / 30
+        assert abs(speed) < 0.45
+    assert "against the command: commissioning again" in messages(controller, "guard")[0]
+    assert speed == pytest.approx(0.1, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.first(1)
+def test_a_buoyant_rov_with_its_mixer_stays_within_two_rooms(seed):
+    rov = SixThrusterRov(seed)
+    controller = Controller({**rov.parameters, "command.mixer": MIXER.ravel().tolist()})
+    for _ in range(1500):
+        rov.advance(controller.step(rov.measure(), np.zeros(4)))
+        assert np.abs(rov.pose).max() < 2 * rov.parameters["learning.room"]
+    assert controller.phase != "commissioning"
+    assert np.abs(rov.pose).max() < 0.05
 
 
 def test_wheels_that_have_nothing_to_do_with_each_other_get_a_mixer_of_zeros_and_ones():

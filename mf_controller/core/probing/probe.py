@@ -1,8 +1,4 @@
-"""One loop's probe. It searches for an answer, and then the twin sizes each doublet, until that twin is sure.
-
-From no gains, a cautious law holds the output as soon as its sign is earned and it drifts. Before that, the law only
-stands by, in case the output is about to leave its room. A drifting mass is held at once, as it would never come back.
-"""
+"""One loop's probe. It searches for an answer, and then the twin sizes each doublet, until that twin is sure."""
 
 import math
 from typing import NamedTuple
@@ -10,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array, clamp
-from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.probe_fit import DOUBLET, ProbeFit, ProbeRequest, fit_the_probe
 from mf_controller.core.probing.doublet import Doublet
-from mf_controller.core.probing.ending import SURE_ENOUGH, Ending
+from mf_controller.core.probing.ending import Ending
 from mf_controller.core.probing.growth import Growth
+from mf_controller.core.probing.holding import Holding
 from mf_controller.core.probing.output import VISIBLE, GaveUp, ProbedOutput
 from mf_controller.core.probing.search import (
     FIT_SECONDS,
@@ -34,13 +30,6 @@ _SUDDEN = 40  # noise deviations: more than a doublet can bring after one that s
 _CONTRIVED = 0.5  # of a doublet's amplitude: friction that large, behind a delay of a pulse, only mimics the data
 _AS_LARGE = 0.5  # of the others' probes: a smaller doublet may go unnoticed beside them
 _MOST_UNHEEDED = 3  # such doublets in a row, while only the others move the output: one may be chance
-_UNPLANNED = 1.5  # times the excursion that is expected: a mass is getting away
-_BRAKING = 3  # response times for which a drift goes on under a cautious law
-_LAST_MOMENT = 0.8  # of the room: an output that is heading beyond that is held, even on a doubtful sign
-_WAY_HOME = 6  # response times for the last room, and the time constant of the way before it
-_TOO_ROUGH = 0.5  # the standard error of a twin that holds an output only at the last moment
-_HELD_WITHIN = 2  # times the furthest that it has been, where no room is given
-_AFTER_THE_OTHER_SIGN = 4  # rooms: a law of that sign has run away, and the robot is still fast
 _NEARLY = 0.9  # of the largest amplitude, that counts as it: a probe is sized by a coarse bisection
 _LEAST_SHARE = 0.5  # of the usual excursion, with which a doublet still shows something
 _ROWS_IN_A_PULSE = 128  # at most; longer pulses are recorded in longer rows
@@ -62,6 +51,7 @@ class Probe(AnswerSearch):
         self._context = context
         self._supervisor = supervisor = context.supervisor
         self._output = output = ProbedOutput(context, "the output")
+        self._holding = Holding(output)
         self._after_an_alarm = after_an_alarm
         self._insists = output.from_no_gains or has_moved or after_an_alarm
         loop_time = 0.0 if output.from_no_gains else supervisor.laws.live.response_time / 2
@@ -183,10 +173,7 @@ class Probe(AnswerSearch):
         self._growth.amplitude = float(np.abs(values).max()) / self._context.aims.limits.span
         self._growth.pulse = plan.pulse
         self._output.expected = plan.excursion
-        keeps_going = self._output.adrift and plan.is_a_mass
-        is_known = plan.sign_earned and plan.standard_error < _TOO_ROUGH
-        if self._to_be_held and (is_known or keeps_going or self._supervisor.closed):
-            self._hold(plan)
+        self._holding.take_over_if_due(plan)
         yield from self._play_a_doublet(values, steps_each)
 
     def _play_a_doublet(self, values: Array, steps_each: int) -> Steps[None]:
@@ -203,7 +190,7 @@ class Probe(AnswerSearch):
         self._check_that_it_is_free()
         steps = max(_PULSES_FITTED * pulse, _FEWEST_ROWS_FITTED * (self._stride if pulse < _ROWS_IN_A_PULSE else 1))
         self._recorded = context.recording.keep(max(output.began, context.recording.steps - steps), self._stride)
-        hurried = self._to_be_held and not self._supervisor.closed
+        hurried = self._holding.is_wanted and not self._supervisor.closed
         self._fit = yield from context.consult(
             fit_the_probe, self._request, _HURRIED if hurried else FIT_SECONDS, hurried
         )
@@ -217,7 +204,7 @@ class Probe(AnswerSearch):
         if self._fit.answered:
             self._plan = self._fit
             self._supervisor.first_law.inverse_sign = self._fit.inverse_sign
-            self._catch_an_escape()
+            self._holding.catch_an_escape(self._plan)
 
     def _request(self) -> ProbeRequest:
         context = self._context
@@ -230,7 +217,7 @@ class Probe(AnswerSearch):
             room=output.room_left,
             whole_room=context.room_around(context.measured),
             way=output.way,
-            drifting=self._to_be_held,
+            drifting=self._holding.is_wanted,
             answered=bool(output.answers),
             answers=bool(output.answers) and output.movement > _SUDDEN * output.noise,
             from_no_gains=output.from_no_gains,
@@ -268,13 +255,6 @@ class Probe(AnswerSearch):
         self._unheeded = self._unheeded + as_large if self._fit.moved_by_others else 0
         self._context.mispaired = self._unheeded >= _MOST_UNHEEDED and not self._supervisor.closed
 
-    # Holding the output.
-
-    @property
-    def _to_be_held(self) -> bool:
-        """On a whole robot the others' probes would set it adrift."""
-        return self._output.adrift or (self._output.from_no_gains and self._context.effects is not None)
-
     @property
     def _is_held_at_the_largest(self) -> bool:
         return self._context.hold is not None and self._growth.amplitude > _NEARLY * self._growth.largest
@@ -282,59 +262,5 @@ class Probe(AnswerSearch):
     def _watch(self) -> None:
         """At each step."""
         self._output.follow()
-        self._catch_an_escape()
-        self._lead_it_home()
-
-    def _lead_it_home(self) -> None:
-        """Slowly, as a law from a rough twin could not brake a quick return."""
-        context = self._context
-        supervisor = self._supervisor
-        if context.hold is None or not self._plan.sign_earned:
-            return
-        way = self._way_home(context.hold)
-        pace = max(self._output.room, abs(way)) / (_WAY_HOME * supervisor.laws.live.response_time)
-        context.hold += clamp(way, between=(-pace, pace))
-
-    def _way_home(self, place: float) -> float:
-        """To where the output began, or to its reference if that comes first."""
-        context = self._context
-        began_again = self._supervisor.first_law.false_starts > 0
-        home = context.rest if began_again and context.rest is not None else self._output.origin
-        return clamp(context.reference, between=(home, place)) - place
-
-    def _catch_an_escape(self) -> None:
-        output = self._output
-        plan = self._plan
-        if self._supervisor.closed or not plan.hold.closes:
-            return
-        distance = abs(self._context.measured - output.origin)
-        heading_for = distance + abs(output.drift) * _BRAKING * plan.hold.response_time
-        # A doublet that overruns has left a mass some speed, which no later one takes back.
-        overruns = not self._to_be_held and distance > _UNPLANNED * plan.excursion and plan.standard_error < SURE_ENOUGH
-        if heading_for > _LAST_MOMENT * output.room or (overruns and plan.sign_earned):
-            output.adrift = True
-            self._supervisor.probe_size = 0.0
-            self._hold(plan)
-
-    def _hold(self, plan: ProbeFit) -> None:
-        context = self._context
-        output = self._output
-        supervisor = self._supervisor
-        turns = supervisor.closed and plan.hold.sign != supervisor.laws.live.sign
-        if not plan.hold.closes or (turns and plan.standard_error > SURE_ENOUGH):
-            return
-        if not supervisor.closed:
-            held = "the output drifts, so a cautious loop holds it" if output.adrift else "a cautious loop holds it"
-            context.notes.say("commissioning", f"{held} while the probing goes on")
-        supervisor.holding_room = self._holding_room(plan.hold)
-        if context.hold is None:
-            context.hold = context.measured
-        supervisor.try_out(context.decoupled(plan.hold, plan.effects))
-
-    def _holding_room(self, law: PidLaw) -> float:
-        """How far that law may let the output run on."""
-        output = self._output
-        room = self._supervisor.rooms[0]
-        if output.chosen_room < math.inf:
-            room = max(output.chosen_room, _HELD_WITHIN * output.farthest)
-        return _AFTER_THE_OTHER_SIGN * room if self._supervisor.first_law.has_ruled_out_the_other(law.sign) else room
+        self._holding.catch_an_escape(self._plan)
+        self._holding.lead_it_home(self._plan)

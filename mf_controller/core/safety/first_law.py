@@ -29,6 +29,7 @@ class FirstLaw:
         self.has_just_failed = False
         self._fall = FallWatch()
         self._steps = self._steps_at_work = 0
+        self._since_a_stall = math.inf  # steps
         self._passed: list[int] = []  # the steps at which the output passed each mark
         self.doubted_from: float | None = None  # the command when the sign fell in doubt
 
@@ -41,8 +42,9 @@ class FirstLaw:
         """Rest shows no sign, as friction holds an output under either.
 
         On a plant that first moves the wrong way, a law of the wrong sign even follows a reference for a while.
+        After a stall, a command at its limit says nothing of the sign.
         """
-        return self._steps_at_work < _YOUNG
+        return self._steps_at_work < _YOUNG < self._since_a_stall
 
     def begin(self) -> None:
         """The loop closes."""
@@ -53,6 +55,9 @@ class FirstLaw:
         self._fall = FallWatch()
         self._passed.clear()
         self._steps_at_work = 0
+
+    def take_a_stall(self) -> None:
+        self._since_a_stall = 0.0
 
     def refute(self, sign: float) -> None:
         """It has run away."""
@@ -94,6 +99,7 @@ class FirstLaw:
     def pushes_the_wrong_way(self, sign: float, excursions: Excursions, noise: float, room: float, steps: int) -> bool:
         """The output strays, although the command pushes hard and its sign is in doubt. Take each fresh sample."""
         command = self._command
+        self._since_a_stall += steps
         holds_a_load = abs(command.trim - self.starting_command) > _RUN_OFF * command.span
         self._steps_at_work += steps * (has_moved(excursions, noise) or holds_a_load)
         if self.doubted_from is not None:

@@ -313,8 +313,10 @@ class Supervisor(Generic[SomeLaw]):
 
     def miss(self, steps: int) -> None:
         """Where a stall takes the output says nothing of a first law's sign, and an open loop would not stop it."""
-        if steps > _A_STALL and self.laws.proven is None:
-            self.excursions.restart()
+        if steps > _A_STALL:
+            self.first_law.take_a_stall()
+            if self.laws.proven is None:
+                self.excursions.restart()
 
     def stand_down(self) -> None:
         """The user has turned the watches off, so nothing would end a state that waits for them."""

@@ -129,6 +129,16 @@ class Fit:
             estimator.predict(body, *signals, each.first, self._innovations, residuals[begin:])
         return residuals
 
+    def regressed(self, twin: Twin, alone: Array, estimators: list[Estimator], signed: bool) -> tuple[float, Twin]:
+        """The twin with its likeliest mobility, after its misfit. `alone` is its residuals with no mobility.
+
+        The residuals are linear in the mobility, so regression finds that. With `signed` it keeps its sign.
+        """
+        effect = self.residuals(twin, [1.0] * len(self.stretches), estimators) - alone
+        share = -float(effect @ alone) / (float(effect @ effect) + 1e-300)
+        share = abs(share) if signed else share
+        return self.misfit(alone + share * effect), twin.times(share)
+
     def weights(self, residuals: Array) -> Array:
         """With which the misfit's gradient is that of a sum of squares."""
         sizes = np.sqrt(residuals * residuals + self.noise**2)

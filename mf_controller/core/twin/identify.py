@@ -7,7 +7,15 @@ import numpy as np
 
 from mf_controller.core.least_squares import eliminate
 from mf_controller.core.twin.fit import ALWAYS, OPTIONAL, PRICE, Fit, FittedTwin, shown_by
-from mf_controller.core.twin.guesses import REBUILT, guesses, ringing, slower_pole_in_the_body, sticking, vibrating, with_waves
+from mf_controller.core.twin.guesses import (
+    REBUILT,
+    guesses,
+    ringing,
+    slower_pole_in_the_body,
+    sticking,
+    vibrating,
+    with_waves,
+)
 from mf_controller.core.twin.model import AT, Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY
 from mf_controller.core.twin.servo import with_a_quicker_servo, with_rate_limits
@@ -183,23 +191,18 @@ def _from_scratch(fit: Fit, blanks: Sequence[Twin]) -> list[FittedTwin]:
 
 
 def _gridded(fit: Fit, blank: Twin) -> list[tuple[float, Twin]]:
-    """The residuals are linear in the mobility, so regression finds that. Each body gets its best delay."""
+    """With their misfits. Each body gets its best delay."""
     gains = [1.0] * len(fit.stretches)
-    unit = fit.extent / fit.reach
+    unit = math.copysign(fit.extent / fit.reach, blank.mobility or 1.0)
     found = []
     longest = min(max(each.rows for each in fit.stretches) / 3, LONGEST_DELAY)
     for damping, lag in BODIES[int(blank.order)]:
         body = blank._replace(mobility=0.0, damping=damping, lag=lag, load_bandwidth=0.1, gust_bandwidth=0.05)
-        tried = []
         estimators = fit.estimators(body)
         alone = fit.residuals(body, gains, estimators)
-        for delay in (each for each in (*DELAYS, fit.sharpest_delay) if each <= longest):
-            effect = fit.residuals(body._replace(delay=delay, mobility=unit), gains, estimators) - alone
-            share = -float(effect @ alone) / (float(effect @ effect) + 1e-300)
-            share = math.copysign(share, blank.mobility or share)
-            tried.append((fit.misfit(alone + share * effect), delay, share * unit))
-        cost, delay, mobility = min(tried)
-        found.append((cost, body._replace(delay=delay, mobility=mobility)))
+        delays = [each for each in (*DELAYS, fit.sharpest_delay) if each <= longest]
+        late = [body._replace(delay=delay, mobility=unit) for delay in delays]
+        found.append(min(fit.regressed(each, alone, estimators, signed=bool(blank.mobility)) for each in late))
     return sorted(found, key=lambda each: each[0])[:2]
 
 

@@ -40,16 +40,12 @@ def _turned(fit: Fit, twin: Twin) -> FittedTwin:
 
 
 def _starts(fit: Fit, twin: Twin, order: int, damping: float) -> list[tuple[float, Twin]]:
-    """With their misfits. The residuals are linear in the mobility, so regression finds that."""
+    """With their misfits."""
     gains = [1.0] * len(fit.stretches)
     more_lags = min(twin.lag, 6.0) / 2 if order == twin.order else 0.3
     body = twin._replace(order=order, mobility=0.0, damping=damping, stiffness=0.0, drag=0.0, more_lags=more_lags)
     estimators = fit.estimators(body)
     alone = fit.residuals(body, gains, estimators)
-    starts = []
-    for time in _TIMES:
-        start = body._replace(mobility=math.copysign(fit.extent / fit.reach, -twin.mobility), lead=-time, lag=time)
-        effect = fit.residuals(start, gains, estimators) - alone
-        share = abs(float(effect @ alone)) / (float(effect @ effect) + 1e-300)
-        starts.append((fit.misfit(alone + share * effect), start.times(share)))
-    return starts
+    mobility = math.copysign(fit.extent / fit.reach, -twin.mobility)
+    starts = [body._replace(mobility=mobility, lead=-time, lag=time) for time in _TIMES]
+    return [fit.regressed(each, alone, estimators, signed=True) for each in starts]
