@@ -33,10 +33,10 @@ def test_ringing_that_is_still_on_its_way_through_a_delay_does_not_prolong_the_p
     controller, trial = loop(Plant("", transfer([1], [0.5, 1]), 50, hold=400), seed=seed)
     trial.practise()
     trial.strength, trial.plant, phases = 3.0, replace(trial.plant, hold=1), []
-    for _ in range(2000):
+    while len(phases) < 2000 or set(phases[-100:]) != {"tracking"}:
         trial.hold(0.0, 0.1)
         phases.append(controller.phase)
-    assert 2000 - phases.count("tracking") < 1000
+        assert len(phases) - phases.count("tracking") < 1000
     assert abs(trial.hold(0.0, 0.1)[0][0, 0]) < 0.01
 
 

@@ -57,7 +57,7 @@ def test_real_swings_still_raise_the_alarm():
     assert error < 0.1  # so a learned law flies
     bench.controller.take_events()
     errors, _ = bench.run(0.3, 1200, act=lambda step, command: 12 * command)
-    assert "oscillation" in messages(bench.controller, "guard")[0]
+    assert "oscillation" in " ".join(messages(bench.controller, "guard")[:2])  # a trial may be ended first
     assert np.abs(errors[-200:]).mean() < 0.05
 
 

@@ -48,7 +48,8 @@ class Holding:
         distance = abs(self._context.measured - output.origin)
         heading_for = distance + abs(output.drift) * _BRAKING * plan.hold.response_time
         # A doublet that overruns has left a mass some speed, which no later one takes back.
-        overruns = not self.is_wanted and distance > _UNPLANNED * plan.excursion and plan.standard_error < SURE_ENOUGH
+        is_a_free_mass = plan.is_a_mass and plan.standard_error < SURE_ENOUGH and not self.is_wanted
+        overruns = is_a_free_mass and distance > _UNPLANNED * plan.excursion
         if heading_for > _LAST_MOMENT * output.room or (overruns and plan.sign_earned):
             output.adrift = True
             self._supervisor.probe_size = 0.0

@@ -72,10 +72,14 @@ class Probe(AnswerSearch):
         """Raises GaveUp."""
         lead = self._context.lead
         self._context.lead = None
-        if self._output.from_no_gains and self._supervisor.first_law.has_just_failed:
+        first_law = self._supervisor.first_law
+        if self._output.from_no_gains and first_law.has_just_failed:
             # The runaway shows the sign better than any doublet, and the robot is still moving.
-            self._supervisor.first_law.has_just_failed = False
-            since = self._context.recording.steps - _FEWEST_ROWS_FITTED
+            first_law.has_just_failed = False
+            # What a robot showed at rest may be of the other sign.
+            since = self._context.recording.steps - min(
+                first_law.steps_in_doubt or _FEWEST_ROWS_FITTED, _FEWEST_ROWS_FITTED
+            )
             lead = Lead(since, self._context.measured, USUAL_PROBE / 2, _AFTER_A_RUNAWAY, adrift=True)
         if lead is not None:
             self._output.origin = lead.origin

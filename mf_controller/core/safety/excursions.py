@@ -10,6 +10,7 @@ _HARMLESS = 0.3  # of the room: the proven law may simply not have met a load ye
 _FAR = 100  # deviations: in a quiet loop, an everyday knock may go that far
 _MOVE_LASTS = 10  # response times, in which what a move excuses fades
 _QUICK = 6  # response times: too much gain makes shorter excursions
+_RINGING_ON = 2  # times a swing, to which it may grow while what the last law did is on its way through a delay
 _MEMORY = 500  # response times, in which an excursion is forgotten
 
 
@@ -23,6 +24,7 @@ class Excursions:
         self.move = 0.0  # of the reference, lately
         self._low = self._high = self._followed = math.nan
         self._inherited = False
+        self._earlier_swing = 0.0
         self.growing = False
         self.duration = self.last_duration = 0  # steps of this excursion, and of the one before it
         self.last_peak = 0.0  # of that one, if it was on the other side and has only just ended
@@ -44,6 +46,10 @@ class Excursions:
         """The excursion under way is another law's doing. Were it usual, each failed trial would widen the next."""
         self._inherited = True
         self._peak = self.last_peak = 0.0
+
+    def begin_a_trial(self) -> None:
+        """Swings that are under way are no reason to return to the law that made them."""
+        self._earlier_swing = max(self.last_peak, self._peak) if self.last_peak else 0.0
 
     def add(self, measured: float, reference: float, proven: bool, steps: int) -> None:
         """Take a fresh sample, `steps` after the last."""
@@ -100,7 +106,9 @@ class Excursions:
 
     def allowed(self, noise: float, room: float) -> float:
         """For a law on trial."""
-        usual = max(_BEYOND_THE_USUAL * self.usual, self.probed, _ABOVE_NOISE * noise)
+        usual = max(
+            _BEYOND_THE_USUAL * self.usual, self.probed, _ABOVE_NOISE * noise, _RINGING_ON * self._earlier_swing
+        )
         usual = max(usual, _HARMLESS * room) if room < math.inf else usual
         return usual + min(_OVERSHOOT * self.move, _OF_THE_ROOM * room)
 

@@ -29,6 +29,7 @@ class FirstLaw:
         self.has_just_failed = False
         self._fall = FallWatch()
         self._steps = self._steps_at_work = 0
+        self.steps_in_doubt = 0
         self._since_a_stall = math.inf  # steps
         self._passed: list[int] = []  # the steps at which the output passed each mark
         self.doubted_from: float | None = None  # the command when the sign fell in doubt
@@ -54,7 +55,7 @@ class FirstLaw:
         self.doubted_from = None
         self._fall = FallWatch()
         self._passed.clear()
-        self._steps_at_work = 0
+        self._steps_at_work = self.steps_in_doubt = 0
 
     def take_a_stall(self) -> None:
         self._since_a_stall = 0.0
@@ -103,6 +104,7 @@ class FirstLaw:
         holds_a_load = abs(command.trim - self.starting_command) > _RUN_OFF * command.span
         self._steps_at_work += steps * (has_moved(excursions, noise) or holds_a_load)
         if self.doubted_from is not None:
+            self.steps_in_doubt += steps
             pushes = abs(command.demand - self.doubted_from) > _PUSHED * command.span
         else:
             pushes = bool(command.pinned) and self._is_young and not self.has_ruled_out_the_other(sign)

@@ -192,6 +192,8 @@ class Supervisor(Generic[SomeLaw]):
         if as_change:
             self._keep_for_a_rollback()
         self._fly(law)
+        for watch in self.watches:
+            watch.excursions.begin_a_trial()
 
     def adapt(self, law: SomeLaw) -> None:
         """A small step of a law that learns as it flies. Its standing is that of the law before."""
