@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mf_controller.core.arrays import Array
-from mf_controller.core.errors import ParameterError
+from mf_controller.core.errors import InputError, ParameterError
 from mf_controller.core.lesson.worker import LessonQueue, Worker
 from mf_controller.core.paper.printed import PrintedLoop
 from mf_controller.core.paper.remembering import RememberingLoop
@@ -18,6 +18,7 @@ from mf_controller.core.robot import Robot
 from mf_controller.core.safety.fence import Fence
 from mf_controller.core.safety.held_positions import HeldPositions
 from mf_controller.core.saved import envelope
+from mf_controller.core.settings.auxiliary import AUXILIARY_GAIN_NAMES
 from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, NODE_NAME
 from mf_controller.core.settings.parameters import AUTO, node_section
 from mf_controller.core.settings.resolved import GAIN_NAMES, PID_NAMES, Settings
@@ -76,6 +77,8 @@ class Controller:
         upcoming: ArrayLike | None = None,
         operating_point: ArrayLike | None = None,
         periods: int = 1,
+        velocity: ArrayLike | None = None,
+        auxiliary: ArrayLike | None = None,
     ) -> Array:
         """Return the next command, one entry per input.
 
@@ -87,6 +90,8 @@ class Controller:
         `operating_point` is one number that the plant's behaviour depends on, such as speed.
         `periods` is how many have passed since the last step, where this one comes late. Up to 25 count for the
         law, and up to 250 for learning.
+        `velocity` is each output's measured rate, per second, and `auxiliary` has `auxiliary.size` other measured
+        signals. NaN in either says that there is no new sample.
         """
         settings = self._settings
         outputs = checked("measured", measured, settings.outputs if settings.sized else None)
@@ -98,6 +103,8 @@ class Controller:
         ahead = None if upcoming is None else checked_rows("upcoming", upcoming, size)
         flags = checked_flags("fresh", fresh, size)
         point = None if operating_point is None else checked("operating_point", operating_point, 1)[0]
+        rates = () if velocity is None else checked("velocity", velocity, size, may_lack=True)
+        others = () if auxiliary is None else self._checked_auxiliary(auxiliary)
         if periods != 1:
             periods = min(checked_count("periods", periods), LONGEST_STALL)
         if not settings.sized:
@@ -113,7 +120,8 @@ class Controller:
         if self._is_fenced_off(outputs, references, periods):
             self._steps += 1
             return self._stop(send)
-        sample = Sample(outputs, references, offsets, news, reports, future, point, self._screen.jumps, held)
+        jumps = self._screen.jumps
+        sample = Sample(outputs, references, offsets, news, reports, future, point, jumps, held, (), rates, others)
         if periods > 1 and self._last is not None:
             self._catch_up(self._last, sample, periods)
         command = np.array(self._regulator.step(sample))
@@ -134,10 +142,8 @@ class Controller:
         if new_gains:
             # The gains given now replace those given before, in whichever form.
             present.update({name: AUTO for name in GAIN_NAMES if name not in given})
-            if given.intersection(PID_NAMES):
-                for name in set(PID_NAMES) - given:
-                    gains = [getattr(axis, name.removeprefix("actor.")) for axis in self.status]
-                    present[name] = gains if len(gains) > 1 else gains[0]
+            if given.intersection(PID_NAMES + AUXILIARY_GAIN_NAMES):
+                present.update({name: gains for name, gains in self._gains_in_force().items() if name not in given})
         values = {**present, **changes}
         if self._settings.sized:
             settings = self._settings_for(values)
@@ -287,6 +293,22 @@ class Controller:
     def parameters(self) -> dict[str, Any]:
         """Every parameter by its dotted name."""
         return self._settings.as_dict()
+
+    def _checked_auxiliary(self, auxiliary: ArrayLike) -> list[float]:
+        if not self._settings.auxiliary and np.size(auxiliary):
+            raise InputError("auxiliary signals need the parameter auxiliary.size")
+        return checked("auxiliary", auxiliary, self._settings.auxiliary, may_lack=True)
+
+    def _gains_in_force(self) -> dict[str, Any]:
+        axes = self.status
+        found: dict[str, Any] = {}
+        for name in PID_NAMES:
+            gains = [getattr(axis, name.removeprefix("actor.")) for axis in axes]
+            found[name] = gains if len(gains) > 1 else gains[0]
+        for name in AUXILIARY_GAIN_NAMES:
+            gains = [gain for axis in axes for gain in getattr(axis, name.removeprefix("actor."))]
+            found[name] = gains if any(gains) else AUTO
+        return found
 
     def _stop(self, send: Callable[[Array], object] | None) -> Array:
         if send is not None:

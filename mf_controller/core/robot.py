@@ -47,7 +47,7 @@ class Robot:
         self._linkage = linkage = Linkage(Mixer.given(given, spans), spans)
         self._allocator = Allocator(linkage.mixer, settings.limits, settings.rate_hz)
         self._mixes = settings.inputs > 1  # or else one loop has the one command to itself
-        self._recording = Recording(settings.rate_hz, settings.outputs, settings.inputs)
+        self._recording = Recording(settings.rate_hz, settings.outputs, settings.inputs, settings.auxiliary)
         self.loops: list[Loop] = []
         for index, aims in enumerate(self._aims()):
             effects = linkage.effects[index] if self._mixes else None

@@ -34,6 +34,9 @@ class AxisStatus:
     waiting_for: str = ""
     progress: float = 0.0  # a rough share of the way to being tuned
     proposal: Mapping[str, float] = field(default_factory=dict, hash=False)  # kp, ki, kd and its predicted improvement
+    auxiliary_gains: tuple[float, ...] = ()  # one for each auxiliary signal
+    auxiliary_kd: tuple[float, ...] = ()  # on their slopes, in seconds
+    uses_velocity: bool = False  # the derivative acts on the measured rate
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,10 @@ class Command:
         self._summing = False
         self._easing_steps = 0
 
+    def shift_trim(self, change: float) -> None:
+        """The transient has changed by as much the other way, so the demand stays."""
+        self.trim += change
+
     def nudge(self, change: float) -> float:
         """Move the trim, unless the command is cut off already. Returns the change that was made."""
         if self.saturated or self._tethered:

@@ -26,6 +26,7 @@ cdef class FeedForward:
 
     @cython.locals(index=int)
     cpdef double step(self, double reference, long known, double ahead, double gain, double usual)
+    cdef void follow_the_path(self, double reference)
     cdef double _early_steps(self)
     cdef void _calm(self, double demand, bint jumped)
 

@@ -71,6 +71,10 @@ class FeedForward:
         self._ahead.restart()
         self._early.clear()
 
+    def follow_the_path(self, reference: float) -> None:
+        """In place of `step`, for a law that feeds nothing forward."""
+        self.path.step(reference, self._memory, self._patience)
+
     def step(self, reference: float, known: int, ahead: float, gain: float, usual: float) -> float:
         """The passing part; the lasting one goes into the trim.
 

@@ -4,13 +4,14 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.pid_law import PidLaw
+from mf_controller.core.control.state_feedback import StateFeedback, StepModel
 from mf_controller.core.safety.guard import untuned_response_time
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.weights import WINDOW_TO_PID
 
 
 def given_gains(settings: Settings, axis: int) -> tuple[PidLaw, Array] | None:
-    """A plain PID, and the Theta that goes with it. None where the user gave no gains."""
+    """A plain PID or state feedback, and the Theta that goes with it. None where the user gave no gains."""
     if settings.weights is None:
         return None
     omega, theta = settings.weights
@@ -22,4 +23,7 @@ def given_gains(settings: Settings, axis: int) -> tuple[PidLaw, Array] | None:
         return None
     ki, kp, kd = gains.tolist()
     law = PidLaw(ki=ki, kp=kp, kd=kd, response_time=untuned_response_time(kp, ki, settings.rate_hz))
+    if settings.auxiliary_gains[axis].any():
+        on_signals, on_slopes = settings.auxiliary_gains[axis]
+        law = StateFeedback.of(law, on_signals, on_slopes, StepModel())
     return law, theta[np.ix_(own, own)]

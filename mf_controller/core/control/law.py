@@ -20,6 +20,10 @@ class Law(Protocol):
     def sign(self) -> float:
         """Laws of different signs are for different plants."""
 
+    @property
+    def auxiliary(self) -> tuple[float, ...]:
+        """Its gains on signals that have no reference; empty where it feeds none back."""
+
     def response_time_of(self, output: int) -> float:
         """The time in which its feedback should start to tell on that output."""
 

@@ -3,6 +3,7 @@ cimport cython
 from mf_controller.core.control.command cimport Command
 from mf_controller.core.control.feedforward cimport FeedForward
 from mf_controller.core.control.shaping cimport ErrorShaper, fade
+from mf_controller.core.control.signal_feedback cimport ModelledSteps, SignalFeedback
 
 cdef double _LETTING_IN, _EDGE
 
@@ -16,7 +17,25 @@ cdef class Resonator:
 
 
 @cython.final
+cdef class MeasuredRate:
+    cdef public double value
+    cdef public bint trusted
+    cdef double weight, share, _last, _first_stage, _filtered
+    cdef bint started
+    cdef Resonator notch
+
+    cdef void restart(self)
+    cdef void follow(self, double measured)
+    cdef double correction(self, double measured, double left_out, double depth)
+
+
+@cython.final
 cdef class Pid:
+    cdef readonly MeasuredRate rate
+    cdef readonly SignalFeedback signals
+    cdef ModelledSteps _steps
+    cdef double _last_reference, _last_followed, _value_term
+    cdef bint _lets_signals_in, _hides_steps
     cdef readonly object law
     cdef readonly Command command
     cdef readonly FeedForward feedforward
@@ -32,3 +51,5 @@ cdef class Pid:
     cpdef void hold(self, double command)
     cpdef double step(self, double measured, bint fresh, double reference, double feedforward, double probe, long known, double ahead)
     cdef double _across_dead_band(self, double command, double included)
+    cdef double _model_the_steps(self, double reference)
+    cdef double _stepped(self, double measured)

@@ -1,12 +1,15 @@
 """Carries out a law, step by step. The same code flies the robot and rehearses on its twin."""
 
 import math
+from collections.abc import Sequence
 
 from mf_controller.core.arrays import clamp
 from mf_controller.core.control.command import Command
 from mf_controller.core.control.feedforward import FeedForward
 from mf_controller.core.control.pid_law import NOTCH_WIDTH, WAVE_WIDTH, PidLaw
 from mf_controller.core.control.shaping import ErrorShaper, fade
+from mf_controller.core.control.signal_feedback import ModelledSteps, SignalFeedback
+from mf_controller.core.control.state_feedback import StateFeedback, StepModel
 from mf_controller.core.settings.resolved import Limits
 
 _LETTING_IN = 0.1  # per step, of what a new law does to the command
@@ -40,6 +43,49 @@ class Resonator:
         self._second = self.low + self.slope * self.band
 
 
+class MeasuredRate:
+    """Puts a measured rate in the place of the output's own slope.
+
+    It passes their difference through the same filter and notch as the error. Added to the error's slope, that cancels
+    the output's share, with its noise, and leaves the reference's.
+    """
+
+    def __init__(self) -> None:
+        self.value = 0.0  # per step
+        self.trusted = False
+        self.weight = 0.0  # it moves gradually, so that the command gets no kick when the trust changes
+        self.notch = Resonator(NOTCH_WIDTH)
+        self.share = 1.0  # of each of the filter's stages
+        self.restart()
+
+    def restart(self) -> None:
+        self.started = False
+        self._last = self._first_stage = self._filtered = 0.0
+        self.notch.clear()
+
+    def follow(self, measured: float) -> None:
+        """While it is not in use."""
+        self.started = True
+        self._last = measured
+        self._first_stage = self._filtered = 0.0
+
+    def correction(self, measured: float, left_out: float, depth: float) -> float:
+        """`left_out` is a part of the reference's slope that the derivative must not see either."""
+        if not self.started:
+            self._last = measured - self.value  # the error's slope is not the output's at the first step
+            self.weight = 1.0 if self.trusted else 0.0
+            self.started = True
+        self.weight = min(self.weight + _LETTING_IN, 1.0) if self.trusted else max(self.weight - _LETTING_IN, 0.0)
+        excess = self.weight * (measured - self._last - self.value) - left_out
+        self._last = measured
+        self._first_stage = fade(self._first_stage, 1 - self.share) + self.share * excess
+        self._filtered = fade(self._filtered, 1 - self.share) + self.share * self._first_stage
+        if not self.notch.slope:
+            return self._filtered
+        self.notch.step(self._filtered)
+        return self._filtered - depth * self.notch.band
+
+
 class Pid:
     """reference -> feed-forward and reference model -> filter -> notch -> PID and resonator -> dead band -> limits"""
 
@@ -47,6 +93,12 @@ class Pid:
         self.law = PidLaw()
         self.command = Command(limits)
         self.feedforward = FeedForward(self.command, rate_hz)
+        self.rate = MeasuredRate()
+        self.signals = SignalFeedback()
+        self._steps = ModelledSteps()
+        self._last_reference = self._last_followed = math.nan
+        self._value_term = 0.0
+        self._lets_signals_in = self._hides_steps = False
         self.anticipates = self._closes = self._changed = self._started = False
         self._shaper = ErrorShaper(self.law.shape)
         self._notch = Resonator(NOTCH_WIDTH)
@@ -131,9 +183,35 @@ class Pid:
         self._neutral = self.command.limits.neutral
         self._shaper.set_shape(law.shape)
         self._set_gains(load)
+        self.rate.share = 1 / (1 + law.filter_time)
+        self.rate.notch.tune(law.notch_frequency)
+        if law.auxiliary or self.signals.count:
+            self._take_the_state_feedback(law)
         self.feedforward.set_terms(law.terms)
         self.feedforward.lead = round(law.lead)
         self.feedforward.follow(law.lead, law.response_time, law.noise)
+
+    def _take_the_state_feedback(self, law: PidLaw) -> None:
+        before = self.signals.effort
+        passing = self.signals.set_gains(law.auxiliary, law.auxiliary_kd, law.filter_time, self._averaging)
+        if not self.command.saturated:
+            self._bump += passing
+            self.command.shift_trim(before + passing - self.signals.effort)
+        if not self._steps.on:
+            self._last_reference = math.nan
+        self._steps.set_model(law.step_model if isinstance(law, StateFeedback) else StepModel())
+        self._value_term = law.value
+        hid_steps = self._hides_steps
+        self._hides_steps = bool(law.auxiliary) and not self._steps.on
+        if self._hides_steps and not hid_steps:
+            self._last_followed = math.nan
+
+    def move_origins(self, origins: Sequence[float]) -> None:
+        """Count the auxiliary signals from those values, so that no offset of theirs hides in the trim."""
+        change = self.signals.move_origins(origins)
+        self.command.shift_trim(-change)
+        self._recent -= change
+        self.usual_command -= change
 
     @property
     def held(self) -> float:
@@ -150,7 +228,8 @@ class Pid:
 
     @property
     def parts(self) -> dict[str, float]:
-        proportional = self._kp * self._error
+        """The auxiliary signals count as proportional."""
+        proportional = self._kp * self._error + self.signals.effort
         derivative = self._kd * self._slope - self._bump
         waves = self._wave_gain * self._waves.band + self._wave_lag * self._waves.low  # the integral of a swing
         return {"proportional": proportional, "integral": self.command.trim + waves, "derivative": derivative,
@@ -162,6 +241,11 @@ class Pid:
         self._shaper.restart(steps)
         self._notch.clear()
         self._waves.clear()
+        self.rate.restart()
+        self.signals.restart()
+        self._steps.clear()
+        self._last_reference = self._last_followed = math.nan
+        self._lets_signals_in = True
         self._error = self._slope = self._bump = self._mean_error = self._smoothed_error = self._added = (
             self._fading
         ) = 0.0
@@ -171,7 +255,7 @@ class Pid:
 
     def recentre(self, centre: float, swing: float) -> None:
         """Trim to the usual command, within its last swing. Lower gains would keep the present extreme as an offset."""
-        centre = centre - self.command.feedforward + self._added
+        centre = centre - self.command.feedforward + self._added - self.signals.steady_effort()
         held = self.held
         self._bump = self._fading = 0.0
         self._changed = False
@@ -184,6 +268,7 @@ class Pid:
         """`ahead` is the reference in `known` steps, which must be at most the law's lead."""
         self._probe = probe
         if not self._closes:
+            self.rate.started = False
             return self.command.advance(0.0, 0.0, 0.0, feedforward, probe)
         added = 0.0
         if self.anticipates:
@@ -192,6 +277,11 @@ class Pid:
             # Against a moving reference, a slow sensor's stairs would reach the derivative as a saw-tooth.
             self._moved_on = 0.0 if fresh else self._moved_on + self.feedforward.path.travel
             measured += self._moved_on
+        elif self._hides_steps:
+            self.feedforward.follow_the_path(reference)
+        if self._steps.on or self._steps.withheld:
+            added += self._model_the_steps(reference)
+            reference -= self._steps.withheld
         error = self._shaper.step(measured, reference)
         if self._notch.slope:
             self._notch.step(error)
@@ -205,9 +295,14 @@ class Pid:
         self._fading = fade(self._fading, 1 - _LETTING_IN)
         added = self._added = added + self._fading
         slope = error - self._error
-        last_slope = self._slope
+        rate_error = slope
+        if self.rate.trusted or self.rate.weight or self._hides_steps:
+            rate_error += self.rate.correction(measured, self._stepped(measured), self._depth)
+        else:
+            self.rate.follow(measured)
+        last_rate_error = self._slope
         self._error = error
-        self._slope = slope
+        self._slope = rate_error
         if not self._started:
             self._mean_error = self._smoothed_error = error
             self._started = True
@@ -215,14 +310,41 @@ class Pid:
         self._mean_error += self._averaging * (self._smoothed_error - self._mean_error)
         let_in = self._bump - fade(self._bump, 1 - _LETTING_IN)
         self._bump -= let_in
-        transient = self._kp * error + self._kd * slope - self._bump
-        move = self._ki * error + self._kp * slope + self._kd * (slope - last_slope) + let_in
+        transient = self._kp * error + self._kd * rate_error - self._bump
+        move = self._ki * error + self._kp * slope + self._kd * (rate_error - last_rate_error) + let_in
+        if self.signals.count:
+            before = self.signals.effort
+            change = self.signals.step() - before
+            transient += self.signals.effort
+            if self._lets_signals_in:
+                self._bump += change
+                transient -= change
+                self._lets_signals_in = False
+            else:
+                move += change
         feedforward += added
         across = self._across_dead_band(self.command.trim + transient + feedforward, 0.0) if self._inverse else 0.0
         value = self.command.advance(move, self._ki * error, transient, feedforward + across, probe)
-        self._recent += self._averaging * (value - feedforward - self._recent)
+        self._recent += self._averaging * (value - feedforward - self.signals.effort - self._recent)
         self.usual_command += self._averaging * (self._recent - self.usual_command)
         return value
+
+    def _stepped(self, measured: float) -> float:
+        """How far steps have moved the reference that the feedback follows, where the derivative must not see them.
+
+        Its kick would throw the second motion far, and a cascade that these gains stand for has none.
+        """
+        change = self._shaper.unfiltered + measured - self._last_followed
+        self._last_followed = self._shaper.unfiltered + measured if self._hides_steps else math.nan
+        return change - self.feedforward.path.travel if self._hides_steps and change == change else 0.0
+
+    def _model_the_steps(self, reference: float) -> float:
+        """The effort that passes. That which holds the output at its new place goes into the trim."""
+        jump = reference - self._last_reference - self.feedforward.path.travel
+        self._last_reference = reference
+        effort = self._steps.step(jump if self.anticipates and jump == jump else 0.0)
+        self.command.nudge(self._value_term * self._steps.speed)
+        return effort
 
     def _across_dead_band(self, command: float, included: float) -> float:
         """What the inverse adds to a command, or has added where its width is `included` already."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ _SLOW_CUT = 0.3  # of the integral gain, that is left after slow swings
 _INTEGRAL_CUT = 0.4  # a further factor on the integral gain, after quick ones
 _KEPT_IN_A_CUT = ("notch", "notch_frequency", "response_time", "largest_move", "step_slew", "decoupling")
 GENTLE_STEPS = 20  # the least time over which an error or a command is let in
+_Law = TypeVar("_Law", bound="PidLaw")
 _weights_of = attrgetter(*TERMS)
 
 
@@ -78,16 +79,33 @@ class PidLaw(NamedTuple):
     def terms(self) -> Terms:
         return Terms(_weights_of(self), self.centre)
 
+    @property
+    def auxiliary(self) -> tuple[float, ...]:
+        """The gains on the auxiliary signals, which only state feedback has."""
+        return ()
+
+    @property
+    def auxiliary_kd(self) -> tuple[float, ...]:
+        """Likewise on each signal's own slope, which stands in for a rate that is not measured."""
+        return ()
+
+    def needs(self, signal: int) -> bool:
+        """Whether it feeds that auxiliary signal back."""
+        return False
+
+    def has_the_gains_of(self, other: "PidLaw") -> bool:
+        return np.array_equal(self.gains, other.gains) and self.auxiliary == other.auxiliary
+
     def with_gains(self, gains: Array) -> "PidLaw":
         """Those ki, kp and kd. The resonator's gain falls with kp, but never rises."""
         ki, kp, kd = gains.tolist()
         share = min(abs(kp / self.kp), 1.0) if self.kp else 0.0
         return self._replace(ki=ki, kp=kp, kd=kd, wave_gain=share * self.wave_gain, wave_lag=share * self.wave_lag)
 
-    def shaped(self, shape: Shape) -> "PidLaw":
+    def shaped(self: _Law, shape: Shape) -> _Law:
         return self._replace(**vars(shape))
 
-    def fed(self, terms: Terms) -> "PidLaw":
+    def fed(self: _Law, terms: Terms) -> _Law:
         return self._replace(**dict(zip(TERMS, terms.weights, strict=True)), centre=terms.centre)
 
     def times(self, factor: float) -> "PidLaw":
@@ -151,17 +169,19 @@ def _additions(rate_hz: float) -> dict[str, float]:
             "dead_band_inverse": 1, "step_slew": rate_hz}  # fmt: skip
 
 
-def responses(laws: Array, frequencies: Array) -> Array:
+def responses(laws: Array, frequencies: Array, rate_lag: float = 0.0) -> Array:
     """From the error to the command, as [law, frequency]. `laws` has one law in each row.
 
     C = (ki / D + kp + kd D + (wave_gain s + wave_lag) R(s)) (1 - notch s R(s)) / (1 + filter_time D)^2
 
     D = 1 - exp(-j w) is the difference over a step. R(s) = b / (s^2 + b s + 1) is a resonator of width b, and s is
-    the frequency over the resonator's own, as the trapezoidal rule sees it.
+    the frequency over the resonator's own, as the trapezoidal rule sees it. A measured rate that is `rate_lag` steps
+    later than that difference delays the kd term.
     """
     column = {name: laws[:, index, None] for name, index in AT.items()}
     difference = 1 - np.exp(-1j * frequencies)
-    response = column["ki"] / difference + column["kp"] + column["kd"] * difference
+    slope = difference * np.exp(-1j * frequencies * rate_lag) if rate_lag else difference
+    response = column["ki"] / difference + column["kp"] + column["kd"] * slope
     if column["wave_frequency"].any():
         s, resonance = _resonance(frequencies, column["wave_frequency"], WAVE_WIDTH)
         response += (column["wave_gain"] * s + column["wave_lag"]) * resonance

@@ -32,6 +32,7 @@ cdef class ErrorShaper:
     cdef bint _started, _fading_in
     cdef double _reference, _slope, _withheld, _first_stage, _error, _gap, _gap_decay, _before_jump, _jump
     cdef double _reach, _small, _kp_in_moves, _kd_in_moves, _filter_time, _step_weight, _smoothing, _decay
+    cdef double unfiltered
     cdef BriskSteps _brisk
     cdef PacedSteps _paced
 

@@ -102,6 +102,7 @@ class ErrorShaper:
         self._started = self._fading_in = False
         self._reference = self._slope = self._withheld = self._first_stage = self._error = 0.0
         self._gap = self._gap_decay = self._before_jump = self._jump = 0.0
+        self.unfiltered = 0.0  # the last error, before the filter
         self._reach = self._small = math.inf
         self._brisk = BriskSteps()
         self._paced = PacedSteps()
@@ -173,6 +174,7 @@ class ErrorShaper:
             self._withheld = min(max(self._withheld, -most), most)
             self._gap = min(max(self._gap, -most), most)
         error = distance - (self._paced.first + self._paced.second) - self._withheld - self._gap - self._brisk.step()
+        self.unfiltered = error
         first_lag = smoothing * (self._first_stage - error)
         lag = first_lag + smoothing * (self._error - error - first_lag)
         if abs(first_lag) + abs(lag) > reach:

@@ -7,6 +7,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.shape import FixedShape
 from mf_controller.core.settings.probe_limits import ProbeLimits
 from mf_controller.core.settings.resolved import Limits, Settings
+from mf_controller.core.signals.rate import RateSensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Aims:
     costs: tuple[Array, float] | None  # Q and R, where they take the place of the absolute error
     actor_step: tuple[float, float]  # its size and regularizer
     plain: bool = False  # for a PID elsewhere: nothing added, and an integral that may lack the present error
+    rate: RateSensor | None = None  # the measured rate, where the derivative is to act on one
 
     @classmethod
     def of(cls, settings: Settings, axis: int) -> "Aims":

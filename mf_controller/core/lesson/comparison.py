@@ -1,18 +1,31 @@
 """How the live law stands: against the user's on the work that it has just done, and against the one just found."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mf_controller.core.arrays import Array
 from mf_controller.core.control.pid_law import PidLaw
-from mf_controller.core.lesson.rehearsal import Rehearsal
 from mf_controller.core.twin.channels import READING
 from mf_controller.core.twin.stretch import Stretch
 
 _FEWEST_ROWS = 120  # under the live law: fewer hold too little of a response to compare
 _AT_WORK = 2  # noise deviations of mean error, under either law: below that all laws are alike
 _REPEATS = 1.5  # the factor within which the live law's rehearsal must repeat the measured error
+
+
+class Rehearsed(Protocol):
+    """What a rehearsal offers, on any kind of twin."""
+
+    noise: float
+
+    @property
+    def weight(self) -> float: ...
+
+    def cost(self, law: PidLaw) -> float: ...
+
+    def errors(self, law: PidLaw) -> Array: ...
 
 
 class Comparison(NamedTuple):
@@ -22,7 +35,7 @@ class Comparison(NamedTuple):
 
 
 def compared(
-    rehearsal: Rehearsal, work: Stretch, flown: int, live: PidLaw, found: PidLaw, given: PidLaw | None
+    rehearsal: Rehearsed, work: Stretch, flown: int, live: PidLaw, found: PidLaw, given: PidLaw | None
 ) -> Comparison:
     """The live law has flown the work's last `flown` steps."""
     if not live.closes:

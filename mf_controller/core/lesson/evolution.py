@@ -1,7 +1,7 @@
 """A plain evolution strategy over some of a law's numbers, which keeps to the margins by scaling the gains."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,6 +23,16 @@ class SearchRange(NamedTuple):
     low: float
     high: float
     spread: float  # of the coordinate, at the start
+
+
+class Coordinates(Protocol):
+    """Of a search. Laws and points are rows of arrays."""
+
+    spreads: Array  # of each coordinate, at the start
+
+    def points(self, laws: Array) -> Array: ...
+
+    def laws(self, points: Array) -> Array: ...
 
 
 class Space:
@@ -63,7 +73,7 @@ def within(margins: Margins, laws: Array, ceiling: Array | None = None) -> tuple
 
 
 def evolve(
-    space: Space,
+    space: Coordinates,
     start: Array,
     judge: Callable[[Array], tuple[Array, Array]],
     random: np.random.Generator,

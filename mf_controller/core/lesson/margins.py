@@ -17,7 +17,7 @@ from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.nyquist import Nyquist
 
 UNSTABLE = 100.0  # stands for the peak of an unstable loop
-_TIMING = 0.1  # steps by which any delay may be wrong
+TIMING = 0.1  # steps by which any delay may be wrong
 _LARGEST_UNCERTAINTY = 0.35  # more would leave no gains at all
 _COARSEST_PHASE = 0.6  # radians of delay between two points of the grid, beyond which the worst phase is assumed
 _OVERSHOOT = 1.15  # the peak of 1 - S over that allowed for S. It keeps a mass's loop stable when the actuator weakens.
@@ -48,12 +48,12 @@ class Margins(Nyquist):
         """`noise` is the sensor's deviation, and `interval` the steps between its samples."""
         stride = twins[0].stride
         age = age_of_a_sample(interval, stride)
-        super().__init__(twins, frequencies, age)
+        super().__init__(twins, frequencies, age, aims.rate.lag if aims.rate else 0.0)
         self._aims = aims
-        self._uncertainty = np.minimum(uncertainty, _LARGEST_UNCERTAINTY) + _TIMING * frequencies
+        self._uncertainty = np.minimum(uncertainty, _LARGEST_UNCERTAINTY) + TIMING * frequencies
         self._blind = np.flatnonzero(np.gradient(frequencies) * (twins[0].delay * stride + age) > _COARSEST_PHASE)
-        held = np.sin(frequencies * interval / 2) ** 2 / interval  # a held sample changes only now and then
-        self._noise = 4 * held * np.gradient(frequencies) / np.pi * (_MEAN_SIZE * noise / aims.jitter) ** 2
+        self._noise = noise_weights(frequencies, noise, interval, aims)
+        self._rate_noise = aims.rate and noise_weights(frequencies, aims.rate.noise, aims.rate.interval, aims)
         # A slow sensor folds the loop's response from above half its rate onto that below.
         period = round(interval) * (stride == 1)
         self._folded = np.flatnonzero((period > 1) & (np.abs(frequencies * period / np.pi - 0.7) < 0.35))
@@ -80,7 +80,7 @@ class Margins(Nyquist):
         return float(self.peak_sensitivities(variants).max())
 
     def _judge(self, laws: Array) -> Assessment:
-        controllers = responses(laws, self.frequencies)
+        controllers = responses(laws, self.frequencies, self.rate_lag)
         loops = controllers[:, None] * self.plants
         returns = 1 + loops
         sizes = np.abs(loops)
@@ -89,10 +89,10 @@ class Margins(Nyquist):
         if len(self._folded):
             images = responses(laws, self._images)[:, None] * self._image_plants
             distances[..., self._folded] = np.abs(1 + loops[..., self._folded] * self._kept + images.conj())
-        nearest = (distances - self._uncertainty * sizes).min((1, 2))
-        jitter = np.sqrt(np.square(np.abs(controllers) / distances[:, 0]) @ self._noise)
+        nearest = _nearest(distances, sizes, self._uncertainty)
+        jitter = self._jitter(laws, controllers, distances[:, 0])
         bound = self._aims.peak_sensitivity
-        peak = np.maximum(1 / np.maximum(nearest, 1 / UNSTABLE), (sizes / distances).max((1, 2)) / _OVERSHOOT)
+        peak = _peak(nearest, distances, sizes)
         nominal = 1 / distances[:, 0].min(1)
         unstable = ~self._is_stable(returns)
         nominal[unstable[:, 0]] = peak[unstable.any(1)] = UNSTABLE
@@ -101,6 +101,39 @@ class Margins(Nyquist):
         margin_excess = np.nan_to_num(peak / bound, nan=UNSTABLE)
         excess = np.nan_to_num(np.maximum(margin_excess, jitter), nan=UNSTABLE)
         return Assessment(nominal, jitter, margin_excess, excess, remedy, compliance)
+
+    def _jitter(self, laws: Array, controllers: Array, distances: Array) -> Array:
+        """With a measured rate, the derivative passes on that sensor's noise in place of the output's."""
+        if self._rate_noise is None:
+            return np.asarray(np.sqrt(np.square(np.abs(controllers) / distances) @ self._noise))
+        without_kd = laws.copy()
+        without_kd[:, AT["kd"]] = 0.0
+        on_the_output = responses(without_kd, self.frequencies)
+        on_the_rate = (controllers - on_the_output) / self._difference
+        variance = np.square(np.abs(on_the_output) / distances) @ self._noise
+        return np.asarray(np.sqrt(variance + np.square(np.abs(on_the_rate) / distances) @ self._rate_noise))
+
+
+def noise_weights(frequencies: Array, noise: float, interval: float, aims: Aims) -> Array:
+    """With which |C S|^2 sums to the square of the jitter over that allowed."""
+    held = np.sin(frequencies * interval / 2) ** 2 / interval  # a held sample changes only now and then
+    weights: Array = 4 * held * np.gradient(frequencies) / np.pi * (_MEAN_SIZE * noise / aims.jitter) ** 2
+    return weights
+
+
+def robust_peak(distances: Array, sizes: Array, uncertainty: Array) -> Array:
+    """Of each law. |1 + L| and |L| are by [law, twin, frequency]."""
+    return _peak(_nearest(distances, sizes, uncertainty), distances, sizes)
+
+
+def _nearest(distances: Array, sizes: Array, uncertainty: Array) -> Array:
+    nearest: Array = (distances - uncertainty * sizes).min((1, 2))
+    return nearest
+
+
+def _peak(nearest: Array, distances: Array, sizes: Array) -> Array:
+    peak: Array = np.maximum(1 / np.maximum(nearest, 1 / UNSTABLE), (sizes / distances).max((1, 2)) / _OVERSHOOT)
+    return peak
 
 
 def age_of_a_sample(interval: float, stride: float) -> float:

@@ -18,10 +18,10 @@ LEAD_IN = LONGEST_DELAY + 40  # rows before a stretch, which fill the twin's del
 class Recording:
     """Every step adds the commands once, and one row for each loop."""
 
-    def __init__(self, rate_hz: float, loops: int, commands: int) -> None:
+    def __init__(self, rate_hz: float, loops: int, commands: int, auxiliary: int = 0) -> None:
         """A lone command is its loop's own effort, and is recorded only there."""
         self._commands = History(rate_hz, commands, MOST_ROWS + LEAD_IN, of_a_loop=False) if commands > 1 else None
-        self.loops = [LoopRecording(rate_hz, self._commands) for _ in range(loops)]
+        self.loops = [LoopRecording(rate_hz, self._commands, auxiliary) for _ in range(loops)]
 
     def add_commands(self, sent: Sequence[float]) -> None:
         """Each counts from its neutral one."""
@@ -36,9 +36,11 @@ class Recording:
 
 
 class LoopRecording:
-    def __init__(self, rate_hz: float, commands: History | None) -> None:
+    def __init__(self, rate_hz: float, commands: History | None, auxiliary: int) -> None:
         self.steps = 0
         self._own = History(rate_hz, SIGNALS, MOST_ROWS + LEAD_IN, of_a_loop=True)
+        self._others = History(rate_hz, 1 + auxiliary, MOST_ROWS + LEAD_IN, of_a_loop=False)
+        self._has_others = False
         self._commands = commands
         self.longest_stride = self._own.longest_stride
         self._gap = 0  # the step before which nothing leads in
@@ -55,8 +57,11 @@ class LoopRecording:
         probe: float,
         reference: float,
         point: float,
+        others: Sequence[float] = (),
     ) -> None:
-        """The channels are described in twin/channels.py."""
+        """The channels are described in twin/channels.py. `others` are as a stretch has them, where there are any."""
+        self._others.add(others)
+        self._has_others = bool(others)
         fresh = fresh and self._repeats.is_new(reading)
         self._own.add((reading, fresh, command, held, feedforward, probe, reference, reference, point, 0.0))
         self.steps += 1
@@ -78,7 +83,8 @@ class LoopRecording:
         signals = self._own.read(level, start, end)
         if self._commands:
             signals = np.vstack([signals, self._commands.read(level, start, end)])
-        return Stretch(signals, stride, begin - start)
+        others = self._others.read(level, start, end) if self._has_others else None
+        return Stretch(signals, stride, begin - start, others)
 
     def samples(self, steps: int) -> Array:
         """The fresh readings of the latest steps."""

@@ -18,7 +18,7 @@ from mf_controller.core.twin.estimator import Estimator
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import Stretch
 
-_WARM_UP = 40  # rows in which the estimator and the law's filters fill
+WARM_UP = 40  # rows in which the estimator and the law's filters fill
 _TEST_LENGTH = 16  # response times for each of a step test's two parts
 _SHORTEST_TEST = 100  # rows of a part, so that the noise averages out
 _LONGEST_TEST = 900  # rows of a part, which bounds a lesson's time
@@ -31,8 +31,8 @@ _A_STEP = 0.05  # of the reference's range, in one row
 _OF_THE_RANGE = 0.4  # of the reference's range: the least step, as the work has moves of that size
 _OF_THE_ROOM = 0.6  # of the room, likewise: the user has allowed such moves
 _INSIDE = 0.15  # of the range: a step test starts that far from a limit, or it could only go one way
-_STEP_WEIGHT = 0.1  # of the step step test's error beside the work's, as logarithms: small, so that the work decides
-_LOAD_WEIGHT = 0.25  # of the load step test's: larger, as the work may not have met a load yet
+STEP_WEIGHT = 0.1  # of the step step test's error beside the work's, as logarithms: small, so that the work decides
+LOAD_WEIGHT = 0.25  # of the load step test's: larger, as the work may not have met a load yet
 _STRONGER = 0.92  # of the gain margin: with that actuator the loop must still settle, rate limit and friction included
 _SLOWER = 1.25  # and with its servo that much slower: a swing behind a rate limit starts on little more than chance
 _JOLT = 2.5  # times the usual load: an actuator that doubles also doubles the command that held the robot
@@ -61,10 +61,12 @@ class Rehearsal:
         self._foresight = foresight // stride
         self.rows = work.rows
         self.work_weight = 1.0  # of its error beside the step tests'
-        self._limits = replace(_by_itself(limits, work), largest_move=limits.largest_move * stride)
+        self._limits = replace(by_itself(limits, work), largest_move=limits.largest_move * stride)
         estimator = Estimator(twin, plausible.conditions.interval)
         response_time = 1 / (plausible.crossover * stride)
-        self._work = Simulator(twin, estimator, work, min(_WARM_UP, work.rows // 2), None)
+        self._work = Simulator(twin, estimator, work, min(WARM_UP, work.rows // 2), None)
+        rate_lag = None if aims.rate is None else max(aims.rate.lag + plausible.age, 0.0) / stride
+        self._work.measure_the_rate(work, rate_lag)
         extent = float(np.ptp(work.own(REFERENCE)))
         changes = np.abs(np.diff(work.signals[REFERENCE]))
         steps = changes[self._work.begin - 1 :] > _A_STEP * extent
@@ -90,7 +92,9 @@ class Rehearsal:
             stretch = at_rest(rows, float(work.own(READING)[-1]), held, plausible.conditions.interval, stride)
             stretch.signals[REFERENCE, 2:] += math.copysign(size, load * twin.mobility)
             stretch.signals[REFERENCE, rows // 3 :] -= back * math.copysign(size, load * twin.mobility)
-            return Simulator(on, estimator, stretch, 1, loads)
+            simulator = Simulator(on, estimator, stretch, 1, loads)
+            simulator.measure_the_rate(stretch, rate_lag)
+            return simulator
 
         self._step_test = step_test(twin, 2 * part, step, np.repeat([0.0, load], part))
         self._stepping = step_test(twin, part, step, np.zeros(part))
@@ -121,7 +125,7 @@ class Rehearsal:
     @property
     def weight(self) -> float:
         """Of all the logarithms in a cost."""
-        return self.work_weight + _STEP_WEIGHT + _LOAD_WEIGHT
+        return self.work_weight + STEP_WEIGHT + LOAD_WEIGHT
 
     def cost(self, law: PidLaw) -> float:
         """The logarithm of the error. Below the sensor's noise, an error matters ever less."""
@@ -132,7 +136,7 @@ class Rehearsal:
         load = self._size(step_test, part, 2 * part)
         if self._aims.costs is None:  # the integral must gather the whole load, also after the step test has ended
             load = max(load, self._load / (abs(law.ki) + 1e-9 * abs(law.kp) + 1e-300) / part / self._stride)
-        cost = _STEP_WEIGHT * math.log(step) + _LOAD_WEIGHT * math.log(load)
+        cost = STEP_WEIGHT * math.log(step) + LOAD_WEIGHT * math.log(load)
         cost += self.work_weight * math.log(
             self._size(work, work.begin, len(work.errors)) + self.noise * (self._aims.costs is None)
         )
@@ -182,7 +186,7 @@ class Rehearsal:
         found += [self.errors(law)] if self._has_steps else []
         if not self._shares:  # set once, or the errors would not be linear in the law
             usual = np.abs(found[0]).sum()
-            self._shares = [1.0, _STRONGER_WEIGHT, usual / _STEP_WEIGHT / (np.abs(found[-1]).sum() + 1e-300)]
+            self._shares = [1.0, _STRONGER_WEIGHT, usual / STEP_WEIGHT / (np.abs(found[-1]).sum() + 1e-300)]
         found = [share * errors for share, errors in zip(self._shares, found, strict=False)]
         return np.concatenate(found + [errors(law) for errors in self._other_steps[:1]])
 
@@ -221,7 +225,7 @@ def _stalls(work: Stretch, interval: int) -> Array:
     return ~_within(work.fresh, _OVERDUE * interval + 1)
 
 
-def _by_itself(limits: Limits, work: Stretch) -> Limits:
+def by_itself(limits: Limits, work: Stretch) -> Limits:
     """An effort reaches its bounds only with the others' help, which a step cannot count on."""
     if not limits.scale:
         return limits

@@ -22,9 +22,9 @@ from mf_controller.core.twin.model import Twin
 _PROFIT = 0.03  # in the logarithm of the error: less is not worth a trial
 WORTH_A_CHANGE = 0.9  # of a tuned law's error: a smaller gain is mostly the luck of one stretch of work
 CLEARLY_WORSE = 1.25  # times the error under the user's law
-_OWN_JITTER = 2.0  # times the jitter allowed, up to which the user's gains may move the command
+OWN_JITTER = 2.0  # times the jitter allowed, up to which the user's gains may move the command
 _WORTH_A_PART = 0.02  # likewise, for a notch, a resonator or a dead band's inverse
-_LENIENCE = 1.06  # times the bounds, that a law in use may reach: each fit moves them by about that much
+LENIENCE = 1.06  # times the bounds, that a law in use may reach: each fit moves them by about that much
 _NOISE_SCATTER = 1.2  # times the jitter allowed, that a law in use may reach: the estimate of the noise wanders
 OWN_PEAK = 4.0  # up to which the user's gains need no margin; beyond it they ring
 _GENERATIONS = 10  # in one lesson, which has half a second; the next lesson goes on from there
@@ -64,7 +64,7 @@ class Search:
         tuned: bool = False,
     ) -> PidLaw:
         """The live law, unless another is clearly better. `paths` says that the work had smooth motion."""
-        profit = -math.log(WORTH_A_CHANGE) * self._rehearsal.weight if tuned else _PROFIT
+        profit = profit_of_a_change(tuned, self._rehearsal.weight)
         found = self._evolved(live, ceiling, paths)
         choices = [
             (self.cost(found), found),
@@ -102,13 +102,13 @@ class Search:
         """The user's own feedback has run the robot as it is, so it needs no margin."""
         if given is None or not _has_the_feedback_of(law, given):
             assessment = self._margins.judge(np.array([law]))
-            excess = max(float(assessment.margin_excess[0]), float(assessment.jitter[0]) * _LENIENCE / _NOISE_SCATTER)
-            return self.cost(law, excess, _LENIENCE)
+            excess = max(float(assessment.margin_excess[0]), float(assessment.jitter[0]) * LENIENCE / _NOISE_SCATTER)
+            return self.cost(law, excess, LENIENCE)
         excess = max(excess_of_the_users_law(law, self._margins), 1.0)
         return self._rehearsal.cost(law) + BREACH * math.log(excess) + _PROFIT
 
     def _holds(self, law: PidLaw) -> bool:
-        return bool(self._margins.judge(np.array([law])).excess[0] < _LENIENCE)
+        return bool(self._margins.judge(np.array([law])).excess[0] < LENIENCE)
 
     def _evolved(self, live: PidLaw, ceiling: Array, paths: bool) -> PidLaw:
         twin = self._twin
@@ -197,10 +197,15 @@ class Search:
         return law
 
 
+def profit_of_a_change(tuned: bool, weight: float) -> float:
+    """By which another law's cost must be below the live one's. `weight` is the rehearsal's."""
+    return -math.log(WORTH_A_CHANGE) * weight if tuned else _PROFIT
+
+
 def excess_of_the_users_law(law: PidLaw, margins: Margins) -> float:
     """Above 1 where it rings or chatters. Its bounds are wider than those of a law that has yet to run the robot."""
     assessment = margins.judge(np.array([law]))
-    return max(float(assessment.peak[0]) / OWN_PEAK, float(assessment.jitter[0]) / _OWN_JITTER)
+    return max(float(assessment.peak[0]) / OWN_PEAK, float(assessment.jitter[0]) / OWN_JITTER)
 
 
 def _has_the_feedback_of(law: PidLaw, other: PidLaw) -> bool:

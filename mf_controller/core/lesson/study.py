@@ -19,6 +19,8 @@ from mf_controller.core.lesson.rehearsal import Rehearsal
 from mf_controller.core.lesson.search import OWN_PEAK, Search, excess_of_the_users_law
 from mf_controller.core.lesson.valuation import value_of
 from mf_controller.core.lesson.work import (
+    OTHER_WORK,
+    ROUGHER,
     WorkSummary,
     between_loads,
     gain_change,
@@ -30,9 +32,10 @@ from mf_controller.core.lesson.work import (
     mean_residual,
     pieces_of,
     steps_and_paths,
-    summary_of,
+    summary_on,
 )
 from mf_controller.core.safety.failures import GainBound
+from mf_controller.core.states.twin import StateTwin
 from mf_controller.core.twin.channels import REFERENCE
 from mf_controller.core.twin.fit import Fit, FittedTwin
 from mf_controller.core.twin.identify import identify, with_the_disturbances_of
@@ -45,8 +48,6 @@ _INSEPARABLE = 1.0  # the interaction from which the other loops may cancel this
 _SAME_PLANT = 0.2  # in the logarithm of the actuator's gain
 _CHANGED = 0.15  # likewise, for news: a smaller change fits within the gain margin's slack
 _WORTH_A_PROBE = 0.3  # likewise, where only loads have shown it
-_OTHER_WORK = 4  # times the latest moves: the errors of larger ones would drown theirs
-_ROUGHER = 1.4  # times the residuals or the error of the last full lesson, for news; so are residuals that much smaller
 _STRANGE = 2  # times the least residuals so far, from which the plant may be another
 _RINGING = 3.0  # the peak sensitivity below which a law starts no swing
 _PROBE_CAUTION = 1.25  # a plant near rest can be that much weaker than at work
@@ -70,6 +71,8 @@ class StudyRequest:
     tuned: bool = False  # the live law has its verdict, or is near it
     flown: int = 0  # the latest steps, under the live law
     bounds: tuple[GainBound, ...] = ()  # from laws that have swung
+    state_twin: StateTwin | None = None  # from the last lesson, of a loop that learns state feedback
+    lost_signals: frozenset[int] = frozenset()  # the auxiliary ones that have stopped
 
 
 class Findings(NamedTuple):
@@ -89,6 +92,9 @@ class Findings(NamedTuple):
     comparison: Comparison = Comparison()
     live_peak: float = math.nan
     given_lacks_margin: bool = False  # the user's law rings or chatters on this twin
+    state_twin: StateTwin | None = None  # in place of the twins, of a loop that learns state feedback
+    origins: Array | None = None  # the usual values of the auxiliary signals
+    signals_help: bool = True  # False where they tell nothing that a PID does not know
 
 
 class Material(NamedTuple):
@@ -231,7 +237,7 @@ def _search_for_a_law(
 
 
 def _new_summary(request: StudyRequest, material: Material, fitted: Fitted) -> WorkSummary:
-    summary = summary_of(request.evidence, fitted.twins[0], material.pieces or material.kept, fitted.plausible.noise)
+    summary = summary_on(fitted.twins[0], request.evidence, material.pieces or material.kept, fitted.plausible.noise)
     least = request.summary.least_residual if request.summary and not fitted.changed else math.inf
     return summary._replace(
         least_residual=min(least, summary.residual) if material.excited and not request.after_an_alarm else least
@@ -252,7 +258,7 @@ def _another_plant(
     found = identify(fit, [twin], evidence.blank, random, thorough=True)
     return (
         (fit, found)
-        if mean_residual(fit, with_the_disturbances_of(fit, twin)) > _ROUGHER * mean_residual(fit, found[0].twin)
+        if mean_residual(fit, with_the_disturbances_of(fit, twin)) > ROUGHER * mean_residual(fit, found[0].twin)
         else None
     )
 
@@ -268,10 +274,7 @@ def _has_news(request: StudyRequest, material: Material) -> bool:
     if not pieces:
         return False
     twin = evidence.known[0]
-    summary = summary_of(evidence, twin, pieces, noise)
-    if not 1 / _ROUGHER < summary.residual / last.residual < _ROUGHER or summary.error > _ROUGHER * last.error:
-        return True
-    if 0 < _OTHER_WORK * summary.move < last.move or summary.steps > last.steps or summary.paths > last.paths:
+    if summary_on(twin, evidence, pieces, noise).is_news_after(last):
         return True
     change = gain_change(evidence, pieces[-1:], twin)
     return (abs(change) if excited and excited[-1] is pieces[-1] else change) > _CHANGED
@@ -283,6 +286,6 @@ def _since_the_last_change(pieces: list[Stretch], excited: list[Stretch], gains:
     changed = [
         each
         for each, gain, move in zip(excited, gains, moves, strict=True)
-        if abs(math.log(gain)) > _SAME_PLANT or move > _OTHER_WORK * moves[-1] > 0
+        if abs(math.log(gain)) > _SAME_PLANT or move > OTHER_WORK * moves[-1] > 0
     ]
     return pieces[next(index for index, each in enumerate(pieces, 1) if each is changed[-1]) :] if changed else pieces

@@ -17,6 +17,8 @@ from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import STREAMED, Stretch
 
 PIECE = 700  # rows over which the actuator is taken to stay the same
+OTHER_WORK = 4  # times the latest moves: the errors of larger ones would drown theirs
+ROUGHER = 1.4  # times the residuals or the error of the last full lesson, for news; so are residuals that much smaller
 _SHORTEST_WORK = 120  # rows: fewer hold too little of a response to judge a law by
 _STIRRED = 15  # noise deviations by which the reference must move for a stretch to show the plant
 _CALM = 5  # noise deviations, within which the error of a loop that has settled stays
@@ -35,6 +37,11 @@ class WorkSummary(NamedTuple):
     move: float  # of the reference, in the last piece that had any
     steps: bool
     paths: bool
+
+    def is_news_after(self, last: "WorkSummary") -> bool:
+        if not 1 / ROUGHER < self.residual / last.residual < ROUGHER or self.error > ROUGHER * last.error:
+            return True
+        return 0 < OTHER_WORK * self.move < last.move or self.steps > last.steps or self.paths > last.paths
 
 
 def pieces_of(recent: Stretch) -> list[Stretch]:
@@ -103,12 +110,16 @@ def steps_and_paths(work: Stretch, noise: float) -> tuple[bool, bool]:
     return bool(changes.max() > 4 * _SMOOTH * extent), bool(changes[streamed].sum() > extent / 2 and len(streamed) > 8)
 
 
-def summary_of(evidence: Evidence, twin: Twin, pieces: list[Stretch], noise: float) -> WorkSummary:
+def summary_on(twin: Twin, evidence: Evidence, pieces: list[Stretch], noise: float) -> WorkSummary:
     fit = evidence.fit(pieces)[0]
-    error = float(np.mean([np.abs(each.own(REFERENCE) - each.own(READING)).mean() for each in pieces])) + fit.noise
+    return summary_of(pieces, noise, mean_residual(fit, twin), fit.noise)
+
+
+def summary_of(pieces: list[Stretch], noise: float, residual: float, least_error: float) -> WorkSummary:
+    error = float(np.mean([np.abs(each.own(REFERENCE) - each.own(READING)).mean() for each in pieces])) + least_error
     move = [0.0, *(float(np.ptp(each.own(REFERENCE))) for each in pieces if is_excited(each, noise))][-1]
     steps, paths = np.any([steps_and_paths(each, noise) for each in pieces], axis=0).tolist()
-    return WorkSummary(mean_residual(fit, twin), math.inf, error, move, steps, paths)
+    return WorkSummary(residual, math.inf, error, move, steps, paths)
 
 
 def mean_residual(fit: Fit, twin: Twin) -> float:

@@ -40,8 +40,10 @@ def attempt(lesson: Lesson, request: Any) -> Done | Failure:
 
 def _is_finite(result: Any) -> bool:
     """Of all that can reach the command: laws, twins and probes."""
-    if isinstance(result, PidLaw | Twin):
-        return math.isfinite(sum(result._replace(largest_move=0.0) if isinstance(result, PidLaw) else result))
+    if isinstance(result, PidLaw):
+        return math.isfinite(sum(result._replace(largest_move=0.0)) + sum(result.auxiliary))
+    if isinstance(result, Twin):
+        return math.isfinite(sum(result))
     if isinstance(result, np.ndarray):
         return bool(np.isfinite(result).all())
     return not isinstance(result, tuple) or all(map(_is_finite, result))

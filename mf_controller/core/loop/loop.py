@@ -15,6 +15,7 @@ from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.recording import LoopRecording
 from mf_controller.core.lesson.rehearsal import EVERYDAY_LOAD
 from mf_controller.core.lesson.worker import LessonQueue
+from mf_controller.core.loop.sensors import Sensors
 from mf_controller.core.procedure.chatter import report_chatter
 from mf_controller.core.procedure.context import LearningContext
 from mf_controller.core.procedure.knowledge import Knowledge
@@ -67,6 +68,7 @@ class Loop:
             self.supervisor, self.scheduler, self.command, aims, self.notes, lessons, seed, effects, recording
         )
         self.learner = Learner(self.context, self._on_proposal)
+        self.sensors = Sensors(self.pid, self.context, settings.auxiliary, self._on_sensor_change)
         self.starting_theta: Array = np.eye(4)  # until a lesson has estimated it
         self._omega: tuple[tuple[float, ...], Array] = (), np.zeros((1, 3))  # with the gains that it stands for
         self._age = 1  # steps from the last fresh sample to the next step
@@ -95,6 +97,7 @@ class Loop:
             command.safe = sample.safe[index]
         if sample.operating_point is not None or self.scheduler.active:
             self._follow_point(measured, sample.operating_point)
+        self.sensors.take(sample, index)
         self._watch_the_actuation(measured, reference, fresh, sample.applied[index])
         self._supervise(sample, measured, reference, fresh)
         if self.supervisor.failed:
@@ -128,6 +131,7 @@ class Loop:
             probe=self._probe,
             reference=self._followed,
             point=self.scheduler.now[TOLD],
+            others=self.sensors.recorded,
         )
         if self.actuation.state is not Actuation.NORMAL or self.supervisor.failed or self.scheduler.blind:
             recording.leave_gap()
@@ -148,8 +152,11 @@ class Loop:
         if sample.jumps != self._jumps:
             self._jumps = sample.jumps
             supervisor.take_a_jump()
+            context.rate.restart()
             if context.follows_reference and self.learner.activity != "probing":  # no twin explains a jump
                 context.recording.leave_gap()
+        if self.pid.signals.effort and self.settings.guarded and self.actuation.is_ours:
+            self.sensors.watch()
         if not fresh:
             if sample.missed:
                 supervisor.miss(self._age)
@@ -266,8 +273,9 @@ class Loop:
         self.context.hold = None
         if first and supervisor.closed:  # it starts from the command, in which the last derivative would stay as a load
             self.command.nudge(-self.pid.parts["derivative"])
+        self.take_the_origins()
         if law is not before:
-            scope = "only in the feed-forward, beside " if np.array_equal(law.gains, before.gains) else ""
+            scope = "only in the feed-forward, beside " if law.has_the_gains_of(before) else ""
             supervisor.try_out(law, as_change=supervisor.laws.live is before and not first)
             self.notes.say("gains", f"{NEW_GAINS}{scope}{self.describe_gains()}", NEWS * law.response_time)
         if first:
@@ -286,6 +294,17 @@ class Loop:
         self.learner.known.peak = None if alarm is None or not alarm.mild else self.learner.known.peak
         self.learner.recover(alarm)
         self.refresh_the_response_watch()
+
+    def _on_sensor_change(self) -> None:
+        """What was recorded of that sensor no longer holds, and nor does a twin that has it as a state."""
+        if self.learner.known.state_twin is not None:
+            self.learner.known = Knowledge(effects=self.learner.known.effects, theta=self.learner.known.theta)
+            self.learner.start_over(probe=True)
+        self.reconsider()
+
+    def take_the_origins(self) -> None:
+        if (origins := self.learner.known.origins) is not None:
+            self.pid.move_origins(origins.tolist())
 
     def _on_dependent_reference(self) -> None:
         """Whatever is made of that reference is feedback that no margin covers, and no trial can judge a law by it."""
@@ -324,7 +343,8 @@ class Loop:
     def refresh_the_response_watch(self) -> None:
         known = self.learner.known if self.context.follows_reference else Knowledge()
         play = 2 * (known.twins[0].friction + known.twins[0].dead_band) if known.twins else 0.0
-        self.actuation.response.follow(known.linearisation, self.pid.law.response_time, self.command.limits, play)
+        plant = known.linearisation or known.state_twin
+        self.actuation.response.follow(plant, self.pid.law.response_time, self.command.limits, play)
         self.actuation.response.first_reading = self.context.rest
 
     def fade_in(self) -> None:
@@ -423,4 +443,4 @@ class Loop:
     def describe_gains(self) -> str:
         peak = self.learner.known.peak if self.context.follows_reference else None
         margin = "" if peak is None else f", peak sensitivity {peak:.2f}"
-        return PidLaw().with_gains(np.array(self.pid.gains)).described(self.settings.rate_hz) + margin
+        return self.pid.law.with_gains(np.array(self.pid.gains)).described(self.settings.rate_hz) + margin

@@ -66,13 +66,19 @@ def _configure_the_law(loop: Loop, before: Settings, new_gains: bool) -> None:
 
     given = given_gains(settings, loop.index) if new_gains else None
     in_control = loop.context.follows_reference
-    if given is not None and not (in_control and np.allclose(given[0].gains, live.gains, rtol=1e-9, atol=0)):
+    if given is not None and not (in_control and _are_the_same_gains(given[0], live)):
         law, loop.starting_theta = given
         _take_gains(loop, law.shaped(shape), additions, fades_in=not (is_new or in_control))
     else:
         reshaped = live.shaped(shape).with_additions(additions, settings.rate_hz) if additions else live.shaped(shape)
         loop.supervisor.amend(lambda law: loop.as_set(reshaped if law is live else law))
         loop.scheduler.amended(live)
+
+
+def _are_the_same_gains(one: PidLaw, other: PidLaw) -> bool:
+    """But for rounding."""
+    first, second = (np.append(law.gains, [law.auxiliary, law.auxiliary_kd]) for law in (one, other))
+    return len(first) == len(second) and np.allclose(first, second, rtol=1e-9, atol=0)
 
 
 def _take_gains(loop: Loop, law: PidLaw, additions: list[float], fades_in: bool) -> None:
@@ -89,7 +95,7 @@ def _take_gains(loop: Loop, law: PidLaw, additions: list[float], fades_in: bool)
     loop.supervisor.give(law)
     loop.forget_the_verdict()
     loop.scheduler.restore(None, 0.0, known)
-    loop.learner.start_over(probe=not known.twins)
+    loop.learner.start_over(probe=not known.has_a_twin)
     if fades_in:
         loop.fade_in()
 
@@ -137,6 +143,7 @@ def retune(loop: Loop) -> None:
         loop.context.take_aims(loop.asked_aims)
     known = loop.learner.known
     loop.context.verdict.restart()
+    loop.context.signals_may_help = loop.settings.auxiliary > 0
     loop.learner.known = Knowledge(linearisation=known.linearisation, peak=known.peak, theta=known.theta)
     loop.learner.start_over(probe=True)
 

@@ -33,6 +33,7 @@ def status_of(loop: Loop) -> AxisStatus:
     laws = loop.supervisor.laws
     share, awaited = progress(loop.context, phase)
     proposal = laws.proposed and {**laws.proposed.per_second(rate_hz), "improvement": verdict.promised}
+    no_gains = (0.0,) * loop.settings.auxiliary
     return AxisStatus(
         phase,
         kp,
@@ -53,4 +54,7 @@ def status_of(loop: Loop) -> AxisStatus:
         waiting_for=awaited,
         progress=share,
         proposal=proposal or {},
+        auxiliary_gains=law.auxiliary or no_gains,
+        auxiliary_kd=tuple(each / rate_hz for each in law.auxiliary_kd) or no_gains,
+        uses_velocity=loop.sensors.rate.sensor() is not None,
     )

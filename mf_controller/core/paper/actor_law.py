@@ -16,6 +16,7 @@ class ActorLaw:
     response_times: tuple[float, ...]  # of each output, in steps
     closes: bool = True
     noise: float = 0.0
+    auxiliary: tuple[float, ...] = ()
 
     @property
     def sign(self) -> float:

@@ -19,6 +19,7 @@ from mf_controller.core.procedure.verdict import WITHDRAWN, Verdict
 from mf_controller.core.safety.notes import NEWS, Notes
 from mf_controller.core.safety.supervisor import Supervisor
 from mf_controller.core.scheduling.scheduler import Scheduler
+from mf_controller.core.signals.rate import RateWatch
 from mf_controller.core.signals.stalls import Stalls
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import Stretch
@@ -68,8 +69,11 @@ class LearningContext:
         self.lead: Lead | None = None
         self.mispaired = False  # its first probe shows that only the other efforts move this output
         self.stalls = Stalls()
+        self.rate = RateWatch(aims.rate_hz)
+        self.lost_signals: frozenset[int] = frozenset()  # the auxiliary ones that have stopped
+        self.signals_may_help = False  # there are auxiliary ones, and no lesson has found them idle
         self.index = seed[-1]
-        self._seed = seed
+        self.seed = seed
         self._lesson_count = 0
 
     @property
@@ -85,6 +89,10 @@ class LearningContext:
     def follows_reference(self) -> bool:
         """The loop is closed, and is past its commissioning."""
         return self.supervisor.closed and self.hold is None
+
+    @property
+    def learns_state_feedback(self) -> bool:
+        return self.signals_may_help and self.follows_reference
 
     def take_aims(self, aims: Aims) -> None:
         self.aims = aims if self.independent_reference else aims.with_a_plain_reference()
@@ -118,10 +126,11 @@ class LearningContext:
         works = live.closes and self.hold is None and not after_an_alarm
         recent = self.scheduler.placed(recent)
         tail = recording.samples(_TAIL)
-        seed = [*self._seed, self._lesson_count]
+        seed = [*self.seed, self._lesson_count]
         rest = self.rest or 0.0
         own_point = self.scheduler.on_an_own_point
-        evidence = Evidence(recent, tail, twins, rest, live, works, self.aims, seed, self.most_noise, own_point)
+        aims = replace(self.aims, rate=rate) if (rate := self.rate.sensor()) else self.aims
+        evidence = Evidence(recent, tail, twins, rest, live, works, aims, seed, self.most_noise, own_point)
         if effects is None:
             return evidence
         basis = np.vstack([effects.of(live) if row is None else row, effects.others])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from inspect import GEN_RUNNING, getgeneratorstate
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from mf_controller.core.procedure.trust_region import ceiling
 from mf_controller.core.safety import trial
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.notes import NEWS
+from mf_controller.core.states.probe import probe_the_states
+from mf_controller.core.states.study import study_the_states
 
 _STUDY = 0.6  # seconds after which a lesson's answer is due
 _ROWS_IN_A_RESPONSE = 24  # at least, where rows are longer than a step
@@ -38,6 +41,9 @@ _CALM = 1.5  # response times for which it must stay there, as a swing also pass
 _MOST_PROBES = 4  # for a first law; a sure twin that the study then rejects is rare
 _SOFTER = 0.7  # of the user's gain
 _LAST_LOOK = 8 * PIECE  # the interval between probes, which doubles, up to which they look for a way back
+_MOST_STATE_PROBES = 2  # that give no twin, after which a loop that can do without its signals learns a PID
+
+_Probed = TypeVar("_Probed")
 
 
 class Learner:
@@ -57,6 +63,7 @@ class Learner:
         self._has_moved = self._after_an_alarm = self._new_ground = False
         self._since = self._lessons = self._looks = self._patience = self._failures = 0
         self._summary: WorkSummary | None = None
+        self._probes_in_vain = 0  # for state feedback, since the last twin
         self._pause = 0.0  # steps before the next lesson, where it is not the usual wait
         self.probe = 0.0  # to add to the next command
         self._steps = self._run()
@@ -103,8 +110,8 @@ class Learner:
         """A law that suits the margin needs no lesson until there is news."""
         self.known = replace(known)
         self._summary = None
-        self.start_over(probe=known.linearisation is None)
-        if known.twins and known.peak is not None and known.peak <= self.context.aims.peak_sensitivity:
+        self.start_over(probe=known.linearisation is None and known.state_twin is None)
+        if known.has_a_twin and known.peak is not None and known.peak <= self.context.aims.peak_sensitivity:
             self._lessons = _EARLY_LESSONS + 1
             self._patience = 1
 
@@ -134,7 +141,7 @@ class Learner:
             self._since = self.context.recording.steps - round(max(_BEFORE_AN_ALARM * half_period, 100 * self.stride))
             self._pause = max(_AFTER_AN_ALARM * half_period, 60 * self.stride)
             self.recovering = self._after_an_alarm = True
-            self._wants_probe = not alarm.half_period or not self.known.twins
+            self._wants_probe = not alarm.half_period or not self.known.twins  # state feedback has none of those
             self._probe_after = 0
             self._probe_interval = PIECE
         self.interrupt()
@@ -188,7 +195,7 @@ class Learner:
         context = self.context
         if self._may_probe() and (yield from self._settles()):
             try:
-                yield from self._probe()
+                yield from self._probe_the_states() if context.learns_state_feedback else self._probe()
             except GaveUp as cause:
                 context.notes.say("commissioning", f"probing stopped and the gains stay, because {cause}", PIECE)
                 self._stuck_at = context.measured if cause.until_moved else None
@@ -204,7 +211,8 @@ class Learner:
 
     def _may_probe(self) -> bool:
         context = self.context
-        wanted = self._wants_probe or self._may_return_to_the_users_law
+        lacks_its_probe = context.learns_state_feedback and self.known.state_twin is None
+        wanted = self._wants_probe or lacks_its_probe or self._may_return_to_the_users_law
         due = wanted and self._stuck_at is None and context.recording.steps >= self._probe_after
         return due and context.aims.probe_limits.largest > 0
 
@@ -230,22 +238,31 @@ class Learner:
         return False
 
     def _probe(self) -> Steps[None]:
+        probed = yield from self._probing(Probe(self.context, self._has_moved, self._after_an_alarm, self.known).run())
+        self.known.probe, self.known.twins, self.known.effects = probed
+
+    def _probe_the_states(self) -> Steps[None]:
+        probe = yield from self._probing(probe_the_states(self.context, self._probes_in_vain))
+        self._probes_in_vain += 1
+        self.known = Knowledge(probe=probe, effects=self.known.effects, theta=self.known.theta)
+        self.context.scheduler.restore(None, 0.0, self.known)
+
+    def _probing(self, recipe: Steps[_Probed]) -> Steps[_Probed]:
         self.activity = "probing"
         try:
-            probe = Probe(self.context, self._has_moved, self._after_an_alarm, self.known)
-            probed = yield from probe.run()
+            probed = yield from recipe
         except GaveUp:
             self._supervisor.end_probe()
             self.activity = ""
             raise
         self._supervisor.end_probe()
-        self.known.probe, self.known.twins, self.known.effects = probed
         self.known.recent_twin = None
         self.known.excited = None
         self._summary = None
         self._since = self.context.recording.steps
         self._after_an_alarm = False
         self._lessons = self._looks = self._patience = 0
+        return probed
 
     def _let_it_work(self) -> Steps[None]:
         context = self.context
@@ -274,17 +291,34 @@ class Learner:
             yield 0.0
 
     def _study(self) -> Steps[None]:
-        self.activity = "" if self._looks < self._patience or not self.known.twins else "learning"
-        findings = yield from self.context.consult(study, self._request, _STUDY)
+        self.activity = "" if self._looks < self._patience or not self.known.has_a_twin else "learning"
+        of_the_states = self.context.learns_state_feedback
+        findings = yield from self.context.consult(study_the_states if of_the_states else study, self._request, _STUDY)
         self.activity = ""
         self._looks = self._looks + 1
         if findings is not None:
             self._lessons = self._lessons + 1
             self._looks = 0
             self._wants_probe = findings.wants_probe
-            changed = bool(findings.twins) and (yield from self._take(findings))
+            has_a_twin = bool(findings.twins) or findings.state_twin is not None
+            changed = has_a_twin and (yield from self._take(findings))
             self._patience = 0 if changed else min(2 * self._patience + 1, _MOST_LOOKS)
+            if of_the_states:
+                self._weigh_the_signals(findings)
         self.studying = False
+
+    def _weigh_the_signals(self, findings: Findings) -> None:
+        """A loop whose laws all do without them goes on as one that has none, unless they help."""
+        context = self.context
+        if findings.state_twin is not None:
+            self._probes_in_vain = 0
+        is_idle = not findings.signals_help or self._probes_in_vain >= _MOST_STATE_PROBES
+        if is_idle and not any(law.auxiliary for law in self._supervisor.laws):
+            context.signals_may_help = False
+            self.known = Knowledge(effects=self.known.effects, theta=self.known.theta)
+            self._wants_probe = True
+            self._probe_after = self._probes_in_vain = 0
+            context.notes.add("gains", "the auxiliary signals do not help this loop, so it goes on without them")
 
     def _request(self) -> StudyRequest:
         context = self.context
@@ -302,7 +336,7 @@ class Learner:
             self.foresight,
             thorough=self._lessons < _EARLY_LESSONS or self._lessons % _THOROUGH_EVERY == 0,
             after_an_alarm=self._after_an_alarm,
-            settled=(self._patience > 0 or self._lessons > _EARLY_LESSONS) and bool(known.twins),
+            settled=(self._patience > 0 or self._lessons > _EARLY_LESSONS) and known.has_a_twin,
             only_looks=self._looks < self._patience,
             summary=self._summary,
             new_ground=self._new_ground,
@@ -310,6 +344,8 @@ class Learner:
             tuned=context.verdict.is_near,
             flown=context.recording.steps - context.verdict.flown_from,
             bounds=tuple(self._supervisor.bounds),
+            state_twin=known.state_twin,
+            lost_signals=context.lost_signals,
         )
 
     def _take(self, findings: Findings) -> Steps[bool]:
@@ -318,12 +354,14 @@ class Learner:
         laws = self._supervisor.laws
         theta_before = known.theta
         known.twins = findings.twins
+        known.state_twin = findings.state_twin
+        known.origins = findings.origins
         known.linearisation = findings.linearisation
         known.peak = findings.peak
         known.recent_twin = findings.recent_twin
         known.effects = findings.effects
         known.theta = known.theta if findings.theta is None else findings.theta
-        if self.context.effects is not None and findings.effects is not None:
+        if self.context.effects is not None and findings.effects is not None and findings.twins:
             self.context.effects.likeliest = findings.effects
             self.context.effects.errors = findings.errors
         if findings.changed:
@@ -356,7 +394,7 @@ class Learner:
             self._offer(None if self.context.ended or law is before else law, findings)
             self._proposed(before, before)
             return False
-        if law is not laws.live and in_control and law.sign == laws.live.sign:
+        if law is not laws.live and in_control and law.sign == laws.live.sign and findings.twins:
             *way, law = approach(laws.live, law, *self.context.aims.actor_step)
             for between in way:
                 self._supervisor.try_out(between, as_change=laws.live is before)
@@ -407,6 +445,8 @@ class Learner:
             self.context.notes.say("proposal", f"{said}; accept takes it", NEWS * laws.live.response_time)
 
     def _remember(self, local_gain: LocalGain | None) -> None:
+        if self.known.linearisation is None:  # state feedback has no schedule
+            return
         if said := self.context.scheduler.remember(self.known, local_gain):
             self.context.notes.say("schedule", said, NEWS * self._supervisor.laws.live.response_time)
 
@@ -414,6 +454,8 @@ class Learner:
     def stride(self) -> int:
         """Steps in a row: as many as the loop's bandwidth allows, and no fewer than the probe's."""
         known = self.known
+        if self.context.learns_state_feedback and known.probe is not None:
+            return known.probe.stride
         if known.linearisation is not None:
             response_time = 1 / known.linearisation.bandwidth
         else:

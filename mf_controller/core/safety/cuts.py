@@ -6,6 +6,8 @@ from mf_controller.core.safety.guard import LIMIT_TO_LIMIT, Alarm
 
 MOST_CUTS = 4  # they leave a fortieth; a loop that still swings has another fault
 _SHARE = 0.4  # of its gain, that a law keeps in a cut
+_BYSTANDER = 0.3  # of the command's swing: where the output asks for less, the other signals drive it
+_SHARE_OF_ALL = 0.65  # that all gains then keep. More than usual, as those signals may hold the robot up.
 _DEEPEST = 0.05  # the factor by which a swing from limit to limit deepens a cut, at most
 _TRIAL = 3  # response times after a cut, within which an unstable plant would topple
 _TRIAL_SWINGS = 16  # half periods of the swing, where that is longer
@@ -27,8 +29,10 @@ class Cuts:
     def lowered(self, law: SomeLaw, alarm: Alarm, span: float) -> SomeLaw:
         """`span` is the command's range."""
         share = _SHARE
+        demand = alarm.gain_of(law) * alarm.size / span
+        if law.auxiliary and demand < _BYSTANDER * alarm.command_swing:
+            return law.times(_SHARE_OF_ALL)
         if alarm.command_swing > LIMIT_TO_LIMIT:  # the limits hide how high the gains are; their demand shows it
-            demand = alarm.gain_of(law) * alarm.size / span
             share *= min(max(1 / demand, _DEEPEST), 1)
         return law.softened(share, alarm.frequency, alarm.output)
 

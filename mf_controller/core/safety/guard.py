@@ -45,6 +45,7 @@ class Alarm:
     growing: bool = False
     output: int = 0
     held: float | None = None  # of a divergence during which the command rose: its share of the range at the start
+    of_the_signals: bool = False  # it showed in the auxiliary signals, and its size is only a guess
 
     @property
     def frequency(self) -> float:
@@ -59,6 +60,8 @@ class Alarm:
         return law.gain_at(self.frequency, self.output)
 
     def describe(self, rate_hz: float) -> str:
+        if self.of_the_signals:
+            return f"oscillation of the auxiliary signals, period {2 * self.half_period / rate_hz:.3g} s"
         if self.kind == "oscillation":
             return f"oscillation of {self.size:.3g} peak to peak, period {2 * self.half_period / rate_hz:.3g} s"
         return f"growing error ({self.size:.3g})" + (" with the command at its limit" * (self.kind == "overload"))

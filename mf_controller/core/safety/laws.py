@@ -81,6 +81,14 @@ class Laws(Generic[SomeLaw]):
         self.proven = given
         return given, "returned to your gains"
 
+    def highest_but(self, is_barred: Callable[[SomeLaw], bool]) -> SomeLaw | None:
+        """The highest of the rungs that are not barred, which becomes the proven law. The others are forgotten."""
+        self._earlier = deque((each for each in self._earlier if not is_barred(each)), _REMEMBERED)
+        rungs = (self.proven, *self._earlier, self.given)
+        self.proven = next((each for each in rungs if each is not None and not is_barred(each)), None)
+        self.uncut = None
+        return self.proven
+
     def amend(self, change: Callable[[SomeLaw], SomeLaw]) -> None:
         """Laws that were one and the same stay so."""
         before = {name: law for name in _NAMED if (law := getattr(self, name)) is not None}

@@ -3,13 +3,13 @@
 import math
 from collections import deque
 from enum import Enum
+from typing import Protocol
 
 import numpy as np
 
-from mf_controller.core.arrays import clamp
+from mf_controller.core.arrays import Array, clamp
 from mf_controller.core.settings.probe_limits import ProbeLimits
 from mf_controller.core.settings.resolved import Limits
-from mf_controller.core.twin.linearisation import Linearisation
 
 _BLOCKS = 4  # in a window: their means show a bend, and average the noise out
 _RESPONSE_TIMES = 3  # in a window, at least, on top of the dead time
@@ -31,6 +31,19 @@ _EXPLAINED = 0.5  # of the error that the model expects from a fault: the model 
 _NEAR = 0.2  # of the error: an output that near its first reading has lost all that the command had gained
 _CALL_PERIOD = 6  # windows between two calls to a silent plant
 _CALLS = (0.04, 0.1, 0.25)  # their amplitudes in turn, over the range: the larger ones are for dead bands
+
+
+class Plant(Protocol):
+    """A model of any kind. Times are in steps."""
+
+    @property
+    def noise(self) -> float: ...
+
+    @property
+    def dead_time(self) -> float: ...
+
+    def gains(self, frequencies: Array) -> Array:
+        """The size of its frequency response."""
 
 
 class Sign(Enum):
@@ -74,7 +87,7 @@ class ResponseWatch:
         self._patience = _RECHECK
         self._still: tuple[float, float] | None = None  # the output and the command when it last moved
 
-    def follow(self, plant: Linearisation | None, response_time: float, limits: Limits, play: float) -> None:
+    def follow(self, plant: Plant | None, response_time: float, limits: Limits, play: float) -> None:
         """`play` is the change of the command that friction and a dead band may swallow."""
         window = 0
         self._span = limits.span

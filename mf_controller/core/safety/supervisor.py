@@ -254,6 +254,18 @@ class Supervisor(Generic[SomeLaw]):
             self._say(0, f"{cause}: returned to your gains")
             self._stepped_in(None)
 
+    def go_without(self, needs_it: Callable[[SomeLaw], bool], cause: str) -> None:
+        """A sensor has stopped. Down to the highest rung that does not need it, which may be the safe command."""
+        law = self.laws.highest_but(needs_it)
+        if law is None:
+            self.fail(f"{cause}, and no law is left that does without it")
+        else:
+            self._fall_back(law, None)
+            self._say(
+                0, f"{cause}: returned to {'your gains' if law is self.laws.given else 'gains that do without it'}"
+            )
+        self._stepped_in(None)
+
     def roll_back(self) -> bool:
         """A law that had not finished its trial is on trial again."""
         laws = self.laws

@@ -4,6 +4,7 @@ from mf_controller.core.settings.parameters import AUTO, Parameter, Schema
 
 NODE_NAME = "mf_controller"
 MAX_AXES = 12
+MAX_AUXILIARY = 12
 MAX_ORDER = 10
 MAX_MEMORY = 10000
 HOLD = "hold"  # as command.safe
@@ -102,6 +103,11 @@ CONTROLLER = Schema(
               "Time constant, in seconds, with which the rest of a step follows. auto: none until learned.",
               least=0, live=True),
 
+    Parameter("auxiliary.size", "integer", AUTO,
+              "Number of other measured signals, such as a tilt and its gyro, that the law may feed back (predictive "
+              "only). auto: as many as auxiliary.fields names, or none.", least=0, most=MAX_AUXILIARY),
+    *message_parameters("auxiliary", "auxiliary", "the auxiliary signals"),
+
     Parameter("feedforward.enabled", "flag", False, "Add the feedforward topic to the command, inside the limits."),
     *message_parameters("feedforward", "feedforward", "the feed-forward"),
     Parameter("operating_point.enabled", "flag", False,
@@ -123,6 +129,11 @@ CONTROLLER = Schema(
     Parameter("actor.kp", "numbers", AUTO, "Starting proportional gain, in place of the weights.", live=True),
     Parameter("actor.ki", "numbers", AUTO, "Starting integral gain, per second.", live=True),
     Parameter("actor.kd", "numbers", AUTO, "Starting derivative gain, in seconds.", live=True),
+    Parameter("actor.auxiliary_gains", "numbers", AUTO,
+              "With the starting gains: efforts -= gains @ auxiliary. One row per output, flat. An unstable robot "
+              "needs them (predictive only).", live=True),
+    Parameter("actor.auxiliary_kd", "numbers", AUTO,
+              "Likewise on each auxiliary signal's own slope, in seconds, where its rate is not measured.", live=True),
     Parameter("actor.shaping", "numbers", AUTO,
               "The filter and reference model that go with the starting gains, as a dump gives them: "
               "six numbers per axis. Learning may change them (predictive only).", least=0, live=True),

@@ -10,6 +10,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.errors import ParameterError
+from mf_controller.core.settings.auxiliary import AUXILIARY_GAIN_NAMES, auxiliary_gains, auxiliary_size
 from mf_controller.core.settings.bounds import Bounds
 from mf_controller.core.settings.declarations import MAX_AXES, NO_BOUND
 from mf_controller.core.settings.names import ANGLES, axis_names
@@ -24,7 +25,7 @@ SHAPING = 6  # numbers in a Shape
 ADDITIONS = 7  # numbers in actor.additions
 _LARGEST_CRITIC = 20  # rows of Theta: a lesson's cost grows with their fourth power
 PID_NAMES = ("actor.kp", "actor.ki", "actor.kd")
-GAIN_NAMES = ("actor.initial_weights", "critic.initial_weights", *PID_NAMES)
+GAIN_NAMES = ("actor.initial_weights", "critic.initial_weights", *PID_NAMES, *AUXILIARY_GAIN_NAMES)
 _PER_INPUT = (
     "command.fields", "command.min", "command.max", "command.initial", "command.safe", "command.rate_limit",
     "feedforward.fields", "learning.probe_amplitude", "command.topic", "command.type", "command.names",
@@ -117,6 +118,8 @@ class Settings:
             raise ParameterError("commissioning.output_min must be below commissioning.output_max")
         self.mixer = self._mixer()
         self.weights = self._weights()
+        self.auxiliary = auxiliary_size(values)
+        self.auxiliary_gains = auxiliary_gains(values, self.auxiliary, self.outputs, self.weights is not None)
         if self.predictive:
             self._check_predictive()
         elif values["learning.adopt"] != "always":

@@ -37,8 +37,8 @@ def checked_flags(name: str, value: Any, size: int) -> list[bool]:
     return [bool(each) for each in value]
 
 
-def checked(name: str, value: Any, size: int | None) -> list[float]:
-    """A checked list of `size` numbers; with no size, of as many as there may be axes."""
+def checked(name: str, value: Any, size: int | None, may_lack: bool = False) -> list[float]:
+    """A checked list of `size` numbers; with no size, of as many as there may be axes. `may_lack` allows NaN."""
     if isinstance(value, float):
         values = [float(value)]
     elif type(value) is list and all(type(each) is float for each in value):
@@ -54,7 +54,7 @@ def checked(name: str, value: Any, size: int | None) -> list[float]:
     if len(values) != size and (size is not None or not 1 <= len(values) <= MAX_AXES):
         raise InputError(f"{name} has {len(values)} entries; expected {size or f'1 to {MAX_AXES}'}")
     for number in values:
-        if not -LARGEST_SIGNAL < number < LARGEST_SIGNAL:
+        if not -LARGEST_SIGNAL < number < LARGEST_SIGNAL and not (may_lack and number != number):
             raise InputError(f"{name} must be finite and below {LARGEST_SIGNAL:g} in size; got {number}")
     return values
 

@@ -23,6 +23,8 @@ class Sample(NamedTuple):
     safe: Sequence[float] = ()  # per command; empty unless some are measured positions
     # In a period for which no step came, so that its command is never sent: the outputs that are interpolated.
     missed: Sequence[bool] = ()
+    velocity: Sequence[float] = ()  # per output, in a second; NaN without a new sample
+    auxiliary: Sequence[float] = ()  # likewise, for each auxiliary signal
 
     def before(self, last: "Sample", periods: int, skipped: int) -> Iterator["Sample"]:
         """For the periods that were missed since the last sample, but the first few, on straight lines between them."""

@@ -34,8 +34,7 @@ class Halving:
             self.merge(source, 2 * row, target, row)
 
 
-def halved(signals: Array) -> Array:
-    """Of a loop's channels."""
+def halved(signals: Array, of_a_loop: bool = True) -> Array:
     result = np.empty((signals.shape[0], signals.shape[1] // 2))
-    Halving(of_a_loop=True).merge_all(signals, result)
+    Halving(of_a_loop).merge_all(signals, result)
     return result

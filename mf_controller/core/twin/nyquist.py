@@ -15,7 +15,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.pid_law import NOTCH_WIDTH, WAVE_WIDTH, PidLaw, responses
 from mf_controller.core.twin.model import Twin
 
-_ACROSS_A_PEAK = np.array([-3, -2, -1.4, -1, -0.7, -0.45, -0.2, 0, 0.2, 0.45, 0.7, 1, 1.4, 2, 3])  # half widths
+ACROSS_A_PEAK = np.array([-3, -2, -1.4, -1, -0.7, -0.45, -0.2, 0, 0.2, 0.45, 0.7, 1, 1.4, 2, 3])  # half widths
 _GRID = np.concatenate([np.geomspace(1e-7, 2e-3, 14, endpoint=False), np.geomspace(2e-3, 3.14, 110)])  # per row
 
 
@@ -28,17 +28,18 @@ def grid_for(twin: Twin) -> Array:
         peaks.append((twin.wave_frequency, WAVE_WIDTH / 2))
     if twin.stiffness > 0 and twin.damping**2 < twin.stiffness / 10:
         peaks.append((twin.stiffness**0.5, max(twin.damping / twin.stiffness**0.5 / 2, 1e-3)))
-    per_row = np.concatenate([_GRID, *(frequency * np.exp(width * _ACROSS_A_PEAK) for frequency, width in peaks)])
+    per_row = np.concatenate([_GRID, *(frequency * np.exp(width * ACROSS_A_PEAK) for frequency, width in peaks)])
     beyond_the_twin = np.geomspace(_GRID[-1] / twin.stride, _GRID[-1], 20)[1:] if twin.stride > 1 else np.zeros(0)
     return np.unique(np.append(per_row[per_row <= _GRID[-1]] / twin.stride, beyond_the_twin))
 
 
 class Nyquist:
-    def __init__(self, twins: Sequence[Twin], frequencies: Array, age: float) -> None:
+    def __init__(self, twins: Sequence[Twin], frequencies: Array, age: float, rate_lag: float = 0.0) -> None:
         """The first twin is the nominal one. A sample is `age` steps older than the twins' own delay says."""
         per_row = frequencies * twins[0].stride
         modelled = per_row <= _GRID[-1] * 1.0001
         self.frequencies = frequencies
+        self.rate_lag = rate_lag  # as in `responses`
         self.plants = np.array([twin.response(per_row) for twin in twins]) * np.exp(-1j * frequencies * age) * modelled
         self._difference = 1 - np.exp(-1j * frequencies)
         # Times this, 1 + L has no pole outside the unit circle or on it.
@@ -47,7 +48,7 @@ class Nyquist:
 
     def peak_sensitivities(self, laws: Array) -> Array:
         """max |S| on any of the twins, for the law in each row. It is infinite where a loop is unstable."""
-        returns = 1 + responses(laws, self.frequencies)[:, None] * self.plants
+        returns = 1 + responses(laws, self.frequencies, self.rate_lag)[:, None] * self.plants
         return np.where(self._is_stable(returns).all(1), 1 / np.abs(returns).min((1, 2)), math.inf)
 
     def crossover(self, law: PidLaw) -> float:
@@ -66,9 +67,13 @@ class Nyquist:
         return distances
 
     def _is_stable(self, returns: Array) -> Array:
-        """`returns` is 1 + L. The characteristic function must start on the positive side, and not wind round zero."""
-        values = (returns * self._poles)[..., : self._modelled]
-        start = np.angle(values[..., 0])
-        end = start + np.angle(values[..., 1:] * values[..., :-1].conj()).sum(-1)
-        stable: Array = (np.abs(start) < 0.75 * np.pi) & (np.abs(end) < 0.75 * np.pi)
-        return stable
+        """`returns` is 1 + L."""
+        return is_stable((returns * self._poles)[..., : self._modelled])
+
+
+def is_stable(characteristic: Array) -> Array:
+    """Over rising frequencies, that function must start on the positive side, and not wind round zero."""
+    start = np.angle(characteristic[..., 0])
+    end = start + np.angle(characteristic[..., 1:] * characteristic[..., :-1].conj()).sum(-1)
+    stable: Array = (np.abs(start) < 0.75 * np.pi) & (np.abs(end) < 0.75 * np.pi)
+    return stable

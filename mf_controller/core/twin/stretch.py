@@ -1,6 +1,6 @@
 """A stretch of the recording with no gap in it, as the fit and the rehearsal take it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ class Stretch:
     signals: Array  # [signal, row]
     stride: int  # steps in a row
     first: int = 0  # the rows before it only tell what the actuator was doing
+    others: Array | None = None  # [signal, row]: the measured rate per step, and then the auxiliary signals
 
     @cached_property
     def readings(self) -> Array:
@@ -63,27 +64,30 @@ class Stretch:
     def part(self, begin: int, end: int, before: int) -> "Stretch":
         """Those of its own rows, led in by up to `before` others."""
         begin, end = self.first + begin, self.first + end
-        return Stretch(self.signals[:, max(begin - before, 0) : end], self.stride, min(before, begin))
+        rows = slice(max(begin - before, 0), end)
+        others = None if self.others is None else self.others[:, rows]
+        return Stretch(self.signals[:, rows], self.stride, min(before, begin), others)
 
     def dithered(self, deviation: float) -> "Stretch":
         signals = self.signals.copy()
         signals[READING] += deviation * np.random.default_rng(0).standard_normal(signals.shape[1])
-        return Stretch(signals, self.stride, self.first)
+        return replace(self, signals=signals)
 
     def placed(self, places: Array) -> "Stretch":
         signals = self.signals.copy()
         signals[PLACE] = places
-        return Stretch(signals, self.stride, self.first)
+        return replace(self, signals=signals)
 
     def driven(self, effects: Array, neutral: float) -> "Stretch":
         """With the sum of the robot's commands that drives this body, in place of the effort that was asked for."""
         signals = self.signals.copy()
         signals[COMMAND] = neutral + effects @ signals[SIGNALS:]
         signals[HELD] += np.median(signals[COMMAND] - self.commands) if self.rows else 0.0
-        return Stretch(signals, self.stride, self.first)
+        return replace(self, signals=signals)
 
     def restrided(self, stride: int) -> "Stretch":
         """In rows that are longer by a power of two."""
         if stride <= self.stride:
             return self
-        return Stretch(halved(self.signals), 2 * self.stride, self.first // 2).restrided(stride)
+        others = None if self.others is None else halved(self.others, of_a_loop=False)
+        return Stretch(halved(self.signals), 2 * self.stride, self.first // 2, others).restrided(stride)

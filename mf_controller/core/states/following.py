@@ -1,0 +1,106 @@
+"""How a state feedback follows its reference: the feed-forward for paths, and the model for steps."""
+
+import math
+
+import numpy as np
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.control.pid_law import PidLaw
+from mf_controller.core.control.state_feedback import StateFeedback, StepModel
+from mf_controller.core.control.terms import TERMS, Terms
+from mf_controller.core.lesson.polishing import polish
+from mf_controller.core.states.margins import StateMargins
+from mf_controller.core.states.rehearsal import StateRehearsal
+
+_TERMS = [TERMS.index(name) for name in ("value", "speed", "acceleration", "jerk", "friction")]
+_MATCHED = 0.6  # of the bandwidth, up to which the feed-forward is the twin's inverse
+_FURTHEST = 4.0  # deviations of the prior: a weight further off fits the twin's faults
+_FRICTION = 0.005  # of the range: the deviation of that term
+_MODEL_TIMES = np.geomspace(0.12, 2.5, 8)  # of the response time, that are tried for each lag of a step model
+_EFFORT_COSTS = np.geomspace(1e-4, 30, 9)  # that are tried with each
+_HEADROOM = 0.8  # of the way to the nearer limit, that a step may use; the feedback needs the rest
+_OVERSHOOT = 0.12  # of the step, either way: not much more, and the supervisor would end the law's trial
+_OF_THE_ROOM = 0.5  # likewise
+_LINEAR = 1e-3  # of the step: so small a one meets no limit
+
+
+def inverse(law: PidLaw, margins: StateMargins) -> Array:
+    """The value, speed, acceleration and jerk terms with which the output best matches a slow reference.
+
+    The effort must move the plant, and also make up for what the feedback takes off as the signals move.
+    """
+    bandwidth = margins.bandwidth(law)
+    slow = (margins.frequencies > bandwidth / 30) & (margins.frequencies < _MATCHED * bandwidth)
+    frequencies = margins.frequencies[slow]
+    answer = (margins.output / margins.returns(margins.numbers_of(law))[0])[slow]  # of the output to an added effort
+    basis = answer[:, None] * (1j * frequencies[:, None] / bandwidth) ** np.arange(4)
+    missing = 1 - answer * law.response(frequencies)
+    weights = np.linalg.lstsq(np.vstack([basis.real, basis.imag]), np.append(missing.real, missing.imag), rcond=None)[0]
+    terms: Array = weights / bandwidth ** np.arange(4)
+    return terms
+
+
+def anticipating(law: StateFeedback, margins: StateMargins, rehearsal: StateRehearsal, paths: bool) -> StateFeedback:
+    """The twin's inverse, corrected by the rehearsal where the work has `paths`."""
+    usual = np.append(inverse(law, margins), 0.0)
+    bandwidth = margins.bandwidth(law)
+    gain = law.gain_at(bandwidth, 0)
+    deviations = 0.2 * np.abs(usual) + np.append(0.1 * gain / bandwidth ** np.arange(4), 0.0)
+    deviations[0] = min(deviations[0], 0.2 * abs(usual[0]) + _FRICTION * rehearsal.limits.span / rehearsal.step)
+    deviations[-1] = _FRICTION * rehearsal.limits.span
+
+    def law_at(point: Array) -> StateFeedback:
+        weights = np.zeros(len(TERMS))
+        weights[_TERMS] = usual + point * deviations
+        return law.fed(Terms(tuple(weights.tolist())))
+
+    point = np.zeros(len(usual))
+    if paths:
+        bound = np.full(len(usual), _FURTHEST)
+        point = polish(lambda at: rehearsal.errors(law_at(at)), point[None], -bound, bound, rehearsal.noise / 3, 1.0, 3)
+    return law_at(point)
+
+
+def modelling_steps(
+    law: StateFeedback, margins: StateMargins, rehearsal: StateRehearsal, farthest: Array, room: float
+) -> StateFeedback:
+    """With the step model of the least error that keeps within the actuator, and each signal within its `farthest`.
+
+    Away from the limits, all of those are linear in the model's three weights.
+    """
+    step = rehearsal.step
+    limits = rehearsal.limits
+    headroom = _HEADROOM * min(limits.high - rehearsal.usual_command, rehearsal.usual_command - limits.low)
+    bounds = np.append(max(headroom, 0.1 * limits.span), farthest)
+    stray = min(_OVERSHOOT * step, _OF_THE_ROOM * room)
+    usual = inverse(law, margins)[1:]
+    candidates = []
+    for time in (_MODEL_TIMES * law.response_time).tolist():
+        units = law.gain_at(1 / law.response_time, 0) * time ** np.arange(1, 4)
+        runs = [
+            rehearsal.on_a_step(law.with_step_model(StepModel(time, math.inf, *(usual + change))), _LINEAR)
+            for change in (0.0, *np.diag(units))
+        ]
+        slopes = np.array(runs[1:]) - runs[0]
+        for point in (np.zeros(3), *_best_points(runs[0], slopes, step, bounds)):
+            run = runs[0] + np.tensordot(point, slopes, 1)
+            beyond = max(-run[0].min(), run[0].max() - step) / stray
+            excess = max(beyond, (np.abs(run[1:]).max(1) / bounds).max(), 1.0)
+            candidates.append((excess, np.abs(run[0]).sum(), StepModel(time, step, *(usual + point * units).tolist())))
+    return law.with_step_model(min(candidates)[2])
+
+
+def _best_points(run: Array, slopes: Array, step: float, bounds: Array) -> list[Array]:
+    """For each cost of the effort and the signals, the changes of the weights with about the least absolute error."""
+    scaled = (slopes[:, 1:] / bounds[:, None]).reshape(len(slopes), -1)
+    effort_curvature = scaled @ scaled.T
+    effort_gradient = scaled @ (run[1:] / bounds[:, None]).ravel()
+    points = []
+    for cost in _EFFORT_COSTS:
+        point = np.zeros(len(slopes))
+        for _ in range(3):
+            weighted = slopes[:, 0] / (np.abs(run[0] + point @ slopes[:, 0]) + 0.02 * step) / step
+            curvature = weighted @ slopes[:, 0].T + cost * effort_curvature + 1e-9 * np.eye(len(slopes))
+            point = -np.linalg.solve(curvature, weighted @ run[0] + cost * effort_gradient)
+        points.append(point)
+    return points

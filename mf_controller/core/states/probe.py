@@ -1,0 +1,78 @@
+"""The probe of a loop with auxiliary signals. The loop stays closed throughout, as the robot may be unstable.
+
+It plays doublets of several lengths with random signs. Their amplitude grows until the output uses a share of its room.
+"""
+
+import numpy as np
+
+from mf_controller.core.lesson.probe_fit import DOUBLET
+from mf_controller.core.probing.doublet import Doublet
+from mf_controller.core.probing.output import ProbedOutput
+from mf_controller.core.probing.search import watched
+from mf_controller.core.procedure.context import LearningContext, Steps, wait
+from mf_controller.core.twin.stretch import Stretch
+
+_PULSES = (3, 3, 3, 6, 3, 6, 12, 2, 6, 12, 4, 24, 3, 8, 16, 5)  # rows
+_LISTENING = 16  # steps before the first, to hear the noise
+_FIRST = 0.008  # of the range
+_USUAL = 0.03  # of the range: about an everyday load
+_BOLDER = 2.0  # times that, for each probe that gave no twin
+_OF_THE_ROOM = 0.4  # of the room that is left, which a doublet may use
+_FARTHEST = 200  # noise deviations, likewise where no room is given
+_RINGING = 4  # times the largest amplitude: a law whose answer swings that far is poorly damped
+_ROWS_IN_A_SECOND = 128  # from twice as many steps on, rows are longer: few bodies move so quickly
+_ROWS_IN_A_DERIVATIVE_TIME = 64  # likewise. The second motion may be many times quicker than the output's.
+_SLOWER = 4  # times as long, for the doublets after a round that did not move the output
+
+
+def probe_the_states(context: LearningContext, in_vain: int) -> Steps[Stretch]:
+    """`in_vain` is the number of probes before it that gave no twin. Raises GaveUp."""
+    output = ProbedOutput(context, "the output")
+    return watched(_recipe(context, output, in_vain), output.follow)
+
+
+def _recipe(context: LearningContext, output: ProbedOutput, in_vain: int) -> Steps[Stretch]:
+    limits = context.aims.probe_limits
+    recording = context.recording
+    largest = min(_USUAL * _BOLDER**in_vain * limits.span, limits.largest)
+    amplitude = min(_FIRST * limits.span, largest)
+    stride = _first_stride(context)
+    random = np.random.default_rng([*context.seed, recording.steps])
+    yield from wait(_LISTENING)
+    context.notes.add("commissioning", f"probing in closed loop, from {amplitude:.3g} around the command")
+    while True:
+        began = recording.steps
+        stirred = False
+        for rows in _PULSES:
+            factor = yield from _play(output, random.choice([-1, 1]) * amplitude, rows * stride, largest)
+            amplitude = min(factor * amplitude, largest)
+            stirred = stirred or output.stirred
+        if stirred or stride * _SLOWER > recording.longest_stride:
+            return recording.since(began, stride)
+        stride *= _SLOWER
+
+
+def _first_stride(context: LearningContext) -> int:
+    law = context.supervisor.laws.live
+    derivative_time = abs(law.kd / law.kp) if law.kp else 0.0
+    steps = max(context.aims.rate_hz / _ROWS_IN_A_SECOND, derivative_time / _ROWS_IN_A_DERIVATIVE_TIME, 1)
+    return min(1 << (int(steps).bit_length() - 1), context.recording.longest_stride)
+
+
+def _play(output: ProbedOutput, amplitude: float, pulse: int, largest: float) -> Steps[float]:
+    """One doublet. Returns the factor on the next one's amplitude."""
+    context = output.context
+    supervisor = context.supervisor
+    allowed = _OF_THE_ROOM * output.room_left if output.room < np.inf else _FARTHEST * output.noise
+    output.expected = allowed
+    doublet = Doublet([output], amplitude * DOUBLET, pulse, own_effort=True)
+    answers: list[float] = []
+    yield from watched(doublet.play(), lambda: answers.append(context.command.demand - context.command.feedforward))
+    supervisor.excursions.probed = max(supervisor.excursions.probed, min(output.movement, allowed))
+    is_at_work = supervisor.excursions.move > allowed  # which hides what the doublet does
+    rings = np.ptp(answers) > _RINGING * largest and not is_at_work
+    if doublet.cut or rings:
+        supervisor.end_probe()
+        yield from wait(len(DOUBLET) * pulse)
+        return 0.5
+    return 2.0 if output.movement < allowed / 2 or is_at_work else 1.0

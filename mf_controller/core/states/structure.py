@@ -1,0 +1,115 @@
+"""Which signals a loop's twin takes as its states, and a first guess of their equations by least squares."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.fading import fading_sums
+from mf_controller.core.lesson.evidence import sensor_noise
+from mf_controller.core.states.twin import AUXILIARY, OUTPUT, RATE, Layout, StateTwin
+from mf_controller.core.twin.channels import PROBE
+from mf_controller.core.twin.stretch import Stretch
+
+_MEMORIES = (0.0, 0.5, 0.75, 0.88, 0.94, 0.97)  # of the fading sums that stand for a signal's past
+_ANSWERS = 40.0  # chi-squared with six degrees of freedom: chance gives that less than once in a million
+_SMOOTHING = 2.5  # rows: the width of the bell that takes the noise out of a slope
+_SLOW = 12  # times that width, for the mean that takes a load out
+_EDGE = 15  # rows at each end of a stretch, which the bell sees only in part
+_ALIKE = 0.85  # correlation of one signal's slope with another signal, that makes this its rate
+_EXPLAINED = 0.85  # of a slope's variance, from which the signal needs no hidden rate
+_DELAYS = (0, 1, 2, 3, 4, 6, 8, 11, 15)  # rows
+_LAGS = (0.3, 1.5, 4.0, 10.0)
+_RIDGE = 1e-4  # of each term's own size, as two signals may be nearly the same
+_FINEST = 5e-4  # of a signal's range: the least noise that is assumed, as no twin is exact
+
+
+def signals_that_answer(probe: Stretch) -> list[int]:
+    """The auxiliary signals that the probe helps to predict, beyond their own past. Nothing else knows its signs."""
+    assert probe.others is not None
+    pulses = _past(probe.own(PROBE))
+    found = []
+    for signal, values in enumerate(probe.others[1:, probe.first :], AUXILIARY):
+        values = values - values.mean()
+        own = np.vstack([_past(values), np.ones(len(values))])
+        without, beside = (_residual_variance(terms, values) for terms in (own, np.vstack([own, pulses])))
+        if beside and len(values) * np.log(without / beside) > _ANSWERS:
+            found.append(signal)
+    return found
+
+
+def _past(values: Array) -> Array:
+    earlier = np.append(0.0, values[:-1])
+    return np.array([fading_sums(earlier, memory) if memory else earlier for memory in _MEMORIES])
+
+
+def _residual_variance(terms: Array, values: Array) -> float:
+    return float(np.var(values - _regressed(terms, values, 1e-12) @ terms))
+
+
+def _regressed(terms: Array, targets: Array, ridge: float = _RIDGE) -> Array:
+    products = terms @ terms.T
+    weights: Array = np.linalg.solve(products + np.diag(ridge * np.diag(products) + 1e-300), terms @ targets.T).T
+    return weights
+
+
+def sensors(layout: Layout, stretch: Stretch) -> tuple[Array, Array]:
+    """Each signal's noise in one step, and the steps between its samples."""
+    readings, fresh = layout.readings(stretch)
+    noises = [sensor_noise(values[new > 0]) for values, new in zip(readings, fresh, strict=True)]
+    in_a_row = np.array([max(noise, tick / 12**0.5) for noise, tick in noises])
+    rows_between = np.array([np.median(np.diff(np.flatnonzero(new))) if new.sum() > 1 else 1.0 for new in fresh])
+    intervals = np.where(rows_between > 1, rows_between * stretch.stride, 1.0)
+    averaged = np.sqrt(np.maximum(stretch.stride / intervals, 1.0))
+    return np.maximum(in_a_row * averaged, _FINEST * np.ptp(readings, axis=1) + 1e-100), intervals
+
+
+def first_guess(stretches: Sequence[Stretch], auxiliary: Collection[int], has_rate: bool) -> StateTwin:
+    """A signal gets a hidden rate unless the signals and the command explain its slope, or it is a rate itself."""
+    signals = (OUTPUT, *[RATE] * has_rate, *sorted(auxiliary))
+    plain = Layout(signals, (), ())
+    readings = [plain.readings(each)[0] for each in stretches]
+    values, slopes, bends = (_band(readings, stretches, order) for order in range(3))
+    alike = np.abs(np.corrcoef(slopes, values)[: len(signals), len(signals) :]) > _ALIKE
+    rates = tuple(signal for signal, of in zip(signals, alike.T, strict=True) if of.any() or signal == RATE)
+    noises, intervals = sensors(plain, stretches[-1])
+    blank = StateTwin(plain, np.zeros(0), np.zeros(0), 0.0, 0.0, stretches[0].stride, noises, intervals, np.zeros(3))
+    actuators = [blank._replace(delay=delay, lag=lag) for delay in _DELAYS for lag in _LAGS]
+    forces = [_band([twin.forces(each.commands)[None] for each in stretches], stretches, 0) for twin in actuators]
+
+    unexplained = np.min([_regression(values, force, slopes)[1] for force in forces], axis=0)
+    hidden = tuple(
+        signal
+        for signal, share in zip(signals, unexplained, strict=True)
+        if share > 1 - _EXPLAINED and signal not in rates and not (signal == OUTPUT and has_rate)
+    )
+    layout = Layout(signals, hidden, rates)
+    behind = [layout.state_of(each) for each in hidden]
+    states = np.vstack([values, slopes[behind]])
+    fits = [_regression(states, force, np.vstack([slopes, bends[behind]])) for force in forces]
+    free = [row for row in range(layout.states) if row not in behind]
+    best = int(np.argmin([np.log(shares[free]).sum() for _, shares in fits]))
+    equations = fits[best][0]
+    for signal in hidden:
+        equations[layout.state_of(signal)] = np.arange(layout.states + 1) == layout.hidden_rate_of(signal)
+    # A force is that of the row which follows its sample, so it is half a row early against a slope.
+    delay = max(actuators[best].delay - 0.5, 0.0)
+    return actuators[best]._replace(layout=layout, system=equations[:, :-1], push=equations[:, -1], delay=delay)
+
+
+def _band(signals: Sequence[Array], stretches: Sequence[Stretch], order: int) -> Array:
+    """That derivative of each, without the noise and the slow part, for all stretches side by side."""
+    parts = []
+    for each, stretch in zip(signals, stretches, strict=True):
+        centred = each - each.mean(1, keepdims=True)
+        smooth = gaussian_filter1d(centred, _SMOOTHING, order=order, truncate=6.0)[:, _EDGE:-_EDGE]
+        parts.append((smooth - gaussian_filter1d(smooth, _SLOW * _SMOOTHING))[:, max(stretch.first - _EDGE, 0) :])
+    return np.hstack(parts)
+
+
+def _regression(states: Array, force: Array, slopes: Array) -> tuple[Array, Array]:
+    """Each slope's equation, and the share of its variance that this leaves."""
+    terms = np.vstack([states, force])
+    equations = _regressed(terms, slopes)
+    return equations, np.var(slopes - equations @ terms, axis=1) / (np.var(slopes, axis=1) + 1e-300) + 1e-12
