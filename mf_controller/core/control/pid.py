@@ -199,7 +199,8 @@ class Pid:
             self.command.shift_trim(before + passing - self.signals.effort)
         if not self._steps.on:
             self._last_reference = math.nan
-        self._steps.set_model(law.step_model if isinstance(law, StateFeedback) else StepModel())
+        step_model = law.step_model if isinstance(law, StateFeedback) else StepModel()
+        self._steps.set_model(step_model, (law.speed, law.acceleration, law.jerk))
         self._value_term = law.value
         hid_steps = self._hides_steps
         self._hides_steps = bool(law.auxiliary) and not self._steps.on

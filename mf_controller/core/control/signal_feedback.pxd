@@ -27,7 +27,9 @@ cdef class SignalFeedback:
 cdef class ModelledSteps:
     cdef readonly bint on
     cdef readonly double withheld, speed
-    cdef double _share, _largest, _cruise, _speed_gain, _acceleration_gain, _jerk_gain, _acceleration
+    cdef double _share, _largest, _cruise, _acceleration
+    cdef double[3] _shaping, _terms
+    cdef object _next
     cdef double _pending, _first, _second, _third, _taken
 
     @cython.locals(passed=double)

@@ -15,7 +15,10 @@ from mf_controller.core.control.pid_law import PidLaw
 
 
 class StepModel(NamedTuple):
-    """Three equal lags that let a step of the reference in, and the effort for each unit of their motion."""
+    """Three equal lags that let a step of the reference in.
+
+    Their motion is fed forward as a path's is. The last three numbers add to those terms, and so shape the response.
+    """
 
     time: float = 0.0  # of each lag; 0 where there is no such model
     largest: float = math.inf  # step that it takes at once; the rest of a larger one follows at a steady speed

@@ -55,7 +55,7 @@ def _configure_the_law(loop: Loop, before: Settings, new_gains: bool) -> None:
     settings = loop.settings
     live = loop.supervisor.laws.live
     is_new = before is settings
-    has_learned = loop.learner.known.linearisation is not None
+    has_learned = loop.learner.known.linearisation is not None or bool(live.auxiliary and live.noise)
 
     shape = live.shape if has_learned else Shape()
     if is_new or not has_learned or settings.differs(before, "actor.shaping"):

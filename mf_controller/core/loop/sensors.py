@@ -12,6 +12,8 @@ from mf_controller.core.safety.patterns import VIOLENT
 from mf_controller.core.signals.held import HeldSignal
 from mf_controller.core.signals.sample import Sample
 
+_BEYOND_NOISE = 0.15  # of the range: a swing of the command that no jitter which is allowed can reach
+
 
 class Sensors:
     def __init__(self, pid: Pid, context: LearningContext, auxiliary: int, changed: Callable[[], None]) -> None:
@@ -52,10 +54,10 @@ class Sensors:
         if alarm is None:
             return
         self._guard.restart()
-        is_suspect = supervisor.laws.live is not supervisor.laws.given and not supervisor.probe_size
-        is_harmful = alarm.command_swing > VIOLENT or (is_suspect and alarm.growing)
-        if is_harmful and alarm.half_period < supervisor.guard.response_time:
-            supervisor.alarmed(replace(alarm, size=2 * supervisor.excursions.size, of_the_signals=True))
+        is_ours = supervisor.laws.live is not supervisor.laws.given and not supervisor.probe_size
+        is_harmful = alarm.command_swing > (_BEYOND_NOISE if is_ours else VIOLENT)
+        if is_harmful and 0 < alarm.half_period < supervisor.guard.response_time:
+            supervisor.alarmed(replace(alarm, size=2 * supervisor.excursions.size, growing=True, of_the_signals=True))
 
     def _take_the_signals(self, sample: Sample) -> list[float]:
         values = []

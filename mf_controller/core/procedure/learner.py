@@ -41,7 +41,7 @@ _CALM = 1.5  # response times for which it must stay there, as a swing also pass
 _MOST_PROBES = 4  # for a first law; a sure twin that the study then rejects is rare
 _SOFTER = 0.7  # of the user's gain
 _LAST_LOOK = 8 * PIECE  # the interval between probes, which doubles, up to which they look for a way back
-_MOST_STATE_PROBES = 2  # that give no twin, after which a loop that can do without its signals learns a PID
+_MOST_STATE_PROBES = 3  # that give no twin. Then only the work is studied, or a PID learned where one can do.
 
 _Probed = TypeVar("_Probed")
 
@@ -102,7 +102,7 @@ class Learner:
         self._probe_after = 0
         self._probe_interval = PIECE
         self._stuck_at = None
-        self._lessons = self._looks = self._patience = 0
+        self._lessons = self._looks = self._patience = self._probes_in_vain = 0
         self.recovering = self._after_an_alarm = False
         self.interrupt(gap=True)
 
@@ -211,10 +211,10 @@ class Learner:
 
     def _may_probe(self) -> bool:
         context = self.context
-        lacks_its_probe = context.learns_state_feedback and self.known.state_twin is None
+        lacks_its_probe = context.learns_state_feedback and self.known.state_twin is None and not self._probes_in_vain
         wanted = self._wants_probe or lacks_its_probe or self._may_return_to_the_users_law
         due = wanted and self._stuck_at is None and context.recording.steps >= self._probe_after
-        return due and context.aims.probe_limits.largest > 0
+        return due and self._probes_in_vain < _MOST_STATE_PROBES and context.aims.probe_limits.largest > 0
 
     @property
     def _may_return_to_the_users_law(self) -> bool:
@@ -244,6 +244,7 @@ class Learner:
     def _probe_the_states(self) -> Steps[None]:
         probe = yield from self._probing(probe_the_states(self.context, self._probes_in_vain))
         self._probes_in_vain += 1
+        self._wants_probe = False
         self.known = Knowledge(probe=probe, effects=self.known.effects, theta=self.known.theta)
         self.context.scheduler.restore(None, 0.0, self.known)
 

@@ -630,7 +630,8 @@ class Supervisor(Generic[SomeLaw]):
     def _follow_the_law(self) -> None:
         for output, (guard, excursions, _) in enumerate(self.watches):
             guard.response_time = self.laws.live.response_time_of(output)
-            guard.alert = self._flies_a_learned_law
+            # State feedback with too much gain swings in its other signals. Its output wiggles after any load.
+            guard.alert = self._flies_a_learned_law and not self.laws.live.auxiliary
             excursions.set_response_time(guard.response_time)
 
     def _keep_for_a_rollback(self) -> None:

@@ -62,7 +62,7 @@ def anticipating(law: StateFeedback, margins: StateMargins, rehearsal: StateRehe
 
 
 def modelling_steps(
-    law: StateFeedback, margins: StateMargins, rehearsal: StateRehearsal, farthest: Array, room: float
+    law: StateFeedback, rehearsal: StateRehearsal, farthest: Array, room: float
 ) -> StateFeedback:
     """With the step model of the least error that keeps within the actuator, and each signal within its `farthest`.
 
@@ -73,20 +73,19 @@ def modelling_steps(
     headroom = _HEADROOM * min(limits.high - rehearsal.usual_command, rehearsal.usual_command - limits.low)
     bounds = np.append(max(headroom, 0.1 * limits.span), farthest)
     stray = min(_OVERSHOOT * step, _OF_THE_ROOM * room)
-    usual = inverse(law, margins)[1:]
     candidates = []
     for time in (_MODEL_TIMES * law.response_time).tolist():
         units = law.gain_at(1 / law.response_time, 0) * time ** np.arange(1, 4)
         runs = [
-            rehearsal.on_a_step(law.with_step_model(StepModel(time, math.inf, *(usual + change))), _LINEAR)
-            for change in (0.0, *np.diag(units))
+            rehearsal.on_a_step(law.with_step_model(StepModel(time, math.inf, *change)), _LINEAR)
+            for change in (np.zeros(3), *np.diag(units))
         ]
         slopes = np.array(runs[1:]) - runs[0]
         for point in (np.zeros(3), *_best_points(runs[0], slopes, step, bounds)):
             run = runs[0] + np.tensordot(point, slopes, 1)
             beyond = max(-run[0].min(), run[0].max() - step) / stray
             excess = max(beyond, (np.abs(run[1:]).max(1) / bounds).max(), 1.0)
-            candidates.append((excess, np.abs(run[0]).sum(), StepModel(time, step, *(usual + point * units).tolist())))
+            candidates.append((excess, np.abs(run[0]).sum(), StepModel(time, step, *(point * units).tolist())))
     return law.with_step_model(min(candidates)[2])
 
 

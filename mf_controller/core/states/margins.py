@@ -14,6 +14,7 @@ from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.control.state_feedback import StateFeedback, StepModel
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.margins import TIMING, UNSTABLE, noise_weights, robust_peak
+from mf_controller.core.lesson.rehearsal import EVERYDAY_LOAD
 from mf_controller.core.states.twin import AUXILIARY, OUTPUT, RATE, StateTwin
 from mf_controller.core.twin.linearisation import response_time_of
 from mf_controller.core.twin.nyquist import ACROSS_A_PEAK, is_stable
@@ -21,6 +22,8 @@ from mf_controller.core.twin.nyquist import ACROSS_A_PEAK, is_stable
 _GRID = np.concatenate([np.geomspace(1e-5, 2e-3, 10, endpoint=False), np.geomspace(2e-3, 3.1, 90)])  # per row
 _UNMODELLED = 0.03  # of the loop's response: no twin is nearer than that
 _MOST_GAIN_MARGIN = 3.0  # that is asked for: a peak near 1 would call for one without bound
+_NONLINEAR = 0.03  # of a signal's range, by which it may differ from what a linear twin says
+_BETWEEN_LOADS = 700  # rows
 _RINGING = 0.2  # a damping ratio below which a mode gets points of its own
 _FOLLOWS = 0.7  # of the reference: up to the bandwidth, the output follows by more
 
@@ -31,17 +34,20 @@ class StateAssessment(NamedTuple):
     peak: Array  # of S on the first twin, as it is
     jitter: Array  # over that allowed
     excess: Array  # the largest of that, the worst peak over its bound, and the gain margin's shortfall
-    yielding: Array  # the logarithm of the size of the error after a load
+    yielding: Array  # the logarithm of the error's root mean square under loads and noise
 
 
 class StateMargins:
-    def __init__(self, twins: Sequence[StateTwin], aims: Aims, signals: int) -> None:
-        """The first twin is the nominal one. `signals` is the number of all auxiliary ones."""
+    def __init__(self, twins: Sequence[StateTwin], aims: Aims, ranges: Array) -> None:
+        """The first twin is the nominal one. `ranges` is how far each auxiliary signal goes from its usual value."""
         self.twin = twin = twins[0]
         layout = twin.layout
         self.allowed_peak = aims.peak_sensitivity
         self._gain_margin = min(aims.peak_sensitivity / (aims.peak_sensitivity - 1), _MOST_GAIN_MARGIN)
-        self._signals = signals
+        self._signals = len(ranges)
+        self._flaws = _NONLINEAR * ranges[[each - AUXILIARY for each in layout.auxiliary]]
+        self._load = EVERYDAY_LOAD * aims.limits.span
+        self._variances = twin.noises**2 * twin.intervals
         self.frequencies = frequencies = _grid_for(twin)
         self._modelled = modelled = int(np.sum(frequencies * twin.stride <= _GRID[-1] * 1.0001))
         plants, poles = map(np.array, zip(*(each.response(frequencies) for each in twins), strict=True))
@@ -95,10 +101,18 @@ class StateMargins:
         jitter = np.sqrt(np.einsum("slf,sf->l", commands**2, self._noise))
         excesses = peak / self.allowed_peak, self._gain_margin * _at_the_phase_crossover(loops[:, 0]), jitter
         excess = np.nan_to_num(np.max(excesses, axis=0), nan=UNSTABLE)
-        # The peak of this spectrum is the summed error where that does not ring, and its energy the squared error.
-        errors = np.abs(self.output / self._difference) / distances[:, 0]
-        yielding = np.log(errors.max(1)) / 2 + np.log(errors**2 @ self._widths) / 4
-        return StateAssessment(nominal, jitter, excess, yielding)
+        return StateAssessment(nominal, jitter, excess, self._yielding(laws, commands, distances[:, 0]))
+
+    def _yielding(self, laws: Array, commands: Array, distances: Array) -> Array:
+        """Now and then a load comes. A gain on a signal adds one of its own, as no signal is quite what the twin says.
+
+        `commands` is |C S| by [signal, law, frequency], by which the noise moves the output.
+        """
+        loads = self._load**2 + np.square(laws[:, 3 : 3 + len(self._flaws)] * self._flaws).sum(1)
+        after_a_load = np.square(np.abs(self.output / self._difference) / distances) @ self._widths
+        by_noise = np.einsum("slf,s->lf", commands**2, self._variances) @ (np.abs(self.output) ** 2 * self._widths)
+        squares: Array = (loads * after_a_load / (_BETWEEN_LOADS * self.twin.stride) + by_noise) / np.pi
+        return np.log(squares) / 2
 
     def of(self, law: PidLaw) -> StateAssessment:
         return self.judge(self.numbers_of(law)[None])

@@ -16,7 +16,7 @@ _PULSES = (3, 3, 3, 6, 3, 6, 12, 2, 6, 12, 4, 24, 3, 8, 16, 5)  # rows
 _LISTENING = 16  # steps before the first, to hear the noise
 _FIRST = 0.008  # of the range
 _USUAL = 0.03  # of the range: about an everyday load
-_BOLDER = 2.0  # times that, for each probe that gave no twin
+_BOLDER = 1.5  # times that, after a probe that gave no twin
 _OF_THE_ROOM = 0.4  # of the room that is left, which a doublet may use
 _FARTHEST = 200  # noise deviations, likewise where no room is given
 _RINGING = 4  # times the largest amplitude: a law whose answer swings that far is poorly damped
@@ -34,7 +34,7 @@ def probe_the_states(context: LearningContext, in_vain: int) -> Steps[Stretch]:
 def _recipe(context: LearningContext, output: ProbedOutput, in_vain: int) -> Steps[Stretch]:
     limits = context.aims.probe_limits
     recording = context.recording
-    largest = min(_USUAL * _BOLDER**in_vain * limits.span, limits.largest)
+    largest = min(_USUAL * (_BOLDER if in_vain else 1) * limits.span, limits.largest)
     amplitude = min(_FIRST * limits.span, largest)
     stride = _first_stride(context)
     random = np.random.default_rng([*context.seed, recording.steps])

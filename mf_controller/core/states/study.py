@@ -52,8 +52,10 @@ def study_the_states(request: StudyRequest) -> Findings | None:
     excited = work if pieces and is_excited(work, noise) else None
     shown = [probe, *([excited] if excited else [each for each in request.kept[1:] if each.stride == probe.stride])]
     fitted = _fit(request, shown, signals, random)
-    assert work.others is not None
-    margins = StateMargins([fitted.twin, *fitted.plausible], evidence.aims, len(work.others) - 1)
+    auxiliary = np.hstack([each.others[1:] for each in shown if each.others is not None])
+    origins = np.median(auxiliary, axis=1)
+    ranges = np.abs(auxiliary - origins[:, None]).max(1)
+    margins = StateMargins([fitted.twin, *fitted.plausible], evidence.aims, ranges)
     live_peak = float(margins.of(evidence.live).peak[0])
     if live_peak == UNSTABLE and evidence.live_works:  # the robot is calm under it, so the twin is wrong
         return Findings(wants_probe=True)
@@ -80,7 +82,7 @@ def study_the_states(request: StudyRequest) -> Findings | None:
     given = request.given
     return Findings(
         state_twin=fitted.twin,
-        origins=np.median(work.others[1:], axis=1),
+        origins=origins,
         law=law,
         peak=float(margins.of(law).peak[0]),
         excited=excited,
@@ -127,13 +129,11 @@ def _has_all_signals_of(twin: StateTwin, law: PidLaw) -> bool:
 
 
 def _ceiling(request: StudyRequest) -> Array:
-    """Lower, in step, where a law that has swung bounds the later ones."""
-    excess = max((each.excess(request.evidence.live) for each in request.bounds), default=0.0)
-    return (
-        np.minimum(request.ceiling, np.abs(request.evidence.live.gains) / excess + 1e-300)
-        if excess
-        else request.ceiling
-    )
+    """On ki, kp and kd. The margins bound ki well enough, given the others. A law that has swung lowers all three."""
+    live = request.evidence.live
+    ceiling = np.append(np.inf, request.ceiling[1:])
+    excess = max((each.excess(live) for each in request.bounds), default=0.0)
+    return np.minimum(ceiling, np.abs(live.gains) / excess + 1e-300) if excess else ceiling
 
 
 def _following(
@@ -152,11 +152,10 @@ def _following(
         law = anticipating(law._replace(anticipates=1.0), margins, rehearsal, paths)
     if aims.feedforward and aims.fixed.step_weight is None and aims.fixed.model_time is None:
         law = modelling_steps(
-            law, margins, rehearsal, _farthest(request, law, rehearsal, shown), aims.probe_limits.room
+            law, rehearsal, _farthest(request, law, rehearsal, shown), aims.probe_limits.room
         )
         model = law.step_model
-        usual = StepModel(model.time, model.largest, law.speed, law.acceleration, law.jerk)
-        candidates = [law, *(law.with_step_model(usual._replace(time=each * model.time)) for each in _LONGER_STEPS)]
+        candidates = [law, *(law.with_step_model(StepModel(each * model.time, model.largest)) for each in _LONGER_STEPS)]
     else:
         shapes = [
             replace(law.shape, step_weight=0.0, model_time=each * 3 * law.response_time) for each in _LONGER_STEPS
