@@ -6,13 +6,14 @@ from dataclasses import replace
 
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.procedure.context import LearningContext
-from mf_controller.core.safety.guard import Guard
+from mf_controller.core.safety.guard import LIMIT_TO_LIMIT, Guard
 from mf_controller.core.safety.notes import NEWS
 from mf_controller.core.safety.patterns import VIOLENT
 from mf_controller.core.signals.held import HeldSignal
 from mf_controller.core.signals.sample import Sample
 
 _BEYOND_NOISE = 0.15  # of the range: a swing of the command that no jitter which is allowed can reach
+_CHATTER = 4  # steps in half a period: noise swings so quickly too, but an unstable loop soon reaches the limits
 
 
 class Sensors:
@@ -55,8 +56,8 @@ class Sensors:
             return
         self._guard.restart()
         is_ours = supervisor.laws.live is not supervisor.laws.given and not supervisor.probe_size
-        is_harmful = alarm.command_swing > (_BEYOND_NOISE if is_ours else VIOLENT)
-        if is_harmful and 0 < alarm.half_period < supervisor.guard.response_time:
+        harmless = LIMIT_TO_LIMIT if alarm.half_period < _CHATTER else _BEYOND_NOISE if is_ours else VIOLENT
+        if alarm.command_swing > harmless and 0 < alarm.half_period < supervisor.guard.response_time:
             supervisor.alarmed(replace(alarm, size=2 * supervisor.excursions.size, growing=True, of_the_signals=True))
 
     def _take_the_signals(self, sample: Sample) -> list[float]:

@@ -38,6 +38,7 @@ _STAY = 200  # rows at one operating point, which are then all that a lesson the
 _STALE = 0.8  # the factor on its promise, beyond which a proposal is replaced
 _BACK = 0.3  # of the probe's excursion: a held output that is within that has come back
 _CALM = 1.5  # response times for which it must stay there, as a swing also passes through
+_SMALL_KICK = 0.15  # of the range, that the present error may ask of new state feedback
 _MOST_PROBES = 4  # for a first law; a sure twin that the study then rejects is rare
 _SOFTER = 0.7  # of the user's gain
 _LAST_LOOK = 8 * PIECE  # the interval between probes, which doubles, up to which they look for a way back
@@ -404,6 +405,8 @@ class Learner:
                 yield 0.0
         if self.context.hold is not None:
             yield from self._calm_down(self.context.hold)
+        if law.auxiliary and not law.has_the_gains_of(before):
+            yield from self._await_a_small_error(law)
         self._proposed(law, before)
         self._remember(findings.local_gain)
         return law is not before
@@ -416,6 +419,17 @@ class Learner:
         for _ in range(math.ceil(trial.LENGTH * response_time)):
             calm = calm + 1 if abs(self.context.measured - hold) < near else 0
             if calm > _CALM * response_time:
+                return
+            yield 0.0
+
+    def _await_a_small_error(self, law: PidLaw) -> Steps[None]:
+        """To stiffer gains the present error is a step without a model, which would throw the second motion far."""
+        context = self.context
+        small = _SMALL_KICK * context.command.span / law.gain_at(1 / law.response_time, 0)
+        calm = 0
+        for _ in range(PIECE * self.stride):
+            calm = calm + 1 if abs(context.reference - context.measured) < small else 0
+            if calm > law.response_time:
                 return
             yield 0.0
 

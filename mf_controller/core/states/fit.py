@@ -16,6 +16,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.least_squares import Linearised, eliminate, minimise
 from mf_controller.core.states.estimator import StateEstimator
 from mf_controller.core.states.twin import StateTwin
+from mf_controller.core.twin.fit import PRICE
 from mf_controller.core.twin.prior import LONGEST_DELAY
 from mf_controller.core.twin.stretch import Stretch
 
@@ -34,7 +35,7 @@ DRAWN = 2.5  # standard errors, at which the plausible twins lie
 class FittedStates(NamedTuple):
     twin: StateTwin
     plausible: list[StateTwin]  # some others that the data does not rule out
-    residual: float  # the mean size of the innovations, in the sensors' deviations
+    cost: float  # with a price for each entry of the equations
 
 
 class StateFit:
@@ -90,16 +91,20 @@ class StateFit:
             point = self._point.copy()
             point[free] += DRAWN * draw
             plausible.append(self._in_the_users_units(np.clip(point, self._low, self._high)))
-        return FittedStates(self._in_the_users_units(self._point), plausible, self._mean_innovation(estimators))
+        return FittedStates(
+            self._in_the_users_units(self._point), plausible, self._cost(estimators) + PRICE * len(free)
+        )
 
     def residual(self) -> float:
-        """Of the twin that it started from."""
-        return self._mean_innovation(self._estimators(self._disturbances))
-
-    def _mean_innovation(self, estimators: list[StateEstimator]) -> float:
+        """The mean size of the innovations of the twin that it started from, in the sensors' deviations."""
+        estimators = self._estimators(self._disturbances)
         deviations = np.sqrt(self._variances)[:, None]
         weights = np.concatenate([(each.weights * deviations).ravel() for each in estimators])[self._counted]
         return float(np.abs(self._residuals(self._point, estimators) / weights).mean())
+
+    def _cost(self, estimators: list[StateEstimator]) -> float:
+        weights = np.concatenate([each.weights.ravel() for each in estimators])[self._counted]
+        return _misfit(self._residuals(self._point, estimators)) - float(np.log(weights).sum()) / _DEPENDENCE
 
     def _twin(self, point: Array) -> StateTwin:
         """In the fit's units."""
@@ -143,8 +148,7 @@ class StateFit:
 
         def judged(disturbances: Array) -> tuple[float, list[StateEstimator]]:
             estimators = self._estimators(disturbances)
-            weights = np.concatenate([each.weights.ravel() for each in estimators])[self._counted]
-            return _misfit(self._residuals(self._point, estimators)) - np.log(weights).sum() / _DEPENDENCE, estimators
+            return self._cost(estimators), estimators
 
         least, best = judged(self._disturbances)
         for direction in np.eye(len(self._disturbances)):

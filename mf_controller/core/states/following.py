@@ -12,14 +12,15 @@ from mf_controller.core.lesson.polishing import polish
 from mf_controller.core.states.margins import StateMargins
 from mf_controller.core.states.rehearsal import StateRehearsal
 
-_TERMS = [TERMS.index(name) for name in ("value", "speed", "acceleration", "jerk", "friction")]
+_TERMS = [TERMS.index(name) for name in ("value", "speed", "acceleration", "jerk", "drag", "friction")]
 _MATCHED = 0.6  # of the bandwidth, up to which the feed-forward is the twin's inverse
 _FURTHEST = 4.0  # deviations of the prior: a weight further off fits the twin's faults
 _FRICTION = 0.005  # of the range: the deviation of that term
+_DRAG = 2.0  # times the speed term's deviation, at the speed of a step
 _MODEL_TIMES = np.geomspace(0.12, 2.5, 8)  # of the response time, that are tried for each lag of a step model
 _EFFORT_COSTS = np.geomspace(1e-4, 30, 9)  # that are tried with each
-_HEADROOM = 0.8  # of the way to the nearer limit, that a step may use; the feedback needs the rest
-_OVERSHOOT = 0.12  # of the step, either way: not much more, and the supervisor would end the law's trial
+_HEADROOM = 0.9  # of the way to the nearer limit, that a step may use; the feedback needs the rest
+_OVERSHOOT = 0.15  # of the step, either way: not much more, and the supervisor would end the law's trial
 _OF_THE_ROOM = 0.5  # likewise
 _LINEAR = 1e-3  # of the step: so small a one meets no limit
 
@@ -42,12 +43,13 @@ def inverse(law: PidLaw, margins: StateMargins) -> Array:
 
 def anticipating(law: StateFeedback, margins: StateMargins, rehearsal: StateRehearsal, paths: bool) -> StateFeedback:
     """The twin's inverse, corrected by the rehearsal where the work has `paths`."""
-    usual = np.append(inverse(law, margins), 0.0)
+    linear = inverse(law, margins)
     bandwidth = margins.bandwidth(law)
-    gain = law.gain_at(bandwidth, 0)
-    deviations = 0.2 * np.abs(usual) + np.append(0.1 * gain / bandwidth ** np.arange(4), 0.0)
-    deviations[0] = min(deviations[0], 0.2 * abs(usual[0]) + _FRICTION * rehearsal.limits.span / rehearsal.step)
-    deviations[-1] = _FRICTION * rehearsal.limits.span
+    deviations = 0.2 * np.abs(linear) + 0.2 * law.gain_at(bandwidth, 0) / bandwidth ** np.arange(4)
+    friction = _FRICTION * rehearsal.limits.span
+    deviations[0] = min(deviations[0], 0.2 * abs(linear[0]) + friction / rehearsal.step)
+    deviations = np.append(deviations, [_DRAG * deviations[1] / (bandwidth * rehearsal.step), friction])
+    usual = np.append(linear, [0.0, 0.0])
 
     def law_at(point: Array) -> StateFeedback:
         weights = np.zeros(len(TERMS))
@@ -61,9 +63,7 @@ def anticipating(law: StateFeedback, margins: StateMargins, rehearsal: StateRehe
     return law_at(point)
 
 
-def modelling_steps(
-    law: StateFeedback, rehearsal: StateRehearsal, farthest: Array, room: float
-) -> StateFeedback:
+def modelling_steps(law: StateFeedback, rehearsal: StateRehearsal, farthest: Array, room: float) -> StateFeedback:
     """With the step model of the least error that keeps within the actuator, and each signal within its `farthest`.
 
     Away from the limits, all of those are linear in the model's three weights.

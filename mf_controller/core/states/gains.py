@@ -114,5 +114,7 @@ def _on_the_signals(margins: StateMargins, gains: Array, integral: float) -> lis
     elif OUTPUT in layout.hidden:
         kd = gains[layout.hidden_rate_of(OUTPUT)] * stride
     on_signals = [gains[layout.state_of(each)] for each in layout.auxiliary]
-    on_slopes = [gains[layout.hidden_rate_of(each)] * stride if each in layout.hidden else 0.0 for each in margins.sloped]
+    on_slopes = [
+        gains[layout.hidden_rate_of(each)] * stride if each in layout.hidden else 0.0 for each in margins.sloped
+    ]
     return [integral / stride, gains[0], kd, *on_signals, *on_slopes]

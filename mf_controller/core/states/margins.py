@@ -23,7 +23,7 @@ _GRID = np.concatenate([np.geomspace(1e-5, 2e-3, 10, endpoint=False), np.geomspa
 _UNMODELLED = 0.03  # of the loop's response: no twin is nearer than that
 _MOST_GAIN_MARGIN = 3.0  # that is asked for: a peak near 1 would call for one without bound
 _NONLINEAR = 0.03  # of a signal's range, by which it may differ from what a linear twin says
-_BETWEEN_LOADS = 700  # rows
+_BETWEEN_LOADS = 300  # rows
 _RINGING = 0.2  # a damping ratio below which a mode gets points of its own
 _FOLLOWS = 0.7  # of the reference: up to the bandwidth, the output follows by more
 
@@ -44,6 +44,7 @@ class StateMargins:
         layout = twin.layout
         self.allowed_peak = aims.peak_sensitivity
         self._gain_margin = min(aims.peak_sensitivity / (aims.peak_sensitivity - 1), _MOST_GAIN_MARGIN)
+        self.ranges = ranges
         self._signals = len(ranges)
         self._flaws = _NONLINEAR * ranges[[each - AUXILIARY for each in layout.auxiliary]]
         self._load = EVERYDAY_LOAD * aims.limits.span

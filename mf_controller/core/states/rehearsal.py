@@ -23,6 +23,8 @@ _OF_THE_ROOM = 0.6  # of the room, likewise
 _ABOVE_NOISE = 30  # deviations, likewise
 _OTHER_ACTUATORS = (2.0, 0.7)  # times as strong, with which the loop must still settle after a larger step
 _LARGER_STEP = 2  # times the step test's
+_KNOCKS = (0.7, 0.5, 0.35, 0.25, 0.18, 0.12)  # of the range, each for half a response time
+_RECOVERED = 0.3  # of the largest error after one, that may be left in the end
 _UNSETTLED = 0.1  # of that step, in the last quarter of the test
 
 
@@ -41,8 +43,11 @@ class StateRehearsal:
         reference = work.own(REFERENCE)
         room = aims.probe_limits.room if aims.has_room else 0.0
         largest = float(np.abs(np.diff(reference)).max())
-        self.step = max(largest, _OF_THE_RANGE * float(np.ptp(reference)), _OF_THE_ROOM * room, _ABOVE_NOISE * self.noise)
+        self.step = max(
+            largest, _OF_THE_RANGE * float(np.ptp(reference)), _OF_THE_ROOM * room, _ABOVE_NOISE * self.noise
+        )
         self._rows = int(np.clip(_TEST_LENGTH * response_time / twin.stride, _SHORTEST_TEST, _LONGEST_TEST))
+        self._knock_rows = math.ceil(response_time / 2 / twin.stride)
         self._step_test = self._test(twin, self.step, 0.0)
         self._load_test = self._test(twin, 0.0, EVERYDAY_LOAD * aims.limits.span)
 
@@ -76,7 +81,17 @@ class StateRehearsal:
                 return False
         return True
 
-    def _test(self, twin: StateTwin, step: float, load: float, rows: int = 0) -> StateSimulator:
+    def hardest_knock(self, law: PidLaw) -> float:
+        """From which that law recovers, as a share of the command's range."""
+        return next((each for each in _KNOCKS if self.recovers(law, each)), 0.0)
+
+    def recovers(self, law: PidLaw, knock: float) -> bool:
+        loads = np.zeros(2 * self._rows)
+        loads[: self._knock_rows] = knock * self._aims.limits.span
+        errors = np.abs(self._run(self._test(self.twin, 0.0, loads, len(loads)), law).errors)
+        return bool(errors[-len(errors) // 4 :].max() <= _RECOVERED * errors[: self._rows].max() < math.inf)
+
+    def _test(self, twin: StateTwin, step: float, load: float | Array, rows: int = 0) -> StateSimulator:
         rows = rows or self._rows
         stretch = at_rest(rows, 0.0, self.usual_command, 1, twin.stride)
         stretch.signals[REFERENCE, 2:] = step

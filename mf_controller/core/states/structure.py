@@ -18,7 +18,6 @@ _SMOOTHING = 2.5  # rows: the width of the bell that takes the noise out of a sl
 _SLOW = 12  # times that width, for the mean that takes a load out
 _EDGE = 15  # rows at each end of a stretch, which the bell sees only in part
 _ALIKE = 0.85  # correlation of one signal's slope with another signal, that makes this its rate
-_EXPLAINED = 0.85  # of a slope's variance, from which the signal needs no hidden rate
 _DELAYS = (0, 1, 2, 3, 4, 6, 8, 11, 15)  # rows
 _LAGS = (0.3, 1.5, 4.0, 10.0)
 _RIDGE = 1e-4  # of each term's own size, as two signals may be nearly the same
@@ -65,37 +64,53 @@ def sensors(layout: Layout, stretch: Stretch) -> tuple[Array, Array]:
     return np.maximum(in_a_row * averaged, _FINEST * np.ptp(readings, axis=1) + 1e-100), intervals
 
 
-def first_guess(stretches: Sequence[Stretch], auxiliary: Collection[int], has_rate: bool) -> StateTwin:
-    """A signal gets a hidden rate unless the signals and the command explain its slope, or it is a rate itself."""
-    signals = (OUTPUT, *[RATE] * has_rate, *sorted(auxiliary))
-    plain = Layout(signals, (), ())
-    readings = [plain.readings(each)[0] for each in stretches]
-    values, slopes, bends = (_band(readings, stretches, order) for order in range(3))
-    alike = np.abs(np.corrcoef(slopes, values)[: len(signals), len(signals) :]) > _ALIKE
-    rates = tuple(signal for signal, of in zip(signals, alike.T, strict=True) if of.any() or signal == RATE)
-    noises, intervals = sensors(plain, stretches[-1])
-    blank = StateTwin(plain, np.zeros(0), np.zeros(0), 0.0, 0.0, stretches[0].stride, noises, intervals, np.zeros(3))
-    actuators = [blank._replace(delay=delay, lag=lag) for delay in _DELAYS for lag in _LAGS]
-    forces = [_band([twin.forces(each.commands)[None] for each in stretches], stretches, 0) for twin in actuators]
+class Regression:
+    """Of each signal's slope on the signals and the force, in a band that leaves out the noise and the loads."""
 
-    unexplained = np.min([_regression(values, force, slopes)[1] for force in forces], axis=0)
-    hidden = tuple(
-        signal
-        for signal, share in zip(signals, unexplained, strict=True)
-        if share > 1 - _EXPLAINED and signal not in rates and not (signal == OUTPUT and has_rate)
-    )
-    layout = Layout(signals, hidden, rates)
-    behind = [layout.state_of(each) for each in hidden]
-    states = np.vstack([values, slopes[behind]])
-    fits = [_regression(states, force, np.vstack([slopes, bends[behind]])) for force in forces]
-    free = [row for row in range(layout.states) if row not in behind]
-    best = int(np.argmin([np.log(shares[free]).sum() for _, shares in fits]))
-    equations = fits[best][0]
-    for signal in hidden:
-        equations[layout.state_of(signal)] = np.arange(layout.states + 1) == layout.hidden_rate_of(signal)
-    # A force is that of the row which follows its sample, so it is half a row early against a slope.
-    delay = max(actuators[best].delay - 0.5, 0.0)
-    return actuators[best]._replace(layout=layout, system=equations[:, :-1], push=equations[:, -1], delay=delay)
+    def __init__(self, stretches: Sequence[Stretch], auxiliary: Collection[int], has_rate: bool) -> None:
+        self._signals = signals = (OUTPUT, *[RATE] * has_rate, *sorted(auxiliary))
+        plain = Layout(signals, (), ())
+        readings = [plain.readings(each)[0] for each in stretches]
+        self._values, self._slopes, self._bends = (_band(readings, stretches, order) for order in range(3))
+        pairs = self._pairs()
+        self._rates = tuple(sorted(set(pairs.values())))
+        # These are no rates, and have none measured. So each may need a hidden one.
+        self.lone = tuple(each for each in signals if each not in pairs and each not in self._rates)
+        noises, intervals = sensors(plain, stretches[-1])
+        blank = StateTwin(
+            plain, np.zeros(0), np.zeros(0), 0.0, 0.0, stretches[0].stride, noises, intervals, np.zeros(3)
+        )
+        self._actuators = [blank._replace(delay=delay, lag=lag) for delay in _DELAYS for lag in _LAGS]
+        self._forces = [
+            _band([twin.forces(each.commands)[None] for each in stretches], stretches, 0) for twin in self._actuators
+        ]
+
+    def guess(self, hidden: tuple[int, ...]) -> StateTwin:
+        """With a hidden rate for each of those signals."""
+        layout = Layout(self._signals, hidden, self._rates)
+        behind = [layout.state_of(each) for each in hidden]
+        states = np.vstack([self._values, self._slopes[behind]])
+        fits = [_regression(states, force, np.vstack([self._slopes, self._bends[behind]])) for force in self._forces]
+        best = int(np.argmin([np.log(np.delete(shares, behind)).sum() for _, shares in fits]))
+        equations = fits[best][0]
+        for signal in hidden:
+            equations[layout.state_of(signal)] = np.arange(layout.states + 1) == layout.hidden_rate_of(signal)
+        actuator = self._actuators[best]
+        delay = max(actuator.delay - 0.5, 0.0)  # a force acts over the row that follows its sample
+        return actuator._replace(layout=layout, system=equations[:, :-1], push=equations[:, -1], delay=delay)
+
+    def _pairs(self) -> dict[int, int]:
+        """The rate of each signal that has one measured: the auxiliary signal that is most like its slope.
+
+        While an angle swings at one frequency, its rate's slope is like the angle too, but less so.
+        """
+        signals = self._signals
+        count = len(signals)
+        likeness = np.abs(np.nan_to_num(np.corrcoef(self._slopes, self._values)))[:count, count:]
+        likeness *= np.outer(np.array(signals) >= AUXILIARY, np.array(signals) >= AUXILIARY)
+        likeness *= (likeness > _ALIKE) & (likeness > likeness.T)
+        pairs = {signal: signals[row.argmax()] for signal, row in zip(signals, likeness, strict=True) if row.any()}
+        return pairs | ({OUTPUT: RATE} if RATE in signals else {})
 
 
 def _band(signals: Sequence[Array], stretches: Sequence[Stretch], order: int) -> Array:

@@ -24,7 +24,7 @@ AUXILIARY = 2
 class Layout(NamedTuple):
     signals: tuple[int, ...]  # the output first
     hidden: tuple[int, ...]  # those of them whose rates are states too
-    rates: tuple[int, ...]  # those of them that are another's rate
+    rates: tuple[int, ...]  # the output's measured rate, and each auxiliary signal that is another's rate
 
     @property
     def states(self) -> int:
