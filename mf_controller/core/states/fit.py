@@ -29,6 +29,8 @@ _CHANGE = 0.2  # the deviation of the logarithm of the actuator's gain in an ear
 _SHOWN = 3.0  # standard errors, from which an entry of the equations is not zero
 _NUDGE = 1e-5  # of a coordinate, for the derivatives
 _CONVERGED = 0.3  # in log-likelihood
+_WIDTHS = (2.0, 1.5, 1.0, 1.0, 1.0, 1.0)  # by which each turn moves the logarithms of the disturbances
+_SETTLED = 3.0  # in log-likelihood: a turn that gains less is the last
 DRAWN = 2.5  # standard errors, at which the plausible twins lie
 
 
@@ -78,8 +80,14 @@ class StateFit:
 
     def best(self, afresh: bool, random: np.random.Generator) -> FittedStates:
         free = np.append(self._entries, self._others)
-        for width in (2.0, 1.5, 1.0) if afresh else (1.0,):
-            covariance = self._refine(free, self._weigh_the_disturbances(width))
+        cost = math.inf
+        for width in _WIDTHS if afresh else _WIDTHS[-2:]:
+            estimators = self._weigh_the_disturbances(width)
+            covariance = self._refine(free, estimators)
+            before = cost
+            cost = self._cost(estimators)
+            if before - cost < _SETTLED:
+                break
         doubtful = [*range(len(self._entries)), *range(len(self._entries) + 2, len(free))]
         dropped, self._point[free] = eliminate(self._point[free], covariance, doubtful, _SHOWN)
         free = np.delete(free, dropped)
@@ -94,6 +102,10 @@ class StateFit:
         return FittedStates(
             self._in_the_users_units(self._point), plausible, self._cost(estimators) + PRICE * len(free)
         )
+
+    def cost(self) -> float:
+        """Of the twin that it started from."""
+        return self._cost(self._estimators(self._disturbances))
 
     def residual(self) -> float:
         """The mean size of the innovations of the twin that it started from, in the sensors' deviations."""

@@ -9,13 +9,12 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.fading import fading_sums
 from mf_controller.core.lesson.evidence import sensor_noise
 from mf_controller.core.states.twin import AUXILIARY, OUTPUT, RATE, Layout, StateTwin
-from mf_controller.core.twin.channels import PROBE
+from mf_controller.core.twin.channels import COMMAND
 from mf_controller.core.twin.stretch import Stretch
 
 _MEMORIES = (0.0, 0.5, 0.75, 0.88, 0.94, 0.97)  # of the fading sums that stand for a signal's past
 _ANSWERS = 40.0  # chi-squared with six degrees of freedom: chance gives that less than once in a million
-_SMOOTHING = 2.5  # rows: the width of the bell that takes the noise out of a slope
-_SLOW = 12  # times that width, for the mean that takes a load out
+_SLOW = 12  # times the width of the bell that takes the noise out, for the mean that takes a load out
 _EDGE = 15  # rows at each end of a stretch, which the bell sees only in part
 _ALIKE = 0.85  # correlation of one signal's slope with another signal, that makes this its rate
 _DELAYS = (0, 1, 2, 3, 4, 6, 8, 11, 15)  # rows
@@ -25,14 +24,14 @@ _FINEST = 5e-4  # of a signal's range: the least noise that is assumed, as no tw
 
 
 def signals_that_answer(probe: Stretch) -> list[int]:
-    """The auxiliary signals that the probe helps to predict, beyond their own past. Nothing else knows its signs."""
+    """The auxiliary signals that the command helps to predict during the probe, beyond their own past."""
     assert probe.others is not None
-    pulses = _past(probe.own(PROBE))
+    commands = _past(probe.own(COMMAND) - probe.own(COMMAND).mean())
     found = []
     for signal, values in enumerate(probe.others[1:, probe.first :], AUXILIARY):
         values = values - values.mean()
         own = np.vstack([_past(values), np.ones(len(values))])
-        without, beside = (_residual_variance(terms, values) for terms in (own, np.vstack([own, pulses])))
+        without, beside = (_residual_variance(terms, values) for terms in (own, np.vstack([own, commands])))
         if beside and len(values) * np.log(without / beside) > _ANSWERS:
             found.append(signal)
     return found
@@ -67,11 +66,12 @@ def sensors(layout: Layout, stretch: Stretch) -> tuple[Array, Array]:
 class Regression:
     """Of each signal's slope on the signals and the force, in a band that leaves out the noise and the loads."""
 
-    def __init__(self, stretches: Sequence[Stretch], auxiliary: Collection[int], has_rate: bool) -> None:
+    def __init__(self, stretches: Sequence[Stretch], auxiliary: Collection[int], has_rate: bool, width: float) -> None:
+        """`width` is that of the bell which smooths the signals, in rows."""
         self._signals = signals = (OUTPUT, *[RATE] * has_rate, *sorted(auxiliary))
         plain = Layout(signals, (), ())
         readings = [plain.readings(each)[0] for each in stretches]
-        self._values, self._slopes, self._bends = (_band(readings, stretches, order) for order in range(3))
+        self._values, self._slopes, self._bends = (_band(readings, stretches, order, width) for order in range(3))
         pairs = self._pairs()
         self._rates = tuple(sorted(set(pairs.values())))
         # These are no rates, and have none measured. So each may need a hidden one.
@@ -82,7 +82,8 @@ class Regression:
         )
         self._actuators = [blank._replace(delay=delay, lag=lag) for delay in _DELAYS for lag in _LAGS]
         self._forces = [
-            _band([twin.forces(each.commands)[None] for each in stretches], stretches, 0) for twin in self._actuators
+            _band([twin.forces(each.commands)[None] for each in stretches], stretches, 0, width)
+            for twin in self._actuators
         ]
 
     def guess(self, hidden: tuple[int, ...]) -> StateTwin:
@@ -113,13 +114,13 @@ class Regression:
         return pairs | ({OUTPUT: RATE} if RATE in signals else {})
 
 
-def _band(signals: Sequence[Array], stretches: Sequence[Stretch], order: int) -> Array:
+def _band(signals: Sequence[Array], stretches: Sequence[Stretch], order: int, width: float) -> Array:
     """That derivative of each, without the noise and the slow part, for all stretches side by side."""
     parts = []
     for each, stretch in zip(signals, stretches, strict=True):
         centred = each - each.mean(1, keepdims=True)
-        smooth = gaussian_filter1d(centred, _SMOOTHING, order=order, truncate=6.0)[:, _EDGE:-_EDGE]
-        parts.append((smooth - gaussian_filter1d(smooth, _SLOW * _SMOOTHING))[:, max(stretch.first - _EDGE, 0) :])
+        smooth = gaussian_filter1d(centred, width, order=order, truncate=6.0)[:, _EDGE:-_EDGE]
+        parts.append((smooth - gaussian_filter1d(smooth, _SLOW * width))[:, max(stretch.first - _EDGE, 0) :])
     return np.hstack(parts)
 
 

@@ -15,7 +15,8 @@ from mf_controller.core.states.structure import Regression, sensors, signals_tha
 from mf_controller.core.states.twin import AUXILIARY, RATE, StateTwin
 from mf_controller.core.twin.stretch import Stretch
 
-_MOST_FORMS = 3  # of the twin beside the fullest, that one lesson has time for
+_WIDTHS = (2.5, 6.0)  # rows, of the smoothing for a first guess: one for quick plants, and one for noisy sensors
+_MOST_FORMS = 2  # of the twin beside the fullest, that one lesson has time for
 
 
 def study_the_states(request: StudyRequest) -> Findings | None:
@@ -41,8 +42,8 @@ def study_the_states(request: StudyRequest) -> Findings | None:
     origins = np.median(auxiliary, axis=1)
     ranges = np.abs(auxiliary - origins[:, None]).max(1)
     margins = StateMargins([fitted.twin, *fitted.plausible], evidence.aims, ranges)
-    live_peak = float(margins.of(evidence.live).peak[0])
-    if live_peak == UNSTABLE and evidence.live_works:  # the robot is calm under it, so the twin is wrong
+    # A twin that the user's law cannot hold is wrong. One that a law of ours cannot hold may be right.
+    if evidence.live_works and margins.of(request.given or evidence.live).peak[0] == UNSTABLE:
         return Findings(wants_probe=True)
 
     search = StateSearch(request, margins, random)
@@ -65,7 +66,7 @@ def study_the_states(request: StudyRequest) -> Findings | None:
         ),
         effects=evidence.effects,
         comparison=compared(rehearsal, work, request.flown if pieces else 0, evidence.live, law, given),
-        live_peak=live_peak,
+        live_peak=float(margins.of(evidence.live).peak[0]),
         given_lacks_margin=search.excess_of_the_users_law() > 1,
     )
 
@@ -89,22 +90,33 @@ def _signals_of(request: StudyRequest, probe: Stretch) -> set[int]:
 
 
 def _fit(request: StudyRequest, shown: list[Stretch], signals: set[int], random: np.random.Generator) -> FittedStates:
-    aims = request.evidence.aims
-    has_rate = aims.rate is not None
+    """From the last twin, where that has the same signals. A thorough lesson starts afresh too."""
+    reach = request.evidence.aims.reach
+    has_rate = request.evidence.aims.rate is not None
     known = request.state_twin
-    if known is None or set(known.layout.auxiliary) != signals or (RATE in known.layout.signals) != has_rate:
-        return _fit_afresh(shown, Regression(shown, signals, has_rate), aims.reach, random)
-    noises, intervals = sensors(known.layout, shown[-1])
-    return StateFit(shown, known._replace(noises=noises, intervals=intervals), aims.reach).best(False, random)
+    found = []
+    if known is not None and set(known.layout.auxiliary) == signals and (RATE in known.layout.signals) == has_rate:
+        noises, intervals = sensors(known.layout, shown[-1])
+        found.append(StateFit(shown, known._replace(noises=noises, intervals=intervals), reach).best(False, random))
+    if request.thorough or not found:
+        found.append(
+            _fit_afresh(shown, [Regression(shown, signals, has_rate, each) for each in _WIDTHS], reach, random)
+        )
+    return min(found, key=lambda each: each.cost)
 
 
 def _fit_afresh(
-    shown: list[Stretch], regression: Regression, reach: float, random: np.random.Generator
+    shown: list[Stretch], regressions: list[Regression], reach: float, random: np.random.Generator
 ) -> FittedStates:
     """Each lone signal has a hidden rate, unless the twin is likelier without. A long lag can mimic one."""
-    best = StateFit(shown, regression.guess(regression.lone), reach).best(True, random)
-    for signal in regression.lone[::-1][:_MOST_FORMS]:
-        hidden = tuple(each for each in best.twin.layout.hidden if each != signal)
-        simpler = StateFit(shown, regression.guess(hidden), reach).best(True, random)
+
+    def fitted(hidden: tuple[int, ...]) -> FittedStates:
+        starts = [StateFit(shown, each.guess(hidden), reach) for each in regressions]
+        return min(starts, key=StateFit.cost).best(True, random)
+
+    lone = regressions[0].lone
+    best = fitted(lone)
+    for signal in lone[::-1][:_MOST_FORMS]:
+        simpler = fitted(tuple(each for each in best.twin.layout.hidden if each != signal))
         best = simpler if simpler.cost < best.cost else best
     return best
