@@ -15,6 +15,9 @@ def generate_launch_description() -> LaunchDescription:
         lambda given: CONFIG / f"{given['example']}.yaml",
         lambda given: CONFIG / "simulator" / f"{given['example']}.yaml",
         DeclareLaunchArgument(
-            "example", default_value="wheel", choices=["wheel", "heading", "vehicle"], description="Which robot."
+            "example",
+            default_value="wheel",
+            choices=["wheel", "heading", "vehicle", "balancer"],
+            description="Which robot.",
         ),
     )

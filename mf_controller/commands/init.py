@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from mf_controller.commands import common
 from mf_controller.commands.parameter_file import commented_file_text
 from mf_controller.core.errors import ParameterError
-from mf_controller.core.settings.declarations import CONTROLLER, HOLD, NO_BOUND
-from mf_controller.core.settings.parameters import AUTO
+from mf_controller.core.settings.declarations import CONTROLLER, HOLD, NO_BOUND, NO_FIELD
+from mf_controller.core.settings.parameters import AUTO, as_list
 from mf_controller.core.settings.resolved import Settings
 
 if TYPE_CHECKING:
@@ -22,6 +22,9 @@ _COMMENTS = {
     "trigger": "Step at once for each measurement. timer: at rate_hz, whatever the sensor does.",
     "use_sim_time": "Follow /clock.",
     "measurement.topic": "What is measured, with one field for each axis.",
+    "velocity.fields": "Each output's measured rate, for the derivative. A rate that disagrees with it is left out.",
+    "auxiliary.topic": "Other measured signals, which the law may feed back.",
+    "actor.auxiliary_gains": "With your gains: efforts -= gains @ auxiliary.",
     "reference.topic": "What it should be.",
     "command.topic": "What moves the robot.",
     "command.min": "No command leaves these limits.",
@@ -43,6 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for signal in _SIGNALS:
         parser.add_argument(f"--{signal}", action="append", default=[], metavar="SIGNAL",
                             help="TOPIC or TOPIC:FIELD; repeat it for more axes")  # fmt: skip
+    parser.add_argument("--auxiliary", action="append", default=[], metavar="SIGNAL",
+                        help="another measured signal, such as a tilt or its gyro; may be repeated")  # fmt: skip
+    parser.add_argument(
+        "--no-velocity", action="store_true", help="leave out the rates that the measured messages have"
+    )
     common.add_limits(parser, required=False)
     for flag, name, kind, text in (
         ("--safe", "COMMAND", _safe_command, f"that stops the actuator, or {HOLD} for one that takes positions"),
@@ -57,6 +65,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                         help="for a field of the command that no axis drives; may be repeated")  # fmt: skip
     parser.add_argument("--gains", nargs=3, type=common.finite, action="append", metavar=("KP", "KI", "KD"),
                         help="your present ones; once for each axis")  # fmt: skip
+    parser.add_argument("--auxiliary-gains", nargs="+", type=common.finite, metavar="GAIN",
+                        help="your present ones, of efforts -= gains @ auxiliary; row by row")  # fmt: skip
     parser.add_argument("--rate", type=common.positive, metavar="HZ", help="default: the measurement's")
     common.add_patience(parser)
     common.add_force(parser)
@@ -77,13 +87,17 @@ def run(arguments: argparse.Namespace) -> int:
         wiring = {}
         for signal in _SIGNALS:
             wiring.update(interview.signal(signal, getattr(arguments, signal)))
+        if arguments.auxiliary:
+            wiring.update(interview.signal("auxiliary", arguments.auxiliary))
         simulated = {"use_sim_time": True} if listener.node.count_publishers("/clock") else {}
     values = {**_pace(arguments, interview), **simulated, **wiring}
+    values.update(_velocity(arguments, interview, values))
     values.update(_constants(arguments, interview, values))
     values.update(_limits(arguments, interview))
     values.update(_start_and_stop(arguments, interview, values))
     values.update(_room_and_fence(arguments, interview))
     values.update({**_gains(arguments, interview), "learning.adopt": "always", "state.file": AUTO})
+    values.update({"actor.auxiliary_gains": arguments.auxiliary_gains} if arguments.auxiliary_gains else {})
     values.update({"measurement.angular": True} if arguments.angular else {})
     Wiring(Controller(values).parameters)
     common.print_notes(interview.notes)
@@ -98,6 +112,21 @@ def _pace(arguments: argparse.Namespace, interview: "Interview") -> dict[str, An
     rate_hz = arguments.rate or interview.rate_hz
     rate_hz = rate_hz or _one(interview.numbers("The control rate, in Hz", "--rate", 1, True))
     return {"rate_hz": rate_hz, "trigger": "measurement" if rate_hz == interview.rate_hz else "timer"}
+
+
+def _velocity(arguments: argparse.Namespace, interview: "Interview", values: dict[str, Any]) -> dict[str, Any]:
+    rates = interview.rates_beside(as_list(values["measurement.topic"]), values["measurement.fields"])
+    if arguments.no_velocity or not any(rates):
+        return {}
+    question = f"Use the measured rate in {', '.join(filter(None, rates))}? It makes the command quieter"
+    wanted = interview.ask(question, "", _yes_or_no, "yes")
+    return {"velocity.fields": [each or NO_FIELD for each in rates]} if wanted else {}
+
+
+def _yes_or_no(text: str) -> bool:
+    if text.lower() not in ("y", "yes", "n", "no"):
+        raise ValueError("give yes or no")
+    return text.lower().startswith("y")
 
 
 def _constants(arguments: argparse.Namespace, interview: "Interview", values: dict[str, Any]) -> dict[str, Any]:

@@ -24,7 +24,7 @@ from mf_controller.core.settings.parameters import AUTO, node_section
 from mf_controller.core.settings.resolved import GAIN_NAMES, PID_NAMES, Settings
 from mf_controller.core.signals.checks import checked, checked_count, checked_flags, checked_rows
 from mf_controller.core.signals.sample import Sample, Screen
-from mf_controller.core.status import AxisStatus, Event
+from mf_controller.core.status import AxisStatus, Event, gains_as_parameters
 
 MOST_PERIODS = 25  # that the law counts: of a longer stall, the integral would make a kick
 LONGEST_STALL = 250  # periods that the recording counts, which bounds a late step's cost
@@ -143,7 +143,8 @@ class Controller:
             # The gains given now replace those given before, in whichever form.
             present.update({name: AUTO for name in GAIN_NAMES if name not in given})
             if given.intersection(PID_NAMES + AUXILIARY_GAIN_NAMES):
-                present.update({name: gains for name, gains in self._gains_in_force().items() if name not in given})
+                in_force = gains_as_parameters(self.status)
+                present.update({name: gains for name, gains in in_force.items() if name not in given})
         values = {**present, **changes}
         if self._settings.sized:
             settings = self._settings_for(values)
@@ -298,17 +299,6 @@ class Controller:
         if not self._settings.auxiliary and np.size(auxiliary):
             raise InputError("auxiliary signals need the parameter auxiliary.size")
         return checked("auxiliary", auxiliary, self._settings.auxiliary, may_lack=True)
-
-    def _gains_in_force(self) -> dict[str, Any]:
-        axes = self.status
-        found: dict[str, Any] = {}
-        for name in PID_NAMES:
-            gains = [getattr(axis, name.removeprefix("actor.")) for axis in axes]
-            found[name] = gains if len(gains) > 1 else gains[0]
-        for name in AUXILIARY_GAIN_NAMES:
-            gains = [gain for axis in axes for gain in getattr(axis, name.removeprefix("actor."))]
-            found[name] = gains if any(gains) else AUTO
-        return found
 
     def _stop(self, send: Callable[[Array], object] | None) -> Array:
         if send is not None:

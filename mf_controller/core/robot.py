@@ -29,7 +29,7 @@ from mf_controller.core.saved.envelope import Snapshot
 from mf_controller.core.saved.robot import StoredRobot
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.sample import Sample
-from mf_controller.core.status import BY_URGENCY, AxisStatus
+from mf_controller.core.status import BY_URGENCY, AxisStatus, gains_as_parameters
 from mf_controller.core.weights import critic_behind
 
 _MOST_PAIRINGS = 3  # surveys, after which an output's own probe runs until it gives up
@@ -377,11 +377,8 @@ class Robot:
         laws = [loop.law for loop in self.loops if loop.law]
         if len(laws) < len(self.loops):
             return {}
-        found: dict[str, Any] = {}
-        for name in ("kp", "ki", "kd"):
-            gains = [getattr(loop, name) for loop in self.status()]
-            found[f"actor.{name}"] = gains if len(gains) > 1 else gains[0]
-        shapes = [law.shape.timed(1 / rate_hz) for law in laws]
+        found = gains_as_parameters(self.status())
+        shapes = [law.plain_shape.timed(1 / rate_hz) for law in laws]
         found["actor.shaping"] = [float(number) for shape in shapes for number in vars(shape).values()]
         additions = [number for law in laws for number in law.additions(rate_hz)]
         if any(additions):

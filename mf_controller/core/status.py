@@ -1,7 +1,8 @@
 """What the controller tells its operator."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 NEW_GAINS = "new gains: "  # begins the event of each law that is learned
 # Step records store a phase by its position here, so new ones go last.
@@ -37,6 +38,18 @@ class AxisStatus:
     auxiliary_gains: tuple[float, ...] = ()  # one for each auxiliary signal
     auxiliary_kd: tuple[float, ...] = ()  # on their slopes, in seconds
     uses_velocity: bool = False  # the derivative acts on the measured rate
+
+
+def gains_as_parameters(axes: Sequence[AxisStatus]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name in ("kp", "ki", "kd"):
+        gains = [getattr(axis, name) for axis in axes]
+        found[f"actor.{name}"] = gains if len(gains) > 1 else gains[0]
+    for name in ("auxiliary_gains", "auxiliary_kd"):
+        gains = [gain for axis in axes for gain in getattr(axis, name)]
+        if any(gains):
+            found[f"actor.{name}"] = gains
+    return found
 
 
 @dataclass(frozen=True)

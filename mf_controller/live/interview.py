@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from itertools import cycle
 from typing import Any, TypeVar
 
 from mf_controller.core.errors import InputError, ParameterError
@@ -10,11 +11,13 @@ from mf_controller.core.text import printable
 from mf_controller.live.listener import GraphError, Listener
 from mf_controller.live.topics import fields_of, hear, robots_topics
 from mf_controller.messages.fields import read_numbers, split_path
+from mf_controller.messages.rates import rate_field
 from mf_controller.messages.waypoints import DERIVATIVES, JOINT_TRAJECTORY
 
 _Answer = TypeVar("_Answer")
 _PLAIN = "std_msgs/msg/Float64"  # for a topic that nobody has made yet
 _TOPIC = r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*(:\S+)?"
+_MEASURED = ("measurement", "auxiliary")
 _MEANINGS = {"measurement": "is measured", "reference": "is wanted", "command": "moves the robot"}
 
 
@@ -28,6 +31,7 @@ class Interview:
             raise GraphError("no node publishes anything; start your robot's drivers, and check ROS_DOMAIN_ID")
         self.rate_hz: float | None = None
         self.notes: list[str] = []
+        self._messages: dict[str, Any] = {}  # one of each measured topic
 
     def signal(self, signal: str, given: Sequence[str]) -> dict[str, Any]:
         """Its topic, type and fields. Each of `given` is TOPIC or TOPIC:FIELD, for one axis."""
@@ -38,6 +42,14 @@ class Interview:
             f"{signal}.{part}": values[0] if len(set(values)) == 1 and part != "fields" else values
             for part, values in columns.items()
         }
+
+    def rates_beside(self, topics: Sequence[str], fields: Sequence[str]) -> list[str | None]:
+        """For each measured field, the one that has its rate, where the driver fills that in."""
+        found = []
+        for topic, field in zip(cycle(topics), fields, strict=False):
+            rate = rate_field(self._topics[topic].type, field)
+            found.append(rate if rate and _has_field(self._messages[topic], rate) else None)
+        return found
 
     def numbers(self, question: str, flag: str, count: int, needed: bool, default: str = "") -> list[float] | None:
         def parse(text: str) -> list[float] | None:
@@ -96,7 +108,7 @@ class Interview:
         name = "/" + name.lstrip("/")
         topic, message = self._topics.get(name), None
         kind = topic.type if topic else _PLAIN
-        if signal == "measurement":
+        if signal in _MEASURED:
             message = self._measure(name)
         elif topic is None:
             self.notes.append(f"nothing uses {name} yet, so its type is taken to be {kind}")
@@ -114,7 +126,7 @@ class Interview:
             print(printable(f"{name} has one number: {field}"))
         flag = f"--{signal} {name}:FIELD"
         field = field or self._choose(f"The field of {name}", flag, dict.fromkeys(options, ""), r"[A-Za-z]\S*")
-        if signal == "measurement" and message is not None:
+        if signal in _MEASURED and message is not None:
             _check_field(message, name, field, options)
         return name, kind, field.split(",")
 
@@ -128,11 +140,17 @@ class Interview:
         if heard is None:
             raise GraphError(f"{name} has sent nothing for {self._patience:g} s: its node died, or is waiting")
         self.rate_hz = self.rate_hz or heard.rate_hz
+        self._messages[name] = heard.message
         return heard.message
 
 
 def _check_field(message: Any, topic: str, fields: str, options: Sequence[str]) -> None:
+    if not all(_has_field(message, each) for each in fields.split(",")):
+        raise ParameterError(f"{topic} has no field {fields}; it has {', '.join(options)}")
+
+
+def _has_field(message: Any, field: str) -> bool:
     try:
-        read_numbers(message, [split_path(each) for each in fields.split(",")])
+        return bool(read_numbers(message, [split_path(field)]))
     except (InputError, AttributeError):
-        raise ParameterError(f"{topic} has no field {fields}; it has {', '.join(options)}") from None
+        return False

@@ -99,6 +99,10 @@ def _standing(picture: Picture, axis: int) -> str:
 def _gains(picture: Picture, axis: int) -> str:
     found = {name: picture.number(axis, name) for name in ("kp", "ki", "kd", "peak sensitivity")}
     said = ", ".join(f"{name} {value:.3g}" for name, value in found.items() if math.isfinite(value))
+    said += ", with the measured rate" * (picture.of(axis, "uses velocity") == "1")
+    for name in ("auxiliary gain", "auxiliary kd"):
+        gains = picture.group(axis, name).values()
+        said += f", {name} {' '.join(f'{each:.3g}' for each in gains)}" * any(gains)
     return said + ", on trial" * (picture.of(axis, "on probation") == "1")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from mf_controller.core.arrays import Array
 
 VERSION = 1
 SETUP_TOPIC, STEP_TOPIC, EVENT_TOPIC = "setup", "step", "events"
-INPUTS_TOPIC, INPUTS_LABEL = "inputs", "mf_controller inputs v1"
-STRUCTURE = "structure"  # the kind of event that holds the mixer and the schedules
+INPUTS_TOPIC, INPUTS_LABEL = "inputs", "mf_controller inputs v2"
+FIRST_INPUTS_LABEL = "mf_controller inputs v1"  # without the rates and the auxiliary signals
+STRUCTURE = "structure"  # the kind of event that holds the mixer, the schedules and the auxiliary gains
 LESSON = "lesson"  # the kind that marks the step which took a lesson's answer
 LATE = "late"  # the kind that gives the periods which a step stood for
 LAW = 8  # raised whenever the self-tuning law answers the same inputs differently
@@ -34,34 +35,29 @@ def recorder_qos(node: str) -> dict[str, Any]:
     }
 
 
-def pack_inputs(
-    run: int,
-    step: int,
-    applied: Sequence[float] | None,
-    point: Sequence[float] | None,
-    fresh: Sequence[bool],
-    upcoming: Array | None,
-) -> list[float]:
-    """A step's optional inputs, each led by its length. Their own topic leaves step records as they are."""
-    rows = [0] if upcoming is None else [len(upcoming), *upcoming.ravel().tolist()]
-    return [
-        run,
-        step,
-        len(applied or ()),
-        *(applied or ()),
-        len(point or ()),
-        *(point or ()),
-        len(fresh),
-        *fresh,
-        *rows,
-    ]
+class Inputs(NamedTuple):
+    """A step's optional inputs, as `Controller.step` names them. Their own topic leaves step records as they are."""
+
+    applied: Sequence[float] | None
+    operating_point: Sequence[float] | None
+    fresh: Sequence[float] | None
+    velocity: Sequence[float] | None
+    auxiliary: Sequence[float] | None
+    upcoming: Array | None
+
+    def packed(self) -> list[float]:
+        """Each is led by its length, and the last by its number of rows."""
+        entries: list[float] = []
+        for each in self[:-1]:
+            entries += [len(each), *each] if each else [0]
+        return entries + ([0] if self.upcoming is None else [len(self.upcoming), *self.upcoming.ravel().tolist()])
 
 
 def unpack_inputs(record: Sequence[float]) -> dict[str, Any]:
     """As keyword arguments of `Controller.step`."""
     inputs: dict[str, Any] = {}
     rest = record[INDEX + 1 :]
-    for name in ("applied", "operating_point", "fresh"):
+    for name in Inputs._fields[:-1]:
         count = int(rest[0])
         if count:
             inputs[name] = list(rest[1 : 1 + count])
@@ -69,6 +65,14 @@ def unpack_inputs(record: Sequence[float]) -> dict[str, Any]:
     if len(rest) > 1:
         inputs["upcoming"] = np.reshape(rest[1:], (int(rest[0]), -1))
     return inputs
+
+
+def from_the_first_inputs(record: Array) -> Array:
+    """A record of version 1 in today's form."""
+    end = INDEX + 1
+    for _ in range(Inputs._fields.index("velocity")):
+        end += 1 + int(record[end])
+    return np.insert(record, end, [0, 0])
 
 
 @dataclass(frozen=True)

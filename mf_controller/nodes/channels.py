@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mf_controller.core.errors import ParameterError
+from mf_controller.core.settings.declarations import NO_FIELD
 from mf_controller.core.settings.parameters import AUTO, as_list
 from mf_controller.nodes.constants import fields_where_zero_moves, parse_constants
 from mf_controller.nodes.messages import Codec, full_type_name
@@ -45,6 +46,31 @@ def channels_for(values: Mapping[str, Any], signal: str, topics: Any = None) -> 
         channels.append(Channel(codec(topic, types[axes[0]], AUTO if set(own) == {AUTO} else own), axes))
         channels[-1].codec.require_size(len(axes))
     return channels
+
+
+def velocity_channels(values: Mapping[str, Any], outputs: int | None) -> list[Channel]:
+    """For the outputs that have a measured rate. Its topic and type are the measurement's, unless they are given."""
+    if values["velocity.fields"] == AUTO:
+        return []
+    given = {
+        part: as_list(
+            values[f"measurement.{part}"] if values[f"velocity.{part}"] == AUTO else values[f"velocity.{part}"]
+        )
+        for part in ("topic", "type", "fields")
+    }
+    if max(map(len, given.values())) == 1 and given["fields"] != [NO_FIELD]:
+        channels = channels_for({**values, **{f"velocity.{part}": each for part, each in given.items()}}, "velocity")
+        channels[0].codec.require_size(outputs or 1)
+        return channels
+    count = max(map(len, given.values()))
+    measured = [axis for axis in range(count) if given["fields"][axis % len(given["fields"])] != NO_FIELD]
+    if not measured:
+        return []
+    own = {f"velocity.{part}": [each[axis % len(each)] for axis in measured] for part, each in given.items()}
+    return [
+        Channel(each.codec, tuple(measured[place] for place in each.axes or range(len(measured))))
+        for each in channels_for({**values, **own}, "velocity")
+    ]
 
 
 def command_channels(values: Mapping[str, Any]) -> list[Channel]:

@@ -11,8 +11,11 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.controller import MOST_PERIODS, Controller, has_gains, has_settled, use_worker
 from mf_controller.core.settings.parameters import AUTO, as_list
 from mf_controller.core.settings.resolved import Settings
+from mf_controller.messages import journal
 from mf_controller.nodes.cascade import Cascade
 from mf_controller.nodes.channels import Channel
+from mf_controller.nodes.conversion import Conversion, conversion_of
+from mf_controller.nodes.further_inputs import FurtherInputs
 from mf_controller.nodes.inlet import Inlet
 from mf_controller.nodes.inputs import Input
 from mf_controller.nodes.journal import Journal
@@ -39,7 +42,7 @@ class ControlLoop:
         self._wiring = wiring = Wiring(values)
         self._node, self.controller = node, controller
         more_inputs = wiring.applied or values["operating_point.enabled"] or wiring.timed or len(wiring.measurement) > 1
-        self.journal = Journal(node, controller, restored, bool(more_inputs))
+        self.journal = Journal(node, controller, restored, bool(more_inputs or wiring.velocity or wiring.auxiliary))
         self._lessons = ProcessWorker(self.journal.lesson_taken)
         use_worker(controller, self._lessons)
         self.timing = Timing()
@@ -71,6 +74,7 @@ class ControlLoop:
             size: int | None,
             stream: bool,
             on_value: Callable[[], None] | None = None,
+            conversion: Conversion | None = None,
         ) -> Inlet:
             def make(codec: Any, size: int | None) -> Input:
                 if name == "reference" and isinstance(codec, TrajectoryCodec):
@@ -79,7 +83,7 @@ class ControlLoop:
                     node, name, codec, size, stream, None if stream and codec is not channels[0].codec else on_value
                 )
 
-            return Inlet(channels, make, size)
+            return Inlet(channels, make, size, conversion)
 
         self.feedforward = self.applied = self.operating_point = None
         if values["operating_point.enabled"]:
@@ -89,11 +93,21 @@ class ControlLoop:
         if wiring.applied:
             self.applied = inlet("applied_command", wiring.applied, wiring.inputs, True)
         on_reference, on_measurement = (self._answer, self._on_measurement) if self._triggered else (None, None)
-        self.reference = inlet("reference", wiring.reference, wiring.outputs, False, on_reference)
-        self.measurement = inlet("measured_output", wiring.measurement, wiring.outputs, True, on_measurement)
+        self.reference = inlet(
+            "reference", wiring.reference, wiring.outputs, False, on_reference, conversion_of(values, "reference")
+        )
+        self.measurement = inlet(
+            "measured_output",
+            wiring.measurement,
+            wiring.outputs,
+            True,
+            on_measurement,
+            conversion_of(values, "measurement"),
+        )
+        self._further = FurtherInputs(node, values, wiring, self.measurement)
         inlets = (self.measurement, self.reference, self.feedforward, self.applied, self.operating_point)
-        self.inputs = [source for each in inlets if each for source in each.inputs]
-        self._essential = self.measurement.inputs + self.reference.inputs
+        self.inputs = [source for each in inlets if each for source in each.inputs] + self._further.inputs
+        self._essential = self.measurement.inputs + self.reference.inputs + self._further.essential
         self._set_timeouts()
         shape = (wiring.inputs or 1, wiring.outputs or 1)
         self.speeds = SpeedReference(Settings(values, shape), self.measurement, self.reference)
@@ -275,7 +289,7 @@ class ControlLoop:
         measured, reference = self.measurement.value, self.reference.value
         if not self.running or measured is None or reference is None or len(measured) != len(reference):
             return
-        if not self.guarded:
+        if not self.guarded or (self._further.essential and self.missing):
             return
         started = time.perf_counter()
         if self._wiring.inputs is None:
@@ -304,6 +318,7 @@ class ControlLoop:
         if self.applied is not None and self.applied.take_fresh():
             applied = self.applied.value
         point, self._lessons.waits = self._present_point(), number is not None
+        velocity, auxiliary = self._further.take(len(measured))
         command = self.controller.step(
             measured,
             reference,
@@ -313,6 +328,8 @@ class ControlLoop:
             upcoming=upcoming,
             operating_point=point,
             periods=periods,
+            velocity=velocity,
+            auxiliary=auxiliary,
             send=lambda each: self._send(each.tolist(), number),
         ).tolist()
         if periods > 1:
@@ -321,7 +338,9 @@ class ControlLoop:
         self.commanding = True
         if self.fault is None:
             self._plotting.publish(self.controller, measured, reference, command)
-        self.journal.record_inputs(applied, point, fresh, upcoming)
+        self.journal.record_inputs(
+            journal.Inputs(applied, point, fresh if isinstance(fresh, list) else None, velocity, auxiliary, upcoming)
+        )
         self.journal.record(measured, reference, feedforward, bool(fresh), command)
         self.journal.relay_events()
         self.timing.add(started, time.perf_counter(), bool(fresh))

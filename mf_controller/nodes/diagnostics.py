@@ -12,6 +12,7 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 from mf_controller.core.arrays import Array
 from mf_controller.core.controller import fence_breach
 from mf_controller.core.lesson.search import CLEARLY_WORSE
+from mf_controller.core.settings.parameters import AUTO
 from mf_controller.core.status import AxisStatus
 from mf_controller.core.text import printable
 from mf_controller.nodes.chores import Pieces
@@ -153,6 +154,10 @@ def _values(loop: ControlLoop, axes: Sequence[AxisStatus]) -> Mapping[str, Any]:
         }  # fmt: skip
         if axis.scheduled_on:
             figures["scheduled on"] = axis.scheduled_on
+        if loop.values["velocity.fields"] != AUTO:
+            figures["uses velocity"] = int(axis.uses_velocity)
+        figures.update({f"auxiliary gain {signal}": gain for signal, gain in enumerate(axis.auxiliary_gains)})
+        figures.update({f"auxiliary kd {signal}": gain for signal, gain in enumerate(axis.auxiliary_kd)})
         figures.update({f"feed-forward {name}": value for name, value in axis.feedforward.items()})
         figures.update({f"proposed {name}": value for name, value in axis.proposal.items()})
         figures.update({f"plant {name}": value for name, value in axis.plant.items()})

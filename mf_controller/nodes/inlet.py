@@ -1,9 +1,11 @@
 """Joins the topics of one input signal."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from mf_controller.nodes.channels import Channel
+from mf_controller.nodes.conversion import Conversion
 from mf_controller.nodes.inputs import Input
 from mf_controller.nodes.messages import Codec
 
@@ -12,8 +14,13 @@ class Inlet:
     """One signal's inputs."""
 
     def __init__(
-        self, channels: Sequence[Channel], make: Callable[[Codec, int | None], Input], size: int | None
+        self,
+        channels: Sequence[Channel],
+        make: Callable[[Codec, int | None], Input],
+        size: int | None,
+        conversion: Conversion | None = None,
     ) -> None:
+        self._conversion = conversion
         self.inputs = [make(each.codec, size if each.axes is None else len(each.axes)) for each in channels]
         self.first = self.inputs[0]
         self._axes = [each.axes for each in channels]
@@ -22,10 +29,21 @@ class Inlet:
 
     @property
     def value(self) -> list[float] | None:
-        if not self._places:
-            return self.first.value
-        values: list[Any] = [each.value for each in self.inputs]
-        return None if None in values else [values[index][at] for index, at in self._places]
+        value = self.first.value
+        if self._places:
+            values: list[Any] = [each.value for each in self.inputs]
+            value = None if None in values else [values[index][at] for index, at in self._places]
+        return self._conversion.of(value) if self._conversion and value else value
+
+    def take_news(self, size: int) -> list[float]:
+        """With NaN for each axis that has no sample which no step has used. No topic waits for another."""
+        news = [math.nan] * size
+        for source, axes in zip(self.inputs, self._axes, strict=True):
+            if source.fresh and source.value is not None:
+                for axis, value in zip(axes or range(size), source.value, strict=True):
+                    news[axis] = value
+            source.fresh = False
+        return self._conversion.of(news) if self._conversion else news
 
     def axes_of(self, source: Input) -> tuple[int, ...] | None:
         return self._axes[self.inputs.index(source)]

@@ -49,7 +49,9 @@ class Input:
         size: int | None,
         stream: bool,
         on_value: Callable[[], None] | None = None,
+        carrier: "Input | None" = None,
     ) -> None:
+        """A `carrier` has the same messages, and hands each on. So both signals are always of the same sample."""
         self.name, self.size, self._given_topic = name, size, codec.topic
         self.value: list[float] | None = None
         self.number: str | None = None  # in lock-step
@@ -70,8 +72,15 @@ class Input:
         self._sizes_seen: Counter[int] = Counter()
         self._subscriptions: dict[str, Any] = {}
         self._last_taken: tuple[str, Any] = ("", None)
-        self._subscribe("best effort")
-        self.topic: str = self._subscriptions["best effort"].topic_name
+        self._carried: list[Input] = []
+        if carrier is None:
+            self._subscribe("best effort")
+        else:
+            carrier._carried.append(self)
+        self.topic: str = carrier.topic if carrier else self._subscriptions["best effort"].topic_name
+
+    def carries(self, codec: Codec) -> bool:
+        return bool(self._subscriptions) and (codec.topic, codec.type) == (self._given_topic, self._codec.type)
 
     def age(self, seconds: float) -> None:
         self.silence = 0.0 if self._heard else self.silence + seconds
@@ -166,6 +175,8 @@ class Input:
             return
         self._last_taken = (role, message)
         self._taken += 1
+        for each in self._carried:
+            each._take(role, message)
         try:
             value = self._checked(message)
         except InputError as error:

@@ -11,7 +11,6 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
-from mf_controller.core.arrays import Array
 from mf_controller.core.controller import Controller, critic_norm
 from mf_controller.core.status import NEW_GAINS, PHASES
 from mf_controller.core.text import printable
@@ -26,11 +25,16 @@ def _kept(depth: int) -> QoSProfile:
 
 
 def _structure(controller: Controller) -> dict[str, Any]:
-    """The mixer and the schedules, where there are any."""
+    """The mixer, the schedules and the gains on the auxiliary signals, where there are any."""
     mixer = controller.mixer
     schedules = [{"axis": index, "on": axis.scheduled_on, "rows": axis.schedule}
                  for index, axis in enumerate(controller.status) if axis.schedule]  # fmt: skip
-    found = {"mixer": [] if np.array_equal(mixer, np.eye(len(mixer))) else mixer.tolist(), "schedules": schedules}
+    feedback = [[axis.auxiliary_gains, axis.auxiliary_kd] for axis in controller.status if axis.auxiliary_gains]
+    found = {
+        "auxiliary": feedback,
+        "mixer": [] if np.array_equal(mixer, np.eye(len(mixer))) else mixer.tolist(),
+        "schedules": schedules,
+    }
     return {name: value for name, value in found.items() if value}
 
 
@@ -95,17 +99,10 @@ class Journal:
             else:
                 logger.info(text)
 
-    def record_inputs(
-        self, applied: list[float] | None, point: list[float] | None, fresh: bool | list[bool], upcoming: Array | None
-    ) -> None:
+    def record_inputs(self, inputs: journal.Inputs) -> None:
         """Before the step's own record."""
         if self._inputs is not None:
-            self._inputs_record.data = array(
-                "d",
-                journal.pack_inputs(
-                    self._run, self.steps, applied, point, fresh if isinstance(fresh, list) else (), upcoming
-                ),
-            )
+            self._inputs_record.data = array("d", [self._run, self.steps, *inputs.packed()])
             self._inputs.publish(self._inputs_record)
 
     def record(

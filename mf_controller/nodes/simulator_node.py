@@ -13,7 +13,7 @@ from std_msgs.msg import Float64MultiArray
 from mf_controller.core.controller import LONGEST_STALL
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.declarations import MULTI_ARRAY
-from mf_controller.core.settings.parameters import AUTO
+from mf_controller.core.settings.parameters import AUTO, as_list
 from mf_controller.messages.waypoints import DERIVATIVES
 from mf_controller.nodes import lock_step, parameters
 from mf_controller.nodes.channels import channels_for
@@ -59,11 +59,25 @@ class SimulatorNode(Node):
         self._simulation = Simulation(SCENARIOS[values["scenario"]], values["noise"], values["seed"])
         self._lock_step, speed = values["lock_step"], values["real_time_factor"]
         size = len(self._simulation.measured)
+        self._has_rates = values["velocity.fields"] != AUTO
+        if self._has_rates:
+            if self._simulation.velocity is None:
+                raise ParameterError(
+                    f"velocity.fields needs a scenario with measured rates, which {values['scenario']} is not"
+                )
+            values = {
+                **values,
+                "measurement.fields": as_list(values["measurement.fields"]) + as_list(values["velocity.fields"]),
+            }
         self._measurement, self._reference, command = (
             _codec(values, name) for name in ("measurement", "reference", "command")
         )
         inputs, self._point = self._simulation.scenario.commands, _codec(values, "operating_point")
-        for codec, count in ((self._measurement, size), (self._reference, size), (command, inputs)):
+        for codec, count in (
+            (self._measurement, size + size * self._has_rates),
+            (self._reference, size),
+            (command, inputs),
+        ):
             codec.require_size(count)
             codec.check_writable([0.0] * count)
             if self._lock_step and full_type_name(codec.type) != MULTI_ARRAY:
@@ -78,6 +92,10 @@ class SimulatorNode(Node):
         if self._simulation.operating_point is not None:
             self._point.require_size(1)
             self._points = self.create_publisher(self._point.type, self._point.topic, 10)
+        if self._simulation.auxiliary is not None:
+            self._auxiliary = _codec(values, "auxiliary")
+            self._auxiliary.require_size(len(self._simulation.auxiliary))
+            self._auxiliaries = self.create_publisher(self._auxiliary.type, self._auxiliary.topic, qos)
         self._baseline: Baseline | None = None
         if values["frozen_weights"] != AUTO:
             same = Simulation(self._simulation.scenario, values["noise"], values["seed"])
@@ -135,7 +153,10 @@ class SimulatorNode(Node):
 
     def _publish(self) -> None:
         simulation, clock = self._simulation, _Earlier(self.get_clock(), self._age)
-        signals = [(self._measurements, self._measurement, simulation.measured)]
+        rates = simulation.velocity if self._has_rates and simulation.velocity is not None else np.zeros(0)
+        signals = [(self._measurements, self._measurement, np.append(simulation.measured, rates))]
+        if simulation.auxiliary is not None:
+            signals.insert(0, (self._auxiliaries, self._auxiliary, simulation.auxiliary))
         if not isinstance(self._reference, TrajectoryCodec):
             signals.insert(0, (self._references, self._reference, simulation.reference))
         elif time.monotonic() > self._plan_due:

@@ -6,7 +6,8 @@ from typing import Any
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.parameters import AUTO
 from mf_controller.core.settings.resolved import Settings
-from mf_controller.nodes.channels import Channel, channels_for, check_writable, command_channels
+from mf_controller.nodes.channels import Channel, channels_for, check_writable, command_channels, velocity_channels
+from mf_controller.nodes.conversion import conversion_of
 from mf_controller.nodes.trajectory_codec import TrajectoryCodec
 
 _COUNTERS = (2**16, 2**32)  # a narrower integer may really jump by half its range
@@ -44,18 +45,25 @@ class Wiring:
                 channels[0].codec.require_size(size)
         if len(self.operating_point) > 1:
             raise ParameterError("operating_point.topic must be one name")
+        if self.timed and conversion_of(values, "reference"):
+            raise ParameterError("reference.scale and reference.offset cannot be used with a JointTrajectory")
+        self.auxiliary = channels_for(values, "auxiliary") if settings.auxiliary else []
+        if self.auxiliary and self.auxiliary[0].axes is None:
+            self.auxiliary[0].codec.require_size(settings.auxiliary)
+        self.velocity = velocity_channels(values, self.outputs)
         self.check_limits(settings)
         self.implied = {
             f"{signal}.rollover": counts
             for signal, channels in (("measurement", self.measurement), ("reference", self.reference))
-            if values[f"{signal}.rollover"] == AUTO and (counts := _rollovers(channels, settings))
+            if values[f"{signal}.rollover"] == AUTO
+            and (counts := _rollovers(channels, settings, settings.each(f"{signal}.scale")))
         }
 
     def check_limits(self, settings: Settings) -> None:
         check_writable(self.command, [each.low for each in settings.limits], [each.high for each in settings.limits])
 
 
-def _rollovers(channels: Sequence[Channel], settings: Settings) -> list[float]:
+def _rollovers(channels: Sequence[Channel], settings: Settings, scales: Sequence[float]) -> list[float]:
     """Where an integer field that is no angle rolls over. Empty where none does."""
     counts = [0.0] * settings.outputs
     for channel in channels:
@@ -63,5 +71,5 @@ def _rollovers(channels: Sequence[Channel], settings: Settings) -> list[float]:
             channel.axes or range(settings.outputs), channel.codec.ranges * len(counts), strict=False
         ):
             if bounds is not None and bounds.stop - bounds.start in _COUNTERS and not settings.periods[axis]:
-                counts[axis] = float(bounds.stop - bounds.start)
+                counts[axis] = abs(scales[axis]) * (bounds.stop - bounds.start)
     return counts if any(counts) else []

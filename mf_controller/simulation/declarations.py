@@ -18,6 +18,8 @@ SIMULATOR = Schema(
               "An Omega with r = 2. The same run under it goes on beside, for frozen_error and the log. auto: none."),
     *message_parameters("measurement", "measured_output", "the measured output"),
     Parameter("measurement.best_effort", "flag", False, "Publish measurements as best-effort, as sensor drivers do."),
+    Parameter("velocity.fields", "texts", AUTO, "In the measurement's message, where the scenario has measured rates."),
+    *message_parameters("auxiliary", "auxiliary", "the auxiliary signals, where the scenario has any"),
     *message_parameters("reference", "reference", "the reference"),
     *message_parameters("operating_point", "operating_point", "the operating point, where the scenario has one"),
     *message_parameters("command", "command", "the command"),

@@ -11,6 +11,8 @@ from mf_controller.core.controller import Controller
 from mf_controller.core.status import Event
 from mf_controller.simulation.scenarios import Scenario
 
+_FURTHER_NOISE = 4  # times the output's, in each other signal's own units
+
 
 class Law(Protocol):
     def step(self, measured: Array, reference: Array) -> Array: ...
@@ -33,7 +35,14 @@ class Simulation:
         output = self.plant.output
         self.measured: Array = output + self._random.normal(0, self._noise, len(output))
         self.operating_point: float | None = getattr(self.plant, "operating_point", None)
+        self.velocity = self._further("velocity")
+        self.auxiliary = self._further("auxiliary")
         self.reference = self.scenario.reference(self.step)
+
+    def _further(self, name: str) -> Array | None:
+        """Those signals, where the plant has them."""
+        signals: Array | None = getattr(self.plant, name, None)
+        return None if signals is None else signals + self._random.normal(0, _FURTHER_NOISE * self._noise, len(signals))
 
 
 @dataclass(frozen=True)
@@ -64,7 +73,13 @@ def run(simulation: Simulation, law: Law, steps: int | None = None) -> Run:
         if not np.abs(simulation.measured).max() < 1e30:
             break
         if isinstance(law, Controller):
-            command = law.step(simulation.measured, simulation.reference, operating_point=simulation.operating_point)
+            command = law.step(
+                simulation.measured,
+                simulation.reference,
+                operating_point=simulation.operating_point,
+                velocity=simulation.velocity,
+                auxiliary=simulation.auxiliary,
+            )
         else:
             command = law.step(simulation.measured, simulation.reference)
         signals.append((simulation.reference, simulation.measured, command))

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.simulation import paper_cases, robots, whole_robots
+from mf_controller.simulation import balancer, paper_cases, robots, whole_robots
 
 
 class Plant(Protocol):
@@ -54,6 +54,15 @@ def _reaching(step: int) -> Array:
     return reference
 
 
+def _errands(step: int) -> Array:
+    """At rest while it is probed, and then smooth moves of three seconds, one in every five."""
+    places = [0.0, 0.0, 0.5, -0.2, 0.3, -0.4, 0.1]
+    move, seconds = divmod(step / balancer.Balancer.rate_hz, 5)
+    start, end = (places[(int(move) + each) % len(places)] for each in (-1, 0))
+    share = min(seconds / 3, 1.0) if move else 1.0
+    return np.array([start + (end - start) * share**3 * (10 - 15 * share + 6 * share**2)])
+
+
 def _told(rate_hz: float, limit: float | list[float], angular: bool | list[bool] | None = None) -> dict[str, Any]:
     told = {"rate_hz": rate_hz, "command.min": np.negative(limit).tolist(), "command.max": limit}
     return told if angular is None else {**told, "measurement.angular": angular}
@@ -96,6 +105,11 @@ SCENARIOS = {
         whole_robots.VectoredRov,
         _set_points(450, [0.0, 0.3, -0.2, 0.2], [0.0, 0.2, -0.15, 0.1], [0.0, 0.4, -0.3, 0.2]),
         7200, 4500, {**_told(whole_robots.VectoredRov.rate_hz, [1.0] * 4), "measurement.size": 3},
+    ),
+    "balancer": Scenario(
+        balancer.Balancer, _errands, 7000, 3500,
+        {**_told(balancer.Balancer.rate_hz, 1.0), "learning.room": 0.1, "auxiliary.size": 2,
+         "actor.kp": -0.2, "actor.ki": -0.05, "actor.kd": -0.24, "actor.auxiliary_gains": [-1.6, -0.22]},
     ),
     "fins": Scenario(
         whole_robots.FinnedAuv, _set_points(350, [0.0, 0.2, -0.1, 0.15]),

@@ -71,9 +71,12 @@ class JournalReader:
             raise LogError(f"{self._node}/{topic} is not in the format {label!r}; a newer release may read it")
 
     def _inputs(self, time: float, message: Any) -> None:
-        self._check_label(message, journal.INPUTS_TOPIC, journal.INPUTS_LABEL)
+        is_the_first = [each.label for each in message.layout.dim[:1]] == [journal.FIRST_INPUTS_LABEL]
+        if not is_the_first:
+            self._check_label(message, journal.INPUTS_TOPIC, journal.INPUTS_LABEL)
         data = np.array(message.data, dtype=float)
         if len(data) > journal.INDEX + 1:
+            data = journal.from_the_first_inputs(data) if is_the_first else data
             self._runs.setdefault(data[journal.RUN], NodeRun()).inputs[int(data[journal.INDEX])] = data
 
     def _step(self, time: float, message: Any) -> None:

@@ -76,6 +76,11 @@ class PidLaw(NamedTuple):
         )
 
     @property
+    def plain_shape(self) -> Shape:
+        """That goes with its gains, where they are given as parameters."""
+        return self.shape
+
+    @property
     def terms(self) -> Terms:
         return Terms(_weights_of(self), self.centre)
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mf_controller.core.control.pid_law import PidLaw
+from mf_controller.core.control.shape import Shape
 
 
 class StepModel(NamedTuple):
@@ -60,6 +61,12 @@ class StateFeedback(PidLaw):
     @property
     def auxiliary_kd(self) -> tuple[float, ...]:
         return self._auxiliary_kd
+
+    @property
+    def plain_shape(self) -> Shape:
+        """One lag stands in for the step model's three."""
+        time = self.step_model.time
+        return Shape(self.filter_time, step_weight=0.0, model_time=3 * time) if time else self.shape
 
     def needs(self, signal: int) -> bool:
         return bool(self.auxiliary[signal] or self.auxiliary_kd[signal])

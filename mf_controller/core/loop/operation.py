@@ -93,6 +93,7 @@ def _take_gains(loop: Loop, law: PidLaw, additions: list[float], fades_in: bool)
     else:  # gains that are set over learned ones may need their notch, as they do their filter
         law = law._replace(notch=live.notch, notch_frequency=live.notch_frequency)
     loop.supervisor.give(law)
+    loop.context.signals_may_help = loop.context.signals_may_help or bool(law.auxiliary)
     loop.forget_the_verdict()
     loop.scheduler.restore(None, 0.0, known)
     loop.learner.start_over(probe=not known.has_a_twin)
@@ -110,6 +111,7 @@ def _break_off(loop: Loop) -> None:
 
 def resume(loop: Loop, applied: float, from_safe: bool) -> None:
     loop.actuation.restart()
+    loop.context.rate.restart()
     _break_off(loop)
     loop.command.restart(applied)
     loop.fade_in()
@@ -205,10 +207,16 @@ def stored(loop: Loop) -> StoredLoop | None:
     rows = dict(effects.rows) if effects else {}
     known = replace(loop.learner.known)
     schedule = scheduler.schedule
-    return StoredLoop(law, proven, theta, known, context.rest, schedule, scheduler.anchor, rows, context.verdict.saved)
+    verdict = context.verdict.saved
+    are_idle = loop.settings.auxiliary > 0 and not context.signals_may_help
+    return StoredLoop(law, proven, theta, known, context.rest, schedule, scheduler.anchor, rows, verdict, are_idle)
 
 
 def restore(loop: Loop, stored: StoredLoop) -> None:
+    given = loop.supervisor.laws.given
+    if given is not None and given.auxiliary and not stored.law.auxiliary and stored.known.state_twin is None:
+        loop.notes.say("gains", "the saved gains know nothing of actor.auxiliary_gains, so it starts from your gains")
+        return
     law = loop.as_set(stored.law)
     effects = loop.context.effects
     if effects is not None:
@@ -219,7 +227,9 @@ def restore(loop: Loop, stored: StoredLoop) -> None:
     loop.context.rest = stored.first_reading if stored.first_reading is not None else loop.context.rest
     loop.supervisor.restore(law, stored.proven and loop.as_set(stored.proven))
     loop.pid.feedforward.take_terms_at_once()
+    loop.context.signals_may_help = loop.settings.auxiliary > 0 and not stored.signals_are_idle
     loop.learner.continue_from(stored.known)
+    loop.take_the_origins()
     loop.scheduler.restore(stored.schedule, stored.anchor, stored.known)
     loop.refresh_the_response_watch()
     loop.fade_in()

@@ -13,6 +13,7 @@ from mf_controller.core.errors import StateError
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.saved import values
 from mf_controller.core.saved.entries import damaged, optional, section, stored_array, stored_list, stored_number
+from mf_controller.core.saved.states import export_states, with_the_states
 from mf_controller.core.scheduling.schedule import MOST_STATIONS, SOURCES, Schedule, Station
 from mf_controller.core.twin.channels import SIGNALS
 
@@ -30,6 +31,7 @@ class StoredLoop:
     anchor: float = 0.0  # the schedule's point, for which the rest holds
     effects: Mapping[float, Array] = field(default_factory=dict)  # by a law's `decoupling`; none for one command
     verdict: str = ""  # tuned, reverted or neither
+    signals_are_idle: bool = False  # a lesson has found that the auxiliary ones do not help
 
     def export(self) -> dict[str, Any]:
         known = self.known
@@ -45,13 +47,15 @@ class StoredLoop:
             "schedule": self.schedule and _export_schedule(self.schedule, self.anchor),
             "effects": self._export_effects() if self.effects else None,
             "probe": known.probe and values.export_stretch(known.probe),
+            "states": export_states(known),
+            "signals_are_idle": self.signals_are_idle,
         }
 
     @classmethod
-    def restore(cls, entry: Any, commands: int) -> "StoredLoop":
-        """`commands` is how many the robot has."""
-        law = values.restore_law(entry, "law")
-        proven = optional(entry, "proven", values.restore_law)
+    def restore(cls, entry: Any, commands: int, auxiliary: int) -> "StoredLoop":
+        """The robot has that many commands and auxiliary signals."""
+        law = values.restore_law(entry, "law", auxiliary)
+        proven = optional(entry, "proven", partial(values.restore_law, auxiliary=auxiliary))
         theta = stored_array(entry, "critic_weights", (4, 4))
         if theta[3, 3] <= 0:
             raise StateError("its Theta_mumu is not positive")
@@ -62,6 +66,10 @@ class StoredLoop:
             linearisation=optional(entry, "linearisation", values.restore_linearisation),
             peak=optional(entry, "peak_sensitivity", stored_number),
         )
+        if entry.get("states") is not None:
+            known = with_the_states(known, entry, auxiliary)
+        elif law.auxiliary:
+            known.probe = None  # without its other signals, it is of no use
         rows: Mapping[float, Array] = {}
         if (stored := optional(entry, "effects", section)) is not None:
             row = partial(stored_array, stored, shape=(commands,))
@@ -73,8 +81,9 @@ class StoredLoop:
         schedule, anchor = optional(entry, "schedule", _restore_schedule) or (None, 0.0)
         if entry.get("verdict") not in ("", "tuned", "reverted"):
             raise damaged("verdict")
+        are_idle = entry.get("signals_are_idle") is True
         first_reading = optional(entry, "first_reading", stored_number)
-        return cls(law, proven, theta, known, first_reading, schedule, anchor, rows, entry["verdict"])
+        return cls(law, proven, theta, known, first_reading, schedule, anchor, rows, entry["verdict"], are_idle)
 
     def _export_effects(self) -> dict[str, list[float]]:
         of_the_law = self.effects[self.law.decoupling]

@@ -29,7 +29,10 @@ class StoredRobot:
     @classmethod
     def restore(cls, learned: Mapping[str, Any], settings: Settings) -> "StoredRobot":
         entries = stored_list(learned, "axes", settings.outputs, settings.outputs)
-        loops = [None if entry is None else StoredLoop.restore(entry, settings.inputs) for entry in entries]
+        loops = [
+            None if entry is None else StoredLoop.restore(entry, settings.inputs, settings.auxiliary)
+            for entry in entries
+        ]
         return cls(loops, _restore_mixer(learned, settings))
 
     def base_mixer(self, settings: Settings) -> Mixer:

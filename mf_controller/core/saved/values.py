@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from mf_controller.core.control.pid_law import PidLaw
+from mf_controller.core.control.state_feedback import StateFeedback, StepModel
 from mf_controller.core.errors import StateError
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES
 from mf_controller.core.lesson.recording import LEAD_IN, MOST_ROWS
-from mf_controller.core.saved.entries import LARGEST, damaged, packed, section, stored_number, unpacked
+from mf_controller.core.saved.entries import LARGEST, damaged, packed, section, stored_array, stored_number, unpacked
 from mf_controller.core.twin.linearisation import Linearisation
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.prior import LONGEST_DELAY
@@ -33,11 +34,17 @@ _SIGNED_IN_A_TWIN = {
 _LONGEST_STRIDE = 1 << 20
 
 
-def export_law(law: PidLaw) -> dict[str, float]:
-    return {name: min(float(getattr(law, name)), LARGEST) for name in _LAW_FIELDS}
+def export_law(law: PidLaw) -> dict[str, Any]:
+    stored: dict[str, Any] = {name: min(float(getattr(law, name)), LARGEST) for name in _LAW_FIELDS}
+    if isinstance(law, StateFeedback):
+        stored["auxiliary"] = list(law.auxiliary)
+        stored["auxiliary_kd"] = list(law.auxiliary_kd)
+        stored["step_model"] = {name: min(each, LARGEST) for name, each in law.step_model._asdict().items()}
+    return stored
 
 
-def restore_law(state: Any, name: str) -> PidLaw:
+def restore_law(state: Any, name: str, auxiliary: int = 0) -> PidLaw:
+    """`auxiliary` is the number of those signals."""
     stored = section(state, name)
     law = PidLaw(**{field: stored_number(stored, field) for field in _LAW_FIELDS})
     positive = min(law.response_time, law.largest_move) > 0
@@ -45,7 +52,15 @@ def restore_law(state: Any, name: str) -> PidLaw:
     below_nyquist = all(0 <= each < math.pi for each in (law.notch_frequency, law.wave_frequency))
     if not (law.closes and positive and unsigned and below_nyquist and law.lead < 1e9):
         raise StateError("one of its laws is damaged")
-    return law._replace(largest_move=math.inf) if law.largest_move >= LARGEST else law
+    law = law._replace(largest_move=math.inf) if law.largest_move >= LARGEST else law
+    if "auxiliary" not in stored:
+        return law
+    model = StepModel(*(stored_number(section(stored, "step_model"), field) for field in StepModel._fields))
+    if model.time < 0 or model.largest <= 0:
+        raise damaged("step_model")
+    model = model._replace(largest=math.inf) if model.largest >= LARGEST else model
+    gains, slope_gains = (stored_array(stored, each, (auxiliary,)) for each in ("auxiliary", "auxiliary_kd"))
+    return StateFeedback.of(law, gains, slope_gains, model)
 
 
 def export_twin(twin: Twin) -> dict[str, float]:

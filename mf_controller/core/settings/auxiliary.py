@@ -11,10 +11,11 @@ from mf_controller.core.settings.declarations import MAX_AUXILIARY
 from mf_controller.core.settings.parameters import AUTO, as_list
 
 AUXILIARY_GAIN_NAMES = ("actor.auxiliary_gains", "actor.auxiliary_kd")
+_PER_SIGNAL = [f"auxiliary.{part}" for part in ("fields", "topic", "type", "scale", "offset")]
 
 
 def auxiliary_size(values: Mapping[str, Any]) -> int:
-    counts = {name: len(as_list(values[name])) for name in ("auxiliary.fields", "auxiliary.topic", "auxiliary.type")}
+    counts = {name: len(as_list(values[name])) for name in _PER_SIGNAL}
     size = values["auxiliary.size"]
     if size == AUTO:
         size = 0 if values["auxiliary.fields"] == AUTO and max(counts.values()) == 1 else max(counts.values())

@@ -9,6 +9,7 @@ MAX_ORDER = 10
 MAX_MEMORY = 10000
 HOLD = "hold"  # as command.safe
 NO_BOUND = "none"  # for one output of the fence
+NO_FIELD = "none"  # for one output of velocity.fields
 NO_FILE = "none"  # as state.file
 MULTI_ARRAY = "std_msgs/msg/Float64MultiArray"
 
@@ -26,6 +27,15 @@ def message_parameters(signal: str, topic: str, subject: str) -> tuple[Parameter
         Parameter(f"{signal}.fields", "texts", AUTO,
                   "One field path per axis, such as twist.twist.linear.x, velocity[left_wheel] or "
                   "orientation.yaw. auto: the message's data field."),
+    )  # fmt: skip
+
+
+def conversion_parameters(signal: str) -> tuple[Parameter, ...]:
+    return (
+        Parameter(f"{signal}.scale", "numbers", 1.0,
+                  f"Per field: the node takes scale * field + offset. All other {signal} parameters, and the gains, "
+                  "are in the units that this gives."),
+        Parameter(f"{signal}.offset", "numbers", 0.0, f"See {signal}.scale."),
     )  # fmt: skip
 
 
@@ -67,6 +77,7 @@ CONTROLLER = Schema(
     Parameter("measurement.size", "integer", AUTO, "Number of measured outputs. auto: as for command.size.",
               least=1, most=MAX_AXES),
     *message_parameters("measurement", "measured_output", "the measured output"),
+    *conversion_parameters("measurement"),
     Parameter("measurement.names", "texts", AUTO,
               "The axes' names in logs, diagnostics and plots. auto: from the fields or the topics."),
     Parameter("measurement.min", "numbers", AUTO,
@@ -89,6 +100,7 @@ CONTROLLER = Schema(
               least=0, live=True),
 
     *message_parameters("reference", "reference", "the reference"),
+    *conversion_parameters("reference"),
     Parameter("reference.timeout", "numbers", AUTO,
               "Per axis: seconds without a valid reference before the safe command. 0: never. auto: a speed that "
               "was streamed goes to zero 0.5 s after the stream stops, and anything else is held.", least=0, live=True),
@@ -103,10 +115,18 @@ CONTROLLER = Schema(
               "Time constant, in seconds, with which the rest of a step follows. auto: none until learned.",
               least=0, live=True),
 
+    Parameter("velocity.fields", "texts", AUTO,
+              "Per output: the field of its measured rate, per second, or none. The derivative then acts on that "
+              "(predictive only). auto: no rates are measured.", word=NO_FIELD),
+    Parameter("velocity.topic", "texts", AUTO,
+              "Topic of the rates: one name, or one per axis. auto: the measurement's."),
+    Parameter("velocity.type", "texts", AUTO, "Their message type: one, or one per axis. auto: the measurement's."),
+    Parameter("velocity.scale", "numbers", AUTO, "Per output: the factor on its rate. auto: measurement.scale."),
     Parameter("auxiliary.size", "integer", AUTO,
               "Number of other measured signals, such as a tilt and its gyro, that the law may feed back (predictive "
               "only). auto: as many as auxiliary.fields names, or none.", least=0, most=MAX_AUXILIARY),
     *message_parameters("auxiliary", "auxiliary", "the auxiliary signals"),
+    *conversion_parameters("auxiliary"),
 
     Parameter("feedforward.enabled", "flag", False, "Add the feedforward topic to the command, inside the limits."),
     *message_parameters("feedforward", "feedforward", "the feed-forward"),

@@ -39,6 +39,8 @@ _PER_OUTPUT = (
     "learning.room", "measurement.topic", "measurement.type", "measurement.names", "measurement.timeout",
     "measurement.period", "measurement.rollover", "reference.topic", "reference.type", "reference.timeout",
     "reference.rollover", "reference.tolerance", "measurement.min", "measurement.max", "guard.max_error",
+    "measurement.scale", "measurement.offset", "reference.scale", "reference.offset", "velocity.fields",
+    "velocity.topic", "velocity.type", "velocity.scale",
 )  # fmt: skip
 
 
@@ -103,10 +105,14 @@ class Settings:
         if not is_positive_definite(self.r):
             raise ParameterError("cost.r must be positive definite")
         self.periods: list[float] = (
-            [math.tau * each for each in self._angular()]
+            [
+                math.tau * abs(scale) * each
+                for scale, each in zip(self.each("measurement.scale"), self._angular(), strict=True)
+            ]
             if self.get("measurement.period") is None
             else self.each("measurement.period")
         )
+        self._check_the_conversions()
         self.bounds = self._bounds()
         self.names = self._names()
         if np.size(self.get("actor.shaping", [0] * SHAPING * self.loops)) != SHAPING * self.loops:
@@ -317,6 +323,19 @@ class Settings:
         if np.abs(omega).max() > 1e50:
             raise ParameterError("the actor's starting gains must be below 1e50 in size")
         return omega, critic_for(omega) if theta is None else theta
+
+    def _check_the_conversions(self) -> None:
+        for signal in ("measurement", "reference", "velocity", "auxiliary"):
+            if 0 in as_list(self[f"{signal}.scale"]):
+                raise ParameterError(f"{signal}.scale must not be 0")
+        is_converted = set(self.each("measurement.scale")) != {1} or any(self.each("measurement.offset"))
+        if is_converted and any(each.safe is None or each.initial is None for each in self.starts_and_stops):
+            raise ParameterError(
+                "with measurement.scale or measurement.offset, the measured position is not in the command's units, "
+                "so it cannot be the command to start from or to hold; give command.initial and command.safe as numbers"
+            )
+        if self.get("velocity.fields") is not None and not self.predictive:
+            raise ParameterError("velocity.fields is for critic.kind predictive")
 
     def _check_additions(self) -> None:
         if (numbers := self.get("actor.additions")) is None:

@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-cdef double _UNKNOWN
+cdef double _NOTHING, _UNKNOWN
 
 
 @cython.final

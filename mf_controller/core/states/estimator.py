@@ -10,6 +10,7 @@ import numpy as np
 
 from mf_controller.core.arrays import Array
 
+_NOTHING = 1e-100  # what fades further becomes subnormal, which slows every sum a hundredfold
 _UNKNOWN = 100.0  # the variance of a state at the start, in units of the signals' own sizes
 
 
@@ -40,7 +41,8 @@ class StateEstimator:
                 for i in range(size):
                     work[size, i] = covariance[signal, i]
                 for i in range(size):
-                    gain = self._gains[row, signal, i] = work[size, i] / variance
+                    gain = work[size, i] / variance
+                    self._gains[row, signal, i] = gain if abs(gain) > _NOTHING else 0.0
                     for j in range(i + 1):
                         covariance[i, j] = covariance[j, i] = covariance[i, j] - gain * work[size, j]
             for i in range(own):
@@ -82,4 +84,4 @@ class StateEstimator:
                     total += transition[i, j] * state[j]
                 moved[i] = total
             for i in range(own):
-                state[i] = moved[i]
+                state[i] = moved[i] if abs(moved[i]) > _NOTHING else 0.0

@@ -81,11 +81,7 @@ class StateSearch:
             excess = max([float(self._margins.of(law).excess[0]), *(each.excess(law) for each in request.bounds)])
             excess /= LENIENCE if any(map(law.has_the_gains_of, self._flown)) else 1.0
         cost = rehearsal.cost(law) + BREACH * math.log(max(excess, 1.0))
-        if law is self._live:
-            return cost - profit_of_a_change(request.tuned, rehearsal.weight)
-        if law.has_the_gains_of(self._live):  # only a change of the gains needs the larger profit
-            return cost - profit_of_a_change(request.tuned, rehearsal.weight) + profit_of_a_change(False, 1.0)
-        return cost
+        return cost - profit_of_a_change(request.tuned, rehearsal.weight) if law is self._live else cost
 
     # The feedback.
 

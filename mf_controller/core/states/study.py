@@ -4,9 +4,10 @@ import numpy as np
 
 from mf_controller.core.lesson.comparison import compared
 from mf_controller.core.lesson.margins import UNSTABLE
+from mf_controller.core.lesson.recording import LEAD_IN
 from mf_controller.core.lesson.search import OWN_PEAK
 from mf_controller.core.lesson.study import USABLE, Findings, StudyRequest
-from mf_controller.core.lesson.work import is_at_rest, is_excited, pieces_of, steps_and_paths, summary_of
+from mf_controller.core.lesson.work import PIECE, is_at_rest, is_excited, pieces_of, steps_and_paths, summary_of
 from mf_controller.core.states.fit import DRAWN, FittedStates, StateFit
 from mf_controller.core.states.margins import StateMargins
 from mf_controller.core.states.rehearsal import StateRehearsal
@@ -94,15 +95,16 @@ def _fit(request: StudyRequest, shown: list[Stretch], signals: set[int], random:
     reach = request.evidence.aims.reach
     has_rate = request.evidence.aims.rate is not None
     known = request.state_twin
-    found = []
+    starts = []
     if known is not None and set(known.layout.auxiliary) == signals and (RATE in known.layout.signals) == has_rate:
-        noises, intervals = sensors(known.layout, shown[-1])
-        found.append(StateFit(shown, known._replace(noises=noises, intervals=intervals), reach).best(False, random))
-    if request.thorough or not found:
-        found.append(
-            _fit_afresh(shown, [Regression(shown, signals, has_rate, each) for each in _WIDTHS], reach, random)
-        )
-    return min(found, key=lambda each: each.cost)
+        starts.append(known)
+    if request.thorough or not starts:
+        latest = [each.part(max(each.rows - PIECE, 0), each.rows, LEAD_IN) for each in shown]  # to save time
+        regressions = [Regression(latest, signals, has_rate, each) for each in _WIDTHS]
+        starts.append(_fit_afresh(latest, regressions, reach, random).twin)
+    noises, intervals = sensors(starts[0].layout, shown[-1])
+    fits = [StateFit(shown, each._replace(noises=noises, intervals=intervals), reach) for each in starts]
+    return min(fits, key=StateFit.cost).best(False, random)
 
 
 def _fit_afresh(
