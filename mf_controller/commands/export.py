@@ -15,8 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from mf_controller.analysis.tuning.elsewhere import PlainPid
+    from mf_controller.analysis.tuning.elsewhere import PlainAxis, PlainPid
     from mf_controller.analysis.tuning.from_a_state import read_state
+    from mf_controller.core.control.linkage import behind
 
     if not exporting.is_wanted(arguments):
         raise ParameterError("say what to write, with --plain or --ros2-control")
@@ -24,7 +25,13 @@ def run(arguments: argparse.Namespace) -> int:
     saved = read_state(arguments.state, exporting.told(arguments))
     settings = saved.settings
     names = exporting.joint_names(arguments, settings.names[0])
-    pid = PlainPid.design(saved.scenes, arguments.controller, saved.feedforward, names, settings.rate_hz, saved.mixer)
+    pid = PlainPid(settings.rate_hz, [], saved.mixer)
+    if saved.scenes:
+        of_pids = [name for axis, name in enumerate(names) if axis not in saved.state_feedback]
+        pid = PlainPid.design(saved.scenes, arguments.controller, saved.feedforward, of_pids, pid.rate_hz, pid.mixer)
+    for index, loop in saved.state_feedback.items():
+        limits = behind(settings, saved.mixer).limits[index]
+        pid.axes.insert(index, PlainAxis.of_state_feedback(loop, names[index], limits, pid.rate_hz))
     axes = [
         replace(axis, angular=arguments.angular or bool(turn))
         for axis, turn in zip(pid.axes, settings.periods, strict=True)

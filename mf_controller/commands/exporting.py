@@ -58,7 +58,8 @@ def joint_names(arguments: argparse.Namespace, known: Sequence[str]) -> list[str
 def texts(arguments: argparse.Namespace, pid: "PlainPid") -> dict[Path, str]:
     for axis in pid.axes:
         gains = ", ".join(f"{name} {value:.4g}" for name, value in axis.gains.items())
-        print(f"For a PID without a filter, {axis.name}: {gains}. {axis.margin}")
+        kind = "With its auxiliary gains" if axis.further else "For a PID without a filter"
+        print(f"{kind}, {axis.name}: {gains}. {axis.margin}")
     files = {arguments.plain: pid.plain_text()} if arguments.plain else {}
     if arguments.ros2_control:
         name = arguments.controller_name or "pid_controller"

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mf_controller.commands import common, exporting
+from mf_controller.commands import common, exporting, tuning_states
 from mf_controller.commands.parameter_file import parameter_file_text
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.declarations import CONTROLLER
@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--state", type=Path, metavar="FILE",
                         help="also write this, to give the node the feed-forward and the schedule")  # fmt: skip
     exporting.add_arguments(parser)
+    tuning_states.add_arguments(parser)
     common.add_log_options(parser)
     common.add_force(parser)
 
@@ -50,6 +51,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from mf_controller.analysis.tuning.for_the_node import parameters_of, state_of
 
+    if tuning_states.is_wanted(arguments):
+        common.check_outputs([arguments.output], arguments.force, arguments.logs)
+        return tuning_states.run(arguments, _logs(arguments))
     exported, page = exporting.is_wanted(arguments), _page_path(arguments)
     outputs = [arguments.output, page, arguments.state, arguments.plain, arguments.ros2_control]
     common.check_outputs(outputs, arguments.force, arguments.logs)
@@ -95,7 +99,8 @@ def _page_path(arguments: argparse.Namespace) -> Path | None:
 def _read(path: Path, arguments: argparse.Namespace) -> "Signals":
     from mf_controller.analysis.tuning.sampling import Signals
 
-    groups = [arguments.measurement, arguments.command, arguments.disturbance, arguments.reference]
+    further = arguments.disturbance or [*filter(None, [arguments.velocity]), *arguments.auxiliary]
+    groups = [arguments.measurement, arguments.command, further, arguments.reference]
     groups.append([arguments.operating_point] if arguments.operating_point else [])
     log = common.opened(path, arguments)
     signals = log.signals([name for group in groups for name in group])
@@ -112,14 +117,19 @@ def _read(path: Path, arguments: argparse.Namespace) -> "Signals":
     return Signals(outputs, commands, others, references, *points)
 
 
+def _logs(arguments: argparse.Namespace) -> "list[Signals]":
+    logs = [_read(path, arguments) for path in arguments.logs]
+    if len({(len(each.outputs), len(each.commands), len(each.disturbances)) for each in logs}) > 1:
+        raise ParameterError("the named signals have different numbers of values in these logs")
+    return logs
+
+
 def _tuned(arguments: argparse.Namespace) -> "tuple[Tuned, Signals]":
     """The signals that it returns have their names and units, and no samples."""
     from mf_controller.analysis.tuning.gains import tune
     from mf_controller.analysis.tuning.sampling import sample
 
-    told, logs = exporting.told(arguments), [_read(path, arguments) for path in arguments.logs]
-    if len({(len(each.outputs), len(each.commands), len(each.disturbances)) for each in logs}) > 1:
-        raise ParameterError("the named signals have different numbers of values in these logs")
+    told, logs = exporting.told(arguments), _logs(arguments)
     outputs, commands = ([replace(each, time=each.time[:0].copy(), values=each.values[:0].copy()) for each in group]
                          for group in (logs[0].outputs, logs[0].commands))  # fmt: skip
     for option, given, count in (("--command-before", arguments.command_before, len(commands)),

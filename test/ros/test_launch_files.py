@@ -29,6 +29,7 @@ CASES = {
     "vehicle": ("vehicle_sim", {}, expectations.example_commissions_itself),
     "arm": ("arm_sim", {}, expectations.arm_follows_its_trajectories),
     **{name: (f"{name}_sim", {}, expectations.example_commissions_itself) for name in ("base", "thrusters", "fins")},
+    "balancer": ("example_sim", {"example": "balancer"}, expectations.balancer_learns),
     "wheel": ("example_sim", {"example": "wheel"}, expectations.example_commissions_itself),
 }
 

@@ -38,6 +38,10 @@ def example_commissions_itself(robot):
     assert robot.values["Dropped measured_output messages"] == "0"
 
 
+def balancer_learns(robot):
+    robot.until(lambda: robot.values.get("Axis 0 uses velocity") == "1" and "Axis 0 plant states" in robot.values)
+
+
 def arm_follows_its_trajectories(robot):
     errors = robot.listen("mf_controller/error")
     robot.until(lambda: float(robot.values.get("Axis 0 feed-forward acceleration", 0)) != 0, timeout=120)

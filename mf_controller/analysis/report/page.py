@@ -82,6 +82,15 @@ def _structure(recording: Recording, heading: Callable[[str, Recording], str]) -
             heading("Mixer", recording)
             + table(header, [[name, *row] for (name, _), row in zip(recording.labels("command"), mixer, strict=False)])
         )
+    if feedback := recording.structure.get("auxiliary"):
+        rows = [
+            [axis, signal, *pair]
+            for axis, own in enumerate(feedback)
+            for signal, pair in enumerate(zip(*own, strict=False))
+        ]
+        parts.append(
+            heading("Gains on the auxiliary signals", recording) + table(["Axis", "Signal", "Gain", "kd"], rows)
+        )
     for schedule in recording.structure.get("schedules", ()):
         title = heading(f"Schedule of axis {cell(schedule['axis'])}", recording)
         parts.append(title + table([schedule["on"].capitalize(), "kp", "ki", "kd"], schedule["rows"]))

@@ -97,6 +97,9 @@ def panels(recording: Recording, points: int) -> dict[tuple[int, int, int], Pane
         found[1, axis, 0] = Panel(
             "command", title, [Line("command", command.time, command.values[:, axis], COLOURS[2]), *limits]
         )
+    for index, signal in enumerate(recording.further, len(titles(recording, "command"))):
+        title = signal.names[0] + f" ({signal.units[0]})" * bool(signal.units[0])
+        found[1, index, 0] = Panel("further", title, [Line(title, signal.time, signal.values[:, 0], COLOURS[0])])
     for axis, gains in enumerate(recording.gains):
         sizes = np.where(np.abs(gains.values) > 1e-12 * np.abs(gains.values).max(), np.abs(gains.values), np.nan)
         lines = [

@@ -11,6 +11,7 @@ import numpy as np
 from mf_controller.analysis.readers.bag import Bag, Collector
 from mf_controller.analysis.readers.journal import JournalReader, NodeRun, find_node
 from mf_controller.analysis.readers.log import Log, LogError, Signal, Window, held, listing
+from mf_controller.analysis.report.further import further_signals
 from mf_controller.core.arrays import Array
 from mf_controller.core.settings.declarations import CONTROLLER
 from mf_controller.core.settings.parameters import AUTO
@@ -55,11 +56,12 @@ class Recording:
     actor: Signal | None = None
     critic: Signal | None = None
     gains: list[Signal] = field(default_factory=list)  # per axis: kp, ki and kd
+    further: list[Signal] = field(default_factory=list)  # each measured rate and auxiliary signal, by its name
     phases: list[Mark] = field(default_factory=list)  # each from its time on
     events: list[Mark] = field(default_factory=list)
     periods: Array = field(default_factory=lambda: np.zeros(0))  # between commands
     notes: list[str] = field(default_factory=list)
-    structure: dict[str, Any] = field(default_factory=dict)  # the last mixer and schedules, as in the journal
+    structure: dict[str, Any] = field(default_factory=dict)  # the last mixer, schedules and gains, as in the journal
 
     def turn(self, axis: int) -> float:
         return float(self.turns[axis % len(self.turns)])
@@ -90,6 +92,7 @@ class Recording:
             self,
             **{**dict.fromkeys(names), **cut},
             gains=[window.cut(each) for each in self.gains],
+            further=[window.cut(each) for each in self.further if each.time[0] <= window.end],
             phases=earlier + [each for each in self.phases if start <= each.time <= window.end],
             events=[each for each in self.events if window.start <= each.time <= window.end],
             periods=self.periods[window.covers(pacing.time[:-1]) & window.covers(pacing.time[1:])],
@@ -262,11 +265,13 @@ def _from_journal(reader: JournalReader, name: str) -> Recording:
         _read_events(run, times, recording.events, limits)
     structures = [event for _, event in sorted(last.events.items()) if event["kind"] == journal.STRUCTURE]
     recording.structure = {
-        name: each[name] for each in structures[-1:] for name in ("mixer", "schedules") if name in each
+        name: each[name] for each in structures[-1:] for name in ("mixer", "schedules", "auxiliary") if name in each
     }
     if settings and settings.predictive and recording.actor is not None:
         recording.gains = _gains(recording.actor, runs, settings)
         recording.actor = recording.critic = None
+    if settings:
+        recording.further = further_signals(runs, time, settings)
     if limits:
         changes, bounds = np.array([when for when, _ in limits]), np.array([pair for _, pair in limits])
         recording.low, recording.high = Signal(changes, bounds[:, 0]), Signal(changes, bounds[:, 1])

@@ -1,18 +1,22 @@
 """Gains for a PID outside this package, designed for what that can do: no filter, and no reference model."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from mf_controller.analysis.tuning import plain_states
 from mf_controller.analysis.tuning.describing import margin_words, pid_of
 from mf_controller.analysis.tuning.gains import Scene, design_all
 from mf_controller.core.control.mixer import Mixer
 from mf_controller.core.control.terms import Terms
 from mf_controller.core.errors import ParameterError
+from mf_controller.core.saved.loop import StoredLoop
 from mf_controller.core.settings.resolved import Limits
 from mf_controller.messages.yaml_text import yaml_document
 
 PLAIN_VERSION = 1
+_WITH_STATE_FEEDBACK = 2  # the version of a file that has any
 _SHORTEST_TRACKING = 2  # periods: back-calculation that is much quicker would overshoot in one
 _FORMULA = """Once every dt seconds, with r the reference and y the measurement:
   e = r - y
@@ -39,6 +43,21 @@ class PlainAxis:
     margin: str
     angular: bool = False
     units: tuple[str, str] = ("", "")  # of the measurement and the command
+    further: dict[str, Any] = field(default_factory=dict)  # of state feedback
+
+    @classmethod
+    def of_state_feedback(cls, loop: StoredLoop, name: str, limits: Limits, rate_hz: float) -> "PlainAxis":
+        law = loop.law
+        peak = loop.known.peak or math.nan
+        margin = f"It is the state feedback that flew, with a peak sensitivity of {peak:.2f}."
+        feedforward = _rounded(law.terms, law.lead, rate_hz)
+        further = plain_states.further_numbers(loop, rate_hz)
+        return cls(name, pid_of(law, rate_hz), feedforward, limits, peak, margin, further=further)
+
+
+def _rounded(feedforward: Terms, lead: float, rate_hz: float) -> dict[str, float]:
+    weights = {**feedforward.in_seconds(rate_hz), "centre": feedforward.centre, "lead": lead / rate_hz}
+    return {name: float(f"{value + 0.0:.5g}") for name, value in weights.items()}
 
 
 @dataclass(frozen=True)
@@ -55,13 +74,7 @@ class PlainPid:
         """`learned` is a feed-forward that takes the place of the twin's own."""
         axes = []
         for axis, found in enumerate(design_all(scenes, terms, plain=True)):
-            feedforward = learned[axis] or found.feedforward
-            weights = {
-                **feedforward.in_seconds(rate_hz),
-                "centre": feedforward.centre,
-                "lead": found.law.lead / rate_hz,
-            }
-            rounded = {name: float(f"{value + 0.0:.5g}") for name, value in weights.items()}
+            rounded = _rounded(learned[axis] or found.feedforward, found.law.lead, rate_hz)
             limits, pid = scenes[0].studies[axis].aims.limits, pid_of(found.law, rate_hz)
             axes.append(PlainAxis(names[axis], pid, rounded, limits, found.peak, margin_words(found)))
         return cls(rate_hz, axes, mixer)
@@ -73,17 +86,24 @@ class PlainPid:
             content["axes"].append({
                 "name": axis.name, **axis.gains, "feedforward": axis.feedforward, "min": axis.limits.low,
                 "max": axis.limits.high, "wrap_error_at_pi": axis.angular, "peak_sensitivity": round(axis.peak, 2),
-                "Y": output or "the measurement's unit", "U": command or "the command's unit",
+                "Y": output or "the measurement's unit", "U": command or "the command's unit", **axis.further,
             })  # fmt: skip
         lines = _FORMULA.splitlines()
+        units = _UNITS
+        if any(axis.further for axis in self.axes):  # a program that knows only PIDs must not take it for one
+            content["version"] = _WITH_STATE_FEEDBACK
+            lines += plain_states.FORMULA.splitlines()
+            units = units | plain_states.UNITS
         if not self.mixer.is_identity:
             content["mixer"] = self.mixer.matrix.tolist()
             lines.append("Each axis's u is an effort; command i is the sum over j of mixer[i][j] * u[j].")
-        return yaml_document({**content, "units": _UNITS}, lines)
+        return yaml_document({**content, "units": units}, lines)
 
     def ros2_control_text(self, controller: str, interfaces: Sequence[str] | None) -> str:
         if not self.mixer.is_identity:
             raise ParameterError("pid_controller has one command per axis, and this robot needs a mixer; use --plain")
+        if any(axis.further for axis in self.axes):
+            raise ParameterError("pid_controller cannot feed auxiliary signals back; use --plain")
         if len({axis.name for axis in self.axes}) < len(self.axes):
             raise ParameterError("the axes need different names; give one --joint for each")
         gains = {}

@@ -79,8 +79,9 @@ class SavedPlant:
 class Saved:
     settings: Settings
     mixer: Mixer
-    scenes: list[Scene[SavedPlant]]
-    feedforward: list[Terms | None]  # where it has been learned
+    scenes: list[Scene[SavedPlant]]  # of the axes that have a PID
+    feedforward: list[Terms | None]  # likewise, where it has been learned
+    state_feedback: dict[int, StoredLoop]  # by axis
 
 
 def read_state(path: Path, told: dict[str, Any]) -> Saved:
@@ -105,16 +106,19 @@ def _saved(state: Any, told: dict[str, Any]) -> Saved:
     settings = Settings(Controller({**setup, **told, "command.safe": nearest_to_zero}).parameters)
     robot = StoredRobot.restore(disclose(state, settings), settings)
     loops = [each for each in robot.loops if each]
-    by_axis = [_plants(each, Aims.of(behind(settings, robot.mixer), axis)) for axis, each in enumerate(loops)]
-    if len(loops) < settings.outputs or not all(by_axis):
+    state_feedback = {axis: each for axis, each in enumerate(loops) if each.law.auxiliary}
+    pids = {axis: each for axis, each in enumerate(loops) if axis not in state_feedback}
+    by_axis = [_plants(each, Aims.of(behind(settings, robot.mixer), axis)) for axis, each in pids.items()]
+    has_models = all(by_axis) and all(each.known.state_twin for each in state_feedback.values())
+    if len(loops) < settings.outputs or not has_models:
         raise StateError("an axis has no model yet")
     interactions = [plants[0].linearisation.coupling * plants[0].aims.peak_sensitivity for plants in by_axis]
     scenes = [
         Scene(None, [plants[min(point, len(plants) - 1)] for plants in by_axis], interactions)
-        for point in range(max(map(len, by_axis)))
+        for point in range(max(map(len, by_axis), default=0))
     ]
-    feedforward = [each.law.terms if any(each.law.terms.weights) else None for each in loops]
-    return Saved(settings, robot.mixer, scenes, feedforward)
+    feedforward = [each.law.terms if any(each.law.terms.weights) else None for each in pids.values()]
+    return Saved(settings, robot.mixer, scenes, feedforward, state_feedback)
 
 
 def _plants(loop: StoredLoop, aims: Aims) -> list[SavedPlant]:

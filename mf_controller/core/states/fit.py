@@ -31,6 +31,8 @@ _NUDGE = 1e-5  # of a coordinate, for the derivatives
 _CONVERGED = 0.3  # in log-likelihood
 _WIDTHS = (2.0, 1.5, 1.0, 1.0, 1.0, 1.0)  # by which each turn moves the logarithms of the disturbances
 _SETTLED = 3.0  # in log-likelihood: a turn that gains less is the last
+_ROUNDS = 4  # of the search in each turn
+_MOST_EFFORT = 1e8  # products, after which a fit ends as soon as it can: about a sixth of a second
 DRAWN = 2.5  # standard errors, at which the plausible twins lie
 
 
@@ -72,6 +74,10 @@ class StateFit:
         self._high = np.concatenate([np.full(equations.size, np.inf), [LONGEST_DELAY, 100.0], np.full(earlier, 2.0)])
         self._others = np.arange(equations.size, len(self._point))
         self._disturbances = start.disturbances
+        rows = sum(each.rows for each in stretches)
+        size = states + 1 + int(self._is_free.sum())
+        self._products = rows * size * (states + len(layout.signals))  # in one run of the estimator
+        self._effort = 0  # likewise so far. A clock would not repeat.
 
     @staticmethod
     def _counts(stretch: Stretch, fresh: Array) -> Array:
@@ -86,7 +92,7 @@ class StateFit:
             covariance = self._refine(free, estimators)
             before = cost
             cost = self._cost(estimators)
-            if before - cost < _SETTLED:
+            if before - cost < _SETTLED or self._effort > _MOST_EFFORT:
                 break
         doubtful = [*range(len(self._entries)), *range(len(self._entries) + 2, len(free))]
         dropped, self._point[free] = eliminate(self._point[free], covariance, doubtful, _SHOWN)
@@ -145,6 +151,7 @@ class StateFit:
         ]
 
     def _residuals(self, point: Array, estimators: list[StateEstimator]) -> Array:
+        self._effort += self._products
         twin = self._twin(point)
         transition = self._transition(twin)
         gains = np.exp(np.append(point[self._others[2:]], 0.0))
@@ -195,7 +202,8 @@ class StateFit:
             return slopes @ (weights * residuals) + values / deviations**2, curvature
 
         bounds = self._low[free], self._high[free]
-        _, self._point[free], curvature = minimise(evaluate, linearise, self._point[free], *bounds, 4, _CONVERGED)
+        rounds = int(np.clip((_MOST_EFFORT - self._effort) / (len(free) * self._products), 1, _ROUNDS))
+        _, self._point[free], curvature = minimise(evaluate, linearise, self._point[free], *bounds, rounds, _CONVERGED)
         scales = np.sqrt(np.diag(curvature))
         covariance: Array = np.linalg.pinv(curvature / np.outer(scales, scales), 1e-13, hermitian=True)
         return covariance / np.outer(scales, scales)

@@ -17,7 +17,7 @@ _MATCHED = 0.6  # of the bandwidth, up to which the feed-forward is the twin's i
 _FURTHEST = 4.0  # deviations of the prior: a weight further off fits the twin's faults
 _FRICTION = 0.005  # of the range: the deviation of that term
 _DRAG = 2.0  # times the speed term's deviation, at the speed of a step
-_MODEL_TIMES = np.geomspace(0.12, 2.5, 8)  # of the response time, that are tried for each lag of a step model
+_MODEL_TIMES = np.geomspace(0.15, 4.0, 9)  # of the response time, that are tried for each lag of a step model
 _EFFORT_COSTS = np.geomspace(1e-4, 30, 9)  # that are tried with each
 _HEADROOM = 0.9  # of the way to the nearer limit, that a step may use; the feedback needs the rest
 _OVERSHOOT = 0.15  # of the step, either way: not much more, and the supervisor would end the law's trial
@@ -63,16 +63,16 @@ def anticipating(law: StateFeedback, margins: StateMargins, rehearsal: StateRehe
     return law_at(point)
 
 
-def modelling_steps(law: StateFeedback, rehearsal: StateRehearsal, farthest: Array, room: float) -> StateFeedback:
-    """With the step model of the least error that keeps within the actuator, and each signal within its `farthest`.
+def step_models(law: StateFeedback, rehearsal: StateRehearsal, farthest: Array, room: float) -> list[StepModel]:
+    """For each time, the model of the least error; the best first. Away from the limits, all is linear in its weights.
 
-    Away from the limits, all of those are linear in the model's three weights.
+    It keeps within the actuator, and each signal within its `farthest`. For that, it may take less of a step at once.
     """
     step = rehearsal.step
     limits = rehearsal.limits
     headroom = _HEADROOM * min(limits.high - rehearsal.usual_command, rehearsal.usual_command - limits.low)
     bounds = np.append(max(headroom, 0.1 * limits.span), farthest)
-    stray = min(_OVERSHOOT * step, _OF_THE_ROOM * room)
+    stray = _OF_THE_ROOM * room
     candidates = []
     for time in (_MODEL_TIMES * law.response_time).tolist():
         units = law.gain_at(1 / law.response_time, 0) * time ** np.arange(1, 4)
@@ -81,12 +81,15 @@ def modelling_steps(law: StateFeedback, rehearsal: StateRehearsal, farthest: Arr
             for change in (np.zeros(3), *np.diag(units))
         ]
         slopes = np.array(runs[1:]) - runs[0]
+        options = []
         for point in (np.zeros(3), *_best_points(runs[0], slopes, step, bounds)):
             run = runs[0] + np.tensordot(point, slopes, 1)
-            beyond = max(-run[0].min(), run[0].max() - step) / stray
-            excess = max(beyond, (np.abs(run[1:]).max(1) / bounds).max(), 1.0)
-            candidates.append((excess, np.abs(run[0]).sum(), StepModel(time, step, *(point * units).tolist())))
-    return law.with_step_model(min(candidates)[2])
+            overshoot = max(-run[0].min(), run[0].max() - step)
+            excess = max(overshoot / stray, (np.abs(run[1:]).max(1) / bounds).max(), 1.0)
+            model = StepModel(time, float(step / excess), *(point * units).tolist())
+            options.append((overshoot > _OVERSHOOT * step, np.abs(run[0]).sum() * excess**2, model))
+        candidates.append(min(options))
+    return [model for *_, model in sorted(candidates)]
 
 
 def _best_points(run: Array, slopes: Array, step: float, bounds: Array) -> list[Array]:

@@ -33,7 +33,7 @@ class StateAssessment(NamedTuple):
 
     peak: Array  # of S on the first twin, as it is
     jitter: Array  # over that allowed
-    excess: Array  # the largest of that, the worst peak over its bound, and the gain margin's shortfall
+    excess: Array  # the largest of that and the other bounds' ratios: the worst peak, the gain margin and the lean
     yielding: Array  # the logarithm of the error's root mean square under loads and noise
 
 
@@ -75,6 +75,19 @@ class StateMargins:
         )
         self._widths = np.gradient(frequencies)
 
+        # What each signal does after a push, with the loop open.
+        pushed = twin._replace(push=np.eye(layout.states)[layout.speed], delay=0.0, lag=0.0).response(frequencies)[0]
+        pushed[:, modelled:] = 0.0
+        self._pushed_loops = pushed[states] * filters
+        self._pushed_leaning = pushed[layout.leaning]
+        self._leaning = plants[0, layout.leaning]
+        self._most_lean: Array | None = None
+
+    def bound_the_lean(self, yardstick: PidLaw, factor: float) -> None:
+        """After a push, the second motion may go that many times as far as under that law."""
+        numbers = self.numbers_of(yardstick)
+        self._most_lean = factor * self._lean(numbers[None], self.returns(numbers)[:1])[0]
+
     def numbers_of(self, law: PidLaw) -> Array:
         gains = law.auxiliary or np.zeros(self._signals)
         slopes = law.auxiliary_kd or np.zeros(self._signals)
@@ -102,7 +115,15 @@ class StateMargins:
         jitter = np.sqrt(np.einsum("slf,sf->l", commands**2, self._noise))
         excesses = peak / self.allowed_peak, self._gain_margin * _at_the_phase_crossover(loops[:, 0]), jitter
         excess = np.nan_to_num(np.max(excesses, axis=0), nan=UNSTABLE)
+        if self._most_lean is not None:
+            excess = np.fmax(excess, (self._lean(laws, returns[:, 0]) / self._most_lean).max(1, initial=0.0))
         return StateAssessment(nominal, jitter, excess, self._yielding(laws, commands, distances[:, 0]))
+
+    def _lean(self, laws: Array, returns: Array) -> Array:
+        """By [law, signal]. The sum of a spectrum's sizes bounds its signal's peak."""
+        commands = laws[:, :-1] @ self._pushed_loops * self._filters(laws) / returns
+        lean: Array = np.abs(self._pushed_leaning - self._leaning * commands[:, None]) @ self._widths
+        return lean
 
     def _yielding(self, laws: Array, commands: Array, distances: Array) -> Array:
         """Now and then a load comes. A gain on a signal adds one of its own, as no signal is quite what the twin says.

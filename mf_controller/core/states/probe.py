@@ -5,6 +5,7 @@ It plays doublets of several lengths with random signs. Their amplitude grows un
 
 import numpy as np
 
+from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.probe_fit import DOUBLET
 from mf_controller.core.probing.doublet import Doublet
 from mf_controller.core.probing.output import ProbedOutput
@@ -36,7 +37,7 @@ def _recipe(context: LearningContext, output: ProbedOutput, in_vain: int) -> Ste
     recording = context.recording
     largest = min(_USUAL * (_BOLDER if in_vain else 1) * limits.span, limits.largest)
     amplitude = min(_FIRST * limits.span, largest)
-    stride = _first_stride(context)
+    stride = min(first_stride(context.supervisor.laws.live, limits.rate_hz), recording.longest_stride)
     random = np.random.default_rng([*context.seed, recording.steps])
     yield from wait(_LISTENING)
     context.notes.add("commissioning", f"probing in closed loop, from {amplitude:.3g} around the command")
@@ -52,11 +53,11 @@ def _recipe(context: LearningContext, output: ProbedOutput, in_vain: int) -> Ste
         stride *= _SLOWER
 
 
-def _first_stride(context: LearningContext) -> int:
-    law = context.supervisor.laws.live
+def first_stride(law: PidLaw, rate_hz: float) -> int:
+    """Steps in a row, by what can be known before any twin."""
     derivative_time = abs(law.kd / law.kp) if law.kp else 0.0
-    steps = max(context.aims.rate_hz / _ROWS_IN_A_SECOND, derivative_time / _ROWS_IN_A_DERIVATIVE_TIME, 1)
-    return min(1 << (int(steps).bit_length() - 1), context.recording.longest_stride)
+    steps = max(rate_hz / _ROWS_IN_A_SECOND, derivative_time / _ROWS_IN_A_DERIVATIVE_TIME, 1)
+    return 1 << (int(steps).bit_length() - 1)
 
 
 def _play(output: ProbedOutput, amplitude: float, pulse: int, largest: float) -> Steps[float]:

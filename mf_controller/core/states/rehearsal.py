@@ -8,6 +8,7 @@ import numpy as np
 from mf_controller.core.arrays import Array
 from mf_controller.core.control.pid import Pid
 from mf_controller.core.control.pid_law import PidLaw
+from mf_controller.core.control.state_feedback import StateFeedback
 from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.rehearsal import EVERYDAY_LOAD, LOAD_WEIGHT, STEP_WEIGHT, WARM_UP, at_rest, by_itself
 from mf_controller.core.states.simulator import StateSimulator
@@ -15,7 +16,7 @@ from mf_controller.core.states.twin import StateTwin
 from mf_controller.core.twin.channels import COMMAND, REFERENCE
 from mf_controller.core.twin.stretch import Stretch
 
-_TEST_LENGTH = 14  # response times
+_TEST_LENGTH = 30  # response times
 _SHORTEST_TEST = 150  # rows
 _LONGEST_TEST = 900
 _OF_THE_RANGE = 0.4  # of the reference's range: the least step that is tested
@@ -74,7 +75,7 @@ class StateRehearsal:
 
     def settles(self, law: PidLaw) -> bool:
         """After a larger step, with a stronger or a weaker actuator. A limit can topple what the margins hold."""
-        step = _LARGER_STEP * self.step
+        step = _LARGER_STEP * (min(self.step, law.step_model.largest) if isinstance(law, StateFeedback) else self.step)
         for gain in _OTHER_ACTUATORS:
             errors = self._run(self._test(self.twin.times(gain), step, 0.0, 2 * self._rows), law).errors
             if not np.abs(errors[-len(errors) // 4 :]).max() < _UNSETTLED * step:
@@ -86,10 +87,10 @@ class StateRehearsal:
         return next((each for each in _KNOCKS if self.recovers(law, each)), 0.0)
 
     def recovers(self, law: PidLaw, knock: float) -> bool:
-        loads = np.zeros(2 * self._rows)
+        loads = np.zeros(self._rows)
         loads[: self._knock_rows] = knock * self._aims.limits.span
         errors = np.abs(self._run(self._test(self.twin, 0.0, loads, len(loads)), law).errors)
-        return bool(errors[-len(errors) // 4 :].max() <= _RECOVERED * errors[: self._rows].max() < math.inf)
+        return bool(errors[-len(errors) // 4 :].max() <= _RECOVERED * errors[: self._rows // 2].max() < math.inf)
 
     def _test(self, twin: StateTwin, step: float, load: float | Array, rows: int = 0) -> StateSimulator:
         rows = rows or self._rows

@@ -12,7 +12,7 @@ from mf_controller.core.control.state_feedback import StateFeedback, StepModel
 from mf_controller.core.lesson.search import CLEARLY_WORSE, LENIENCE, OWN_JITTER, OWN_PEAK, profit_of_a_change
 from mf_controller.core.lesson.stiffest import BREACH
 from mf_controller.core.lesson.study import StudyRequest
-from mf_controller.core.states.following import anticipating, modelling_steps
+from mf_controller.core.states.following import anticipating, step_models
 from mf_controller.core.states.gains import stiffest
 from mf_controller.core.states.margins import StateMargins
 from mf_controller.core.states.rehearsal import StateRehearsal
@@ -21,11 +21,12 @@ from mf_controller.core.states.twin import AUXILIARY
 _WORTH_THE_SIGNALS = 0.7  # of a PID's error: with less to gain, the PID's richer twin does better
 _BETTER = 0.5  # of the error under the user's law
 _MOST_RELAXED = 1.75  # times the peak sensitivity that is asked for
-_SOFTER = 0.55  # of its kp, for the next try after a law that does not recover from a knock
+_SOFTER = 0.75  # of its bandwidth, for the next try after a law that does not recover from a knock
 _MOST_TRIES = 3
 _FURTHER = 3.0  # times the furthest that a signal has been: beyond that, a linear twin is not to be trusted
 _NEAR_A_FALL = 1.25  # times as far as under the user's law, on a robot that can fall
-_FALLS = 0.15  # per response time: a pole that runs off so fast is no flaw of the fit
+_AFTER_A_PUSH = 1.4  # likewise
+_FALLS = 0.5  # per response time of the user's law: a pole that runs off so fast is no flaw of the fit
 _LONGER_STEPS = (1.0, 1.5, 2.5)  # times a reference model's time, which are tried in turn until the loop settles
 
 
@@ -36,6 +37,11 @@ class StateSearch:
         self._live = live = request.evidence.live
         self._margins = margins
         self._random = random
+        self._yardstick = request.given or live
+        self._layout = margins.twin.layout
+        self._can_fall = bool(margins.twin.poles.real.max() * margins.response_time(self._yardstick) > _FALLS)
+        if self._can_fall:  # a stiffer law stops it sooner after a push, and for that it must lean further
+            margins.bound_the_lean(self._yardstick, _AFTER_A_PUSH)
         self._flown = [each for each in (live, *request.others) if self._has_the_signals_of(each)]
         # The margins bound ki well enough, given the others. A law that has swung lowers all three.
         self._ceiling = np.append(np.inf, request.ceiling[1:])
@@ -64,8 +70,9 @@ class StateSearch:
         live = self._live
         given = self._request.given
         feedbacks = [self._recovering(rehearsal)]
-        if isinstance(live, StateFeedback) and live.noise and live in self._flown:
-            feedbacks.append(live)  # which may be as good as it can be, with only its feed-forward to mend
+        if isinstance(live, StateFeedback) and live in self._flown and (live.noise or feedbacks == [None]):
+            # It may be as good as it can be, with only its feed-forward to mend.
+            feedbacks.append(live._replace(noise=rehearsal.noise, response_time=self._margins.response_time(live)))
         found = [self._following(each, rehearsal, paths) for each in feedbacks if each is not None]
         choices = [*self._flown, *(each for each in found if each is not None)]
         if given is not None and self.excess_of_the_users_law() <= 1:  # it is then the yardstick
@@ -75,7 +82,7 @@ class StateSearch:
 
     def _cost_of(self, law: PidLaw, rehearsal: StateRehearsal) -> float:
         request = self._request
-        if law == request.given:
+        if request.given is not None and law.has_the_gains_of(request.given):
             excess = self.excess_of_the_users_law()
         else:
             excess = max([float(self._margins.of(law).excess[0]), *(each.excess(law) for each in request.bounds)])
@@ -87,7 +94,7 @@ class StateSearch:
 
     def _has_the_signals_of(self, law: PidLaw) -> bool:
         needed = (each for each in range(len(law.auxiliary)) if law.needs(each))
-        return all(AUXILIARY + each in self._margins.twin.layout.signals for each in needed)
+        return all(AUXILIARY + each in self._layout.signals for each in needed)
 
     def _stiffest(self, ceiling: Array, with_signals: bool = True) -> tuple[float, StateFeedback]:
         margins = self._margins
@@ -110,12 +117,12 @@ class StateSearch:
 
     def _recovering(self, rehearsal: StateRehearsal) -> StateFeedback | None:
         """The stiffest law that recovers from any knock that the user's does. High gains reach the limits sooner."""
-        knock = rehearsal.hardest_knock(self._request.given or self._live)
+        knock = rehearsal.hardest_knock(self._yardstick)
         law = self.stiffest
         for _ in range(_MOST_TRIES):
             if rehearsal.recovers(law, knock):
                 return law
-            self._ceiling = np.minimum(self._ceiling, [np.inf, _SOFTER * abs(law.kp), np.inf])
+            self._ceiling = np.minimum(self._ceiling, np.abs(law.gains) * _SOFTER ** np.array([3, 2, 1]) + 1e-300)
             law = self._stiffest(self._ceiling)[1]
         return None
 
@@ -127,9 +134,8 @@ class StateSearch:
         if aims.feedforward:
             law = anticipating(law._replace(anticipates=1.0), self._margins, rehearsal, paths)
         if aims.feedforward and aims.fixed.step_weight is None and aims.fixed.model_time is None:
-            law = modelling_steps(law, rehearsal, self._farthest(law, rehearsal), aims.probe_limits.room)
-            models = [StepModel(each * law.step_model.time, law.step_model.largest) for each in _LONGER_STEPS]
-            candidates: Sequence[StateFeedback] = [law, *map(law.with_step_model, models)]
+            models = step_models(law, rehearsal, self._farthest(rehearsal), aims.probe_limits.room)
+            candidates: Sequence[StateFeedback] = [law.with_step_model(each) for each in models]
         else:
             law = law.with_step_model(StepModel())
             shapes = [
@@ -138,12 +144,10 @@ class StateSearch:
             candidates = [law.shaped(aims.fixed.over(each)) for each in shapes]
         return next((each for each in candidates if rehearsal.settles(each)), None)
 
-    def _farthest(self, law: PidLaw, rehearsal: StateRehearsal) -> Array:
-        """That a step may take each signal. Only the auxiliary ones are bounded, and not their rates."""
-        twin = self._margins.twin
-        layout = twin.layout
-        farthest = _FURTHER * np.append([np.inf] * AUXILIARY, self._margins.ranges)[list(layout.signals)]
-        if twin.poles.real.max() * law.response_time > _FALLS:
-            users = np.abs(rehearsal.on_a_step(self._request.given or self._live)[2:]).max(1)
+    def _farthest(self, rehearsal: StateRehearsal) -> Array:
+        """That a step may take each signal."""
+        farthest = _FURTHER * np.append([np.inf] * AUXILIARY, self._margins.ranges)[list(self._layout.signals)]
+        if self._can_fall:
+            users = np.abs(rehearsal.on_a_step(self._yardstick)[2:]).max(1)
             farthest = np.fmin(farthest, _NEAR_A_FALL * users)
-        return np.where([each < AUXILIARY or each in layout.rates for each in layout.signals], np.inf, farthest)
+        return np.where(self._layout.leaning, farthest, np.inf)

@@ -14,6 +14,9 @@ from mf_controller.core.twin.stretch import Stretch
 
 _MEMORIES = (0.0, 0.5, 0.75, 0.88, 0.94, 0.97)  # of the fading sums that stand for a signal's past
 _ANSWERS = 40.0  # chi-squared with six degrees of freedom: chance gives that less than once in a million
+_MOST_SIGNALS = 6  # in one twin: a fit's time grows with the fourth power of their number
+_REPEATS = 0.97  # correlation, from which two signals say the same
+_REPEAT_WIDTH = 2.5  # rows, of the smoothing for that
 _SLOW = 12  # times the width of the bell that takes the noise out, for the mean that takes a load out
 _EDGE = 15  # rows at each end of a stretch, which the bell sees only in part
 _ALIKE = 0.85  # correlation of one signal's slope with another signal, that makes this its rate
@@ -23,17 +26,25 @@ _RIDGE = 1e-4  # of each term's own size, as two signals may be nearly the same
 _FINEST = 5e-4  # of a signal's range: the least noise that is assumed, as no twin is exact
 
 
-def signals_that_answer(probe: Stretch) -> list[int]:
-    """The auxiliary signals that the command helps to predict during the probe, beyond their own past."""
+def signals_that_answer(probe: Stretch, needed: Collection[int]) -> set[int]:
+    """With those that are `needed`: the auxiliary signals that the command helps to predict, beyond their own past.
+
+    The clearest answers come first, and one that only repeats another signal is left out.
+    """
     assert probe.others is not None
     commands = _past(probe.own(COMMAND) - probe.own(COMMAND).mean())
-    found = []
-    for signal, values in enumerate(probe.others[1:, probe.first :], AUXILIARY):
-        values = values - values.mean()
+    centred = probe.others[1:, probe.first :] - probe.others[1:, probe.first :].mean(1, keepdims=True)
+    answers = {}
+    for signal, values in enumerate(centred, AUXILIARY):
         own = np.vstack([_past(values), np.ones(len(values))])
         without, beside = (_residual_variance(terms, values) for terms in (own, np.vstack([own, commands])))
-        if beside and len(values) * np.log(without / beside) > _ANSWERS:
-            found.append(signal)
+        answers[signal] = len(values) * np.log(without / beside) if beside else 0.0
+    smooth = _band([np.vstack([probe.readings, probe.others])], [probe], 0, _REPEAT_WIDTH)
+    repeats = np.abs(np.nan_to_num(np.corrcoef(smooth))) > _REPEATS
+    found = set(needed)
+    for signal in sorted(answers, key=answers.__getitem__, reverse=True):
+        if answers[signal] > _ANSWERS and len(found) < _MOST_SIGNALS and not repeats[signal, [OUTPUT, *found]].any():
+            found.add(signal)
     return found
 
 

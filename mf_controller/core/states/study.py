@@ -87,7 +87,7 @@ def _signals_of(request: StudyRequest, probe: Stretch) -> set[int]:
     assert probe.others is not None
     every = range(len(probe.others) - 1)
     needed = {AUXILIARY + each for each in every if request.given is not None and request.given.needs(each)}
-    return (needed | set(signals_that_answer(probe))) - {AUXILIARY + each for each in request.lost_signals}
+    return signals_that_answer(probe, needed) - {AUXILIARY + each for each in request.lost_signals}
 
 
 def _fit(request: StudyRequest, shown: list[Stretch], signals: set[int], random: np.random.Generator) -> FittedStates:

@@ -34,6 +34,18 @@ class Layout(NamedTuple):
     def auxiliary(self) -> list[int]:
         return [each for each in self.signals if each >= AUXILIARY]
 
+    @property
+    def leaning(self) -> list[bool]:
+        """For each signal, whether it is of the second motion itself, and not a rate."""
+        return [each >= AUXILIARY and each not in self.rates for each in self.signals]
+
+    @property
+    def speed(self) -> int:
+        """The state that a push on the robot changes at once. An output without a rate is a speed itself."""
+        if RATE in self.signals:
+            return self.state_of(RATE)
+        return self.hidden_rate_of(OUTPUT) if OUTPUT in self.hidden else 0
+
     def state_of(self, signal: int) -> int:
         return self.signals.index(signal)
 
