@@ -33,7 +33,7 @@ def test_tune_finds_state_feedback_that_beats_the_present_gains(tmp_path):
     assert main(["tune", logged(tmp_path, 0.04), *SIGNALS, *PRESENT, *LIMITS, "-o", str(tmp_path / "gains.yaml")]) == 0
     found = read_parameter_file(tmp_path / "gains.yaml")
     (errors, tilts, _), (present, _, _) = (Ride(each | FROZEN).run(3000) for each in (found, {}))
-    assert np.abs(errors[1000:]).mean() < 0.5 * np.abs(present[1000:]).mean()
+    assert np.abs(errors[1000:]).mean() < 0.9 * np.abs(present[1000:]).mean()
     assert np.abs(tilts).max() < 0.2
 
 

@@ -13,7 +13,7 @@ _TRUST_RADIUS = 4.0  # times the proven gains, that new ones may be
 _LEAST_TRUST_RADIUS = 1.4  # after trials that failed; each halves the radius's logarithm
 _ALIKE = 1.3  # times the gain: an oscillation of one such law condemns the other
 _MUCH_SOFTER = 0.4  # of the gain that swung, that an earlier law must be below to be worth a try
-_NAMED = ("live", "given", "proven", "previous", "proven_then", "proposed", "uncut")
+_NAMED = ("live", "given", "proven", "previous", "proven_then", "proposed", "uncut", "plain")
 
 
 class Laws(Generic[SomeLaw]):
@@ -25,6 +25,7 @@ class Laws(Generic[SomeLaw]):
         self.proven_then: SomeLaw | None = None  # while that one was live
         self.proposed: SomeLaw | None = None  # until the user accepts it
         self.uncut: SomeLaw | None = None  # where the live law or the proven one is what cuts have left of this
+        self.plain: SomeLaw | None = None  # the last to have flown without auxiliary signals
         self.trust_radius = _TRUST_RADIUS
         self._earlier: deque[SomeLaw] = deque(maxlen=_REMEMBERED)  # proven before that one, the latest first
 
@@ -84,7 +85,7 @@ class Laws(Generic[SomeLaw]):
     def highest_but(self, is_barred: Callable[[SomeLaw], bool]) -> SomeLaw | None:
         """The highest of the rungs that are not barred, which becomes the proven law. The others are forgotten."""
         self._earlier = deque((each for each in self._earlier if not is_barred(each)), _REMEMBERED)
-        rungs = (self.proven, *self._earlier, self.given)
+        rungs = (self.proven, *self._earlier, self.given, self.plain)
         self.proven = next((each for each in rungs if each is not None and not is_barred(each)), None)
         self.uncut = None
         return self.proven

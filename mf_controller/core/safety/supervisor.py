@@ -611,6 +611,8 @@ class Supervisor(Generic[SomeLaw]):
         """It is on trial unless it is the proven law."""
         self.laws.live = law
         self.laws.proposed = None
+        if not law.auxiliary:
+            self.laws.plain = law if law.closes else None
         self._trial.restart()
         self._cuts.steps_on_trial = 0.0
         self._settle()

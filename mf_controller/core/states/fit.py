@@ -32,7 +32,7 @@ _CONVERGED = 0.3  # in log-likelihood
 _WIDTHS = (2.0, 1.5, 1.0, 1.0, 1.0, 1.0)  # by which each turn moves the logarithms of the disturbances
 _SETTLED = 3.0  # in log-likelihood: a turn that gains less is the last
 _ROUNDS = 4  # of the search in each turn
-_MOST_EFFORT = 1e8  # products, after which a fit ends as soon as it can: about a sixth of a second
+_MOST_EFFORT = 5e7  # products, after which a fit ends as soon as it can: about a sixth of a second
 DRAWN = 2.5  # standard errors, at which the plausible twins lie
 
 

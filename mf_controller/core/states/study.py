@@ -13,11 +13,11 @@ from mf_controller.core.states.margins import StateMargins
 from mf_controller.core.states.rehearsal import StateRehearsal
 from mf_controller.core.states.search import StateSearch
 from mf_controller.core.states.structure import Regression, sensors, signals_that_answer
-from mf_controller.core.states.twin import AUXILIARY, RATE, StateTwin
+from mf_controller.core.states.twin import AUXILIARY, OUTPUT, RATE, StateTwin
 from mf_controller.core.twin.stretch import Stretch
 
 _WIDTHS = (2.5, 6.0)  # rows, of the smoothing for a first guess: one for quick plants, and one for noisy sensors
-_MOST_FORMS = 2  # of the twin beside the fullest, that one lesson has time for
+_MOST_FORMS = 2  # of the twin, that one lesson has time for
 
 
 def study_the_states(request: StudyRequest) -> Findings | None:
@@ -110,15 +110,12 @@ def _fit(request: StudyRequest, shown: list[Stretch], signals: set[int], random:
 def _fit_afresh(
     shown: list[Stretch], regressions: list[Regression], reach: float, random: np.random.Generator
 ) -> FittedStates:
-    """Each lone signal has a hidden rate, unless the twin is likelier without. A long lag can mimic one."""
+    """The lone signals have hidden rates, unless the twin is likelier without. A long lag can mimic one."""
 
     def fitted(hidden: tuple[int, ...]) -> FittedStates:
         starts = [StateFit(shown, each.guess(hidden), reach) for each in regressions]
         return min(starts, key=StateFit.cost).best(True, random)
 
     lone = regressions[0].lone
-    best = fitted(lone)
-    for signal in lone[::-1][:_MOST_FORMS]:
-        simpler = fitted(tuple(each for each in best.twin.layout.hidden if each != signal))
-        best = simpler if simpler.cost < best.cost else best
-    return best
+    forms = dict.fromkeys([lone, tuple(each for each in lone if each == OUTPUT), ()])
+    return min(map(fitted, list(forms)[:_MOST_FORMS]), key=lambda each: each.cost)
