@@ -9,6 +9,14 @@
       topic: [odometry, odometry, fix]
       type: [nav_msgs/msg/Odometry, nav_msgs/msg/Odometry, sensor_msgs/msg/NavSatFix]
       fields: [twist.twist.linear.x, pose.pose.orientation.yaw, altitude]
+    velocity:
+      topic: imu
+      type: sensor_msgs/msg/Imu
+      fields: [none, angular_velocity.z, none]
+    auxiliary:
+      topic: imu
+      type: sensor_msgs/msg/Imu
+      fields: [orientation.pitch, angular_velocity.y]
     command:
       topic: [thrust, rudder, elevator]
       type: std_msgs/msg/Float64

@@ -14,6 +14,11 @@
   ros_type_name: sensor_msgs/msg/NavSatFix
   gz_type_name: gz.msgs.NavSat
   direction: GZ_TO_ROS
+- ros_topic_name: imu
+  gz_topic_name: /auv/imu
+  ros_type_name: sensor_msgs/msg/Imu
+  gz_type_name: gz.msgs.IMU
+  direction: GZ_TO_ROS
 - ros_topic_name: thrust
   gz_topic_name: /auv/thrust
   ros_type_name: std_msgs/msg/Float64
