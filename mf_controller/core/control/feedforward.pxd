@@ -2,6 +2,7 @@ cimport cython
 from libc cimport math
 
 from mf_controller.core.control.command cimport Command
+from mf_controller.core.control.governor cimport Governor
 from mf_controller.core.control.reference_tracker cimport ReferenceTracker
 
 cdef double _LEAST_MEMORY, _MOST_MEMORY, _ROUGHNESS, _SMOOTHER, _SHARPER, _AVERAGING, _EDGE, _FLAT, _LETTING_IN
@@ -11,11 +12,12 @@ cdef int _COUNT
 @cython.final
 cdef class FeedForward:
     cdef readonly ReferenceTracker path
+    cdef readonly Governor governor
     cdef readonly object terms
     cdef public double scale
     cdef public long lead
     cdef readonly double[8] features
-    cdef readonly double applied, reference
+    cdef readonly double applied, reference, travel
     cdef readonly bint active
     cdef Command _command
     cdef ReferenceTracker _ahead

@@ -7,6 +7,7 @@ import math
 from collections import deque
 
 from mf_controller.core.control.command import Command
+from mf_controller.core.control.governor import Governor
 from mf_controller.core.control.reference_tracker import ReferenceTracker
 from mf_controller.core.control.terms import Terms
 
@@ -28,6 +29,8 @@ _LETTING_IN = 0.05  # per step, of a change of the terms
 class FeedForward:
     def __init__(self, command: Command, rate_hz: float) -> None:
         self.path = ReferenceTracker()
+        self.governor = Governor()
+        self.travel = 0.0  # of the reference in the last step, that it has fed forward
         self.scale = 1.0  # on the terms, as `Terms.scaled` would: it follows the operating point
         self.features = [0.0] * 8
         self.applied = 0.0  # all that it has added to the command
@@ -70,6 +73,7 @@ class FeedForward:
         self.path.restart()
         self._ahead.restart()
         self._early.clear()
+        self.governor.restart()
 
     def follow_the_path(self, reference: float) -> None:
         """In place of `step`, for a law that feeds nothing forward."""
@@ -95,6 +99,13 @@ class FeedForward:
         self.reference = path.position + self._early_steps() if self._steps <= self._last_due else path.position
         was_active = self.active
         self.active = tracker.moving or path.moving or tracker.travel != 0
+        self.travel = tracker.travel
+        governor = self.governor
+        if governor.on:
+            # The tracker's own travel has each correction of its position in it, as a saw-tooth.
+            governor.step(tracker.speed - tracker.acceleration / 2 + tracker.jerk / 6, tracker.jerk)
+            self.travel = governor.travel
+            self.active = self.active or governor.travel != 0
         if not (self.active or was_active):
             return 0.0
         for index in range(_COUNT):
@@ -106,9 +117,13 @@ class FeedForward:
         acceleration = tracker.acceleration + horizon * jerk
         speed = tracker.speed + horizon * (tracker.acceleration + horizon * jerk / 2)
         beyond = horizon * (tracker.speed + horizon * (tracker.acceleration / 2 + horizon * jerk / 6))
+        if governor.on:
+            jerk = governor.jerk
+            acceleration = governor.acceleration
+            speed = governor.travel + acceleration / 2
         scale = self.scale
         span = self._command.span
-        travel = scale * (tracker.travel + beyond - self._beyond)
+        travel = scale * (self.travel + beyond - self._beyond)
         self._beyond = beyond
         bend = (tracker.position + beyond - self._centre) * travel
         self.features[2] = scale * speed
@@ -139,7 +154,9 @@ class FeedForward:
         self._demand = demand
         self._move = move
         memory = self._memory * (_SMOOTHER if self._roughness > allowed else _SHARPER)
-        self._memory = max(min(memory, _MOST_MEMORY * max(self._response_time, self.path.interval)), _LEAST_MEMORY)
+        # A governor smooths a rough path too, and without the overshoot of a long memory.
+        time = self.path.interval if self.governor.on else max(self._response_time, self.path.interval)
+        self._memory = max(min(memory, _MOST_MEMORY * time), _LEAST_MEMORY)
 
 
 def _tanh(value: float) -> float:

@@ -201,6 +201,7 @@ class Pid:
             self._last_reference = math.nan
         step_model = law.step_model if isinstance(law, StateFeedback) else StepModel()
         self._steps.set_model(step_model, (law.speed, law.acceleration, law.jerk))
+        self.feedforward.governor.set_bounds(step_model.most_acceleration, law.response_time)
         self._value_term = law.value
         hid_steps = self._hides_steps
         self._hides_steps = bool(law.auxiliary) and not self._steps.on
@@ -341,7 +342,7 @@ class Pid:
 
     def _model_the_steps(self, reference: float) -> float:
         """The effort that passes. That which holds the output at its new place goes into the trim."""
-        jump = reference - self._last_reference - self.feedforward.path.travel
+        jump = reference - self._last_reference - self.feedforward.travel
         self._last_reference = reference
         effort = self._steps.step(jump if self.anticipates and jump == jump else 0.0)
         self.command.nudge(self._value_term * self._steps.speed)

@@ -32,5 +32,5 @@ cdef class ModelledSteps:
     cdef object _next
     cdef double _pending, _first, _second, _third, _taken
 
-    @cython.locals(passed=double)
+    @cython.locals(passed=double, most=double)
     cpdef double step(self, double jump)

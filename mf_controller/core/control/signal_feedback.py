@@ -125,9 +125,10 @@ class ModelledSteps:
         if self._next is not None:
             self._take_over(self._next)
         self._pending += jump if self.on else 0.0
-        self._taken -= min(max(self._taken, -self._cruise), self._cruise)
-        passed = min(max(self._pending, -self._largest - self._taken), self._largest - self._taken)
-        self._taken += passed
+        self._taken = max(self._taken - self._cruise, 0.0)
+        most = max(self._largest - self._taken, 0.0)
+        passed = min(max(self._pending, -most), most)
+        self._taken += abs(passed)
         self._pending -= passed
         self._first += passed
         self._second += self._share * self._first

@@ -18,7 +18,7 @@ from mf_controller.core.control.shape import Shape
 class StepModel(NamedTuple):
     """Three equal lags that let a step of the reference in.
 
-    Their motion is fed forward as a path's is. The last three numbers add to those terms, and so shape the response.
+    Their motion is fed forward as a path's is. The model's own weights add to those terms, and so shape the response.
     """
 
     time: float = 0.0  # of each lag; 0 where there is no such model
@@ -26,6 +26,7 @@ class StepModel(NamedTuple):
     speed: float = 0.0
     acceleration: float = 0.0
     jerk: float = 0.0
+    most_acceleration: float = 0.0  # of a path. What is beyond it is let in gently, as a step is.
 
     def times(self, factor: float) -> "StepModel":
         return self._replace(
@@ -34,7 +35,9 @@ class StepModel(NamedTuple):
 
     def strided(self, stride: int) -> "StepModel":
         speed, acceleration, jerk = self.speed / stride, self.acceleration / stride**2, self.jerk / stride**3
-        return StepModel(self.time / stride, self.largest, speed, acceleration, jerk)
+        return StepModel(
+            self.time / stride, self.largest, speed, acceleration, jerk, self.most_acceleration * stride**2
+        )
 
 
 class StateFeedback(PidLaw):

@@ -97,7 +97,7 @@ class Loop:
             command.safe = sample.safe[index]
         if sample.operating_point is not None or self.scheduler.active:
             self._follow_point(measured, sample.operating_point)
-        self.sensors.take(sample, index)
+        self.sensors.take(sample, index, self.settings.guarded)
         self._watch_the_actuation(measured, reference, fresh, sample.applied[index])
         self._supervise(sample, measured, reference, fresh)
         if self.supervisor.failed:

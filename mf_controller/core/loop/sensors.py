@@ -32,17 +32,18 @@ class Sensors:
         context.signals_may_help = auxiliary > 0
         pid.signals.take([0.0] * auxiliary)
 
-    def take(self, sample: Sample, index: int) -> None:
+    def take(self, sample: Sample, index: int, screened: bool) -> None:
+        """Where they are `screened`, lone wrong samples are left out."""
         rate = self.rate
         if sample.velocity or rate.signal.heard:
             value = sample.velocity[index] * self._period if sample.velocity else math.nan
-            rate.step(value, sample.measured[index], sample.fresh[index])
+            rate.step(value, sample.measured[index], sample.fresh[index], screened)
             self._pid.rate.value = rate.signal.value
             self._pid.rate.trusted = rate.usable
             if rate.fault != self._fault:
                 self._follow_the_rate()
         if self._signals:
-            values = self._take_the_signals(sample)
+            values = self._take_the_signals(sample, screened)
             self.recorded = [rate.signal.value, *values]
         elif rate.signal.heard:
             self.recorded = [rate.signal.value]
@@ -60,11 +61,11 @@ class Sensors:
         if alarm.command_swing > harmless and 0 < alarm.half_period < supervisor.guard.response_time:
             supervisor.alarmed(replace(alarm, size=2 * supervisor.excursions.size, growing=True, of_the_signals=True))
 
-    def _take_the_signals(self, sample: Sample) -> list[float]:
+    def _take_the_signals(self, sample: Sample, screened: bool) -> list[float]:
         values = []
         any_lost = False
         for signal, value in zip(self._signals, sample.auxiliary or self._none, strict=True):
-            signal.take(value)
+            signal.take(value, screened)
             values.append(signal.value)
             any_lost = any_lost or signal.is_lost()
         self._pid.signals.take(values)

@@ -65,6 +65,7 @@ class Learner:
         self._since = self._lessons = self._looks = self._patience = self._failures = 0
         self._summary: WorkSummary | None = None
         self._probes_in_vain = 0  # for state feedback, since the last twin
+        self._known_of_a_pid: Knowledge | None = None  # before those, to go on from if the signals do not help
         self._pause = 0.0  # steps before the next lesson, where it is not the usual wait
         self.probe = 0.0  # to add to the next command
         self._steps = self._run()
@@ -102,7 +103,7 @@ class Learner:
         self._wants_probe = probe
         self._probe_after = 0
         self._probe_interval = PIECE
-        self._stuck_at = None
+        self._stuck_at = self._known_of_a_pid = None
         self._lessons = self._looks = self._patience = self._probes_in_vain = 0
         self.recovering = self._after_an_alarm = False
         self.interrupt(gap=True)
@@ -246,6 +247,7 @@ class Learner:
         probe = yield from self._probing(probe_the_states(self.context, self._probes_in_vain))
         self._probes_in_vain += 1
         self._wants_probe = False
+        self._known_of_a_pid = self.known if self.known.twins else self._known_of_a_pid
         self.known = Knowledge(probe=probe, effects=self.known.effects, theta=self.known.theta)
         self.context.scheduler.restore(None, 0.0, self.known)
 
@@ -317,8 +319,8 @@ class Learner:
         is_idle = not findings.signals_help or self._probes_in_vain >= _MOST_STATE_PROBES
         if is_idle and not any(law.auxiliary for law in self._supervisor.laws):
             context.signals_may_help = False
-            self.known = Knowledge(effects=self.known.effects, theta=self.known.theta)
-            self._wants_probe = True
+            self.known = self._known_of_a_pid or Knowledge(effects=self.known.effects, theta=self.known.theta)
+            self._wants_probe = not self.known.twins
             self._probe_after = self._probes_in_vain = 0
             context.notes.add("gains", "the auxiliary signals do not help this loop, so it goes on without them")
 

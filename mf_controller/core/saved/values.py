@@ -56,7 +56,7 @@ def restore_law(state: Any, name: str, auxiliary: int = 0) -> PidLaw:
     if "auxiliary" not in stored:
         return law
     model = StepModel(*(stored_number(section(stored, "step_model"), field) for field in StepModel._fields))
-    if model.time < 0 or model.largest <= 0:
+    if min(model.time, model.most_acceleration) < 0 or model.largest <= 0:
         raise damaged("step_model")
     model = model._replace(largest=math.inf) if model.largest >= LARGEST else model
     gains, slope_gains = (stored_array(stored, each, (auxiliary,)) for each in ("auxiliary", "auxiliary_kd"))

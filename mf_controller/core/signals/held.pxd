@@ -1,5 +1,7 @@
 cimport cython
 
+from mf_controller.core.signals.outliers cimport OutlierGate
+
 cdef double _AVERAGING, _LATE, _LOST
 
 
@@ -9,7 +11,8 @@ cdef class HeldSignal:
     cdef readonly bint heard, is_new
     cdef readonly long long age
     cdef double _patience
+    cdef OutlierGate _gate
 
-    cpdef void take(self, double value)
+    cpdef void take(self, double value, bint screened)
     cpdef bint is_overdue(self)
     cpdef bint is_lost(self)

@@ -38,6 +38,6 @@ cdef class RateWatch:
     cdef Band _quick, _slow
     cdef double _output_interval, _rate_interval, _since_output, _since_rate, _samples, _ahead, _bends, _last
 
-    cpdef step(self, double rate, double measured, bint fresh)
+    cpdef step(self, double rate, double measured, bint fresh, bint screened)
     cdef _listen(self, double measured, bint fresh)
     cdef _compare(self, double measured)

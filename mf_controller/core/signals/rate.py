@@ -124,10 +124,10 @@ class RateWatch:
         lag = self._ahead / self._bends if self._bends else 0.0
         return RateSensor(self._rate_noise.deviation, max(lag, -self._output_interval / 2), self._rate_interval)
 
-    def step(self, rate: float, measured: float, fresh: bool) -> None:
+    def step(self, rate: float, measured: float, fresh: bool, screened: bool) -> None:
         """`rate` is NaN where there is no new one."""
         signal = self.signal
-        signal.take(rate)
+        signal.take(rate, screened)
         if not signal.heard:
             return
         self._listen(measured, fresh)

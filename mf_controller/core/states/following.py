@@ -19,7 +19,6 @@ _FRICTION = 0.005  # of the range: the deviation of that term
 _DRAG = 2.0  # times the speed term's deviation, at the speed of a step
 _MODEL_TIMES = np.geomspace(0.15, 4.0, 9)  # of the response time, that are tried for each lag of a step model
 _EFFORT_COSTS = np.geomspace(1e-4, 30, 9)  # that are tried with each
-_HEADROOM = 0.9  # of the way to the nearer limit, that a step may use; the feedback needs the rest
 _OVERSHOOT = 0.15  # of the step, either way: not much more, and the supervisor would end the law's trial
 _OF_THE_ROOM = 0.5  # likewise
 _LINEAR = 1e-3  # of the step: so small a one meets no limit
@@ -39,6 +38,12 @@ def inverse(law: PidLaw, margins: StateMargins) -> Array:
     weights = np.linalg.lstsq(np.vstack([basis.real, basis.imag]), np.append(missing.real, missing.imag), rcond=None)[0]
     terms: Array = weights / bandwidth ** np.arange(4)
     return terms
+
+
+def most_acceleration(law: PidLaw, margins: StateMargins, effort: float) -> float:
+    """That this effort gives the output, at some frequency toward the bandwidth."""
+    frequencies = margins.bandwidth(law) * np.geomspace(0.25, 1, 5)
+    return float(effort * (margins.twin.gains(frequencies) * frequencies**2).max())
 
 
 def anticipating(law: StateFeedback, margins: StateMargins, rehearsal: StateRehearsal, paths: bool) -> StateFeedback:
@@ -63,14 +68,17 @@ def anticipating(law: StateFeedback, margins: StateMargins, rehearsal: StateRehe
     return law_at(point)
 
 
-def step_models(law: StateFeedback, rehearsal: StateRehearsal, farthest: Array, room: float) -> list[StepModel]:
+def step_models(
+    law: StateFeedback, rehearsal: StateRehearsal, farthest: Array, room: float, effort: float
+) -> list[StepModel]:
     """For each time, the model of the least error; the best first. Away from the limits, all is linear in its weights.
 
-    It keeps within the actuator, and each signal within its `farthest`. For that, it may take less of a step at once.
+    It keeps within the share `effort` of the way to a limit, and each signal within its `farthest`. For that, it may
+    take less of a step at once.
     """
     step = rehearsal.step
     limits = rehearsal.limits
-    headroom = _HEADROOM * min(limits.high - rehearsal.usual_command, rehearsal.usual_command - limits.low)
+    headroom = effort * min(limits.high - rehearsal.usual_command, rehearsal.usual_command - limits.low)
     bounds = np.append(max(headroom, 0.1 * limits.span), farthest)
     stray = _OF_THE_ROOM * room
     candidates = []
@@ -86,7 +94,8 @@ def step_models(law: StateFeedback, rehearsal: StateRehearsal, farthest: Array, 
             run = runs[0] + np.tensordot(point, slopes, 1)
             overshoot = max(-run[0].min(), run[0].max() - step)
             excess = max(overshoot / stray, (np.abs(run[1:]).max(1) / bounds).max(), 1.0)
-            model = StepModel(time, float(step / excess), *(point * units).tolist())
+            speed, acceleration, jerk = (point * units).tolist()
+            model = StepModel(time, float(step / excess), speed, acceleration, jerk, law.step_model.most_acceleration)
             options.append((overshoot > _OVERSHOOT * step, np.abs(run[0]).sum() * excess**2, model))
         candidates.append(min(options))
     return [model for *_, model in sorted(candidates)]

@@ -20,7 +20,7 @@ _TEST_LENGTH = 30  # response times
 _SHORTEST_TEST = 150  # rows
 _LONGEST_TEST = 900
 _OF_THE_RANGE = 0.4  # of the reference's range: the least step that is tested
-_OF_THE_ROOM = 0.6  # of the room, likewise
+_ROOMS = 2  # likewise
 _ABOVE_NOISE = 30  # deviations, likewise
 _OTHER_ACTUATORS = (2.0, 0.7)  # times as strong, with which the loop must still settle after a larger step
 _LARGER_STEP = 2  # times the step test's
@@ -44,9 +44,7 @@ class StateRehearsal:
         reference = work.own(REFERENCE)
         room = aims.probe_limits.room if aims.has_room else 0.0
         largest = float(np.abs(np.diff(reference)).max())
-        self.step = max(
-            largest, _OF_THE_RANGE * float(np.ptp(reference)), _OF_THE_ROOM * room, _ABOVE_NOISE * self.noise
-        )
+        self.step = max(largest, _OF_THE_RANGE * float(np.ptp(reference)), _ROOMS * room, _ABOVE_NOISE * self.noise)
         self._rows = int(np.clip(_TEST_LENGTH * response_time / twin.stride, _SHORTEST_TEST, _LONGEST_TEST))
         self._knock_rows = math.ceil(response_time / 2 / twin.stride)
         self._step_test = self._test(twin, self.step, 0.0)
@@ -66,6 +64,12 @@ class StateRehearsal:
         """On the work, by row."""
         errors: Array = self._run(self._work, law).errors[self._work.begin :].copy()
         return errors
+
+    def farthest_at_work(self, law: PidLaw) -> Array:
+        """Of each signal, from its usual value."""
+        signals = self._run(self._work, law).signals[:, self._work.begin :]
+        farthest: Array = np.abs(signals - np.median(signals, axis=1, keepdims=True)).max(1)
+        return farthest
 
     def on_a_step(self, law: PidLaw, share: float = 1.0) -> Array:
         """The error, the command's change and then each signal, by row. A small `share` of the step meets no limit."""

@@ -12,7 +12,7 @@ from mf_controller.core.control.state_feedback import StateFeedback, StepModel
 from mf_controller.core.lesson.search import CLEARLY_WORSE, LENIENCE, OWN_JITTER, OWN_PEAK, profit_of_a_change
 from mf_controller.core.lesson.stiffest import BREACH
 from mf_controller.core.lesson.study import StudyRequest
-from mf_controller.core.states.following import anticipating, step_models
+from mf_controller.core.states.following import anticipating, most_acceleration, step_models
 from mf_controller.core.states.gains import stiffest
 from mf_controller.core.states.margins import StateMargins
 from mf_controller.core.states.rehearsal import StateRehearsal
@@ -25,7 +25,9 @@ _SOFTER = 0.75  # of its bandwidth, for the next try after a law that does not r
 _MOST_TRIES = 3
 _FURTHER = 3.0  # times the furthest that a signal has been: beyond that, a linear twin is not to be trusted
 _NEAR_A_FALL = 1.25  # times as far as under the user's law, on a robot that can fall
-_AFTER_A_PUSH = 1.4  # likewise
+_MOST_LEAN = 1.4  # likewise after a push, and at its work
+_EFFORT = 0.9  # of the way to a limit, that the reference's motion may take; the feedback needs the rest
+_EFFORT_NEAR_A_FALL = 0.35
 _FALLS = 0.5  # per response time of the user's law: a pole that runs off so fast is no flaw of the fit
 _LONGER_STEPS = (1.0, 1.5, 2.5)  # times a reference model's time, which are tried in turn until the loop settles
 
@@ -41,7 +43,7 @@ class StateSearch:
         self._layout = margins.twin.layout
         self._can_fall = bool(margins.twin.poles.real.max() * margins.response_time(self._yardstick) > _FALLS)
         if self._can_fall:  # a stiffer law stops it sooner after a push, and for that it must lean further
-            margins.bound_the_lean(self._yardstick, _AFTER_A_PUSH)
+            margins.bound_the_lean(self._yardstick, _MOST_LEAN)
         self._flown = [each for each in (live, *request.others) if self._has_the_signals_of(each)]
         # The margins bound ki well enough, given the others. A law that has swung lowers all three.
         self._ceiling = np.append(np.inf, request.ceiling[1:])
@@ -78,6 +80,10 @@ class StateSearch:
         if given is not None and self.excess_of_the_users_law() <= 1:  # it is then the yardstick
             most = CLEARLY_WORSE * rehearsal.error_at_work(given)
             choices = [each for each in choices if rehearsal.error_at_work(each) <= most]
+        if self._can_fall:
+            leaning = self._layout.leaning
+            most_lean = _MOST_LEAN * rehearsal.farthest_at_work(self._yardstick)[leaning]
+            choices = [each for each in choices if (rehearsal.farthest_at_work(each)[leaning] <= most_lean).all()]
         return min(choices, key=lambda law: self._cost_of(law, rehearsal), default=live)
 
     def _cost_of(self, law: PidLaw, rehearsal: StateRehearsal) -> float:
@@ -132,9 +138,14 @@ class StateSearch:
         """With a feed-forward and a reference model. None where no such model lets it settle after a large step."""
         aims = self._aims
         if aims.feedforward:
-            law = anticipating(law._replace(anticipates=1.0), self._margins, rehearsal, paths)
-        if aims.feedforward and aims.fixed.step_weight is None and aims.fixed.model_time is None:
-            models = step_models(law, rehearsal, self._farthest(rehearsal), aims.probe_limits.room)
+            effort = _EFFORT_NEAR_A_FALL if self._can_fall else _EFFORT
+            gentle = StepModel(
+                law.response_time, most_acceleration=most_acceleration(law, self._margins, effort * aims.reach)
+            )
+            law = anticipating(law._replace(anticipates=1.0).with_step_model(gentle), self._margins, rehearsal, paths)
+            models = step_models(law, rehearsal, self._farthest(rehearsal), aims.probe_limits.room, effort)
+            least_time = (aims.fixed.model_time or 0.0) / 3  # steps are let in no faster than the user has asked
+            models = [each for each in models if each.time >= least_time] or [gentle._replace(time=least_time)]
             candidates: Sequence[StateFeedback] = [law.with_step_model(each) for each in models]
         else:
             law = law.with_step_model(StepModel())

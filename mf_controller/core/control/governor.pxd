@@ -1,0 +1,14 @@
+cimport cython
+
+from mf_controller.core.control.shaping cimport fade
+
+cdef double _RINGING
+
+
+@cython.final
+cdef class Governor:
+    cdef bint on, _is_new
+    cdef double travel, acceleration, jerk, withheld
+    cdef double _most_acceleration, _most_jerk, _share, _ringing, _path_travel, _passed, _released, _first, _second, _third
+
+    cdef void step(self, double travel, double jerk)
