@@ -33,9 +33,11 @@ def test_the_world_the_bridge_and_the_controller_agree(robot):
     assert not [*world.iter("uri"), *world.iter("include")]
     assert {each["gz_topic_name"] for each in bridge} <= topics_of(world)
     carried = {(each["ros_topic_name"], each["ros_type_name"], each["direction"]) for each in bridge}
+    further = [each for each in ("velocity", "auxiliary") if f"{each}.topic" in given]
     assert carried == {
         ("/clock", "rosgraph_msgs/msg/Clock", "GZ_TO_ROS"),
         *((*each, "GZ_TO_ROS") for each in zip(given["measurement.topic"], given["measurement.type"], strict=True)),
+        *((given[f"{each}.topic"], given[f"{each}.type"], "GZ_TO_ROS") for each in further),
         *((each, given["command.type"], "ROS_TO_GZ") for each in given["command.topic"]),
     }
     rates = {float(each.text) for tag in ("update_rate", "odom_publish_frequency") for each in world.iter(tag)}

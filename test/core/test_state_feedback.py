@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from mf_controller import Controller, InputError, ParameterError, StateError
+from mf_controller.core.control.modelled_steps import ModelledSteps
 from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.control.state_feedback import StateFeedback, StepModel
 from mf_controller.simulation.robots import Actuator
@@ -103,6 +104,44 @@ def test_going_down_in_the_middle_of_a_step_does_not_topple_it(after):
     errors, tilts, _ = ride.run(2000, reference=0.5)
     assert np.abs(tilts).max() < 0.3
     assert abs(errors[-1]) < 0.03
+
+
+@pytest.mark.parametrize("work", ["a joystick", "a slow stream", "a stream with gaps"])
+@pytest.mark.first(2)
+def test_a_rough_reference_does_not_throw_it(work):
+    def tilts_and_errors(parameters):
+        ride, random, reference = Ride(parameters), np.random.default_rng(0), 0.0
+        for step in range(4000):
+            if work == "a joystick":
+                reference += 0.004 * np.sign(np.sin(step / 90)) * (step > 1000)
+            elif step % 5 == 0 if work == "a slow stream" else random.random() > 0.05:
+                reference = ride.simulation.reference[0]
+            ride.run(1, reference)
+        wanted, position, _, pitch, _, _ = np.transpose(ride.rows)
+        return np.abs(pitch).max(), np.abs(wanted - position)[-1500:].mean()
+
+    (tilt, error), (owners_tilt, owners_error) = tilts_and_errors({}), tilts_and_errors(FROZEN)
+    assert tilt < 1.5 * owners_tilt
+    assert error < owners_error
+
+
+def test_a_lone_wrong_sample_of_a_signal_does_not_reach_the_command():
+    ride = taught()
+    commands = ride.run(200, 0.0, sense=lambda signals: signals + np.array([1.5, 0]) * (ride.simulation.step == 400))[2]
+    assert np.abs(commands).max() < 0.2
+
+
+def test_a_new_step_model_takes_over_while_an_earlier_step_is_under_way():
+    steps = ModelledSteps()
+    steps.set_model(StepModel(100.0, 1.0), [0.0, 0.0, 1.0])
+    jerks = [steps.step(1.0 * (step == 0)) for step in range(200)]
+    steps.set_model(StepModel(5.0, 1.0), [0.0, 0.0, 1.0])
+    jerks += [steps.step(0.0) for _ in range(5)]
+    assert np.abs(jerks).max() == pytest.approx(101.0**-3)
+    before = steps.withheld
+    for step in range(60):
+        steps.step(1.0 * (step == 0))
+    assert steps.withheld < before
 
 
 def test_a_stronger_motor_is_caught_before_it_falls():

@@ -3,7 +3,8 @@ cimport cython
 from mf_controller.core.control.command cimport Command
 from mf_controller.core.control.feedforward cimport FeedForward
 from mf_controller.core.control.shaping cimport ErrorShaper, fade
-from mf_controller.core.control.signal_feedback cimport ModelledSteps, SignalFeedback
+from mf_controller.core.control.modelled_steps cimport ModelledSteps
+from mf_controller.core.control.signal_feedback cimport SignalFeedback
 
 cdef double _LETTING_IN, _EDGE
 

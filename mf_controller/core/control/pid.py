@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from mf_controller.core.arrays import clamp
 from mf_controller.core.control.command import Command
 from mf_controller.core.control.feedforward import FeedForward
+from mf_controller.core.control.modelled_steps import ModelledSteps
 from mf_controller.core.control.pid_law import NOTCH_WIDTH, WAVE_WIDTH, PidLaw
 from mf_controller.core.control.shaping import ErrorShaper, fade
-from mf_controller.core.control.signal_feedback import ModelledSteps, SignalFeedback
+from mf_controller.core.control.signal_feedback import SignalFeedback
 from mf_controller.core.control.state_feedback import StateFeedback, StepModel
 from mf_controller.core.settings.resolved import Limits
 

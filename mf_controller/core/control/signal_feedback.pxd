@@ -1,9 +1,6 @@
 cimport cython
 
-from mf_controller.core.control.shaping cimport fade
-
 cdef int _MOST
-cdef double _CRUISE
 
 
 @cython.final
@@ -21,16 +18,3 @@ cdef class SignalFeedback:
     cpdef double step(self)
     @cython.locals(index=int)
     cdef void _add_up(self)
-
-
-@cython.final
-cdef class ModelledSteps:
-    cdef readonly bint on
-    cdef readonly double withheld, speed
-    cdef double _share, _largest, _cruise, _acceleration
-    cdef double[3] _shaping, _terms
-    cdef object _next
-    cdef double _pending, _first, _second, _third, _taken
-
-    @cython.locals(passed=double, most=double)
-    cpdef double step(self, double jump)

@@ -1,15 +1,10 @@
-"""Carries out what state feedback adds to a PID, step by step."""
+"""Carries out the gains on the auxiliary signals, step by step."""
 
-import math
 from collections.abc import Sequence
 
 from mf_controller.core.arrays import clamp
-from mf_controller.core.control.shaping import fade
-from mf_controller.core.control.state_feedback import StepModel
 
 _MOST = 12  # auxiliary signals, as the .pxd file has it
-_ENDED = 1e-3  # of the largest step: what is left is then let in at once
-_CRUISE = 3  # lags' times in which the largest step is let in, where a step is larger still
 
 
 class SignalFeedback:
@@ -84,64 +79,3 @@ class SignalFeedback:
         for index in range(self.count if self._started else 0):
             self.effort -= self._gains[index] * (self._filtered[index] - self._origins[index])
             self.effort -= self._slope_gains[index] * self._slopes[index]
-
-
-class ModelledSteps:
-    """Runs a step model. A step that is under way ends under the model that it began with, or its motion would jump."""
-
-    def __init__(self) -> None:
-        self.on = False
-        self._next: StepModel | None = None
-        self._share = 1.0
-        self._largest = self._cruise = math.inf
-        self._shaping = [0.0] * 3  # the model's own weights on its speed, acceleration and jerk
-        self._terms = [0.0] * 3  # and the feed-forward's
-        self.clear()
-
-    def clear(self) -> None:
-        self.withheld = self.speed = self._acceleration = 0.0
-        self._pending = self._first = self._second = self._third = self._taken = 0.0
-
-    def set_model(self, model: StepModel, terms: Sequence[float]) -> None:
-        self.on = model.time > 0
-        self._terms = list(terms)
-        self._next = model if self.on else None
-        if not self.on:
-            self._shaping = [0.0] * 3
-
-    def _take_over(self, model: StepModel) -> None:
-        left = abs(self._pending) + abs(self._first) + abs(self._second) + abs(self._third)
-        if left > _ENDED * min(self._largest, model.largest):
-            return
-        self._next = None
-        self._share = 1 / (1 + model.time)
-        self._largest = model.largest
-        self._cruise = model.largest * self._share / _CRUISE
-        self._shaping = [model.speed, model.acceleration, model.jerk]
-        self.clear()
-
-    def step(self, jump: float) -> float:
-        """The effort that goes with the model's motion."""
-        if self._next is not None:
-            self._take_over(self._next)
-        self._pending += jump if self.on else 0.0
-        self._taken = max(self._taken - self._cruise, 0.0)
-        most = max(self._largest - self._taken, 0.0)
-        passed = min(max(self._pending, -most), most)
-        self._taken += abs(passed)
-        self._pending -= passed
-        self._first += passed
-        self._second += self._share * self._first
-        self._third += self._share * self._second
-        speed = self._share * self._third
-        self._first = fade(self._first, 1 - self._share)
-        self._second = fade(self._second, 1 - self._share)
-        self._third = fade(self._third, 1 - self._share)
-        self.withheld = self._pending + self._first + self._second + self._third
-        acceleration = speed - self.speed
-        jerk = acceleration - self._acceleration
-        self.speed = speed
-        self._acceleration = acceleration
-        effort = (self._terms[0] + self._shaping[0]) * speed
-        effort += (self._terms[1] + self._shaping[1]) * acceleration
-        return effort + (self._terms[2] + self._shaping[2]) * jerk

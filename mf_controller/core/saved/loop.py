@@ -66,7 +66,7 @@ class StoredLoop:
             linearisation=optional(entry, "linearisation", values.restore_linearisation),
             peak=optional(entry, "peak_sensitivity", stored_number),
         )
-        if entry.get("states") is not None:
+        if optional(entry, "states", section) is not None:
             known = with_the_states(known, entry, auxiliary)
         elif law.auxiliary:
             known.probe = None  # without its other signals, it is of no use
@@ -81,7 +81,8 @@ class StoredLoop:
         schedule, anchor = optional(entry, "schedule", _restore_schedule) or (None, 0.0)
         if entry.get("verdict") not in ("", "tuned", "reverted"):
             raise damaged("verdict")
-        are_idle = entry.get("signals_are_idle") is True
+        if not isinstance(are_idle := entry.get("signals_are_idle"), bool):
+            raise damaged("signals_are_idle")
         first_reading = optional(entry, "first_reading", stored_number)
         return cls(law, proven, theta, known, first_reading, schedule, anchor, rows, entry["verdict"], are_idle)
 

@@ -32,7 +32,7 @@ _CONVERGED = 0.3  # in log-likelihood
 _WIDTHS = (2.0, 1.5, 1.0, 1.0, 1.0, 1.0)  # by which each turn moves the logarithms of the disturbances
 _SETTLED = 3.0  # in log-likelihood: a turn that gains less is the last
 _ROUNDS = 4  # of the search in each turn
-_MOST_EFFORT = 5e7  # products, after which a fit ends as soon as it can: about a sixth of a second
+_MOST_EFFORT = 3.5e7  # products, after which a fit ends as soon as it can: about a tenth of a second
 DRAWN = 2.5  # standard errors, at which the plausible twins lie
 
 
@@ -96,9 +96,15 @@ class StateFit:
                 break
         doubtful = [*range(len(self._entries)), *range(len(self._entries) + 2, len(free))]
         dropped, self._point[free] = eliminate(self._point[free], covariance, doubtful, _SHOWN)
+        self._point = np.clip(self._point, self._low, self._high)
         free = np.delete(free, dropped)
         estimators = self._estimators(self._disturbances)
         covariance = self._refine(free, estimators)
+        # A lag or a delay near its bound stays there. Cut off at it, a draw would lose what ties the others to it.
+        room = np.minimum(self._point - self._low, self._high - self._point)[free]
+        bounded = np.flatnonzero(room**2 < DRAWN**2 * np.diag(covariance)).tolist()
+        for index in bounded:
+            covariance = covariance - np.outer(covariance[index], covariance[index]) / covariance[index, index]
         draws = random.multivariate_normal(np.zeros(len(free)), covariance, 2, check_valid="ignore")
         plausible = []
         for draw in (*draws, *-draws):

@@ -87,14 +87,15 @@ class StateRehearsal:
         return True
 
     def hardest_knock(self, law: PidLaw) -> float:
-        """From which that law recovers, as a share of the command's range."""
-        return next((each for each in _KNOCKS if self.recovers(law, each)), 0.0)
+        """After which the error no longer grows under that law, as a share of the command's range."""
+        return next((each for each in _KNOCKS if self.recovers(law, each, share=1.0)), 0.0)
 
-    def recovers(self, law: PidLaw, knock: float) -> bool:
+    def recovers(self, law: PidLaw, knock: float, share: float = _RECOVERED) -> bool:
+        """To that share of the largest error."""
         loads = np.zeros(self._rows)
         loads[: self._knock_rows] = knock * self._aims.limits.span
         errors = np.abs(self._run(self._test(self.twin, 0.0, loads, len(loads)), law).errors)
-        return bool(errors[-len(errors) // 4 :].max() <= _RECOVERED * errors[: self._rows // 2].max() < math.inf)
+        return bool(errors[-len(errors) // 4 :].max() <= share * errors[: self._rows // 2].max() < math.inf)
 
     def _test(self, twin: StateTwin, step: float, load: float | Array, rows: int = 0) -> StateSimulator:
         rows = rows or self._rows
