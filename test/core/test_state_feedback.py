@@ -2,17 +2,20 @@
 
 import json
 import pickle
+import re
+import textwrap
 
 import numpy as np
 import pytest
 
 from mf_controller import Controller, InputError, ParameterError, StateError
+from mf_controller.commands.parameter_file import read_parameter_file
 from mf_controller.core.control.modelled_steps import ModelledSteps
 from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.control.state_feedback import StateFeedback, StepModel
 from mf_controller.simulation.robots import Actuator
 from support.balancing import OWNER, Ride, taught, taught_state
-from support.loops import FROZEN, TOLD
+from support.loops import FROZEN, ROOT, TOLD
 
 
 def test_the_users_gains_act_on_the_signals_from_the_first_step():
@@ -252,3 +255,12 @@ def test_a_loop_whose_signals_tell_nothing_learns_a_pid():
     said = [each.message for each in crane.controller.take_events()]
     assert any("do not help this loop" in each for each in said)
     assert any(each.startswith("new gains") and "auxiliary" not in each for each in said)
+
+
+def test_the_guides_gains_are_its_cascade(tmp_path):
+    text = (ROOT / "docs" / "state-feedback.md").read_text()
+    (tmp_path / "guide.yaml").write_text(textwrap.dedent(re.search(r"   ```yaml\n(.*?)   ```", text, re.DOTALL)[1]))
+    controller = Controller(read_parameter_file(tmp_path / "guide.yaml") | FROZEN)
+    for _ in range(3):
+        (torque,) = controller.step(0.1, 0.3, velocity=0.2, auxiliary=[0.05, -0.1])
+    assert torque == pytest.approx(-0.22 * (7 * (0.15 * (0.8 * (0.3 - 0.1) - 0.2) - 0.05) + 0.1), abs=1e-4)

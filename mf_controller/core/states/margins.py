@@ -22,8 +22,8 @@ from mf_controller.core.twin.nyquist import ACROSS_A_PEAK, is_stable
 _GRID = np.concatenate([np.geomspace(1e-5, 2e-3, 10, endpoint=False), np.geomspace(2e-3, 3.1, 90)])  # per row
 _UNMODELLED = 0.03  # of the loop's response: no twin is nearer than that
 _MOST_GAIN_MARGIN = 3.0  # that is asked for: a peak near 1 would call for one without bound
-_NONLINEAR = 0.03  # of a signal's range, by which it may differ from what a linear twin says
-_BETWEEN_LOADS = 300  # rows
+_NONLINEAR = 0.02  # of a signal's range, by which it may differ from what a linear twin says
+_BETWEEN_LOADS = 1000  # rows
 _RINGING = 0.2  # a damping ratio below which a mode gets points of its own
 _FOLLOWS = 0.7  # of the reference: up to the bandwidth, the output follows by more
 
