@@ -8,6 +8,8 @@ import yaml
 
 from mf_controller.cli import main
 from mf_controller.commands.parameter_file import read_parameter_file
+from mf_controller.messages import journal
+from mf_controller.messages.rates import rate_field
 from mf_controller.simulation.runner import Simulation
 from mf_controller.simulation.scenarios import SCENARIOS
 from support.balancing import OWNER, Ride, taught_state
@@ -86,3 +88,25 @@ def test_the_plain_export_balances_by_its_own_formula(tmp_path, capsys):
     assert max(tilts) < 0.2
     assert main(["export", str(tmp_path / "state.json"), *LIMITS, "--ros2-control", str(tmp_path / "other.yaml")])
     assert "cannot feed auxiliary signals back" in capsys.readouterr().err
+
+
+def test_the_first_form_of_a_journals_inputs_is_read():
+    record = np.array([7, 0, 1, 0.5, 0, 2, 1, 0, 2, 0.1, 0.2, 0.3, 0.4])
+    found = journal.unpack_inputs(journal.from_the_first_inputs(record).tolist())
+    assert found.pop("upcoming").tolist() == [[0.1, 0.2], [0.3, 0.4]]
+    assert found == {"applied": [0.5], "fresh": [1, 0]}
+
+
+@pytest.mark.parametrize(
+    ("kind", "field", "rate"),
+    [
+        ("sensor_msgs/msg/JointState", "position[lift]", "velocity[lift]"),
+        ("sensor_msgs/msg/JointState", "velocity[lift]", None),
+        ("sensor_msgs/msg/Imu", "orientation.yaw", "angular_velocity.z"),
+        ("nav_msgs/msg/Odometry", "pose.pose.orientation.pitch", "twist.twist.angular.y"),
+        ("nav_msgs/msg/Odometry", "pose.pose.position.z", "twist.twist.linear.z"),
+        ("nav_msgs/msg/Odometry", "pose.pose.position.x", None),
+    ],
+)
+def test_the_standard_messages_rates_are_known(kind, field, rate):
+    assert rate_field(kind, field) == rate

@@ -201,3 +201,17 @@ def test_text_from_a_topic_cannot_steer_the_terminal():
     lines = captured.get().splitlines()
     assert (len(lines) <= 24, max(map(len, lines)) <= 80, "[red]x" in lines[0]) == (True, True, True)
     assert all(line.isprintable() for line in lines + plain_lines(picture))
+
+
+@pytest.mark.parametrize("speeds", [[0.0, 0.0], []], ids=["with speeds", "without"])
+def test_init_offers_the_rates_that_the_driver_fills_in(robot, tmp_path, speeds):
+    robot.stream("joint_states", lambda: JointState(name=["a", "b"], position=[0, 0], velocity=speeds), JointState)
+    topic = f"{robot.namespace}/joint_states"
+    signals = ["--measurement", f"{topic}:position[a]", "--auxiliary", f"{topic}:position[b]"]
+    others = ["--reference", f"{robot.namespace}/goal", "--command", f"{robot.namespace}/torque", "--rate", 50]
+    gains = ["--limits", -1, 1, "--gains", 1, 0, 0.1, "--auxiliary-gains", -2.5]
+    with mfctl("init", *signals, *others, *gains, "-o", tmp_path / "made.yaml") as process:
+        assert ending(robot, process)[0] == 0
+    made = read_parameter_file(tmp_path / "made.yaml")
+    assert made.get("velocity.fields") == (["velocity[a]"] if speeds else None)
+    assert (made["auxiliary.fields"], made["actor.auxiliary_gains"]) == (["position[b]"], [-2.5])

@@ -3,31 +3,12 @@ cimport cython
 from mf_controller.core.control.command cimport Command
 from mf_controller.core.control.feedforward cimport FeedForward
 from mf_controller.core.control.shaping cimport ErrorShaper, fade
+from mf_controller.core.control.measured_rate cimport MeasuredRate
+from mf_controller.core.control.resonator cimport Resonator
 from mf_controller.core.control.modelled_steps cimport ModelledSteps
 from mf_controller.core.control.signal_feedback cimport SignalFeedback
 
 cdef double _LETTING_IN, _EDGE
-
-
-@cython.final
-cdef class Resonator:
-    cdef double slope, band, low, _width, _share, _first, _second
-
-    cdef void clear(self)
-    cdef void step(self, double value)
-
-
-@cython.final
-cdef class MeasuredRate:
-    cdef public double value
-    cdef public bint trusted
-    cdef double weight, share, _last, _first_stage, _filtered
-    cdef bint started
-    cdef Resonator notch
-
-    cdef void restart(self)
-    cdef void follow(self, double measured)
-    cdef double correction(self, double measured, double left_out, double depth)
 
 
 @cython.final

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from mf_controller.core.arrays import clamp
 from mf_controller.core.control.command import Command
 from mf_controller.core.control.feedforward import FeedForward
+from mf_controller.core.control.measured_rate import MeasuredRate
 from mf_controller.core.control.modelled_steps import ModelledSteps
 from mf_controller.core.control.pid_law import NOTCH_WIDTH, WAVE_WIDTH, PidLaw
+from mf_controller.core.control.resonator import Resonator
 from mf_controller.core.control.shaping import ErrorShaper, fade
 from mf_controller.core.control.signal_feedback import SignalFeedback
 from mf_controller.core.control.state_feedback import StateFeedback, StepModel
@@ -16,75 +18,6 @@ from mf_controller.core.settings.resolved import Limits
 _LETTING_IN = 0.1  # per step, of what a new law does to the command
 _AVERAGING = 4  # response times in each of two stages, which leave a fiftieth of an oscillation
 _EDGE = 0.005  # of the range: the inverse crosses a dead band over that much, or noise would throw it to and fro
-
-
-class Resonator:
-    """b / (s^2 + b s + 1) as `low`, and s times that as `band`, by the trapezoidal rule."""
-
-    def __init__(self, width: float) -> None:
-        self._width = width
-        self.slope = 0.0
-        self._share = 0.0
-        self.clear()
-
-    def clear(self) -> None:
-        self.band = self.low = self._first = self._second = 0.0
-
-    def tune(self, frequency: float) -> None:
-        self.slope = math.tan(frequency / 2)
-        self._share = 1 / (1 + self.slope * (self.slope + self._width))
-        if not frequency:
-            self.clear()
-
-    def step(self, value: float) -> None:
-        high = (self._width * value - (self._width + self.slope) * self._first - self._second) * self._share
-        self.band = self.slope * high + self._first
-        self.low = self.slope * self.band + self._second
-        self._first = self.band + self.slope * high
-        self._second = self.low + self.slope * self.band
-
-
-class MeasuredRate:
-    """Puts a measured rate in the place of the output's own slope.
-
-    It passes their difference through the same filter and notch as the error. Added to the error's slope, that cancels
-    the output's share, with its noise, and leaves the reference's.
-    """
-
-    def __init__(self) -> None:
-        self.value = 0.0  # per step
-        self.trusted = False
-        self.weight = 0.0  # it moves gradually, so that the command gets no kick when the trust changes
-        self.notch = Resonator(NOTCH_WIDTH)
-        self.share = 1.0  # of each of the filter's stages
-        self.restart()
-
-    def restart(self) -> None:
-        self.started = False
-        self._last = self._first_stage = self._filtered = 0.0
-        self.notch.clear()
-
-    def follow(self, measured: float) -> None:
-        """While it is not in use."""
-        self.started = True
-        self._last = measured
-        self._first_stage = self._filtered = 0.0
-
-    def correction(self, measured: float, left_out: float, depth: float) -> float:
-        """`left_out` is a part of the reference's slope that the derivative must not see either."""
-        if not self.started:
-            self._last = measured - self.value  # the error's slope is not the output's at the first step
-            self.weight = 1.0 if self.trusted else 0.0
-            self.started = True
-        self.weight = min(self.weight + _LETTING_IN, 1.0) if self.trusted else max(self.weight - _LETTING_IN, 0.0)
-        excess = self.weight * (measured - self._last - self.value) - left_out
-        self._last = measured
-        self._first_stage = fade(self._first_stage, 1 - self.share) + self.share * excess
-        self._filtered = fade(self._filtered, 1 - self.share) + self.share * self._first_stage
-        if not self.notch.slope:
-            return self._filtered
-        self.notch.step(self._filtered)
-        return self._filtered - depth * self.notch.band
 
 
 class Pid:
@@ -106,9 +39,8 @@ class Pid:
         self._waves = Resonator(WAVE_WIDTH)
         self._ki = self._kp = self._kd = self._depth = self._wave_gain = self._wave_lag = self._inverse = 0.0
         self._error = self._slope = self._bump = self._probe = self._added = self._fading = self._averaging = 0.0
-        self._moved_on = self._smoothed_error = self._mean_error = (
-            0.0  # the last is the error that has stood for several response times
-        )
+        self._moved_on = self._smoothed_error = 0.0
+        self._mean_error = 0.0  # that has stood for several response times
         self._recent = self.usual_command = limits.initial
         self._neutral = limits.neutral
         self._factors = (1.0, 1.0, 1.0)
@@ -249,9 +181,8 @@ class Pid:
         self._steps.clear()
         self._last_reference = self._last_followed = math.nan
         self._lets_signals_in = True
-        self._error = self._slope = self._bump = self._mean_error = self._smoothed_error = self._added = (
-            self._fading
-        ) = 0.0
+        self._error = self._slope = self._mean_error = self._smoothed_error = 0.0
+        self._bump = self._added = self._fading = 0.0
         self._recent = self.usual_command = self.command.value - self.command.feedforward
         self._changed = False
         self._started = True
