@@ -123,3 +123,13 @@ def test_an_axis_without_a_rate_keeps_to_its_own_slope():
     for position in (0.0, 0.1, 0.2):
         commands = controller.step([position, position], [0.0, 0.0], velocity=[0.5, np.nan])
     assert commands == pytest.approx([-0.5, -1.0])
+
+
+def test_a_restart_without_the_rate_that_its_law_was_made_for_returns_to_the_users_gains():
+    taught, joint = Joint(), Joint()
+    taught.run(2500)
+    joint.controller.restore_state(taught.controller.export_state())
+    assert joint.controller.status[0].kp > GAINS["actor.kp"]
+    joint.run(60, sense=lambda rate: None, size=0.0)
+    assert joint.said("sensor") == ["the measured rate has not come: going on without it"]
+    assert joint.controller.status[0].kp == pytest.approx(GAINS["actor.kp"])

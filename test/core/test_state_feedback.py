@@ -264,3 +264,15 @@ def test_the_guides_gains_are_its_cascade(tmp_path):
     for _ in range(3):
         (torque,) = controller.step(0.1, 0.3, velocity=0.2, auxiliary=[0.05, -0.1])
     assert torque == pytest.approx(-0.22 * (7 * (0.15 * (0.8 * (0.3 - 0.1) - 0.2) - 0.05) + 0.1), abs=1e-4)
+
+
+def test_signals_that_come_late_are_tried_and_an_idle_one_that_stops_changes_nothing():
+    crane = Crane({"auxiliary.size": 3})
+    random = np.random.default_rng(0)
+    crane.run(1500, sense=lambda signals: [np.nan, np.nan, random.normal()])
+    crane.run(2500, sense=lambda signals: [*signals, random.normal()])
+    assert all(crane.controller.status[0].auxiliary_gains[:2])
+    crane.controller.take_events()
+    crane.run(300, sense=lambda signals: [*signals, np.nan])
+    crane.run(300, sense=lambda signals: [*signals, random.normal()])
+    assert {each.kind for each in crane.controller.take_events()} <= {"sensor", "gains", "verdict"}

@@ -7,7 +7,7 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.control.shape import FixedShape
 from mf_controller.core.settings.probe_limits import ProbeLimits
 from mf_controller.core.settings.resolved import Limits, Settings
-from mf_controller.core.signals.rate import RateSensor
+from mf_controller.core.signals.rate_sensor import RateSensor
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,9 +29,11 @@ from mf_controller.core.safety.response import Sign
 from mf_controller.core.safety.supervisor import State, Supervisor
 from mf_controller.core.scheduling.schedule import TOLD
 from mf_controller.core.scheduling.scheduler import Scheduler
+from mf_controller.core.settings.declarations import NO_FIELD
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.dependence import Dependence
 from mf_controller.core.signals.sample import Sample
+from mf_controller.core.states.twin import RATE
 from mf_controller.core.status import NEW_GAINS
 from mf_controller.core.weights import PID_TO_WINDOW
 
@@ -69,10 +71,12 @@ class Loop:
         )
         self.learner = Learner(self.context, self._on_proposal)
         self.sensors = Sensors(self.pid, self.context, settings.auxiliary, self._on_sensor_change)
+        self.context.rate.expected = settings.each("velocity.fields", NO_FIELD)[index] != NO_FIELD
         self.starting_theta: Array = np.eye(4)  # until a lesson has estimated it
         self._omega: tuple[tuple[float, ...], Array] = (), np.zeros((1, 3))  # with the gains that it stands for
         self._age = 1  # steps from the last fresh sample to the next step
         self._jumps = 0  # of the sensor, so far
+        self._missed_signals: set[int] = set()  # that stopped while they might have helped
         self.chatter_check_at = math.inf  # the step at which the user's gains are checked for chatter
         self._losing = False  # ground, with the command at a limit
         self._flying = self.pid.law
@@ -295,10 +299,17 @@ class Loop:
         self.learner.recover(alarm)
         self.refresh_the_response_watch()
 
-    def _on_sensor_change(self) -> None:
+    def _on_sensor_change(self, signal: int, is_there: bool) -> None:
         """What was recorded of that sensor no longer holds, and nor does a twin that has it as a state."""
-        if self.learner.known.state_twin is not None:
-            self.learner.known = Knowledge(effects=self.learner.known.effects, theta=self.learner.known.theta)
+        known = self.learner.known
+        was_left_out = known.state_twin is not None and signal not in known.state_twin.layout.signals
+        was_idle = signal != RATE and (was_left_out or not self.context.signals_may_help)
+        if was_idle and signal not in self._missed_signals:
+            return
+        self._missed_signals = self._missed_signals - {signal} if is_there else self._missed_signals | {signal}
+        self.context.signals_may_help = self.context.signals_may_help or signal != RATE
+        if self.context.learns_state_feedback:
+            self.learner.known = Knowledge(effects=known.effects, theta=known.theta)
             self.learner.start_over(probe=True)
         self.reconsider()
 

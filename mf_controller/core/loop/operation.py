@@ -208,8 +208,11 @@ def stored(loop: Loop) -> StoredLoop | None:
     known = replace(loop.learner.known)
     schedule = scheduler.schedule
     verdict = context.verdict.saved
+    had_a_rate = not context.rate.fault and (context.rate.signal.heard or context.rate.expected)
     are_idle = loop.settings.auxiliary > 0 and not context.signals_may_help
-    return StoredLoop(law, proven, theta, known, context.rest, schedule, scheduler.anchor, rows, verdict, are_idle)
+    return StoredLoop(
+        law, proven, theta, known, context.rest, schedule, scheduler.anchor, rows, verdict, are_idle, had_a_rate
+    )
 
 
 def restore(loop: Loop, stored: StoredLoop) -> None:
@@ -230,6 +233,7 @@ def restore(loop: Loop, stored: StoredLoop) -> None:
     loop.context.signals_may_help = loop.settings.auxiliary > 0 and not stored.signals_are_idle
     loop.learner.continue_from(stored.known)
     loop.take_the_origins()
+    loop.context.rate.expected = loop.context.rate.expected or stored.had_a_rate
     loop.scheduler.restore(stored.schedule, stored.anchor, stored.known)
     loop.refresh_the_response_watch()
     loop.fade_in()

@@ -11,14 +11,18 @@ from mf_controller.core.safety.notes import NEWS
 from mf_controller.core.safety.patterns import VIOLENT
 from mf_controller.core.signals.held import HeldSignal
 from mf_controller.core.signals.sample import Sample
+from mf_controller.core.states.twin import AUXILIARY, RATE
 
+_AT_THE_START = 16  # steps, before which no probe has been played
 _BEYOND_NOISE = 0.15  # of the range: a swing of the command that no jitter which is allowed can reach
 _CHATTER = 4  # steps in half a period: noise swings so quickly too, but an unstable loop soon reaches the limits
 
 
 class Sensors:
-    def __init__(self, pid: Pid, context: LearningContext, auxiliary: int, changed: Callable[[], None]) -> None:
-        """`changed` is called once a sensor has gone or come back, and the supervisor has answered that."""
+    def __init__(
+        self, pid: Pid, context: LearningContext, auxiliary: int, changed: Callable[[int, bool], None]
+    ) -> None:
+        """`changed` is told a signal's number and whether it is there now, once the supervisor has answered that."""
         self.rate = context.rate
         self.recorded: list[float] = []  # as a stretch has them; empty while there are none
         self._pid = pid
@@ -35,13 +39,16 @@ class Sensors:
     def take(self, sample: Sample, index: int, screened: bool) -> None:
         """Where they are `screened`, lone wrong samples are left out."""
         rate = self.rate
-        if sample.velocity or rate.signal.heard:
+        if sample.velocity or rate.signal.heard or rate.expected:
+            was_heard = rate.signal.heard
             value = sample.velocity[index] * self._period if sample.velocity else math.nan
             rate.step(value, sample.measured[index], sample.fresh[index], screened)
             self._pid.rate.value = rate.signal.value
             self._pid.rate.trusted = rate.usable
             if rate.fault != self._fault:
                 self._follow_the_rate()
+            elif rate.signal.heard and not was_heard and self._context.recording.steps > _AT_THE_START:
+                self._changed(RATE, True)
         if self._signals:
             values = self._take_the_signals(sample, screened)
             self.recorded = [rate.signal.value, *values]
@@ -85,7 +92,7 @@ class Sensors:
         context.notes.say("sensor", said, math.inf if self._fault else NEWS * supervisor.guard.response_time)
         if self._fault and supervisor.laws.live is not supervisor.laws.given and supervisor.laws.uncut is None:
             supervisor.return_to_the_given(f"the measured rate {self._fault}")
-        self._changed()
+        self._changed(RATE, not self._fault)
 
     def _follow_the_signals(self) -> None:
         context = self._context
@@ -100,5 +107,5 @@ class Sensors:
         if needed:
             said = f"auxiliary signal {min(needed)} has stopped"
             supervisor.go_without(lambda law: any(map(law.needs, lost)), said)
-        if lost != before:
-            self._changed()
+        for index in sorted(lost ^ before):
+            self._changed(AUXILIARY + index, index in before)

@@ -8,7 +8,7 @@ import numpy as np
 from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.procedure.context import LearningContext
 from mf_controller.core.safety.notes import NEWS
-from mf_controller.core.signals.rate import RateSensor
+from mf_controller.core.signals.rate_sensor import RateSensor
 
 HEARD = 30  # steps, after which the sensor's noise is known to a third
 _CHATTERS = 2.0  # times the jitter allowed; less is within that error

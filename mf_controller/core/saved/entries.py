@@ -50,6 +50,13 @@ def stored_number(state: Any, name: str, least: float = -LARGEST) -> float:
     return float(stored_array(state, name, (), least))
 
 
+def stored_flag(state: Mapping[str, Any], name: str) -> bool:
+    found = state.get(name)
+    if not isinstance(found, bool):
+        raise damaged(name)
+    return found
+
+
 def optional(state: Mapping[str, Any], name: str, read: Callable[[Any, str], _Value]) -> _Value | None:
     """The entry may be null, but must be there."""
     return None if state.get(name, {}) is None else read(state, name)

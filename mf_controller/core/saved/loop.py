@@ -12,7 +12,15 @@ from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.errors import StateError
 from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.saved import values
-from mf_controller.core.saved.entries import damaged, optional, section, stored_array, stored_list, stored_number
+from mf_controller.core.saved.entries import (
+    damaged,
+    optional,
+    section,
+    stored_array,
+    stored_flag,
+    stored_list,
+    stored_number,
+)
 from mf_controller.core.saved.states import export_states, with_the_states
 from mf_controller.core.scheduling.schedule import MOST_STATIONS, SOURCES, Schedule, Station
 from mf_controller.core.twin.channels import SIGNALS
@@ -32,6 +40,7 @@ class StoredLoop:
     effects: Mapping[float, Array] = field(default_factory=dict)  # by a law's `decoupling`; none for one command
     verdict: str = ""  # tuned, reverted or neither
     signals_are_idle: bool = False  # a lesson has found that the auxiliary ones do not help
+    had_a_rate: bool = False  # its laws were made for a measured one
 
     def export(self) -> dict[str, Any]:
         known = self.known
@@ -49,6 +58,7 @@ class StoredLoop:
             "probe": known.probe and values.export_stretch(known.probe),
             "states": export_states(known),
             "signals_are_idle": self.signals_are_idle,
+            "had_a_rate": self.had_a_rate,
         }
 
     @classmethod
@@ -81,10 +91,9 @@ class StoredLoop:
         schedule, anchor = optional(entry, "schedule", _restore_schedule) or (None, 0.0)
         if entry.get("verdict") not in ("", "tuned", "reverted"):
             raise damaged("verdict")
-        if not isinstance(are_idle := entry.get("signals_are_idle"), bool):
-            raise damaged("signals_are_idle")
+        flags = stored_flag(entry, "signals_are_idle"), stored_flag(entry, "had_a_rate")
         first_reading = optional(entry, "first_reading", stored_number)
-        return cls(law, proven, theta, known, first_reading, schedule, anchor, rows, entry["verdict"], are_idle)
+        return cls(law, proven, theta, known, first_reading, schedule, anchor, rows, entry["verdict"], *flags)
 
     def _export_effects(self) -> dict[str, list[float]]:
         of_the_law = self.effects[self.law.decoupling]

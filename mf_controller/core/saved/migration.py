@@ -57,7 +57,7 @@ def migrated(learned: Mapping[str, Any], version: int, settings: Settings) -> Ma
             plant = plant._replace(coupling=_coupling(learned, axis, settings.outputs, plant.bandwidth))
         new = _from_the_twin_section(old) if version == 3 else _from_the_gains(old, plant, settings.rate_hz)
         new["states"] = None
-        new["signals_are_idle"] = False
+        new["signals_are_idle"] = new["had_a_rate"] = False
         new["critic_weights"] = old.get("critic_weights")
         new["linearisation"] = plant and export_linearisation(plant)
         new["schedule"] = _schedule(old, new["law"]) if "schedule" in old else None

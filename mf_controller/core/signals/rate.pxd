@@ -32,6 +32,7 @@ cdef class RateWatch:
     cdef readonly HeldSignal signal
     cdef readonly str fault
     cdef readonly bint usable
+    cdef public bint expected
     cdef str _disagreement
     cdef bint _is_noisy
     cdef NoiseMeter _rate_noise, _output_noise

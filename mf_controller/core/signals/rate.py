@@ -5,10 +5,10 @@ before the loop has gone far. A slow one, in which a few steps of lateness do no
 """
 
 import math
-from typing import NamedTuple
 
 from mf_controller.core.signals.held import HeldSignal
 from mf_controller.core.signals.noise import NoiseMeter
+from mf_controller.core.signals.rate_sensor import RateSensor
 
 _QUICK_BAND = (3.0, 3.0)  # its time in samples, and the factor by which the two sizes may differ
 _SLOW_BAND = (24.0, 1.5)
@@ -24,14 +24,6 @@ _NOISIER = 2.5  # times the noise of the output, which the slope has 1.4 times
 _NONE = float("nan")
 _HEARD = 100  # samples, after which both noises are known
 _AVERAGING = 0.05  # per sample, of the interval between two of the output's
-
-
-class RateSensor(NamedTuple):
-    """What a designer needs to know of it."""
-
-    noise: float
-    lag: float  # steps by which it is later than the output's own slope
-    interval: float  # steps between two samples
 
 
 class BandPass:
@@ -102,6 +94,7 @@ class RateWatch:
         self.signal = HeldSignal(rate_hz)
         self.fault = ""  # why the rate is not used, once it has been heard
         self.usable = False  # at this step
+        self.expected = False  # so that one which never comes has stopped too
         self._disagreement = ""
         self._is_noisy = False
         self._rate_noise = NoiseMeter()
@@ -129,6 +122,7 @@ class RateWatch:
         signal = self.signal
         signal.take(rate, screened)
         if not signal.heard:
+            self.fault = "has not come" if self.expected and signal.is_lost() else ""
             return
         self._listen(measured, fresh)
         if signal.is_overdue():
