@@ -11,4 +11,5 @@ cdef class Governor:
     cdef double travel, acceleration, jerk, withheld
     cdef double _most_acceleration, _most_jerk, _share, _ringing, _path_travel, _passed, _released, _first, _second, _third
 
+    @cython.locals(passed=double)
     cdef void step(self, double travel, double jerk)

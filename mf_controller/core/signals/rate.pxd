@@ -20,6 +20,7 @@ cdef class Band:
     cdef bint is_clear
     cdef double _time, _tolerance, _steps, _covariance, _peak
 
+    @cython.locals(motion=double, slow_share=double, noise=double)
     cdef void step(self, double slope, double rate, double interval, double output_noise, double rate_noise)
     cdef double scale(self)
     cdef double correlation(self)
@@ -40,5 +41,7 @@ cdef class RateWatch:
     cdef double _output_interval, _rate_interval, _since_output, _since_rate, _samples, _ahead, _bends, _last
 
     cpdef step(self, double rate, double measured, bint fresh, bint screened)
+    @cython.locals(interval=double)
     cdef _listen(self, double measured, bint fresh)
+    @cython.locals(interval=double)
     cdef _compare(self, double measured)
