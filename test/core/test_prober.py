@@ -111,3 +111,15 @@ def test_wheels_that_have_nothing_to_do_with_each_other_get_a_mixer_of_zeros_and
         assert np.abs(speeds).max() < 0.3
     assert np.array_equal(controller.mixer, np.eye(6))
     assert speeds == pytest.approx(0.2, abs=0.01)
+
+
+def test_a_load_that_holds_the_output_off_under_sluggish_gains_does_not_starve_the_probe():
+    told = {"rate_hz": 50, "command.min": -1, "command.max": 1, "learning.room": 0.05}
+    controller = Controller({**told, "actor.kp": 0.3, "actor.kd": 0.2})
+    random, position, speed = np.random.default_rng(0), 0.0, 0.0
+    for _ in range(3000):
+        command = controller.step(random.normal(position, 5e-4), 0.0)[0]
+        speed += (4 * (command + 0.02) - speed) / 50
+        position += speed / 50
+    assert controller.status[0].kp > 1
+    assert abs(position) < 0.005

@@ -10,11 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.control.pid_law import GENTLE_STEPS
 from mf_controller.core.lesson.probe_fit import DOUBLET
 from mf_controller.core.probing.output import SPEED_LAG, VISIBLE, ProbedOutput
-from mf_controller.core.procedure.context import Steps
+from mf_controller.core.procedure.context import Steps, wait
 
 _REST = 4  # steps after it, for a lagging response
+_NEARLY_CUT = 0.7  # of its limit
 _POINTS = 64  # of each output that are kept, each a mean
 _MOST_REVERSALS = 3  # of the debt: where every step comes late, each repayment overshoots
 _SPEEDING_UP = 4  # times its last speed, that a drift may reach by itself
@@ -44,6 +46,8 @@ class Doublet:
         supervisor = self._supervisor
         while not supervisor.may_probe:
             yield 0.0
+        if self._supervised and not outputs[0].from_no_gains:
+            yield from self._let_it_settle()
         for each in outputs:
             each.take_the_noise()
         self._starts = [each.context.measured for each in outputs]
@@ -69,6 +73,17 @@ class Doublet:
             yield from self._brake() if self.cut else self._settle()
         for each, readings in zip(outputs, np.transpose(means or [sums]) / (block if means else 1), strict=True):
             each.take_in(readings, step + 1, self.cut)
+
+    def _let_it_settle(self) -> Steps[None]:
+        """Under soft gains, gusts alone may hold the output beyond a doublet's limit, and would cut each one at once.
+
+        How far it goes with no probe is the law's own doing, and the supervisor then allows for that.
+        """
+        supervisor = self._supervisor
+        excursions = supervisor.excursions
+        if excursions.size > excursions.usual + _NEARLY_CUT * self._outputs[0].excursion_limit + excursions.move / 2:
+            supervisor.end_probe()
+            yield from wait(max(len(self._values) * self._steps_each, GENTLE_STEPS))
 
     def _gets_away(self, step: int) -> bool:
         """An output is beyond its limit, or a mass braked at half thrust would come to rest beyond the room."""

@@ -56,7 +56,7 @@ class Growth:
         return self.usual if any(each.adrift for each in outputs) else 0.0
 
     def back_off(self) -> None:
-        self.amplitude /= 3
+        self.amplitude = max(self.amplitude / 3, min(_TINY, self.largest))
 
     def advance(self, outputs: Sequence[ProbedOutput], directions: int) -> None:
         """After a doublet that left those outputs unexplained. The commands have that many directions to try."""
