@@ -82,7 +82,7 @@ class Doublet:
         supervisor = self._supervisor
         excursions = supervisor.excursions
         if excursions.size > excursions.usual + _NEARLY_CUT * self._outputs[0].excursion_limit + excursions.move / 2:
-            supervisor.end_probe()
+            supervisor.pause_probe()
             yield from wait(max(len(self._values) * self._steps_each, GENTLE_STEPS))
 
     def _gets_away(self, step: int) -> bool:

@@ -306,6 +306,10 @@ class Supervisor(Generic[SomeLaw]):
             self._trial.excuse_a_probe(self.guard.response_time)
             for watch in self.watches:
                 watch.guard.restart()
+        self.pause_probe()
+
+    def pause_probe(self) -> None:
+        """The guards keep what they have seen: an output that strays meanwhile may be running away."""
         self.probe_size = 0.0
         self._excursion_limit = math.inf
 
