@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mf_controller import __version__
+from mf_controller.threads import use_one_thread
 
 _ROS = ("rclpy", "diagnostic_msgs", "std_msgs")
 _EXTRA = ("matplotlib", "plotly", "rosbags", "mcap", "zstandard", "lz4", "tqdm", "pyulog", "pymavlink")
@@ -27,6 +28,7 @@ def _install_command() -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    use_one_thread()
     try:
         return _run(argv)
     except KeyboardInterrupt:

@@ -1,5 +1,9 @@
 """Measured rates, auxiliary signals and unit conversions, through real messages."""
 
+import os
+import subprocess
+import sys
+
 import pytest
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Int16
@@ -56,7 +60,7 @@ def test_it_waits_for_a_signal_that_the_gains_need_and_stops_when_that_does(robo
     )
 
 
-def test_the_balancer_learns_and_its_run_replays_and_is_reported(robot, tmp_path, capsys):
+def test_the_balancer_learns_and_its_run_replays_and_is_reported(robot, tmp_path):
     pytest.importorskip("rosbags", reason="needs the analysis extra")
     recorder = robot.start("recorder_node", {"output": tmp_path / "bag"})
     node = robot.start("controller_node", {}, CONFIG / "balancer.yaml")
@@ -67,8 +71,9 @@ def test_the_balancer_learns_and_its_run_replays_and_is_reported(robot, tmp_path
     robot.reports(2)
     node.stop()
     recorder.stop()
-    assert main(["replay", str(tmp_path / "bag")]) == 0
-    assert "steps replay exactly" in capsys.readouterr().out
+    replay = [sys.executable, "-m", "mf_controller.cli", "replay", tmp_path / "bag"]
+    two_threads = {**os.environ, "OPENBLAS_NUM_THREADS": "2"}  # which would sum in another order than the node
+    assert "steps replay exactly" in subprocess.check_output(replay, env=two_threads, text=True)
     assert main(["report", str(tmp_path / "bag"), "-o", str(tmp_path / "report.html")]) == 0
     page = (tmp_path / "report.html").read_text()
     assert "Gains on the auxiliary signals" in page
