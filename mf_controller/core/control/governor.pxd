@@ -1,6 +1,6 @@
 cimport cython
 
-from mf_controller.core.control.shaping cimport fade
+from mf_controller.core.control.three_lags cimport ThreeLags
 
 cdef double _RINGING
 
@@ -9,7 +9,8 @@ cdef double _RINGING
 cdef class Governor:
     cdef bint on, _is_new
     cdef double travel, acceleration, jerk, withheld
-    cdef double _most_acceleration, _most_jerk, _share, _ringing, _path_travel, _passed, _released, _first, _second, _third
+    cdef double _most_acceleration, _most_jerk, _share, _ringing, _path_travel, _passed, _released
+    cdef ThreeLags _lags
 
     @cython.locals(passed=double)
     cdef void step(self, double travel, double jerk)

@@ -4,7 +4,7 @@ A reference whose speed jumps, as from a joystick, asks for an acceleration with
 a balancer over. Within its bounds the path passes unchanged. Any further change of speed follows through three lags.
 """
 
-from mf_controller.core.control.shaping import fade
+from mf_controller.core.control.three_lags import ThreeLags
 
 _RINGING = 0.5  # of a lag's time
 _LAG = 0.6  # of the response time, for each
@@ -22,7 +22,8 @@ class Governor:
         self.travel = self.acceleration = self.jerk = 0.0  # in the last step
         self._ringing = 0.0  # steps for which that may go on
         self.withheld = 0.0  # of the path's speed
-        self._path_travel = self._passed = self._released = self._first = self._second = self._third = 0.0
+        self._path_travel = self._passed = self._released = 0.0
+        self._lags = ThreeLags()
 
     def set_bounds(self, most_acceleration: float, time: float) -> None:
         """It may reach that acceleration within `time` steps. With a bound of 0 it is off."""
@@ -40,14 +41,8 @@ class Governor:
         self._path_travel = travel
         passed = min(max(change, self._passed - self._most_jerk), self._passed + self._most_jerk)
         self._passed = min(max(passed, -self._most_acceleration), self._most_acceleration)
-        self._first += change - self._passed
-        self._second += self._share * self._first
-        self._third += self._share * self._second
-        released = self._share * self._third
-        self._first = fade(self._first, 1 - self._share)
-        self._second = fade(self._second, 1 - self._share)
-        self._third = fade(self._third, 1 - self._share)
-        self.withheld = self._first + self._second + self._third
+        released = self._lags.step(change - self._passed, self._share)
+        self.withheld = self._lags.held
         self.travel = travel - self.withheld
         # Around a corner, the estimate of the jerk rings.
         self._ringing = _RINGING / self._share if abs(jerk) > self._most_jerk else self._ringing - 1

@@ -1,6 +1,6 @@
 cimport cython
 
-from mf_controller.core.control.shaping cimport fade
+from mf_controller.core.control.three_lags cimport ThreeLags
 
 cdef double _CRUISE, _ENDED
 
@@ -8,7 +8,8 @@ cdef double _CRUISE, _ENDED
 @cython.final
 cdef class Lags:
     cdef double withheld, speed, _acceleration, _share, _largest, _cruise
-    cdef double _pending, _first, _second, _third, _taken
+    cdef double _pending, _taken
+    cdef ThreeLags _lags
     cdef double[3] shaping
 
     cdef bint has_ended(self)

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from mf_controller.core.control.shaping import fade
 from mf_controller.core.control.state_feedback import StepModel
+from mf_controller.core.control.three_lags import ThreeLags
 
 _CRUISE = 3  # lags' times in which the largest step is let in, where a step is larger still
 _ENDED = 1e-4  # of the largest step: what is left is then let in at once
@@ -22,10 +22,11 @@ class Lags:
 
     def clear(self) -> None:
         self.withheld = self.speed = self._acceleration = 0.0
-        self._pending = self._first = self._second = self._third = self._taken = 0.0
+        self._pending = self._taken = 0.0
+        self._lags = ThreeLags()
 
     def has_ended(self) -> bool:
-        return abs(self._pending) + abs(self._first) + abs(self._second) + abs(self._third) <= _ENDED * self._largest
+        return abs(self._pending) + self._lags.unsettled() <= _ENDED * self._largest
 
     def step(self, jump: float, terms: Sequence[float]) -> float:
         """The effort that goes with their motion. `terms` are the feed-forward's for speed, acceleration and jerk."""
@@ -35,14 +36,8 @@ class Lags:
         passed = min(max(self._pending, -most), most)
         self._taken += abs(passed)
         self._pending -= passed
-        self._first += passed
-        self._second += self._share * self._first
-        self._third += self._share * self._second
-        speed = self._share * self._third
-        self._first = fade(self._first, 1 - self._share)
-        self._second = fade(self._second, 1 - self._share)
-        self._third = fade(self._third, 1 - self._share)
-        self.withheld = self._pending + self._first + self._second + self._third
+        speed = self._lags.step(passed, self._share)
+        self.withheld = self._pending + self._lags.held
         acceleration = speed - self.speed
         jerk = acceleration - self._acceleration
         self.speed = speed
