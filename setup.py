@@ -87,9 +87,10 @@ setup(
             "tqdm",
             "zstandard",
         ],
+        "arms": ["pin>=2.7"],
         "simulators": ["commonroad-vehicle-models", "gymnasium", "jsbsim", "mujoco", "pybullet"],
         # launch_testing breaks on pytest 8.4 and later.
-        "test": ["hypothesis", "pyte", "pytest<8.4"],
+        "test": ["hypothesis", "pin>=2.7", "pyte", "pytest<8.4"],
         "dev": ["mypy", "playwright", "psutil", "pyadrc", "pytest-xdist", "ruff", "simple-pid", "types-PyYAML"],
     },
     zip_safe=False,

@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.body.arm import Arm
+from mf_controller.core.body.machine import Machine
+from mf_controller.core.body.vehicle import Vehicle
 from mf_controller.core.errors import InputError, ParameterError
 from mf_controller.core.lesson.worker import LessonQueue, Worker
 from mf_controller.core.paper.printed import PrintedLoop
@@ -55,6 +58,7 @@ class Controller:
         self._initial: list[float] | None = None  # the initial commands, which the first step fixes
         self._applied: list[float] | None = None  # the command from which it last took over, where that was told
         self._resumes_at_next_sample = False
+        self._support: list[float] = []
         self._lessons = LessonQueue()
         settings = Settings(CONTROLLER.complete(node_section(parameters, NODE_NAME)))
         for initial, limits in zip(settings.each("command.initial"), settings.limits, strict=True):
@@ -110,6 +114,7 @@ class Controller:
         if not settings.sized:
             self._size(size)
         if self._paused:
+            self._bear_the_weight(outputs)
             self._positions.follow(outputs, stopped=[True] * size)
             return self._stop(send)
         given = references.copy()
@@ -117,6 +122,7 @@ class Controller:
         future = [()] * size if ahead is None else self._screen.ahead(ahead, given, references)
         self._signals = (outputs, references)
         held = self._follow_positions(outputs) if self._settings.holds or self._initial is None else ()
+        held = self._bear_the_weight(outputs) or held
         if self._is_fenced_off(outputs, references, periods):
             self._steps += 1
             return self._stop(send)
@@ -264,6 +270,12 @@ class Controller:
         return np.subtract(self._signals[1], self._signals[0])
 
     @property
+    def arrived(self) -> bool:
+        """A vehicle's reference is at rest, and the vehicle is within `reference.arrival` of it."""
+        regulator = self._regulator
+        return isinstance(regulator, Vehicle) and regulator.has_arrived and self.phase not in ("paused", "failed")
+
+    @property
     def rejected_samples(self) -> list[int]:
         """Per output: the lone samples that were left out because the plant cannot have produced them."""
         return self._screen.rejected
@@ -287,8 +299,11 @@ class Controller:
 
     @property
     def safe_command(self) -> Array:
-        """One entry per input. Under `command.safe: hold` it is NaN until a position has been measured."""
-        return np.array(self._positions.safe_commands(self._settings))
+        """One entry per input. Under `command.safe: hold` it is NaN until a position has been measured.
+
+        Where an arm's model flies and the user has given none, it bears the arm's weight at the last measured pose.
+        """
+        return np.array(self._support or self._positions.safe_commands(self._settings))
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -304,6 +319,14 @@ class Controller:
         if send is not None:
             send(self.safe_command)
         return self.safe_command
+
+    def _bear_the_weight(self, outputs: list[float]) -> list[float]:
+        """The safe commands of an arm, on which zero torque would be a fall. Empty for any other robot."""
+        if isinstance(self._regulator, Arm) and self._settings["command.safe"] == AUTO:
+            self._support = self._regulator.support(outputs) or self._support
+        else:
+            self._support = []
+        return self._support
 
     def _follow_positions(self, outputs: list[float]) -> list[float]:
         """Do what had to wait for a measured position. Returns the safe commands, if any of them is one."""
@@ -375,6 +398,10 @@ class Controller:
             return PrintedLoop(settings, self._report)
         if not settings.predictive:
             return RememberingLoop(settings, self._report, self._lessons)
+        if settings.description:
+            return Arm(settings, self._report, self._lessons)
+        if settings.pose:
+            return Vehicle(settings, self._report, self._lessons)
         return Robot(settings, self._report, self._lessons)
 
     def _build(self, settings: Settings, regulator: Regulator | None = None) -> None:
@@ -410,6 +437,12 @@ def has_gains(controller: Controller) -> bool:
 def has_settled(controller: Controller) -> bool:
     """No loop is still learning: each has its verdict, or does not learn."""
     return controller._regulator.has_settled
+
+
+def cruise(controller: Controller) -> tuple[Array, Array]:
+    """Of a vehicle or an arm: each output's speed and acceleration toward a goal."""
+    assert isinstance(controller._regulator, Machine)
+    return controller._regulator.cruise
 
 
 def fence_breach(controller: Controller) -> str:

@@ -1,6 +1,7 @@
 """A robot under the self-tuned law: one loop for each output, behind a mixer that is given or found."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -103,12 +104,16 @@ class Robot:
         if self._mixer_is_stale:  # a law has just been taken back, and its decoupling goes with it
             efforts += self._follow_the_laws()
         mixer = self._linkage.mixer
-        trims = [context.command.trim for context in self._contexts]
+        trims = self._loads()
         probe = survey.probe * self._linkage.spans if survey else None
         mixed = allocator.step(efforts, trims, feedforward - mixer.matrix @ offsets, probe)
         for cut in allocator.cuts:
             self._contexts[cut.axis].command.cut(cut.effort, cut.side, cut.stalls)
         return list(mixed.tolist())
+
+    def _loads(self) -> list[float]:
+        """The efforts that must stay when actuators saturate."""
+        return [context.command.trim for context in self._contexts]
 
     def work(self, periods: int = 1) -> None:
         """Each period is recorded, as the fit must know how long a pulse was held."""
@@ -374,10 +379,14 @@ class Robot:
 
     def tuning_parameters(self) -> dict[str, Any]:
         rate_hz = self._settings.rate_hz
-        laws = [loop.law for loop in self.loops if loop.law]
+        laws = [law for loop in self.loops if (law := loop.standalone_law)]
         if len(laws) < len(self.loops):
             return {}
-        found = gains_as_parameters(self.status())
+        axes = [
+            each if law is loop.law else replace(each, **law.per_second(rate_hz))  # type: ignore[arg-type]
+            for each, law, loop in zip(self.status(), laws, self.loops, strict=True)
+        ]
+        found = gains_as_parameters(axes)
         shapes = [law.plain_shape.timed(1 / rate_hz) for law in laws]
         found["actor.shaping"] = [float(number) for shape in shapes for number in vars(shape).values()]
         additions = [number for law in laws for number in law.additions(rate_hz)]

@@ -8,10 +8,10 @@ NEW_GAINS = "new gains: "  # begins the event of each law that is learned
 # Step records store a phase by its position here, so new ones go last.
 PHASES = (
     "paused", "failed", "commissioning", "recovering", "probing", "learning", "tracking", "converged", "frozen",
-    "unresponsive", "overridden",
+    "unresponsive", "overridden", "released",
 )  # fmt: skip
 # The controller's phase is the first here that any of its axes is in.
-BY_URGENCY = (*PHASES[:2], *PHASES[9:], *PHASES[2:9])
+BY_URGENCY = (*PHASES[:2], *PHASES[9:11], *PHASES[2:9], *PHASES[11:])
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from mf_controller.core.lesson.aims import Aims
 from mf_controller.core.lesson.evidence import Evidence
 from mf_controller.core.lesson.study import StudyRequest
 from mf_controller.core.lesson.work import PIECE
+from mf_controller.core.probing.planned import first_stride
 from mf_controller.core.procedure.trust_region import ceiling
 from mf_controller.core.safety.laws import Laws
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.rate_sensor import RateSensor
-from mf_controller.core.states.probe import first_stride
 from mf_controller.core.states.study import study_the_states
 from mf_controller.core.twin import channels
 from mf_controller.core.twin.stretch import Stretch

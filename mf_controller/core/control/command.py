@@ -50,15 +50,15 @@ class Command:
         margin = _PINNED * self.span
         return 1 if self.demand > self._high - margin else -1 if self.demand < self._low + margin else 0
 
-    def restart(self, applied: float) -> None:
-        """Continue from a command that something else applied."""
+    def restart(self, applied: float, with_the_feedforward: bool = True) -> None:
+        """Continue from a command that something else applied. The next feed-forward is in that, or comes on top."""
         self.value = self.demand = self.trim = self._clip(applied)
         self.saturated = self._stuck = self._easing_steps = 0
         self._summing = True
         self._tethered = False
         self._return_move = math.inf
         self.feedforward = 0.0
-        self._restarted = True  # what was applied already stands for the feed-forward
+        self._restarted = with_the_feedforward
 
     def retrim(self, trim: float) -> None:
         """Work the next command out afresh, from that trim."""
@@ -69,6 +69,12 @@ class Command:
     def shift_trim(self, change: float) -> None:
         """The transient has changed by as much the other way, so the demand stays."""
         self.trim += change
+
+    def hand_to_the_feedforward(self, load: float) -> None:
+        """The feed-forward holds that much more from now on, and the trim as much less."""
+        if not self._restarted:
+            self.trim -= load
+            self.feedforward += load
 
     def nudge(self, change: float) -> float:
         """Move the trim, unless the command is cut off already. Returns the change that was made."""

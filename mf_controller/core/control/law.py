@@ -24,6 +24,10 @@ class Law(Protocol):
     def auxiliary(self) -> tuple[float, ...]:
         """Its gains on signals that have no reference; empty where it feeds none back."""
 
+    @property
+    def is_plain(self) -> bool:
+        """It needs nothing but its own output."""
+
     def response_time_of(self, output: int) -> float:
         """The time in which its feedback should start to tell on that output."""
 

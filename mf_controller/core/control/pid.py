@@ -148,6 +148,11 @@ class Pid:
         self._recent -= change
         self.usual_command -= change
 
+    def hand_to_the_feedforward(self, load: float) -> None:
+        self.command.hand_to_the_feedforward(load)
+        self._recent -= load
+        self.usual_command -= load
+
     @property
     def held(self) -> float:
         """The command that stays when all errors have passed, but for the user's feed-forward."""

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.body.rigid_body import BodyModel
 from mf_controller.core.control.shape import Shape
 from mf_controller.core.control.terms import TERMS, Terms
 
@@ -93,6 +94,15 @@ class PidLaw(NamedTuple):
     def auxiliary_kd(self) -> tuple[float, ...]:
         """Likewise on each signal's own slope, which stands in for a rate that is not measured."""
         return ()
+
+    @property
+    def model(self) -> BodyModel | None:
+        """Of the rigid body, which only a machine's law has."""
+        return None
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.auxiliary and self.model is None
 
     def needs(self, signal: int) -> bool:
         """Whether it feeds that auxiliary signal back."""

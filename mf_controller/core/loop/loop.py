@@ -25,7 +25,7 @@ from mf_controller.core.safety.actuation import Actuation, ActuationMonitor
 from mf_controller.core.safety.feedback import PidFeedback
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.notes import NEWS, Notes
-from mf_controller.core.safety.response import Sign
+from mf_controller.core.safety.response import Plant, Sign
 from mf_controller.core.safety.supervisor import State, Supervisor
 from mf_controller.core.scheduling.schedule import TOLD
 from mf_controller.core.scheduling.scheduler import Scheduler
@@ -38,6 +38,7 @@ from mf_controller.core.status import NEW_GAINS
 from mf_controller.core.weights import PID_TO_WINDOW
 
 _PUSHING = 0.1  # of the range from the safe command: a limit nearer than that does no harm
+_AVERAGING = 0.02  # per sample, of their interval
 _COARSE = 1.5  # steps between a reference's messages
 
 
@@ -69,12 +70,15 @@ class Loop:
         self.context = LearningContext(
             self.supervisor, self.scheduler, self.command, aims, self.notes, lessons, seed, effects, recording
         )
-        self.learner = Learner(self.context, self._on_proposal)
+        self.learner = Learner(self.context, self.on_proposal)
         self.sensors = Sensors(self.pid, self.context, settings.auxiliary, self._on_sensor_change)
         self.context.rate.expected = settings.each("velocity.fields", NO_FIELD)[index] != NO_FIELD
+        self.modelled_plant: Plant | None = None  # this axis of a machine's model
         self.starting_theta: Array = np.eye(4)  # until a lesson has estimated it
         self._omega: tuple[tuple[float, ...], Array] = (), np.zeros((1, 3))  # with the gains that it stands for
         self._age = 1  # steps from the last fresh sample to the next step
+        self.sample_interval = 1.0  # steps between two fresh samples
+        self.released = False  # its effort is someone else's, or its sensor has stopped
         self._jumps = 0  # of the sensor, so far
         self._missed_signals: set[int] = set()  # that stopped while they might have helped
         self.chatter_check_at = math.inf  # the step at which the user's gains are checked for chatter
@@ -83,6 +87,7 @@ class Loop:
         # What the last step did, for the recording.
         self._fresh = False
         self._sent = self.command.value
+        self.user_effort = 0.0  # the user's feed-forward
         self._feedforward = self._probe = self._followed = 0.0
 
     # One tick: `act` up to the command, and then `work`.
@@ -101,7 +106,10 @@ class Loop:
             command.safe = sample.safe[index]
         if sample.operating_point is not None or self.scheduler.active:
             self._follow_point(measured, sample.operating_point)
-        self.sensors.take(sample, index, self.settings.guarded)
+        if self.released:
+            return self._stand_by(sample)
+        if not sample.assists:
+            self.sensors.take(sample, index, self.settings.guarded)
         self._watch_the_actuation(measured, reference, fresh, sample.applied[index])
         self._supervise(sample, measured, reference, fresh)
         if self.supervisor.failed:
@@ -137,12 +145,17 @@ class Loop:
             point=self.scheduler.now[TOLD],
             others=self.sensors.recorded,
         )
-        if self.actuation.state is not Actuation.NORMAL or self.supervisor.failed or self.scheduler.blind:
+        if (
+            self.actuation.state is not Actuation.NORMAL
+            or self.supervisor.failed
+            or self.scheduler.blind
+            or self.released
+        ):
             recording.leave_gap()
             return
         if context.rest is None:
             context.rest = context.measured
-        if not (context.ended and context.follows_reference):
+        if not (context.is_led or (context.ended and context.follows_reference)):
             learner.step()
         if recording.steps >= self.chatter_check_at:
             self.chatter_check_at = math.inf
@@ -152,7 +165,7 @@ class Loop:
         context = self.context
         supervisor = self.supervisor
         if context.independent_reference and self.dependence.shows(measured, reference):
-            self._on_dependent_reference()
+            self.on_dependent_reference()
         if sample.jumps != self._jumps:
             self._jumps = sample.jumps
             supervisor.take_a_jump()
@@ -173,7 +186,14 @@ class Loop:
             supervisor.watch(0, measured, wanted, path.position + path.speed if in_stairs else wanted, self._age)
         else:
             supervisor.guard.listen(measured)
+        self.sample_interval += _AVERAGING * (min(self._age, 4 * self.sample_interval) - self.sample_interval)
         self._age = 1
+
+    def _stand_by(self, sample: Sample) -> float:
+        self.command.restart(self.command.safe + sample.feedforward[self.index])
+        self._sent = self.command.value
+        self._age = 1
+        return self.command.value
 
     def _control(self, sample: Sample, measured: float, reference: float, fresh: bool) -> float:
         context = self.context
@@ -181,7 +201,9 @@ class Loop:
         upcoming = sample.upcoming[self.index]
         self.learner.foresight = len(upcoming)
         self._followed = reference
-        self._feedforward = feedforward = sample.feedforward[self.index]
+        assist = sample.assists[self.index] if sample.assists else None
+        self.user_effort = sample.feedforward[self.index]
+        self._feedforward = feedforward = self.user_effort + (assist.effort if assist else 0.0)
         self._probe = probe = self.learner.probe if supervisor.probe_size or not supervisor.closed else 0.0
         if self.actuation.state is not Actuation.NORMAL:
             self.actuation.restrain(context.aims.probe_limits)
@@ -189,6 +211,10 @@ class Loop:
             return self.command.advance(0.0, 0.0, 0.0, feedforward, 0.0)
         known = min(len(upcoming), self.pid.feedforward.lead) if upcoming and context.hold is None else 0
         current = sample.missed[self.index] if sample.missed else fresh
+        if assist and assist.error == assist.error:
+            measured = reference - assist.error
+            self.pid.rate.value = assist.rate
+            self.pid.rate.trusted = True
         return self.pid.step(
             measured, current, reference, feedforward, probe, known, upcoming[known - 1] if known else 0
         )
@@ -271,7 +297,7 @@ class Loop:
 
     # What the parts tell each other.
 
-    def _on_proposal(self, law: PidLaw, before: PidLaw) -> None:
+    def on_proposal(self, law: PidLaw, before: PidLaw) -> None:
         supervisor = self.supervisor
         first = not self.context.follows_reference
         self.context.hold = None
@@ -317,7 +343,7 @@ class Loop:
         if (origins := self.learner.known.origins) is not None:
             self.pid.move_origins(origins.tolist())
 
-    def _on_dependent_reference(self) -> None:
+    def on_dependent_reference(self) -> None:
         """Whatever is made of that reference is feedback that no margin covers, and no trial can judge a law by it."""
         supervisor = self.supervisor
         said = "the reference follows the output"
@@ -354,7 +380,7 @@ class Loop:
     def refresh_the_response_watch(self) -> None:
         known = self.learner.known if self.context.follows_reference else Knowledge()
         play = 2 * (known.twins[0].friction + known.twins[0].dead_band) if known.twins else 0.0
-        plant = known.linearisation or known.state_twin
+        plant = self.modelled_plant or known.linearisation or known.state_twin
         self.actuation.response.follow(plant, self.pid.law.response_time, self.command.limits, play)
         self.actuation.response.first_reading = self.context.rest
 
@@ -370,7 +396,12 @@ class Loop:
 
     @property
     def drives(self) -> bool:
-        return self.actuation.driver.applied is None
+        return self.actuation.driver.applied is None and not self.released
+
+    @property
+    def is_in_charge(self) -> bool:
+        """Its law's effort reaches the robot as it is."""
+        return self.actuation.is_ours and not self.released and not self.supervisor.failed
 
     @property
     def may_let_go(self) -> bool:
@@ -423,12 +454,19 @@ class Loop:
     def as_set(self, law: PidLaw) -> PidLaw:
         """With what the user has fixed."""
         aims = self.context.aims
-        return law.shaped(aims.fixed.over(law.shape))._replace(anticipates=float(aims.feedforward and law.noise > 0))
+        anticipates = aims.feedforward and law.noise > 0 and law.model is None
+        return law.shaped(aims.fixed.over(law.shape))._replace(anticipates=float(anticipates))
 
     @property
     def law(self) -> PidLaw | None:
         """None until the loop follows the reference."""
         return self.pid.law if self.context.follows_reference else None
+
+    @property
+    def standalone_law(self) -> PidLaw | None:
+        """The live one, or the rung below it where its gains work only beside a machine's model."""
+        law = self.law
+        return law if law is None or law.model is None else self.supervisor.laws.plain
 
     @property
     def stopped(self) -> bool:

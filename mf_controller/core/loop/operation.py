@@ -122,6 +122,16 @@ def resume(loop: Loop, applied: float, from_safe: bool) -> None:
         loop.command.ease(start - applied, GENTLE_STEPS)
 
 
+def release(loop: Loop, released: bool) -> None:
+    """Let go of its effort, or take it back from where it is."""
+    loop.released = released
+    if released:
+        loop.actuation.restart()
+        _break_off(loop)
+    else:
+        resume(loop, loop.command.value, from_safe=False)
+
+
 def end_trial(loop: Loop) -> None:
     supervisor = loop.supervisor
     if supervisor.laws.on_trial and supervisor.laws.proven is not None:
@@ -200,9 +210,11 @@ def stored(loop: Loop) -> StoredLoop | None:
     context = loop.context
     effects = loop.context.effects
     law = laws.uncut or (laws.live if loop.context.follows_reference else None)
+    proven = law if laws.uncut else laws.proven
+    if law is not None and law.model is not None:  # a machine stores that, and this is the rung below it
+        law = proven = laws.plain
     if law is None:
         return None
-    proven = law if laws.uncut else laws.proven
     theta = loop.critic_weights
     rows = dict(effects.rows) if effects else {}
     known = replace(loop.learner.known)

@@ -11,6 +11,8 @@ def phase_of(loop: Loop) -> str:
     learner = loop.learner
     if loop.supervisor.failed:
         return "failed"
+    if loop.released:
+        return "released"
     if state not in (Actuation.NORMAL, Actuation.CHECKING):
         return "overridden" if state is Actuation.OVERRIDDEN else "unresponsive"
     if not loop.settings.learning or not (loop.context.follows_reference or loop.context.aims.probe_limits.largest):

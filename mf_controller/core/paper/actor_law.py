@@ -17,6 +17,7 @@ class ActorLaw:
     closes: bool = True
     noise: float = 0.0
     auxiliary: tuple[float, ...] = ()
+    is_plain = True
 
     @property
     def sign(self) -> float:

@@ -72,6 +72,8 @@ class LearningContext:
         self.rate = RateWatch(aims.rate_hz)
         self.lost_signals: frozenset[int] = frozenset()  # the auxiliary ones that have stopped
         self.signals_may_help = False  # there are auxiliary ones, and no lesson has found them idle
+        self.is_led = False  # a machine's learner learns for it
+        self.clearance = math.inf  # from the fence, where that is in other coordinates than this loop's
         self.index = seed[-1]
         self.seed = seed
         self._lesson_count = 0
@@ -100,7 +102,7 @@ class LearningContext:
     def room_around(self, output: float) -> float:
         """How far a probe may take the output from that value: the user's room, and less near the fence."""
         probe_limits = self.aims.probe_limits
-        return min(probe_limits.room, probe_limits.bounds.clearance(output, self.reference))
+        return min(probe_limits.room, self.clearance, probe_limits.bounds.clearance(output, self.reference))
 
     @property
     def ended(self) -> bool:

@@ -13,6 +13,7 @@ from mf_controller.core.lesson.local_gain import LocalGain
 from mf_controller.core.lesson.study import Findings, StudyRequest, study
 from mf_controller.core.lesson.work import PIECE, WorkSummary
 from mf_controller.core.probing.output import VISIBLE, GaveUp
+from mf_controller.core.probing.planned import Plan, probe_by_a_plan
 from mf_controller.core.probing.probe import Probe
 from mf_controller.core.procedure.approach import approach
 from mf_controller.core.procedure.context import LearningContext, LessonFailed, Steps, wait
@@ -21,7 +22,6 @@ from mf_controller.core.procedure.trust_region import ceiling
 from mf_controller.core.safety import trial
 from mf_controller.core.safety.guard import Alarm
 from mf_controller.core.safety.notes import NEWS
-from mf_controller.core.states.probe import probe_the_states
 from mf_controller.core.states.study import study_the_states
 
 _STUDY = 0.6  # seconds after which a lesson's answer is due
@@ -54,6 +54,7 @@ class Learner:
         self.known = Knowledge()
         self.activity = ""  # probing, learning or none
         self.recovering = self.studying = False
+        self.interruptions = 0  # so far
         self.foresight = 0  # steps of the reference that are known
         self._proposed = proposed
         self._supervisor = context.supervisor
@@ -76,6 +77,7 @@ class Learner:
     def interrupt(self, gap: bool = False) -> None:
         """Drop what is under way. With `gap`, the recent past says nothing of how the robot answers."""
         self._supervisor.end_probe()
+        self.interruptions += 1
         self.probe = 0.0
         if getgeneratorstate(self._steps) != GEN_RUNNING:
             self._steps.close()  # which gives up its turn at the worker
@@ -92,6 +94,18 @@ class Learner:
         self._patience = 0
         self._lessons = min(self._lessons, _EARLY_LESSONS)
         self.interrupt()
+
+    @property
+    def is_dissatisfied(self) -> bool:
+        """An alarm or a change of the aims calls for a lesson."""
+        return self.recovering or self._pause > 0
+
+    def satisfy(self) -> None:
+        """A lesson for the whole machine has stood in for its own."""
+        if self.recovering:
+            self.context.notes.clear()
+        self.recovering = self._after_an_alarm = False
+        self._pause = 0
 
     def accepted(self) -> None:
         """A proposal has become the live law."""
@@ -244,7 +258,7 @@ class Learner:
         self.known.probe, self.known.twins, self.known.effects = probed
 
     def _probe_the_states(self) -> Steps[None]:
-        probe = yield from self._probing(probe_the_states(self.context, self._probes_in_vain))
+        probe = yield from self._probing(probe_by_a_plan(self.context, self._probes_in_vain, Plan()))
         self._probes_in_vain += 1
         self._wants_probe = False
         self._known_of_a_pid = self.known if self.known.twins else self._known_of_a_pid

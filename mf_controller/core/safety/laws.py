@@ -25,7 +25,7 @@ class Laws(Generic[SomeLaw]):
         self.proven_then: SomeLaw | None = None  # while that one was live
         self.proposed: SomeLaw | None = None  # until the user accepts it
         self.uncut: SomeLaw | None = None  # where the live law or the proven one is what cuts have left of this
-        self.plain: SomeLaw | None = None  # the last to have flown without auxiliary signals
+        self.plain: SomeLaw | None = None  # the last to have flown without auxiliary signals or a model
         self.trust_radius = _TRUST_RADIUS
         self._earlier: deque[SomeLaw] = deque(maxlen=_REMEMBERED)  # proven before that one, the latest first
 

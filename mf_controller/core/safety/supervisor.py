@@ -155,8 +155,12 @@ class Supervisor(Generic[SomeLaw]):
 
     # What the user and the learner ask for.
 
-    def give(self, law: SomeLaw) -> None:
+    def give(self, law: SomeLaw, only_as_a_rung: bool = False) -> None:
         """The user's gains need no trial."""
+        if only_as_a_rung:
+            self.laws.give(law)
+            self._settle()
+            return
         self._keep_for_a_rollback()
         self.laws.give(law)
         self.first_law.sign_shown = False
@@ -255,7 +259,7 @@ class Supervisor(Generic[SomeLaw]):
             self._stepped_in(None)
 
     def go_without(self, needs_it: Callable[[SomeLaw], bool], cause: str) -> None:
-        """A sensor has stopped. Down to the highest rung that does not need it, which may be the safe command."""
+        """A sensor or a model is gone. Down to the highest rung that does without, which may be the safe command."""
         law = self.laws.highest_but(needs_it)
         if law is None:
             self.fail(f"{cause}, and no law is left that does without it")
@@ -615,7 +619,7 @@ class Supervisor(Generic[SomeLaw]):
         """It is on trial unless it is the proven law."""
         self.laws.live = law
         self.laws.proposed = None
-        if not law.auxiliary:
+        if law.is_plain:
             self.laws.plain = law if law.closes else None
         self._trial.restart()
         self._cuts.steps_on_trial = 0.0

@@ -43,7 +43,7 @@ class StoredRobot:
         if not are_separable(rows * spans):
             raise damaged("effects")
         base = self.mixer if np.array_equal(rows, self.mixer.effects) else mixer_of(rows, spans)
-        if settings.mixer is None:
+        if settings.mixer is None or settings.get("command.mixer") is None:
             return base
         identity = np.eye(settings.outputs)
         if not any(np.allclose(each.effects @ settings.mixer, identity, atol=1e-6) for each in (base, self.mixer)):

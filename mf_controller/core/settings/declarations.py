@@ -11,6 +11,7 @@ HOLD = "hold"  # as command.safe
 NO_BOUND = "none"  # for one output of the fence
 NO_FIELD = "none"  # for one output of velocity.fields
 NO_FILE = "none"  # as state.file
+FROM_THE_TOPIC = "topic"  # as robot.description
 MULTI_ARRAY = "std_msgs/msg/Float64MultiArray"
 
 
@@ -46,6 +47,22 @@ CONTROLLER = Schema(
     Parameter("trigger", "text", "timer", "Step on a timer, or at once for each measurement.",
               choices=("timer", "measurement")),
     Parameter("autostart", "flag", True, "Configure and activate the lifecycle node at start-up."),
+
+    Parameter("robot.pose", "texts", AUTO,
+              "Per output: which coordinate of a pose in the world it is. Gains, efforts, rates and the mixer are then "
+              "in the body. auto: as the measurement's fields say, where they have x, y and yaw, unless the command "
+              "is a position or command.frame_id is map, odom, world or earth.",
+              choices=("x", "y", "z", "roll", "pitch", "yaw", "none")),
+    Parameter("robot.description", "text", AUTO,
+              "An arm's URDF, as text. measurement.names are its joints, and all others stand still. The commands "
+              "must be torques or forces. topic: the node takes it from robot_description. auto: none.",
+              word=FROM_THE_TOPIC),
+    Parameter("robot.gravity", "numbers", AUTO,
+              "Gravity in the URDF's root, to start from: x, y and z, in m/s^2. All 0 for a driver that bears the "
+              "arm's weight itself. auto: 9.81 downward."),
+    Parameter("robot.released", "flags", False,
+              "Per output of a vehicle: leave this axis to a pilot. Its effort is then the safe one, plus the "
+              "feed-forward. x and y go together.", live=True),
 
     Parameter("command.min", "numbers", None, "Lowest command, per axis.", live=True),
     Parameter("command.max", "numbers", None, "Highest command, per axis.", live=True),
@@ -108,6 +125,13 @@ CONTROLLER = Schema(
     Parameter("reference.tolerance", "numbers", 0.0,
               "Per axis: an error within which the loop may rest, and let go where friction holds the output. "
               "0: never (predictive only).", least=0, live=True),
+    Parameter("reference.max_speed", "numbers", AUTO,
+              "Per output of a vehicle or an arm: the speed at which a goal is approached, and a path without stamps "
+              "followed. auto: what the model says that the actuators can give.", above=0, live=True),
+    Parameter("reference.max_acceleration", "numbers", AUTO, "Likewise for its acceleration.", above=0, live=True),
+    Parameter("reference.arrival", "numbers", AUTO,
+              "Per output of a vehicle: the error within which it has arrived. auto: 0.1 m or 0.1 rad.",
+              above=0, live=True),
     Parameter("reference.step_weight", "numbers", AUTO,
               "Share of a reference step that the reference model passes at once. auto: 1 until learned, "
               "or 0 where only reference.model_time is given.", least=0, most=2, live=True),

@@ -13,6 +13,14 @@ from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.auxiliary import AUXILIARY_GAIN_NAMES, auxiliary_gains, auxiliary_size
 from mf_controller.core.settings.bounds import Bounds
 from mf_controller.core.settings.declarations import MAX_AXES, NO_BOUND
+from mf_controller.core.settings.machine import (
+    description_of,
+    fence_of,
+    gravity_of,
+    mixer_by_the_fields,
+    mixer_by_the_names,
+    pose_of,
+)
 from mf_controller.core.settings.names import ANGLES, axis_names
 from mf_controller.core.settings.parameters import AUTO, as_list
 from mf_controller.core.settings.quantities import is_a_point
@@ -40,7 +48,8 @@ _PER_OUTPUT = (
     "measurement.period", "measurement.rollover", "reference.topic", "reference.type", "reference.timeout",
     "reference.rollover", "reference.tolerance", "measurement.min", "measurement.max", "guard.max_error",
     "measurement.scale", "measurement.offset", "reference.scale", "reference.offset", "velocity.fields",
-    "velocity.topic", "velocity.type", "velocity.scale",
+    "velocity.topic", "velocity.type", "velocity.scale", "robot.pose", "robot.released", "reference.max_speed",
+    "reference.max_acceleration", "reference.arrival",
 )  # fmt: skip
 
 
@@ -104,6 +113,9 @@ class Settings:
             raise ParameterError("cost.q must be positive semi-definite")
         if not is_positive_definite(self.r):
             raise ParameterError("cost.r must be positive definite")
+        self.pose = pose_of(values, self.fields("measurement"), self.fields("command"))
+        if any(self.each("robot.released")) and not self.pose:
+            raise ParameterError("robot.released is for a vehicle with robot.pose; any other robot stops as a whole")
         self.periods: list[float] = (
             [
                 math.tau * abs(scale) * each
@@ -112,9 +124,19 @@ class Settings:
             if self.get("measurement.period") is None
             else self.each("measurement.period")
         )
+        for axis, coordinate in enumerate(self.pose):
+            self.periods[axis] = self.periods[axis] or math.tau * (coordinate in ANGLES)
+        self.names = self._names()
+        commands = list(zip(self.each("command.topic"), self.fields("command"), strict=True))
+        self.description = description_of(values, self.names[0], commands)
+        self.gravity = gravity_of(values)
+        if self.description and (self.pose or any(each not in (0, math.tau) for each in self.periods)):
+            raise ParameterError("robot.description needs joints in radians or metres, and no robot.pose")
+        for axis, joint in enumerate(self.description.joints if self.description else ()):
+            if joint.kind == "continuous" and self.get("measurement.angular") is self.get("measurement.period") is None:
+                self.periods[axis] = math.tau
         self._check_the_conversions()
         self.bounds = self._bounds()
-        self.names = self._names()
         if np.size(self.get("actor.shaping", [0] * SHAPING * self.loops)) != SHAPING * self.loops:
             raise ParameterError(f"actor.shaping needs {SHAPING} numbers for each of {self.loops} axes")
         self._check_additions()
@@ -172,6 +194,11 @@ class Settings:
         """Each axis's field, by a path that tells its quantity where the message's type does."""
         pairs = zip(self.each(f"{signal}.type"), self.each(f"{signal}.fields", "data"), strict=True)
         return [f"position.{field}" if is_a_point(kind) else field for kind, field in pairs]
+
+    @property
+    def timeouts(self) -> list[float]:
+        """Of each output's measurement, in seconds; 0 for none."""
+        return self.each("measurement.timeout", max(0.5, 5 / self.rate_hz))
 
     def steps(self, name: str) -> list[float | None]:
         """A per-axis time in steps; None where it is automatic."""
@@ -242,12 +269,13 @@ class Settings:
         return limits
 
     def _bounds(self) -> list[Bounds]:
-        def given(name: str, absent: float) -> list[float]:
-            return [absent if each == NO_BOUND else float(each) for each in self.each(name, NO_BOUND)]
+        def given(name: str, absent: float, automatic: list[float] | None = None) -> list[float]:
+            return [absent if each == NO_BOUND else float(each) for each in self.each(name, automatic or NO_BOUND)]
 
+        fences = [fence_of(each) for each in self.description.joints] if self.description else []
         columns = (
-            given("measurement.min", -math.inf),
-            given("measurement.max", math.inf),
+            given("measurement.min", -math.inf, [lowest for lowest, _ in fences]),
+            given("measurement.max", math.inf, [highest for _, highest in fences]),
             given("guard.max_error", math.inf),
             self.periods,
         )
@@ -286,7 +314,12 @@ class Settings:
 
     def _mixer(self) -> Array | None:
         if self.get("command.mixer") is None:
-            return None
+            has_weights = any(self.get(name) is not None for name in GAIN_NAMES[:2])
+            if has_weights:
+                return None
+            if self.description:
+                return mixer_by_the_names(*self.names)
+            return mixer_by_the_fields(self.pose, self.fields("command"))
         if not self.predictive:
             raise ParameterError("command.mixer is for critic.kind predictive; give projection a full Omega instead")
         if self.inputs == 1:

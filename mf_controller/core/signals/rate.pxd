@@ -9,9 +9,9 @@ cdef double _WIDTH, _FIRST_READING, _CLEAR, _SLIGHT, _FORGETTING, _OPPOSED, _AGR
 
 @cython.final
 cdef class BandPass:
-    cdef double value, slope, variance, _first, _second, _mean
+    cdef double value, slope, variance, _first, _second, _mean, _plain_mean
 
-    cdef void step(self, double value, double share, double slow_share)
+    cdef void step(self, double value, double share, double slow_share, double at_first)
 
 
 @cython.final

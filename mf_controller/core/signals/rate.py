@@ -29,12 +29,23 @@ _AVERAGING = 0.05  # per sample, of the interval between two of the output's
 class BandPass:
     def __init__(self) -> None:
         self.value = self.slope = self.variance = 0.0
-        self._first = self._second = self._mean = 0.0
+        self._first = self._second = self._mean = self._plain_mean = 0.0
 
-    def step(self, value: float, share: float, slow_share: float) -> None:
-        self._first += share * (value - self._first)
-        self._second += share * (self._first - self._second)
-        self._mean += slow_share * (self._second - self._mean)
+    def step(self, value: float, share: float, slow_share: float, at_first: float) -> None:
+        """Each stage starts as the plain mean, in which this value has the share `at_first`.
+
+        So a bias starts no transient. A mean of means would keep the noise of the first reading far longer.
+        """
+        self._plain_mean += at_first * (value - self._plain_mean)
+        if at_first > share:
+            self._first = self._second = self._plain_mean
+        else:
+            self._first += share * (value - self._first)
+            self._second += share * (self._first - self._second)
+        if at_first > slow_share:
+            self._mean = self._plain_mean
+        else:
+            self._mean += slow_share * (self._second - self._mean)
         self.slope = self._second - self._mean - self.value
         self.value += self.slope
 
@@ -54,10 +65,10 @@ class Band:
     def step(self, slope: float, rate: float, interval: float, output_noise: float, rate_noise: float) -> None:
         self._steps += 1
         share = 1 / (self._time * interval)
-        at_first = 1.0 / self._steps  # plain means, so that a bias starts no transient
-        slow_share = max(share / _WIDTH, at_first)
-        self.own.step(slope, max(share, at_first), slow_share)
-        self.measured.step(rate, max(share, at_first), slow_share)
+        at_first = 1.0 / self._steps
+        slow_share = share / _WIDTH
+        self.own.step(slope, share, slow_share, at_first)
+        self.measured.step(rate, share, slow_share, at_first)
         if self._steps * share < _WIDTH:
             return
         self.own.variance += slow_share * (self.own.value * self.own.value - self.own.variance)

@@ -11,6 +11,14 @@ from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.outliers import OutlierGate
 
 
+class Assist(NamedTuple):
+    """What a machine adds to one loop."""
+
+    effort: float
+    error: float  # for the PID to act on, in place of its own; NaN for none
+    rate: float  # likewise in place of the measured rate, per step
+
+
 class Sample(NamedTuple):
     measured: list[float]
     reference: list[float]
@@ -25,6 +33,7 @@ class Sample(NamedTuple):
     missed: Sequence[bool] = ()
     velocity: Sequence[float] = ()  # per output, in a second; NaN without a new sample
     auxiliary: Sequence[float] = ()  # likewise, for each auxiliary signal
+    assists: Sequence[Assist | None] = ()  # per output. The loops' further sensors have had a sample with those.
 
     def before(self, last: "Sample", periods: int, skipped: int) -> Iterator["Sample"]:
         """For the periods that were missed since the last sample, but the first few, on straight lines between them."""

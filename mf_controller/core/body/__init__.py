@@ -1,0 +1,1 @@
+"""Vehicles and arms: the frame and the goals in front of the loops, and the rigid body that they share."""

@@ -1,0 +1,178 @@
+"""The rigid body's fit: weighted least squares on  effort = Y parameters,  with both sides smoothed alike.
+
+- Only the probe is quick enough to show the actuators' delay and lag, so those are searched on it alone.
+- The field enters through its slopes, which each round takes anew.
+- What changes during the work, a payload or a current, may do so between any two blocks, but seldom does.
+- An axis at rest may hold any effort up to its friction, so those rows hardly count.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from mf_controller.core.arrays import Array
+from mf_controller.core.body.recording import Piece
+from mf_controller.core.body.rigid_body import Body, Motion, Prior
+from mf_controller.core.body.smoothing import Actuator, Sensor, Smoothed, filtered_noise
+
+_WIDTHS = (2.0, 3.0, 4.5, 6.5, 9.0)  # of the filter, in the probe's rows
+_NOISY = 0.1  # of an acceleration's variance. More noise than that would make the inertia seem smaller.
+_DELAYS = (0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 18)  # rows
+_LAGS = (0, 0.5, 1, 1.5, 2, 3, 4, 5, 6.5, 8, 11, 15)
+_PLAUSIBLE = 4.0  # in log-likelihood, behind the best actuator
+_BLOCK = 300  # of the probe's rows
+_ROUNDS = 4
+_FIRST_RESIDUAL = 0.03  # of the reach
+_LEAST_RESIDUAL = 0.002  # of the reach, as no model is exact
+_OUTLIER = 3.0  # deviations, at which a row has half its weight
+_DEPENDENCE = 2.0  # rows that count as one
+_NO_CHANGE = 0.05  # of a usual change: the deviation of one that the data has not shown
+_NUDGE = 0.01  # of the field's deviation
+_ANOTHER_FIELD = 15.0  # in log-likelihood, by which one must be better than the expected one
+
+
+class FittedBody(NamedTuple):
+    parameters: Array
+    field: Array
+    change: Array  # of the parameters and the field, from the probe to the latest block
+    covariance: Array  # of the parameters
+    actuators: tuple[Actuator, ...]  # the likeliest, and then the worst that are plausible
+    residual: Array  # of each axis, as a deviation
+    unexplained: Array  # of each axis: the share of its effort's variance in the probe
+    cost: float
+
+
+class BodyFit:
+    def __init__(
+        self, body: Body, probe: Piece, work: Sequence[Piece], sensors: Sequence[Sensor], reach: Array, rate_hz: float
+    ) -> None:
+        self._body = body
+        self._reach = reach
+        self._stride = stride = probe.stride
+        lead_in = _DELAYS[-1] * stride
+        tried = [Smoothed(probe, sensors, rate_hz, each * stride, each * stride, lead_in) for each in _WIDTHS]
+        width = _clear_width(tried, sensors, rate_hz)
+        self._sharp = Smoothed(probe, sensors, rate_hz, _WIDTHS[0] * stride, _WIDTHS[0] * stride, lead_in)
+        self.parts = [tried[_WIDTHS.index(width)]]
+        spacing = 2 * max(width, _WIDTHS[2]) * stride
+        smoothed = (Smoothed(each, sensors, rate_hz, spacing / 2, spacing, lead_in) for each in work)
+        self.parts += [each for each in smoothed if len(each.rows)]
+        self.motion = Motion(*map(np.vstack, zip(*(each.motion for each in self.parts), strict=True)))
+        self.regressor = body.regression(self.motion)
+        self._sharp_regressor = body.regression(self._sharp.motion)
+        self.probed_rows = len(self.parts[0].rows)
+        self._at_rest = np.vstack([each.at_rest for each in self.parts])
+        self._blocks = self._number_the_blocks()
+
+    def _number_the_blocks(self) -> Array:
+        """Of each row. The probe is block 0."""
+        blocks = [np.zeros(self.probed_rows, int)]
+        for part in self.parts[1:]:
+            own = part.rows * part.piece.stride // (_BLOCK * self._stride)
+            blocks.append(blocks[-1][-1] + 1 + np.unique(own, return_inverse=True)[1])
+        return np.concatenate(blocks)
+
+    def effort(self, actuator: Actuator) -> Array:
+        return np.vstack([each.effort(actuator) for each in self.parts])
+
+    def solve(self) -> FittedBody:
+        found = self._solve(another_field=False)
+        if self._body.prior(self._reach, None).other_field:
+            other = self._solve(another_field=True)
+            found = other if other.cost < found.cost - _ANOTHER_FIELD else found
+        return found
+
+    def _solve(self, another_field: bool) -> FittedBody:
+        body = self._body
+        prior = body.prior(self._reach, None)
+        estimate = prior.mean
+        actuators: tuple[Actuator, ...] = (Actuator(2.0 * self._stride, 2.0 * self._stride),)
+        deviations = np.tile(_FIRST_RESIDUAL * self._reach, (len(self._blocks), 1))
+        sizes = np.ones(self._blocks[-1])  # of each block's change, in usual ones
+        for done in range(_ROUNDS + 2 * another_field):
+            if another_field:
+                prior = prior._replace(deviation=np.append(prior.deviation[:-3], [prior.other_field] * 3))
+            slopes, offset = self._linearised(estimate, prior)
+            wanted = self.effort(actuators[0]) - offset
+            estimate, changes, information = self._regress(slopes, wanted, deviations, prior, sizes)
+            totals = np.vstack([0 * prior.mean, np.cumsum(changes, axis=0) @ prior.changes.T])
+            residuals = wanted - np.einsum("rap,rp->ra", slopes, estimate + totals[self._blocks])
+            deviations, usual = self._deviations(residuals, estimate)
+            sizes = np.maximum(np.linalg.norm(changes, axis=1), _NO_CHANGE) if done else sizes
+            actuators = self._actuators(estimate)
+            cost = (
+                np.log(deviations).sum() / _DEPENDENCE + np.square((estimate - prior.mean) / prior.deviation).sum() / 2
+            )
+            last_prior, prior = prior, body.prior(self._reach, estimate)
+        estimate = body.physical(estimate, information, last_prior)
+        scale = np.outer(last_prior.deviation, last_prior.deviation)
+        covariance = (np.linalg.inv(information * scale) * scale)[:-3, :-3]
+        probed = slice(self.probed_rows)
+        weights = deviations[probed] ** -2
+        swing = wanted[probed] - np.average(wanted[probed], axis=0, weights=weights)
+        unexplained = (weights * residuals[probed] ** 2).sum(0) / ((weights * swing**2).sum(0) + 1e-300)
+        return FittedBody(estimate[:-3], estimate[-3:], totals[-1], covariance, actuators, usual, unexplained, cost)
+
+    def _linearised(self, estimate: Array, prior: Prior) -> tuple[Array, Array]:
+        """effort = slopes @ (parameters and field) + offset,  near that estimate."""
+        parameters, field = estimate[:-3], estimate[-3:]
+        regressor = self.regressor(field)
+        effort = regressor @ parameters
+        nudges = _NUDGE * prior.deviation[-3:]
+        nudged = [self.regressor(field + each) @ parameters for each in np.diag(nudges)]
+        by_the_field = np.stack([each - effort for each in nudged], axis=2) / nudges
+        return np.concatenate([regressor, by_the_field], axis=2), -by_the_field @ field
+
+    def _regress(
+        self, slopes: Array, wanted: Array, deviations: Array, prior: Prior, sizes: Array
+    ) -> tuple[Array, Array, Array]:
+        """The estimate, each block's change, and the estimate's information once those are allowed for."""
+        count = len(prior.mean)
+        weights = 1 / (deviations * np.sqrt(_DEPENDENCE))
+        later = (self._blocks[:, None] > np.arange(len(sizes))) * sizes
+        by_a_change = (slopes @ prior.changes)[:, :, None, :] * later[:, None, :, None]
+        columns = np.concatenate([slopes * prior.deviation, by_a_change.reshape(*weights.shape, -1)], axis=2)
+        columns = (columns * weights[..., None]).reshape(weights.size, -1)
+        factors = cho_factor(columns.T @ columns + np.eye(columns.shape[1]))
+        found = cho_solve(factors, columns.T @ ((wanted - slopes @ prior.mean) * weights).ravel())
+        covariance = cho_solve(factors, np.eye(len(found), count))[:count]
+        information = np.linalg.inv(covariance) / np.outer(prior.deviation, prior.deviation)
+        changes = found[count:].reshape(len(sizes), prior.changes.shape[1]) * sizes[:, None]
+        return prior.mean + prior.deviation * found[:count], changes, information
+
+    def _deviations(self, residuals: Array, estimate: Array) -> tuple[Array, Array]:
+        """Of each row's residuals, and the usual one of each axis in the latest part."""
+        stuck = self._at_rest * self._body.friction(estimate[:-3])
+        usual = np.empty_like(residuals)
+        for rows in np.split(np.arange(len(residuals)), [self.probed_rows])[: len(self.parts)]:
+            weights = 1 / (1 + (stuck[rows] / (_LEAST_RESIDUAL * self._reach)) ** 2)
+            mean_size = np.average(np.abs(residuals[rows]), axis=0, weights=weights)
+            usual[rows] = np.maximum(mean_size * np.sqrt(np.pi / 2), _LEAST_RESIDUAL * self._reach)
+        return np.sqrt(usual**2 + stuck**2 + (residuals / _OUTLIER) ** 2), usual[-1]
+
+    def _actuators(self, estimate: Array) -> tuple[Actuator, ...]:
+        """By the changes from row to row, as a slow error of the model says nothing of them."""
+        sharp = self._sharp
+        modelled = self._sharp_regressor(estimate[-3:]) @ estimate[:-3]
+        stuck = sharp.at_rest * self._body.friction(estimate[:-3]) / (_FIRST_RESIDUAL / 10 * self._reach)
+        weights = 1 / (1 + np.maximum(stuck[2:], stuck[:-2]) ** 2)
+        tried = [Actuator(delay * self._stride, lag * self._stride) for delay in _DELAYS for lag in _LAGS]
+        residuals = np.array([sharp.effort(each) - modelled for each in tried])
+        squares = (weights * (residuals[:, 2:] - residuals[:, :-2]) ** 2).sum(1)
+        costs = np.log(squares + 1e-300) @ weights.sum(0) / (2 * _DEPENDENCE)
+        plausible = [each for each, cost in zip(tried, costs, strict=True) if cost < costs.min() + _PLAUSIBLE]
+        latest = max(plausible, key=lambda each: (each.delay, each.lag))
+        return tried[int(costs.argmin())], latest, max(plausible, key=sum)
+
+
+def _clear_width(tried: Sequence[Smoothed], sensors: Sequence[Sensor], rate_hz: float) -> float:
+    """The narrowest in which the accelerations stand well above their noise, on most axes."""
+    shares = []
+    for width, each in zip(_WIDTHS, tried, strict=True):
+        noise = np.array([filtered_noise(sensor, width * each.piece.stride, 1) for sensor in sensors]) * rate_hz**2
+        shares.append(float(np.median(noise**2 / (each.motion.acceleration.var(0) + 1e-300))))
+    return next(
+        (width for width, share in zip(_WIDTHS, shares, strict=True) if share < _NOISY), _WIDTHS[int(np.argmin(shares))]
+    )
