@@ -25,6 +25,7 @@
   <exec_depend>ros2launch</exec_depend>
   <!-- For record:=true. -->
   <exec_depend>rosbag2</exec_depend>
+  <exec_depend>control_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>

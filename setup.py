@@ -67,7 +67,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
-        (f"share/{NAME}/config", glob("config/*.yaml")),
+        (f"share/{NAME}/config", glob("config/*.yaml") + glob("config/*.urdf")),
         (f"share/{NAME}/config/simulator", glob("config/simulator/*.yaml")),
         (f"share/{NAME}/config/gazebo", glob("config/gazebo/*.yaml")),
         (f"share/{NAME}/worlds", glob("worlds/*.sdf")),

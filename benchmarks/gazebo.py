@@ -111,7 +111,7 @@ def try_pid(robot: Robot, settings: Array) -> Array:
     return cost
 
 
-def search(robot: Robot, trials: int, pool: Any) -> Array:
+def search(robot: Robot, trials: int, pool: Any, try_pid: Callable[[Robot, Array], Array] = try_pid) -> Array:
     """A random search in which each run tries new settings on all axes, and each axis keeps what did better."""
     source = (ROOT / "worlds" / f"{robot.name}.sdf").read_text() + f"{robot} {robot.parameters} {trials}"
     kept = ROOT / "out" / f"gazebo_pid_{zlib.crc32(source.encode()):x}.json"

@@ -22,8 +22,10 @@ _CURRENT = 0.18  # m/s, as in the world's file; its direction is drawn
 _PATIENCE = 20.0  # seconds for a sensor's message
 _READINGS: dict[str, Callable[[Any], float]] = {
     "speed": lambda odometry: odometry.twist.linear.x,
-    "heading": lambda odometry: euler_angle(odometry.pose.orientation, "yaw"),
+    "heading": lambda message: euler_angle(getattr(message, "pose", message).orientation, "yaw"),
     "height": lambda fix: fix.altitude,
+    "east": lambda odometry: odometry.pose.position.x,
+    "north": lambda odometry: odometry.pose.position.y,
     "turn": lambda imu: imu.angular_velocity.z,
 }
 
@@ -56,6 +58,8 @@ ROBOTS = (
     Robot("base", ("speed", "turn"), (False, False), (0.005, 0.005),
           ((1, -1), (1, 1)), ((7, 1.8), (35, 15), (0.02, 0.005), (0.7, 0.3)), 65.0, 24.0),
 )  # fmt: skip
+ROV = Robot("rov", ("east", "north", "height", "heading"), (False, False, False, True), (0.0, 0.0, 0.005, 0.0), (),
+            ((60, 60, 40, 8), (30, 30, 20, 5), (60, 60, 30, 3), (0.3, 0.3, 1.5, 0.3)), 185.0, 120.0)  # fmt: skip
 
 
 class World:
@@ -90,6 +94,7 @@ class World:
         self._fixture.server().run(True, self._steps, False)
         self._time += self._period
         heard = {name: self._await(inbox) for name, inbox in self._inboxes.items()}
+        self.heard = heard
         self.position = np.array([heard["odometry"].pose.position.x, heard["odometry"].pose.position.y])
         sensed = zip(self._robot.axes, self._sources, strict=True)
         self.outputs = np.array([_READINGS[axis](heard[source]) for axis, source in sensed])

@@ -17,7 +17,7 @@ def generate_launch_description() -> LaunchDescription:
         DeclareLaunchArgument(
             "example",
             default_value="wheel",
-            choices=["wheel", "heading", "vehicle", "balancer"],
+            choices=["wheel", "heading", "vehicle", "balancer", "rov"],
             description="Which robot.",
         ),
     )

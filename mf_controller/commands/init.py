@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from mf_controller.commands import common
 from mf_controller.commands.parameter_file import commented_file_text
 from mf_controller.core.errors import ParameterError
-from mf_controller.core.settings.declarations import CONTROLLER, HOLD, NO_BOUND, NO_FIELD
+from mf_controller.core.settings.declarations import CONTROLLER, FROM_THE_TOPIC, HOLD, NO_BOUND, NO_FIELD
+from mf_controller.core.settings.machine import pose_of
 from mf_controller.core.settings.parameters import AUTO, as_list
 from mf_controller.core.settings.resolved import Settings
 
@@ -22,6 +23,8 @@ _COMMENTS = {
     "trigger": "Step at once for each measurement. timer: at rate_hz, whatever the sensor does.",
     "use_sim_time": "Follow /clock.",
     "measurement.topic": "What is measured, with one field for each axis.",
+    "robot.pose": "These outputs are a pose in the world. The gains, the rates and the command are in the body.",
+    "robot.description": "The arm's URDF, from the robot_description topic. It learns the arm's dynamics on that.",
     "velocity.fields": "Each output's measured rate, for the derivative. A rate that disagrees with it is left out.",
     "auxiliary.topic": "Other measured signals, which the law may feed back.",
     "actor.auxiliary_gains": "With your gains: efforts -= gains @ auxiliary.",
@@ -51,6 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-velocity", action="store_true", help="leave out the rates that the measured messages have"
     )
+    parser.add_argument("--description", action="store_true",
+                        help="for an arm on torque: learn its dynamics on the URDF of robot_description")  # fmt: skip
     common.add_limits(parser, required=False)
     for flag, name, kind, text in (
         ("--safe", "COMMAND", _safe_command, f"that stops the actuator, or {HOLD} for one that takes positions"),
@@ -91,6 +96,7 @@ def run(arguments: argparse.Namespace) -> int:
             wiring.update(interview.signal("auxiliary", arguments.auxiliary))
         simulated = {"use_sim_time": True} if listener.node.count_publishers("/clock") else {}
     values = {**_pace(arguments, interview), **simulated, **wiring}
+    values.update(_pose(values))
     values.update(_velocity(arguments, interview, values))
     values.update(_constants(arguments, interview, values))
     values.update(_limits(arguments, interview))
@@ -99,7 +105,10 @@ def run(arguments: argparse.Namespace) -> int:
     values.update({**_gains(arguments, interview), "learning.adopt": "always", "state.file": AUTO})
     values.update({"actor.auxiliary_gains": arguments.auxiliary_gains} if arguments.auxiliary_gains else {})
     values.update({"measurement.angular": True} if arguments.angular else {})
-    Wiring(Controller(values).parameters)
+    checked = Controller(values).parameters
+    if arguments.description:
+        values["robot.description"] = checked["robot.description"] = FROM_THE_TOPIC
+    Wiring(checked)
     common.print_notes(interview.notes)
     common.check_outputs([arguments.output], arguments.force)
     common.write_output(arguments.output, commented_file_text(values, "Written by mfctl init.", _COMMENTS))
@@ -114,8 +123,16 @@ def _pace(arguments: argparse.Namespace, interview: "Interview") -> dict[str, An
     return {"rate_hz": rate_hz, "trigger": "measurement" if rate_hz == interview.rate_hz else "timer"}
 
 
+def _pose(values: dict[str, Any]) -> dict[str, Any]:
+    """The node would work it out by itself. In the file, it shows."""
+    pose = pose_of(CONTROLLER.defaults | values, values["measurement.fields"], values["command.fields"])
+    return {"robot.pose": pose} if pose else {}
+
+
 def _velocity(arguments: argparse.Namespace, interview: "Interview", values: dict[str, Any]) -> dict[str, Any]:
-    rates = interview.rates_beside(as_list(values["measurement.topic"]), values["measurement.fields"])
+    rates = interview.rates_beside(
+        as_list(values["measurement.topic"]), values["measurement.fields"], "robot.pose" in values
+    )
     if arguments.no_velocity or not any(rates):
         return {}
     question = f"Use the measured rate in {', '.join(filter(None, rates))}? It makes the command quieter"
@@ -210,7 +227,8 @@ def _words(text: str, parse: Callable[[str], float | str], counts: tuple[int, in
 def _gains(arguments: argparse.Namespace, interview: "Interview") -> dict[str, Any]:
     gains = arguments.gains or [interview.numbers("Your present kp, ki and kd (Enter: none)", "", 3, False)]
     if gains[0] is None:
-        interview.notes.append("without gains the loop is open at first, and the robot is shaken to find some")
+        if not arguments.description:
+            interview.notes.append("without gains the loop is open at first, and the robot is shaken to find some")
         return {}
     if not all(map(any, gains)):
         raise ParameterError("gains that are all zero close no loop; leave them out")

@@ -22,7 +22,7 @@ from mf_controller.core.safety.fence import Fence
 from mf_controller.core.safety.held_positions import HeldPositions
 from mf_controller.core.saved import envelope
 from mf_controller.core.settings.auxiliary import AUXILIARY_GAIN_NAMES
-from mf_controller.core.settings.declarations import CONTROLLER, MAX_AXES, NODE_NAME
+from mf_controller.core.settings.declarations import CONTROLLER, FROM_THE_TOPIC, MAX_AXES, NODE_NAME
 from mf_controller.core.settings.parameters import AUTO, node_section
 from mf_controller.core.settings.resolved import GAIN_NAMES, PID_NAMES, Settings
 from mf_controller.core.signals.checks import checked, checked_count, checked_flags, checked_rows
@@ -359,6 +359,8 @@ class Controller:
 
     def _is_fenced_off(self, outputs: list[float], references: list[float], periods: int) -> bool:
         fence = self._fence
+        if fence.bounds and isinstance(self._regulator, Machine):
+            references = self._regulator.followed(outputs, references)
         if fence.bounds and not fence.breach and (breach := fence.check(outputs, references, periods)):
             self._regulator.end_trial()
             self._report(breach.output, "fault", breach.message)
@@ -398,6 +400,8 @@ class Controller:
             return PrintedLoop(settings, self._report)
         if not settings.predictive:
             return RememberingLoop(settings, self._report, self._lessons)
+        if settings["robot.description"] == FROM_THE_TOPIC:
+            raise ParameterError(f"robot.description can be {FROM_THE_TOPIC} only on the node; give the URDF's text")
         if settings.description:
             return Arm(settings, self._report, self._lessons)
         if settings.pose:
@@ -437,6 +441,12 @@ def has_gains(controller: Controller) -> bool:
 def has_settled(controller: Controller) -> bool:
     """No loop is still learning: each has its verdict, or does not learn."""
     return controller._regulator.has_settled
+
+
+def keeps_up(controller: Controller) -> bool:
+    """A vehicle or an arm is on its reference's way, so a path may go on."""
+    regulator = controller._regulator
+    return isinstance(regulator, Machine) and regulator.keeps_up and controller.phase not in ("paused", "failed")
 
 
 def cruise(controller: Controller) -> tuple[Array, Array]:

@@ -7,10 +7,12 @@ from itertools import cycle
 from typing import Any, TypeVar
 
 from mf_controller.core.errors import InputError, ParameterError
+from mf_controller.core.settings.parameters import AUTO
 from mf_controller.core.text import printable
 from mf_controller.live.listener import GraphError, Listener
 from mf_controller.live.topics import fields_of, hear, robots_topics
 from mf_controller.messages.fields import read_numbers, split_path
+from mf_controller.messages.path import is_a_path
 from mf_controller.messages.rates import rate_field
 from mf_controller.messages.waypoints import DERIVATIVES, JOINT_TRAJECTORY
 
@@ -39,15 +41,17 @@ class Interview:
         rows = [(topic, kind, field) for topic, kind, fields in named for field in fields]
         columns = dict(zip(("topic", "type", "fields"), map(list, zip(*rows, strict=True)), strict=True))
         return {
-            f"{signal}.{part}": values[0] if len(set(values)) == 1 and part != "fields" else values
+            f"{signal}.{part}": values[0]
+            if len(set(values)) == 1 and (part != "fields" or values == [AUTO])
+            else values
             for part, values in columns.items()
         }
 
-    def rates_beside(self, topics: Sequence[str], fields: Sequence[str]) -> list[str | None]:
+    def rates_beside(self, topics: Sequence[str], fields: Sequence[str], in_the_body: bool) -> list[str | None]:
         """For each measured field, the one that has its rate, where the driver fills that in."""
         found = []
         for topic, field in zip(cycle(topics), fields, strict=False):
-            rate = rate_field(self._topics[topic].type, field)
+            rate = rate_field(self._topics[topic].type, field, in_the_body)
             found.append(rate if rate and _has_field(self._messages[topic], rate) else None)
         return found
 
@@ -116,6 +120,8 @@ class Interview:
             message = heard.message
         if signal == "command" and topic and topic.publishers:
             self.notes.append(f"something publishes {name} already; stop it before you start the controller")
+        if is_a_path(kind):
+            return name, kind, [AUTO]
         options = fields_of(kind, message)
         if kind == JOINT_TRAJECTORY:
             options = [f"{each}[{joint}]" for joint in getattr(message, "joint_names", ()) for each in DERIVATIVES[:2]]

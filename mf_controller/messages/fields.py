@@ -17,6 +17,7 @@ from mf_controller.core.errors import InputError
 from mf_controller.core.settings.names import ANGLES
 
 NAME_LISTS = ("name", "names", "joint_names", "dof_names", "interface_names", "interface_groups")
+_VERTICAL = 1 - 1e-12  # the sine of the pitch
 _LISTED_ENTRIES = 12  # of one array
 _TOKEN = re.compile(r"\[([^\[\]]+)\]|\.?([^.\[\]]+)")
 
@@ -42,6 +43,8 @@ def euler_angle(quaternion: Any, angle: str) -> float:
     norm = w * w + x * x + y * y + z * z
     if not 1e-12 < norm < math.inf:
         raise InputError("the quaternion is zero or not finite")
+    if angle != "pitch" and abs(2 * (w * y - z * x) / norm) > _VERTICAL:  # roll and yaw are then the same turn
+        return math.remainder(2 * math.atan2(z, w), math.tau) if angle == "yaw" else 0.0
     if angle == "roll":
         return math.atan2(2 * (w * x + y * z), w * w - x * x - y * y + z * z)
     if angle == "pitch":

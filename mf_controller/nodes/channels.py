@@ -7,8 +7,10 @@ from typing import Any
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.declarations import NO_FIELD
 from mf_controller.core.settings.parameters import AUTO, as_list
+from mf_controller.messages.path import is_a_path
 from mf_controller.nodes.constants import fields_where_zero_moves, parse_constants
 from mf_controller.nodes.messages import Codec, full_type_name
+from mf_controller.nodes.path_codec import PathCodec
 from mf_controller.nodes.trajectory_codec import codec_for
 
 
@@ -27,9 +29,8 @@ def channels_for(values: Mapping[str, Any], signal: str, topics: Any = None) -> 
     names, types = as_list(given["topic"] if topics is None else topics), as_list(given["type"])
 
     def codec(topic: str, kind: str, fields: Any) -> Codec:
-        return codec_for(
-            {**values, f"{signal}.topic": topic, f"{signal}.type": kind, f"{signal}.fields": fields}, signal
-        )
+        own = {**values, f"{signal}.topic": topic, f"{signal}.type": kind, f"{signal}.fields": fields}
+        return PathCodec(own, signal) if is_a_path(kind) else codec_for(own, signal)
 
     if len(set(names)) == 1 and len(set(types)) == 1:
         return [Channel(codec(names[0], types[0], given["fields"]), None)]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 from rclpy.node import Node
 
 from mf_controller.core.arrays import Array
@@ -12,6 +13,7 @@ from mf_controller.core.controller import MOST_PERIODS, Controller, has_gains, h
 from mf_controller.core.settings.parameters import AUTO, as_list
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.messages import journal
+from mf_controller.nodes.action import TrajectoryServer
 from mf_controller.nodes.cascade import Cascade
 from mf_controller.nodes.channels import Channel
 from mf_controller.nodes.conversion import Conversion, conversion_of
@@ -21,9 +23,13 @@ from mf_controller.nodes.inputs import Input
 from mf_controller.nodes.journal import Journal
 from mf_controller.nodes.lessons import ProcessWorker
 from mf_controller.nodes.outlet import Outlet
+from mf_controller.nodes.path_codec import PathCodec
+from mf_controller.nodes.paths import PathInput
 from mf_controller.nodes.plotting import Plotting
+from mf_controller.nodes.pose_keeping import PoseKeeping
 from mf_controller.nodes.running import steady_clock
 from mf_controller.nodes.speed_reference import SpeedReference
+from mf_controller.nodes.timed_input import TimedInput
 from mf_controller.nodes.timing import Beat, Timing
 from mf_controller.nodes.trajectories import TrajectoryInput
 from mf_controller.nodes.trajectory_codec import TrajectoryCodec
@@ -33,6 +39,7 @@ from mf_controller.nodes.wiring import Wiring
 
 _APPLIED_LIFETIME = 1.0  # seconds for which a report of the applied command counts
 _BRIEF_HANG = 1.0  # seconds, after which the robot has still felt little of the safe command
+_MISSED_TRIGGER = 1.5  # periods
 _FOLLOWING = ("learning", "tracking", "converged", "frozen")  # phases in which an outer loop may learn
 
 
@@ -79,6 +86,8 @@ class ControlLoop:
             def make(codec: Any, size: int | None) -> Input:
                 if name == "reference" and isinstance(codec, TrajectoryCodec):
                     return TrajectoryInput(node, codec, values["rate_hz"], Settings(values).periods, on_value)
+                if isinstance(codec, PathCodec):
+                    return PathInput(node, codec, controller, values["rate_hz"], on_value)
                 return Input(
                     node, name, codec, size, stream, None if stream and codec is not channels[0].codec else on_value
                 )
@@ -110,7 +119,17 @@ class ControlLoop:
         self._essential = self.measurement.inputs + self.reference.inputs + self._further.essential
         self._set_timeouts()
         shape = (wiring.inputs or 1, wiring.outputs or 1)
-        self.speeds = SpeedReference(Settings(values, shape), self.measurement, self.reference)
+        settings = Settings(values, shape)
+        self.speeds = SpeedReference(settings, self.measurement, self.reference)
+        self._pose = PoseKeeping(node, settings, self.measurement, self.reference) if settings.pose else None
+        # A vehicle's axes go on without each other's sensors, and the controller releases those that have lost theirs.
+        self._outlasts_a_sensor = self._pose is not None and len(self.measurement.inputs) > 1
+        self._server = (
+            TrajectoryServer(node, wiring.action, self.reference.first, self._hindrance) if wiring.action else None
+        )
+        self._set_the_goals_limits(settings)
+        if wiring.holds_at_first and isinstance(self.reference.first, TrajectoryInput):
+            self.reference.first.hold()
 
         self._polled = [each for each in self.inputs if not (self._triggered and each is self.measurement.first)]
         for each in self._polled:
@@ -160,6 +179,23 @@ class ControlLoop:
                 self.timeouts[each] = min(filter(None, own), default=0.0)
         self._shortest_timeout = min(filter(None, map(self.timeouts.get, self.measurement.inputs)), default=0.0)
 
+    def _set_the_goals_limits(self, settings: Settings) -> None:
+        if self._server is not None:
+            self._server.keeper.limits = np.array([(each.lowest, each.highest) for each in settings.bounds])
+
+    def _hindrance(self) -> str:
+        """Why the robot cannot follow a goal now. Empty where it can."""
+        if not self.running:
+            return "the controller is not active and enabled"
+        if missing := [each for each in self.missing if each is not self.reference.first]:
+            return f"there is no {self.describe(missing[0])} yet"
+        if self.fault is not None and self.fault is not self.reference.first:
+            return self.describe_fault(self.fault)
+        phase = self.controller.phase
+        if phase in ("failed", "unresponsive", "overridden") or (self.journal.steps and not has_gains(self.controller)):
+            return f"the controller's phase is {phase}"
+        return "" if self.journal.steps or has_gains(self.controller) else "the controller has no gains yet"
+
     def _impose(self) -> None:
         """An outer loop does not learn before the inner one is tuned, and a robot that is to rest is not probed."""
         imposed: dict[str, Any] = {"learning.enabled": False} if self.awaited else {}
@@ -173,7 +209,7 @@ class ControlLoop:
     def follow_clock(self) -> None:
         """Tick on simulated time if that is in use. With trigger: measurement, ticks only watch the inputs."""
         self._period = 1 / self.values["rate_hz"]
-        if self._triggered:
+        if self._triggered and not self._outlasts_a_sensor:
             self._period = max(self._period, min(self._shortest_timeout / 4 or 0.1, 0.1))
         simulated = bool(self._node.get_parameter("use_sim_time").value)
         if self._triggered and not self._node.get_clock().now().nanoseconds:
@@ -193,6 +229,8 @@ class ControlLoop:
         users = {name: changes.get(name, self.values[name]) for name in self._imposed}
         self.journal.call("set_parameters", {**changes, **self._imposed})
         self.values = {**self.controller.parameters, **users}
+        if self._server is not None:
+            self._set_the_goals_limits(Settings(self.values))
         self._set_timeouts()
 
     def set_running(self, running: bool) -> None:
@@ -222,8 +260,9 @@ class ControlLoop:
             self._watchdog.close()
         for each in self.inputs:
             each.close()
-        for part in (self.outlet, self._plotting, self._cascade, self.journal, self._lessons):
-            part.close()
+        for part in (self._server, self._pose, self.outlet, self._plotting, self._cascade, self.journal, self._lessons):
+            if part is not None:
+                part.close()
 
     def _tick(self) -> None:
         now = self._clock.now().nanoseconds
@@ -242,8 +281,18 @@ class ControlLoop:
             periods = self._beat.passed(elapsed / self._period)
             jumped = periods > MOST_PERIODS and self._pace is not None and self._pace[0]  # as only simulated time does
             self._step(None, 1 if jumped else periods)
-        elif self.commanding and self._late_input() is not None:
+        elif self.commanding and (self._late_input() is not None or self._lacks_its_trigger):
             self._step()
+        if self._server is not None:
+            self._server.watch()
+        if self._pose is not None and not (self.commanding and self.fault is None):
+            self._pose.tell(self.controller, is_in_control=False)
+
+    @property
+    def _lacks_its_trigger(self) -> bool:
+        """The ticks then stand in for the first measurement, as the other axes cannot wait."""
+        first = self.measurement.first
+        return self._outlasts_a_sensor and first.number is None and first.silence > _MISSED_TRIGGER * self._period
 
     def _on_measurement(self) -> None:
         number = self.measurement.first.number
@@ -280,12 +329,16 @@ class ControlLoop:
             each.set_polled(polled)
 
     def _late_input(self) -> Input | None:
-        for each, timeout in self.timeouts.items():
-            if 0 < timeout < each.silence:
-                return each
+        late = [each for each, timeout in self.timeouts.items() if 0 < timeout < each.silence]
+        if late and self._outlasts_a_sensor and not set(self.measurement.inputs) <= set(late):
+            late = [each for each in late if each not in self.measurement.inputs]
+        if late:
+            return late[0]
         return self.speeds.stopped_source if self._cannot_brake else None
 
     def _step(self, number: str | None = None, periods: int = 1) -> None:
+        if self._pose is not None:
+            self._pose.check_the_frames()
         measured, reference = self.measurement.value, self.reference.value
         if not self.running or measured is None or reference is None or len(measured) != len(reference):
             return
@@ -343,6 +396,10 @@ class ControlLoop:
         )
         self.journal.record(measured, reference, feedforward, bool(fresh), command)
         self.journal.relay_events()
+        if self._pose is not None:
+            self._pose.tell(self.controller, is_in_control=self.fault is None)
+        if self._server is not None:
+            self._server.step(measured, self.controller.error, periods / self.values["rate_hz"])
         self.timing.add(started, time.perf_counter(), bool(fresh))
 
     def _recover_from_a_hang(self) -> None:
@@ -365,7 +422,7 @@ class ControlLoop:
     ) -> tuple[list[float], Array | None]:
         """With the references of the next steps, where a trajectory tells them."""
         source, reference, upcoming = self.reference.first, received, None
-        if isinstance(source, TrajectoryInput):
+        if isinstance(source, TimedInput):
             reference, upcoming = source.sample(measured, periods)
         in_lock_step = self.measurement.first.number is not None
         if self.speeds.look(reference, enabled=self.values["reference.timeout"] == AUTO and not in_lock_step):

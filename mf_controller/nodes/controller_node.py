@@ -12,15 +12,17 @@ from rclpy.task import Future
 from std_srvs.srv import SetBool, Trigger
 
 from mf_controller import __version__
+from mf_controller.core.body.chain import pinocchio
 from mf_controller.core.controller import Controller, fence_breach
 from mf_controller.core.errors import ParameterError, StateError
-from mf_controller.core.settings.declarations import CONTROLLER, NODE_NAME
+from mf_controller.core.settings.declarations import CONTROLLER, FROM_THE_TOPIC, NODE_NAME
 from mf_controller.core.settings.parameters import AUTO
-from mf_controller.core.settings.resolved import GAIN_NAMES
+from mf_controller.core.settings.resolved import GAIN_NAMES, Settings
 from mf_controller.core.text import printable
 from mf_controller.nodes import parameters
 from mf_controller.nodes.chores import Chores, Pieces
 from mf_controller.nodes.control_loop import ControlLoop
+from mf_controller.nodes.description import DescriptionListener
 from mf_controller.nodes.diagnostics import Diagnostics
 from mf_controller.nodes.running import run
 from mf_controller.nodes.saver import Saver
@@ -44,7 +46,7 @@ class ControllerNode(LifecycleNode):
         self._refusal: Exception | None = None
         self._shown: dict[str, Any] = {}
         self._values = parameters.declare(self, CONTROLLER, self._apply)
-        Controller(self._values)
+        _check(self._values)
         Wiring(self._values)
         self._diagnostics = Diagnostics(self)
         self._diagnostics_due = 0.0
@@ -64,6 +66,16 @@ class ControllerNode(LifecycleNode):
             f"version {__version__}: {self._values['critic.kind']} critic at {self._values['rate_hz']:g} Hz"
         )
         gc.freeze()  # a full collection over everything imported would cost several ticks
+        self._description = None
+        if self._values["robot.description"] == FROM_THE_TOPIC:
+            self._description = DescriptionListener(self, self._start)
+            self._unloaded = f"waiting for {self._description.topic}"
+            self.get_logger().info(self._unloaded)
+        else:
+            self._start()
+
+    def _start(self) -> None:
+        self._unloaded = "unconfigured"
         if self._values["autostart"]:
             self.trigger_configure()
             if self._refusal is not None:
@@ -71,10 +83,19 @@ class ControllerNode(LifecycleNode):
             self.trigger_activate()
         self._starting = False
 
+    def _described(self, values: dict[str, Any]) -> dict[str, Any]:
+        if self._description is None:
+            return values
+        if not self._description.text:
+            raise ParameterError(
+                f"robot.description is {FROM_THE_TOPIC}, but nothing has come on {self._description.topic}"
+            )
+        return {**values, "robot.description": self._description.text}
+
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
         saver = None
         try:
-            controller = Controller({**self._values, **Wiring(self._values).implied})
+            controller = Controller({**self._described(self._values), **Wiring(self._values).implied})
             saver = Saver(self._values["state.file"], default_path(self), Owner.of(self, self._values))
             restored = saver.resume(controller)
             self._loop, self._saver = ControlLoop(self, controller, restored), saver
@@ -133,11 +154,13 @@ class ControllerNode(LifecycleNode):
         if self._showing or (not gains and all(self._values[name] == value for name, value in changes.items())):
             return
         if self._loop is None:
-            values = Controller({**self._values, **changes}).parameters
+            values = _check({**self._values, **changes})
             Wiring(values)
         else:
+            if changes.get("robot.description") == self._values["robot.description"]:
+                del changes["robot.description"]
             self._loop.set_parameters(changes)
-            values = self._loop.values
+            values = {**self._loop.values, "robot.description": self._values["robot.description"]}
         self._values, self._parameters_changed, self._shown = values, True, {}
 
     def _chore_period(self) -> float:
@@ -217,6 +240,14 @@ class ControllerNode(LifecycleNode):
         saving.add_done_callback(lambda _: written.set_result(True))
         await written
         return _reply(response, *saving.result())
+
+
+def _check(values: dict[str, Any]) -> dict[str, Any]:
+    """As far as that can be done before a description has come on its topic."""
+    if values["robot.description"] != FROM_THE_TOPIC:
+        return Controller(values).parameters
+    pinocchio()
+    return Settings(values).as_dict()
 
 
 def _reply(response: Any, success: bool, message: str) -> Any:

@@ -94,10 +94,17 @@ class Diagnostics:
             note = "; ".join(
                 filter(None, (note, f"command {', '.join(map(str, dead))} has no effect, and is left out"))
             )
+        for index, axis in enumerate(axes):
+            if axis.phase == "released" and axis.message not in note:
+                level = max(level, _ERROR if "sensor" in axis.message else _WARN)
+                note = "; ".join(filter(None, (note, f"axis {index} is {axis.message}")))
         worse = [index for index, axis in enumerate(axes) if (axis.improvement or 0.0) > CLEARLY_WORSE]
         if worse:
             level = max(level, _WARN)
             note = note or f"axis {worse[0]}: {axes[worse[0]].verdict}"
+        if (dropped := loop.reference.first.complaint) and loop.reference.first.frame_of_the_pose:
+            level = max(level, _WARN)
+            note = "; ".join(filter(None, (note, dropped)))
         note = note or _standing(axes)
         if any(axis.point_lost for axis in axes):
             level = max(level, _WARN)

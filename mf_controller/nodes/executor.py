@@ -28,15 +28,15 @@ class _Selection:
         if events:
             self._events_due = now + _EVENT_PERIOD
         self.services = list(node.services) if services else []
-        self.waitables = list(node.waitables) if events else []
+        self.waitables = [each for each in node.waitables if events or (services and hasattr(each, "is_awaited"))]
         self.subscriptions = [each for each in node.subscriptions if not getattr(each, "polled", False)]
 
 
 class TickFirstExecutor(SingleThreadedExecutor):
     """rclpy builds its wait set anew for each wake-up, at a cost per entity, and a lifecycle node has some forty.
 
-    Services and QoS events need no answer within a tick, so they join the wait set only now and then. Subscriptions
-    marked `polled` never do: their owner empties them when it needs them.
+    Services, actions (marked `is_awaited`) and QoS events need no answer within a tick, so they join the wait set only
+    now and then. Subscriptions marked `polled` never do: their owner empties them when it needs them.
     """
 
     def __init__(self, node: Any) -> None:

@@ -48,8 +48,11 @@ class Inlet:
     def axes_of(self, source: Input) -> tuple[int, ...] | None:
         return self._axes[self.inputs.index(source)]
 
+    def input_of(self, axis: int) -> Input:
+        return self.inputs[self._places[axis][0]] if self._places else self.first
+
     def topic_of(self, axis: int) -> str:
-        return (self.inputs[self._places[axis][0]] if self._places else self.first).topic
+        return self.input_of(axis).topic
 
     def take_fresh(self) -> bool | list[bool]:
         """Whether each axis has a sample that no step has used; one answer where they all agree."""

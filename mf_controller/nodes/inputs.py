@@ -60,6 +60,8 @@ class Input:
         self.messages = 0  # valid ones, so far
         self.dropped = 0
         self.last_drop = ""
+        self.frame = ""  # of the value, where its message names one
+        self.frame_of_the_pose: Callable[[], str] | None = None  # in which a vehicle's reference must be
         self._node, self._codec, self._stream, self._on_value = node, codec, stream, on_value
         self._heard = self._dropped_lately = self._polled = False
         self._streaming, self._taken, self._overlap = stream, 0, 0
@@ -137,13 +139,18 @@ class Input:
         for role in self._subscriptions.keys() - needed if self._overlap > _OVERLAP else ():
             self._node.destroy_subscription(self._subscriptions.pop(role))
 
+    @property
+    def complaint(self) -> str:
+        """Empty unless the last message was dropped."""
+        return f"messages on {self.topic} are dropped: {self.last_drop}" * self._dropped_lately
+
     def explain(self) -> str:
         """Why nothing valid is arriving."""
         publishers = self.publishers()
         if reason := mismatch(self.topic, self._codec.type, publishers, True, self._codec.signal):
             return reason
-        if self._dropped_lately:
-            return f"messages on {self.topic} are dropped: {self.last_drop}"
+        if self.complaint:
+            return self.complaint
         if self._stale:
             return f"the messages on {self.topic} repeat one stamp"
         qos = next(each for each in publishers if each.topic_type == full_type_name(self._codec.type)).qos_profile
@@ -180,13 +187,9 @@ class Input:
         try:
             value = self._checked(message)
         except InputError as error:
-            self.dropped += 1
-            if not self.last_drop:
-                self._node.get_logger().warning(
-                    printable(f"dropped a message on {self.topic}: {error}; /diagnostics counts these")
-                )
-            self.last_drop, self._dropped_lately = str(error), True
+            self._drop(str(error))
             return
+        self.frame = self._codec.frame(message)
         stamp = self._codec.stamp(message)
         changed = value != self.value
         self._stale = self._stream and self._repeats_stamp(stamp, changed)
@@ -198,6 +201,31 @@ class Input:
             self.silence, self._heard = 0.0, True
         if self._on_value:
             self._on_value()
+
+    def _drop(self, cause: str) -> None:
+        self.dropped += 1
+        if not self.last_drop:
+            self._node.get_logger().warning(
+                printable(f"dropped a message on {self.topic}: {cause}; /diagnostics counts these")
+            )
+        self.last_drop = cause
+        self._dropped_lately = True
+
+    def forget_another_frame(self) -> None:
+        """A reference may have come before the measurement's frame was known."""
+        if self.value is not None and (cause := self._in_another_frame(self.frame)):
+            self.value = None
+            self._drop(cause)
+
+    def _in_another_frame(self, frame: str) -> str:
+        expected = self.frame_of_the_pose() if self.frame_of_the_pose else ""
+        if not (frame and expected) or frame == expected:
+            return ""
+        return f"it is in the frame {frame[:80]!r}, but the measurement is in {expected[:80]!r}; transform it first"
+
+    def _check_the_frame(self, message: Any) -> None:
+        if self.frame_of_the_pose and (cause := self._in_another_frame(self._codec.frame(message))):
+            raise InputError(cause)
 
     def _repeats_stamp(self, stamp: tuple[int, int] | None, changed: bool) -> bool:
         """True where a driver that does advance its stamps has stopped doing so."""
@@ -211,6 +239,7 @@ class Input:
         return self._advances >= (_STEADY_STAMPS if changed else 1)
 
     def _checked(self, message: Any) -> list[float]:
+        self._check_the_frame(message)
         value = self._codec.read(message)
         if len(value) != self.size and (self.size is not None or not 1 <= len(value) <= MAX_AXES):
             raise InputError(f"it has {len(value)} values, expected {self.size or f'1 to {MAX_AXES}'}")

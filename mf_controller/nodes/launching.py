@@ -14,6 +14,7 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, EmitEvent, ExecuteProcess, OpaqueFunction
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
 
 from mf_controller.core.settings.declarations import NO_FILE, names_a_state_file
 from mf_controller.messages import journal
@@ -64,6 +65,8 @@ def describe(
     `companions` are the processes of another simulator than ours.
     """
 
+    has_a_urdf = any(each.name == "urdf" for each in extra_arguments)
+
     def processes(context: Any) -> list[Any]:
         arguments = context.launch_configurations
         parameter_file = Path(arguments["params_file"] or controller_file(arguments)).expanduser()
@@ -79,6 +82,10 @@ def describe(
             topics = recorded(arguments["namespace"], name, parameter_file, ["frozen_error"] * simulated)
             started.append(group.recorder(f"{prefix}recorder", topics, ends_all=simulated))
         own: dict[str, Any] = {"trigger": "measurement"} if lock_step else {}
+        if has_a_urdf and arguments["urdf"] != "none":
+            own["robot.description"] = ParameterValue(
+                Path(arguments["urdf"]).expanduser().read_text("utf-8"), value_type=str
+            )
         if simulator_file is not None and arguments["steps"]:
             own["measurement.timeout"] = _TIME_TO_EXIT
         if simulator_file or companions:  # a real robot must never resume from what a simulated one has learned

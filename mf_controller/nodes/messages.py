@@ -54,10 +54,13 @@ def definition(message_type: Any) -> str:
 
 
 def checked_topic(values: Mapping[str, Any], signal: str) -> str:
-    topic: str = values[f"{signal}.topic"]
-    if not re.fullmatch(r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", topic, re.ASCII):
-        raise ParameterError(f"{signal}.topic must be a ROS topic name such as odom or /imu/data; got {topic!r}")
-    return topic
+    return checked_name(f"{signal}.topic", values[f"{signal}.topic"])
+
+
+def checked_name(parameter: str, name: str) -> str:
+    if not re.fullmatch(r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
+        raise ParameterError(f"{parameter} must be a ROS topic name such as odom or /imu/data; got {name!r}")
+    return name
 
 
 class Codec:
@@ -94,6 +97,9 @@ class Codec:
 
     def read(self, message: Any) -> list[float]:
         return read_numbers(message, self._paths)
+
+    def frame(self, message: Any) -> str:
+        return str(message.header.frame_id).lstrip("/") if self._stamped else ""
 
     def stamp(self, message: Any) -> tuple[int, int] | None:
         stamp = (message.header.stamp.sec, message.header.stamp.nanosec) if self._stamped else (0, 0)

@@ -1,6 +1,7 @@
 """The work of the robots in Gazebo: endless references that ease from one set of values to the next."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -9,6 +10,7 @@ from mf_controller.core.arrays import Array
 
 Leg = tuple[float, tuple[float, ...]]  # seconds, and the values at its end
 _CRUISE, _HEIGHT = 1.5, -20.0  # m/s and m
+_ROV_HEIGHT, _ROV_HEADING = -10.0, 1.0  # m and rad
 
 
 def survey(random: np.random.Generator) -> Iterator[Leg]:
@@ -30,7 +32,22 @@ def errands(random: np.random.Generator) -> Iterator[Leg]:
         yield 2.5, values
 
 
-ROUTES: dict[str, Callable[[np.random.Generator], Iterator[Leg]]] = {"auv": survey, "base": errands}
+def inspection(random: np.random.Generator) -> Iterator[Leg]:
+    """East, north, height and heading: on station, a turn there, and then lanes with half a turn after each."""
+    yield 40.0, (0.0, 0.0, _ROV_HEIGHT, _ROV_HEADING)
+    yield 25.0, (0.0, 0.0, _ROV_HEIGHT, math.tau)
+    for pair in itertools.count():
+        length = random.uniform(4.0, 6.0)
+        height = _ROV_HEIGHT + random.uniform(-1.0, 1.0)
+        north = 3.0 * pair
+        heading = math.tau * (1 + pair)
+        yield 18.0, (length, north, height, heading)
+        yield 12.0, (length, north + 1.5, height, heading + math.pi)
+        yield 18.0, (0.0, north + 1.5, _ROV_HEIGHT, heading + math.pi)
+        yield 12.0, (0.0, north + 3.0, _ROV_HEIGHT, heading + math.tau)
+
+
+ROUTES: dict[str, Callable[[np.random.Generator], Iterator[Leg]]] = {"auv": survey, "base": errands, "rov": inspection}
 
 
 class Route:

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mf_controller.core.arrays import Array
-from mf_controller.simulation import balancer, paper_cases, robots, whole_robots
+from mf_controller.simulation import balancer, paper_cases, robots, rov, whole_robots
 
 
 class Plant(Protocol):
@@ -63,6 +63,12 @@ def _errands(step: int) -> Array:
     return np.array([start + (end - start) * share**3 * (10 - 15 * share + 6 * share**2)])
 
 
+def _goals(step: int) -> Array:
+    """On station while it is probed, and then another goal pose every twenty seconds."""
+    goals = [(0, 0, -5, 2.0), (3, 2, -5, -2.5), (3, -2, -6, -1.0), (-1, -2, -6, 0.6)]
+    return np.array(goals[max(int(step / rov.Rov.rate_hz / 20) - 2, 0) % len(goals)], dtype=float)
+
+
 def _told(rate_hz: float, limit: float | list[float], angular: bool | list[bool] | None = None) -> dict[str, Any]:
     told = {"rate_hz": rate_hz, "command.min": np.negative(limit).tolist(), "command.max": limit}
     return told if angular is None else {**told, "measurement.angular": angular}
@@ -110,6 +116,11 @@ SCENARIOS = {
         balancer.Balancer, _errands, 7000, 3500,
         {**_told(balancer.Balancer.rate_hz, 1.0), "learning.room": 0.1, "auxiliary.size": 2,
          "actor.kp": -0.2, "actor.ki": -0.05, "actor.kd": -0.24, "actor.auxiliary_gains": [-1.6, -0.22]},
+    ),
+    "rov": Scenario(
+        rov.Rov, _goals, 4200, 2400,
+        {**_told(rov.Rov.rate_hz, [40.0, 40.0, 40.0, 5.0], [False, False, False, True]),
+         "robot.pose": ["x", "y", "z", "yaw"], "command.mixer": np.eye(4).ravel().tolist(), "learning.room": 0.5},
     ),
     "fins": Scenario(
         whole_robots.FinnedAuv, _set_points(350, [0.0, 0.2, -0.1, 0.15]),

@@ -32,6 +32,7 @@ class Frame:
         self.moved = guidance.still  # the measured displacement in the last step
         # Until all axes have gains, the error counts only the travel. A turn would swing a large one round.
         self.is_adrift = False
+        self.carried: Array | None = None  # a speed that is added to the reference's and to the measured one
         self._space = space
         self._guidance = guidance
         self._turns = turns
@@ -65,6 +66,9 @@ class Frame:
         else:
             self._error = space.seen_from(measured, space.between(measured, guidance.followed))
             self._reference = self._reference + space.seen_from(self.smoothed, guidance.travel)
+        if self.carried is not None:
+            self._reference = self._reference + self.carried
+            self._travel = self._travel + self.carried
         return View(self.of_the_axes(self._reference), self.of_the_axes(self._error), self.of_the_axes(self._travel))
 
     def start_again(self, values: list[float]) -> None:

@@ -41,6 +41,7 @@ from mf_controller.core.status import AxisStatus
 _SLOWING = 0.95  # per step, of the approach's speed while an actuator is at its limit
 _RECOVERING = 1.01  # and while none is
 _SLOWEST = 0.1
+_NEAR = 0.5  # seconds of travel to a goal
 _UNBOUNDED = Bounds(-math.inf, math.inf, math.inf, 0.0)
 
 
@@ -75,6 +76,10 @@ class Machine(Robot):
         view = self._view = self._look(sample)
         fresh = self._of_the_body(sample.fresh)
         sensed = sample._replace(measured=self._merged(sample.measured, view.travel.tolist()))
+        if self._frame.carried is not None and sample.velocity:
+            carried = self._frame.of_the_axes(self._frame.carried) * self._settings.rate_hz
+            rates = (self._of_the_body(sample.velocity) + carried).tolist()
+            sensed = sensed._replace(velocity=self._merged(sample.velocity, rates))
         for loop in self.loops:
             if not loop.released:
                 loop.sensors.take(sensed, loop.index, self._settings.guarded)
@@ -247,7 +252,8 @@ class Machine(Robot):
         found = super()._aims()
         for axis in self._axes:
             limits = replace(found[axis].probe_limits, lowest=-math.inf, highest=math.inf, bounds=_UNBOUNDED)
-            found[axis] = replace(found[axis], probe_limits=limits)
+            is_free = bool(self._settings.pose) and self._settings.pose[axis] in ("x", "y", "yaw")
+            found[axis] = replace(found[axis], probe_limits=limits, is_free=is_free)
         return found
 
     def configure(self, settings: Settings, new_gains: bool) -> None:
@@ -284,6 +290,7 @@ class Machine(Robot):
         self._finds_the_first_gains = self._has_a_model_to_learn and (self._body.couples or not self._surveyed)
         for loop in self._own:
             loop.context.is_led = self._finds_the_first_gains
+            loop.distract(False)
 
     def _leave_it_to_the_loops(self, objection: str) -> None:
         self._drop_the_model(objection)
@@ -348,6 +355,20 @@ class Machine(Robot):
             for each in found
         )
         return speeds, accelerations
+
+    def followed(self, measured: list[float], reference: list[float]) -> list[float]:
+        """What the fence takes for the reference. A distant goal is no error, and nor is where a pilot goes."""
+        errors = [
+            0.0 if self._starts_again or loop.released else each
+            for loop, each in zip(self._own, self._view.error.tolist(), strict=True)
+        ]
+        return self._merged(reference, np.add(self._of_the_body(measured), errors).tolist())
+
+    @property
+    def keeps_up(self) -> bool:
+        approach = self._guidance.approach
+        is_near = np.abs(approach.withheld / approach.most_speed).max() < _NEAR * self._settings.rate_hz
+        return bool(is_near) and not self._was_held_back
 
     def status(self) -> list[AxisStatus]:
         found = super().status()

@@ -1,6 +1,5 @@
 """The inverse-dynamics stage: what the live model adds to each loop at each step."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -71,8 +70,3 @@ class Stage:
             error = coupling @ error
             rate_error = coupling @ rate_error
         return list(map(Assist, effort.tolist(), error.tolist(), (travel - rate_error).tolist()))
-
-
-def plain_assist(effort: float) -> Assist:
-    """For a loop that acts on its own sensor."""
-    return Assist(effort, math.nan, math.nan)

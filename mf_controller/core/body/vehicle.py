@@ -1,5 +1,6 @@
 """A machine with a pose: its gains are in the body, its integral is in the world, and its axes can be let go."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,16 +12,19 @@ from mf_controller.core.body.frame import View
 from mf_controller.core.body.hull import PITCH, ROLL, YAW, Hull, X, Y, Z
 from mf_controller.core.body.machine import Machine
 from mf_controller.core.body.space import Poses, attitude
-from mf_controller.core.body.stage import plain_assist
 from mf_controller.core.lesson.worker import LessonQueue
 from mf_controller.core.loop import operation
 from mf_controller.core.regulator import Reporter
 from mf_controller.core.safety.notes import NEWS
 from mf_controller.core.settings.machine import COORDINATES, NO_COORDINATE
 from mf_controller.core.settings.resolved import Settings
-from mf_controller.core.signals.sample import Assist, Sample
+from mf_controller.core.signals.sample import Sample
 
 _FASTEST = 1.0  # m/s and rad/s
+_LONGEST_COAST = 10.0  # seconds, for a loop's inertia over its damping
+_AT_REST = 1e-5  # m/s
+_TURNING = 0.03  # rad/s
+_ALIKE = 5.0  # the factor within which integral gains must lie, for their integrals to be turned
 _ARRIVED = 0.1  # m and rad
 # The coordinates without which an error in each cannot be turned into the body.
 _NEEDS = {X: {X, Y, ROLL, PITCH, YAW}, Y: {X, Y, ROLL, PITCH, YAW}, Z: {Z, ROLL, PITCH}}
@@ -36,7 +40,6 @@ class Vehicle(Machine):
         self._translations = [(slot, loop) for slot, loop in zip(space.slots, self._own, strict=True) if slot <= Z]
         self._silences = [0] * settings.outputs  # steps
         self._causes = [""] * settings.outputs  # for which each axis is released
-        self._swerve = np.zeros(3)
         self._take_the_timeouts()
 
     def step(self, sample: Sample) -> list[float]:
@@ -47,14 +50,22 @@ class Vehicle(Machine):
         view = super()._look(sample)
         if self._frame.moved[3:].any():
             self._keep_the_integral_in_the_world()
+        if not self._has_a_model_to_learn or self._frame.carried is not None:
+            self._hide_the_turn()
         return view
 
     def _keep_the_integral_in_the_world(self) -> None:
-        """A current or a wind does not turn with the vehicle. An effort's sign is that of its gains."""
+        """A current or a wind does not turn with the vehicle. An effort's sign is that of its gains.
+
+        Where one loop's integral is far quicker, it would pump into the others what they cannot take out again.
+        """
         held = [
-            (slot, loop) for slot, loop in self._translations if loop.context.follows_reference and loop.is_in_charge
+            (slot, loop)
+            for slot, loop in self._translations
+            if loop.context.follows_reference and loop.is_in_charge and (slot != Z or self._tilts)
         ]
-        if len(held) < 2:
+        gains = [abs(loop.pid.law.ki) for _, loop in held]
+        if len(held) < 2 or max(gains) > _ALIKE * min(gains):
             return
         force = [0.0, 0.0, 0.0]
         for slot, loop in held:
@@ -77,22 +88,27 @@ class Vehicle(Machine):
         acceleration[:3] -= rotations.cross(speed[3:].tolist(), speed[:3].tolist())
         return place, speed[self._slots] * rate_hz, acceleration[self._slots] * rate_hz**2
 
-    def _assists(self, view: View) -> Sequence[Assist | None]:
-        """A loop that learns by itself sees no motion in a steady turn, so it is told of the centripetal force."""
-        if self._stage.model is not None or not any(loop.pid.anticipates for _, loop in self._translations):
-            return super()._assists(view)
-        guidance = self._guidance
-        place = self._space.moved(self._frame.smoothed, guidance.approach.lead * guidance.speed)
-        speed = self._space.seen_from(place, guidance.speed).tolist()
-        swerve = np.array(rotations.cross(speed[3:], speed[:3]))
-        change = swerve - self._swerve
-        self._swerve = swerve
-        return [
-            plain_assist(law.anticipates * (law.acceleration * swerve[slot] + law.jerk * change[slot]))
-            if slot <= Z
-            else None
-            for slot, law in zip(self._slots, self._laws, strict=True)
-        ]
+    def _hide_the_turn(self) -> None:
+        """A loop that learns by itself knows of no turns, which would spoil its twin. So it learns between them.
+
+        A turn needs a force although the speed stays the same. For the feed-forward, the output and the reference both
+        get the speed that this force would add on a straight course.
+        """
+        frame = self._frame
+        travel = self._space.seen_from(frame.smoothed, self._guidance.travel).tolist()
+        is_turning = math.hypot(*travel[3:]) * self._settings.rate_hz > _TURNING
+        for slot, loop in self._translations:
+            is_turned = slot != Z or self._tilts
+            loop.distract(is_turning and is_turned and not loop.context.is_led and loop.context.follows_reference)
+        swerve = rotations.cross(travel[3:], travel[:3])
+        longest = _LONGEST_COAST * self._settings.rate_hz
+        frame.carried = np.zeros(len(travel)) if frame.carried is None else frame.carried
+        for slot, loop in self._translations:
+            law = loop.pid.law
+            coast = min(max(abs(law.acceleration / law.speed), 1.0), longest) if law.speed else longest
+            frame.carried[slot] += swerve[slot] * (not loop.context.is_led) - frame.carried[slot] / coast
+        if np.abs(frame.carried).max() * self._settings.rate_hz < _AT_REST:
+            frame.carried = None
 
     def _upcoming(self, sample: Sample, view: View) -> Sequence[Sequence[float]]:
         upcoming = self._of_the_body(sample.upcoming)
@@ -103,6 +119,8 @@ class Vehicle(Machine):
         if X in self._slots:
             across = [self._slots.index(X), self._slots.index(Y)]
             ways[across] = rotations.into_the_body(attitude(self._frame.smoothed), (*ways[across], 0.0))[:2]
+        if self._frame.carried is not None:
+            ways += np.outer(self._frame.of_the_axes(self._frame.carried), np.arange(1, 1 + ways.shape[1]))
         rows: list[Sequence[float]] = (view.reference[:, None] + ways).tolist()
         return rows
 
@@ -170,6 +188,12 @@ class Vehicle(Machine):
             notes.say("override", "taken back", NEWS * self.loops[axis].pid.law.response_time)
         else:
             notes.say("fault" if "sensor" in cause else "override", f"released to its safe effort, as {cause}")
+
+    @property
+    def keeps_up(self) -> bool:
+        """A pilot may have the heading or the height, and the path goes on."""
+        is_let_go = any(loop.released for slot, loop in self._translations if slot != Z)
+        return super().keeps_up and not (is_let_go or any("sensor" in each for each in self._causes))
 
     @property
     def has_arrived(self) -> bool:

@@ -77,6 +77,11 @@ class Pid:
             self.hold(load + (held - load) * abs(self._kp / kp_before))
 
     @property
+    def error(self) -> float:
+        """That it last acted on, behind the reference model and the filter."""
+        return self._error
+
+    @property
     def gains(self) -> tuple[float, float, float]:
         """In force: ki, kp and kd."""
         return self._ki, self._kp, self._kd

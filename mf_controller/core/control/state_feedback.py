@@ -27,6 +27,7 @@ class StepModel(NamedTuple):
     acceleration: float = 0.0
     jerk: float = 0.0
     most_acceleration: float = 0.0  # of a path. What is beyond it is let in gently, as a step is.
+    most_error: float = math.inf  # beyond which the law would ask the second motion for more than its twin has seen
 
     def times(self, factor: float) -> "StepModel":
         return self._replace(
@@ -36,7 +37,13 @@ class StepModel(NamedTuple):
     def strided(self, stride: int) -> "StepModel":
         speed, acceleration, jerk = self.speed / stride, self.acceleration / stride**2, self.jerk / stride**3
         return StepModel(
-            self.time / stride, self.largest, speed, acceleration, jerk, self.most_acceleration * stride**2
+            self.time / stride,
+            self.largest,
+            speed,
+            acceleration,
+            jerk,
+            self.most_acceleration * stride**2,
+            self.most_error,
         )
 
 

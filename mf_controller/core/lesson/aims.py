@@ -22,6 +22,7 @@ class Aims:
     costs: tuple[Array, float] | None  # Q and R, where they take the place of the absolute error
     actor_step: tuple[float, float]  # its size and regularizer
     plain: bool = False  # for a PID elsewhere: nothing added, and an integral that may lack the present error
+    is_free: bool = False  # no spring can hold the output, as it is a vehicle's position or heading
     rate: RateSensor | None = None  # the measured rate, where the derivative is to act on one
 
     @classmethod

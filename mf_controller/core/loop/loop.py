@@ -29,6 +29,7 @@ from mf_controller.core.safety.response import Plant, Sign
 from mf_controller.core.safety.supervisor import State, Supervisor
 from mf_controller.core.scheduling.schedule import TOLD
 from mf_controller.core.scheduling.scheduler import Scheduler
+from mf_controller.core.settings.auxiliary import foreign_signals
 from mf_controller.core.settings.declarations import NO_FIELD
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.signals.dependence import Dependence
@@ -72,6 +73,8 @@ class Loop:
         )
         self.learner = Learner(self.context, self.on_proposal)
         self.sensors = Sensors(self.pid, self.context, settings.auxiliary, self._on_sensor_change)
+        self.context.foreign_signals = foreign_signals(settings.auxiliary_gains, index)
+        self.context.signals_may_help = self.context.has_signals_of_its_own(settings.auxiliary)
         self.context.rate.expected = settings.each("velocity.fields", NO_FIELD)[index] != NO_FIELD
         self.modelled_plant: Plant | None = None  # this axis of a machine's model
         self.starting_theta: Array = np.eye(4)  # until a lesson has estimated it
@@ -79,6 +82,7 @@ class Loop:
         self._age = 1  # steps from the last fresh sample to the next step
         self.sample_interval = 1.0  # steps between two fresh samples
         self.released = False  # its effort is someone else's, or its sensor has stopped
+        self._distracted = False
         self._jumps = 0  # of the sensor, so far
         self._missed_signals: set[int] = set()  # that stopped while they might have helped
         self.chatter_check_at = math.inf  # the step at which the user's gains are checked for chatter
@@ -145,12 +149,8 @@ class Loop:
             point=self.scheduler.now[TOLD],
             others=self.sensors.recorded,
         )
-        if (
-            self.actuation.state is not Actuation.NORMAL
-            or self.supervisor.failed
-            or self.scheduler.blind
-            or self.released
-        ):
+        is_set_aside = self.released or self._distracted or self.scheduler.blind
+        if self.actuation.state is not Actuation.NORMAL or self.supervisor.failed or is_set_aside:
             recording.leave_gap()
             return
         if context.rest is None:
@@ -211,7 +211,7 @@ class Loop:
             return self.command.advance(0.0, 0.0, 0.0, feedforward, 0.0)
         known = min(len(upcoming), self.pid.feedforward.lead) if upcoming and context.hold is None else 0
         current = sample.missed[self.index] if sample.missed else fresh
-        if assist and assist.error == assist.error:
+        if assist:
             measured = reference - assist.error
             self.pid.rate.value = assist.rate
             self.pid.rate.trusted = True
@@ -430,6 +430,12 @@ class Loop:
         self.command.set_limits(aims.limits)
         self.supervisor.amend(lambda law: law)
         self.refresh_the_response_watch()
+
+    def distract(self, is_distracted: bool) -> None:
+        """While it is, the robot does what no twin of this loop explains, and nothing is learned."""
+        if is_distracted and not self._distracted:
+            self.learner.interrupt(gap=True)
+        self._distracted = is_distracted
 
     def reconsider(self) -> None:
         """The recent past is of another robot."""

@@ -14,6 +14,7 @@ from mf_controller.core.procedure.knowledge import Knowledge
 from mf_controller.core.safety.actuation import Actuation
 from mf_controller.core.safety.notes import NEWS
 from mf_controller.core.saved.loop import StoredLoop
+from mf_controller.core.settings.auxiliary import foreign_signals
 from mf_controller.core.settings.resolved import ADDITIONS, Settings
 from mf_controller.core.signals.dependence import Dependence
 
@@ -93,6 +94,7 @@ def _take_gains(loop: Loop, law: PidLaw, additions: list[float], fades_in: bool)
     else:  # gains that are set over learned ones may need their notch, as they do their filter
         law = law._replace(notch=live.notch, notch_frequency=live.notch_frequency)
     loop.supervisor.give(law)
+    loop.context.foreign_signals = foreign_signals(loop.settings.auxiliary_gains, loop.index)
     loop.context.signals_may_help = loop.context.signals_may_help or bool(law.auxiliary)
     loop.forget_the_verdict()
     loop.scheduler.restore(None, 0.0, known)
@@ -155,7 +157,7 @@ def retune(loop: Loop) -> None:
         loop.context.take_aims(loop.asked_aims)
     known = loop.learner.known
     loop.context.verdict.restart()
-    loop.context.signals_may_help = loop.settings.auxiliary > 0
+    loop.context.signals_may_help = loop.context.has_signals_of_its_own(loop.settings.auxiliary)
     loop.learner.known = Knowledge(linearisation=known.linearisation, peak=known.peak, theta=known.theta)
     loop.learner.start_over(probe=True)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from mf_controller.core.control.pid import Pid
+from mf_controller.core.control.state_feedback import StateFeedback
 from mf_controller.core.procedure.context import LearningContext
 from mf_controller.core.safety.guard import LIMIT_TO_LIMIT, Guard
 from mf_controller.core.safety.notes import NEWS
@@ -33,7 +34,6 @@ class Sensors:
         self._none = [math.nan] * auxiliary
         self._fault = ""
         self._guard = Guard(math.inf)
-        context.signals_may_help = auxiliary > 0
         pid.signals.take([0.0] * auxiliary)
 
     def take(self, sample: Sample, index: int, screened: bool) -> None:
@@ -59,6 +59,9 @@ class Sensors:
         """The second motion can swing too quickly to show in the output. Take each step of a law that feeds it back."""
         supervisor = self._context.supervisor
         command = self._pid.command
+        law = supervisor.laws.live
+        if isinstance(law, StateFeedback) and abs(self._pid.error) > law.step_model.most_error:
+            supervisor.return_to_the_given("the error asks for more lean than has been seen")
         alarm = self._guard.watch(self._pid.signals.effort, 0.0, command.value / command.span, 0, 1)
         if alarm is None:
             return

@@ -71,6 +71,7 @@ class LearningContext:
         self.stalls = Stalls()
         self.rate = RateWatch(aims.rate_hz)
         self.lost_signals: frozenset[int] = frozenset()  # the auxiliary ones that have stopped
+        self.foreign_signals: frozenset[int] = frozenset()  # those that belong to other loops
         self.signals_may_help = False  # there are auxiliary ones, and no lesson has found them idle
         self.is_led = False  # a machine's learner learns for it
         self.clearance = math.inf  # from the fence, where that is in other coordinates than this loop's
@@ -95,6 +96,9 @@ class LearningContext:
     @property
     def learns_state_feedback(self) -> bool:
         return self.signals_may_help and self.follows_reference
+
+    def has_signals_of_its_own(self, auxiliary: int) -> bool:
+        return len(self.foreign_signals) < auxiliary
 
     def take_aims(self, aims: Aims) -> None:
         self.aims = aims if self.independent_reference else aims.with_a_plain_reference()

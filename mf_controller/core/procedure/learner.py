@@ -363,7 +363,7 @@ class Learner:
             flown=context.recording.steps - context.verdict.flown_from,
             bounds=tuple(self._supervisor.bounds),
             state_twin=known.state_twin,
-            lost_signals=context.lost_signals,
+            lost_signals=context.lost_signals | context.foreign_signals,
         )
 
     def _take(self, findings: Findings) -> Steps[bool]:
@@ -391,6 +391,8 @@ class Learner:
         self.recovering = self._after_an_alarm = self._new_ground = False
         before = laws.live
         found = self.context.decoupled(findings.law, findings.effects)
+        if self.context.aims.is_free:
+            found = found._replace(value=0.0, curvature=0.0)
         law: PidLaw = next((each for each in (laws.live, laws.proven, laws.given) if each == found), found)
         in_control = self.context.hold is None and laws.live.closes
         if in_control and not self._supervisor.admits(law):

@@ -58,7 +58,7 @@ def restore_law(state: Any, name: str, auxiliary: int = 0) -> PidLaw:
     model = StepModel(*(stored_number(section(stored, "step_model"), field) for field in StepModel._fields))
     if min(model.time, model.most_acceleration) < 0 or model.largest <= 0:
         raise damaged("step_model")
-    model = model._replace(largest=math.inf) if model.largest >= LARGEST else model
+    model = StepModel(*(math.inf if each >= LARGEST else each for each in model))
     gains, slope_gains = (stored_array(stored, each, (auxiliary,)) for each in ("auxiliary", "auxiliary_kd"))
     return StateFeedback.of(law, gains, slope_gains, model)
 

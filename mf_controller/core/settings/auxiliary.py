@@ -49,3 +49,9 @@ def auxiliary_gains(values: Mapping[str, Any], size: int, outputs: int, has_gain
         gains[:, index] = np.reshape(values[name], (outputs, size))
     gains[:, 1] *= values["rate_hz"]
     return gains
+
+
+def foreign_signals(gains: Array, output: int) -> frozenset[int]:
+    """Those that the user's gains give only to other outputs, as a multirotor's roll is for y and its pitch for x."""
+    is_used: Array = np.abs(gains).sum(1) > 0
+    return frozenset(np.flatnonzero(is_used.any(0) & ~is_used[output]).tolist())

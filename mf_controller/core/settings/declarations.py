@@ -11,6 +11,7 @@ HOLD = "hold"  # as command.safe
 NO_BOUND = "none"  # for one output of the fence
 NO_FIELD = "none"  # for one output of velocity.fields
 NO_FILE = "none"  # as state.file
+NO_ACTION = "none"  # as reference.action
 FROM_THE_TOPIC = "topic"  # as robot.description
 MULTI_ARRAY = "std_msgs/msg/Float64MultiArray"
 
@@ -121,6 +122,9 @@ CONTROLLER = Schema(
     Parameter("reference.timeout", "numbers", AUTO,
               "Per axis: seconds without a valid reference before the safe command. 0: never. auto: a speed that "
               "was streamed goes to zero 0.5 s after the stream stops, and anything else is held.", least=0, live=True),
+    Parameter("reference.action", "text", AUTO,
+              "Name of a FollowJointTrajectory action to serve, as for MoveIt. auto: ~/follow_joint_trajectory, where "
+              "the reference is a JointTrajectory of positions and control_msgs is installed.", word=NO_ACTION),
     Parameter("reference.rollover", "numbers", AUTO, "As measurement.rollover, for the reference.", least=0),
     Parameter("reference.tolerance", "numbers", 0.0,
               "Per axis: an error within which the loop may rest, and let go where friction holds the output. "

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.settings.names import ANGLES
 from mf_controller.core.settings.resolved import Settings
+from mf_controller.core.signals.attitude import AttitudeGate
 from mf_controller.core.signals.outliers import OutlierGate
 
 
@@ -15,7 +17,7 @@ class Assist(NamedTuple):
     """What a machine adds to one loop."""
 
     effort: float
-    error: float  # for the PID to act on, in place of its own; NaN for none
+    error: float  # for the PID to act on, in place of its own
     rate: float  # likewise in place of the measured rate, per step
 
 
@@ -77,6 +79,13 @@ class Screen:
             OutlierGate(period or rollover or None)
             for period, rollover in zip(self._periods, settings.each("measurement.rollover", 0.0), strict=True)
         ]
+        self._attitude_axes = (
+            [settings.pose.index(each) for each in ANGLES] if set(ANGLES) <= set(settings.pose) else []
+        )
+        for axis in self._attitude_axes:
+            self._gates[axis] = OutlierGate()
+        units = [math.tau / self._periods[axis] for axis in self._attitude_axes]
+        self._attitude = AttitudeGate([self._gates[axis] for axis in self._attitude_axes], units)
         self._angles: dict[int, float] = {}
         self.jumps = 0
         self._told = [0] * settings.outputs
@@ -105,10 +114,13 @@ class Screen:
         self.jumps = 0
         for axis, counter in self._references.items():
             references[axis] = counter.unwrap(references[axis])
+        if guarded and self._attitude_axes:
+            self._admit_the_attitude(outputs, news, periods)
         for axis, gate in enumerate(self._gates):
+            is_alone = axis not in self._attitude_axes
             if not guarded:
                 gate.restart()
-            elif (news[axis] and not gate.admit(outputs[axis], periods)) or gate.holding:
+            elif is_alone and ((news[axis] and not gate.admit(outputs[axis], periods)) or gate.holding):
                 outputs[axis] = gate.value
                 news[axis] = False
             elif gate.rejected > 2 * self._told[axis]:  # ever more seldom, so that a bad sensor does not flood the log
@@ -126,6 +138,15 @@ class Screen:
                 outputs[axis] = angle
                 references[axis] = _nearest_turn(references[axis], angle, period)
         return news
+
+    def _admit_the_attitude(self, outputs: list[float], news: list[bool], periods: int) -> None:
+        axes = self._attitude_axes
+        if any(news[axis] for axis in axes):
+            self._attitude.admit([outputs[axis] for axis in axes], periods)
+        if any(self._gates[axis].holding for axis in axes):
+            for axis, angle in zip(axes, self._attitude.angles, strict=True):
+                outputs[axis] = angle
+                news[axis] = False
 
 
 def _nearest_turn(reference: float, angle: float, period: float) -> float:

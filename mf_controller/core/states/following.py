@@ -24,7 +24,7 @@ _OF_THE_ROOM = 0.5  # likewise
 _LINEAR = 1e-3  # of the step: so small a one meets no limit
 
 
-def inverse(law: PidLaw, margins: StateMargins) -> Array:
+def inverse(law: PidLaw, margins: StateMargins, is_free: bool) -> Array:
     """The value, speed, acceleration and jerk terms with which the output best matches a slow reference.
 
     The effort must move the plant, and also make up for what the feedback takes off as the signals move.
@@ -34,6 +34,7 @@ def inverse(law: PidLaw, margins: StateMargins) -> Array:
     frequencies = margins.frequencies[slow]
     answer = (margins.output / margins.returns(margins.numbers_of(law))[0])[slow]  # of the output to an added effort
     basis = answer[:, None] * (1j * frequencies[:, None] / bandwidth) ** np.arange(4)
+    basis[:, 0] *= not is_free
     missing = 1 - answer * law.response(frequencies)
     weights = np.linalg.lstsq(np.vstack([basis.real, basis.imag]), np.append(missing.real, missing.imag), rcond=None)[0]
     terms: Array = weights / bandwidth ** np.arange(4)
@@ -46,9 +47,11 @@ def most_acceleration(law: PidLaw, margins: StateMargins, effort: float) -> floa
     return float(effort * (margins.twin.gains(frequencies) * frequencies**2).max())
 
 
-def anticipating(law: StateFeedback, margins: StateMargins, rehearsal: StateRehearsal, paths: bool) -> StateFeedback:
+def anticipating(
+    law: StateFeedback, margins: StateMargins, rehearsal: StateRehearsal, paths: bool, is_free: bool
+) -> StateFeedback:
     """The twin's inverse, corrected by the rehearsal where the work has `paths`."""
-    linear = inverse(law, margins)
+    linear = inverse(law, margins, is_free)
     bandwidth = margins.bandwidth(law)
     deviations = 0.2 * np.abs(linear) + 0.2 * law.gain_at(bandwidth, 0) / bandwidth ** np.arange(4)
     friction = _FRICTION * rehearsal.limits.span

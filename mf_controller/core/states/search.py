@@ -24,6 +24,7 @@ _MOST_RELAXED = 1.75  # times the peak sensitivity that is asked for
 _SOFTER = 0.75  # of its bandwidth, for the next try after a law that does not recover from a knock
 _MOST_TRIES = 3
 _FURTHER = 3.0  # times the furthest that a signal has been: beyond that, a linear twin is not to be trusted
+_GENTLER = 2.0  # times less lean for the same error
 _NEAR_A_FALL = 1.25  # times as far as under the user's law, on a robot that can fall
 _MOST_LEAN = 1.4  # likewise after a push, and at its work
 _EFFORT = 0.9  # of the way to a limit, that the reference's motion may take; the feedback needs the rest
@@ -142,7 +143,9 @@ class StateSearch:
             gentle = StepModel(
                 law.response_time, most_acceleration=most_acceleration(law, self._margins, effort * aims.reach)
             )
-            law = anticipating(law._replace(anticipates=1.0).with_step_model(gentle), self._margins, rehearsal, paths)
+            law = anticipating(
+                law._replace(anticipates=1.0).with_step_model(gentle), self._margins, rehearsal, paths, aims.is_free
+            )
             models = step_models(law, rehearsal, self._farthest(rehearsal), aims.probe_limits.room, effort)
             least_time = (aims.fixed.model_time or 0.0) / 3  # steps are let in no faster than the user has asked
             models = [each for each in models if each.time >= least_time] or [gentle._replace(time=least_time)]
@@ -153,7 +156,21 @@ class StateSearch:
                 replace(law.shape, step_weight=0.0, model_time=3 * each * law.response_time) for each in _LONGER_STEPS
             ]
             candidates = [law.shaped(aims.fixed.over(each)) for each in shapes]
-        return next((each for each in candidates if rehearsal.settles(each)), None)
+        found = next((each for each in candidates if rehearsal.settles(each)), None)
+        return found and found.with_step_model(found.step_model._replace(most_error=self._most_error(found)))
+
+    def _most_error(self, law: StateFeedback) -> float:
+        """A multirotor's twin is linear at any tilt, but a law that asks for a radian would turn it over.
+
+        Infinite where the user's law is no gentler to return to.
+        """
+        given = self._request.given
+        if given is None or not given.auxiliary:
+            return math.inf
+        leans = [signal - AUXILIARY for signal in np.array(self._layout.signals)[self._layout.leaning]]
+        trusted = _FURTHER * self._margins.ranges[leans]
+        own, users = (float(np.abs(each.auxiliary)[leans] @ trusted) / (abs(each.kp) + 1e-300) for each in (law, given))
+        return own if 0 < _GENTLER * own < users else math.inf
 
     def _farthest(self, rehearsal: StateRehearsal) -> Array:
         """That a step may take each signal."""
