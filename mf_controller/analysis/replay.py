@@ -79,7 +79,7 @@ def _parameters_of(setup: Mapping[str, Any]) -> dict[str, Any]:
 
     Before release 0.4, the start and the stop were the commands nearest to zero, and the printed law had no guard.
     """
-    values = dict(setup["parameters"])
+    values = journal.recorded_parameters(setup)
     if "watchdog.enabled" not in values:
         nearest_to_zero = np.clip(0.0, values["command.min"], values["command.max"]).tolist()
         if values["critic.kind"] == "projection" and values.get("critic.memory", 1) == 1:

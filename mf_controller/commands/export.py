@@ -3,9 +3,13 @@
 import argparse
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mf_controller.commands import common, exporting
 from mf_controller.core.errors import ParameterError
+
+if TYPE_CHECKING:
+    from mf_controller.analysis.tuning.elsewhere import PlainPid
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,14 +19,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if not exporting.is_wanted(arguments):
+        raise ParameterError("say what to write, with --plain or --ros2-control")
+    common.check_outputs([arguments.plain, arguments.ros2_control], arguments.force, [arguments.state])
+    pid = _designed(arguments, joint_by_joint=not arguments.plain)
+    without_a_mixer = _designed(arguments, True) if arguments.ros2_control and not pid.mixer.is_identity else pid
+    for path, text in exporting.texts(arguments, pid, without_a_mixer).items():
+        common.write_output(path, text)
+    return 0
+
+
+def _designed(arguments: argparse.Namespace, joint_by_joint: bool) -> "PlainPid":
     from mf_controller.analysis.tuning.elsewhere import PlainAxis, PlainPid
     from mf_controller.analysis.tuning.from_a_state import read_state
     from mf_controller.core.control.linkage import behind
 
-    if not exporting.is_wanted(arguments):
-        raise ParameterError("say what to write, with --plain or --ros2-control")
-    common.check_outputs([arguments.plain, arguments.ros2_control], arguments.force, [arguments.state])
-    saved = read_state(arguments.state, exporting.told(arguments))
+    saved = read_state(arguments.state, exporting.told(arguments), joint_by_joint)
     settings = saved.settings
     names = exporting.joint_names(arguments, settings.names[0])
     pid = PlainPid(settings.rate_hz, [], saved.mixer)
@@ -36,6 +48,4 @@ def run(arguments: argparse.Namespace) -> int:
         replace(axis, angular=arguments.angular or bool(turn))
         for axis, turn in zip(pid.axes, settings.periods, strict=True)
     ]
-    for path, text in exporting.texts(arguments, replace(pid, axes=axes)).items():
-        common.write_output(path, text)
-    return 0
+    return replace(pid, axes=axes)

@@ -55,7 +55,8 @@ def joint_names(arguments: argparse.Namespace, known: Sequence[str]) -> list[str
     ]
 
 
-def texts(arguments: argparse.Namespace, pid: "PlainPid") -> dict[Path, str]:
+def texts(arguments: argparse.Namespace, pid: "PlainPid", without_a_mixer: "PlainPid | None" = None) -> dict[Path, str]:
+    """`without_a_mixer` is for ros2_control, where `pid` has one."""
     for axis in pid.axes:
         gains = ", ".join(f"{name} {value:.4g}" for name, value in axis.gains.items())
         kind = "With its auxiliary gains" if axis.further else "For a PID without a filter"
@@ -63,5 +64,5 @@ def texts(arguments: argparse.Namespace, pid: "PlainPid") -> dict[Path, str]:
     files = {arguments.plain: pid.plain_text()} if arguments.plain else {}
     if arguments.ros2_control:
         name = arguments.controller_name or "pid_controller"
-        files[arguments.ros2_control] = pid.ros2_control_text(name, arguments.interfaces)
+        files[arguments.ros2_control] = (without_a_mixer or pid).ros2_control_text(name, arguments.interfaces)
     return files

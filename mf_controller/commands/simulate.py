@@ -73,7 +73,10 @@ def run(arguments: argparse.Namespace) -> int:
         from mf_controller.analysis.report.recording import from_run
 
         angular = scenario.parameters.get("measurement.angular", False)
-        common.write_figure(arguments.plot, recording_figure([from_run(result, title, scenario.rate_hz, angular)]))
+        pose = scenario.parameters.get("robot.pose", ())
+        common.write_figure(
+            arguments.plot, recording_figure([from_run(result, title, scenario.rate_hz, angular, pose)])
+        )
     return 0
 
 

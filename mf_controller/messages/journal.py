@@ -1,12 +1,14 @@
 """The format in which a node publishes all that a replay needs. See docs/topics.md."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mf_controller.core.arrays import Array
+from mf_controller.core.settings.declarations import CONTROLLER
+from mf_controller.core.settings.machine import NO_COORDINATE
 
 VERSION = 1
 SETUP_TOPIC, STEP_TOPIC, EVENT_TOPIC = "setup", "step", "events"
@@ -15,7 +17,7 @@ FIRST_INPUTS_LABEL = "mf_controller inputs v1"  # without the rates and the auxi
 STRUCTURE = "structure"  # the kind of event that holds the mixer, the schedules and the auxiliary gains
 LESSON = "lesson"  # the kind that marks the step which took a lesson's answer
 LATE = "late"  # the kind that gives the periods which a step stood for
-LAW = 8  # raised whenever the self-tuning law answers the same inputs differently
+LAW = 9  # raised whenever the self-tuning law answers the same inputs differently
 STEP_LABEL = f"mf_controller step v{VERSION}"
 RUN, INDEX, TIME, FRESH, PHASE, CRITIC_NORM, OUTPUTS, INPUTS = range(8)  # the entries that lead each step record
 HEAD = INPUTS + 1
@@ -101,3 +103,8 @@ class StepLayout:
     @property
     def actor_weights(self) -> slice:
         return slice(self.command.stop, None)
+
+
+def recorded_parameters(setup: Mapping[str, Any]) -> dict[str, Any]:
+    """All of today's. A run from before there was a `robot.pose` had none, whatever its fields say."""
+    return {**CONTROLLER.defaults, "robot.pose": NO_COORDINATE, **setup["parameters"]}

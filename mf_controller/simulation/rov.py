@@ -17,7 +17,7 @@ class Rov:
     """From a wrench in the body to a pose in the world. The coordinates that it is not given are left to themselves."""
 
     rate_hz = 20.0
-    inertia = np.array([18.0, 24.0, 26.0, 0.5, 0.6, 0.7])  # with the water's
+    inertia = np.array([18.0, 24.0, 22.0, 0.5, 0.6, 0.7])  # with the water's
     damping = np.array([4.0, 6.0, 5.0, 0.6, 0.7, 0.5])
     drag = np.array([18.0, 22.0, 36.0, 1.0, 1.2, 1.0])
 
@@ -26,7 +26,7 @@ class Rov:
         self.attitude = rotations.from_angles(0.0, 0.0, yaw)
         self.current = np.array([0.08, -0.05, 0.0])
         self.buoyancy = 2.0  # N, beyond its weight
-        self.righting_moment = 1.5  # N m
+        self.righting_moment = 8.0  # N m
         self._slots = [COORDINATES.index(each) for each in coordinates]
         self._thrusters = Actuator(len(coordinates), 1, 0.1, 1 / self.rate_hz)
         self._speed = -self._flow  # through the water

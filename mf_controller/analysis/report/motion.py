@@ -16,7 +16,7 @@ _HORIZONS = (5, 15, 45, 135)  # parts of the log that a response may last
 _FOR_SHORTER = 0.02  # the power of the horizon by which a longer one must fit better
 _SMOOTHNESS = 1e-3
 _EXPLAINED = 0.6  # of the error's variance, for an estimate to be shown
-_NOT_IN_CONTROL = ("paused", "failed", "commissioning", "probing", "unresponsive", "overridden")
+_NOT_IN_CONTROL = ("paused", "failed", "commissioning", "probing", "unresponsive", "overridden", "released")
 
 
 @dataclass(frozen=True)

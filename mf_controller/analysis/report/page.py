@@ -22,6 +22,7 @@ from mf_controller.analysis.report.panels import (
     titles,
 )
 from mf_controller.analysis.report.recording import Mark, Recording
+from mf_controller.analysis.report.track import Track
 
 _POINTS = 160_000  # of 16 to 22 bytes each; the plotting script takes 5 MB of the page's 10
 
@@ -32,12 +33,14 @@ def page(recordings: Sequence[Recording], measured: Sequence[Figures], found: Se
     def heading(text: str, recording: Recording) -> str:
         return f"<h2>{text}{f': {escape(recording.name)}' * (len(recordings) > 1)}</h2>"
 
+    tracks = [(each.name, track) for each in recordings if (track := Track.of(each))]
     said = "".join(heading("Findings", r) + _findings(r, f) for r, f in zip(recordings, found, strict=True))
     return document(
         " against ".join(recording.name for recording in recordings),
         sides([f"<h2>Figures</h2>{_figure_table(pairs)}", said])
         + "<p><small>Drag to zoom; double-click to reset. Long signals keep each stretch's extremes.</small></p>"
         + plot(_plot(recordings), "plots", with_script=True)
+        + (plot(_tracks(tracks), "track") if tracks else "")
         + plot(_dynamics(recordings), "dynamics")
         + sides(heading("Steps", r) + _step_table(r, f) for r, f in pairs)
         + sides(_structure(r, heading) for r, _ in pairs if r.structure)
@@ -145,6 +148,30 @@ def _dynamics(recordings: Sequence[Recording]) -> Any:
     figure.update_yaxes(title_text="per √Hz", type="log", dtick=1, exponentformat="e", col=1)
     figure.update_annotations(font_size=13)
     figure.update_layout(height=270 * len(names) + 40, margin={"t": 50, "b": 40, "r": 10})
+    return figure
+
+
+def _tracks(tracks: Sequence[tuple[str, Track]]) -> Any:
+    """From above. Each arrow shows the heading."""
+    figure = make_subplots(1, len(tracks), subplot_titles=[f"Track of {plot_text(name)}" for name, _ in tracks])
+    for column, (_, track) in enumerate(tracks, 1):
+        arrows = {"symbol": "arrow", "size": 11, "angle": 90 - track.headings, "color": COLOURS[1]}
+        for name, points, style in (
+            (
+                "reference",
+                track.reference,
+                {"mode": "lines", "line": {"color": "#444444", "dash": "dash", "width": 1.2}},
+            ),
+            ("measured", track.measured, {"mode": "lines", "line": {"color": COLOURS[0], "width": 1.5}}),
+            ("heading", track.places, {"mode": "markers", "marker": arrows}),
+        ):
+            figure.add_trace(
+                go.Scatter(x=points[:, 0], y=points[:, 1], name=name, showlegend=column == 1, **style), 1, column
+            )
+        figure.update_yaxes(scaleanchor="x" if column == 1 else f"x{column}", title_text="y", col=column)
+    figure.update_xaxes(title_text="x")
+    figure.update_annotations(font_size=13)
+    figure.update_layout(height=560, margin={"t": 50, "b": 40, "r": 10})
     return figure
 
 

@@ -13,7 +13,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7
 PHASE_COLOURS = {
     "paused": "#999999", "failed": "#d62728", "commissioning": "#e69f00", "recovering": "#d55e00",
     "probing": "#f0c929", "learning": "#56b4e9", "tracking": "#009e73", "converged": "#009e73", "frozen": "#5d3a9b",
-    "unresponsive": "#8c1c13", "overridden": "#cc79a7",
+    "unresponsive": "#8c1c13", "overridden": "#cc79a7", "released": "#bbbbbb",
 }  # fmt: skip
 EVENT_COLOURS = {"guard": "#d55e00", "fault": "#d62728", "critic": "#d55e00"}
 _MOST_WEIGHTS = 36

@@ -17,10 +17,12 @@ from mf_controller.analysis.report.panels import (
     thinned,
 )
 from mf_controller.analysis.report.recording import Recording
+from mf_controller.analysis.report.track import Track
 from mf_controller.core.arrays import Array
 from mf_controller.core.text import printable
 
 _SMOOTHED = 100  # steps
+_TRACK = 4.5  # inches
 
 
 def image_bytes(figure: Figure, image_format: str = "png") -> bytes:
@@ -47,8 +49,16 @@ def recording_figure(recordings: Sequence[Recording]) -> Figure:
     rows = dict(sorted((item for each in drawn for item in each.items()), key=lambda item: item[0]))
     phased = any(recording.phases for recording in recordings)
     heights = [panel.height for panel in rows.values()] + [0.22] * phased
-    figure = Figure(figsize=(5 + 5 * len(recordings), 1.6 * sum(heights) + 0.8), constrained_layout=True)
-    grid = figure.subplots(len(heights), len(recordings), sharex="col", sharey="row", squeeze=False,
+    tracks = [Track.of(each) for each in recordings]
+    inches = 1.6 * sum(heights) + 0.8
+    figure = Figure(figsize=(5 + 5 * len(recordings), inches + _TRACK * any(tracks)), constrained_layout=True)
+    below: Any = figure
+    if any(tracks):
+        parts: Any = figure.subfigures(2, 1, height_ratios=[_TRACK, inches])
+        above, below = parts
+        for axes, track in zip(above.subplots(1, len(tracks), squeeze=False)[0], tracks, strict=True):
+            _draw_the_track(axes, track)
+    grid = below.subplots(len(heights), len(recordings), sharex="col", sharey="row", squeeze=False,
                            gridspec_kw={"height_ratios": heights})  # fmt: skip
     for column, recording, own in zip(grid.T, recordings, drawn, strict=True):
         for axes, (key, panel) in zip(column, rows.items(), strict=False):
@@ -71,6 +81,16 @@ def recording_figure(recordings: Sequence[Recording]) -> Figure:
             _dress(column[-1], "Phase")
         column[-1].set_xlabel("time (s)")
     return figure
+
+
+def _draw_the_track(axes: Any, track: Track | None) -> None:
+    if track is not None:
+        axes.plot(*track.reference.T, "--", color="#444444", linewidth=1, label="reference")
+        axes.plot(*track.measured.T, color=COLOURS[0], linewidth=1.2, label="measured")
+        angles = np.radians(track.headings)
+        axes.quiver(*track.places.T, np.cos(angles), np.sin(angles), color=COLOURS[1], width=0.003, scale=45)
+    axes.set(xlabel="x", ylabel="y", aspect="equal", adjustable="datalim")
+    _dress(axes, "Track from above, with the heading")
 
 
 def learning_figure(learned: Recording, frozen_error: Array) -> Figure:

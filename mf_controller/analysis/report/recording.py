@@ -13,7 +13,7 @@ from mf_controller.analysis.readers.journal import JournalReader, NodeRun, find_
 from mf_controller.analysis.readers.log import Log, LogError, Signal, Window, held, listing
 from mf_controller.analysis.report.further import further_signals
 from mf_controller.core.arrays import Array
-from mf_controller.core.settings.declarations import CONTROLLER
+from mf_controller.core.settings.machine import coordinates_of
 from mf_controller.core.settings.parameters import AUTO
 from mf_controller.core.settings.resolved import Settings
 from mf_controller.core.status import PHASES
@@ -61,6 +61,7 @@ class Recording:
     events: list[Mark] = field(default_factory=list)
     periods: Array = field(default_factory=lambda: np.zeros(0))  # between commands
     notes: list[str] = field(default_factory=list)
+    pose: list[str] = field(default_factory=list)  # per output, which coordinate of a pose it is
     structure: dict[str, Any] = field(default_factory=dict)  # the last mixer, schedules and gains, as in the journal
 
     def turn(self, axis: int) -> float:
@@ -141,7 +142,7 @@ def load(log: Log, name: str, choice: Choice, prefer_journal: bool = False) -> R
     return recording
 
 
-def from_run(run: Run, name: str, rate_hz: float, angular: bool | list[bool]) -> Recording:
+def from_run(run: Run, name: str, rate_hz: float, angular: bool | list[bool], pose: Sequence[str] = ()) -> Recording:
     """A simulation's result, for plotting."""
     measured, reference, command = (Signal(run.time, values) for values in (run.measured, run.reference, run.command))
     actor, critic = (
@@ -149,7 +150,15 @@ def from_run(run: Run, name: str, rate_hz: float, angular: bool | list[bool]) ->
     )
     events = [Mark(event.step / rate_hz, event.kind, event.message) for event in run.events]
     return Recording(
-        name, measured, reference, command, math.tau * np.atleast_1d(angular), actor=actor, critic=critic, events=events
+        name,
+        measured,
+        reference,
+        command,
+        math.tau * np.atleast_1d(angular),
+        actor=actor,
+        critic=critic,
+        events=events,
+        pose=list(pose),
     )
 
 
@@ -202,8 +211,17 @@ def _assemble(name: str, groups: list[list[Signal]], angular: bool) -> Recording
         raise LogError(f"the measurement has {sizes}; name one field of each, as in TOPIC:data[0]")
     wraps = np.concatenate([np.full(each.values.shape[1], angular or each.angular) for each in groups[0]])
     periods = np.diff((command or measured).time)
+    pose = coordinates_of([each.rpartition(":")[2] for each in measured.names])
     return Recording(
-        name, measured, reference, command, math.tau * wraps, actor=actor, critic=_upper(critic), periods=periods
+        name,
+        measured,
+        reference,
+        command,
+        math.tau * wraps,
+        actor=actor,
+        critic=_upper(critic),
+        periods=periods,
+        pose=pose,
     )
 
 
@@ -225,7 +243,7 @@ def _from_journal(reader: JournalReader, name: str) -> Recording:
     if lost := sum(int(run.steps[-1, journal.INDEX] - run.steps[0, journal.INDEX]) + 1 for run in runs) - len(steps):
         notes.append(f"{lost} steps are missing from the recording")
     shape = (layout.inputs, layout.outputs)
-    settings = Settings({**CONTROLLER.defaults, **last.setup["parameters"]}, shape) if last.setup else None
+    settings = Settings(journal.recorded_parameters(last.setup), shape) if last.setup else None
     time = steps[:, journal.TIME] - steps[0, journal.TIME]
     periods = np.diff(time)
     if settings and len(periods) and (periods.min() < 0 or abs(np.median(periods) * settings.rate_hz - 1) > 0.5):
@@ -246,6 +264,7 @@ def _from_journal(reader: JournalReader, name: str) -> Recording:
     )
     if settings:
         recording.turns = np.array(settings.periods)
+        recording.pose = settings.pose or coordinates_of(settings.fields("measurement"))
         for which, kind, names in zip(("measured", "command"), ("measurement", "command"), settings.names, strict=True):
             units = tuple(map(unit_of, settings.each(f"{kind}.fields", "")))
             setattr(recording, which, replace(getattr(recording, which), names=tuple(names), units=units))

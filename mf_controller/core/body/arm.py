@@ -79,7 +79,16 @@ class Arm(Machine):
         crossover = _FIRST_CROSSOVER / dead_time
         speeds = self._speeds / 2
         model = BodyModel(
-            parameters, believed[-3:], inertia, dead_time / rate_hz / 2, 0.0, np.ones(len(place)), speeds, speeds
+            parameters=parameters,
+            field=believed[-3:],
+            inertia=inertia,
+            delay=dead_time / rate_hz / 2,
+            lag=0.0,
+            fusion=np.ones(len(place)),
+            most_speed=speeds,
+            most_acceleration=speeds,
+            damping=0 * inertia,
+            spread=np.ones(2),
         )
         kp = crossover**2 / _FIRST_DERIVATIVE_TIME
         law = PidLaw(

@@ -186,9 +186,9 @@ class AxisPlant(NamedTuple):
     damping: float
 
     @classmethod
-    def of(cls, model: BodyModel, axis: int, damping: float, unit: float, noise: float, rate_hz: float) -> "AxisPlant":
+    def of(cls, model: BodyModel, axis: int, unit: float, noise: float, rate_hz: float) -> "AxisPlant":
         inertia = abs(model.inertia[axis]) * rate_hz**2 * unit
-        return cls(noise, (model.delay + model.lag) * rate_hz, inertia, abs(damping) * rate_hz * unit)
+        return cls(noise, (model.delay + model.lag) * rate_hz, inertia, model.damping[axis] * rate_hz * unit)
 
     def gains(self, frequencies: Array) -> Array:
         gains: Array = 1 / (frequencies * np.hypot(self.inertia * frequencies, self.damping))

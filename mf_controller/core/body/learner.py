@@ -1,8 +1,8 @@
 """A machine's procedure: one probe of all axes, and then a lesson for each stretch of its work."""
 
-import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from statistics import geometric_mean
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from mf_controller.core.body.rigid_body import Body
 from mf_controller.core.body.smoothing import Sensor
 from mf_controller.core.body.study import BodyFindings, BodyRequest, study_the_body
 from mf_controller.core.control.pid_law import PidLaw
+from mf_controller.core.lesson.comparison import Comparison
 from mf_controller.core.loop.loop import Loop
 from mf_controller.core.probing.output import GaveUp
 from mf_controller.core.probing.planned import Plan, probe_by_a_plan
@@ -23,17 +24,21 @@ from mf_controller.core.status import NEW_GAINS
 
 _FIRST_PULSES = (4, 4, 4)  # rows, while the amplitude grows
 _PULSES = (3, 5, 6, 7, 8, 10, 12, 15, 18, 22)  # which each axis plays in another order
-_FIRST_OPEN_PULSES = (3, 3, 3, 3)  # likewise without gains, where it is brief, as the vehicle drifts meanwhile
-_OPEN_PULSES = (5, 7, 10)
+_FIRST_OPEN_PULSES = (2, 2, 2)  # likewise without gains, where it is brief, as the vehicle drifts meanwhile
+_OPEN_PULSES = (4, 7)
 _BOLDER = 2  # times the usual amplitude, for that reason
+_OPEN_GROWTH = 3.0
 _LONGER = 2  # times as long, after each probe that gave no model
 _STUDY = 0.6  # seconds after which a lesson's answer is due
+_FIRST_STUDY = 0.25
+_AFTER_A_CUT = 50  # steps before a probe that was cut short begins again; twice as many each time
 _FIRST_WORK = 400  # of the probe's rows, before each of the first lessons
 _WORK = 1000  # and before each later one
 _EARLY_LESSONS = 4
 _KEPT = 5  # pieces of work
 _MOVED = 30  # noise deviations, by which an axis must have moved in a piece that is kept
 _MOST_PROBES = 3  # that give no model, after which the loops learn by themselves
+_FAR_WORSE = 2.0  # times the error under the user's gains
 _FINEST = 1e-6  # metres or radians: a perfect sensor is taken to have that much noise
 
 
@@ -42,7 +47,6 @@ class BodyLearner:
         self, body: Body, loops: Sequence[Loop], recording: BodyRecording, units: Array, gave_up: Callable[[str], None]
     ) -> None:
         self.probe: Piece | None = None
-        self.residual = np.zeros(0)  # of each axis, in the last fit
         self._body = body
         self._loops = loops
         self._contexts = [loop.context for loop in loops]
@@ -50,6 +54,8 @@ class BodyLearner:
         self._units = units
         self._gave_up = gave_up
         self._work: deque[Piece] = deque(maxlen=_KEPT)
+        self._is_probing = False
+        self._probes_cut = 0  # since the last whole one
         self._since = self._lessons = self._probes_in_vain = self._interruptions = self._failures = 0
         self._steps = self._run()
 
@@ -57,6 +63,7 @@ class BodyLearner:
         """After the loops' own work."""
         interruptions = sum(loop.learner.interruptions for loop in self._loops)
         if interruptions != self._interruptions:
+            self._probes_cut += self._is_probing
             self.interrupt()
         next(self._steps)
 
@@ -71,7 +78,7 @@ class BodyLearner:
         self.probe = probe
         self._work.clear()
         self._since = self._recording.steps
-        self._lessons = self._probes_in_vain = 0
+        self._lessons = self._probes_in_vain = self._probes_cut = 0
         self.interrupt()
 
     def _run(self) -> Steps[None]:
@@ -114,17 +121,19 @@ class BodyLearner:
         return loop.supervisor.laws.proven is not None and loop.supervisor.is_calm and not context.ended
 
     def _probe(self) -> Steps[None]:
+        if self._probes_cut and self._are_closed:  # a machine in trouble must not be shaken again and again
+            yield from wait(2 ** min(self._probes_cut - 1, 6) * _AFTER_A_CUT)
         began = self._recording.steps
         recipes = {}
         for loop in self._loops:
             random = np.random.default_rng([*loop.context.seed, began])
             if self._are_closed:
                 pulses = np.append(_FIRST_PULSES, random.permutation(_PULSES))
-                share = self._body.probe_share
+                plan = Plan(usual=self._body.probe_share, is_a_mass=True)
             else:
                 pulses = np.append(_FIRST_OPEN_PULSES, np.roll(_OPEN_PULSES, loop.index))
-                share = _BOLDER * self._body.probe_share
-            plan = Plan(tuple((_LONGER**self._probes_in_vain * pulses).tolist()), share, is_a_mass=True)
+                plan = Plan(usual=_BOLDER * self._body.probe_share, growth=_OPEN_GROWTH, is_a_mass=True)
+            plan = plan._replace(pulses=tuple((_LONGER**self._probes_in_vain * pulses).tolist()))
             recipes[loop] = probe_by_a_plan(loop.context, self._probes_in_vain, plan)
         strides = []
         self._set_activity("probing")
@@ -144,6 +153,7 @@ class BodyLearner:
                 break
             stride *= 2
         self.probe = piece
+        self._probes_cut = 0
         self._work.clear()
         self._since = self._recording.steps
         self._lessons = 0
@@ -171,7 +181,9 @@ class BodyLearner:
 
     def _study(self) -> Steps[None]:
         self._set_activity("learning")
-        findings = yield from self._contexts[0].consult(study_the_body, self._request, _STUDY)
+        findings = yield from self._contexts[0].consult(
+            study_the_body, self._request, _STUDY if self._are_closed else _FIRST_STUDY
+        )
         self._set_activity("")
         self._lessons += 1
         for loop in self._loops:
@@ -230,7 +242,6 @@ class BodyLearner:
 
     def _take(self, findings: BodyFindings) -> None:
         loops = self._loops
-        self.residual = findings.residual
         laws = [loop.as_set(law) for loop, law in zip(loops, findings.laws, strict=False)]
         if not all(loop.supervisor.admits(law) for loop, law in zip(loops, laws, strict=False)):
             laws = []
@@ -242,7 +253,7 @@ class BodyLearner:
                 loop.context.verdict.take(
                     comparison, own.given is not None, own.live is own.given, is_asked or not laws
                 )
-        if self._is_worse_than_the_users():
+        if self._is_worse_than_the_users(findings.comparisons):
             loops[0].supervisor.return_to_the_given("the error was clearly larger than under your gains")
         elif laws and not any(context.ended for context in self._contexts):
             for loop, law, peak, comparison in zip(loops, laws, findings.peaks, findings.comparisons, strict=True):
@@ -254,12 +265,15 @@ class BodyLearner:
                     loop.notes.say("gains", f"{NEW_GAINS}{loop.describe_gains()}", NEWS * law.response_time)
                     loop.refresh_the_response_watch()
 
-    def _is_worse_than_the_users(self) -> bool:
+    def _is_worse_than_the_users(self, comparisons: Sequence[Comparison]) -> bool:
+        """Over all axes: by the verdicts, or by far in this lesson alone."""
         verdicts = [context.verdict for context in self._contexts]
-        figures = [each.improvement for each in verdicts if each.improvement]
-        return any(each.is_worse for each in verdicts) and math.prod(figures) > 1
+        if any(each.is_worse for each in verdicts) and geometric_mean(each.improvement or 1.0 for each in verdicts) > 1:
+            return True
+        return geometric_mean(each.live / each.given if each.given else 1.0 for each in comparisons) > _FAR_WORSE
 
     def _set_activity(self, activity: str) -> None:
+        self._is_probing = activity == "probing"
         for loop in self._loops:
             if loop.context.is_led:
                 if loop.learner.activity == "probing":

@@ -166,11 +166,8 @@ class Machine(Robot):
         self._stage.take(model, dynamics, place, speed, bumpless)
         for index, loop in enumerate(self._own):
             if model is not None and loop.pid.law.noise:
-                damping = self._body.resistance(model.parameters)[0][index]
                 unit = self._space.units[index]
-                loop.modelled_plant = AxisPlant.of(
-                    model, index, damping, unit, loop.pid.law.noise, loop.settings.rate_hz
-                )
+                loop.modelled_plant = AxisPlant.of(model, index, unit, loop.pid.law.noise, loop.settings.rate_hz)
                 loop.refresh_the_response_watch()
 
     def _suit_the_guidance(self) -> None:
@@ -194,7 +191,7 @@ class Machine(Robot):
 
     def _assists(self, view: View) -> Sequence[Assist | None]:
         if self._stage.model is None:
-            return [None] * len(self._own)
+            return self._stage.without_a_model(view)
         place, speed, acceleration = self._motion_ahead()
         if not all(loop.context.aims.feedforward for loop in self._own):
             speed = acceleration = 0 * speed
@@ -321,7 +318,7 @@ class Machine(Robot):
         if probe is None or len({law.model for law in laws}) > 1 or not laws[0].noise or laws[0].model is None:
             return super().snapshot()
         loops = StoredRobot([operation.stored(loop) for loop in self.loops], self._linkage.mixer)
-        body = StoredBody(self._body.signature, laws, probe, self._own[0].context.verdict.saved)
+        body = StoredBody(self._body.signature, laws, probe, self._own[0].context.verdict.saved, self._space.units)
         return lambda: {**loops.export(), "body": body.export()}
 
     def restore_state(self, learned: Mapping[str, Any]) -> None:

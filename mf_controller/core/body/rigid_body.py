@@ -93,3 +93,6 @@ class BodyModel:
     fusion: Array  # of each axis: the share of its sensor in the complementary filter
     most_speed: Array  # of each axis, at which a goal is approached
     most_acceleration: Array
+    damping: Array  # of each axis
+    # The least and the most by which the others change an axis's mobility, where each has a PID to itself.
+    spread: Array

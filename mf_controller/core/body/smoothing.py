@@ -59,7 +59,9 @@ class Smoothed:
             ]
         )
         quick = gaussian_filter1d(rate, 1.0, axis=0)
-        noise = np.array([filtered_noise(each, piece.stride, 0) for each in sensors])
+        noise = np.array([_filtered_noise(each, piece.stride, 0) for each in sensors])
+        in_steps = self._width * piece.stride
+        self.acceleration_noise = np.array([_filtered_noise(each, in_steps, 1) for each in sensors]) * rate_hz**2
         self.at_rest = self._filtered((np.abs(quick) < _MOVING * noise).astype(float))  # the share of the time
         self.motion = Motion(
             self._filtered(piece.place),
@@ -83,7 +85,7 @@ class Smoothed:
         return filtered
 
 
-def filtered_noise(sensor: Sensor, width: float, order: int) -> float:
+def _filtered_noise(sensor: Sensor, width: float, order: int) -> float:
     """Of the rate or of its slope, per step, behind a Gaussian filter of that width in steps."""
     # The squared norms of a unit Gaussian and of its first two derivatives.
     norms = np.array([1, 1 / 2, 3 / 4]) / (2 * np.sqrt(np.pi))

@@ -6,10 +6,11 @@ from statistics import geometric_mean
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from mf_controller.core.arrays import Array
 from mf_controller.core.body.design import Designer, Limits, Plant, fusion_share, unit_mass
-from mf_controller.core.body.fit import BodyFit, FittedBody
+from mf_controller.core.body.fit import FEWEST_ROWS, BodyFit, FittedBody
 from mf_controller.core.body.law import ModelLaw
 from mf_controller.core.body.recording import Piece
 from mf_controller.core.body.rigid_body import Body, BodyModel
@@ -17,8 +18,8 @@ from mf_controller.core.body.smoothing import Sensor
 from mf_controller.core.control.pid_law import PidLaw
 from mf_controller.core.lesson.comparison import Comparison
 
-_FEWEST_ROWS = 120  # of the probe, or of work to compare laws on
-_FEWEST_SMOOTHED_ROWS = 12
+_SHORTEST_PROBE = 60  # rows
+_FEWEST_COMPARED = 240  # rows of work
 _FIRST_CAUTION = 0.25  # added to the uncertainty, for first gains
 _MOST_UNEXPLAINED = 0.5  # of an effort's variance in the probe
 _POSES = 12  # that the margin is taken at, of those that were visited, and again near them
@@ -29,6 +30,9 @@ _MOST_UNCERTAINTY = 0.8
 _FOR_SPEED = 0.4  # of the reach, that the drag may take on the way to a goal
 _FOR_ACCELERATION = 0.25  # and the inertia
 _WORTH_A_TRIAL = 0.9  # times the live law's error
+_FIRST_PROMISE = 0.5  # likewise, of a first model, before any work can tell
+_STEADY = 21  # smoothed rows, over which a residual is the integral's to take
+_FAR_SOFTER = 0.4  # times the user's kp
 _SLACK = 1.12  # on the limits, for a law that flies already
 _AT_WORK = 2  # noise deviations of mean error, under either law: below that all laws are alike
 
@@ -70,16 +74,15 @@ class BodyFindings(NamedTuple):
     peaks: tuple[float, ...] = ()  # of the found laws
     live_peaks: tuple[float | None, ...] = ()
     comparisons: tuple[Comparison, ...] = ()
-    residual: Array = np.zeros(0)
 
 
 def study_the_body(request: BodyRequest) -> BodyFindings:
     rate_hz = request.limits[0].aims.rate_hz
     reach = np.array([each.aims.reach for each in request.limits])
-    if np.count_nonzero(request.probe.is_sound) < _FEWEST_ROWS:
+    if np.count_nonzero(request.probe.is_sound) < _SHORTEST_PROBE:
         return BodyFindings("too little of the probe reached the robot")
     fit = BodyFit(request.body, request.probe, request.work, request.sensors, reach, rate_hz)
-    if fit.probed_rows < _FEWEST_SMOOTHED_ROWS:
+    if fit.probed_rows < FEWEST_ROWS:
         return BodyFindings("too little of the probe reached the robot")
     found = fit.solve()
     random = np.random.default_rng(request.seed)
@@ -91,17 +94,19 @@ def study_the_body(request: BodyRequest) -> BodyFindings:
     if objection := _objection(request, found, inertia, plants):
         return BodyFindings(objection)
 
-    model = _model(request, found, inertia, reach)
+    model = _model(request, found, inertias[:_POSES], reach)
     designs = [each for axes, plant in plants for each in _designed(request, axes, plant, model)]
     if len(designs) < len(inertia):
         return BodyFindings("no feedback keeps the margin and the jitter on that model")
     laws, peaks, live_peaks, compliances, are_sound = zip(*designs, strict=True)
     if not request.are_closed:
         return BodyFindings(laws=tuple(PidLaw(*each) for each in laws))
+    if _is_far_softer_than_the_users(request, laws):
+        return BodyFindings("on that model, only far softer gains than yours keep the margin and the jitter")
     promised = geometric_mean(compliances) * _residual_over_the_live(request, fit, found, model)
     stays = all(are_sound) and promised > _WORTH_A_TRIAL
     comparisons = [_compared(request, found, inertia, axis, min(promised, 1.0)) for axis in range(len(laws))]
-    return BodyFindings("", () if stays else laws, peaks, live_peaks, tuple(comparisons), found.residual)
+    return BodyFindings("", () if stays else laws, peaks, live_peaks, tuple(comparisons))
 
 
 def _designed(request: BodyRequest, axes: list[int], plant: Plant, model: BodyModel) -> list[Design]:
@@ -129,6 +134,14 @@ def _designed(request: BodyRequest, axes: list[int], plant: Plant, model: BodyMo
     return designs
 
 
+def _is_far_softer_than_the_users(request: BodyRequest, laws: Sequence[PidLaw]) -> bool:
+    """It would let a load take the machine far, and a wrong fit is the likelier cause."""
+    pairs = [
+        (law, given) for law, given in zip(laws, request.given, strict=True) if given and given.kp and not given.model
+    ]
+    return bool(pairs) and geometric_mean(abs(law.kp / given.kp) for law, given in pairs) < _FAR_SOFTER
+
+
 def _objection(request: BodyRequest, found: FittedBody, inertia: Array, plants: list[tuple[list[int], Plant]]) -> str:
     if np.median(found.unexplained) > _MOST_UNEXPLAINED:
         return f"a rigid body explains only {max(1 - np.median(found.unexplained), 0):.0%} of the efforts in the probe"
@@ -141,17 +154,26 @@ def _objection(request: BodyRequest, found: FittedBody, inertia: Array, plants: 
     return ""
 
 
-def _model(request: BodyRequest, found: FittedBody, inertia: Array, reach: Array) -> BodyModel:
+def _model(request: BodyRequest, found: FittedBody, inertias: Array, reach: Array) -> BodyModel:
+    """`inertias` are the matrices at some places where it has been."""
     rate_hz = request.limits[0].aims.rate_hz
+    inertia = np.diag(inertias.mean(0))
     parameters, field = request.body.at_present(found.parameters, found.field, found.change)
     damping, drag = np.abs(request.body.resistance(parameters))
     drag = drag + request.body.resistance(np.sqrt(np.diag(found.covariance)))[1]  # it may never have gone that fast
     thrust = _FOR_SPEED * reach
-    most_speed = 2 * thrust / (damping + np.sqrt(damping**2 + 4 * drag * thrust) + 1e-300)
-    delay, lag = (each / rate_hz for each in found.actuators[0])
-    fusion = np.array([fusion_share(each) for each in request.sensors])
+    mobilities = np.linalg.eigvals(np.linalg.solve(inertias, np.diag(inertia)[None])).real
     return BodyModel(
-        parameters, field, inertia, delay, lag, fusion, most_speed, _FOR_ACCELERATION * reach / np.abs(inertia)
+        parameters=parameters,
+        field=field,
+        inertia=inertia,
+        delay=found.actuators[0].delay / rate_hz,
+        lag=found.actuators[0].lag / rate_hz,
+        fusion=np.array([fusion_share(each) for each in request.sensors]),
+        most_speed=2 * thrust / (damping + np.sqrt(damping**2 + 4 * drag * thrust) + 1e-30),
+        most_acceleration=_FOR_ACCELERATION * reach / np.abs(inertia),
+        damping=damping,
+        spread=np.array([mobilities.min(), mobilities.max()]),
     )
 
 
@@ -204,24 +226,26 @@ def _per_unit(limits: Limits, unit: float) -> Limits:
 def _residual_over_the_live(request: BodyRequest, fit: BodyFit, found: FittedBody, model: BodyModel) -> float:
     """What the new model leaves to the feedback on the recorded work, over what the live one does.
 
-    The integral takes what is steady, so only the changes from row to row count.
+    The integral takes what is steady, and friction what comes at rest.
     """
     live = request.live[0].model
-    if live is None or len(fit.parts) == 1:
-        return 1.0 if live else 0.5
-    effort = fit.effort(found.actuators[0])[fit.probed_rows :]
+    if live is None or not request.live[0].noise or len(fit.parts) == 1:
+        return 1.0 if live and request.live[0].noise else _FIRST_PROMISE
+    change = fit.regressor(model.field) @ model.parameters - fit.regressor(live.field) @ live.parameters
+    work = slice(fit.probed_rows, None)
+    weights = 1 - fit.at_rest[work] * (request.body.friction(model.parameters) > 0) + 1e-6
     sizes = []
-    for each in (model, live):
-        residuals = effort - (fit.regressor(each.field) @ each.parameters)[fit.probed_rows :]
-        sizes.append(np.abs(residuals[3:] - residuals[:-3]).sum(0) + 1e-300)
-    return float(np.exp(np.log(sizes[0] / sizes[1]).mean()))
+    for residuals in (found.residuals[work], (found.residuals + change)[work]):
+        steady = uniform_filter1d(weights * residuals, _STEADY, axis=0) / uniform_filter1d(weights, _STEADY, axis=0)
+        sizes.append((weights * np.abs(residuals - steady)).sum(0) + 1e-300)
+    return geometric_mean(sizes[0] / sizes[1])
 
 
 def _compared(request: BodyRequest, found: FittedBody, inertia: Array, axis: int, promised: float) -> Comparison:
     """With the errors that the user's law would have had on the same work:  S (error + P effort)."""
     flown = request.flown
     given = request.given[axis]
-    if flown.rows < 2 * _FEWEST_ROWS or not flown.is_sound.all():
+    if flown.rows < _FEWEST_COMPARED or not flown.is_sound.all():
         return Comparison(promised)
     errors = flown.error[:, axis]
     own = users = float(np.abs(errors).sum())

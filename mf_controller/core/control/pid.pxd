@@ -17,7 +17,7 @@ cdef class Pid:
     cdef readonly SignalFeedback signals
     cdef ModelledSteps _steps
     cdef double _last_reference, _last_followed, _value_term
-    cdef bint _lets_signals_in, _hides_steps
+    cdef bint _lets_signals_in, _hides_steps, _jumps
     cdef readonly object law
     cdef readonly Command command
     cdef readonly FeedForward feedforward

@@ -32,7 +32,7 @@ class Pid:
         self._steps = ModelledSteps()
         self._last_reference = self._last_followed = math.nan
         self._value_term = 0.0
-        self._lets_signals_in = self._hides_steps = False
+        self._lets_signals_in = self._hides_steps = self._jumps = False
         self.anticipates = self._closes = self._changed = self._started = False
         self._shaper = ErrorShaper(self.law.shape)
         self._notch = Resonator(NOTCH_WIDTH)
@@ -153,6 +153,11 @@ class Pid:
         self._recent -= change
         self.usual_command -= change
 
+    def expect_another_error(self) -> None:
+        """The next step's is taken another way, and comes with a rate. Its jump is let in as a new law's is."""
+        self._jumps = True
+        self.rate.weight = 1.0
+
     def hand_to_the_feedforward(self, load: float) -> None:
         self.command.hand_to_the_feedforward(load)
         self._recent -= load
@@ -256,6 +261,11 @@ class Pid:
         self._bump -= let_in
         transient = self._kp * error + self._kd * rate_error - self._bump
         move = self._ki * error + self._kp * slope + self._kd * (rate_error - last_rate_error) + let_in
+        if self._jumps:
+            self._jumps = False
+            self._bump += self._kp * slope
+            transient -= self._kp * slope
+            move -= self._kp * slope
         if self.signals.count:
             before = self.signals.effort
             change = self.signals.step() - before

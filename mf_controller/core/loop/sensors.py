@@ -39,6 +39,7 @@ class Sensors:
     def take(self, sample: Sample, index: int, screened: bool) -> None:
         """Where they are `screened`, lone wrong samples are left out."""
         rate = self.rate
+        self._pid.rate.trusted = False
         if sample.velocity or rate.signal.heard or rate.expected:
             was_heard = rate.signal.heard
             value = sample.velocity[index] * self._period if sample.velocity else math.nan

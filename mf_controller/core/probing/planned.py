@@ -30,6 +30,7 @@ _SLOWER = 4  # times as long, for the doublets after a round that did not move t
 class Plan(NamedTuple):
     pulses: tuple[int, ...] = (3, 3, 3, 6, 3, 6, 12, 2, 6, 12, 4, 24, 3, 8, 16, 5)  # rows
     usual: float = 0.03  # the amplitude, over the range: about an everyday load
+    growth: float = 2.0  # of the amplitude from one doublet to the next, at most
     is_a_mass: bool = False  # its movement goes with the square of a pulse's length, so the longer ones are weaker
 
 
@@ -53,7 +54,7 @@ def _recipe(context: LearningContext, output: ProbedOutput, in_vain: int, plan: 
         began = recording.steps
         stirred = False
         for rows, following in zip(plan.pulses, (*plan.pulses[1:], plan.pulses[0]), strict=True):
-            factor = yield from _play(output, random.choice([-1, 1]) * amplitude, rows * stride, largest)
+            factor = yield from _play(output, random.choice([-1, 1]) * amplitude, rows * stride, largest, plan.growth)
             if plan.is_a_mass:
                 factor = min(
                     factor, _OF_A_MASS * _allowed(output) / (output.movement + 1e-300) * (rows / following) ** 2
@@ -76,7 +77,7 @@ def _allowed(output: ProbedOutput) -> float:
     return _OF_THE_ROOM * output.room_left if output.room < np.inf else _FARTHEST * output.noise
 
 
-def _play(output: ProbedOutput, amplitude: float, pulse: int, largest: float) -> Steps[float]:
+def _play(output: ProbedOutput, amplitude: float, pulse: int, largest: float, growth: float) -> Steps[float]:
     """One doublet. Returns the factor on the next one's amplitude."""
     context = output.context
     supervisor = context.supervisor
@@ -92,4 +93,4 @@ def _play(output: ProbedOutput, amplitude: float, pulse: int, largest: float) ->
         supervisor.end_probe()
         yield from wait(len(DOUBLET) * pulse)
         return 0.5
-    return 2.0 if output.movement < allowed / 2 or is_at_work else 1.0
+    return growth if output.movement < allowed / 2 or is_at_work else 1.0

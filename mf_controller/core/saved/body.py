@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mf_controller.core.arrays import Array
 from mf_controller.core.body.law import ModelLaw
 from mf_controller.core.body.recording import MOST_ROWS, Piece
 from mf_controller.core.body.rigid_body import Body, BodyModel
@@ -24,6 +25,7 @@ from mf_controller.core.saved.entries import (
 
 _LONGEST_DELAY = 60.0  # seconds
 _LONGEST_STRIDE = 256
+_MOST_PARAMETERS = 20_000
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class StoredBody:
     laws: Sequence[PidLaw]  # all with the same model
     probe: Piece
     verdict: str
+    units: Array  # metres or radians in one unit of each axis
 
     def export(self) -> dict[str, Any]:
         model = {name: np.minimum(value, LARGEST).tolist() for name, value in vars(self.laws[0].model).items()}
@@ -41,6 +44,7 @@ class StoredBody:
             "laws": [values.export_law(PidLaw(*each)) for each in self.laws],
             "probe": {"stride": self.probe.stride, "signals": packed(self.probe.signals)},
             "verdict": self.verdict,
+            "units": self.units.tolist(),
         }
 
     @classmethod
@@ -49,26 +53,40 @@ class StoredBody:
         if "body" not in learned or section(learned, "body").get("signature") != body.signature:
             return None
         entry = section(learned, "body")
-        model = _restore_model(section(entry, "model"), len(body.prior(np.ones(axes), None).mean) - 3, axes)
-        stored_laws = stored_list(entry, "laws", axes, axes)
-        laws = [ModelLaw.of(values.restore_law({"laws": each}, "laws", 0), model) for each in stored_laws]
+        laws, units = restore_laws(entry, axes)
+        stored_array(entry["model"], "parameters", (len(body.prior(np.ones(axes), None).mean) - 3,))
         stride = int(stored_number(section(entry, "probe"), "stride", least=1))
         signals = unpacked(entry["probe"], "signals", (1 + 3 * axes + place_size, -1))
         if stride.bit_count() != 1 or stride > _LONGEST_STRIDE or signals.shape[1] > MOST_ROWS:
             raise damaged("probe")
-        if any(law.sign * inertia <= 0 for law, inertia in zip(laws, model.inertia, strict=True)):
-            raise damaged("inertia")
-        return cls(body.signature, laws, Piece(signals, axes, stride), "tuned" * (entry.get("verdict") == "tuned"))
+        return cls(
+            body.signature, laws, Piece(signals, axes, stride), "tuned" * (entry.get("verdict") == "tuned"), units
+        )
 
 
-def _restore_model(entry: Mapping[str, Any], count: int, axes: int) -> BodyModel:
+def restore_laws(entry: Mapping[str, Any], axes: int) -> tuple[list[ModelLaw], Array]:
+    """With the axes' units. That much needs no description of the body."""
+    model = _restore_model(section(entry, "model"), axes)
+    stored = stored_list(entry, "laws", axes, axes)
+    laws = [ModelLaw.of(values.restore_law({"laws": each}, "laws", 0), model) for each in stored]
+    if any(law.sign * inertia <= 0 for law, inertia in zip(laws, model.inertia, strict=True)):
+        raise damaged("inertia")
+    return laws, stored_array(entry, "units", (axes,), least=1e-100)
+
+
+def _restore_model(entry: Mapping[str, Any], axes: int) -> BodyModel:
+    positive = {
+        name: stored_array(entry, name, (axes,), least=1e-100) for name in ("fusion", "most_speed", "most_acceleration")
+    }
     model = BodyModel(
-        stored_array(entry, "parameters", (count,)),
-        stored_array(entry, "field", (3,)),
-        stored_array(entry, "inertia", (axes,)),
-        stored_number(entry, "delay", least=0),
-        stored_number(entry, "lag", least=0),
-        *(stored_array(entry, name, (axes,), least=1e-100) for name in ("fusion", "most_speed", "most_acceleration")),
+        parameters=stored_array(entry, "parameters", (len(stored_list(entry, "parameters", 1, _MOST_PARAMETERS)),)),
+        field=stored_array(entry, "field", (3,)),
+        inertia=stored_array(entry, "inertia", (axes,)),
+        delay=stored_number(entry, "delay", least=0),
+        lag=stored_number(entry, "lag", least=0),
+        damping=stored_array(entry, "damping", (axes,), least=0),
+        spread=stored_array(entry, "spread", (2,), least=1e-100),
+        **positive,
     )
     if model.delay + model.lag > _LONGEST_DELAY or model.fusion.max() > 1:
         raise damaged("model")
