@@ -131,7 +131,8 @@ def test_a_goal_succeeds_after_its_last_point_once_the_joints_are_within_toleran
     cell.send(goal(at_the_goal=[("b", 0.01, 0)]))
     cell.run(0.95)
     assert not cell.outcomes
-    cell.run(2, error=lambda time: 0.008 * math.sin(8 * time) + 0.03 * (time < 2))
+    cell.run(1, error=lambda time: 0.03)
+    cell.run(0.4, error=lambda time: 0.008 - 0.03 * (time - 1.95))
     assert not cell.outcomes
     cell.run(1)
     assert [each.code for each in cell.outcomes] == [Code.SUCCESSFUL] and not cell.held
@@ -175,9 +176,10 @@ def test_a_new_goal_a_cancel_the_topic_and_a_stop_each_end_a_goal_once():
     cell.keeper.watch()
     cell.run(2)
     assert cell.outcomes[1] is CANCELLED and cell.held == 2
-    assert [(each.code, each.text[-14:]) for each in cell.outcomes[::2] + cell.outcomes[3:]] == [
-        (Code.INVALID_GOAL, "aken its place"), (Code.INVALID_GOAL, "aken its place"), (Code.INVALID_GOAL, "or has stopped"),
-    ]  # fmt: skip
+    by_a_goal, _, by_the_topic, by_a_stop = cell.outcomes
+    assert {each.code for each in (by_a_goal, by_the_topic, by_a_stop)} == {Code.INVALID_GOAL}
+    assert all("taken its place" in each.text for each in (by_a_goal, by_the_topic))
+    assert "the sensor has stopped" in by_a_stop.text
     with pytest.raises(InputError, match="the sensor has stopped"):
         cell.send(goal())
 

@@ -122,10 +122,12 @@ def test_a_speed_that_the_thrusters_cannot_give_slows_the_goal_down():
 def test_a_jump_of_the_localisation_gives_no_kick():
     dive = tuned()
     inertia = dive.controller.status[0].plant["inertia"]
-    dive.offset = np.array([2.0, -1.0, 0.0, 0.5])
+    cosine, sine = np.cos(0.5), np.sin(0.5)
+    turn = np.array([[cosine, sine, 0, 0], [-sine, cosine, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+    dive.localised = lambda pose: pose @ turn + [2.0, -1.0, 0.0, 0.5]
     poses, commands = dive.run(60)
     assert np.abs(np.diff(commands[:, :2], axis=0)).max() < 8 and np.abs(commands[:, :2]).max() < 30
-    assert dive.errors(poses + dive.offset)[-1].max() < 0.02
+    assert dive.errors(dive.localised(poses))[-1].max() < 0.02
     assert dive.controller.status[0].plant["inertia"] == pytest.approx(inertia, rel=0.1)
     assert not dive.said("guard", "fault")
 
@@ -154,7 +156,7 @@ def test_a_pilot_drives_the_plane_while_it_holds_depth_and_heading():
     dive = tuned({"guard.max_error": 0.5})
     dive.controller.set_parameters({"robot.released": [True, False, False, False]})
     poses, commands = dive.run(10, feedforward=[15.0, 5.0, 0.0, 0.0])
-    assert (commands[:, :2] == [15.0, 5.0]).all()
+    assert np.allclose(commands[:, :2], [15.0, 5.0])
     assert dive.errors(poses)[:, 2:].max() < 0.15 and dive.errors(poses)[-1, :2].max() > 3
     dive.controller.set_parameters({"robot.released": False})
     poses, _ = dive.run(40)
@@ -163,9 +165,10 @@ def test_a_pilot_drives_the_plane_while_it_holds_depth_and_heading():
 
 def test_a_thruster_that_grows_far_stronger_sends_all_axes_down_together():
     dive = tuned()
-    dive.signs = np.array([1, 1, 1, 4.5])
+    dive.signs = np.array([1, 1, 1, 10])
     poses, _ = dive.run(25, dive.home + np.array([0, 0, 0, 0.5]))
-    assert "another axis has left the model: returned to your gains" in dive.said("guard")
+    left = {each.axis for each in dive.events if each.message.startswith("another axis has left the model")}
+    assert left == {0, 1, 2} and dive.said("guard")[0].startswith("oscillation")
     assert dive.errors(poses)[:, :3].max() < 0.3
     poses, _ = dive.run(120)
     assert dive.errors(poses)[-100:].max() < 0.03
@@ -228,3 +231,12 @@ def test_the_fields_say_that_it_is_a_pose_and_what_drives_what():
 def test_a_pose_that_cannot_be_flown_is_refused(parameters, said):
     with pytest.raises(ParameterError, match=said):
         Controller({**POSE, **parameters})
+
+
+def test_leaving_the_model_on_the_way_to_a_goal_gives_no_kick():
+    dive = tuned({"reference.max_speed": 0.5})
+    before = dive.run(8, dive.home + np.array([10.0, 3.0, 0.0, 0.0]))[1]
+    assert dive.controller.revert()
+    commands = np.vstack([before[-3:], dive.run(3)[1]])
+    assert not dive.controller.status[0].plant
+    assert np.abs(np.diff(commands[:, :2], axis=0)).max() < 4

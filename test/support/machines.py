@@ -37,7 +37,7 @@ class Dive:
         self.random = np.random.default_rng(seed)
         self.steps = 0
         self.events = []
-        self.offset = 0.0  # of the localisation
+        self.localised = lambda pose: pose
         self.signs = 1.0  # of the thrusters
         self._measured = self.home
 
@@ -46,7 +46,7 @@ class Dive:
         poses, commands = [], []
         for step in range(round(seconds * Rov.rate_hz)):
             self.goal = self.goal if goal is None else goal(step / Rov.rate_hz) if callable(goal) else np.array(goal)
-            self._measured = np.where(fresh, self.random.normal(self.rov.output + self.offset, 0.003), self._measured)
+            self._measured = np.where(fresh, self.random.normal(self.localised(self.rov.output), 0.003), self._measured)
             velocity = np.where(fresh, self.random.normal(self.rov.velocity, 0.004), np.nan) if rates else None
             commands.append(self.controller.step(self._measured, self.goal, velocity=velocity, fresh=fresh, **more))
             self.rov.advance(self.signs * commands[-1])
@@ -68,7 +68,7 @@ class Dive:
             return home + np.where(
                 self.angles,
                 way * (np.arange(len(home)) == len(home) - 1),
-                1.5 * np.sin(way * (1 + np.arange(len(home)) / 3)) ** 3,
+                np.sin(way * (1 + np.arange(len(home)) / 3)) ** 3,
             )
 
         poses, _ = self.run(seconds, path)

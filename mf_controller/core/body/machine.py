@@ -38,9 +38,6 @@ from mf_controller.core.signals.dependence import Dependence
 from mf_controller.core.signals.sample import Assist, Sample
 from mf_controller.core.status import AxisStatus
 
-_SLOWING = 0.95  # per step, of the approach's speed while an actuator is at its limit
-_RECOVERING = 1.01  # and while none is
-_SLOWEST = 0.1
 _NEAR = 0.5  # seconds of travel to a goal
 _UNBOUNDED = Bounds(-math.inf, math.inf, math.inf, 0.0)
 
@@ -63,6 +60,7 @@ class Machine(Robot):
         self._dependences = [Dependence() for _ in axes]
         self._laws: list[PidLaw] = []
         self._free: Array | None = None  # the degrees of freedom that are not ours
+        self._unseen: list[int] = []  # the axes that lack a sensor
         self._view = View(*np.zeros((3, len(axes))))
         self._efforts = np.zeros(len(axes))
         self._jumps = 0
@@ -81,7 +79,7 @@ class Machine(Robot):
             rates = (self._of_the_body(sample.velocity) + carried).tolist()
             sensed = sensed._replace(velocity=self._merged(sample.velocity, rates))
         for loop in self.loops:
-            if not loop.released:
+            if loop.index not in self._unseen:
                 loop.sensors.take(sensed, loop.index, self._settings.guarded)
         self._stage.sense(view, fresh)
         if any(loop.pid.law is not law for loop, law in zip(self._own, self._laws, strict=False)) or not self._laws:
@@ -107,8 +105,7 @@ class Machine(Robot):
         self._watch_the_reference(measured, reference)
         self._follow_the_fence(measured, reference)
         if guidance.approach.is_under_way:
-            factor = _SLOWING if any(loop.command.saturated for loop in self._own) else _RECOVERING
-            guidance.approach.pace = min(max(factor * guidance.approach.pace, _SLOWEST), 1.0)
+            guidance.approach.heed(any(loop.command.saturated for loop in self._own))
         guidance.step(reference, self._of_the_body(sample.upcoming), True if self._free is None else ~self._free)
         self._has_jumped = sample.jumps != self._jumps
         self._jumps = sample.jumps

@@ -83,7 +83,8 @@ class Vehicle(Machine):
         speed = space.seen_from(place, guidance.speed)
         acceleration = space.seen_from(place, guidance.acceleration)
         if self._free is not None:  # a pilot's motion drags on the other axes as ours does
-            speed[self._slots] = np.where(self._free[self._slots], self._stage.rates, speed[self._slots])
+            rates = np.where(np.isin(self._axes, self._unseen), 0.0, self._stage.rates)
+            speed[self._slots] = np.where(self._free[self._slots], rates, speed[self._slots])
             acceleration[self._free] = 0.0
         acceleration[:3] -= rotations.cross(speed[3:].tolist(), speed[:3].tolist())
         return place, speed[self._slots] * rate_hz, acceleration[self._slots] * rate_hz**2
@@ -163,6 +164,7 @@ class Vehicle(Machine):
                 if loop in self._own:
                     self._stage.fusions[self._own.index(loop)].restart()
         self._causes = causes
+        self._unseen = [axis for axis, cause in enumerate(causes) if "sensor" in cause]
         free = self._spread([loop.released for loop in self._own], False)
         self._free = free if free.any() else None
 
@@ -193,12 +195,12 @@ class Vehicle(Machine):
     def keeps_up(self) -> bool:
         """A pilot may have the heading or the height, and the path goes on."""
         is_let_go = any(loop.released for slot, loop in self._translations if slot != Z)
-        return super().keeps_up and not (is_let_go or any("sensor" in each for each in self._causes))
+        return super().keeps_up and not (is_let_go or self._unseen)
 
     @property
     def has_arrived(self) -> bool:
         """Not while a sensor is lost, as nobody then knows."""
-        if not len(self._frame.measured) or self._guidance.is_moving or any("sensor" in each for each in self._causes):
+        if not len(self._frame.measured) or self._guidance.is_moving or self._unseen:
             return False
         bounds = self._settings.each("reference.arrival")
         offsets = self._frame.of_the_axes(self._space.between(self._frame.measured, self._guidance.followed))

@@ -119,6 +119,8 @@ class Pid:
         self._waves.tune(law.wave_frequency)
         self._averaging = 1 / (1 + _AVERAGING * law.response_time)
         self._neutral = self.command.limits.neutral
+        if self.rate.weight:
+            self._shaper.shorten_the_filter(law.filter_time)
         self._shaper.set_shape(law.shape)
         self._set_gains(load)
         self.rate.share = 1 / (1 + law.filter_time)

@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-cdef double _REACH, _WILD, _TYPICAL_STEPS, _SMALL, _KICK, _STEP_SHARE, _FROM_REST, _NOTHING, _JUMP
+cdef double _REACH, _WILD, _TYPICAL_STEPS, _SMALL, _KICK, _STEP_SHARE, _FROM_REST, _NOTHING, _JUMP, _LAG_DECAY
 
 
 @cython.final

@@ -4,6 +4,7 @@ import math
 
 from mf_controller.core.control.shape import Shape
 
+_LAG_DECAY = 0.9  # per step
 _REACH = 2  # command ranges: what an error asks for beyond that is cut off by the limits anyway
 _WILD = 10  # times that reach in one step: no robot moves so
 _TYPICAL_STEPS = 20  # over which the integral and derivative gains are compared with the proportional one
@@ -117,6 +118,12 @@ class ErrorShaper:
         self._brisk.time = shape.brisk_time
         self._smoothing = shape.filter_time / (1 + shape.filter_time)
         self._decay = shape.model_time / (1 + shape.model_time)
+
+    def shorten_the_filter(self, filter_time: float) -> None:
+        """Before `set_shape`. The lag that the filter gives up fades, as a derivative would take it for a leap."""
+        if filter_time < self._filter_time:
+            self._gap += (self.unfiltered - self._error) * (1 - filter_time / self._filter_time)
+            self._gap_decay = max(self._gap_decay, _LAG_DECAY)
 
     def set_reach(self, span: float, largest_move: float, ki: float, kp: float, kd: float) -> None:
         """No stage may remember more of an error that is gone than the command could ever answer."""
