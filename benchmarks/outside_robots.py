@@ -5,7 +5,7 @@ PyBullet's KUKA iiwa and Clearpath Husky, JSBSim's Cessna 172, CommonRoad's BMW 
 
 import os
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from typing import Any
 
@@ -31,6 +31,11 @@ class Robot:
     guess: tuple[tuple[float, ...], ...]  # kp, ki and kd per output, from which the search starts
     mixer: tuple[tuple[float, ...], ...] | None = None  # for the PID, and for starting gains
     centre: tuple[float, ...] = (0.0,)
+    described: Callable[[], dict[str, Any]] = dict  # further parameters of this controller
+    home: tuple[float, ...] = (0.0,)  # the outputs at the start, where those parameters need to know
+
+
+_IIWA, _IIWA_HOME = "kuka_iiwa/model.urdf", (0, 0.6, 0, -1.2, 0, 0.8, 0)
 
 
 def _bullet(model: str, rate_hz: float, fixed: bool) -> tuple[Any, int]:
@@ -49,8 +54,8 @@ def _bullet(model: str, rate_hz: float, fixed: bool) -> tuple[Any, int]:
 
 def iiwa() -> Process:
     """Joint torques on top of the gravity compensation that the real arm has, one step late."""
-    world, arm = _bullet("kuka_iiwa/model.urdf", 250, fixed=True)
-    joints, home, zeros = range(7), np.array([0, 0.6, 0, -1.2, 0, 0.8, 0]), [0.0] * 7
+    world, arm = _bullet(_IIWA, 250, fixed=True)
+    joints, home, zeros = range(7), np.array(_IIWA_HOME), [0.0] * 7
     for joint in joints:
         world.resetJointState(arm, joint, home[joint])
         world.changeDynamics(arm, joint, jointDamping=(0.5, 0.5, 0.5, 0.5, 0.2, 0.2, 0.05)[joint])
@@ -66,6 +71,15 @@ def iiwa() -> Process:
             late = torques
     finally:
         world.disconnect()
+
+
+def _iiwa_description() -> dict[str, Any]:
+    """Its drives bear its weight."""
+    return {
+        "robot.description": (files("pybullet_data") / _IIWA).read_text(),
+        "robot.gravity": [0.0, 0.0, 0.0],
+        "measurement.names": [f"lbr_iiwa_joint_{number}" for number in range(1, 8)],
+    }
 
 
 def husky() -> Process:
@@ -157,3 +171,4 @@ ROBOTS = [
     Robot("Cessna, bank", lambda: cessna("bank"), 40, 200, (1,), (0.15,), 5e-4, 1 / 0.15, ((3.0,), (2.0,), (0.3,))),
     Robot("Cessna, pitch", lambda: cessna("pitch"), 40, 200, (1,), (0.03,), 3e-4, 15, ((-5.0,), (-5.0,), (-0.8,))),
 ]  # fmt: skip
+ROBOTS.insert(1, replace(ROBOTS[0], name="iiwa, with its URDF", described=_iiwa_description, home=_IIWA_HOME))

@@ -114,8 +114,10 @@ def learn(robot: Robot, gains: Array | None, smooth: bool, seed: int, learning: 
         "rate_hz": robot.rate_hz, "command.min": np.negative(robot.limits), "command.max": robot.limits,
         "measurement.size": len(robot.reach), "learning.seed": seed, "learning.enabled": learning,
         "guard.enabled": learning, "command.mixer": robot.mixer if given else None, **given,
+        **robot.described(),
     })  # fmt: skip
-    mission = Mission(robot, lambda y, r, point: controller.step(y, r, operating_point=point), seed)
+    home = np.array(robot.home)
+    mission = Mission(robot, lambda y, r, point: controller.step(home + y, home + r, operating_point=point), seed)
     for _ in range(LONGEST_WAIT):
         mission.rest()
         if controller.phase not in ("commissioning", "probing"):

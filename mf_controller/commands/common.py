@@ -16,7 +16,7 @@ from mf_controller.core.text import printable
 
 
 def print_notes(notes: Iterable[str]) -> None:
-    for note in notes:
+    for note in dict.fromkeys(notes):
         print(f"note: {printable(note)}", file=sys.stderr)
 
 

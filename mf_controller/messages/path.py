@@ -49,8 +49,8 @@ class Poselist:
             raise InputError(f"its poses are in several frames: {', '.join(sorted(frames))}")
         space = Poses(coordinates, [0.0] * len(coordinates))
         places = np.array([space.place(_values(index, each.pose, coordinates)) for index, each in enumerate(poses)])
-        if not (np.abs(places) < LARGEST_SIGNAL).all():
-            raise InputError("its positions are non-finite or too large")
+        if not (is_sound := (np.abs(places) < LARGEST_SIGNAL).all(1)).all():
+            raise InputError(f"the position of its pose {is_sound.argmin()} is non-finite or too large")
         times = np.array([each.header.stamp.sec + 1e-9 * each.header.stamp.nanosec for each in poses])
         if np.ptp(times) <= _LEAST_INTERVAL * (len(times) - 1):
             return cls(_aligned(places), None)

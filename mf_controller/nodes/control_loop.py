@@ -328,8 +328,12 @@ class ControlLoop:
         for each in self.reference.inputs:
             each.set_polled(polled)
 
+    @property
+    def silent_inputs(self) -> list[Input]:
+        return [each for each, timeout in self.timeouts.items() if 0 < timeout < each.silence]
+
     def _late_input(self) -> Input | None:
-        late = [each for each, timeout in self.timeouts.items() if 0 < timeout < each.silence]
+        late = self.silent_inputs
         if late and self._outlasts_a_sensor and not set(self.measurement.inputs) <= set(late):
             late = [each for each in late if each not in self.measurement.inputs]
         if late:

@@ -96,7 +96,8 @@ class ControllerNode(LifecycleNode):
         saver = None
         try:
             controller = Controller({**self._described(self._values), **Wiring(self._values).implied})
-            saver = Saver(self._values["state.file"], default_path(self), Owner.of(self, self._values))
+            owner = Owner.of(self, self._values, Settings(controller.parameters).pose)
+            saver = Saver(self._values["state.file"], default_path(self), owner)
             restored = saver.resume(controller)
             self._loop, self._saver = ControlLoop(self, controller, restored), saver
         except (ParameterError, StateError) as error:

@@ -38,7 +38,7 @@ class Diagnostics:
         axes = loop.controller.status if loop else []
         level, phase, text = self._summary(loop, axes, idle) if loop else (_WARN, idle, idle)
         values = _values(loop, axes) if loop else {}
-        running = (loop.outlet.unheard, self._too_slow(loop)) if loop is not None and loop.commanding else ()
+        running = self._troubles(loop) if loop is not None and loop.commanding else ()
         problems = [each for each in (*running, save_problem) if each]
         self._log("; ".join([text] * (phase == "waiting") + problems))
         if loop is not None and loop.speeds.complaint and phase != "fault" and not idle:
@@ -58,6 +58,11 @@ class Diagnostics:
             self._critic.publish(_matrix(loop.controller.critic_weights, "row_of_e_mu", "column_of_e_mu"))
         yield
         self._diagnostics.publish(message)
+
+    def _troubles(self, loop: ControlLoop) -> list[str]:
+        """That it commands in spite of."""
+        silent = [f"nothing comes on {each.topic}" for each in loop.silent_inputs if loop.fault is None]
+        return [loop.outlet.unheard, self._too_slow(loop), *silent]
 
     def _summary(self, loop: ControlLoop, axes: Sequence[AxisStatus], idle: str) -> tuple[Any, str, str]:
         if loop.timing.ticks != self._ticks[0]:

@@ -1,7 +1,7 @@
 """Whose a saved state is, and under which parameters it was learned."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,11 +26,13 @@ class Owner:
     parameters: dict[str, Any]
 
     @classmethod
-    def of(cls, node: Node, values: Mapping[str, Any]) -> "Owner":
+    def of(cls, node: Node, values: Mapping[str, Any], pose: Sequence[str]) -> "Owner":
         identity: dict[str, Any] = {"node": node.get_fully_qualified_name()}
         for signal in ("measurement", "command", *["operating_point"] * values["operating_point.enabled"]):
             topics = values[f"{signal}.topic"]
             identity[f"{signal}.topic"] = _in_short([node.resolve_topic_name(each) for each in as_list(topics)])
+        # Gains that were learned in the world are wrong in a body that turns, even in their sign.
+        identity["robot.pose"] = list(pose) if {"x", "roll", "pitch"} & set(pose) else None
         parameters = {name: _in_short(as_list(values[name])) for name in _DECISIVE}
         # Whoever gives gains and turns learning off wants those gains, and not the ones that were learned.
         has_gains = any(values[name] != AUTO for name in GAIN_NAMES)
@@ -43,7 +45,7 @@ class Owner:
     def check_identity(self, state: Mapping[str, Any]) -> None:
         """A state that names no owner, as one from `mfctl tune`, is anyone's."""
         if "owner" in state and (difference := _difference(state["owner"], self.identity)):
-            raise StateError(f"it belongs to another node or other topics: it was saved with {difference}")
+            raise StateError(f"it belongs to another node, or other topics or frames: it was saved with {difference}")
 
     def check_parameters(self, state: Mapping[str, Any]) -> None:
         if "parameters" not in state:

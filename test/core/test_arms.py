@@ -217,3 +217,9 @@ def test_without_pinocchio_it_names_the_install_command_and_all_else_works():
     code += f"Controller({TOLD}); Controller({told})"
     last = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr.splitlines()[-1]
     assert "ParameterError" in last and "pip install pin" in last
+
+
+def test_the_joints_limits_are_no_room_for_the_probe():
+    cell = Workcell({"learning.room": "auto"})
+    errors, _ = cell.run(6, moving=False)
+    assert np.abs(errors).max() < 0.03 and cell.controller.status[0].plant

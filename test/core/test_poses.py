@@ -240,3 +240,11 @@ def test_leaving_the_model_on_the_way_to_a_goal_gives_no_kick():
     commands = np.vstack([before[-3:], dive.run(3)[1]])
     assert not dive.controller.status[0].plant
     assert np.abs(np.diff(commands[:, :2], axis=0)).max() < 4
+
+
+def test_with_perfect_sensors_and_no_room_it_still_finds_its_model():
+    dive = Dive(parameters={"learning.room": "auto"}, gains=False)
+    dive.noises = (0.0, 0.0)
+    poses, _ = dive.run(90)
+    assert dive.errors(poses).max() < 1 and dive.errors(poses)[-1].max() < 0.02
+    assert dive.controller.status[0].plant["inertia"] == pytest.approx(18, rel=0.2)

@@ -3,9 +3,7 @@
 import os
 import pty
 import signal
-import subprocess
-import sys
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import pyte
 import pytest
@@ -17,26 +15,9 @@ from std_msgs.msg import Float64
 from mf_controller.cli import main
 from mf_controller.commands.parameter_file import read_parameter_file
 from support.loops import THIRD_RELEASE
-from support.robot import FROZEN_PI, Robot, array, new_namespace
+from support.robot import FROZEN_PI, Robot, array, ending, mfctl, new_namespace
 
 HOSTILE = "[red]x[/red]\x1b[2J\x1b]0;owned\x07"
-
-
-@contextmanager
-def mfctl(*arguments, **streams):
-    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **streams}
-    environment = {**os.environ, "TERM": "xterm", "COLUMNS": "80", "LINES": "24", "PYTHONUTF8": "1"}
-    command = [sys.executable, "-m", "mf_controller.cli", *map(str, arguments)]
-    with subprocess.Popen(command, text=True, env=environment, **streams) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def ending(robot, process):
-    robot.until(lambda: process.poll() is not None)
-    return process.returncode, process.stderr.read().splitlines()
 
 
 def reader(descriptor):

@@ -42,9 +42,17 @@ def balancer_learns(robot):
     robot.until(lambda: robot.values.get("Axis 0 uses velocity") == "1" and "Axis 0 plant states" in robot.values)
 
 
-def arm_follows_its_trajectories(robot):
+def rov_learns_its_body(robot):
+    robot.until(lambda: 14 < float(robot.values.get("Axis 0 plant inertia", 0)) < 22, timeout=120)
+
+
+def arm_learns_its_dynamics(robot):
+    arm_follows_its_trajectories(robot, "Axis 0 plant inertia")
+
+
+def arm_follows_its_trajectories(robot, learned="Axis 0 feed-forward acceleration"):
     errors = robot.listen("mf_controller/error")
-    robot.until(lambda: float(robot.values.get("Axis 0 feed-forward acceleration", 0)) != 0, timeout=120)
+    robot.until(lambda: float(robot.values.get(learned, 0)) != 0, timeout=120)
     start = len(errors)
     robot.until(lambda: len(errors) > start + 400 and np.abs([each.data for each in errors[-400:]]).mean() < 0.01)
 

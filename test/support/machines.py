@@ -38,6 +38,7 @@ class Dive:
         self.steps = 0
         self.events = []
         self.localised = lambda pose: pose
+        self.noises = (0.003, 0.004)  # of the pose and of its rates
         self.signs = 1.0  # of the thrusters
         self._measured = self.home
 
@@ -46,8 +47,9 @@ class Dive:
         poses, commands = [], []
         for step in range(round(seconds * Rov.rate_hz)):
             self.goal = self.goal if goal is None else goal(step / Rov.rate_hz) if callable(goal) else np.array(goal)
-            self._measured = np.where(fresh, self.random.normal(self.localised(self.rov.output), 0.003), self._measured)
-            velocity = np.where(fresh, self.random.normal(self.rov.velocity, 0.004), np.nan) if rates else None
+            pose = self.random.normal(self.localised(self.rov.output), self.noises[0])
+            self._measured = np.where(fresh, pose, self._measured)
+            velocity = np.where(fresh, self.random.normal(self.rov.velocity, self.noises[1]), np.nan) if rates else None
             commands.append(self.controller.step(self._measured, self.goal, velocity=velocity, fresh=fresh, **more))
             self.rov.advance(self.signs * commands[-1])
             poses.append(self.rov.output)

@@ -3,8 +3,10 @@
 import itertools
 import json
 import os
+import subprocess
+import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import rclpy
@@ -172,3 +174,20 @@ class Robot(ExitStack):
 
 def first(heard):
     return np.array([message.data[0] for message in heard])
+
+
+@contextmanager
+def mfctl(*arguments, **streams):
+    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **streams}
+    environment = {**os.environ, "TERM": "xterm", "COLUMNS": "80", "LINES": "24", "PYTHONUTF8": "1"}
+    command = [sys.executable, "-m", "mf_controller.cli", *map(str, arguments)]
+    with subprocess.Popen(command, text=True, env=environment, **streams) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def ending(robot, process):
+    robot.until(lambda: process.poll() is not None)
+    return process.returncode, process.stderr.read().splitlines()

@@ -29,6 +29,7 @@ _OPEN_PULSES = (4, 7)
 _BOLDER = 2  # times the usual amplitude, for that reason
 _OPEN_GROWTH = 3.0
 _LONGER = 2  # times as long, after each probe that gave no model
+_HARMLESS = 0.003  # metres or radians, for a probe that is given no room
 _STUDY = 0.6  # seconds after which a lesson's answer is due
 _FIRST_STUDY = 0.25
 _AFTER_A_CUT = 50  # steps before a probe that was cut short begins again; twice as many each time
@@ -55,6 +56,7 @@ class BodyLearner:
         self._gave_up = gave_up
         self._work: deque[Piece] = deque(maxlen=_KEPT)
         self._is_probing = False
+        self._objection = ""  # for which it gives up
         self._probes_cut = 0  # since the last whole one
         self._since = self._lessons = self._probes_in_vain = self._interruptions = self._failures = 0
         self._steps = self._run()
@@ -66,6 +68,9 @@ class BodyLearner:
             self._probes_cut += self._is_probing
             self.interrupt()
         next(self._steps)
+        if objection := self._objection:  # outside the procedure, which the answer may start over
+            self._objection = ""
+            self._gave_up(objection)
 
     def interrupt(self) -> None:
         """What one loop drops, all do."""
@@ -94,7 +99,7 @@ class BodyLearner:
             except (GaveUp, LessonFailed) as cause:
                 self._set_activity("")
                 if isinstance(cause, GaveUp) and not self._are_closed:
-                    self._gave_up(str(cause))
+                    self._objection = str(cause)
                 elif isinstance(cause, GaveUp):
                     self._contexts[0].notes.say(
                         "commissioning", f"probing stopped and the gains stay, because {cause}", _WORK
@@ -125,7 +130,7 @@ class BodyLearner:
             yield from wait(2 ** min(self._probes_cut - 1, 6) * _AFTER_A_CUT)
         began = self._recording.steps
         recipes = {}
-        for loop in self._loops:
+        for loop, unit in zip(self._loops, self._units.tolist(), strict=True):
             random = np.random.default_rng([*loop.context.seed, began])
             if self._are_closed:
                 pulses = np.append(_FIRST_PULSES, random.permutation(_PULSES))
@@ -133,7 +138,8 @@ class BodyLearner:
             else:
                 pulses = np.append(_FIRST_OPEN_PULSES, np.roll(_OPEN_PULSES, loop.index))
                 plan = Plan(usual=_BOLDER * self._body.probe_share, growth=_OPEN_GROWTH, is_a_mass=True)
-            plan = plan._replace(pulses=tuple((_LONGER**self._probes_in_vain * pulses).tolist()))
+            longer = _LONGER**self._probes_in_vain
+            plan = plan._replace(pulses=tuple((longer * pulses).tolist()), harmless=longer**2 * _HARMLESS / unit)
             recipes[loop] = probe_by_a_plan(loop.context, self._probes_in_vain, plan)
         strides = []
         self._set_activity("probing")
@@ -236,7 +242,7 @@ class BodyLearner:
         self._probes_in_vain += 1
         self.probe = None
         if self._probes_in_vain >= _MOST_PROBES:
-            self._gave_up(objection)
+            self._objection = objection
         else:
             self._contexts[0].notes.say("commissioning", f"probing again, as {objection}", _WORK)
 

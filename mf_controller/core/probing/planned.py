@@ -32,6 +32,7 @@ class Plan(NamedTuple):
     usual: float = 0.03  # the amplitude, over the range: about an everyday load
     growth: float = 2.0  # of the amplitude from one doublet to the next, at most
     is_a_mass: bool = False  # its movement goes with the square of a pulse's length, so the longer ones are weaker
+    harmless: float = 0.0  # a movement that may always be made, however fine the sensor is
 
 
 def probe_by_a_plan(context: LearningContext, in_vain: int, plan: Plan) -> Steps[Stretch]:
@@ -44,20 +45,22 @@ def _recipe(context: LearningContext, output: ProbedOutput, in_vain: int, plan: 
     limits = context.aims.probe_limits
     recording = context.recording
     largest = min(plan.usual * (_BOLDER if in_vain else 1) * limits.span, limits.largest)
-    amplitude = min(_FIRST * limits.span, largest)
     stride = min(first_stride(context.supervisor.laws.live, limits.rate_hz), recording.longest_stride)
     random = np.random.default_rng([*context.seed, recording.steps])
     yield from wait(_LISTENING)
+    amplitude = min(_FIRST * limits.span, largest)
+    if plan.is_a_mass and (stiffness := abs(context.supervisor.laws.live.kp)):
+        amplitude = min(amplitude, _OF_A_MASS * _allowed(output, plan) * stiffness)
     loop = "closed" if context.supervisor.closed else "open"
     context.notes.add("commissioning", f"probing in {loop} loop, from {amplitude:.3g} around the command")
     while True:
         began = recording.steps
         stirred = False
         for rows, following in zip(plan.pulses, (*plan.pulses[1:], plan.pulses[0]), strict=True):
-            factor = yield from _play(output, random.choice([-1, 1]) * amplitude, rows * stride, largest, plan.growth)
+            factor = yield from _play(output, random.choice([-1, 1]) * amplitude, rows * stride, largest, plan)
             if plan.is_a_mass:
                 factor = min(
-                    factor, _OF_A_MASS * _allowed(output) / (output.movement + 1e-300) * (rows / following) ** 2
+                    factor, _OF_A_MASS * _allowed(output, plan) / (output.movement + 1e-300) * (rows / following) ** 2
                 )
             amplitude = min(factor * amplitude, largest)
             stirred = stirred or output.stirred
@@ -73,15 +76,18 @@ def first_stride(law: PidLaw, rate_hz: float) -> int:
     return 1 << (int(steps).bit_length() - 1)
 
 
-def _allowed(output: ProbedOutput) -> float:
-    return _OF_THE_ROOM * output.room_left if output.room < np.inf else _FARTHEST * output.noise
+def _allowed(output: ProbedOutput, plan: Plan) -> float:
+    """A machine's fence may be its joints' limits, which are no leave to swing that far."""
+    of_the_room = _OF_THE_ROOM * output.room_left if output.room < np.inf else np.inf
+    is_given = output.context.aims.has_room if plan.is_a_mass else output.room < np.inf
+    return of_the_room if is_given else min(of_the_room, max(_FARTHEST * output.noise, plan.harmless))
 
 
-def _play(output: ProbedOutput, amplitude: float, pulse: int, largest: float, growth: float) -> Steps[float]:
+def _play(output: ProbedOutput, amplitude: float, pulse: int, largest: float, plan: Plan) -> Steps[float]:
     """One doublet. Returns the factor on the next one's amplitude."""
     context = output.context
     supervisor = context.supervisor
-    allowed = _allowed(output)
+    allowed = _allowed(output, plan)
     output.expected = allowed
     doublet = Doublet([output], amplitude * DOUBLET, pulse, own_effort=True)
     answers: list[float] = []
@@ -93,4 +99,4 @@ def _play(output: ProbedOutput, amplitude: float, pulse: int, largest: float, gr
         supervisor.end_probe()
         yield from wait(len(DOUBLET) * pulse)
         return 0.5
-    return growth if output.movement < allowed / 2 or is_at_work else 1.0
+    return plan.growth if output.movement < allowed / 2 or is_at_work else 1.0
