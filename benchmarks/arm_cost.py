@@ -31,7 +31,8 @@ def description(heavier: float) -> str:
     parts = ['<link name="link0"/>']
     for number in range(1, JOINTS + 1):
         mass = heavier * (4.5 - 0.5 * number)
-        moments = " ".join(f'i{each}="{0.004 * mass * (each[0] == each[1])}"' for each in "xx yy zz xy xz yz".split())
+        moment = 0.004 * mass
+        moments = f'ixx="{moment}" iyy="{moment}" izz="{moment}" ixy="0" ixz="0" iyz="0"'
         inertial = f'<inertial><origin xyz="0 0 0.08"/><mass value="{mass}"/><inertia {moments}/></inertial>'
         parts.append(f'<link name="link{number}">{inertial}</link>')
         parts.append(

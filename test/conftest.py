@@ -14,6 +14,7 @@ _NEEDS = {
     "core/test_arms.py": ("pinocchio",),
     "ros/test_arms_over_dds.py": ("pinocchio", *_EXTRAS),
     "ros/test_poses_over_dds.py": _EXTRAS,
+    "ros/test_action_server.py": ("control_msgs",),
     "ros/test_gazebo.py": _EXTRAS,
     "ros/test_recording.py": ("rosbags", "mcap", "plotly"),
     "ros/test_launch_files.py": ("launch_ros", "launch_testing"),

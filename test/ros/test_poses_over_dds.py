@@ -119,7 +119,7 @@ def test_it_follows_a_path_says_when_it_has_arrived_and_replays(robot, tmp_path,
     assert main(["replay", str(tmp_path / "bag")]) == 0
     assert "steps replay exactly" in capsys.readouterr().out
     assert main(["report", str(tmp_path / "bag"), "-o", str(tmp_path / "report.html")]) == 0
-    assert "from above" in (tmp_path / "report.html").read_text()
+    assert "Track of" in (tmp_path / "report.html").read_text()
 
 
 def test_depth_goes_on_when_the_position_stops(robot):

@@ -39,8 +39,8 @@ def page(recordings: Sequence[Recording], measured: Sequence[Figures], found: Se
         " against ".join(recording.name for recording in recordings),
         sides([f"<h2>Figures</h2>{_figure_table(pairs)}", said])
         + "<p><small>Drag to zoom; double-click to reset. Long signals keep each stretch's extremes.</small></p>"
-        + plot(_plot(recordings), "plots", with_script=True)
-        + (plot(_tracks(tracks), "track") if tracks else "")
+        + (plot(_tracks(tracks), "track", with_script=True) if tracks else "")
+        + plot(_plot(recordings), "plots", with_script=not tracks)
         + plot(_dynamics(recordings), "dynamics")
         + sides(heading("Steps", r) + _step_table(r, f) for r, f in pairs)
         + sides(_structure(r, heading) for r, _ in pairs if r.structure)

@@ -55,6 +55,7 @@ class BodyFit:
     ) -> None:
         self._body = body
         self._reach = reach
+        self._rate_hz = rate_hz
         self._stride = stride = probe.stride
         lead_in = _DELAYS[-1] * stride
         tried = [Smoothed(probe, sensors, rate_hz, each * stride, each * stride, lead_in) for each in _WIDTHS]
@@ -181,12 +182,23 @@ class BodyFit:
         swings = (self._efforts - np.average(self._efforts[0], axis=0, weights=weights**2)) * weights
         variances = np.square(swings).sum((1, 2))
         costs *= variances[0] / (variances + 1e-300)
+        if not self._body.couples:
+            costs[self._are_swapped(prior.mean + prior.deviation * solved)] = np.inf
         tried = self._tried
         plausible = [each for each, cost in zip(tried, costs, strict=True) if cost < costs.min() + _PLAUSIBLE]
         latest = max(plausible, key=lambda each: (each.delay, each.lag))
         best = tried[int(costs.argmin())]
         sharper = Actuator(best.delay + _MAY_BE_DELAY * best.lag, (1 - _MAY_BE_DELAY) * best.lag)
         return best, sharper, latest, max(plausible, key=sum)
+
+    def _are_swapped(self, estimates: Array) -> Array:
+        """For each actuator. A damped mass looks just like a damper behind a lag. The quicker pole is the actuator."""
+        parameters = estimates[:, :-3]
+        inertias = np.abs(self._body.inertias(parameters, self.motion.place[:1])[:, 0].diagonal(axis1=1, axis2=2))
+        dampings = np.abs(self._body.resistance(parameters)[0])
+        lags = np.array([[each.lag / self._rate_hz] for each in self._tried])
+        swapped: Array = (dampings * lags > inertias).mean(1) >= 0.5
+        return swapped
 
 
 def _with_another_field(prior: Prior, estimate: Array | None) -> Prior:
