@@ -12,6 +12,7 @@ _NEEDS = {
     "test_benchmark.py": _EXTRAS,
     "ros/test_init_and_watch.py": ("pyte",),
     "core/test_arms.py": ("pinocchio",),
+    "analysis/test_exporting_an_arm.py": ("pinocchio",),
     "ros/test_arms_over_dds.py": ("pinocchio", *_EXTRAS),
     "ros/test_poses_over_dds.py": _EXTRAS,
     "ros/test_action_server.py": ("control_msgs",),

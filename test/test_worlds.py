@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import yaml
 
-from benchmarks.gazebo_worlds import ROBOTS
+from benchmarks.gazebo_worlds import ROBOTS, ROV
 from mf_controller import Controller
 from mf_controller.simulation.gazebo import require_gazebo
 from mf_controller.simulation.routes import Route
@@ -81,3 +81,12 @@ def test_an_older_gazebo_is_refused_by_name(tmp_path, monkeypatch, answer, found
         require_gazebo()
     install("echo 10.1.0; echo 7.9.0")
     require_gazebo()
+
+
+def test_the_rovs_world_bridge_and_controller_agree():
+    world, given = ElementTree.parse(ROOT / "worlds" / "rov.sdf"), ROV.configuration
+    bridge = yaml.safe_load((CONFIG / "gazebo" / "rov_bridge.yaml").read_text())
+    assert {each["gz_topic_name"] for each in bridge} <= topics_of(world)
+    wired = {"/clock", *given["measurement.topic"], *given["velocity.topic"], *given["command.topic"]}
+    assert {each["ros_topic_name"] for each in bridge} == wired
+    assert len(Controller(given).status) == len(Route("rov").at(0)) == 4
