@@ -77,21 +77,35 @@ setup(
     install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "rich>=11.2"],
     extras_require={
         "analysis": [
+            "charset-normalizer>=3",
             "lz4",
             "matplotlib>=3.5",
             "mcap>=1.6",
             "plotly>=6",
             "pymavlink",
+            "python-dateutil",
             "pyulog",
             "rosbags>=0.11",
             "tqdm",
             "zstandard",
         ],
         "arms": ["pin>=2.7"],
+        "wpilog": ["robotpy-wpiutil>=2025"],  # it has wheels for few platforms
         "simulators": ["commonroad-vehicle-models", "gymnasium", "jsbsim", "mujoco", "pybullet"],
         # launch_testing breaks on pytest 8.4 and later.
         "test": ["hypothesis", "pin>=2.7", "pyte", "pytest<8.4"],
-        "dev": ["mypy", "playwright", "psutil", "pyadrc", "pytest-xdist", "ruff", "simple-pid", "types-PyYAML"],
+        "dev": [
+            "mypy",
+            "playwright",
+            "psutil",
+            "pyadrc",
+            "pytest-xdist",
+            "robotpy-wpiutil>=2025",
+            "ruff",
+            "simple-pid",
+            "types-python-dateutil",
+            "types-PyYAML",
+        ],
     },
     zip_safe=False,
     entry_points={

@@ -9,10 +9,35 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mf_controller import __version__
+from mf_controller.core.text import printable
 from mf_controller.threads import use_one_thread
 
+# Each is a module of `commands`. Only the one that is called is imported.
+_VERBS = {
+    "init": "Write a parameter file from the live topics. It asks for what no flag gives, and publishes nothing.",
+    "watch": "Show a running controller: its phase, signals, gains, twin and events. A pipe gets plain lines.",
+    "simulate": "Run a scenario with a controller, without ROS.",
+    "inspect": "List a log's topics or columns, with their numeric fields, counts and rates.",
+    "report": "Write a log's plots, figures and findings as one HTML page; with two logs, side by side.",
+    "tune": "Learn gains from logs of one plant; write them as a ROS parameter file, and the evidence as a page.",
+    "export": "Design gains for a PID elsewhere, from the model in a saved state.",
+    "replay": "Feed a recording through the controller again; show where it differs or lacks steps (exit 1).",
+}
 _ROS = ("rclpy", "diagnostic_msgs", "std_msgs")
-_EXTRA = ("matplotlib", "plotly", "rosbags", "mcap", "zstandard", "lz4", "tqdm", "pyulog", "pymavlink")
+# The analysis extra: each module, and its name for pip.
+_EXTRA = {
+    "matplotlib": "matplotlib",
+    "plotly": "plotly",
+    "rosbags": "rosbags",
+    "mcap": "mcap",
+    "zstandard": "zstandard",
+    "lz4": "lz4",
+    "tqdm": "tqdm",
+    "pyulog": "pyulog",
+    "pymavlink": "pymavlink",
+    "charset_normalizer": "charset-normalizer",
+    "dateutil": "python-dateutil",
+}
 
 
 def _install_command() -> str:
@@ -23,8 +48,8 @@ def _install_command() -> str:
     if sys.prefix == sys.base_prefix:
         managed = (Path(sysconfig.get_path("stdlib")) / "EXTERNALLY-MANAGED").exists()
         words += ["--user"] + ["--break-system-packages"] * managed
-    missing = [name for name in _EXTRA if importlib.util.find_spec(name) is None]
-    return shlex.join([*words, f"numpy=={numpy.__version__}", *(missing or _EXTRA)])
+    missing = [name for module, name in _EXTRA.items() if importlib.util.find_spec(module) is None]
+    return shlex.join([*words, f"numpy=={numpy.__version__}", *(missing or _EXTRA.values())])
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -35,18 +60,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
-def _run(argv: Sequence[str] | None) -> int:
-    from mf_controller.commands import export, init, inspect, replay, report, simulate, tune, watch
-    from mf_controller.core.text import printable
-
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="mfctl", description=__doc__)
     parser.add_argument("--version", action="version", version=f"mf_controller {__version__}")
     verbs = parser.add_subparsers(dest="verb", required=True)
-    for module in (init, watch, simulate, inspect, report, tune, export, replay):
-        verb = verbs.add_parser(module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__)
-        module.add_arguments(verb)
-        verb.set_defaults(run=module.run)
-    arguments = parser.parse_args(argv)
+    for name, summary in _VERBS.items():
+        verb = verbs.add_parser(name, help=summary, description=summary)
+        if name in words[:1]:
+            module = importlib.import_module(f"mf_controller.commands.{name}")
+            module.add_arguments(verb)
+            verb.set_defaults(run=module.run)
+    return parser
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    words = sys.argv[1:] if argv is None else list(argv)
+    arguments = _parser(words).parse_args(words)
     try:
         return int(arguments.run(arguments))
     except ModuleNotFoundError as error:

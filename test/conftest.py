@@ -6,9 +6,10 @@ from hypothesis import settings
 
 from mf_controller.simulation.sandbox import isolate
 
-_EXTRAS = ("rosbags", "mcap", "plotly", "matplotlib", "tqdm", "pyadrc", "pyulog", "pymavlink")
+_EXTRAS = ("rosbags", "mcap", "plotly", "matplotlib", "tqdm", "pyadrc", "pyulog", "pymavlink", "charset_normalizer")
 _NEEDS = {
     "analysis": _EXTRAS,
+    "analysis/test_wpilog.py": ("wpiutil",),
     "test_benchmark.py": _EXTRAS,
     "ros/test_init_and_watch.py": ("pyte",),
     "core/test_arms.py": ("pinocchio",),

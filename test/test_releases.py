@@ -163,7 +163,12 @@ def test_the_report_of_a_journal_keeps_its_keys_and_figures(release, tmp_path):
     pytest.importorskip("plotly", reason="needs the analysis extra")
     page, figures = tmp_path / "report.html", tmp_path / "report.json"
     assert main(["report", str(release / "journal_predictive"), "-o", str(page), "--json", str(figures)]) == 0
-    assert holds(json.loads(figures.read_text()), json.loads((release / "report.json").read_text()))
+    new, old = (json.loads(each.read_text()) for each in (figures, release / "report.json"))
+    (log,), (released,) = new["logs"], old["logs"]
+    # As the changelog says: the findings are worded anew, and a pause is no jitter.
+    assert released.pop("findings") and released.pop("advice") and len(log["findings"]) == len(log["advice"]) > 0
+    assert 0 < log["jitter"] <= released.pop("jitter") * (1 + 1e-9)
+    assert holds(new, old)
 
 
 def test_a_replay_with_steps_missing_fails_unless_the_window_ends_before():

@@ -1,4 +1,4 @@
-"""Design gains for a PID elsewhere, from the model in a saved state."""
+"""`mfctl export`: its options, and what it does with them."""
 
 import argparse
 from dataclasses import replace

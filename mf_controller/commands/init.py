@@ -1,4 +1,4 @@
-"""Write a commented parameter file from the live topics. It asks for what no flag gives, and publishes nothing."""
+"""`mfctl init`: its options, and what it does with them."""
 
 import argparse
 import sys

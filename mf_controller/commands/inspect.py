@@ -1,4 +1,4 @@
-"""List a log's topics or columns, with their numeric fields, counts and rates."""
+"""`mfctl inspect`: its options, and what it does with them."""
 
 import argparse
 import textwrap
@@ -9,7 +9,7 @@ from mf_controller.core.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, metavar="LOG", help="a bag, a ULog file, or a CSV or TSV file")
+    parser.add_argument("log", type=Path, metavar="LOG", help="a bag, an autopilot's or SysId's log, or a table")
     common.add_log_options(parser)
 
 

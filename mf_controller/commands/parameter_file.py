@@ -1,6 +1,5 @@
 """Reads and writes ROS parameter files."""
 
-import codecs
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,14 +9,18 @@ import yaml
 
 from mf_controller.core.errors import ParameterError
 from mf_controller.core.settings.declarations import NODE_NAME
-from mf_controller.core.settings.parameters import node_section
+from mf_controller.core.settings.parameters import DEEPEST, MOST_VALUES, node_section
 from mf_controller.messages.yaml_text import yaml_document, yaml_line
 
 _LARGEST_FILE = 4 << 20  # bytes
+_TOO_MANY = f"it is over the limit of {MOST_VALUES:,} values"
+_TOO_DEEP = f"it is nested deeper than the limit of {DEEPEST} levels"
 
 
 class _Loader(yaml.SafeLoader):
-    """Refuses what plain YAML would silently misread."""
+    """Refuses what plain YAML would silently misread, or take long over."""
+
+    _values = _depth = 0
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
@@ -28,9 +31,18 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
     def compose_node(self, parent: Any, index: Any) -> Any:
-        if self.check_event(yaml.AliasEvent):
-            raise yaml.MarkedYAMLError(problem="ROS parameter files cannot have aliases", problem_mark=self.get_mark())
-        return super().compose_node(parent, index)
+        self._values += 1
+        for is_wrong, problem in (
+            (self.check_event(yaml.AliasEvent), "ROS parameter files cannot have aliases"),
+            (self._values > MOST_VALUES, _TOO_MANY),
+            (self._depth > DEEPEST, _TOO_DEEP),
+        ):
+            if is_wrong:
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
+        self._depth += 1
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        return node
 
     def construct_yaml_int(self, node: Any) -> Any:
         if re.fullmatch(r"[-+]?0\d+|.*:.*", node.value):
@@ -42,14 +54,15 @@ class _Loader(yaml.SafeLoader):
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_yaml_int)
 
 
-def _load(text: str, source: str) -> Any:
+def _load(text: str | bytes, source: str) -> Any:
     try:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise ParameterError(f"{source}{line}: {error.problem}") from None
-    except (yaml.YAMLError, RecursionError) as error:
-        raise ParameterError(f"{source} is not YAML: {' '.join(str(error).split())}") from None
+    except yaml.reader.ReaderError as error:
+        line = f", line {text[: error.position].count(10) + 1}" if isinstance(text, bytes) else ""
+        raise ParameterError(f"{source}{line}: not UTF-8 text ({error.reason}); save it as UTF-8") from None
 
 
 def parse_value(name: str, text: str) -> Any:
@@ -60,12 +73,7 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
     """The controller's parameters, by their dotted names."""
     if path.stat().st_size > _LARGEST_FILE:
         raise ParameterError(f"{path} is over {_LARGEST_FILE >> 20} MiB, too large for a parameter file")
-    data = path.read_bytes()
-    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    try:
-        content = _load(data.decode(encoding), str(path))
-    except UnicodeDecodeError as error:
-        raise ParameterError(f"{path}, line {data[: error.start].count(10) + 1}: not UTF-8; save it as UTF-8") from None
+    content = _load(path.read_bytes(), str(path))
     if not isinstance(content, Mapping) or not content:
         raise ParameterError(f"{path} holds no parameters")
     values = node_section(content, NODE_NAME)

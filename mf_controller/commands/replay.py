@@ -1,4 +1,4 @@
-"""Feed a recording's inputs through the controller; show where commands and weights differ or steps lack (exit 1)."""
+"""`mfctl replay`: its options, and what it does with them."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Write a log's plots, figures and findings as one HTML page; with two logs, side by side."""
+"""`mfctl report`: its options, and what it does with them."""
 
 import argparse
 import json

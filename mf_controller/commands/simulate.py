@@ -1,4 +1,4 @@
-"""Run a scenario with a controller, without ROS."""
+"""`mfctl simulate`: its options, and what it does with them."""
 
 import argparse
 import io

@@ -1,4 +1,4 @@
-"""Learn gains from logs of one plant; write them as a ROS parameter file, and the evidence as a page."""
+"""`mfctl tune`: its options, and what it does with them."""
 
 import argparse
 import importlib.util

@@ -1,4 +1,4 @@
-"""Show a running controller: its phase, signals, gains, twin and events. Into a pipe, it prints plain lines."""
+"""`mfctl watch`: its options, and what it does with them."""
 
 import argparse
 import math

@@ -133,7 +133,7 @@ FAULTS = {
 def test_a_fault_is_found_with_advice(tmp_path, pattern):
     (log,) = report(tmp_path, write_table(tmp_path / "a.csv", FAULTS[pattern]()), *NAMED)
     assert any(re.search(pattern, each) for each in log["findings"]), log["findings"]
-    assert all(log["advice"])
+    assert log["advice"][0] and not any(log["advice"][1:])
 
 
 def test_nothing_stands_out_in_a_sound_loop_nor_outside_the_window(tmp_path):
@@ -222,3 +222,10 @@ def test_a_name_cannot_steer_the_terminal_through_a_picture(tmp_path):
     ended = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
     assert (ended.returncode, "Glyph" in ended.stderr) == (0, False)
     assert all(line.isprintable() for line in (ended.stdout + ended.stderr).split("\n"))
+
+
+@pytest.mark.parametrize(("words", "module"), [(["--help"], "numpy"), (["inspect", "--help"], "scipy")])
+def test_a_verb_imports_only_what_it_needs(words, module):
+    command = [sys.executable, "-X", "importtime", "-m", "mf_controller.cli", *words]
+    ended = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    assert ended.returncode == 0 and "argparse" in ended.stderr and f" {module}\n" not in ended.stderr

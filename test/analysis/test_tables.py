@@ -22,6 +22,8 @@ SAME = {
     "a title": ("Heater test, 3 May,\n\n" + CLEAN).encode(),
     "a preamble with numbers": ("Rate,2,\nGain,3,\n" + CLEAN).encode(),
     "a separator line": ("sep=;\n" + CLEAN.replace(",", ";")).encode(),
+    "a legend": ("% 1 time 0.0 s\n% 2 3 the heater, and its power: 2.0\n" + CLEAN).encode(),
+    "a header behind a per cent sign": ("% " + CLEAN).encode(),
     "a commented header": ("# " + CLEAN + "# end\n").encode(),
     "empty rows": CLEAN.replace("\n", "\n,,\n\n").encode(),
     "trailing separators": CLEAN.replace("\n", ",\n").encode(),
@@ -102,6 +104,8 @@ TIMES = {
     "midnight": table("time,y", lambda n: f"{clock(86397 + n / 10)},{n}"),
     "German dates": table("time;y", lambda n: f"{('31.12.2026', '01.01.2027')[n >= 30]} {clock(86397 + n / 10)};{n}"),
     "American noon": table("time,y", lambda n: f"1/2/2026 {clock(43197 + n / 10)} {'AP'[n >= 30]}M,{n}"),
+    "a month's name": table("time,y", lambda n: f"0{2 + (n >= 30)}-Jan-2027 {clock(86397 + n / 10)},{n}"),
+    "American midnight": table("time,y", lambda n: f"1/{2 + (n >= 30)}/2026 {clock(86397 + n / 10)},{n}"),
     "a serial monitor": table("13:03:04.000 -> u,y", lambda n: f"{clock(47000 + n / 10)} -> 1,{n}"),
     "names and values": table("", lambda n: f"time:{n / 10}, y:{n}"),
     "names and values, stamped": table("", lambda n: f"{clock(47000 + n / 10)} -> u=1 y={n}"),
@@ -146,8 +150,13 @@ def test_an_option_is_never_ignored(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("start", "kind"), [(b"MATLAB 5.0 MAT-file", "a MATLAB file"), (b"PAR1", "Parquet"), (b"", "an unknown kind")]
+    ("start", "kind"), [(b"MATLAB 5.0 MAT-file", "a MATLAB file"), (b"PAR1", "Parquet"), (b"", "a binary file")]
 )
 def test_a_binary_file_is_named(tmp_path, start, kind):
     with pytest.raises(LogError, match=kind):
         read(tmp_path, start + np.random.default_rng(0).bytes(5000))
+
+
+@pytest.mark.parametrize("legend", ["% 1 clock 0.0 s\n% 2 speed: 3.5\n", "# the time and then a speed\n", "# t y\n"])
+def test_a_legend_above_columns_without_a_header(tmp_path, legend):
+    assert read(tmp_path, (legend + "0 5\n0.5 6\n1 7\n").encode(), "2", time="1") == ([0, 0.5, 1], [5, 6, 7])

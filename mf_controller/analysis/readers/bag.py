@@ -31,6 +31,8 @@ from mf_controller.core.settings.names import ANGLES
 from mf_controller.messages.fields import numeric_fields, read_numbers, split_path
 from mf_controller.messages.units import unit_of
 
+_LARGEST_METADATA = 1 << 20  # bytes
+
 
 class Bag:
     def __init__(self, path: Path, message_folders: Sequence[Path] = ()) -> None:
@@ -129,7 +131,7 @@ class Bag:
         found = [path for path in folder.iterdir() if STORAGE_NAME.fullmatch(path.name)]
         found = [path for path in found if path.suffix != ".zstd" or path.with_suffix("") not in found]
         try:
-            metadata = yaml.safe_load((folder / "metadata.yaml").read_bytes())["rosbag2_bagfile_information"]
+            metadata = _metadata(folder / "metadata.yaml")
             for entry in metadata["topics_with_message_count"]:
                 self._declared[entry["topic_metadata"]["name"]] += int(entry["message_count"])
             present = {path.name.removesuffix(".zstd") for path in found}
@@ -138,13 +140,21 @@ class Bag:
                     self._note(f"{name} is named in metadata.yaml, but is missing")
         except FileNotFoundError:
             self._note("there is no metadata.yaml, as when a recorder is killed; the storage files were read directly")
-        except (yaml.YAMLError, KeyError, TypeError, ValueError):
+        except LogError as limit:
+            self._note(f"{limit}; the storage files were read directly")
+        except (yaml.YAMLError, KeyError, TypeError, ValueError, OverflowError, RecursionError):
             self._note("metadata.yaml is damaged; the storage files were read directly")
         return sorted(found, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(12), path.name))
 
     def _note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+
+def _metadata(path: Path) -> Any:
+    if path.stat().st_size > _LARGEST_METADATA:
+        raise LogError(f"{path.name} is over the limit of {_LARGEST_METADATA >> 20} MiB")
+    return yaml.safe_load(path.read_bytes())["rosbag2_bagfile_information"]
 
 
 def _advancing(bar: Any, before: int, size: int) -> Callable[[float], None]:

@@ -34,7 +34,7 @@ def is_gap(cell: str) -> bool:
 
 def is_comment(first_cell: str) -> bool:
     """A spreadsheet's error values start with # too."""
-    return first_cell.startswith("#") and not re.fullmatch(r"#([A-Z/0]+[!?]|N/A|#+)", first_cell.strip())
+    return first_cell.startswith(("#", "%")) and not re.fullmatch(r"#([A-Z/0]+[!?]|N/A|#+)", first_cell.strip())
 
 
 def is_value(cell: str) -> bool:

@@ -1,11 +1,16 @@
 """Clock times and dates in a table. Only their differences matter."""
 
 import re
-from datetime import date
+from datetime import datetime, timezone
+from functools import lru_cache
 
-_TIME = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s?([AaPp]\.?[Mm]\.?)?\s?(Z|[-+]\d\d:?\d\d)?"
+from dateutil import parser
+
 _CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)\s?([AaPp]\.?[Mm]\.?)?")
-_DATED = re.compile(rf"(\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}})(?:T|,? +){_TIME}")
+# Up to the minute; the seconds; and any half of the day or time zone.
+_DATED = re.compile(
+    r"(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}(?:T|,? +)\d\d?:\d\d)(?::(\d\d(?:[.,]\d+)?))?(\s?[\w.:+ -]{0,12})"
+)
 _DAY, _HOUR = 86400, 3600
 
 
@@ -13,8 +18,17 @@ def is_clock(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(cell) or _DATED.fullmatch(cell))
 
 
-def _hours(digits: str | None, half: str | None) -> int:
-    return int(digits or 0) % 12 + 12 * (half[0] in "Pp") if half else int(digits or 0)
+@lru_cache(maxsize=16)
+def _readings(minute: str) -> tuple[float, ...]:
+    """Its seconds with the day first, and with the month first. They are the same where it can be read only one way."""
+    orders = (False, False) if minute[:4].isdigit() else (True, "." in minute[:3])
+    dates: list[datetime] = [parser.parse(minute, dayfirst=each, tzinfos=_offset) for each in orders]
+    return tuple(each.replace(tzinfo=each.tzinfo or timezone.utc).timestamp() for each in dates)
+
+
+def _offset(name: str | None, seconds: int | None) -> int:
+    """A zone's bare name counts for nothing, as only differences matter."""
+    return seconds or 0
 
 
 class Clock:
@@ -22,44 +36,32 @@ class Clock:
 
     def __init__(self) -> None:
         self.doubt = ""  # a change of date that could be read in two ways
-        self._turns, self._last = 0.0, 0.0
-        self._date, self._day = "", 0
-        self._readings: dict[str, int] = {}  # the last date's day number, for each order of its parts that still fits
+        self._turns = self._last = 0.0
+        self._minute = ""  # of the last date
+        self._elapsed = 0.0  # until that
 
     def seconds(self, cell: str) -> float | None:
         """None for any other form. Raises ValueError for a date that does not exist."""
         if match := _CLOCK.fullmatch(cell):
-            seconds = _HOUR * _hours(match[1], match[4]) + 60 * int(match[2]) + float(match[3].replace(",", "."))
+            hours = int(match[1] or 0)
+            if match[4]:
+                hours = hours % 12 + 12 * (match[4][0] in "Pp")
+            seconds = _HOUR * hours + 60 * int(match[2]) + float(match[3].replace(",", "."))
             turn = _DAY if match[1] else _HOUR
             self._turns += turn * (self._last - seconds > 0.75 * turn)  # past midnight, or the full hour
             self._last = seconds
             return self._turns + seconds
         if not (match := _DATED.fullmatch(cell)):
             return None
-        if match[1] != self._date:
-            self._turn_page(match[1])
-        zone = (match[6] or "Z").replace(":", "")
-        offset = 0 if zone == "Z" else int(zone[0] + "1") * (_HOUR * int(zone[1:3]) + 60 * int(zone[3:]))
-        minutes = 60 * _hours(match[2], match[5]) + int(match[3])
-        return _DAY * self._day + 60 * minutes + float((match[4] or "0").replace(",", ".")) - offset
+        if (minute := match[1] + match[3]) != self._minute:
+            self._move_to(minute)
+        return self._elapsed + float((match[2] or "0").replace(",", "."))
 
-    def _turn_page(self, text: str) -> None:
-        first, second, third = map(int, re.split("[-/.]", text))
-        year = third + 2000 * (third < 100)
-        orders = {"ymd": (first, second, third)} if first > 31 else {"dmy": (year, second, first)}
-        if first <= 12 and "." not in text:
-            orders["mdy"] = (year, first, second)
-        readings = {}
-        for order, parts in orders.items():
-            try:
-                readings[order] = date(*parts).toordinal()
-            except ValueError:
-                continue
-        moves = {readings[order] - day for order, day in self._readings.items() if order in readings}
-        if not readings or (self._readings and not moves):
-            raise ValueError(text)
-        move = min(moves, key=abs, default=0)
-        if len(moves) > 1:
-            self.doubt = self.doubt or f"{self._date} to {text} was read as {move} day(s)"
-        self._readings = {order: day for order, day in readings.items() if order in self._readings or not moves}
-        self._date, self._day = text, self._day + move
+    def _move_to(self, minute: str) -> None:
+        now, before = _readings(minute), _readings(self._minute or minute)
+        moves = {each - last for each, last in zip(now, before, strict=True)}
+        move = min(moves, key=abs)
+        if len(moves) == len(set(now)) == len(set(before)) == 2:
+            self.doubt = self.doubt or f"{self._minute} to {minute} was read as {move / _HOUR:.3g} h"
+        self._minute = minute
+        self._elapsed += move

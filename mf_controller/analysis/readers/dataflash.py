@@ -31,7 +31,8 @@ def read_dataflash(path: Path) -> FlightLog:
     topics = {name: _topic(*table) for name, table in tables.items()}
     if not topics:
         raise LogError(f"{path.name} is an ArduPilot log without any stamped message")
-    notes = ["the time is each message's TimeUS"]
+    stamps = sorted({columns[0] for _, columns, _ in tables.values()})
+    notes = [f"the time is each message's {' or '.join(stamps)}"]
     if lost := path.stat().st_size - covered:
         notes.append(f"{path.name} is cut short or damaged: {lost} bytes hold no whole message; the rest was recovered")
     return FlightLog("ArduPilot message", topics, notes)

@@ -15,9 +15,10 @@ from mf_controller.analysis.readers.log import (
 )
 from mf_controller.analysis.readers.sysid import SysIdFile
 from mf_controller.analysis.readers.table import Table, TableOptions
-from mf_controller.analysis.readers.table_layout import detect_encoding
+from mf_controller.analysis.readers.text_file import encoding_of
 
 _ULOG_MAGIC, _DATAFLASH_MAGIC = b"ULog\x01\x12\x35", b"\xa3\x95"
+_WPILOG_MAGIC = b"WPILOG"
 _JSON = re.compile(r'\ufeff?\s*(\{\s*["}]|\[\s*[\[{])')
 _OTHER_FORMATS = {
     b"MATLAB ": "a MATLAB file",
@@ -27,7 +28,6 @@ _OTHER_FORMATS = {
     b"\x93NUMPY": "a NumPy array",
     b"TDSm": "a LabVIEW TDMS file",
     b"MDF  ": "an ASAM MDF file",
-    b"WPILOG": "a WPILib data log",
     b"H Product:Blackbox": "a Blackbox log",
     b"PK\x03\x04": "a workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook",
@@ -69,13 +69,16 @@ def _open(path: Path, options: TableOptions, message_folders: Sequence[Path]) ->
         from mf_controller.analysis.readers.dataflash import read_dataflash
 
         return read_dataflash(path)
+    if start.startswith(_WPILOG_MAGIC):
+        from mf_controller.analysis.readers.wpilog import WpiLog
+
+        return WpiLog(path)
     kind = next((name for magic, name in _OTHER_FORMATS.items() if start.startswith(magic)), "")
-    if not kind and _is_binary(start, options.encoding or detect_encoding(path)):
-        kind = "a MATLAB file" if path.suffix == ".mat" else "a binary file of an unknown kind"
-    if kind:
+    encoding = None if kind else options.encoding or encoding_of(path)
+    if encoding is None or _is_binary(start, encoding):
+        kind = kind or ("a MATLAB file" if path.suffix == ".mat" else "a binary file, or text in an unknown encoding")
         raise LogError(f"{path.name} is {kind}, which is not read here; unpack it, or export it as CSV")
-    encoding = options.encoding or detect_encoding(path)
-    return SysIdFile(path, encoding) if _JSON.match(_text(start, encoding)) else Table(path, options)
+    return SysIdFile(path, encoding) if _JSON.match(_text(start, encoding)) else Table(path, encoding, options)
 
 
 def _text(start: bytes, encoding: str) -> str:

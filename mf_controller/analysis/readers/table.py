@@ -18,6 +18,7 @@ from mf_controller.analysis.readers.clocks import Clock
 from mf_controller.analysis.readers.log import LogError, Signal, Stream, Window, check_size, listing, rate_of
 from mf_controller.analysis.readers.table_layout import Row, detect_layout, rows_of
 from mf_controller.analysis.readers.table_time import TIME_UNITS
+from mf_controller.analysis.readers.text_file import lines_of
 from mf_controller.core.arrays import Array
 
 LARGEST_TABLE = 1 << 30  # bytes
@@ -70,12 +71,12 @@ class _Columns:
 
 
 class Table:
-    def __init__(self, path: Path, options: TableOptions) -> None:
+    def __init__(self, path: Path, encoding: str, options: TableOptions) -> None:
         if path.stat().st_size > LARGEST_TABLE:
             raise LogError(f"{path.name} is over the limit of {LARGEST_TABLE >> 30} GiB for a table; split it")
         self.notes: list[str] = []
         self._path, self._options = path, options
-        self._layout = detect_layout(path, options.encoding, options.decimal)
+        self._layout = detect_layout(path, encoding, options.decimal)
         self.names = [name or f"column {index}" for index, name in enumerate(self._layout.names, 1)]
         self._units: dict[int, str] = {}  # as the cells have them
         if self._layout.encoding == "cp1252" and not options.encoding:
@@ -152,33 +153,31 @@ class Table:
     def _rows(self, omitted: _Omissions, headers: list[int]) -> Iterator[Row]:
         """`headers` gains the lines on which the header comes again."""
         layout, width, short = self._layout, len(self.names), None
-        with self._path.open(encoding=layout.encoding, errors="replace") as file:
-            for line, row in tqdm(rows_of(file, layout.dialect), unit=" rows", leave=False, disable=None):
-                if short is not None:
-                    if layout.ragged:
-                        yield short[0], short[1] + [""] * (width - len(short[1]))
-                    else:
-                        omitted.add("torn line(s)", f"line {short[0]} has {len(short[1])} of {width} cells")
-                    short = None
-                if line < layout.first_line:
-                    if any(is_value(tidy(cell)) for cell in row):
-                        omitted.add("line(s) with numbers above the table", f"the first is line {line}", fault=False)
-                    continue
-                first = row[0]
-                if first[:1].isdigit() and len(row) == width:
-                    yield line, row
-                elif tidy(first) == layout.names[0] != "":
-                    headers.append(line)
-                elif is_comment(first) or not any(is_value(tidy(cell)) for cell in row):
-                    omitted.add("line(s) of text", f"line {line} is {' '.join(row).strip()[:40]!r}", fault=False)
-                elif any(map(tidy, row[width:])):
-                    omitted.add(
-                        "overlong line(s)", f"line {line} has {len(row)} cells, but the table has {width} columns"
-                    )
-                elif len(row) >= width or (not any(layout.names[len(row) :]) and any(layout.names)):
-                    yield line, row + [""] * (width - len(row))
+        lines = lines_of(self._path, layout.encoding)
+        for line, row in tqdm(rows_of(lines, layout.dialect), unit=" rows", leave=False, disable=None):
+            if short is not None:
+                if layout.ragged:
+                    yield short[0], short[1] + [""] * (width - len(short[1]))
                 else:
-                    short = (line, row)
+                    omitted.add("torn line(s)", f"line {short[0]} has {len(short[1])} of {width} cells")
+                short = None
+            if line < layout.first_line:
+                if any(is_value(tidy(cell)) for cell in row):
+                    omitted.add("line(s) with numbers above the table", f"the first is line {line}", fault=False)
+                continue
+            first = row[0]
+            if first[:1].isdigit() and len(row) == width:
+                yield line, row
+            elif tidy(first) == layout.names[0] != "":
+                headers.append(line)
+            elif is_comment(first) or not any(is_value(tidy(cell)) for cell in row):
+                omitted.add("line(s) of text", f"line {line} is {' '.join(row).strip()[:40]!r}", fault=False)
+            elif any(map(tidy, row[width:])):
+                omitted.add("overlong line(s)", f"line {line} has {len(row)} cells, but the table has {width} columns")
+            elif len(row) >= width or (not any(layout.names[len(row) :]) and any(layout.names)):
+                yield line, row + [""] * (width - len(row))
+            else:
+                short = (line, row)
         if short is not None:
             omitted.add("last line", f"line {short[0]} is cut short", fault=False)
 

@@ -1,18 +1,18 @@
-"""Works out how a CSV or TSV file is laid out: its encoding, separator, header and decimal mark."""
+"""Works out how a CSV or TSV file is laid out: its separator, header and decimal mark."""
 
-import codecs
 import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 from mf_controller.analysis.readers.cells import decimal_evidence, is_comment, is_gap, is_value, tidy
 from mf_controller.analysis.readers.log import LogError
+from mf_controller.analysis.readers.text_file import lines_of
 
-_SAMPLE_LINES = 2000
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 2000, 200_000
+_FEWEST_LINES = 5  # in the sample, however long they are
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # a comma may also be a decimal mark, so it loses a tie
 _UNIT = re.compile(r"[\[(].*[\])]|.{0,5}")
 
@@ -39,22 +39,6 @@ class Layout:
     first_line: int  # of the data
     decimal: str
     ragged: bool = False  # rows often leave out their last cells, so a short one is not torn
-
-
-def detect_encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        start = file.read(1 << 20)
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if start[:400].count(0) > len(start[:400]) / 4:
-        return "utf-16-le" if start[1:400:2].count(0) > start[:400:2].count(0) else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8-sig"
 
 
 def rows_of(lines: Iterable[str], dialect: Dialect) -> Iterator[Row]:
@@ -90,13 +74,19 @@ def rows_of(lines: Iterable[str], dialect: Dialect) -> Iterator[Row]:
         raise LogError(f"line {reader.line_num} cannot be read as a table: {error}") from None
 
 
-def detect_layout(path: Path, encoding: str | None, decimal: str | None) -> Layout:
-    encoding = encoding or detect_encoding(path)
-    try:
-        with path.open(encoding=encoding, errors="replace") as file:
-            lines = list(islice(iter(lambda: file.readline(1 << 20), ""), _SAMPLE_LINES))
-    except (LookupError, UnicodeError) as error:
-        raise LogError(f"{path.name} cannot be read as {encoding}: {error}") from None
+def _sample(path: Path, encoding: str) -> list[str]:
+    lines: list[str] = []
+    size = 0
+    for line in lines_of(path, encoding):
+        lines.append(line)
+        size += len(line)
+        if len(lines) == _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(lines) >= _FEWEST_LINES):
+            break
+    return lines
+
+
+def detect_layout(path: Path, encoding: str, decimal: str | None) -> Layout:
+    lines = _sample(path, encoding)
     filled = [line for line in lines if line.strip()]
     stamped = sum(bool(_STAMP.match(line)) for line in filled) > _MOSTLY * len(filled)
     if keys := _keys(filled):
@@ -148,7 +138,23 @@ def _data_rows(lines: list[str], dialect: Dialect) -> tuple[list[Row], list[Row]
             start = index + 1
     while start and numeric[start - 1] and is_value(rows[start - 1][1][0]):
         start -= 1  # the first rows may have left out their empty cells
-    return [row for row, is_data in zip(rows[start:], numeric[start:], strict=True) if is_data], rows[:start]
+    return [row for row, is_data in zip(rows[start:], numeric[start:], strict=True) if is_data], _but_legends(
+        rows[:start], width
+    )
+
+
+def _but_legends(above: list[Row], width: int) -> list[Row]:
+    """A comment is a header only if it has a name for each column, and no more."""
+    kept = []
+    for line, row in above:
+        if not is_comment(row[0]):
+            kept.append((line, row))
+            continue
+        first = re.sub(r"^(#+|%+(?!time\b))\s*", "", row[0])  # ROS 1's tables have a column called %time
+        names = row[1:] if not first and len(row) > width else [first, *row[1:]]
+        if len(names) >= width and not any(names[width:]) and not any(map(is_value, names)):
+            kept.append((line, names))
+    return kept
 
 
 def _merit(data: list[Row], above: list[Row], unsplit: int) -> tuple[bool, float, bool]:
@@ -175,7 +181,7 @@ def _names(above: list[Row], width: int) -> list[str]:
         units = [unit.strip("[]()") for unit in headers[1]]
         headers = [[f"{name} ({unit})" if unit else name for name, unit in zip(headers[0], units, strict=True)]]
     header = headers[-1] if headers else []
-    names = [" ".join(name.lstrip("#").split()) for name in header]
+    names = [" ".join(name.split()) for name in header]
     return names or [""] * width
 
 

@@ -1,61 +1,96 @@
-"""What is wrong with a loop, in words, and what to try."""
+"""What a log shows, in words and with the worst first. Each axis gets one piece of advice."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from mf_controller.analysis.breaks import remove_spikes
 from mf_controller.analysis.readers.log import held
-from mf_controller.analysis.report.metrics import Figures, Tracking, figures
-from mf_controller.analysis.report.motion import Motion
+from mf_controller.analysis.report import symptoms
+from mf_controller.analysis.report.finding import Finding, Rank
+from mf_controller.analysis.report.metrics import Figures, figures, pinned
+from mf_controller.analysis.report.motion import PAUSE, Motion
 from mf_controller.analysis.report.recording import Recording
-from mf_controller.core.arrays import Array
+from mf_controller.analysis.report.straying import straying
+from mf_controller.core.procedure.verdict import WITHDRAWN
 
-_SATURATED, _OVERSHOOT = 0.05, 15  # of the time; per cent
-_VISIBLE, _ABOVE_NOISE = 0.02, 8  # of the signal's range, and deviations: what is smaller is no finding
-_SWINGS, _REGULAR = 6, 1.35  # half periods in a row, and the ratio by which whole periods may differ
-_FOLLOWING = 0.5  # of a swing: a reference that moves this much is its cause
-_CHANGING = 0.03  # per period
-_LONG_HOLD, _FLAT = 30, 0.25  # samples; and of the error, that it may still change over a hold's last third
-_LAG_EXPLAINS = 0.5  # of the error's variance
-_CHATTER, _REVERSING = 0.02, 0.4  # of the range in each step; and of the steps
-_STUCK, _USUAL_HOLDS, _STRAINING = 25, 8, 0.15  # samples; times the usual repeat; of the other signal's range
-
-
-@dataclass(frozen=True)
-class Finding:
-    text: str
-    advice: str = ""
+_SATURATED = 0.05  # of the time
+_UNEVEN = 0.2  # of the period
 
 
 def findings(recording: Recording, measured: Figures) -> list[Finding]:
-    recording, found = _without_wrong_samples(recording)
-    measured = figures(recording) if found else measured
-    for axis, name in enumerate(_names("Command", recording.labels("command"))):
-        if measured.saturated_share and (share := measured.saturated_share[axis]) >= _SATURATED:
-            found.append(
-                Finding(
-                    f"{name} was saturated {100 * share:.0f} % of the time.",
-                    "Ask for smaller or slower moves, or check the limits and the load.",
-                )
-            )
-        found += _chatter(recording, axis, name)
-    for axis, name in enumerate(_names("Output", recording.labels("measured"))):
-        if (motion := Motion.of(recording, axis)) is not None and motion.controlled.any():
-            swinging, stuck = list(_oscillation(motion, name)), list(_stuck(motion, recording, axis, name))
-            found += swinging + stuck + ([] if stuck else [*_steady_error(motion, name), *_lag(motion, name)])
-        found += _steps(measured.outputs[axis], motion, name) if measured.outputs else []
-    found += [*_timing(measured), *_events(recording, measured)]
-    return found or [Finding("Nothing stands out.")]
+    recording, wrong_samples = _without_wrong_samples(recording)
+    measured = figures(recording) if wrong_samples else measured
+    of_commands = [
+        list(_of_a_command(recording, measured, index, name))
+        for index, name in enumerate(_names("Command", recording.labels("command")))
+    ]
+    of_outputs = [
+        list(_of_an_output(recording, measured, axis, name))
+        for axis, name in enumerate(_names("Output", recording.labels("measured")))
+    ]
+    for axis, each in wrong_samples.items():
+        of_outputs[axis].append(each)
+    if len(of_commands) == len(of_outputs):
+        groups = [[*own, *commands] for own, commands in zip(of_outputs, of_commands, strict=True)]
+    else:
+        groups = of_outputs + of_commands
+    found = [each for group in groups for each in _with_one_advice(group)]
+    found += [*_timing(recording, measured), *_events(recording)]
+    worst = min((each.rank for each in found), default=Rank.REMARK)
+    if worst is Rank.RUNAWAY:  # it drags the other axes along, so the log says nothing of their gains
+        found = [replace(each, advice="") if Rank.OSCILLATION <= each.rank <= Rank.SLOW else each for each in found]
+    if worst > Rank.UNSTABLE:
+        found += _verdicts(recording)
+    return _worst_first(found) or [Finding(Rank.REMARK, "Nothing stands out.")]
 
 
-def _without_wrong_samples(recording: Recording) -> tuple[Recording, list[Finding]]:
-    """They would pass for swings and overshoots."""
-    values, time, found = recording.measured.values.copy(), recording.measured.time, []
+def _worst_first(found: list[Finding]) -> list[Finding]:
+    return sorted(found, key=lambda each: (each.rank, -each.size))
+
+
+def _with_one_advice(found: list[Finding]) -> list[Finding]:
+    """The lesser ones may well follow from the worst."""
+    ordered = _worst_first(found)
+    return ordered[:1] + [replace(each, advice="") for each in ordered[1:]]
+
+
+def _of_a_command(recording: Recording, measured: Figures, index: int, name: str) -> Iterator[Finding]:
+    if measured.saturated_share and (share := measured.saturated_share[index]) >= _SATURATED:
+        yield Finding(
+            Rank.SATURATION,
+            f"{name} was saturated {100 * share:.0f} % of the time.",
+            "Ask for smaller or slower moves, or check the limits and the load.",
+            share,
+        )
+    yield from symptoms.chatter(recording, index, name)
+
+
+def _of_an_output(recording: Recording, measured: Figures, axis: int, name: str) -> Iterator[Finding]:
+    motion = Motion.of(recording, axis)
+    if motion is not None:
+        swings = list(symptoms.oscillation(motion, name))
+        yield from swings
+        if not any(each.rank is Rank.UNSTABLE for each in swings):
+            at_a_limit = pinned(recording)
+            is_pinned = None if at_a_limit is None else held(at_a_limit, motion.time).max(1)
+            strays = list(straying(motion, is_pinned, name))
+            yield from strays
+            if any(each.rank is Rank.RUNAWAY for each in strays):
+                return
+        if stuck := list(symptoms.stuck(motion, recording, axis, name)):
+            yield from stuck
+        elif motion.controlled.any():
+            yield from symptoms.steady_error(motion, name)
+            yield from symptoms.lag(motion, name)
+    if measured.outputs:
+        yield from symptoms.step_faults(measured.outputs[axis], motion, name)
+
+
+def _without_wrong_samples(recording: Recording) -> tuple[Recording, dict[int, Finding]]:
+    """They would pass for swings and overshoots. The findings are by axis."""
+    values, time, found = recording.measured.values.copy(), recording.measured.time, {}
     for axis, name in enumerate(_names("Output", recording.labels("measured"))):
         column = values[:, axis]
         if turn := recording.turn(axis):
@@ -63,13 +98,12 @@ def _without_wrong_samples(recording: Recording) -> tuple[Recording, list[Findin
         if len(rows := remove_spikes(column)):
             size = np.abs(np.diff(recording.measured.values[:, axis])[rows - 1]).max()
             gaps = np.diff(time[rows])
-            steady = len(gaps) > 2 and np.quantile(gaps, 0.75) < _REGULAR * np.quantile(gaps, 0.25)
+            steady = len(gaps) > 2 and np.quantile(gaps, 0.75) < symptoms.REGULAR * np.quantile(gaps, 0.25)
             when = f"every {np.median(gaps):.3g} s from" if steady else "first at"
-            found.append(
-                Finding(
-                    f"{name} has {len(rows)} lone wrong sample(s), by up to {size:.3g}, {when} {time[rows[0]]:.4g} s.",
-                    "Check the sensor's driver, as for a counter that wraps. The other findings leave them out.",
-                )
+            found[axis] = Finding(
+                Rank.SENSOR,
+                f"{name} has {len(rows)} lone wrong sample(s), by up to {size:.3g}, {when} {time[rows[0]]:.4g} s.",
+                "Check the sensor's driver, as for a counter that wraps. The other findings leave them out.",
             )
     return replace(recording, measured=replace(recording.measured, values=values)) if found else recording, found
 
@@ -78,187 +112,47 @@ def _names(kind: str, labels: list[tuple[str, str]]) -> list[str]:
     return [f"The {kind.lower()}"] if len(labels) == 1 else [f"{kind} {name}" for name, _ in labels]
 
 
-def _runs(same: Array) -> list[tuple[int, int]]:
-    """The stretches of samples between which `same` holds."""
-    return list(pairwise([0, *(np.flatnonzero(~same) + 1).tolist(), len(same) + 1]))
-
-
-def _floor(motion: Motion) -> float:
-    span = np.ptp(motion.measured) if motion.reference is None else np.ptp([motion.measured, motion.reference])
-    return float(_VISIBLE * span)
-
-
-def _oscillation(motion: Motion, name: str) -> Iterator[Finding]:
-    error, least = motion.error, max(_floor(motion), _ABOVE_NOISE * motion.noise, 1e-300)
-    turns = np.sort(np.concatenate([find_peaks(side * error, prominence=least, wlen=20_000)[0] for side in (1, -1)]))
-    if len(turns) <= _SWINGS:
+def _timing(recording: Recording, measured: Figures) -> Iterator[Finding]:
+    if not (measured.rate_hz and measured.longest_period):
         return
-    sizes, periods = np.abs(np.diff(error[turns])), turns[2:] - turns[:-2]
-    travel = (
-        np.zeros(len(error)) if motion.reference is None else np.cumsum(np.abs(np.diff(motion.reference, prepend=0)))
-    )
-    own = (np.diff(travel[turns]) < _FOLLOWING * sizes) & motion.controlled[turns[1:]]
-    regular = np.maximum(periods[1:], periods[:-1]) <= _REGULAR * np.minimum(periods[1:], periods[:-1]) + 1
-    runs = [
-        (first, last + 1)
-        for first, last in _runs(regular & own[2:] & own[1:-1] & own[:-2])
-        if last - first >= _SWINGS - 1
-    ]
-    if not runs:
-        return
-    first, last = max(runs, key=lambda run: sizes[run[0] : run[1]].sum())
-    swings, period = sizes[first:last], 2 * (turns[last] - turns[first]) / (last - first) * motion.period
-    rising = swings[: int(np.argmax(swings > 0.9 * swings.max())) + 1]  # a limit may end the growth
-    fitted = rising if len(rising) >= _SWINGS and rising[-1] > 1.5 * rising[0] else swings
-    growth = math.exp(2 * np.polyfit(np.arange(len(fitted)), np.log(fitted + 1e-300), 1)[0]) - 1
-    start = motion.time[turns[first]]
-    said = f"with a period of {period:.3g} s from {start:.4g} s, by up to {swings.max():.3g} peak to peak"
-    advice = "Halve the gains; if the period is several response times, lower only ki."
-    if growth > _CHANGING or fitted is rising:
+    if (share := (measured.jitter or 0.0) * measured.rate_hz) > _UNEVEN:
         yield Finding(
-            f"{name} oscillates {said}, growing by {100 * growth:.0f} % a period: the loop is unstable.", advice
+            Rank.TIMING,
+            f"The loop's period varies by {100 * share:.0f} % of itself.",
+            "Lower the rate, or take load off the computer and the network.",
         )
-    elif growth < -_CHANGING:
-        yield Finding(f"{name} rings {said}, dying away by only {-100 * growth:.0f} % a period.", advice)
-    else:
+    if pauses := int((recording.periods * measured.rate_hz > PAUSE).sum()):
+        when = (recording.command or recording.measured).time[recording.periods.argmax()]
+        count = "one pause," if pauses == 1 else f"{pauses} pauses, the longest"
         yield Finding(
-            f"{name} oscillates steadily {said}.",
-            f"{advice} If the period stays the same, waves or a rotating part drive it.",
+            Rank.TIMING,
+            f"The recording has {count} of {measured.longest_period:.3g} s from {when:.4g} s.",
+            "If the recorder was running then, the loop was not.",
         )
 
 
-def _steps(output: Tracking, motion: Motion | None, name: str) -> Iterator[Finding]:
-    steps = [each for each in output.steps if motion is None or np.interp(each.time, motion.time, motion.controlled)]
-    if steps and (overshoot := np.median([step.overshoot_percent for step in steps])) > _OVERSHOOT:
-        yield Finding(
-            f"{name} overshoots a step by {overshoot:.0f} % at the median.",
-            "Lower ki, add kd, or soften the steps; if the command saturates, check the anti-windup.",
-        )
-    if unsettled := sum(step.settling_time is None for step in steps):
-        yield Finding(
-            f"{name} did not settle within 5 % after {unsettled} of {len(steps)} steps.",
-            "Hold each step for longer, or have mfctl tune find gains from this log.",
-        )
-
-
-def _steady_error(motion: Motion, name: str) -> Iterator[Finding]:
-    if motion.reference is None:
-        return
-    still = np.abs(np.diff(motion.reference)) <= 1e-9 * np.abs(motion.reference).max()
-    holds = [(a, b) for a, b in _runs(still) if b - a >= _LONG_HOLD and motion.controlled[b - 1]]
-    offsets, error, floor, noise = [], motion.error, _floor(motion), motion.noise
-    for first, last in holds:
-        end = error[last - (last - first) // 3 : last]
-        early, late = (float(each.mean()) for each in np.array_split(end, 2))
-        if abs(late) > max(floor, 1.5 * end.std(), noise) and abs(early - late) < _FLAT * abs(late):
-            offsets.append(abs(late))
-    if 3 * len(offsets) >= len(holds) > 0:
-        yield Finding(
-            f"{name} keeps a steady error of {np.median(offsets):.3g} in {len(offsets)} of {len(holds)} holds.",
-            "Add or raise ki, and check its clamp; at a limit, the reference is out of reach.",
-        )
-
-
-def _lag(motion: Motion, name: str) -> Iterator[Finding]:
-    if motion.reference is None:
-        return
-    moves, span = np.abs(np.diff(motion.reference)), float(np.ptp(motion.reference))
-    if np.count_nonzero(moves > 1e-9 * span) < _LONG_HOLD:
-        return
-    # Over a few samples, as a reference may come more slowly than the measurement.
-    speed = (motion.reference[10:] - motion.reference[:-10]) / (10 * motion.period)
-    rows = motion.controlled[5:-5] & (np.convolve(moves > 0.1 * span, np.ones(10), "valid") == 0)
-    speed, error = speed[rows], motion.error[5:-5][rows]
-    lag = float(speed @ error / (speed @ speed + 1e-300))
-    telling = lag**2 * (speed @ speed) > _LAG_EXPLAINS * (error @ error)
-    if len(error) and telling and lag > 0 and error.std() > max(_floor(motion) / 2, 2 * motion.noise):
-        yield Finding(
-            f"{name} lags its trajectory by {lag:.3g} s.",
-            "Add feed-forward from the reference's speed; mfctl tune gives the terms.",
-        )
-
-
-def _chatter(recording: Recording, axis: int, name: str) -> Iterator[Finding]:
-    assert recording.command is not None
-    command = recording.command.values[:, axis]
-    span = float(np.ptp(command))
-    if recording.low is not None and recording.high is not None:
-        span = float(recording.high.values[-1, axis] - recording.low.values[-1, axis])
-    moves = np.diff(command)
-    if len(moves) > _LONG_HOLD and np.mean(moves[1:] * moves[:-1] < 0) > _REVERSING:
-        share = float(np.median(np.abs(moves))) / span
-        if share > _CHATTER:
-            yield Finding(
-                f"{name} chatters by {100 * share:.0f} % of its range from step to step.",
-                "Lower kd or filter the measurement; on this node, lower robustness.command_jitter.",
-            )
-
-
-def _stuck(motion: Motion, recording: Recording, axis: int, name: str) -> Iterator[Finding]:
-    """One signal stands exactly still for far longer than it usually does, while it has every reason to move."""
-    paired = recording.command is not None and recording.command.values.shape[1] == recording.measured.values.shape[1]
-    command = held(recording.command, motion.time)[:, axis] if recording.command is not None and paired else None
-    off = np.abs(motion.error) > _STRAINING * _floor(motion) / _VISIBLE if motion.reference is not None else None
-
-    def stands(values: Array) -> list[tuple[int, int]]:
-        edges = np.concatenate([[0], np.flatnonzero(np.diff(values)) + 1, [len(values)]])
-        least = max(_STUCK, _USUAL_HOLDS * np.median(np.diff(edges)) * (len(edges) > 10))
-        return [(edges[at], edges[at + 1]) for at in np.flatnonzero(np.diff(edges) >= least)]
-
-    def span_of(first: int, last: int) -> str:
-        return f"for {(last - first) * motion.period:.3g} s from {motion.time[first]:.4g} s"
-
-    noisy = motion.noise > 0 and np.mean(np.diff(motion.measured) != 0) > 0.5
-    for first, last in stands(motion.measured):
-        early = slice(first, (first + last) // 2)  # so that a dead time is no fault
-        pushed = command is not None and np.ptp(command[early]) > _STRAINING * np.ptp(command)
-        if motion.controlled[first] and (
-            pushed
-            or (off is not None and off[early].all())
-            or (noisy and first and command is not None and np.ptp(command[early]))
-        ):
-            yield Finding(
-                f"{name} is stuck at {motion.measured[first]:.4g} {span_of(first, last)}.",
-                "Check the sensor and its driver, and whether the robot was blocked.",
-            )
-            break
-    if command is None or off is None:
-        return
-    for first, last in stands(command):
-        at_a_limit = np.ptp(command) and command[first] in (command.min(), command.max())
-        if (
-            motion.controlled[first:last].all()
-            and not at_a_limit
-            and off[first:last].mean() > 0.5
-            and np.ptp(motion.error[first:last])
-        ):
-            yield Finding(
-                f"{name}'s command is stuck at {command[first]:.4g} {span_of(first, last)}, despite an error.",
-                "Check that the controller was running, and getting its inputs.",
-            )
-            break
-
-
-def _timing(measured: Figures) -> Iterator[Finding]:
-    advice = "Lower the rate, or take load off the computer and the network."
-    if measured.rate_hz and measured.jitter and measured.longest_period:
-        if (share := measured.jitter * measured.rate_hz) > 0.2:
-            yield Finding(f"The loop's period varies by {100 * share:.0f} % of itself.", advice)
-        if measured.longest_period * measured.rate_hz > 5:
-            yield Finding(f"The longest gap between two commands was {measured.longest_period:.3g} s.", advice)
-
-
-def _events(recording: Recording, measured: Figures) -> Iterator[Finding]:
-    for kind, subject in (("guard", "The guard stepped in"), ("fault", "A fault stopped control")):
+def _events(recording: Recording) -> Iterator[Finding]:
+    for kind, rank, subject in (
+        ("guard", Rank.GUARD, "The guard stepped in"),
+        ("fault", Rank.STOPPED, "A fault stopped control"),
+    ):
         if times := [event.time for event in recording.events if event.kind == kind]:
             when = "once, at" if len(times) == 1 else f"{len(times)} times, first at"
-            yield Finding(f"{subject} {when} {times[0]:.1f} s.", "The table of events names the cause.")
-    latest = {each.text.partition("tuned")[0]: each for each in recording.events if each.kind == "verdict"}  # by axis
-    yield from (Finding(f"The verdict at {each.time:.1f} s: {each.text}.") for each in latest.values())
+            yield Finding(rank, f"{subject} {when} {times[0]:.1f} s.", "The table of events names the cause.")
     ends = [phase.time for phase in recording.phases[1:]] + [recording.measured.time[-1]]
     phases = zip(recording.phases, ends, strict=False)
     if spent := sum(end - each.time for each, end in phases if each.text == "commissioning"):
         yield Finding(
+            Rank.REMARK,
             f"Commissioning took {spent:.1f} s; the error figures include it.",
             "Leave it out with --from, or skip it next time with state.file.",
         )
+
+
+def _verdicts(recording: Recording) -> Iterator[Finding]:
+    """Each axis's last, unless it was withdrawn or the robot has failed since."""
+    failed = max((each.time for each in recording.phases if each.text == "failed"), default=-np.inf)
+    latest = {each.text.partition("tuned")[0]: each for each in recording.events if each.kind == "verdict"}
+    for each in latest.values():
+        if each.time > failed and WITHDRAWN not in each.text:
+            yield Finding(Rank.REMARK, f"The verdict at {each.time:.1f} s: {each.text}.")

@@ -3,14 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import detrend
 
 from mf_controller.analysis.readers.log import Signal, held
+from mf_controller.analysis.report.finding import ABOVE_NOISE
+from mf_controller.analysis.report.motion import PAUSE
 from mf_controller.analysis.report.recording import Recording
 from mf_controller.core.arrays import Array
 
-_SETTLED = 0.05  # of the step
+SETTLED = 0.05  # of the step
 _SHORTEST_HOLD = 8  # samples
 _MOST_STEPS = 10_000
+_MOST_TAILS = 200
 _APPROACH, _CLOSER = 0.3, 3  # of the error's range at the first row, and times its usual size afterwards
 
 
@@ -39,7 +43,7 @@ class Figures:
     outputs: list[Tracking]
     saturated_share: list[float]  # per command; empty where the limits are unknown
     rate_hz: float | None
-    jitter: float | None  # standard deviation of the period, seconds
+    jitter: float | None  # standard deviation of the period, seconds, but for pauses
     longest_period: float | None
 
     def rows(self, recording: Recording) -> dict[str, float]:
@@ -64,8 +68,17 @@ def _durations(time: Array) -> Array:
     return np.append(gaps, np.median(gaps) if len(gaps) else 0.0) + 1e-300
 
 
+def pinned(recording: Recording) -> Signal | None:
+    """Whether each command is at a limit. None where those are unknown."""
+    command = recording.command
+    if command is None or recording.low is None or recording.high is None:
+        return None
+    low, high = held(recording.low, command.time), held(recording.high, command.time)
+    return Signal(command.time, np.minimum(command.values - low, high - command.values) <= 1e-6 * (high - low))
+
+
 def figures(recording: Recording) -> Figures:
-    error, command, outputs, saturated = recording.error, recording.command, [], []
+    error, outputs, saturated = recording.error, [], []
     if error is not None and recording.reference is not None:
         reference, durations = held(recording.reference, error.time), _durations(error.time)
         for axis, values in enumerate(error.values.T):
@@ -74,20 +87,24 @@ def figures(recording: Recording) -> Figures:
             rms = np.sqrt(np.average(values**2, weights=durations))
             steps = _step_responses(Signal(error.time, values), target)
             outputs.append(Tracking(float(np.abs(values) @ durations), float(rms), float(np.abs(values).max()), steps))
-    if command is not None and recording.low is not None and recording.high is not None:
-        low, high = held(recording.low, command.time), held(recording.high, command.time)
-        pinned = np.minimum(command.values - low, high - command.values) <= 1e-6 * (high - low)
-        saturated = np.average(pinned, axis=0, weights=_durations(command.time)).tolist()
+    if (at_a_limit := pinned(recording)) is not None:
+        saturated = np.average(at_a_limit.values, axis=0, weights=_durations(at_a_limit.time)).tolist()
     periods, duration = recording.periods, float(recording.measured.time[-1] - recording.measured.time[0])
     if not len(periods) or np.median(periods) <= 0:
         return Figures(duration, outputs, saturated, None, None, None)
-    return Figures(
-        duration, outputs, saturated, float(1 / np.median(periods)), float(periods.std()), float(periods.max())
-    )
+    usual = float(np.median(periods))
+    jitter = float(periods[periods <= PAUSE * usual].std())
+    return Figures(duration, outputs, saturated, 1 / usual, jitter, float(periods.max()))
+
+
+def _unrest(error: Array, starts: Array, ends: Array) -> float:
+    """The error's usual spread in the last third of those holds, less its trend: noise, gusts and waves."""
+    tails = [error[end - max((end - start) // 3, 3) : end] for start, end in zip(starts, ends, strict=True)]
+    return float(np.median([detrend(each).std() for each in tails[:_MOST_TAILS]])) if tails else 0.0
 
 
 def _step_responses(error: Signal, reference: Array) -> list[StepResponse]:
-    """A step is a change of the reference that stands out and after which the reference holds still.
+    """A step is a change of the reference that stands out of the noise, and after which the reference holds still.
 
     So is a log's start far from the reference.
     """
@@ -102,10 +119,12 @@ def _step_responses(error: Signal, reference: Array) -> list[StepResponse]:
             np.append(error.values[0], sizes),
         )
     chosen = np.flatnonzero((ends - changes >= _SHORTEST_HOLD) & (np.abs(sizes) >= 0.02 * np.ptp(reference)))
+    unrest = _unrest(error.values, changes[chosen], ends[chosen])
+    chosen = chosen[np.abs(sizes[chosen]) > ABOVE_NOISE * unrest]
     responses = []
     for start, end, size in zip(*(each[chosen[:_MOST_STEPS]] for each in (changes, ends, sizes)), strict=True):
         time, progress = error.time[start:end] - error.time[start], 1 - error.values[start:end] / size
-        risen, outside = np.flatnonzero(progress >= 0.9), np.flatnonzero(np.abs(progress - 1) > _SETTLED)
+        risen, outside = np.flatnonzero(progress >= 0.9), np.flatnonzero(np.abs(progress - 1) > SETTLED)
         rise = float(time[risen[0]] - time[np.argmax(progress >= 0.1)]) if len(risen) else None
         settled = outside[-1] + 1 if len(outside) else 0
         settling = float(time[settled]) if settled < 0.95 * len(time) else None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.signal import fftconvolve, welch
@@ -10,6 +11,7 @@ from mf_controller.analysis.readers.log import Signal, held
 from mf_controller.analysis.report.recording import Recording
 from mf_controller.core.arrays import Array
 
+PAUSE = 5  # periods without a sample
 _MOST_SAMPLES, _MOST_FITTED, _FEWEST = 400_000, 8000, 32
 _KNOTS = 40
 _HORIZONS = (5, 15, 45, 135)  # parts of the log that a response may last
@@ -19,9 +21,20 @@ _EXPLAINED = 0.6  # of the error's variance, for an estimate to be shown
 _NOT_IN_CONTROL = ("paused", "failed", "commissioning", "probing", "unresponsive", "overridden", "released")
 
 
+def _grid(time: Array) -> tuple[Array, Array]:
+    """Its times, and which of them come first after a pause."""
+    periods = np.diff(time)
+    usual = np.median(periods[periods > 0])
+    skipped = np.append(0.0, np.cumsum(np.where(periods > PAUSE * usual, periods - usual, 0.0)))
+    closed_up = time - skipped
+    grid = np.linspace(closed_up[0], closed_up[-1], min(len(time), _MOST_SAMPLES))
+    shifts = held(Signal(closed_up, skipped), grid + usual / 2)
+    return grid + shifts, np.diff(shifts, prepend=0.0) > 0
+
+
 @dataclass(frozen=True)
 class Motion:
-    time: Array
+    time: Array  # even, but that it skips the pauses of the recording
     measured: Array
     reference: Array | None
     controlled: Array  # false where a probe, a fault or another driver had the robot
@@ -32,8 +45,9 @@ class Motion:
         time = measured.time if error is None else error.time
         if len(time) < _FEWEST or time[-1] <= time[0]:
             return None
-        grid, turn = np.linspace(time[0], time[-1], min(len(time), _MOST_SAMPLES)), recording.turn(axis)
-        late = grid + (grid[1] - grid[0]) / 2
+        grid, is_after_a_pause = _grid(time)
+        turn = recording.turn(axis)
+        late = grid + np.median(np.diff(grid)) / 2
         output = np.unwrap(measured.values[:, axis], period=turn) if turn else measured.values[:, axis]
         output = held(Signal(measured.time, output), late)
         reference = None if error is None else output + held(Signal(error.time, error.values[:, axis]), late)
@@ -41,11 +55,12 @@ class Motion:
         flags = Signal(
             np.array([each.time for each in marks]), np.array([each.text not in _NOT_IN_CONTROL for each in marks])
         )
-        return cls(grid, output, reference, held(flags, late) if marks else np.ones(len(grid), bool))
+        controlled = held(flags, late) if marks else np.ones(len(grid), bool)
+        return cls(grid, output, reference, controlled & ~is_after_a_pause)
 
-    @property
+    @cached_property
     def period(self) -> float:
-        return float(self.time[1] - self.time[0])
+        return float(np.median(np.diff(self.time)))
 
     @property
     def error(self) -> Array:

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from mf_controller.analysis.pages import MOST_ROWS, cell, document, plot, plot_text, sides, table
-from mf_controller.analysis.report.findings import Finding
+from mf_controller.analysis.report.finding import Finding
 from mf_controller.analysis.report.metrics import Figures
 from mf_controller.analysis.report.motion import Motion
 from mf_controller.analysis.report.panels import (

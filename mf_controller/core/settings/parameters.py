@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -14,6 +14,8 @@ from mf_controller.core.errors import ParameterError
 
 # ROS parameter files have no null and no empty list, so "not given" is a word.
 AUTO = "auto"
+MOST_VALUES = 50_000  # in one set of parameters
+DEEPEST = 20  # lists and mappings within each other
 
 _NOUNS = {
     "number": "a number",
@@ -121,14 +123,36 @@ def _flat(values: Any) -> list[Any]:
     return [item for value in values for item in (_flat(value) if _is_list(value) else [value])]
 
 
-def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def _check_the_size(values: Mapping[str, Any]) -> None:
+    """A list that is referred to twice counts twice, as a few aliases in YAML can stand for billions of values."""
+    count = 0
+    waiting = [(str(name), value, 1) for name, value in values.items()]
+    while waiting:
+        name, value, depth = waiting.pop()
+        if isinstance(value, str | bytes) or not isinstance(value, Collection):
+            continue
+        count += value.size if isinstance(value, np.ndarray) else len(value)
+        if count > MOST_VALUES:
+            raise ParameterError(f"{name[:80]} takes the parameters over the limit of {MOST_VALUES:,} values")
+        if depth > DEEPEST:
+            raise ParameterError(f"{name[:80]} is nested deeper than the limit of {DEEPEST} levels")
+        if not isinstance(value, np.ndarray):
+            waiting += [(name, each, depth + 1) for each in (value.values() if isinstance(value, Mapping) else value)]
+
+
+def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
     """Turn nested mappings into dotted names."""
     if not isinstance(values, Mapping):
         raise ParameterError(f"parameters must be a mapping of names to values; got {type(values).__name__}")
+    _check_the_size(values)
+    return _dotted(values, "")
+
+
+def _dotted(values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in values.items():
         name = f"{prefix}{key}"
-        found = flatten(value, name + ".") if isinstance(value, Mapping) else {name: value}
+        found = _dotted(value, name + ".") if isinstance(value, Mapping) else {name: value}
         for repeated in found.keys() & flat.keys():
             raise ParameterError(f"{repeated} is given twice, once dotted and once nested")
         flat.update(found)
