@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import yaml
 
 from mf_controller.cli import main
 from support.loops import CONFIG, simulate
@@ -59,3 +60,11 @@ def test_running_out_of_memory_is_one_line(capsys, monkeypatch):
     monkeypatch.setattr("mf_controller.commands.common.opened", lambda *_: np.zeros(2**50))
     assert main(["inspect", "log.csv"]) == 2
     assert capsys.readouterr().err.startswith("mfctl inspect: out of memory")
+
+
+def test_simulate_auv_is_what_the_main_launch_file_runs(tmp_path):
+    launched = yaml.safe_load((CONFIG / "simulator" / "auv_learning.yaml").read_text())["/**"]["ros__parameters"]
+    as_launched = [launched["scenario"], "--params-file", str(CONFIG / "auv_learning.yaml")]
+    for name, words in (("a.csv", ["auv"]), ("b.csv", as_launched)):
+        assert main(["simulate", *words, "--steps", "900", "--csv", str(tmp_path / name)]) == 0
+    assert (tmp_path / "a.csv").read_text() == (tmp_path / "b.csv").read_text()

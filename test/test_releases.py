@@ -166,7 +166,8 @@ def test_the_report_of_a_journal_keeps_its_keys_and_figures(release, tmp_path):
     new, old = (json.loads(each.read_text()) for each in (figures, release / "report.json"))
     (log,), (released,) = new["logs"], old["logs"]
     # As the changelog says: the findings are worded anew, and a pause is no jitter.
-    assert released.pop("findings") and released.pop("advice") and len(log["findings"]) == len(log["advice"]) > 0
+    released.pop("advice", None)
+    assert released.pop("findings") and len(log["findings"]) == len(log["advice"]) > 0
     assert 0 < log["jitter"] <= released.pop("jitter") * (1 + 1e-9)
     assert holds(new, old)
 

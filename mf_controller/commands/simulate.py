@@ -15,6 +15,10 @@ from mf_controller.simulation.runner import Run, Simulation
 from mf_controller.simulation.runner import run as run_simulation
 from mf_controller.simulation.scenarios import SCENARIOS
 
+# As in auv_learning.yaml, which auv_sim.launch.py runs by default.
+_LAUNCHED = replace(SCENARIOS["auv_steady"], start=[1.02, -1.0, 0.0])
+_LAUNCHED_MEMORY = 2000
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", nargs="?", default="auv", choices=SCENARIOS)
@@ -35,6 +39,10 @@ def run(arguments: argparse.Namespace) -> int:
     common.check_outputs([arguments.plot, arguments.csv], arguments.force)
     SIMULATOR.check({name: getattr(arguments, name) for name in ("steps", "noise", "seed")})
     scenario, given = SCENARIOS[arguments.scenario], common.given_parameters(arguments)
+    if arguments.scenario == "auv" and not (arguments.controller or arguments.params_file):
+        scenario = _LAUNCHED
+        if given.get("critic.kind") != "predictive":
+            given.setdefault("critic.memory", _LAUNCHED_MEMORY)
     if arguments.frozen:
         given = {"guard.enabled": False, **given, "learning.enabled": False}
     if given.get("rate_hz", scenario.rate_hz) not in (scenario.rate_hz, f"{scenario.rate_hz:g}", str(scenario.rate_hz)):

@@ -51,15 +51,27 @@ class FittedBody(NamedTuple):
 
 class BodyFit:
     def __init__(
-        self, body: Body, probe: Piece, work: Sequence[Piece], sensors: Sequence[Sensor], reach: Array, rate_hz: float
+        self,
+        body: Body,
+        probe: Piece,
+        work: Sequence[Piece],
+        sensors: Sequence[Sensor],
+        reach: Array,
+        rate_hz: float,
+        for_the_actuator: bool = False,
     ) -> None:
+        """A fit `for_the_actuator` smooths only as much as the better sensors need, as more would hide the delay."""
         self._body = body
         self._reach = reach
         self._rate_hz = rate_hz
         self._stride = stride = probe.stride
         lead_in = _DELAYS[-1] * stride
         tried = [Smoothed(probe, sensors, rate_hz, each * stride, each * stride, lead_in) for each in _WIDTHS]
-        width = _clear_width(tried, 0.5 if body.couples else 1.0)
+        sharper = _clear_width(tried, 0.5)
+        width = sharper if body.couples or for_the_actuator else _clear_width(tried, 1.0)
+        self._known_actuators: tuple[Actuator, ...] = ()
+        if sharper < width:
+            self._known_actuators = BodyFit(body, probe, (), sensors, reach, rate_hz, True).solve().actuators
         self.parts = [tried[_WIDTHS.index(width)]]
         spacing = 2 * max(width, _WIDTHS[2]) * stride
         smoothed = (Smoothed(each, sensors, rate_hz, spacing / 2, spacing, lead_in) for each in work)
@@ -105,7 +117,7 @@ class BodyFit:
             slopes, offset = self._linearised(estimate, prior)
             if done < probing_rounds:
                 deviations[self.probed_rows :] = np.inf
-                actuators = self._actuators(slopes, offset, deviations, prior)
+                actuators = self._known_actuators or self._actuators(slopes, offset, deviations, prior)
             wanted = self.effort(actuators[0]) - offset
             estimate, changes, information = self._regress(slopes, wanted, deviations, prior, sizes)
             totals = np.vstack([0 * prior.mean, np.cumsum(changes, axis=0) @ prior.changes.T])
