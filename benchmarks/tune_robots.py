@@ -97,11 +97,12 @@ def gives_gains(seed: int) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0, help="the first")
-    parser.add_argument("--count", type=int, default=100, help="of robots; there are half as many idle logs")
+    parser.add_argument("--count", type=int, default=100, help="of robots")
+    parser.add_argument("--idle", type=int, default=200, help="logs in which the command has no effect")
     given = parser.parse_args()
     with multiprocessing.Pool() as pool:
         outcomes = pool.map(judge, range(given.seed, given.seed + given.count), 1)
-        fooled = pool.map(gives_gains, range(given.seed, given.seed + given.count // 2), 1)
+        fooled = pool.map(gives_gains, range(given.seed, given.seed + given.idle), 1)
     for each in outcomes:
         if each.harmful or not each.error < 1.6:
             print(f"{each.said}: error {each.error:.2f}{', harmful' * each.harmful}")

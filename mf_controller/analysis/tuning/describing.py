@@ -9,7 +9,6 @@ from mf_controller.analysis.tuning.designing import Design
 from mf_controller.analysis.tuning.gains import Tuned
 from mf_controller.analysis.tuning.load import loads_seen
 from mf_controller.analysis.tuning.rivals import draws
-from mf_controller.analysis.tuning.scrutiny import held_out
 from mf_controller.analysis.tuning.simulating import Quality
 from mf_controller.analysis.tuning.study import Study
 from mf_controller.core.control.pid_law import PidLaw
@@ -88,9 +87,8 @@ def fit_words(study: Study, steps: int) -> list[str]:
                 f"{quality.percent_without_command:.0f} % with the command ignored)")  # fmt: skip
 
     length = round(study.best.twin.stride / steps)
-    parts = held_out(study.fit, study.best, sum(each.rows for each in study.fit.stretches))
     whole = Quality.of(study.fit, study.best.twin, study.best.gains.tolist())
-    late = parts and Quality.of(parts[2], parts[0], [1.0] * len(parts[2].stretches))
+    late = study.held_out_quality
     rest = (
         f"on the last {late.rows * length}, held out: {words(late)}"
         if late

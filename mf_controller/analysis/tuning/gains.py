@@ -22,6 +22,7 @@ from mf_controller.core.settings.resolved import Settings
 _LIMIT_SLACK = 0.02  # of the range, for rounding in the log
 _MISSED = 1.05  # times the peak sensitivity asked for
 _GENTLER = 1.5  # times the best model's own error under a load, from which the standard error is worth a warning
+_POOR_FIT = 30.0  # per cent, of rows that were held out
 _VARYING = 1.5  # between the gains in two stretches of the log
 
 _Plant = TypeVar("_Plant", bound=Plant)
@@ -114,6 +115,11 @@ def _warnings(tuned: Tuned, axis: int, before: Sequence[float] | None) -> list[s
         texts.append(
             f"the log leaves the plant in doubt, so the gains are gentle: a load leaves {gentler:.2g} times "
             "the error that the best model alone would allow. More and larger steps would tighten them"
+        )
+    if (late := study.held_out_quality) is not None and late.percent < _POOR_FIT:
+        texts.append(
+            f"a model of the earlier rows fits the last ones to only {late.percent:.0f} %: loads move the output, or "
+            "the plant is not what the model says. Try these gains with care"
         )
     least, most = study.gain_range
     if most > _VARYING * least:

@@ -4,32 +4,29 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import lfilter
 
 from mf_controller.analysis.readers.log import LogError
 from mf_controller.analysis.tuning.excerpt import Trace
 from mf_controller.analysis.tuning.simulating import Quality
+from mf_controller.analysis.tuning.unseen import gain_on_unseen_rows, refitted, split
 from mf_controller.core.arrays import Array
 from mf_controller.core.lesson.evidence import FEWEST_SAMPLES
 from mf_controller.core.lesson.recording import LEAD_IN
-from mf_controller.core.twin.channels import COMMAND, READING
+from mf_controller.core.twin.channels import COMMAND
 from mf_controller.core.twin.fit import Fit, FittedTwin
 from mf_controller.core.twin.identify import effect_shown, identify, without_effect
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import Stretch
 
 _FEWEST_SAMPLES = 40
-# Log-likelihoods over a deaf twin. Chance gains up to 4; under feedback, which echoes the output, up to 20.
-_NO_CHANCE, _NO_ECHO = 8.0, 20.0
+_NO_CHANCE = 8.0  # log-likelihood over a deaf twin
+_NO_ECHO = 11.0  # likewise on unseen rows, over anything that the output's own past tells
 _OTHER_SIGN = 4.0  # log-likelihood by which the best twin must beat one of the other sign
-_TELLS_MORE, _TELLS_MORE_SHARE = 45.0, 0.03  # in twice the log-likelihood, and of the error: the command adds news
-_MEMORIES = (0.5, 0.75, 0.88, 0.94, 0.97, 0.99, 0.997)  # poles of the averages that stand for a signal's past
-_ECHO = 0.01  # of the command's moves, that is not the output's doing: with so little, no set-point has moved
-_LAGS = 4
 _REACTIVE = 0.3  # of the rows, at which a controller's command changes
 _JITTERS = 10  # reversals from one row to the next, which no plan of steps has
 _STORMY = 0.4  # radians per row: a bandwidth of loads with which they explain any output
-_SHORT_RUN, _CLOSER = 200, 0.8  # rows; and times the error that a run has without the command
+_SHORT_RUN = 200  # rows
+_CLOSER = (0.8, 0.4)  # times the error without the command: of a whole run, and of short ones, which each get a start
 _ONE_SINE, _LEAST_PERIODS = 1e-4, 1.0  # of the command's variance, that one sine leaves; and in the run
 _HELD_OUT = 0.3  # of the rows
 _STILL, _SETTLING = 0.05, 1.15  # of the command's range; and times the rows until it stays within that
@@ -70,17 +67,18 @@ def check_signals(traces: Sequence[Trace]) -> None:
 
 
 def check_twin(fit: Fit, best: FittedTwin, blank: Twin, reactive: bool, random: np.random.Generator) -> None:
-    if reactive and not _command_adds_news(fit.stretches, int(best.twin.delay)):
+    if reactive and not gain_on_unseen_rows(fit, best) > _NO_ECHO:
         raise NoResponse(
-            "the command says nothing that the measurement's own past does not: it only reacts, as at a constant "
+            "the command predicts nothing that the measurement's own past does not: it only reacts, as at a constant "
             "set-point, or it has no effect"
         )
-    if not min(effect_shown(fit, best), _gain_over_a_steady_command(fit, best)) > (
-        _NO_ECHO if reactive else _NO_CHANCE
-    ):
+    if not min(effect_shown(fit, best), _gain_over_a_steady_command(fit, best)) > _NO_CHANCE:
         raise NoResponse("the measurement does not answer the command by more than its noise and drift")
     if _is_refuted(fit, best) or not _runs_like_the_log(fit, best):
-        raise NoResponse(f"the model predicts the log no better than ignoring the command does. {CUT_IT_OUT}")
+        raise NoResponse(
+            "the model predicts the log no better than ignoring the command does: that has no effect, or the plant "
+            f"changes. {CUT_IT_OUT}"
+        )
     fit.effort = 0
     other = identify(fit, [], blank._replace(mobility=-math.copysign(1.0, best.twin.mobility)), random, False)[0]
     if other.twin.mobility * best.twin.mobility < 0 and other.cost < best.cost + _OTHER_SIGN:
@@ -89,16 +87,10 @@ def check_twin(fit: Fit, best: FittedTwin, blank: Twin, reactive: bool, random: 
 
 def held_out(fit: Fit, best: FittedTwin, rows: int) -> tuple[Twin, Fit, Fit] | None:
     """The twin fitted to the early part of that many rows; that part; and the rest. None unless both have a move."""
-    left, early, late = round((1 - _HELD_OUT) * rows), [], []
-    for each in fit.stretches:
-        cut, left = min(max(left, 0), each.rows), left - each.rows
-        early.append(each.part(0, cut, LEAD_IN))
-        late.append(each.part(cut, each.rows, LEAD_IN))
-    early, late = ([each for each in part if each.samples >= FEWEST_SAMPLES] for part in (early, late))
+    early, late = split(fit, round((1 - _HELD_OUT) * rows))
     if not all(any(np.ptp(each.own(COMMAND)) for each in part) for part in (early, late)):
         return None
-    seen, unseen = (Fit(part, fit.noise, fit.reach, fit.rest) for part in (early, late))
-    return seen.refine(seen.start(best.twin), 8).twin, seen, unseen
+    return *refitted(fit, best.twin, early), Fit(late, fit.noise, fit.reach, fit.rest)
 
 
 def can_be_refuted(fit: Fit, best: FittedTwin) -> bool:
@@ -127,7 +119,7 @@ def _gain_over_a_steady_command(fit: Fit, best: FittedTwin) -> float:
 
 def _runs_like_the_log(fit: Fit, best: FittedTwin) -> bool:
     """From the command alone: through each stretch, or else through parts of it, as loads make a long run drift."""
-    for rows in (max(each.rows for each in fit.stretches), _SHORT_RUN):
+    for rows, closer in zip((max(each.rows for each in fit.stretches), _SHORT_RUN), _CLOSER, strict=True):
         parts = [
             (each.part(first, first + rows, LEAD_IN), gain)
             for each, gain in zip(fit.stretches, best.gains.tolist(), strict=True)
@@ -135,7 +127,7 @@ def _runs_like_the_log(fit: Fit, best: FittedTwin) -> bool:
         ]
         cut = Fit([part for part, _ in parts], fit.noise, fit.reach, fit.rest)
         run = Quality.of(cut, best.twin, [gain for _, gain in parts])
-        if run is None or 100 - run.percent < _CLOSER * (100 - run.percent_without_command):
+        if run is None or 100 - run.percent < closer * (100 - run.percent_without_command):
             return True
     return False
 
@@ -175,38 +167,3 @@ def _frequency_of_one_sine(command: Array) -> float:
         frequencies.append(math.acos(min(max(weights[0] / 2, -1), 1)) / gap)
     crossings = np.count_nonzero(np.diff(command > command.mean()))
     return frequencies[0] / every if crossings >= 2 * _LEAST_PERIODS else 0.0
-
-
-def _command_adds_news(stretches: Sequence[Stretch], delay: int) -> bool:
-    """Granger's test. Under feedback alone a fit looks good too, but has found the controller's inverse."""
-    skipped = delay + _LAGS
-
-    def past(signal: Array, lags: Sequence[int], summed: bool = False) -> Array:
-        signal = signal - signal[0]
-        averages = [lfilter([0.0, 1 - each], [1.0, -each], signal) for each in _MEMORIES]
-        once = np.cumsum(signal) - signal
-        sums = [once, np.cumsum(once), *(np.linspace(0, 1, len(signal)) ** power for power in (1, 2))] * summed
-        return np.vstack([*(np.roll(signal, lag) for lag in lags), *averages, *sums])[:, skipped:]
-
-    # The sums are what an integral and an outer loop make of the output.
-    lags = sorted({*range(1, _LAGS + 1), *range(max(delay - 1, 1), skipped + 1)})
-    kept = [each for each in stretches if each.rows > 2 * skipped]
-    if not kept:
-        return True
-    own = np.hstack([past(each.own(READING), lags, True) for each in kept])
-    told = np.hstack([past(each.own(COMMAND), lags[-_LAGS:]) for each in kept])
-    offsets = np.repeat(np.eye(len(kept)), [each.rows - skipped for each in kept], axis=1)
-    target = np.concatenate([each.own(READING)[skipped:] - each.own(READING)[0] for each in kept])
-    commands = np.concatenate([each.own(COMMAND)[skipped:] for each in kept])
-    if _unexplained(np.vstack([own, offsets, target]), commands).mean() < _ECHO**2 * np.var(np.diff(commands)):
-        return False
-    alone, aided = (_unexplained(np.vstack(each), target) for each in ([own, offsets], [own, offsets, told]))
-    telling = min(3 * alone.sum() ** 2 / (alone @ alone), len(target))  # rows: those of a still robot tell nothing
-    return math.log(alone.sum() / aided.sum()) > max(_TELLS_MORE / telling, _TELLS_MORE_SHARE)
-
-
-def _unexplained(basis: Array, target: Array) -> Array:
-    """Each row's squared residual."""
-    basis = (basis / (np.linalg.norm(basis, axis=1, keepdims=True) + 1e-300)).T
-    squares: Array = (target - basis @ np.linalg.lstsq(basis, target, rcond=None)[0]) ** 2 + 1e-150
-    return squares

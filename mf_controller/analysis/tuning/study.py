@@ -15,6 +15,7 @@ from mf_controller.analysis.tuning.scrutiny import (
     can_be_refuted,
     check_signals,
     check_twin,
+    held_out,
     reacts,
 )
 from mf_controller.analysis.tuning.simulating import Quality
@@ -64,6 +65,12 @@ class Study:
     def gain_range(self) -> tuple[float, float]:
         """Of the pieces, over the twin's."""
         return float(self.best.gains.min()), float(self.best.gains.max())
+
+    @cached_property
+    def held_out_quality(self) -> Quality | None:
+        """Of a run through the last rows, by a twin of the others. None where too little moves."""
+        parts = held_out(self.fit, self.best, sum(each.rows for each in self.fit.stretches))
+        return parts and Quality.of(parts[2], parts[0], [1.0] * len(parts[2].stretches))
 
     @cached_property
     def alone(self) -> Plausible:
