@@ -6,6 +6,7 @@ from mf_controller.core.arrays import Array
 
 _STANDS_OUT, _OVER_NEIGHBOURS = 8, 3  # times the usual change, and the largest of those nearby
 _NEARBY = 3  # changes on each side
+_STAIRS = 20  # rows between two leaps
 _LEAST_LEAP = 0.03  # of the output's range
 
 
@@ -43,4 +44,8 @@ def find_jumps(output: Array) -> list[int]:
         return []
     rows = _candidates(changes, float(np.ptp(output)))
     rows = rows[np.abs(changes[rows]) > _OVER_NEIGHBOURS * _nearby(changes, rows, 1)]
-    return sorted(1 + (row if moving is None else int(moving[row])) for row in rows.tolist())
+    leaps = np.sign(changes[rows])
+    rows = 1 + (rows if moving is None else moving[rows])
+    # Several in a row that go the same way are the stairs of a slow sensor whose repeats are not exact.
+    follows = (np.diff(rows) < _STAIRS) & (leaps[1:] == leaps[:-1])
+    return [row for at, row in enumerate(rows.tolist()) if not follows[max(at - 1, 0) : at + 1].any()]

@@ -81,3 +81,19 @@ def test_other_json_is_not_taken_for_a_table(tmp_path, text):
     (tmp_path / "other.json").write_text(text)
     with pytest.raises(LogError, match="SysId's"):
         open_log(tmp_path / "other.json")
+
+
+@pytest.mark.parametrize("rounding", [0.0, 1e-4])
+def test_a_late_and_slow_sensor_is_neither_refused_nor_taken_for_restarts(tmp_path, capsys, rounding):
+    """Its steps are so sharp that few rows tell anything."""
+    content, random = json.loads(write(tmp_path / "sysid.json").read_text()), np.random.default_rng(0)
+    for name in [each for each in content if each.endswith("ward")]:
+        rows = np.array(content[name])
+        rows[:, 3] = random.normal(rows[np.maximum(np.arange(len(rows)) // 5 * 5 - 10, 0), 3], rounding)
+        content[name] = rows.tolist()
+    (tmp_path / "sysid.json").write_text(json.dumps(content))
+    named = ["--command", "voltage", "--measurement", "velocity", "--limits", "-12", "12"]
+    assert main(["tune", str(tmp_path / "sysid.json"), *named, "-o", str(tmp_path / "gains.yaml")]) == 0
+    said = capsys.readouterr().out
+    found = [float(re.search(rf"{term}\D* ([\d.]+) ±", said)[1]) for term in ("kV", "kA", "delay")]
+    assert found == pytest.approx([KV, KA, 0.06], rel=0.15)
