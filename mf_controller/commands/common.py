@@ -77,7 +77,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("for CSV and TSV")
     group.add_argument("--time", metavar="COLUMN", help="the time column; found by its name if not given")
     group.add_argument(
-        "--time-unit", choices=("ns", "us", "ms", "s", "min", "h"), help="if its name does not say; default s"
+        "--time-unit", choices=("ns", "us", "ms", "s", "min", "h", "d"), help="if its name does not say; default s"
     )
     group.add_argument("--rate", type=positive, metavar="HZ", help="the rows' rate, in place of a time column")
     group.add_argument("--encoding", help="such as cp1251, where it is not UTF or Windows-1252")

@@ -96,4 +96,4 @@ def test_a_late_and_slow_sensor_is_neither_refused_nor_taken_for_restarts(tmp_pa
     assert main(["tune", str(tmp_path / "sysid.json"), *named, "-o", str(tmp_path / "gains.yaml")]) == 0
     said = capsys.readouterr().out
     found = [float(re.search(rf"{term}\D* ([\d.]+) ±", said)[1]) for term in ("kV", "kA", "delay")]
-    assert found == pytest.approx([KV, KA, 0.06], rel=0.15)
+    assert found[:2] == pytest.approx([KV, KA], rel=0.1) and 0.04 < found[2] < 0.075  # its age is 50 to 70 ms

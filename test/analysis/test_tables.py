@@ -106,6 +106,9 @@ TIMES = {
     "American noon": table("time,y", lambda n: f"1/2/2026 {clock(43197 + n / 10)} {'AP'[n >= 30]}M,{n}"),
     "a month's name": table("time,y", lambda n: f"0{2 + (n >= 30)}-Jan-2027 {clock(86397 + n / 10)},{n}"),
     "American midnight": table("time,y", lambda n: f"1/{2 + (n >= 30)}/2026 {clock(86397 + n / 10)},{n}"),
+    "a spreadsheet's days": table("time,y", lambda n: f"{46000.5 + n / 864000:.12f},{n}"),
+    "quoted ISO": table('"time","y"', lambda n: f'"2026-12-20T{clock(47000 + n / 10)}","{n}"'),
+    "a date with spaces": table("time,y", lambda n: f"20 Dec 2026 {clock(47000 + n / 10)},{n}"),
     "a serial monitor": table("13:03:04.000 -> u,y", lambda n: f"{clock(47000 + n / 10)} -> 1,{n}"),
     "names and values": table("", lambda n: f"time:{n / 10}, y:{n}"),
     "names and values, stamped": table("", lambda n: f"{clock(47000 + n / 10)} -> u=1 y={n}"),
@@ -160,3 +163,8 @@ def test_a_binary_file_is_named(tmp_path, start, kind):
 @pytest.mark.parametrize("legend", ["% 1 clock 0.0 s\n% 2 speed: 3.5\n", "# the time and then a speed\n", "# t y\n"])
 def test_a_legend_above_columns_without_a_header(tmp_path, legend):
     assert read(tmp_path, (legend + "0 5\n0.5 6\n1 7\n").encode(), "2", time="1") == ([0, 0.5, 1], [5, 6, 7])
+
+
+def test_a_typeset_minus_is_read_as_utf_8(tmp_path):
+    text = "time,y\n" + "".join(f"{row},\u2212{row}.5\n" for row in range(60))
+    assert read(tmp_path, text.encode(), "y")[1][:2] == [-0.5, -1.5]

@@ -9,7 +9,7 @@ from dateutil import parser
 _CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)\s?([AaPp]\.?[Mm]\.?)?")
 # Up to the minute; the seconds; and any half of the day or time zone.
 _DATED = re.compile(
-    r"(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}(?:T|,? +)\d\d?:\d\d)(?::(\d\d(?:[.,]\d+)?))?(\s?[\w.:+ -]{0,12})"
+    r"(\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}(?:T|,? +)\d\d?:\d\d)(?::(\d\d(?:[.,]\d+)?))?(\s?[\w.:+ -]{0,12})"
 )
 _DAY, _HOUR = 86400, 3600
 

@@ -107,7 +107,7 @@ def _keys(lines: list[str]) -> tuple[str, ...]:
     """The names of a log of name:value lines, or none."""
     found = [_PAIR.findall(_STAMP.sub("", line, 1)) for line in lines]
     if sum(map(bool, found)) <= _MOSTLY * len(lines) or sum(
-        line.lstrip()[0].isdigit() and not _STAMP.match(line) for line in lines
+        line.lstrip('" \t')[:1].isdigit() and not _STAMP.match(line) for line in lines
     ) > _SELDOM * len(lines):
         return ()
     counts = Counter(name.casefold() for pairs in found for name, _ in pairs)

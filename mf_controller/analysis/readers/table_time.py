@@ -9,7 +9,7 @@ from mf_controller.analysis.readers.log import LogError
 from mf_controller.analysis.readers.table_layout import RECEIVED
 from mf_controller.core.arrays import Array
 
-TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _UNIT_WORDS = {
     "ns": "ns|nsecs?|nanos|nanosec(ond)?s?",
     "us": "us|[µμ]s|[uµμ]secs?|micros|microsec(ond)?s?",
@@ -21,6 +21,8 @@ _UNIT_WORDS = {
 _TIME_WORDS = {"time", "stamp", "timestamp", "datetime", "elapsed", "zeit", "uptime"}
 _EPOCH = (1e9, 4e9)  # seconds since 1970, for the years 2001 to 2096
 _SLOWEST_COUNT, _SLOWEST = 4, 100  # "seconds" between rows, in whole numbers or not, that are more likely a finer unit
+_SERIAL_DATES = (36526, 73051)  # a spreadsheet's days, for the years 2000 to 2099
+_SLOWEST_SERIAL = 1.5e-4  # days between rows. As seconds, that would be over 6 kHz.
 _SAME_RATE = 0.05
 _MOSTLY_DISTINCT = 0.8  # of the stamps; a few that repeat are only a step logged at the instant of a sample
 _JITTER = 5  # periods by which a row may come late without being another run
@@ -84,6 +86,8 @@ def guess_unit(stamps: Array, rate_hz: float | None) -> tuple[str, str]:
     for unit in ("ns", "us", "ms", "s"):
         if is_epoch(stamps[0], unit) and 1e-5 < period * TIME_UNITS[unit] < (_SLOWEST if unit == "s" else np.inf):
             return unit, "as it looks like a time since 1970"
+    if _SERIAL_DATES[0] < stamps[0] < _SERIAL_DATES[1] and 0 < period < _SLOWEST_SERIAL:
+        return "d", "as it looks like a spreadsheet's date"
     counted = not (stamps[:1000] % 1).any()
     return "s", "" if period >= (_SLOWEST_COUNT if counted else _SLOWEST) else "which is assumed"
 

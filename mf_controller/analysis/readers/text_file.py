@@ -19,7 +19,11 @@ def encoding_of(path: Path) -> str | None:
         start = file.read(_SAMPLE)
     if end := start.rfind(b"\n") + 1:  # the last line may be torn
         start = start[: end + -end % 4]
-    match = from_bytes(start, cp_isolation=_ENCODINGS, threshold=float("inf")).best()
+    matches = from_bytes(start, cp_isolation=_ENCODINGS, threshold=float("inf"))
+    # A table of numbers is no prose, so the library's sense of language would mislead it.
+    match = min(
+        matches, key=lambda each: (each.encoding != "utf_8" or not each.multi_byte_usage, each.chaos), default=None
+    )
     return None if match is None else match.encoding
 
 

@@ -77,7 +77,8 @@ def _parsed(text: str) -> Element:
         raise ParameterError(f"robot.description has {len(text)} characters; at most {LONGEST} are supported")
     body = text.lstrip("\ufeff \t\r\n")
     if not body.startswith("<"):
-        raise ParameterError(f"robot.description must be a URDF's text, not a file's name; it begins {body[:40]!r}")
+        found = f"not a file's name; it begins {body[:40]!r}" if body else "and is empty"
+        raise ParameterError(f"robot.description must be a URDF's text, {found}")
     skipped = text[: len(text) - len(body)].count("\n")
     parser = expat.ParserCreate()
     builder = ElementTree.TreeBuilder()
