@@ -116,7 +116,8 @@ def main() -> None:
     print(
         f"Median error of the inertia {np.nanmedian(inertias):.1%}, and of the friction {np.nanmedian(frictions):.1%}"
     )
-    print(f"{sum(fooled)} of {len(fooled)} logs in which the command has no effect gave gains")
+    seeds = [given.seed + at for at, each in enumerate(fooled) if each]
+    print(f"{len(seeds)} of {len(fooled)} logs in which the command has no effect gave gains", *seeds)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy.signal import find_peaks
+from scipy.signal import detrend, find_peaks
 
 from mf_controller.analysis.readers.log import held
 from mf_controller.analysis.report.finding import ABOVE_NOISE, VISIBLE, Finding, Rank
@@ -18,6 +18,7 @@ REGULAR = 1.35  # the ratio by which whole periods may differ
 _OVERSHOOT = 15  # per cent
 _SWINGS = 6  # half periods in a row
 _LASTING = 24  # likewise, which gusts do not keep up by chance
+_PERIODIC = 0.7  # for fewer: the correlation of the error with its opposite half a period later
 _FOLLOWING = 0.5  # of a swing: a reference that moves this much is its cause
 _CHANGING = 0.03  # per period
 _LONG_HOLD, _FLAT = 30, 0.25  # samples; and of the error, that it may still change over a hold's last third
@@ -40,7 +41,13 @@ def _floor(motion: Motion) -> float:
 def _is_no_chance(error: Array, turns: Array) -> bool:
     """Among many swings of a loop in gusts, a few are always regular."""
     elsewhere = np.delete(error, slice(turns[0], turns[-1]))
-    if len(turns) > _LASTING or 2 * len(elsewhere) < len(error):
+    if len(turns) > _LASTING:
+        return True
+    swinging = detrend(error[turns[0] : turns[-1]])
+    half_period = round(len(swinging) / (len(turns) - 1))
+    if np.corrcoef(swinging[half_period:], swinging[:-half_period])[0, 1] > -_PERIODIC:
+        return False
+    if 2 * len(elsewhere) < len(error):
         return True
     return bool(np.median(np.abs(np.diff(error[turns]))) > ABOVE_NOISE * _deviation(elsewhere))
 

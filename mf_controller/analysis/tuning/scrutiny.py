@@ -19,8 +19,9 @@ from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import Stretch
 
 _FEWEST_SAMPLES = 40
-_NO_CHANCE = 8.0  # log-likelihood over a deaf twin
-_NO_ECHO = 11.0  # likewise on unseen rows, over anything that the output's own past tells
+# Log-likelihoods over a deaf twin. Chance gains up to 4; under feedback, which echoes the output, up to 20.
+_NO_CHANCE, _NO_ECHO = 8.0, 20.0
+_NEWS = 11.0  # likewise on unseen rows, over anything that the output's own past tells
 _OTHER_SIGN = 4.0  # log-likelihood by which the best twin must beat one of the other sign
 _REACTIVE = 0.3  # of the rows, at which a controller's command changes
 _JITTERS = 10  # reversals from one row to the next, which no plan of steps has
@@ -67,12 +68,13 @@ def check_signals(traces: Sequence[Trace]) -> None:
 
 
 def check_twin(fit: Fit, best: FittedTwin, blank: Twin, reactive: bool, random: np.random.Generator) -> None:
-    if reactive and not gain_on_unseen_rows(fit, best) > _NO_ECHO:
+    if reactive and not gain_on_unseen_rows(fit, best) > _NEWS:
         raise NoResponse(
             "the command predicts nothing that the measurement's own past does not: it only reacts, as at a constant "
             "set-point, or it has no effect"
         )
-    if not min(effect_shown(fit, best), _gain_over_a_steady_command(fit, best)) > _NO_CHANCE:
+    shown = min(effect_shown(fit, best), _gain_over_a_steady_command(fit, best))
+    if not shown > (_NO_ECHO if reactive else _NO_CHANCE):
         raise NoResponse("the measurement does not answer the command by more than its noise and drift")
     if _is_refuted(fit, best) or not _runs_like_the_log(fit, best):
         raise NoResponse(
