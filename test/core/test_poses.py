@@ -9,6 +9,7 @@ import pytest
 from mf_controller import Controller
 from mf_controller.core.body import rotations
 from mf_controller.core.errors import ParameterError, StateError
+from mf_controller.core.signals.dependence import Dependence
 from mf_controller.simulation.rov import Rov
 from support.loops import FROZEN
 from support.machines import FOUR, PLANE, SIX, Dive
@@ -248,3 +249,19 @@ def test_with_perfect_sensors_and_no_room_it_still_finds_its_model():
     poses, _ = dive.run(90)
     assert dive.errors(poses).max() < 1 and dive.errors(poses)[-1].max() < 0.02
     assert dive.controller.status[0].plant["inertia"] == pytest.approx(18, rel=0.2)
+
+
+def test_rates_that_are_noisier_than_a_perfect_pose_do_not_cut_the_first_probe_short():
+    dive = Dive(gains=False)
+    dive.noises = (1e-5, 0.005)
+    poses, _ = dive.run(20)
+    assert any("noisier" in each for each in dive.said("sensor"))
+    assert sum("open loop" in each for each in dive.said("commissioning")) == 4
+    assert dive.errors(poses).max() < 2 * 0.5
+
+
+def test_perfect_following_is_no_reference_that_follows_the_output():
+    dependence, times = Dependence(), np.arange(300) / 100
+    assert not any(dependence.shows(each - 4e-6, each) for each in np.sin(times).tolist())
+    held_back = np.cumsum(np.random.default_rng(0).normal(0.01, 0.003, 30)).tolist()
+    assert any(dependence.shows(each, each + 0.05) for each in held_back)

@@ -11,6 +11,7 @@ from mf_controller.core.safety.guard import LIMIT_TO_LIMIT, Guard
 from mf_controller.core.safety.notes import NEWS
 from mf_controller.core.safety.patterns import VIOLENT
 from mf_controller.core.signals.held import HeldSignal
+from mf_controller.core.signals.rate import NOISIER
 from mf_controller.core.signals.sample import Sample
 from mf_controller.core.states.twin import AUXILIARY, RATE
 
@@ -96,7 +97,8 @@ class Sensors:
         context.notes.say("sensor", said, math.inf if self._fault else NEWS * supervisor.guard.response_time)
         if self._fault and supervisor.laws.live is not supervisor.laws.given and supervisor.laws.uncut is None:
             supervisor.return_to_the_given(f"the measured rate {self._fault}")
-        self._changed(RATE, not self._fault)
+        if not (context.is_led and self._fault == NOISIER):  # what a machine has recorded of it still holds
+            self._changed(RATE, not self._fault)
 
     def _follow_the_signals(self) -> None:
         context = self._context

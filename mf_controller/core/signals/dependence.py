@@ -36,6 +36,7 @@ class Dependence:
         for lag in range(_LAGS):
             distance = reference - self._outputs[(self._steps + _LAGS - lag) % _LAGS]
             kept = abs(distance - self._distances[lag]) < _EXACT * min(ripple, abs(distance))
+            kept = kept and abs(distance) > _EXACT * abs(change)  # or a perfect sensor shows perfect following
             self._runs[lag] = self._runs[lag] + (not repeats) if kept else 0.0
             self._distances[lag] = distance
             longest = max(longest, self._runs[lag])

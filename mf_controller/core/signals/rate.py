@@ -10,6 +10,7 @@ from mf_controller.core.signals.held import HeldSignal
 from mf_controller.core.signals.noise import NoiseMeter
 from mf_controller.core.signals.rate_sensor import RateSensor
 
+NOISIER = "is noisier than the output's own slope"
 _QUICK_BAND = (3.0, 3.0)  # its time in samples, and the factor by which the two sizes may differ
 _SLOW_BAND = (24.0, 1.5)
 _WIDTH = 4  # the band's lower edge is that many times slower
@@ -144,7 +145,7 @@ class RateWatch:
         if signal.is_lost():
             self.fault = "has stopped"
         else:
-            self.fault = self._disagreement or ("is noisier than the output's own slope" if self._is_noisy else "")
+            self.fault = self._disagreement or (NOISIER if self._is_noisy else "")
         self.usable = not (self.fault or signal.is_overdue())
 
     def _listen(self, measured: float, fresh: bool) -> None:
