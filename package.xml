@@ -31,7 +31,6 @@
   <exec_depend>python3-yaml</exec_depend>
   <!-- For mfctl. What has no rosdep key, it names with an install command. -->
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
 

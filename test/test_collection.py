@@ -40,4 +40,7 @@ def test_all_but_the_extras_tests_are_collected_without_the_extras():
             "test_launch_files.py",
             "test_recording.py",
             "test_gazebo.py",
+            "test_action_server.py",
+            "test_arms_over_dds.py",
+            "test_poses_over_dds.py",
         )

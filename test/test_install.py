@@ -19,12 +19,13 @@ RESOLVED = """
     python3-tqdm python3-yaml rcl_interfaces rclpy ros2launch rosbag2 rosgraph_msgs sensor_msgs std_msgs std_srvs
     trajectory_msgs
 """
+RELEASED = {"control_msgs"}  # its release repository has tags for those three
 JAMMYS_SETUPTOOLS = ROOT / "build" / "setuptools-59"  # .ci/run puts it there
 
 
 def test_every_dependency_is_a_rosdep_key():
     package = ElementTree.parse(ROOT / "package.xml").getroot()
-    assert {each.text for each in package if each.tag.endswith("depend")} <= set(RESOLVED.split())
+    assert {each.text for each in package if each.tag.endswith("depend")} <= {*RESOLVED.split(), *RELEASED}
 
 
 def test_the_version_is_the_same_everywhere():

@@ -109,4 +109,5 @@ def test_the_first_form_of_a_journals_inputs_is_read():
     ],
 )
 def test_the_standard_messages_rates_are_known(kind, field, rate):
-    assert rate_field(kind, field) == rate
+    assert rate_field(kind, field, in_the_body=False) == rate
+    assert rate_field(kind, field, in_the_body=True) == ("twist.twist.linear.x" if field.endswith(".x") else rate)

@@ -178,7 +178,7 @@ def line_of(text):
         ('<mass value="1.5"/>', '<mass value="-1.5"/>', "is negative"),
         ('<origin xyz="0.4 0 0"/>', '<origin xyz="${length} 0 0"/>', "xyz needs 3 number"),
         ('<origin xyz="0.4 0 0"/>', "<xacro:origin/>", "is a macro"),
-        ('<origin xyz="0.4 0 0"/>', '<origin xyz="0.4 0 0">', "it is not XML: mismatched tag"),
+        ('<origin xyz="0.4 0 0"/>', "<origin xyz=0.4 0 0/>", "it is not XML: not well-formed"),
         ('"elbow" type="revolute"', '"elbow" type="hinge"', "must be one of"),
         ('<mimic joint="finger"', '<mimic joint="thumb"', "which is no joint"),
         ('<link name="upper">', '<link name="fore">', "needs a name of its own"),

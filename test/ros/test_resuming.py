@@ -67,10 +67,10 @@ def saver(robot, folder):
     """Makes one for a node with those parameters, and closes it afterwards."""
     made = []
 
-    def make(setting, parameters):
+    def make(setting, parameters, pose=()):
         for each in made:
             each.close(None)
-        owner = Owner.of(robot.node, CONTROLLER.complete(parameters))
+        owner = Owner.of(robot.node, CONTROLLER.complete(parameters), pose)
         made.append(Saver(str(setting), folder / "node.json", owner))
         return made[-1]
 
@@ -84,6 +84,12 @@ def test_none_neither_resumes_nor_saves_but_on_request(saver, folder):
     assert saver("none", GAINS).save(Controller(GAINS)).result()[0]
     assert saver("none", GAINS).resume(Controller(GAINS)) is None
     assert saver("auto", {**GAINS, "command.max": [1.0]}).resume(Controller(GAINS)) is not None
+
+
+def test_gains_that_were_learned_in_the_world_are_not_resumed_in_the_body(saver):
+    saver("auto", GAINS).close(Controller(GAINS))
+    turning = saver("auto", GAINS, ("x", "y", "yaw"))
+    assert turning.resume(Controller(GAINS)) is None and "robot.pose" in turning.not_resumed
 
 
 def test_given_gains_with_learning_off_are_not_replaced_by_learned_ones(saver):

@@ -13,6 +13,7 @@ from mf_controller.core.signals.rate_sensor import RateSensor
 NOISIER = "is noisier than the output's own slope"
 _QUICK_BAND = (3.0, 3.0)  # its time in samples, and the factor by which the two sizes may differ
 _SLOW_BAND = (24.0, 1.5)
+_AVERAGED = 1.5  # times of the band's lower edge, since the start
 _WIDTH = 4  # the band's lower edge is that many times slower
 _CLEAR = 25  # times the noise's variance: a motion that can be judged
 _FIRST_READING = 3  # times its noise over the steps so far, which the plain means still hold of it
@@ -79,7 +80,9 @@ class Band:
         noise += (_FIRST_READING * at_first * output_noise) ** 2
         self._peak = max(self._peak * (1 - _FORGETTING * share), min(self.own.variance, self.measured.variance))
         motion = max(self.own.variance, self.measured.variance)
-        self.is_clear = motion > _CLEAR * noise + _SLIGHT * self._peak
+        # Until the variances are means, they are those of one moment, in which a late rate differs.
+        are_means = self._steps * slow_share > _AVERAGED
+        self.is_clear = are_means and motion > _CLEAR * noise + _SLIGHT * self._peak
 
     def scale(self) -> float:
         return math.sqrt((self.measured.variance + 1e-300) / (self.own.variance + 1e-300))
