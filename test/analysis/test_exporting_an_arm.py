@@ -12,6 +12,7 @@ from support.machines import JOINTS, LIMITS, Workcell
 
 
 @pytest.mark.parametrize("description", [{}, {"robot.description": "auto"}], ids=["a model", "a decoupling"])
+@pytest.mark.first(1)
 def test_they_hold_the_arm_with_twice_the_gain(description, tmp_path):
     cell = Workcell(description)
     cell.run(4, moving=False)

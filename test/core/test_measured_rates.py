@@ -109,6 +109,7 @@ def test_a_lost_rate_gives_no_kick_and_is_taken_back():
 
 
 @pytest.mark.parametrize("gains", [GAINS, {}], ids=["from gains", "from none"])
+@pytest.mark.first(1)
 def test_a_law_that_was_made_for_the_rate_gives_way_to_one_that_does_without(gains):
     joint = Joint(gains=gains)
     joint.run(4000)

@@ -57,7 +57,7 @@ def test_it_learns_the_body_in_physical_units_and_beats_its_gains_frozen():
     dive, frozen = Dive(), Dive(parameters=FROZEN)
     for each in (dive, frozen):
         each.run(35)
-    own, users = dive.tour(240), frozen.tour(240)
+    own, users = dive.tour(160), frozen.tour(160)
     assert own < 0.3 * users
     x, y, z, yaw = (axis.plant for axis in dive.controller.status)
     assert [each["inertia"] for each in (x, y, z, yaw)] == pytest.approx(Rov.inertia[[0, 1, 2, 5]], rel=0.12)

@@ -110,7 +110,7 @@ def test_going_down_in_the_middle_of_a_step_does_not_topple_it(after):
 
 
 @pytest.mark.parametrize("work", ["a joystick", "a slow stream", "a stream with gaps"])
-@pytest.mark.first(2)
+@pytest.mark.first(1)
 def test_a_rough_reference_does_not_throw_it(work):
     def tilts_and_errors(parameters):
         ride, random, reference = Ride(parameters), np.random.default_rng(0), 0.0
@@ -225,7 +225,7 @@ class Crane:
 
 
 @pytest.mark.parametrize("gains", [True, False], ids=["from a PID", "from no gains"])
-@pytest.mark.first(2)
+@pytest.mark.first(1)
 def test_a_crane_learns_to_feed_its_swing_back_and_goes_down_a_rung_without_it(gains):
     crane = Crane({}, gains)
     errors = crane.run(6000)

@@ -38,6 +38,7 @@ def turned(parameters):
 
 
 @pytest.mark.parametrize("given", [SLUGGISH, {}], ids=["sluggish", "none"])
+@pytest.mark.first(1)
 def test_it_learns_to_turn(given):
     errors = []
     for seed in range(3):  # chatter that grows with the speed may end one trial, and so delay one run

@@ -60,6 +60,7 @@ def test_it_waits_for_a_signal_that_the_gains_need_and_stops_when_that_does(robo
     )
 
 
+@pytest.mark.slow
 def test_the_balancer_learns_and_its_run_replays_and_is_reported(robot, tmp_path):
     pytest.importorskip("rosbags", reason="needs the analysis extra")
     recorder = robot.start("recorder_node", {"output": tmp_path / "bag"})

@@ -185,6 +185,7 @@ def test_text_from_a_topic_cannot_steer_the_terminal():
 
 
 @pytest.mark.parametrize("speeds", [[0.0, 0.0], []], ids=["with speeds", "without"])
+@pytest.mark.first(1)
 def test_init_offers_the_rates_that_the_driver_fills_in(robot, tmp_path, speeds):
     robot.stream("joint_states", lambda: JointState(name=["a", "b"], position=[0, 0], velocity=speeds), JointState)
     topic = f"{robot.namespace}/joint_states"

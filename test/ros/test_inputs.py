@@ -137,7 +137,16 @@ def test_joints_are_found_by_name_and_feedforward_and_rate_limit_apply(robot):
 
 def test_a_slow_sensors_repeats_do_not_teach(robot):
     values = iter(np.random.default_rng(0).normal(size=10_000))
-    robot.stream("measured_output", lambda: array(next(values)), period=0.1)
+    commands, sampled_at = robot.listen("command"), [0]
+
+    def sample():
+        """Paced by the node's steps too, so that a busy computer cannot make two in a row fresh."""
+        if commands and len(commands) < sampled_at[0] + 5:
+            return None
+        sampled_at[0] = len(commands)
+        return array(next(values))
+
+    robot.stream("measured_output", sample, period=0.1)
     robot.stream("reference", lambda: array(0))
     critics = robot.listen("mf_controller/critic_weights")
     paper = {**PI, "critic.kind": "projection", "measurement.timeout": 5}

@@ -57,6 +57,7 @@ class Water:
         return max(*np.abs(error[:3]), abs(wrap(error[3])))
 
 
+@pytest.mark.slow
 def test_what_init_writes_holds_a_pose_at_any_heading(robot, tmp_path):
     water, file, space = Water(robot), tmp_path / "rov.yaml", robot.namespace
     goal = [0.0, 0.0, -5.0, 2.0]
