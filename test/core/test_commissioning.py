@@ -51,6 +51,7 @@ def test_it_finds_gains_that_track_with_a_margin(name):
     assert trial.rings(2.0) <= 1
 
 
+@pytest.mark.slow
 def test_units_offset_and_wiring_sign_do_not_matter():
     """Over several runs, as at another rate the lessons fall on other steps, and tuned gains then stay put."""
     ratios = []

@@ -243,6 +243,7 @@ def test_leaving_the_model_on_the_way_to_a_goal_gives_no_kick():
     assert np.abs(np.diff(commands[:, :2], axis=0)).max() < 4
 
 
+@pytest.mark.slow
 def test_with_perfect_sensors_and_no_room_it_still_finds_its_model():
     dive = Dive(parameters={"learning.room": "auto"}, gains=False)
     dive.noises = (0.0, 0.0)

@@ -49,6 +49,7 @@ def carriage(loops):
     return advance
 
 
+@pytest.mark.slow
 def test_it_finds_a_robots_physics_in_the_users_units():
     assert Controller(TOLD).status[0].plant == {}
     plants = []

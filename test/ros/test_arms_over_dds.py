@@ -1,5 +1,6 @@
 """An arm's description, from the topic and from a file."""
 
+import pytest
 from std_msgs.msg import String
 
 from mf_controller.cli import main
@@ -8,6 +9,7 @@ from support.loops import CONFIG
 from support.robot import LATCHED
 
 
+@pytest.mark.slow
 def test_it_waits_for_the_description_learns_the_arm_and_replays_without_it(robot, tmp_path, capsys):
     recorder = robot.start("recorder_node", {"output": tmp_path / "bag"})
     node = robot.start("controller_node", {"robot.description": "topic"}, CONFIG / "arm.yaml")

@@ -20,6 +20,7 @@ def move(position, seconds, joint="elbow"):
     return JointTrajectory(joint_names=["other", joint], points=[point])
 
 
+@pytest.mark.slow
 def test_trajectories_replace_each_other_and_a_bad_one_changes_nothing(robot):
     robot.stream("measured_output", lambda: array(0.2))
     planner = robot.node.create_publisher(JointTrajectory, "reference", 10)

@@ -18,6 +18,7 @@ WHEEL |= {"actor.kp": 0.1, "actor.ki": 0.3, "measurement.timeout": 60}
 SIMULATOR = {"scenario": "wheel", "lock_step": True, "real_time_factor": 0, "noise": 0.03}
 
 
+@pytest.mark.slow
 def test_it_proposes_is_accepted_ends_learning_with_a_verdict_and_reverts(robot):
     node = robot.start("controller_node", {**WHEEL, "learning.adopt": "on_request"})
     assert robot.call("accept").message == "nothing is proposed"
@@ -51,6 +52,7 @@ def test_it_names_the_state_file_the_type_to_set_and_its_end_in_plain_text(robot
     robot.until(lambda: robot.message == "finalized")
 
 
+@pytest.mark.slow
 def test_samples_that_were_missed_count_by_their_stamps_and_are_warned_of_and_replayed(robot, tmp_path):
     pytest.importorskip("rosbags", reason="needs the analysis extra")
     from mf_controller.cli import main

@@ -47,6 +47,7 @@ def a_wheel(robot):
     return robot.listen("pwm", Float64), [f"{robot.namespace}/{each}" for each in ("joint_states", "target", "pwm")]
 
 
+@pytest.mark.slow
 def test_init_writes_a_file_that_runs_from_flags_alone(robot, tmp_path):
     (commands, (states, target, pwm)), file = a_wheel(robot), tmp_path / "wheel.yaml"
     flags = ["init", "-o", file, "--measurement", f"{states}:velocity[left]", "--reference", target, "--command", pwm]
@@ -74,6 +75,7 @@ def test_init_asks_in_a_terminal_and_again_after_a_bad_answer(robot, tmp_path):
     assert read_parameter_file(tmp_path / "a.yaml").items() >= expected.items()
 
 
+@pytest.mark.slow
 def test_init_offers_hold_asks_for_constants_and_a_fence_and_quotes_all_text(robot, tmp_path):
     robot.stream("place", lambda: Point(y=2.0), Point, period=0.02)
     robot.stream("target", lambda: Float64(data=2.0), Float64, period=0.1)
@@ -126,6 +128,7 @@ def test_init_refuses_in_one_line(robot, tmp_path, changed, cause):
     assert (code, cause in line, list(tmp_path.iterdir())) == (2, True, []), line
 
 
+@pytest.mark.slow
 def test_watch_fits_a_terminal_prints_into_a_pipe_and_says_when_the_node_dies(robot, tmp_path):
     robot.stream("measured_output", lambda: array(0.1))
     robot.stream("reference", lambda: array(0.2))

@@ -17,6 +17,7 @@ from mf_controller.nodes.lessons import ProcessWorker
 from support.robot import PI, array
 
 
+@pytest.mark.slow
 def test_it_ticks_through_a_lesson_that_hangs_and_dies_then_learns_and_replays(robot, tmp_path):
     psutil = pytest.importorskip("psutil", reason="needs the dev extra")
     pytest.importorskip("rosbags", reason="needs the analysis extra")

@@ -43,6 +43,7 @@ def test_the_lifecycle_can_be_driven_from_outside(robot):
         assert change(Transition.TRANSITION_CLEANUP)
 
 
+@pytest.mark.slow
 def test_parameters_change_live_and_a_dump_loads_back(robot, tmp_path):
     commands = feed(robot)
     weights = {"actor.kp": "auto", "actor.ki": "auto", "actor.initial_weights": [1, -1, 0], "cost.r": "'5e-06'"}
@@ -89,6 +90,7 @@ def test_a_bad_start_ends_with_one_line(robot, tmp_path, line, complaint):
     assert (tmp_path / "state.json").read_text() == "{"
 
 
+@pytest.mark.slow
 def test_it_saves_retunes_rolls_back_and_restarts_without_commissioning(robot, tmp_path):
     path = tmp_path / "state.json"
     parameters = {**WHEEL, "state.file": path, "state.save_period": 0.2}

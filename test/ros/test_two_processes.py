@@ -25,6 +25,7 @@ def test_the_auv_follows_its_reference_with_the_shipped_config(robot):
     assert len(actor) < len(error) / 5
 
 
+@pytest.mark.slow
 def test_the_auv_learns_from_sluggish_gains_with_the_shipped_config(robot):
     """In lock-step, where a wait for a busy computer is no loss of the sensor."""
     robot.start("controller_node", {"trigger": "measurement", "measurement.timeout": 0}, CONFIG / "auv_learning.yaml")
