@@ -43,7 +43,6 @@ def test_the_lifecycle_can_be_driven_from_outside(robot):
         assert change(Transition.TRANSITION_CLEANUP)
 
 
-@pytest.mark.slow
 def test_parameters_change_live_and_a_dump_loads_back(robot, tmp_path):
     commands = feed(robot)
     weights = {"actor.kp": "auto", "actor.ki": "auto", "actor.initial_weights": [1, -1, 0], "cost.r": "'5e-06'"}
