@@ -19,12 +19,7 @@ def test_it_waits_for_the_description_learns_the_arm_and_replays_without_it(robo
     robot.until(lambda: robot.node.count_subscribers("mf_controller/step") and "joint_states" in robot.message)
     robot.start("simulator_node", file=CONFIG / "simulator" / "arm.yaml")
     expectations.arm_learns_its_dynamics(robot)
-    robot.enable(False)
-    robot.reports(2)
-    node.stop()
-    recorder.stop()
-    assert main(["replay", str(tmp_path / "bag")]) == 0
-    assert "steps replay exactly" in capsys.readouterr().out
+    expectations.run_replays_exactly(robot, node, recorder, tmp_path / "bag", capsys)
     assert main(["report", str(tmp_path / "bag"), "-o", str(tmp_path / "report.html")]) == 0
 
 

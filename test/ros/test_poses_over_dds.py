@@ -12,6 +12,7 @@ from mf_controller.cli import main
 from mf_controller.commands.parameter_file import read_parameter_file
 from mf_controller.core.control.shaping import wrap
 from mf_controller.simulation.rov import Rov
+from support import expectations
 from support.loops import CONFIG
 from support.machines import FOUR, soft_gains
 from support.robot import LATCHED, ending, mfctl
@@ -113,12 +114,7 @@ def test_it_follows_a_path_says_when_it_has_arrived_and_replays(robot, tmp_path,
     poses = np.array(water.poses)
     assert water.distance([2, 2, -5, 3]) < 0.15
     assert np.minimum(np.abs(poses[:, 1]), np.abs(poses[:, 0] - 2)).max() < 0.35
-    robot.enable(False)
-    robot.reports(2)
-    node.stop()
-    recorder.stop()
-    assert main(["replay", str(tmp_path / "bag")]) == 0
-    assert "steps replay exactly" in capsys.readouterr().out
+    expectations.run_replays_exactly(robot, node, recorder, tmp_path / "bag", capsys)
     assert main(["report", str(tmp_path / "bag"), "-o", str(tmp_path / "report.html")]) == 0
     assert "Track of" in (tmp_path / "report.html").read_text()
 

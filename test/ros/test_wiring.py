@@ -7,8 +7,8 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Int16
 
-from mf_controller.cli import main
 from mf_controller.simulation.robots import Wheel
+from support import expectations
 from support.loops import CONFIG, guide
 from support.robot import FROZEN_PI, array, first
 
@@ -136,9 +136,4 @@ def test_a_run_with_an_operating_point_replays_exactly(robot, tmp_path, capsys):
     robot.until(lambda: "recording" in recorder.output and robot.node.count_subscribers("mf_controller/inputs"))
     robot.start("simulator_node", {"real_time_factor": 8}, CONFIG / "simulator" / "fins.yaml")
     robot.until(lambda: "new gains" in node.output)
-    robot.enable(False)
-    robot.reports(2)
-    node.stop()
-    recorder.stop()
-    assert main(["replay", str(tmp_path / "bag")]) == 0
-    assert "steps replay exactly" in capsys.readouterr().out
+    expectations.run_replays_exactly(robot, node, recorder, tmp_path / "bag", capsys)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mf_controller.cli import main
 from support.loops import simulate
 from support.robot import array
 
@@ -65,3 +66,13 @@ def auv_learns(robot):
     learned, stiff = (np.sqrt(np.mean(np.square([each.data for each in seen[-630:]]))) for seen in (errors, frozen))
     assert learned < stiff / 20
     assert float(robot.values["Axis 0 ki"]) > 40
+
+
+def run_replays_exactly(robot, node, recorder, bag, capsys):
+    """It ends the run first."""
+    robot.enable(False)
+    robot.reports(2)
+    node.stop()
+    recorder.stop()
+    assert main(["replay", str(bag)]) == 0
+    assert "steps replay exactly" in capsys.readouterr().out

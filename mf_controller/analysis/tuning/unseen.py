@@ -14,7 +14,7 @@ from mf_controller.core.lesson.evidence import FEWEST_SAMPLES
 from mf_controller.core.lesson.recording import LEAD_IN
 from mf_controller.core.twin.channels import FRESH, READING
 from mf_controller.core.twin.estimator import FIRST_SAMPLES
-from mf_controller.core.twin.fit import Fit, FittedTwin
+from mf_controller.core.twin.fit import DEPENDENCE, Fit, FittedTwin
 from mf_controller.core.twin.model import Twin
 from mf_controller.core.twin.stretch import Stretch
 
@@ -22,7 +22,6 @@ _LAGS = (1, 2, 3, 4)
 _MEMORIES = (0.5, 0.75, 0.88, 0.94, 0.97, 0.99, 0.997)  # poles of the averages that stand for the further past
 _LEAST_PART = 1 / 6  # of the samples
 _REWEIGHTINGS = 3  # toward the least absolute error, as loads come in steps
-_DEPENDENCE = 2  # samples that count as one
 _ROUNDS = 8  # of the fit to a part
 
 
@@ -57,7 +56,7 @@ def gain_on_unseen_rows(fit: Fit, best: FittedTwin) -> float:
             twin, _ = refitted(fit, best.twin, part)
             ignoring, heeding, _ = _errors(fit, twin, [1.0] * len(fit.stretches), readings, past)
             gains.append(len(readings[unseen]) * math.log(ignoring[unseen].mean() / heeding[unseen].mean()))
-    return max(gains) / _DEPENDENCE
+    return max(gains) / DEPENDENCE
 
 
 def _errors(fit: Fit, twin: Twin, gains: list[float], readings: Array, past: Array) -> tuple[Array, Array, Array]:

@@ -16,12 +16,11 @@ from mf_controller.core.arrays import Array
 from mf_controller.core.least_squares import Linearised, eliminate, minimise
 from mf_controller.core.states.estimator import StateEstimator
 from mf_controller.core.states.twin import StateTwin
-from mf_controller.core.twin.fit import PRICE
+from mf_controller.core.twin.fit import DEPENDENCE, PRICE
 from mf_controller.core.twin.prior import LONGEST_DELAY
 from mf_controller.core.twin.stretch import Stretch
 
 _TAILS = 4.0  # degrees of freedom of the residuals' distribution
-_DEPENDENCE = 2  # samples that count as one, as the residuals of a twin that is not exact are not independent
 _FIRST_ROWS = 12  # of a stretch, which only place the states
 _USUAL_DISTURBANCES = np.log([3e-3, 1e-5, 1e-4])  # per row: the load's wander, the biases', and the gusts
 _WIDEST = 9.0  # by which the logarithm of one may differ from that
@@ -128,7 +127,7 @@ class StateFit:
 
     def _cost(self, estimators: list[StateEstimator]) -> float:
         weights = np.concatenate([each.weights.ravel() for each in estimators])[self._counted]
-        return _misfit(self._residuals(self._point, estimators)) - float(np.log(weights).sum()) / _DEPENDENCE
+        return _misfit(self._residuals(self._point, estimators)) - float(np.log(weights).sum()) / DEPENDENCE
 
     def _twin(self, point: Array) -> StateTwin:
         """In the fit's units."""
@@ -203,7 +202,7 @@ class StateFit:
 
         def linearise(values: Array, residuals: Array) -> Linearised:
             slopes = np.array([residuals_at(values + each) - residuals for each in _NUDGE * np.eye(len(free))]) / _NUDGE
-            weights = (_TAILS + 1) / (_TAILS + residuals**2) / _DEPENDENCE
+            weights = (_TAILS + 1) / (_TAILS + residuals**2) / DEPENDENCE
             curvature = (slopes * weights) @ slopes.T + np.diag(deviations**-2.0)
             return slopes @ (weights * residuals) + values / deviations**2, curvature
 
@@ -216,5 +215,5 @@ class StateFit:
 
 
 def _misfit(residuals: Array) -> float:
-    cost = (_TAILS + 1) / 2 * float(np.log1p(residuals**2 / _TAILS).sum()) / _DEPENDENCE
+    cost = (_TAILS + 1) / 2 * float(np.log1p(residuals**2 / _TAILS).sum()) / DEPENDENCE
     return cost if math.isfinite(cost) else math.inf

@@ -31,7 +31,7 @@ OPTIONAL = {
     "wave_bandwidth": ("wave_frequency",),
 }  # fmt: skip
 PRICE = 3.0  # of a term, in log-likelihood: chance alone gains that much about once in a hundred tries
-_DEPENDENCE = 2  # samples that count as one, as the residuals of a twin that is not exact are not independent
+DEPENDENCE = 2  # samples that count as one, as the residuals of a twin that is not exact are not independent
 NEAR = 0.15  # a place of the operating point that is as good as here: over less, a slope only fits the twin's flaws
 CHANGE = 0.3  # the deviation of the logarithm of the actuator's gain from one stretch to the next
 _NUDGE = 0.01  # of a coordinate, for the derivatives: wide enough to feel friction's corners
@@ -143,11 +143,11 @@ class Fit:
         """With which the misfit's gradient is that of a sum of squares."""
         sizes = np.sqrt(residuals * residuals + self.noise**2)
         weights: Array = np.repeat(self._counts / np.add.reduceat(sizes, self._bounds[:-1]), self._counts)
-        return weights / (_DEPENDENCE * sizes)
+        return weights / (DEPENDENCE * sizes)
 
     def misfit(self, residuals: Array) -> float:
         sizes = np.add.reduceat(np.sqrt(residuals * residuals + self.noise**2), self._bounds[:-1]) / self._counts
-        cost = float(self._counts @ np.log(sizes / self.noise)) / _DEPENDENCE
+        cost = float(self._counts @ np.log(sizes / self.noise)) / DEPENDENCE
         return cost if math.isfinite(cost) else math.inf
 
     def refine(
